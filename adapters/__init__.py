@@ -1,0 +1,1 @@
+"""One thin mosaik simulator for each model."""

@@ -1,0 +1,56 @@
+"""Co-simulation of GB electricity markets, household flexibility and feeder voltage.
+
+The names in ``__all__`` are the public interface. Every submodule is internal.
+"""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .errors import CosimWarning, InputError, RunError
+
+# Python started in a checkout finds this folder first, but adapters/, feeders/ and scenarios/
+# lie beside it.
+_root = Path(__file__).resolve().parent.parent
+if (_root / "setup.cfg").is_file() and (_root / "adapters").is_dir():
+    __path__.append(str(_root))
+
+if TYPE_CHECKING:
+    from .results.reader import Results, open_results
+    from .scenario.loading import load_scenario
+    from .scenario.schema import Scenario
+    from .world import CoupledWorld, build_world, run
+
+# Imported on first use, so that `cosim --help` does not wait for pandas and OpenDSS.
+_HOMES = {
+    "CoupledWorld": ".world",
+    "Results": ".results.reader",
+    "Scenario": ".scenario.schema",
+    "build_world": ".world",
+    "load_scenario": ".scenario.loading",
+    "open_results": ".results.reader",
+    "run": ".world",
+}
+
+__all__ = [
+    "CosimWarning",
+    "CoupledWorld",
+    "InputError",
+    "Results",
+    "RunError",
+    "Scenario",
+    "build_world",
+    "load_scenario",
+    "open_results",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

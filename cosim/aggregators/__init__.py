@@ -1,0 +1,1 @@
+"""Aggregators: scheduling household devices and trading the change."""

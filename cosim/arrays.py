@@ -1,0 +1,15 @@
+"""Short names for the array types."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
+    """The total of `values` in each group numbered 0 to `groups` - 1."""
+    # bincount gives integers for empty input, whatever the weights' type.
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)

@@ -1,0 +1,1 @@
+"""The households on a feeder: appliances, devices and meters."""

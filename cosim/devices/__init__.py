@@ -1,0 +1,1 @@
+"""Household devices: their limits and state, as arrays."""

@@ -1,0 +1,1 @@
+"""Feeders and power flow. Only this package imports OpenDSS."""

@@ -1,0 +1,1 @@
+"""Feeders described by a folder of CSV tables."""

@@ -1,0 +1,1 @@
+"""Users' and publishers' files, and the synthetic series that stand in for them."""

@@ -1,0 +1,43 @@
+"""Reading a user's text file, whatever it was saved with."""
+
+import codecs
+import hashlib
+from pathlib import Path
+
+from ..errors import InputError, Problem
+
+
+def read_text(path: Path) -> str:
+    """The file's text with Unix line ends. Reads UTF-8, UTF-16 and Windows-1252."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        cause = f"cannot be read ({error.strerror})"
+        raise InputError(Problem(str(path), "", cause, "Check the path.")) from None
+    try:
+        text = _decode(data)
+    except UnicodeError:
+        text = None
+    if text is None or "\0" in text:
+        remedy = "Save it as plain text in UTF-8 (a table as CSV)."
+        raise InputError(Problem(str(path), "", "is not a text file", remedy))
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    # Without a byte-order mark, UTF-16 shows itself by the zero byte of each Latin letter.
+    head = data[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros):
+            return data.decode(encoding)
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")

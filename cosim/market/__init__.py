@@ -1,0 +1,1 @@
+"""Great Britain's short-term markets: day-ahead, intraday, balancing and settlement."""

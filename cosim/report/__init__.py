@@ -1,0 +1,1 @@
+"""Results for people to read: the text summary and the HTML report."""

@@ -1,0 +1,1 @@
+"""The result file: writing, reading, summarising and exporting."""

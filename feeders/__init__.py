@@ -1,0 +1,1 @@
+"""Bundled feeders, one folder of tables each."""
