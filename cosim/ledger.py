@@ -1,0 +1,37 @@
+"""Double-entry accounts, kept by delivery period."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Floats
+
+EXCHANGE = "exchange"
+SYSTEM_OPERATOR = "system_operator"
+HOUSEHOLDS = "households"
+
+
+class Ledger:
+    """Every posting has a payer and a payee, so a period's balances sum to zero."""
+
+    def __init__(self, parties: Sequence[str]) -> None:
+        self.parties = tuple(parties)
+        self._balances_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(len(self.parties)))
+
+    def pay(self, period: int, payer: int, payee: int, gbp: float) -> None:
+        balances = self._balances_gbp[period]
+        balances[payer] -= gbp
+        balances[payee] += gbp
+
+    def pay_each(self, period: int, payer: int, gbp: Floats) -> None:
+        """Pay each of the first `len(gbp)` parties its amount. A negative amount is a charge."""
+        balances = self._balances_gbp[period]
+        balances[: len(gbp)] += gbp
+        balances[payer] -= gbp.sum()
+
+    def close(self, period: int) -> Floats:
+        """Each party's net receipts for the period, which the ledger then forgets."""
+        balances = self._balances_gbp[period]
+        del self._balances_gbp[period]
+        return balances

@@ -1,0 +1,186 @@
+"""The typed values that cross mosaik edges.
+
+mosaik passes them by reference and keeps them, so nobody changes an array once it is sent.
+Market volumes are MW, positive for selling, which for an aggregator means less import. Device
+powers are kW, positive for import. Arrays with a `firm` axis follow the scenario's order of
+aggregators; the `kind` axis is vehicles, then batteries.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .arrays import Bools, Floats, Ints
+
+DEVICE_KINDS = ("vehicles", "batteries")
+
+
+def to_market(feeder_kw: Floats, represents: float) -> Floats:
+    """Scale one feeder's kW (or kWh) to the MW (or MWh) of all the feeders it stands for.
+
+    Acceptances come back as shares of what was offered, so there is no inverse.
+    """
+    return feeder_kw * (represents / 1000)
+
+
+class Order(NamedTuple):
+    """An aggregator's intraday order. What does not trade at once is cancelled."""
+
+    firm: int
+    period: int
+    mw: float
+    limit_price: float
+
+
+class Fill(NamedTuple):
+    firm: int
+    period: int
+    mw: float
+
+
+@dataclass(frozen=True, slots=True)
+class AuctionResult:
+    periods: range
+    prices: Floats
+    sold_mw: Floats  # [period, firm]
+
+
+@dataclass(frozen=True, slots=True)
+class BalancingOffers:
+    """Aggregators' notification, bids and offers for one period. Volumes are not negative."""
+
+    period: int
+    notified_mw: Floats  # [firm], signed
+    offer_mw: Floats  # [firm, kind], as are the rest
+    offer_price: Floats
+    bid_mw: Floats
+    bid_price: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class MarketNews:
+    """Market to Aggregators."""
+
+    period: int
+    auction_call: range | None  # the auction for these periods closes at the next step
+    auction: AuctionResult | None
+    fills: tuple[Fill, ...]
+    accepted_share: Floats  # [firm, kind]: of this period's offer if positive, of its bid if not
+
+
+@dataclass(frozen=True, slots=True)
+class Trading:
+    """Aggregators to Market."""
+
+    day_ahead_mw: Floats | None  # [period, firm], answering the auction call
+    orders: tuple[Order, ...]
+    balancing: BalancingOffers
+
+
+@dataclass(frozen=True, slots=True)
+class Sessions:
+    """Stays at home chargers, each from the start of one period to the start of another."""
+
+    vehicle: Ints
+    arrival: Ints
+    departure: Ints
+    energy_kwh: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Flexibility:
+    """Customers to Aggregators and Network operator: the devices at the start of `period`."""
+
+    period: int
+    need_kwh: Floats  # [vehicle]
+    baseline_need_kwh: Floats
+    departure: Ints
+    just_arrived: Bools
+    expected: Sessions  # a forecast of today's and tomorrow's sessions
+    expected_weight: float  # how many real sessions each of them stands for
+    stored_kwh: Floats  # [battery]
+    last_baseline_kw: Floats  # [battery], in the period before
+    last_wear_kwh: Floats  # [firm], discharge above the baseline's in the period before
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """Aggregators to Network operator, for one feeder."""
+
+    period: int
+    set_point_kw: Floats  # vehicles, then batteries; NaN leaves a device uncontrolled
+
+
+@dataclass(frozen=True, slots=True)
+class Permission:
+    """Network operator to Customers."""
+
+    request: Request
+    share: Floats  # how far each device may go from its baseline towards its set-point
+
+
+@dataclass(frozen=True, slots=True)
+class Connections:
+    """A feeder's connection points: one for each phase of each of its loads."""
+
+    names: tuple[str, ...]
+    nominal_kw: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class CompositeLoads:
+    """Customers to Grid."""
+
+    period: int
+    zip_parts: Floats  # [connection, 6]: Z, I and P parts in kW, then in kvar, at nominal voltage
+    export_kw: Floats  # [connection], at constant power and unity power factor
+    solar_pu: float  # PV output over its rating, for the feeder model's own PV
+
+
+@dataclass(frozen=True, slots=True)
+class GridState:
+    """Grid to Network operator and Customers. Without a good solution the figures are NaN."""
+
+    period: int
+    converged: bool
+    connection_pu: Floats  # of each connection's own nominal voltage
+    taps: Floats
+    v_min_pu: float
+    v_max_pu: float
+    source_kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class Metering:
+    """Customers to Market, at market scale. Positive means less import."""
+
+    period: int
+    dispatch_mwh: Floats  # [firm]
+    voltage_effect_mwh: float  # the baseline at nominal voltage, less that at the solved one
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    """A result table that a model fills. `feeder` is empty for a national one."""
+
+    name: str
+    columns: tuple[str, ...]
+    units: tuple[str, ...]
+    feeder: str = ""
+
+    @classmethod
+    def of(cls, name: str, units: dict[str, str], feeder: str = "") -> "TableSpec":
+        return cls(name, tuple(units), tuple(units.values()), feeder)
+
+    @classmethod
+    def uniform(
+        cls, name: str, columns: tuple[str, ...], unit: str, feeder: str = ""
+    ) -> "TableSpec":
+        return cls(name, columns, (unit,) * len(columns), feeder)
+
+
+class Row(NamedTuple):
+    """Anyone to Recorder. Rows sent for the same table and period add up."""
+
+    table: TableSpec
+    period: int
+    values: Floats | tuple[float, ...]
