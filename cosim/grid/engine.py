@@ -1,0 +1,81 @@
+"""A feeder loaded into an OpenDSS context of its own."""
+
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Complexes
+from ..errors import InputError, Problem, RunError
+from .context import Dss, DssError, acquire, complaint, release
+from .model import FeederModel
+
+# OpenDSS's own limits, 15 and 10, are too few for a large feeder with many regulators.
+ITERATIONS = 100
+_WHOLE_MATRIX = 2
+
+
+class Engine:
+    """The circuit in snapshot mode, with its nodes numbered. Close it to free the context."""
+
+    def __init__(self, model: FeederModel) -> None:
+        self.model = model
+        self._dss: Dss | None = acquire()
+        try:
+            self._load()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def dss(self) -> Dss:
+        if self._dss is None:
+            raise RuntimeError(f"the engine of feeder {self.model.name} is closed")
+        return self._dss
+
+    def close(self) -> None:
+        dss, self._dss = self._dss, None
+        if dss is not None:
+            release(dss)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def volts(self) -> Complexes:
+        """A copy of the node voltages in the order of the Y matrix. Index 0 is ground."""
+        dss = self.dss
+        size = 16 * (dss.Circuit.NumNodes() + 1)
+        buffer = dss.dss_ffi.buffer(dss.YMatrix.VVector(), size)
+        return np.frombuffer(buffer, np.complex128).copy()
+
+    def solve(self) -> None:
+        """One power flow with the controls acting. Raises RunError if it finds no solution."""
+        failure = f"The power flow of {self.model.name} found no solution"
+        try:
+            self.dss.Solution.Solve()
+        except DssError as error:
+            raise RunError(f"{failure}. OpenDSS says: {complaint(error)}") from None
+        if not self.dss.Solution.Converged() or not np.isfinite(self.volts()).all():
+            raise RunError(f"{failure}. Check that the loads and impedances are in scale.")
+
+    def _load(self) -> None:
+        dss = self.dss
+        place = ""
+        try:
+            for number, line in enumerate(self.model.script.split("\n"), 1):
+                place = f"line {number} of its script"
+                dss.Text.Command(line)
+            place = ""
+            solution = dss.Solution
+            if solution.Mode() != 0:
+                solution.Mode(0)
+            solution.MaxIterations(max(solution.MaxIterations(), ITERATIONS))
+            solution.MaxControlIterations(max(solution.MaxControlIterations(), ITERATIONS))
+            if dss.YMatrix.SystemYChanged():
+                dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, True)
+                dss.YMatrix.SolutionInitialized(False)
+        except DssError as error:
+            cause = f"OpenDSS says: {complaint(error)}"
+            raise InputError(Problem(self.model.name, place, cause, "Correct the model.")) from None

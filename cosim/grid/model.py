@@ -1,0 +1,52 @@
+"""A feeder as one OpenDSS script, from whichever form the user has it in."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError, Problem, suggest
+from .bundled import bundled_feeders, bundled_folder
+
+
+@dataclass(frozen=True)
+class FeederModel:
+    """`script` stands alone: it names no file, writes none and starts no program.
+
+    `files` are those that were read, and `notes` tell the user how they were understood.
+    `fault_setup` holds commands that apply to fault studies only.
+    """
+
+    name: str
+    script: str
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+    fault_setup: tuple[str, ...] = ()
+
+
+def read_feeder(source: str) -> FeederModel:
+    """Read a bundled feeder by name, an OpenDSS script or a folder of tables."""
+    # Imported here so that naming the type above does not load OpenDSS.
+    from .flatten import flatten
+    from .tables.script import compose
+
+    path = locate(source)
+    if path.is_dir():
+        tables = compose(path)
+        return FeederModel(
+            path.resolve().name, tables.script, tables.files, tables.notes, tables.fault_setup
+        )
+    if path.suffix.lower() == ".csv":
+        remedy = "Give the folder that holds the tables."
+        raise InputError(Problem(source, "", "is one table, not a feeder", remedy))
+    return FeederModel(path.stem, *flatten(path))
+
+
+def locate(source: str) -> Path:
+    """The file or folder that `source` names. A bundled name wins over a folder of that name."""
+    if source in bundled_feeders():
+        return bundled_folder(source)
+    path = Path(source).expanduser()
+    if not source or not path.exists():
+        remedy = "Give a .dss file, a folder of tables or a bundled name. "
+        remedy += suggest(source, bundled_feeders())
+        raise InputError(Problem(source, "", "there is no such feeder", remedy))
+    return path
