@@ -46,9 +46,16 @@ class Engine:
     def volts(self) -> Complexes:
         """A copy of the node voltages in the order of the Y matrix. Index 0 is ground."""
         dss = self.dss
-        size = 16 * (dss.Circuit.NumNodes() + 1)
-        buffer = dss.dss_ffi.buffer(dss.YMatrix.VVector(), size)
+        # Straight from the C interface, since a run reads this several times each period.
+        vector = dss.dss_ffi.new("double**")
+        dss.dss_lib.YMatrix_getVpointer(vector)
+        buffer = dss.dss_ffi.buffer(vector[0], 16 * (dss.dss_lib.Circuit_Get_NumNodes() + 1))
         return np.frombuffer(buffer, np.complex128).copy()
+
+    def build(self) -> None:
+        """Number the nodes and work out every admittance, as the next solution would."""
+        self.dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, True)
+        self.dss.YMatrix.SolutionInitialized(False)
 
     def solve(self) -> None:
         """One power flow with the controls acting. Raises RunError if it finds no solution."""
@@ -74,8 +81,7 @@ class Engine:
             solution.MaxIterations(max(solution.MaxIterations(), ITERATIONS))
             solution.MaxControlIterations(max(solution.MaxControlIterations(), ITERATIONS))
             if dss.YMatrix.SystemYChanged():
-                dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, True)
-                dss.YMatrix.SolutionInitialized(False)
+                self.build()
         except DssError as error:
             cause = f"OpenDSS says: {complaint(error)}"
             raise InputError(Problem(self.model.name, place, cause, "Correct the model.")) from None

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Complexes, Floats
 from .context import Dss
 from .elements import WOUND, Element, elements, winding_values
 from .engine import Engine
@@ -30,7 +30,8 @@ class LoadingMeter:
         controlled = _controlled(dss)
         self._asked: list[tuple[int, str, Floats]] = []
         names: list[str] = []
-        rows, nodes, starts = [], [], []
+        rows: list[Complexes] = []
+        nodes, starts = [], []
         for part in elements(dss, "line", *WOUND):
             amps = (
                 _line_amps(dss, part, stated) if part.kind == "line" else _winding_amps(dss, part)

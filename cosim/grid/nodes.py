@@ -206,7 +206,7 @@ def _rated_volts(dss: Dss) -> Floats:
                 rated_kv.add(kv / _ROOT3)
             if part.phases == 1 or 0 in terminal[: part.phases]:
                 rated_kv.add(kv)
-    return 1000 * np.array(sorted(kv for kv in rated_kv if kv > 0))
+    return np.array(sorted(1000 * kv for kv in rated_kv if kv > 0))
 
 
 def _bases(
@@ -239,7 +239,7 @@ def _bases(
     found = {
         f"These buses have no voltage base, {instead}": missing,
         f"These buses have a voltage base far from their voltage, {instead}": wrong,
-        "These nodes are the high leg of a four-wire delta, on a base √3 times their bus's": [
+        "These nodes are the high leg of a four-wire delta, on a base 1.73 times their bus's": [
             names[i] for i in high_legs
         ],
     }

@@ -74,32 +74,45 @@ def _cable(row: Row, conductors: dict[str, Conductor]) -> Wire:
     if row.id in conductors:
         row.fail("cable", f"'{row.id}' is also a conductor's name", "Rename one of them.")
     core = row.lookup("conductor", conductors, "conductors.csv")
-    thickness_m = row.positive("insulation_thickness")
-    over_m, outside_m = row.positive("insulation_diameter"), row.positive("outside_diameter")
-    if over_m - 2 * thickness_m < 0.99 * core.diameter_m:
-        cause = "the conductor and its insulation do not fit in this diameter"
-        row.fail("insulation_diameter", cause, "Check the three sizes and their units.")
-    if outside_m <= over_m:
-        cause = "it is no larger than the diameter over the insulation"
-        row.fail("outside_diameter", cause, "Give the diameter over the strands or the tape.")
-    common = (
-        f"{row.id} {core} InsLayer={thickness_m:.8g} DiaIns={over_m:.8g} "
-        f"DiaCable={outside_m:.8g} EpsR={row.positive('permittivity', 2.3):g}"
-    )
-    ampacity_a = row.positive("ampacity_a", 0)
+    outside_m = row.positive("outside_diameter")
     if row.choice("type", ("concentric neutral", "tape shield")) == "tape shield":
-        definition = (
-            f"New TSData.{common} DiaShield={outside_m:.8g} "
-            f"TapeLayer={row.positive('tape_thickness'):.8g} "
-            f"TapeLap={row.positive('tape_lap_pct', 20):g}"
+        tape_m = row.positive("tape_thickness")
+        kind, screen_m, gaps = "TS", _screen_m(row, core, tape_m), 1.0
+        # At this lap OpenDSS gives the tape the resistance of a plain tube.
+        screen = f"DiaShield={outside_m:.8g} TapeLayer={tape_m:.8g} TapeLap=50"
+    else:
+        strand = row.lookup("strand_conductor", conductors, "conductors.csv")
+        strands = row.count("strands")
+        kind, screen_m = "CN", _screen_m(row, core, strand.diameter_m)
+        gaps = (screen_m / (strands * strand.diameter_m)) ** (1 / strands)
+        screen = (
+            f"k={strands} DiaStrand={strand.diameter_m:.8g} GMRStrand={strand.gmr_m:.8g} "
+            f"RStrand={strand.resistance_ohm_per_m:.8g}"
         )
-        return Wire(row.id, "TSCable", outside_m, ampacity_a, definition)
-    strand = row.lookup("strand_conductor", conductors, "conductors.csv")
+    if row.text("insulation_thickness") or row.text("insulation_diameter"):
+        thickness_m, over_m = map(row.positive, ("insulation_thickness", "insulation_diameter"))
+        if over_m - 2 * thickness_m < 0.99 * core.diameter_m or over_m >= outside_m:
+            cause = "the insulation does not fit between the conductor and the outside diameter"
+            row.fail("insulation_diameter", cause, "Check the sizes and their units.")
+    else:
+        # Kersting's model: the dielectric reaches from the conductor to the strands or the tape.
+        # This is the diameter of the solid screen that has the same capacitance.
+        over_m = screen_m * gaps
+        thickness_m = (over_m - core.diameter_m) / 2
     definition = (
-        f"New CNData.{common} k={row.count('strands')} DiaStrand={strand.diameter_m:.8g} "
-        f"GMRStrand={strand.gmr_m:.8g} RStrand={strand.resistance_ohm_per_m:.8g}"
+        f"New {kind}Data.{row.id} {core} InsLayer={thickness_m:.8g} DiaIns={over_m:.8g} "
+        f"DiaCable={outside_m:.8g} EpsR={row.positive('permittivity', 2.3):g} {screen}"
     )
-    return Wire(row.id, "CNCable", outside_m, ampacity_a, definition)
+    return Wire(row.id, f"{kind}Cable", outside_m, row.positive("ampacity_a", 0), definition)
+
+
+def _screen_m(row: Row, core: Conductor, thickness_m: float) -> float:
+    """The diameter through the middle of a cable's strands or tape."""
+    outside_m = row.number("outside_diameter")
+    if outside_m <= core.diameter_m + 2 * thickness_m:
+        cause = "it leaves no room for insulation"
+        row.fail("outside_diameter", cause, "Give the diameter over the strands or the tape.")
+    return outside_m - thickness_m
 
 
 def _spacings(folder: Folder) -> dict[str, dict[int, tuple[float, float]]]:

@@ -20,8 +20,9 @@ SCHEMA = {
         "conductor diameter gmr resistance", "ampacity_a size stranding material"
     ),
     "cables": _columns(
-        "cable type conductor insulation_thickness insulation_diameter outside_diameter",
-        "permittivity ampacity_a strand_conductor strands tape_thickness tape_lap_pct",
+        "cable type conductor outside_diameter",
+        "strand_conductor strands tape_thickness insulation_thickness insulation_diameter "
+        "permittivity ampacity_a",
     ),
     "spacings": _columns("spacing position across height"),
     "configurations": _columns(

@@ -129,9 +129,10 @@ def _open_bank(row: Row, phases: str) -> list[str]:
     for phase in phases:
         after, before = ("ABC"[("ABC".index(phase) + turn) % 3] for turn in (1, 2))
         across = phase + (after if row.number("to_kv") <= row.number("from_kv") else before)
+        buses = terminal(row.name("from_bus"), phase), terminal(row.name("to_bus"), across)
         commands.append(
             f"New Transformer.{row.id}_{phase.lower()} Phases=1 Windings=2 "
-            f"Buses=[{terminal(row.name('from_bus'), phase)} {terminal(row.name('to_bus'), across)}] "
+            f"Buses=[{' '.join(buses)}] "
             + _two_windings(row, row.number("from_kv") / ROOT3, row.positive("kva") / 2)
         )
     return commands
