@@ -40,8 +40,8 @@ def powerflow(
         flow = power_flow(model, taps)
     except RunError as error:
         if as_json:
-            empty = {"source_kw": None, "losses_kw": None, "voltage_pu": {}, "taps": {}}
-            _print_json({"converged": False, **empty, "notes": [*model.notes, str(error)]})
+            unknown = dict.fromkeys(("source_kw", "losses_kw", "voltage_pu", "taps"))
+            _print_json({"converged": False, **unknown, "notes": [*model.notes, str(error)]})
         raise
     if as_json:
         _print_json({"converged": True, **asdict(flow)})

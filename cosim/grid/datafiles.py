@@ -51,15 +51,11 @@ class Files:
         cause = f"there is no file '{spellings[0]}' in {self.folder}"
         raise ScriptError(cause, "Put the file there, or correct the path.")
 
-    def array(self, value: str, *, numeric: bool) -> list[str] | None:
-        """The items that a value such as `file=a.csv col=2` stands for; None for other values."""
-        words = split(value) if "=" in value else []
-        form = words[0].name.lower() if words else ""
-        for binary in _BINARY:
-            if form and (binary.startswith(form) or form.startswith(binary)):
-                return self.columns(binary, words[0].value, 1)[0]
-        if form != "file":
-            return None
+    def array(self, value: str, *, numeric: bool) -> list[str]:
+        """The items that a value such as `file=a.csv col=2` stands for."""
+        words = split(value)
+        if (form := _form(words[0].name)) != "file":
+            return self.columns(form, words[0].value, 1)[0]
         column, header = 1, False
         for word in words[1:]:
             if word.name and "column".startswith(word.name.lower()):
@@ -102,6 +98,20 @@ class Files:
                 f"first on line {unread[0]}."
             )
         return found
+
+
+def names_file(value: str) -> bool:
+    """Whether OpenDSS would read this array from a file."""
+    words = split(value) if "=" in value else []
+    return bool(words and _form(words[0].name))
+
+
+def _form(name: str) -> str:
+    name = name.lower()
+    for binary in _BINARY:
+        if name and (binary.startswith(name) or name.startswith(binary)):
+            return binary
+    return name if name == "file" else ""
 
 
 def _descend(start: Path, parts: list[str], folder: bool) -> Path | None:

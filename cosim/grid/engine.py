@@ -1,5 +1,6 @@
 """A feeder loaded into an OpenDSS context of its own."""
 
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -8,10 +9,12 @@ from ..arrays import Complexes
 from ..errors import InputError, Problem, RunError
 from .context import Dss, DssError, acquire, complaint, release
 from .model import FeederModel
+from .wording import listing
 
 # OpenDSS's own limits, 15 and 10, are too few for a large feeder with many regulators.
 ITERATIONS = 100
 _WHOLE_MATRIX = 2
+_SOLVED = 1
 
 
 class Engine:
@@ -57,6 +60,13 @@ class Engine:
         self.dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, True)
         self.dss.YMatrix.SolutionInitialized(False)
 
+    def singular(self) -> bool:
+        """Whether Y has no inverse, when OpenDSS keeps its old voltages and may report success.
+
+        Giving 0 kW to a load on a dead node is enough to cause it.
+        """
+        return bool(self.dss.YMatrix.SolveSystem(self.volts().view(np.float64)) != _SOLVED)
+
     def solve(self) -> None:
         """One power flow with the controls acting. Raises RunError if it finds no solution."""
         failure = f"The power flow of {self.model.name} found no solution"
@@ -64,6 +74,8 @@ class Engine:
             self.dss.Solution.Solve()
         except DssError as error:
             raise RunError(f"{failure}. OpenDSS says: {complaint(error)}") from None
+        if self.singular():
+            raise RunError(f"{failure}. Some part of it has no path to ground or to a source.")
         if not self.dss.Solution.Converged() or not np.isfinite(self.volts()).all():
             raise RunError(f"{failure}. Check that the loads and impedances are in scale.")
 
@@ -85,3 +97,9 @@ class Engine:
         except DssError as error:
             cause = f"OpenDSS says: {complaint(error)}"
             raise InputError(Problem(self.model.name, place, cause, "Correct the model.")) from None
+        if self.singular():
+            entries = np.diff(dss.YMatrix.getYsparse(False)[2])
+            if loose := [n.lower() for n in compress(dss.Circuit.YNodeOrder(), entries == 0)]:
+                cause = f"nothing that conducts is connected to these nodes: {listing(loose)}"
+                remedy = "Check their spelling, or disable the loads and controls on them."
+                raise InputError(Problem(self.model.name, "", cause, remedy))

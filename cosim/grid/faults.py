@@ -12,6 +12,7 @@ from .elements import CUSTOMERS, GENERATION, elements
 from .engine import Engine
 from .model import FeederModel
 from .nodes import survey
+from .regulators import neutralise_taps
 from .wording import listing
 
 # No real supply is this strong: a source above it stands for an infinite bus.
@@ -59,6 +60,8 @@ def fault_study(model: FeederModel) -> FaultStudy:
             wire = int(nodes.against[members[0]])
             neutral = number_at[wire] if wire and not nodes.floating[members[0]] else None
             buses[bus] = _at_active_bus(dss, order[bus], phases, neutral)
+    if not all(np.isfinite([*bus.line_to_ground_a.values()]).all() for bus in buses.values()):
+        raise RunError(" ".join([f"The fault study of {model.name} found no solution.", *notes]))
     return FaultStudy(buses, notes)
 
 
@@ -76,8 +79,7 @@ def _unload(dss: Dss, model: FeederModel) -> list[str]:
     off += [bank for bank in elements(dss, "capacitor") if bank.buses[0] == bank.buses[-1]]
     if generation := [part.label for part in off if part.kind in GENERATION]:
         notes.append(f"The currents leave out what these would add: {listing(generation)}.")
-    for _ in dss.RegControls:
-        dss.RegControls.TapNumber(0)
+    neutralise_taps(dss)
     for part in off:
         dss.Circuit.Disable(part.label)
     dss.Text.Command("Set ControlMode=off")

@@ -10,15 +10,16 @@ from pathlib import Path
 
 from ..errors import InputError, Problem, suggest
 from ..inputs.text import read_text
-from . import permitted, syntax
+from . import curves, permitted, syntax
 from .context import Dss, DssError, borrowed, complaint
-from .datafiles import Files
+from .datafiles import Files, names_file
 from .engine import ITERATIONS
 from .syntax import ScriptError, Vocabulary, Word
 from .wording import listing
 
 _DUPLICATE = 266
 _CONTROLS_UNSETTLED = 485
+_SWITCH_STATES = {1: "open", 2: "close"}
 _VARIABLE = re.compile(r"(?<![^\s,=|(\[\"'])@[^\s,=|.^)\]\"']+")
 
 
@@ -56,6 +57,7 @@ class _Reader:
         self.kind = self.name = ""
         self.editing = False  # Whether `~` would continue the object named above.
         self.snapshot = True
+        self.stand_in = False
 
     def read(self, path: Path) -> None:
         self.open_files.append(path.resolve())
@@ -73,12 +75,13 @@ class _Reader:
 
     def finish(self) -> str:
         dss = self.dss
-        if not dss.Basic.NumCircuits():
+        if self.stand_in or not dss.Basic.NumCircuits():
             remedy = "Give the master file: the one that has or leads to 'New Circuit'."
             raise ScriptError("it leaves no circuit defined", remedy)
         self._match_frequencies()
         try:
             self._raise_limits()
+            self._throw_switches()
             self._run("MakeBusList")
             buses = set(dss.Circuit.AllBusNames())
         except DssError as error:
@@ -203,13 +206,18 @@ class _Reader:
             self._remark("A change to a folder that does not exist was ignored")
 
     def _position(self, words: list[Word]) -> None:
-        given = {w.name: w.value for w in _named(words, Vocabulary(["bus", "x", "y"]), "SetBusXY")}
+        given = {
+            w.name: w.value for w in syntax.named(words, Vocabulary(["bus", "x", "y"]), "SetBusXY")
+        }
         try:
             self.coordinates[given["bus"].lower()] = float(given["x"]), float(given["y"])
         except (KeyError, ValueError):
             self._remark("SetBusXY without a bus and two numbers was ignored")
 
     def _new_circuit(self, words: list[Word]) -> None:
+        if self.stand_in:
+            self.stand_in = False
+            self.dss.Text.Commands(self.script)
         self.circuits += 1
         self.kind, self.name = "Vsource", "source"
         self._run("New", words[0]._replace(name=""), *self._properties(words[1:]))
@@ -240,25 +248,33 @@ class _Reader:
             raise ScriptError("there is no object to continue", "Begin with New or Edit.")
         if verb == "~" and not self.editing:
             verb = "Edit"
-        if verb == "Edit" and not self._exists():
+        if verb == "Edit" and not self._activate():
             self._remark("An edit to an object that does not exist had no effect")
             return
         pending: list[Word] = []
+        start = len(self.script)
         for word in self._properties(words):
-            arrays = self._curve_arrays(word)
-            if arrays is None:
+            if not curves.reads_file(self.kind, word):
                 pending.append(word)
                 continue
             if verb == "BatchEdit":
                 raise ScriptError("BatchEdit reads a curve file", "Edit each curve by name.")
             # How a curve's file is read depends on the properties before it.
             self._apply(verb, pending)
-            verb, pending = "~", self._curve(word, arrays)
+            self._activate()
+            verb, pending = "~", curves.written_out(self.dss, self.files, self.kind, word)
         self._apply(verb, pending)
+        # One line again, since OpenDSS allows no `~` before the circuit.
+        first, *more = self.script[start:]
+        self.script[start:] = ["".join([first, *(line.removeprefix("~") for line in more)])]
 
-    def _exists(self) -> bool:
-        if self.dss.Basic.NumCircuits():
-            self.dss.Text.Command(f"Edit {self._target()}")
+    def _activate(self) -> bool:
+        """Make the selected object OpenDSS's active one, and say whether it exists."""
+        if not self.dss.Basic.NumCircuits():
+            # Curves may come before the circuit, but OpenDSS answers no question without one.
+            self.dss.Text.Command("New Circuit.stand_in")
+            self.stand_in = True
+        self.dss.Text.Command(f"Edit {self._target()}")
         return str(self.dss.Element.Name()).lower() == f"{self.kind}.{self.name}".lower()
 
     def _apply(self, verb: str, words: list[Word]) -> None:
@@ -274,7 +290,7 @@ class _Reader:
     def _properties(self, words: list[Word]) -> Iterator[Word]:
         """The words that may pass, each under its property's full name."""
         kind = self.kind.lower()
-        for word in _named(self._until_empty(words), syntax.properties(self.kind), self.kind):
+        for word in syntax.named(self._until_empty(words), syntax.properties(self.kind), self.kind):
             name, value = word.name.lower(), word.value.lower()
             if name in permitted.LIBRARIES:
                 if value.strip() not in ("", "none"):
@@ -285,7 +301,7 @@ class _Reader:
             ):
                 self.left_out[f"{self.kind} {word.name}"] = None
             else:
-                yield word if kind in permitted.CURVES else self._inline(word)
+                yield word if self.kind in curves.CURVES else self._inline(word)
 
     def _until_empty(self, words: list[Word]) -> list[Word]:
         for i, word in enumerate(words):
@@ -296,40 +312,12 @@ class _Reader:
         return words
 
     def _inline(self, word: Word) -> Word:
-        items = self.files.array(word.value, numeric=False)
-        return word if items is None else Word(word.name, " ".join(items), "[")
-
-    def _curve_arrays(self, word: Word) -> list[Word] | None:
-        """None unless the word reads a curve from a file; else any array that it gives at once."""
-        if self.kind.lower() not in permitted.CURVES:
-            return None
-        if word.name.lower() in permitted.CURVE_FILES:
-            return []
-        items = self.files.array(word.value, numeric=True)
-        return None if items is None else [Word(word.name, " ".join(items), "[")]
-
-    def _curve(self, word: Word, arrays: list[Word]) -> list[Word]:
-        """Words that give a curve the numbers in its file."""
-        counter, names = permitted.CURVES[self.kind.lower()]
-        if not arrays:
-            form = word.name.lower()
-            if "Hour" in names and float(self.dss.Properties.Value("Interval")) > 0:
-                names = names[1:]
-            if form == "pqcsvfile":
-                names += ("QMult",)
-            columns = self.files.columns(form, word.value, len(names))
-            arrays = [Word(n, " ".join(c), "[") for n, c in zip(names, columns, strict=True)]
-        per_point = 2 if word.name == "Points" else 1
-        found = len(arrays[0].value.split()) // per_point
-        if not found:
-            raise ScriptError(f"the file in '{word}' is empty", "Fill it, or remove the curve.")
-        stated = int(self.dss.Properties.Value(counter))
-        count = min(stated, found) or found
-        cut = [a._replace(value=" ".join(a.value.split()[: count * per_point])) for a in arrays]
-        return cut if count == stated else [Word(counter, str(count)), *cut]
+        if not names_file(word.value):
+            return word
+        return Word(word.name, " ".join(self.files.array(word.value, numeric=False)), "[")
 
     def _set(self, words: list[Word]) -> None:
-        for word in _named(self._until_empty(words), syntax.options(), "Set"):
+        for word in syntax.named(self._until_empty(words), syntax.options(), "Set"):
             name, value = word.name.lower(), word.value.lower()
             if name == "mode":
                 self.snapshot = value.startswith("s")
@@ -370,6 +358,18 @@ class _Reader:
         if solution.MaxControlIterations() < ITERATIONS:
             self._run(f"Set MaxControlIter={ITERATIONS}")
 
+    def _throw_switches(self) -> None:
+        """Do now what switch controls would do in the first solution, so the wiring is known."""
+        if self.dss.Solution.ControlMode() < 0:
+            return
+        controls = self.dss.SwtControls
+        wanted = {c.Name(): c.Action() for c in controls if not c.IsLocked()}
+        for name, action in wanted.items():
+            self._select(f"SwtControl.{name}")
+            controls.Name(name)
+            if action in _SWITCH_STATES and action != controls.State():
+                self._run("Edit", self._target(), f"State={_SWITCH_STATES[action]}")
+
     def _match_frequencies(self) -> None:
         """A source at another frequency than the solution's gives 0 V, and OpenDSS says nothing."""
         self.dss.Vsources.Name("source")
@@ -386,18 +386,3 @@ class _Reader:
             return
         cause = f"the source runs at {source_hz:g} Hz but the circuit is solved at {solved_hz:g} Hz"
         raise ScriptError(cause, "Put 'Set DefaultBaseFrequency=...' before 'New Circuit'.")
-
-
-def _named(words: list[Word], vocabulary: Vocabulary, owner: str) -> Iterator[Word]:
-    """Each word under its full name. A value without one takes the name after the last."""
-    position = -1
-    for word in words:
-        found = vocabulary.position(word.name) if word.name else position + 1
-        if found is None:
-            remedy = suggest(word.name.lower(), map(str.lower, vocabulary.names))
-            raise ScriptError(f"{owner} has no property '{word.name}'", remedy)
-        if found == len(vocabulary.names):
-            cause = f"{owner} has no property left for the value '{word.value}'"
-            raise ScriptError(cause, "Write it as name=value.")
-        position = found
-        yield Word(vocabulary.names[found], word.value, word.quote)

@@ -10,7 +10,7 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class Layout:
-    """`computed` is true for a schematic, whose x and y are in no unit and need not share a scale."""
+    """`computed` is true for a schematic, whose x and y need not be drawn to one scale."""
 
     positions: dict[str, Point]
     computed: bool

@@ -80,7 +80,7 @@ def _rated_in(script: str) -> set[str]:
     """The objects whose NormAmps the script sets. It alone tells a stated 400 A from a default."""
     rated = set()
     target = ""
-    for line in script.lower().split("\n"):
+    for line in map(str.lstrip, script.lower().split("\n")):
         if line.startswith(("new ", "edit ", "batchedit ")):
             target = line
         if "normamps=" in line and target:

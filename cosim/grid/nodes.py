@@ -12,6 +12,7 @@ from ..errors import InputError, Problem
 from .context import Dss, DssError, complaint
 from .elements import CUSTOMERS, SERIES, WOUND, Element, elements, winding_values
 from .engine import Engine
+from .regulators import neutralise_taps
 from .wording import listing
 
 _ROOT3 = math.sqrt(3)
@@ -63,8 +64,8 @@ def survey(engine: Engine) -> Nodes:
     The work is done on a copy of the circuit, so `engine` is left as it was.
     """
     with Engine(engine.model) as probe:
-        nodes = _survey(probe)
         probe_order = ["", *probe.dss.Circuit.YNodeOrder()]
+        nodes = _survey(probe)
     position = {name: i for i, name in enumerate(["", *engine.dss.Circuit.YNodeOrder()])}
     moved = np.array([position[name] for name in probe_order], np.int64)
     return replace(nodes, index=moved[nodes.index], against=moved[nodes.against])
@@ -76,12 +77,12 @@ def _survey(probe: Engine) -> Nodes:
     for number, bus in enumerate(dss.Circuit.AllBusNames()):
         dss.Circuit.SetActiveBusi(number)
         stated_v[bus] = 1000 * dss.Bus.kVBase()
-    volts = _unloaded_volts(probe)
     names = tuple(dss.Circuit.AllNodeNames())
     position = {name.lower(): i for i, name in enumerate(dss.Circuit.YNodeOrder(), 1)}
     index = np.array([position[name.lower()] for name in names], np.int64)
     parts = list(elements(dss, "vsource", *WOUND, *SERIES, *CUSTOMERS))
-    wiring = _Wiring(parts, len(volts))
+    wiring = _Wiring(parts, _earthed_stars(dss), len(names) + 1)
+    volts = _unloaded_volts(probe, parts)
 
     neutral, dead = _neutral_and_dead(names, index, np.abs(volts[index]), wiring)
     if (neutral | dead).all():
@@ -114,25 +115,34 @@ def _by_bus(names: tuple[str, ...], chosen: Bools) -> dict[str, list[int]]:
     return buses
 
 
-def _unloaded_volts(probe: Engine) -> Complexes:
+def _unloaded_volts(probe: Engine, parts: list[Element]) -> Complexes:
+    """At neutral taps and a source of 1 pu, in the order that the nodes had with load."""
     dss = probe.dss
+    order = dss.Circuit.YNodeOrder()
     try:
-        for _ in dss.RegControls:
-            dss.RegControls.TapNumber(0)
-        dss.Text.Command("Set VoltageBases=[1]")
-        dss.Text.Command("CalcVoltageBases")
+        neutralise_taps(dss)
+        for part in parts:
+            if part.kind in CUSTOMERS:
+                dss.Circuit.Disable(part.label)
+        dss.Text.Commands("Set VoltageBases=[1]\nCalcVoltageBases")
     except DssError as error:
         cause = f"it cannot be solved even without load. OpenDSS says: {complaint(error)}"
         raise InputError(Problem(probe.model.name, "", cause, "Correct the model.")) from None
+    found = dict(zip(dss.Circuit.YNodeOrder(), probe.volts()[1:], strict=True))
+    volts = np.array([0, *(found.get(name, 0) for name in order)], np.complex128)
+    if not np.isfinite(volts).all():
+        cause = "it cannot be solved even without load"
+        remedy = "Look for an element without impedance, or one that is joined to nothing."
+        raise InputError(Problem(probe.model.name, "", cause, remedy))
     dss.Vsources.First()
-    return np.nan_to_num(probe.volts()) / (float(dss.Vsources.PU()) or 1.0)
+    return volts / (float(dss.Vsources.PU()) or 1.0)
 
 
 class _Wiring:
     """Which nodes are joined by metal. Each array has one entry per position in `Engine.volts`."""
 
-    def __init__(self, parts: list[Element], size: int) -> None:
-        wires: list[tuple[int, int]] = []
+    def __init__(self, parts: list[Element], earthed: list[int], size: int) -> None:
+        wires = [(0, star) for star in earthed]
         coils: list[tuple[int, int]] = []
         stars = [0]
         self.on_line = np.zeros(size, np.bool_)
@@ -158,6 +168,18 @@ class _Wiring:
         self.at_star = np.isin(self.wire, self.wire[stars])
         system = _components(wires + coils, size)
         self.grounded = system == system[0]
+
+
+def _earthed_stars(dss: Dss) -> list[int]:
+    """Star points that a transformer earths by itself, through its Rneut and Xneut."""
+    stars = []
+    for part in elements(dss, "transformer"):
+        for winding, terminal in enumerate(part.nodes, 1):
+            if terminal[-1] and not part.delta[winding - 1]:
+                dss.Transformers.Name(part.name)
+                dss.Transformers.Wdg(winding)
+                stars += [terminal[-1]] if dss.Transformers.Rneut() >= 0 else []
+    return stars
 
 
 def _closed_pairs(part: Element) -> list[tuple[int, int]]:

@@ -38,15 +38,3 @@ ACTIONS = {
     "priceshape": (),
     "tshape": (),
 }
-
-# Classes that read whole curves from a file: the property that counts the points, and the
-# arrays that the file's columns fill.
-CURVES = {
-    "growthshape": ("NPts", ("Year", "Mult")),
-    "loadshape": ("NPts", ("Hour", "Mult")),
-    "priceshape": ("NPts", ("Hour", "Price")),
-    "spectrum": ("NumHarm", ("Harmonic", "%Mag", "Angle")),
-    "tshape": ("NPts", ("Hour", "Temp")),
-    "xycurve": ("NPts", ("XArray", "YArray")),
-}
-CURVE_FILES = frozenset({"csvfile", "pqcsvfile", "sngfile", "dblfile"})

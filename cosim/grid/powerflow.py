@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..errors import RunError
 from .context import Dss
 from .elements import elements
 from .engine import Engine
@@ -47,7 +48,11 @@ def power_flow(model: FeederModel, taps: Mapping[str, int] | None = None) -> Pow
         dss = engine.dss
         nodes = survey(engine)
         hold_taps(engine, taps or {})
-        engine.solve()
+        try:
+            engine.solve()
+        except RunError as error:
+            # A dead part with no path to ground leaves OpenDSS's matrix singular.
+            raise RunError(" ".join([str(error), *nodes.notes])) from None
         volts = engine.volts()
         loading, unbalance = LoadingMeter(engine), UnbalanceMeter(nodes)
         source_kw, source_kvar = dss.Circuit.TotalPower()

@@ -12,6 +12,11 @@ def read_taps(dss: Dss) -> dict[str, int]:
     return {control.Name(): int(control.TapNumber()) for control in dss.RegControls}
 
 
+def neutralise_taps(dss: Dss) -> None:
+    for control in dss.RegControls:
+        control.TapNumber(0)
+
+
 def hold_taps(engine: Engine, taps: Mapping[str, int]) -> None:
     """Set these regulators' taps and switch off their controls. The others stay automatic."""
     dss = engine.dss

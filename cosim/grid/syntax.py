@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
+from ..errors import suggest
 from .context import DssError, borrowed
 
 _CLOSERS = {"": "", "(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
@@ -81,6 +82,21 @@ def statements(text: str) -> Iterator[tuple[int, list[Word]]]:
             in_comment = "*/" not in line
         elif words := split(line):
             yield number, words
+
+
+def named(words: list[Word], vocabulary: Vocabulary, owner: str) -> Iterator[Word]:
+    """Each word under its full name. A value without one takes the name after the last."""
+    position = -1
+    for word in words:
+        found = vocabulary.position(word.name) if word.name else position + 1
+        if found is None:
+            remedy = suggest(word.name.lower(), map(str.lower, vocabulary.names))
+            raise ScriptError(f"{owner} has no property '{word.name}'", remedy)
+        if found == len(vocabulary.names):
+            cause = f"{owner} has no property left for the value '{word.value}'"
+            raise ScriptError(cause, "Write it as name=value.")
+        position = found
+        yield Word(vocabulary.names[found], word.value, word.quote)
 
 
 @cache

@@ -1,6 +1,7 @@
 """Following a feeder's branches from the source, to find each bus's voltage and phases."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -70,9 +71,9 @@ def trace(source_bus: str, level: Level, branches: list[Branch]) -> Network:
             at_bus.setdefault(bus, []).append(branch)
     for through_open_switches in (False, True):
         supplied = set(network.levels)
-        waiting = list(network.levels)
+        waiting = deque(network.levels)
         while waiting:
-            bus = waiting.pop()
+            bus = waiting.popleft()
             for branch in at_bus.get(bus, []):
                 far = branch.ends[branch.ends[0] == bus]
                 passes = branch.closed or (through_open_switches and far not in supplied)
