@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .arrays import Floats
+from .messages import Row, TableSpec
 
 EXCHANGE = "exchange"
 SYSTEM_OPERATOR = "system_operator"
@@ -17,12 +18,8 @@ class Ledger:
 
     def __init__(self, parties: Sequence[str]) -> None:
         self.parties = tuple(parties)
+        self.table = TableSpec.uniform("cash", self.parties, "GBP")
         self._balances_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(len(self.parties)))
-
-    def pay(self, period: int, payer: int, payee: int, gbp: float) -> None:
-        balances = self._balances_gbp[period]
-        balances[payer] -= gbp
-        balances[payee] += gbp
 
     def pay_each(self, period: int, payer: int, gbp: Floats) -> None:
         """Pay each of the first `len(gbp)` parties its amount. A negative amount is a charge."""
@@ -30,8 +27,8 @@ class Ledger:
         balances[: len(gbp)] += gbp
         balances[payer] -= gbp.sum()
 
-    def close(self, period: int) -> Floats:
+    def close(self, period: int) -> Row:
         """Each party's net receipts for the period, which the ledger then forgets."""
         balances = self._balances_gbp[period]
         del self._balances_gbp[period]
-        return balances
+        return Row(self.table, period, balances)

@@ -1,0 +1,175 @@
+"""The market's timetable and settlement, whether prices are simulated or published."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+
+import numpy as np
+import simpy
+
+from ..arrays import Floats, sum_by
+from ..clock import (
+    GATE_CLOSURE_PERIODS,
+    PERIOD_HOURS,
+    PERIOD_SECONDS,
+    SETTLEMENT_LAG_PERIODS,
+    Clock,
+)
+from ..ledger import EXCHANGE, HOUSEHOLDS, SYSTEM_OPERATOR, Ledger
+from ..messages import (
+    DEVICE_KINDS,
+    AuctionResult,
+    Fill,
+    MarketNews,
+    Metering,
+    Order,
+    Row,
+    TableSpec,
+    Trading,
+)
+from .delivery import Delivery
+
+Process = Generator[simpy.Event, None, None]
+
+_PRICE = "GBP/MWh"
+_MARKET = TableSpec.of(
+    "market",
+    {
+        "day_ahead_price": _PRICE,
+        "intraday_price": _PRICE,
+        "niv_mwh": "MWh",
+        "sbp": _PRICE,
+        "ssp": _PRICE,
+        "demand_mw": "MW",
+    },
+)
+_TRADING = TableSpec.of(
+    "trading",
+    {
+        "day_ahead_mwh": "MWh",
+        "intraday_mwh": "MWh",
+        "balancing_mwh": "MWh",
+        "imbalance_mwh": "MWh",
+        "metered_mwh": "MWh",
+        "wholesale_gbp": "GBP",
+        "balancing_gbp": "GBP",
+        "imbalance_gbp": "GBP",
+    },
+)
+
+
+class Venue(ABC):
+    """Runs the SimPy events that every market has. A subclass says how prices form.
+
+    Traders are the aggregators, then `others`, each given by the party that owns it. The last
+    of them supplies the households.
+    """
+
+    def __init__(
+        self, clock: Clock, firms: Sequence[str], others: Sequence[str], demand_mw: Floats
+    ) -> None:
+        self.clock = clock
+        self.firms = len(firms)
+        self.traders = len(firms) + len(others)
+        self.parties = (*firms, *dict.fromkeys(others), EXCHANGE, SYSTEM_OPERATOR, HOUSEHOLDS)
+        self.ledger = Ledger(self.parties)
+        self.tables = (_MARKET, _TRADING, self.ledger.table)
+        self.deliveries: dict[int, Delivery] = {}
+        self.env = simpy.Environment()
+        self._owner = np.array([self.parties.index(name) for name in (*firms, *others)])
+        self._demand_mw = demand_mw
+        self._auction_days = {clock.auction_period(day): day for day in range(len(clock.dates))}
+        self._inbox: tuple[Trading | None, Sequence[Metering]] = (None, ())
+        self._outbox: list[tuple[MarketNews, list[Row]]] = []
+        self.env.process(self._timetable())
+
+    def step(
+        self, period: int, trading: Trading | None, metering: Sequence[Metering]
+    ) -> tuple[MarketNews, list[Row]]:
+        """Run every event up to and including the start of `period`."""
+        self._inbox = trading, metering
+        while self.env.peek() <= period * PERIOD_SECONDS:
+            self.env.step()
+        return self._outbox.pop()
+
+    @abstractmethod
+    def hold_auction(self, period: int, firms_mw: Floats) -> Delivery:
+        """Clear one period a day ahead. The aggregators' volumes are at any price."""
+
+    @abstractmethod
+    def trade(self, order: Order) -> float:
+        """Execute what can be of an aggregator's order, and return the volume."""
+
+    @abstractmethod
+    def close_gate(self, period: int) -> None: ...
+
+    @abstractmethod
+    def deliver(self, period: int) -> Floats:
+        """Balance the period and price it. Returns `MarketNews.accepted_share`."""
+
+    def no_acceptances(self) -> Floats:
+        return np.zeros((self.firms, len(DEVICE_KINDS)))
+
+    def _timetable(self) -> Process:
+        """What happens on the half-hour, in the order in which it happens."""
+        for now in range(self.clock.steps):
+            trading, metering = self._inbox
+            auction = self._auction(now, trading)
+            orders = trading.orders if trading else ()
+            fills = tuple(Fill(order.firm, order.period, self.trade(order)) for order in orders)
+            closing = now + GATE_CLOSURE_PERIODS
+            self.deliveries[closing].offers = trading.balancing if trading else None
+            for period in range(closing if now else 0, closing + 1):
+                self.close_gate(period)
+            accepted_share = self.deliver(now)
+            settled = now - SETTLEMENT_LAG_PERIODS
+            rows = self._settle(settled, metering) if settled >= 0 else []
+            day = self._auction_days.get(now + 1)
+            call = None if day is None else self.clock.periods_of(day)
+            self._outbox.append((MarketNews(now, call, auction, fills, accepted_share), rows))
+            yield self.env.timeout(PERIOD_SECONDS)
+
+    def _auction(self, now: int, trading: Trading | None) -> AuctionResult | None:
+        if now not in self._auction_days:
+            return None
+        periods = self.clock.periods_of(self._auction_days[now])
+        firms_mw = np.zeros((len(periods), self.firms))
+        if trading and trading.day_ahead_mw is not None:
+            firms_mw = trading.day_ahead_mw
+        cleared = [self.hold_auction(*each) for each in zip(periods, firms_mw, strict=True)]
+        self.deliveries.update(zip(periods, cleared, strict=True))
+        prices = np.array([delivery.day_ahead_price for delivery in cleared])
+        sold_mw = np.array([delivery.day_ahead_mw[: self.firms] for delivery in cleared])
+        return AuctionResult(periods, prices, sold_mw)
+
+    def _settle(self, period: int, metering: Sequence[Metering]) -> list[Row]:
+        delivery, firms = self.deliveries.pop(period), self.firms
+        for feeder in metering:
+            assert feeder.period == period
+            delivery.metered_mw[:firms] += feeder.dispatch_mwh / PERIOD_HOURS
+            delivery.metered_mw[-1] += feeder.voltage_effect_mwh / PERIOD_HOURS
+        imbalance_gbp = delivery.imbalance_gbp()
+        for payer, gbp in (
+            (EXCHANGE, delivery.trading_gbp),
+            (SYSTEM_OPERATOR, delivery.balancing_gbp + imbalance_gbp),
+        ):
+            by_party = sum_by(self._owner, gbp, len(self.parties))
+            self.ledger.pay_each(period, self.parties.index(payer), by_party)
+        prices = (delivery.day_ahead_price, delivery.intraday_price)
+        system = (delivery.niv_mwh, delivery.sbp, delivery.ssp, self._demand_mw.item(period))
+        by_trader = np.array(
+            [
+                delivery.day_ahead_mw * PERIOD_HOURS,
+                (delivery.contracted_mw - delivery.day_ahead_mw) * PERIOD_HOURS,
+                delivery.accepted_mw * PERIOD_HOURS,
+                delivery.imbalance_mwh(),
+                delivery.metered_mw * PERIOD_HOURS,
+                delivery.trading_gbp,
+                delivery.balancing_gbp,
+                imbalance_gbp,
+            ]
+        )
+        return [
+            Row(_MARKET, period, prices + system),
+            Row(_TRADING, period, by_trader[:, :firms].sum(axis=1)),
+            self.ledger.close(period),
+        ]
