@@ -9,7 +9,9 @@ aggregators; the `kind` axis is vehicles, then batteries.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .arrays import Bools, Floats, Ints
+import numpy as np
+
+from .arrays import Floats, Ints
 
 DEVICE_KINDS = ("vehicles", "batteries")
 
@@ -76,14 +78,18 @@ class Trading:
     balancing: BalancingOffers
 
 
-@dataclass(frozen=True, slots=True)
-class Sessions:
+class Sessions(NamedTuple):
     """Stays at home chargers, each from the start of one period to the start of another."""
 
     vehicle: Ints
     arrival: Ints
     departure: Ints
     energy_kwh: Floats
+
+    @classmethod
+    def none(cls) -> "Sessions":
+        nobody = np.zeros(0, dtype=np.int64)
+        return cls(nobody, nobody, nobody, np.zeros(0))
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,8 +100,8 @@ class Flexibility:
     need_kwh: Floats  # [vehicle]
     baseline_need_kwh: Floats
     departure: Ints
-    just_arrived: Bools
-    expected: Sessions  # a forecast of today's and tomorrow's sessions
+    just_arrived: Ints  # vehicles' numbers
+    expected: Sessions  # a forecast, for yesterday to tomorrow
     expected_weight: float  # how many real sessions each of them stands for
     stored_kwh: Floats  # [battery]
     last_baseline_kw: Floats  # [battery], in the period before
