@@ -86,6 +86,11 @@ class Households:
         self._expected_days = [Sessions.none(), self._forecast_day()]
         self._start_day(0)
 
+    def opening(self) -> Flexibility:
+        """The devices before the first period."""
+        last_pu = np.ones(len(self.population.vehicle_owner))
+        return self._flexibility(0, last_pu, np.zeros(self.stored_kwh.shape[1]), np.zeros(self._firms))
+
     def meter(self, grid: GridState) -> tuple[Metering, list[Row]]:
         """Turn the last period's solved voltages into what each device drew.
 

@@ -1,0 +1,80 @@
+"""Scheduling one feeder's batteries, and finding what they can still offer."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..clock import PERIOD_HOURS, SLOTS_PER_DAY
+from ..devices.batteries import BatteryModel
+from ..devices.settings import BatterySettings
+from ..messages import Flexibility
+from .commitments import LEAD, Commitments, Position
+from .policies import StoragePolicy
+
+
+class BatteryPlan:
+    """The baseline is expected to repeat what it was at the same time on the day before."""
+
+    def __init__(self, owner: Ints, firms: int, settings: BatterySettings, slot: Ints) -> None:
+        self._battery, self._wear = BatteryModel(settings), settings.wear_gbp_per_mwh
+        self._promised = Commitments(owner, firms)
+        self._count = self._promised.by_firm(np.ones(len(owner)))
+        self._slot = slot
+        self._baseline_kw = np.zeros((SLOTS_PER_DAY, firms))
+
+    def reprice(self, prices: Floats, first: int, state: Flexibility) -> None:
+        ahead = prices[state.period - first :]
+        self._policy = StoragePolicy(self._battery, self._wear, ahead, state.period)
+
+    def day_ahead_kw(self, state: Flexibility, periods: range) -> Floats:
+        """The expected dispatch, by period and firm, from each firm's average battery."""
+        stored_kwh = self._promised.by_firm(state.stored_kwh) / np.maximum(self._count, 1)
+        gains_kwh = []
+        for period in range(state.period, periods.stop):
+            gains_kwh.append(self._policy.gain_kwh(period, stored_kwh))
+            stored_kwh = stored_kwh + gains_kwh[-1]
+        plan_kw = self._battery.power_for(np.array(gains_kwh[-len(periods) :])) * self._count
+        return self._baseline_kw[self._slot[periods]] - plan_kw
+
+    def step(self, state: Flexibility, accepted_share: Floats) -> tuple[Floats, Position]:
+        """The set-points for now, and the position for `LEAD` periods ahead."""
+        promised, policy, battery = self._promised, self._policy, self._battery
+        period = state.period + LEAD
+        if state.period:
+            last_slot = self._slot[state.period - 1]
+            self._baseline_kw[last_slot] = promised.by_firm(state.last_baseline_kw)
+        set_point_kw = promised.set_points_kw(accepted_share)
+        fixed_kw = promised.plan_kw.copy()
+        fixed_kw[0] = set_point_kw
+        stored_kwh = state.stored_kwh + battery.gain_kwh(fixed_kw).sum(axis=0)
+        stored_kwh = np.fmin(np.fmax(stored_kwh, 0), battery.capacity_kwh)
+
+        # Each kW is reckoned at the most stored energy that it can move.
+        kwh_per_kw = battery.discharge_kwh_per_kw
+        offered_kw, bid_for_kw = promised.outstanding_kw()
+        floor_kwh = offered_kw * kwh_per_kw
+        ceiling_kwh = battery.capacity_kwh - bid_for_kw * kwh_per_kw
+        level_kwh = stored_kwh + policy.gain_kwh(period, stored_kwh)
+        level_kwh = np.minimum(np.maximum(level_kwh, floor_kwh), ceiling_kwh)
+        plan_kw = battery.limit(battery.power_for(level_kwh - stored_kwh), stored_kwh)
+
+        # An acceptance comes when `LEAD` more periods are fixed, so they must survive it.
+        lowest_kwh = highest_kwh = level_kwh
+        for later in range(period + 1, period + LEAD):
+            level_kwh = level_kwh + policy.gain_kwh(later, level_kwh)
+            lowest_kwh = np.minimum(lowest_kwh, level_kwh)
+            highest_kwh = np.maximum(highest_kwh, level_kwh)
+        offer_kw = np.maximum(lowest_kwh - floor_kwh, 0) / kwh_per_kw
+        offer_kw = np.minimum(offer_kw, battery.power_kw + plan_kw)
+        bid_kw = np.maximum(ceiling_kwh - highest_kwh, 0) / kwh_per_kw
+        bid_kw = np.minimum(bid_kw, battery.power_kw - plan_kw)
+        promised.advance(plan_kw, offer_kw, bid_kw)
+
+        # Each outcome's worth is that of the energy left, less the wear of getting there.
+        outcome_kw = np.array([plan_kw, plan_kw - offer_kw, plan_kw + bid_kw])
+        gain_kwh = battery.gain_kwh(outcome_kw)
+        worth = policy.value(period + LEAD, level_kwh + gain_kwh - gain_kwh[0]) / PERIOD_HOURS
+        planned, if_offer, if_bid = worth + self._wear * np.minimum(outcome_kw, 0)
+        return set_point_kw, Position(
+            self._baseline_kw[self._slot[period]] - promised.by_firm(plan_kw),
+            *map(promised.by_firm, (offer_kw, planned - if_offer, bid_kw, if_bid - planned)),
+        )

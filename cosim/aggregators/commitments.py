@@ -1,0 +1,47 @@
+"""What each device has been promised to do in the periods whose gate has closed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, sum_by
+from ..clock import GATE_CLOSURE_PERIODS
+
+# The plan for this many periods ahead is the last that can still reach the market.
+LEAD = GATE_CLOSURE_PERIODS + 1
+
+
+class Position(NamedTuple):
+    """One kind of device in one period, by firm. Prices are weighted by kW and not yet divided."""
+
+    dispatch_kw: Floats
+    offer_kw: Floats
+    offer_kw_price: Floats
+    bid_kw: Floats
+    bid_kw_price: Floats
+
+
+class Commitments:
+    """Arrays are [period, device], for the present period and the next `LEAD` - 1."""
+
+    def __init__(self, owner: Ints, firms: int) -> None:
+        self._owner, self._firms = owner, firms
+        self.plan_kw, self.offer_kw, self.bid_kw = np.zeros((3, LEAD, len(owner)))
+
+    def set_points_kw(self, accepted_share: Floats) -> Floats:
+        """The present plan, with acceptances split in proportion to what each device offered."""
+        # NaN releases the devices that have no aggregator.
+        share = np.append(accepted_share, np.nan)[self._owner]
+        return self.plan_kw[0] - share * np.where(share > 0, self.offer_kw[0], self.bid_kw[0])
+
+    def outstanding_kw(self) -> tuple[Floats, Floats]:
+        """Offers and bids that may yet be accepted, and whose energy is therefore spoken for."""
+        return self.offer_kw[1:].sum(axis=0), self.bid_kw[1:].sum(axis=0)
+
+    def advance(self, plan_kw: Floats, offer_kw: Floats, bid_kw: Floats) -> None:
+        for kw, new in (self.plan_kw, plan_kw), (self.offer_kw, offer_kw), (self.bid_kw, bid_kw):
+            kw[:-1] = kw[1:]
+            kw[-1] = new
+
+    def by_firm(self, values: Floats) -> Floats:
+        return sum_by(self._owner, values, self._firms + 1)[:-1]

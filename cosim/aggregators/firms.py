@@ -1,0 +1,131 @@
+"""The aggregators' trading: each firm's devices on all feeders make one position."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..clock import Clock
+from ..devices.chargers import LONGEST_STAY
+from ..ledger import HOUSEHOLDS, Ledger
+from ..messages import (
+    DEVICE_KINDS,
+    AuctionResult,
+    BalancingOffers,
+    Flexibility,
+    MarketNews,
+    Order,
+    Request,
+    Row,
+    Trading,
+    to_market,
+)
+from .battery_plan import BatteryPlan
+from .commitments import LEAD, Position
+from .settings import AggregatorSettings
+from .vehicle_plan import VehiclePlan
+
+# Used only on the lead-in day, and only if its auction finds no price.
+_OPENING_GUESS_GBP_PER_MWH = 70.0
+_SMALLEST_ORDER_MW = 1e-6
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """One feeder's devices, with a plan for each of `DEVICE_KINDS`."""
+
+    represents: float
+    plans: tuple[VehiclePlan, BatteryPlan]
+
+
+class Aggregators:
+    """Plans follow day-ahead prices. Days not yet auctioned are expected to repeat the latest."""
+
+    def __init__(
+        self,
+        settings: AggregatorSettings,
+        wear_gbp_per_mwh: float,
+        portfolios: Sequence[Portfolio],
+        clock: Clock,
+        parties: Sequence[str],
+    ) -> None:
+        self._settings, self._wear_gbp_per_mwh = settings, wear_gbp_per_mwh
+        self._portfolios, self._clock = portfolios, clock
+        self._firms = len(settings.active)
+        self._ledger = Ledger(parties)
+        self._prices = np.full(clock.size, _OPENING_GUESS_GBP_PER_MWH)
+        self._contracted_mw: dict[int, Floats] = {}
+
+    def step(
+        self, news: MarketNews, states: Sequence[Flexibility]
+    ) -> tuple[Trading, list[Request], list[Row]]:
+        """`states` and the requests returned follow the order of the portfolios."""
+        if news.auction:
+            self._learn(news.auction, news.period, states)
+        for fill in news.fills:
+            self._contracted_mw[fill.period][fill.firm] += fill.mw
+        del self._contracted_mw[news.period]
+
+        period, requests = news.period + LEAD, []
+        totals = np.zeros((len(DEVICE_KINDS), len(Position._fields), self._firms))
+        for portfolio, state in zip(self._portfolios, states, strict=True):
+            shares = zip(portfolio.plans, news.accepted_share.T, strict=True)
+            steps = [plan.step(state, share) for plan, share in shares]
+            requests.append(Request(news.period, np.concatenate([kw for kw, _ in steps])))
+            totals += to_market(np.array([position for _, position in steps]), portfolio.represents)
+        offers = self._balancing(period, totals)
+        day_ahead_mw = self._day_ahead(news.auction_call, states) if news.auction_call else None
+        trading = Trading(day_ahead_mw, self._intraday(period, offers.notified_mw), offers)
+        return trading, requests, [self._pay_for_wear(news.period - 1, states)]
+
+    def _learn(self, auction: AuctionResult, now: int, states: Sequence[Flexibility]) -> None:
+        clock, periods = self._clock, auction.periods
+        self._contracted_mw.update(zip(periods, auction.sold_mw.copy(), strict=True))
+        prices = np.where(np.isnan(auction.prices), self._prices[periods], auction.prices)
+        self._prices[periods] = prices
+        day = clock.day.item(periods.start)
+        # Far enough for the next auction, and for the vehicles that stay beyond its day.
+        ahead = slice(periods.stop, clock.periods_of(day + 3).stop)
+        self._prices[ahead] = self._prices[clock.period_at(day, clock.slot[ahead])]
+        first = max(now - LONGEST_STAY, 0)
+        for portfolio, state in zip(self._portfolios, states, strict=True):
+            for plan in portfolio.plans:
+                plan.reprice(self._prices[first : ahead.stop].copy(), first, state)
+
+    def _day_ahead(self, periods: range, states: Sequence[Flexibility]) -> Floats:
+        mw = np.zeros((len(periods), self._firms))
+        for portfolio, state in zip(self._portfolios, states, strict=True):
+            for plan in portfolio.plans:
+                mw += to_market(plan.day_ahead_kw(state, periods), portfolio.represents)
+        return mw
+
+    def _intraday(self, period: int, notified_mw: Floats) -> tuple[Order, ...]:
+        """Trade the gap between the final plan and what is already sold."""
+        price, margin = self._prices.item(period), self._settings.intraday_margin_gbp_per_mwh
+        return tuple(
+            Order(firm, period, mw, price - margin if mw > 0 else price + margin)
+            for firm, mw in enumerate((notified_mw - self._contracted_mw[period]).tolist())
+            if abs(mw) > _SMALLEST_ORDER_MW
+        )
+
+    def _balancing(self, period: int, totals: Floats) -> BalancingOffers:
+        dispatch_mw, offer_mw, offer_cost, bid_mw, bid_saving = totals.transpose(1, 2, 0)
+        margin = self._settings.balancing_margin_gbp_per_mwh
+        offer_mw, bid_mw = (mw * (mw > _SMALLEST_ORDER_MW) for mw in (offer_mw, bid_mw))
+        return BalancingOffers(
+            period,
+            dispatch_mw.sum(axis=1),
+            offer_mw,
+            offer_cost / np.maximum(offer_mw, _SMALLEST_ORDER_MW) + margin,
+            bid_mw,
+            bid_saving / np.maximum(bid_mw, _SMALLEST_ORDER_MW) - margin,
+        )
+
+    def _pay_for_wear(self, period: int, states: Sequence[Flexibility]) -> Row:
+        mwh = np.zeros(self._firms)
+        for portfolio, state in zip(self._portfolios, states, strict=True):
+            mwh += to_market(state.last_wear_kwh, portfolio.represents)
+        households = self._ledger.parties.index(HOUSEHOLDS)
+        self._ledger.pay_each(period, households, -self._wear_gbp_per_mwh * mwh)
+        return self._ledger.close(period)
