@@ -247,7 +247,10 @@ def main(data):
     table(["Connection", "Values within 0.2 % and 0.2°", "Worst %", "Worst degrees"], rows)
     table(
         ["Connection", "As printed", "Gap, %", "Gap, degrees"],
-        [[name, f"`{text}`", f"{pct:.2f}", f"{deg:.2f}"] for name, text, pct, deg in outliers],
+        [
+            [name, f"`{text}`", f"{pct:.2f}", f"{deg:.2f}".replace("nan", "unreadable")]
+            for name, text, pct, deg in outliers
+        ],
     )
 
     found = fault_gaps_pct(data)

@@ -135,11 +135,16 @@ def _descend(start: Path, parts: list[str], folder: bool) -> Path | None:
 
 def _rows(path: Path, header: bool) -> list[tuple[int, list[Word]]]:
     lines = list(enumerate(read_text(path).split("\n"), 1))[header:]
-    return [(number, words) for number, line in lines if (words := split(line))]
+    rows = [(number, split(line)) for number, line in lines]
+    return [(number, words) for number, words in rows if any(word.value for word in words)]
 
 
 def _cell(path: Path, row: tuple[int, list[Word]], column: int, numeric: bool) -> str:
     number, words = row
+    if any(";" in word.value for word in words):  # Else 1;40,5 would be read as 1;40 and 5.
+        cause = "OpenDSS does not separate columns with semicolons"
+        remedy = "Save it with commas between columns and with decimal points."
+        raise InputError(Problem(str(path), f"line {number}", cause, remedy))
     cell = words[column - 1].value.strip() if column <= len(words) else ""
     if _is_number(cell) if numeric else _PLAIN.fullmatch(cell) and "//" not in cell:
         return cell

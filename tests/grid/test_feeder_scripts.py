@@ -233,6 +233,8 @@ def test_errors_name_the_users_file_and_line(read, line, message):
 def test_a_bad_number_in_a_shape_names_its_line(read):
     with pytest.raises(InputError, match=r"s\.csv, line 2, column 1: 'n/a' is not a number"):
         read(HEAD + "New LoadShape.s npts=3 mult=(file=s.csv)", {"s.csv": "1\nn/a\n3\n"})
+    with pytest.raises(InputError, match=r"s\.csv, line 1: .* semicolons"):
+        read(HEAD + "New LoadShape.s npts=1 mult=(file=s.csv col=2)", {"s.csv": "1;40,5\n"})
 
 
 @pytest.mark.parametrize("text", ["", "New LoadShape.s npts=1 mult=[1]", HEAD + "Clear"])

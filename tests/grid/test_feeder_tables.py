@@ -201,7 +201,7 @@ def test_gb_lv_is_as_described():
     assert homes == [(1, 0.23, 1.5)] * 432
     assert "432 homes" in bundled_feeders()["gb-lv"]
     assert list(flow.taps) == ["oltc"] and flow.notes == []
-    assert 216.2 / 230.94 < min(flow.voltage_pu.values())
+    assert min(flow.voltage_pu.values()) > 216.2 / 230.94
     assert max(flow.voltage_pu.values()) < 253 / 230.94
     assert max(flow.loading_pct.values()) < 100
 
