@@ -26,6 +26,8 @@ class LoadingMeter:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         dss = engine.dss
+        if dss.YMatrix.SystemYChanged():  # Edits since the last solution may renumber the nodes.
+            engine.build()
         stated = _rated_in(engine.model.script)
         controlled = _controlled(dss)
         self._asked: list[tuple[int, str, Floats]] = []

@@ -149,6 +149,17 @@ def test_loading_follows_taps_and_switches_that_move_after_the_meter_is_made():
         assert meter.read() == pytest.approx(expected, abs=0.02)
 
 
+def test_a_meter_made_after_edits_uses_the_new_numbering_of_nodes():
+    feeder = model("""New Load.old bus1=z kv=11 kw=1
+        New Line.m bus1=a bus2=b normamps=100
+        New Line.n bus1=b bus2=z""")
+    with Engine(feeder) as engine:
+        engine.dss.Text.Commands("Load.old.enabled=no\nNew Load.new bus1=z kv=11 kw=953 pf=1")
+        meter = LoadingMeter(engine)
+        engine.solve()
+        assert meter.read() == pytest.approx([953 / 11 / math.sqrt(3)], rel=0.01)
+
+
 def test_unbalance_by_hand_and_against_opendss():
     with Engine(read_feeder("ieee13")) as engine:
         engine.solve()

@@ -190,6 +190,10 @@ def test_a_misspelt_table_is_not_passed_over(tables):
         tables(load="load,bus,phases,kw,kvar\nx,s,A,1,0")
 
 
+def test_an_empty_table_is_noted(tables):
+    assert tables(loads="load,bus,phases,kw,kvar").notes == ("loads.csv has a header but no rows.",)
+
+
 def test_gb_lv_is_as_described():
     model = read_feeder("gb-lv")
     flow = power_flow(model)

@@ -159,7 +159,8 @@ class Folder:
         for i, heading in enumerate(table.header):
             if column_key(heading) not in keys and (heading or any(row[i] for row in table.rows)):
                 cause = f"there is no such column as '{heading}'"
-                self.problems.append(Problem(str(file), "header", cause, suggest(heading, known)))
+                remedy = f"{suggest(heading, known)} Remarks go in a column named 'note'."
+                self.problems.append(Problem(str(file), "header", cause, remedy))
             elif "(" in heading or "[" in heading:
                 cause = f"the brackets in '{heading}' may hold a unit, which would be ignored"
                 remedy = "Use the unit in the column's name, and remove the brackets."
@@ -168,4 +169,6 @@ class Folder:
             if len(given := [s for s in spellings(column) if table.find(s)]) > 1:
                 cause = f"{' and '.join(given)} give the same quantity"
                 self.problems.append(Problem(str(file), "header", cause, "Keep only one."))
+        if not table.rows:
+            self.notes.append(f"{file.name} has a header but no rows.")
         self._tables[name] = table
