@@ -1,0 +1,116 @@
+"""Replacing a model's loads with one composite load for each of their phases."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..errors import InputError, Problem
+from .elements import Element, elements
+from .engine import Engine
+from .nodes import Nodes
+from .wording import listing
+
+# Outside this range OpenDSS turns a load into an impedance, so a solution there is refused.
+LOWEST_PU, HIGHEST_PU = 0.5, 1.5
+VOLTAGE_RANGE = f"vminpu={LOWEST_PU} vmaxpu={HIGHEST_PU}"
+# The load built into the admittance matrix, over the nominal kW. It only speeds convergence.
+_TYPICAL_KW, _TYPICAL_KVAR = 0.7, 0.2
+_VARIABLE = 0
+
+
+class Connection(NamedTuple):
+    """One phase of a load. `ends` are its two nodes, with an empty name for ground."""
+
+    name: str
+    load: str
+    bus: str  # in OpenDSS's form, such as 27.1.0
+    kv: float
+    nominal_kw: float
+    ends: tuple[str, str]
+
+    @property
+    def scale(self) -> tuple[float, float]:
+        """The kW and kvar of its OpenDSS load, by which the ZIP coefficients are multiplied."""
+        return _TYPICAL_KW * self.nominal_kw, _TYPICAL_KVAR * self.nominal_kw
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """`commands` turn the model into the circuit that a run solves."""
+
+    connections: tuple[Connection, ...]
+    commands: tuple[str, ...]
+    served: frozenset[str]  # every node with a load on it
+    notes: tuple[str, ...]
+
+
+def convert(engine: Engine, nodes: Nodes) -> Conversion:
+    dss = engine.dss
+    node_at = ["", *(name.lower() for name in dss.Circuit.YNodeOrder())]
+    dead = set(nodes.index[nodes.dead].tolist())
+    connections: list[Connection] = []
+    commands, kept, served = [], [], set()
+    for load in elements(dss, "load"):
+        dss.Loads.Name(load.name)
+        kw = dss.Loads.kW() * (dss.Solution.LoadMult() if dss.Loads.Status() == _VARIABLE else 1)
+        branches, kv = _branches(load, dss.Loads.IsDelta(), dss.Loads.kV())
+        live = [ends for ends in branches if not dead & set(ends) and ends[0] != ends[1]]
+        served |= {node_at[end] for ends in live for end in ends}
+        if live and kw <= 0:
+            kept.append(load.name)
+            commands.append(f'Edit "{load.label}" {VOLTAGE_RANGE}')
+            continue
+        commands.append(f'Edit "{load.label}" enabled=no')
+        earthing = f" rneut={dss.Loads.Rneut()!r} xneut={dss.Loads.Xneut()!r}"
+        for first, second in live:
+            ends = node_at[first], node_at[second]
+            numbers = [end.rpartition(".")[2] or "0" for end in ends]
+            name = ".".join([load.name, *(number for number in numbers if number != "0")])
+            label, bus = f"load.cosim_{len(connections)}", ".".join([load.buses[0], *numbers])
+            connections.append(Connection(name, label, bus, kv, kw / len(branches), ends))
+            # The load's own earthing passes to its first phase alone.
+            commands.append(_definition(connections[-1]) + earthing)
+            earthing = ""
+    if not connections:
+        remedy = "Households are placed on loads, so give it at least one that draws power."
+        raise InputError(Problem(engine.model.name, "", "it serves no load", remedy))
+    notes = [f"These loads draw no power, so stay as written: {listing(kept)}."] if kept else []
+    others, other_notes = _other_equipment(engine)
+    return Conversion(
+        tuple(connections), (*commands, *others), frozenset(served), (*notes, *other_notes)
+    )
+
+
+def _branches(load: Element, delta: bool, kv: float) -> tuple[list[tuple[int, int]], float]:
+    """The pairs of nodes that the load draws between, and the rated kV across each."""
+    wires = load.nodes[0]
+    if delta:
+        return [(wires[i], wires[(i + 1) % len(wires)]) for i in range(load.phases)], kv
+    across_kv = kv / math.sqrt(3) if load.phases in (2, 3) else kv
+    return [(wire, wires[-1]) for wire in wires[: load.phases]], across_kv
+
+
+def _definition(connection: Connection) -> str:
+    kw, kvar = connection.scale
+    return (
+        f'New {connection.load} phases=1 bus1="{connection.bus}" kv={connection.kv!r} kw={kw!r} '
+        f"kvar={kvar!r} status=fixed model=8 zipv=[0 0 1 0 0 1 0] {VOLTAGE_RANGE} vlowpu=0.4"
+    )
+
+
+def _other_equipment(engine: Engine) -> tuple[list[str], list[str]]:
+    """Commands for the model's generation, storage and protection, and notes that say so."""
+    treatments = (
+        (("generator",), VOLTAGE_RANGE, "These generators run as written in every period"),
+        (("pvsystem",), VOLTAGE_RANGE, "These PV systems follow the run's sunshine"),
+        (("storage",), "state=idling dispmode=external", "These storage units stay idle"),
+        (("storagecontroller",), "enabled=no", "These storage controllers are switched off"),
+        (("fuse", "recloser", "relay"), "enabled=no", "This protection never operates in a run"),
+    )
+    commands, notes = [], []
+    for kinds, change, effect in treatments:
+        if labels := [part.label for part in elements(engine.dss, *kinds)]:
+            commands += [f'Edit "{label}" {change}' for label in labels]
+            notes.append(f"{effect}: {listing(labels)}.")
+    # Load growth would scale the composite loads.
+    return [*commands, "Set year=0 tolerance=1e-6"], notes

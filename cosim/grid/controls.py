@@ -1,0 +1,62 @@
+"""The positions of a feeder's regulators and switched capacitors."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from .context import Dss
+from .regulators import read_taps
+
+
+class Controls:
+    """`steps` names each step of each capacitor that has a control, as `name.1`, `name.2`..."""
+
+    def __init__(self, dss: Dss) -> None:
+        self._dss = dss
+        self.regulators = tuple(read_taps(dss))
+        self._regulator_index = [control.Idx() for control in dss.RegControls]
+        self._capacitors = list(dict.fromkeys(each.Capacitor().lower() for each in dss.CapControls))
+        steps = []
+        for name in self._capacitors:
+            dss.Capacitors.Name(name)
+            steps += [f"{name}.{step + 1}" for step in range(dss.Capacitors.NumSteps())]
+        self.steps = tuple(steps)
+        # A model may start a winding between two taps, and a tap number could not describe that.
+        self.restore(self.taps(), self.capacitor_states())
+
+    def taps(self) -> Floats:
+        api, taps = self._dss.dss_lib, []
+        for index in self._regulator_index:
+            api.RegControls_Set_idx(index)
+            taps.append(api.RegControls_Get_TapNumber())
+        return np.array(taps, dtype=np.float64)
+
+    def capacitor_states(self) -> Floats:
+        dss, states = self._dss, []
+        for name in self._capacitors:
+            dss.Capacitors.Name(name)
+            closed = not dss.CktElement.IsOpen(1, 0)
+            states += [state * closed for state in dss.Capacitors.States()]
+        return np.array(states, dtype=np.float64)
+
+    def restore(self, taps: Floats, states: Floats) -> None:
+        self._dss.CtrlQueue.ClearQueue()
+        for command in position_commands(self.regulators, taps, self.steps, states):
+            self._dss.Text.Command(command)
+
+
+def position_commands(
+    regulators: Sequence[str], taps: Iterable[float], steps: Sequence[str], states: Iterable[float]
+) -> list[str]:
+    """OpenDSS commands that put every regulator and switched capacitor in these positions."""
+    pairs = zip(regulators, taps, strict=True)
+    commands = [f'Edit "regcontrol.{name}" tapnum={tap:.0f}' for name, tap in pairs]
+    by_capacitor: dict[str, list[str]] = {}
+    for step, state in zip(steps, states, strict=True):
+        by_capacitor.setdefault(step.rpartition(".")[0], []).append(f"{state:.0f}")
+    for name, its_states in by_capacitor.items():
+        # A control reads a bank's state from its terminal.
+        commands.append(f'Edit "capacitor.{name}" states=[{" ".join(its_states)}]')
+        commands.append(f'{"Close" if "1" in its_states else "Open"} "capacitor.{name}" term=1')
+    return commands

@@ -1,0 +1,60 @@
+"""One recorded period as a script for plain OpenDSS."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ..arrays import Floats
+from .connections import VOLTAGE_RANGE
+from .controls import position_commands
+
+# The columns recorded for each connection, at nominal voltage.
+LOAD_PARTS = {
+    "z_kw": "kW",
+    "i_kw": "kW",
+    "p_kw": "kW",
+    "z_kvar": "kvar",
+    "i_kvar": "kvar",
+    "p_kvar": "kvar",
+    "export_kw": "kW",
+}
+
+
+class StoredCircuit(NamedTuple):
+    """What a result file keeps of a feeder, so that it needs none of the model's files."""
+
+    script: str
+    loads: tuple[tuple[str, str, float], ...]  # each connection's OpenDSS name, bus and kV
+
+
+def period_script(
+    title: str,
+    circuit: StoredCircuit,
+    loads: Floats,
+    taps: Mapping[str, float],
+    capacitors: Mapping[str, float],
+    solar_pu: float,
+) -> str:
+    """`loads` is a row of the `loads` table. Taps and capacitors are held where they settled."""
+    lines = [f"! {title}", circuit.script, "", "! The period's composite loads and generation"]
+    by_connection = loads.reshape(-1, len(LOAD_PARTS)).tolist()
+    for (label, bus, kv), (*parts, export_kw) in zip(circuit.loads, by_connection, strict=True):
+        kw, kvar = sum(parts[:3]), sum(parts[3:])
+        zipv = [part / kw for part in parts[:3]] + [part / kvar for part in parts[3:]]
+        lines.append(f"Edit {label} kw={kw!r} kvar={kvar!r} zipv=[{' '.join(map(repr, zipv))} 0]")
+        if export_kw:
+            lines.append(
+                f'New {label.replace("load.", "generator.")} phases=1 bus1="{bus}" kv={kv!r} '
+                f"kw={export_kw!r} kvar=0 model=1 status=fixed {VOLTAGE_RANGE}"
+            )
+    lines += [
+        f"BatchEdit pvsystem..* irradiance={solar_pu!r}",
+        "",
+        "! Controls, held",
+        *position_commands(list(taps), taps.values(), list(capacitors), capacitors.values()),
+        "BatchEdit regcontrol..* maxtapchange=0",
+        "BatchEdit capcontrol..* enabled=no",
+        "",
+        "Set mode=snapshot maxiterations=200 maxcontroliter=100",
+        "Solve",
+    ]
+    return "\n".join(lines) + "\n"

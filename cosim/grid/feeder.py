@@ -1,0 +1,162 @@
+"""A feeder in a run: it solves each period, judges the voltages and says what to record."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..messages import CompositeLoads, Connections, GridState, Row, TableSpec
+from .connections import convert
+from .engine import Engine
+from .export import LOAD_PARTS, StoredCircuit
+from .limits import limits_pu
+from .loading import LoadingMeter
+from .model import FeederModel
+from .nodes import Nodes, survey
+from .settings import LimitSettings, RecordSettings
+from .solver import Outcome, Solution, Solver
+from .unbalance import UnbalanceMeter
+
+_FEEDER = {"source_kw": "kW", "losses_kw": "kW", "load_kw": "kW", "converged": "bool"}
+_NETWORK = {
+    "outcome": "code",
+    "v_min_pu": "pu",
+    "v_max_pu": "pu",
+    "violations": "count",
+    "tap_operations": "count",
+    "source_kvar": "kvar",
+    "solar_pu": "pu",
+}
+
+
+class Feeder:
+    """Close it to free its OpenDSS context."""
+
+    def __init__(
+        self, name: str, model: FeederModel, limits: LimitSettings, record: RecordSettings
+    ) -> None:
+        self.name, self._record = name, record
+        with Engine(model) as as_written:
+            nodes = survey(as_written)
+            conversion = convert(as_written, nodes)
+            old_order = ["", *as_written.dss.Circuit.YNodeOrder()]
+            frequency_hz = as_written.dss.Solution.Frequency()
+            commands = [*conversion.commands, *_base_commands(as_written, nodes)]
+        self.notes = (*model.notes, *nodes.notes, *conversion.notes)
+        served = nodes.live & np.array([node in conversion.served for node in nodes.names])
+        self._served = np.flatnonzero(served)
+        self.low_pu, self.high_pu = limits_pu(name, nodes.base_v[served], frequency_hz, limits)
+        points = conversion.connections
+        self.connections = Connections(
+            tuple(point.name for point in points), np.array([point.nominal_kw for point in points])
+        )
+
+        script = "\n".join([model.script, *commands])
+        self.circuit = StoredCircuit(script, tuple((p.load, p.bus, p.kv) for p in points))
+        self._engine = engine = Engine(replace(model, script=script))
+        self._solver = Solver(engine, points)
+        self._nodes = nodes = _renumbered(nodes, old_order, engine)
+        self._live_index, self._live_base_v = nodes.index[nodes.live], nodes.base_v[nodes.live]
+        self._loading = LoadingMeter(engine) if record.loading else None
+        self._unbalance = UnbalanceMeter(nodes) if record.unbalance else None
+        self.tables = self._tables()
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def step(self, loads: CompositeLoads) -> tuple[GridState, list[Row]]:
+        period, solution = loads.period, self._solver.solve(loads)
+        if isinstance(solution, Outcome):
+            return self._failed(loads, solution)
+        customer_pu = self._nodes.per_unit(solution.volts)[self._served]
+        v_min_pu, v_max_pu = float(customer_pu.min()), float(customer_pu.max())
+        violations = np.count_nonzero((customer_pu < self.low_pu) | (customer_pu > self.high_pu))
+        figures = self._figures(loads, solution)
+        figures["customer_voltage_pu"] = customer_pu
+        figures["network"] = (
+            *(Outcome.SOLVED, v_min_pu, v_max_pu, float(violations)),
+            *(solution.tap_operations, solution.source_kvar, loads.solar_pu),
+        )
+        state = GridState(
+            period,
+            True,
+            solution.connection_pu,
+            solution.taps,
+            v_min_pu,
+            v_max_pu,
+            solution.source_kw,
+        )
+        return state, [Row(table, period, figures[table.name]) for table in self.tables]
+
+    def _figures(
+        self, loads: CompositeLoads, solution: Solution
+    ) -> dict[str, Floats | tuple[float, ...]]:
+        figures: dict[str, Floats | tuple[float, ...]] = {
+            "feeder": (solution.source_kw, solution.losses_kw, solution.load_kw, 1.0),
+            "voltage_pu": np.abs(solution.volts[self._live_index]) / self._live_base_v,
+            "taps": solution.taps,
+            "capacitors": solution.capacitor_states,
+        }
+        if self._record.loads:
+            figures["loads"] = _flat(loads)
+        if self._loading:
+            figures["loading_pct"] = self._loading.read()
+        if self._unbalance:
+            figures["unbalance_pct"] = self._unbalance.read(solution.volts)
+        return figures
+
+    def _failed(self, loads: CompositeLoads, outcome: Outcome) -> tuple[GridState, list[Row]]:
+        """Keep what was asked of the feeder, and nothing that the solver answered."""
+        figures = {table.name: np.full(len(table.columns), np.nan) for table in self.tables}
+        figures["feeder"][-1] = 0
+        figures["network"][[0, -1]] = outcome, loads.solar_pu
+        figures["loads"] = _flat(loads)
+        unknown_pu = np.full(len(self.connections.names), np.nan)
+        state = GridState(loads.period, False, unknown_pu, figures["taps"], np.nan, np.nan, np.nan)
+        return state, [Row(table, loads.period, figures[table.name]) for table in self.tables]
+
+    def _tables(self) -> tuple[TableSpec, ...]:
+        names, controls = self._nodes.names, self._solver.controls
+        live = np.flatnonzero(self._nodes.live)
+        uniform = {
+            "voltage_pu": (tuple(names[i] for i in live), "pu"),
+            "customer_voltage_pu": (tuple(names[i] for i in self._served), "pu"),
+            "taps": (controls.regulators, "step"),
+            "capacitors": (controls.steps, "state"),
+        }
+        if self._loading:
+            uniform["loading_pct"] = (self._loading.names, "%")
+        if self._unbalance:
+            uniform["unbalance_pct"] = (self._unbalance.names, "%")
+        mixed = {"feeder": _FEEDER, "network": _NETWORK}
+        if self._record.loads:
+            points = self.connections.names
+            mixed["loads"] = {
+                f"{p}:{part}": unit for p in points for part, unit in LOAD_PARTS.items()
+            }
+        return (
+            *(TableSpec.of(name, units, self.name) for name, units in mixed.items()),
+            *(TableSpec.uniform(name, *rest, self.name) for name, rest in uniform.items()),
+        )
+
+
+def _flat(loads: CompositeLoads) -> Floats:
+    return np.column_stack([loads.zip_parts, loads.export_kw]).ravel()
+
+
+def _base_commands(engine: Engine, nodes: Nodes) -> list[str]:
+    """State the voltage bases that had to be worked out, so that an export has them too."""
+    dss, commands = engine.dss, []
+    for bus, members in nodes.phases_by_bus.items():
+        dss.Circuit.SetActiveBus(bus)
+        base_kv = float(nodes.base_v[members].min()) / 1000
+        if not np.isclose(base_kv, dss.Bus.kVBase(), rtol=1e-9, atol=0):
+            commands.append(f'SetkVBase bus="{bus}" kVLN={base_kv!r}')
+    return ["MakeBusList", *commands] if commands else []
+
+
+def _renumbered(nodes: Nodes, old_order: list[str], engine: Engine) -> Nodes:
+    """Replacing the loads can reorder the nodes, and drop dead ones."""
+    position = {name: i for i, name in enumerate(["", *engine.dss.Circuit.YNodeOrder()])}
+    moved = np.array([position.get(name, 0) for name in old_order])
+    return replace(nodes, index=moved[nodes.index], against=moved[nodes.against])

@@ -1,0 +1,44 @@
+"""The scenario's `feeders` and `record` blocks."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from ..settings import Name, Positive, Settings
+
+
+class LimitSettings(Settings):
+    min_pu: float | None = Field(default=None, gt=0.5, lt=1.5)
+    """The lower limit at every customer node."""
+    max_pu: float | None = Field(default=None, gt=0.5, lt=1.5)
+    """The upper limit at every customer node."""
+    min_v: Positive | None = None
+    """The lower limit in volts to neutral, which replaces `min_pu` below 1 kV."""
+    max_v: Positive | None = None
+    """The upper limit in volts to neutral, which replaces `max_pu` below 1 kV."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for low, high in [(self.min_pu, self.max_pu), (self.min_v, self.max_v)]:
+            if low and high and low >= high:
+                raise ValueError(f"the lower limit {low:g} is not below {high:g}", "Swap them.")
+        return self
+
+
+class FeederSettings(Settings):
+    source: str
+    """A bundled name, a `.dss` file or a folder of tables."""
+    name: Name | None = None
+    """What results call it. By default, the name of its source."""
+    represents: Positive = 1.0
+    """How many feeders like it the market sees."""
+    limits: LimitSettings = LimitSettings()
+
+
+class RecordSettings(Settings):
+    loads: bool = True
+    """Each connection's composite load, which `export --dss` needs."""
+    loading: bool = True
+    """Each rated line's and transformer's loading."""
+    unbalance: bool = True
+    """Each three-phase bus's voltage unbalance."""
