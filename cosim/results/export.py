@@ -1,0 +1,70 @@
+"""Writing stored results as CSV tables, or one period as an OpenDSS circuit."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, Problem
+from .reader import Results, open_store
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def export_csv(results: Results, folder: Path, force: bool = False) -> list[Path]:
+    """One file for each table. With several feeders, each one's tables go in its own folder."""
+    with open_store(results.path) as store:
+        tables = {
+            folder / (feeder if len(store.feeders) > 1 else "") / f"{name}.csv": (name, feeder)
+            for feeder in ("", *store.feeders)
+            for name in results.tables
+            if store.has(name, feeder)
+        }
+    _prepare(list(tables), force)
+    for path, (name, feeder) in tables.items():
+        frame = results.table(name, feeder or None)
+        # A spreadsheet would run such a name, which comes from the user's feeder, as a formula.
+        frame.columns = [f"'{c}" if c.startswith(_FORMULA_STARTS) else c for c in frame.columns]
+        frame.to_csv(path, date_format="%Y-%m-%dT%H:%M:%SZ", encoding="utf-8")
+    return list(tables)
+
+
+def export_dss(
+    results: Results, folder: Path, period: int, feeder: str | None = None, force: bool = False
+) -> Path:
+    """Write `master.dss` for a period counted from 0."""
+    from ..grid.export import StoredCircuit, period_script
+
+    def refuse(cause: str, remedy: str) -> InputError:
+        return InputError(Problem(str(results.path), f"period {period}", cause, remedy))
+
+    with open_store(results.path) as store:
+        feeder = store.choose_feeder(feeder)
+        if not 0 <= period < store.periods:
+            raise refuse("there is no such period", f"Use 0 to {store.periods - 1}.")
+        if not store.has("loads", feeder):
+            raise refuse("its loads were not recorded", "Run again with record.loads: true.")
+        loads, taps, capacitors, network = (
+            store.row(table, feeder, period) for table in ("loads", "taps", "capacitors", "network")
+        )
+        if network["outcome"]:
+            raise refuse("it has no good solution to reproduce", "Choose another period.")
+        circuit = StoredCircuit(store.of_feeder(feeder, "script"), store.of_feeder(feeder, "loads"))
+        title = f"Feeder {feeder} in {store.label(period)}"
+    parts = np.array(list(loads.values()))
+    path = folder / "master.dss"
+    _prepare([path], force)
+    path.write_text(
+        period_script(title, circuit, parts, taps, capacitors, network["solar_pu"]), "utf-8"
+    )
+    return path
+
+
+def _prepare(paths: Sequence[Path], force: bool) -> None:
+    for path in paths:
+        # Feeder models are often called Master.dss, which is the same file on Windows.
+        if path.exists() and not force:
+            remedy = "Choose another folder, or replace it with --force."
+            raise InputError(Problem(str(path), "", "it already exists", remedy))
+    for path in paths:
+        path.parent.mkdir(parents=True, exist_ok=True)

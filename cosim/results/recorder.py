@@ -1,0 +1,140 @@
+"""Streaming a run's rows to HDF5, a block of periods at a time."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..arrays import Floats
+from ..clock import PERIOD_SECONDS, SETTLEMENT_LAG_PERIODS, Clock
+from ..messages import Row, TableSpec
+from .folder import OutputFolder
+from .layout import BLOCK_PERIODS, FORMAT, table_path
+
+_CHUNK_VALUES = 2**15
+
+
+@dataclass(frozen=True)
+class FeederRecord:
+    """What is stored of a feeder beside its tables."""
+
+    name: str
+    about: Mapping[str, Any]
+    low_pu: Floats
+    high_pu: Floats
+    script: str
+    loads: Sequence[tuple[str, str, float]]
+
+
+class Recorder:
+    """Files each row under its period. A period is written once it has been settled."""
+
+    def __init__(
+        self,
+        folder: OutputFolder,
+        clock: Clock,
+        tables: Iterable[TableSpec],
+        feeders: Sequence[FeederRecord],
+        about: Mapping[str, Any],
+    ) -> None:
+        self._folder, self._recorded = folder, clock.recorded
+        self.on_progress: Callable[[int, int], None] | None = None
+        self._steps = clock.steps
+        self._written = 0
+        self._settled = 0
+        self._file = file = h5py.File(folder.file, "w", track_order=True)
+        file.attrs.update(format=FORMAT, complete=False, periods=0)
+        file["scenario"], file["about"] = folder.scenario_yaml, json.dumps(about)
+        self._write_calendar(clock)
+        group = file.create_group("feeders", track_order=True)
+        for feeder in feeders:
+            _write_feeder(group.create_group(feeder.name), feeder)
+        self._datasets, self._blocks = {}, {}
+        for table in tables:
+            key = table.name, table.feeder
+            self._datasets[key] = self._create(table)
+            # Rows run ahead of settlement, so a block has room to spare.
+            self._blocks[key] = np.zeros(
+                (BLOCK_PERIODS + SETTLEMENT_LAG_PERIODS, len(table.columns))
+            )
+        file.flush()
+
+    def step(self, now: int, rows: Iterable[Row]) -> None:
+        recorded, first = self._recorded, self._recorded.start + self._written
+        for table, period, values in rows:
+            if period in recorded:
+                self._blocks[table.name, table.feeder][period - first] += values
+        self._settled = max(now - SETTLEMENT_LAG_PERIODS + 1 - recorded.start, 0)
+        if self._settled - self._written == BLOCK_PERIODS:
+            self._write()
+        if self.on_progress:
+            self.on_progress(now + 1, self._steps)
+
+    def close(self) -> bool:
+        """Write what has been settled. Returns whether that is the whole run."""
+        complete = self._settled == len(self._recorded)
+        if self._file:
+            try:
+                self._write()
+                self._file.attrs.modify("complete", complete)
+            finally:
+                self._file.close()
+            if complete:
+                self._folder.finish()
+        return complete
+
+    def _write(self) -> None:
+        count = self._settled - self._written
+        for key, block in self._blocks.items():
+            dataset = self._datasets[key]
+            dataset.resize(self._settled, axis=0)
+            if count and block.size:
+                dataset[self._written :] = block[:count]
+        for block in self._blocks.values():
+            block[: len(block) - count] = block[count:]
+            block[len(block) - count :] = 0
+        self._written = self._settled
+        self._file.attrs.modify("periods", self._written)
+        self._file.flush()
+
+    def _create(self, table: TableSpec) -> Any:
+        group = self._file.create_group(table_path(table.name, table.feeder))
+        width = len(table.columns)
+        for name, texts in ("columns", table.columns), ("units", table.units):
+            group.create_dataset(name, data=_utf8(texts))
+        chunk = (min(max(_CHUNK_VALUES // max(width, 1), 1), BLOCK_PERIODS), max(width, 1))
+        values = group.create_dataset(
+            "values", (0, width), "f8", maxshape=(None, None), chunks=chunk
+        )
+        values.attrs["unit"] = table.units[0] if len(set(table.units)) == 1 else "by column"
+        return values
+
+    def _write_calendar(self, clock: Clock) -> None:
+        periods = np.array(clock.recorded)
+        columns = {
+            "start_utc": (
+                int(clock.epoch.timestamp()) + PERIOD_SECONDS * periods,
+                "seconds since 1970-01-01 UTC",
+            ),
+            "settlement_date": (
+                _utf8([day.isoformat() for day in clock.dates])[clock.day[periods]],
+                "date",
+            ),
+            "settlement_period": (clock.settlement_period[periods], "number"),
+        }
+        for name, (values, unit) in columns.items():
+            self._file.create_dataset(f"time/{name}", data=values).attrs["unit"] = unit
+
+
+def _write_feeder(group: Any, feeder: FeederRecord) -> None:
+    group["about"] = json.dumps(feeder.about)
+    group["script"], group["loads"] = feeder.script, json.dumps(feeder.loads)
+    for name, values in ("low_pu", feeder.low_pu), ("high_pu", feeder.high_pu):
+        group.create_dataset(name, data=values).attrs["unit"] = "pu"
+
+
+def _utf8(texts: Sequence[str]) -> Any:
+    return np.array([text.encode() for text in texts], dtype="S")

@@ -1,0 +1,129 @@
+"""A run's headline figures. A period without a good solution adds nothing to a feeder's."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..clock import PERIOD_HOURS
+from .store import Store
+
+_FAILURES = {
+    1: "did not converge",
+    2: "had controls that hunted",
+    3: "had a load outside 0.5 to 1.5 pu",
+    4: "had source power unequal to load plus losses",
+}
+_SUMMED = (
+    "violations",
+    "tap_operations",
+    "losses_kwh",
+    "flex_requested_kwh",
+    "flex_delivered_kwh",
+    "unmet_charge_kwh",
+)
+_WORST_NODES = 5
+
+
+def summarise(store: Store) -> dict[str, Any]:
+    """Plain values that JSON can hold. A figure that does not exist is None."""
+    feeders = {name: _feeder(store, name) for name in store.feeders}
+    market, cash = store.by_column("market"), store.by_column("cash")
+    unsolved = np.zeros(store.periods, dtype=bool)
+    for name in feeders:
+        unsolved |= store.by_column("feeder", name)["converged"] == 0
+    profits = {firm: float(cash[firm].sum()) for firm in store.about["aggregators"]}
+    return {
+        "name": store.about["name"],
+        "complete": store.complete,
+        "periods": store.periods,
+        "non_converged_periods": int(unsolved.sum()),
+        "v_min_pu": _of(np.min, [feeder["v_min_pu"] for feeder in feeders.values()]),
+        "v_max_pu": _of(np.max, [feeder["v_max_pu"] for feeder in feeders.values()]),
+        **{key: sum(feeder[key] for feeder in feeders.values()) for key in _SUMMED},
+        "mean_day_ahead_price": _of(np.mean, market["day_ahead_price"]),
+        "mean_system_price": _of(np.mean, (market["sbp"] + market["ssp"]) / 2),
+        "day_ahead_source": store.about["day_ahead_source"],
+        "aggregator_profit_gbp": float(sum(profits.values())),
+        "profit_by_aggregator_gbp": profits,
+        "feeders": feeders,
+        "warnings": _warnings(store),
+        "notes": store.about["notes"],
+    }
+
+
+def _feeder(store: Store, name: str) -> dict[str, Any]:
+    network, power = store.by_column("network", name), store.by_column("feeder", name)
+    flexibility = store.by_column("flexibility", name)
+    solved = power["converged"] > 0
+    low_pu, high_pu = store.of_feeder(name, "low_pu"), store.of_feeder(name, "high_pu")
+    under, over = np.zeros((2, len(low_pu)), dtype=int)
+    for block in store.blocks("customer_voltage_pu", name):
+        under += (block < low_pu).sum(axis=0)
+        over += (block > high_pu).sum(axis=0)
+    nodes = store.columns("customer_voltage_pu", name)
+    by_node = Counter(dict(zip(nodes, (under + over).tolist(), strict=True)))
+    return {
+        **store.of_feeder(name, "about"),
+        **_extreme(store, name, "v_min", network["v_min_pu"], -1),
+        **_extreme(store, name, "v_max", network["v_max_pu"], 1),
+        "limits_pu": [float(low_pu.max()), float(high_pu.min())],
+        "violations": by_node.total(),
+        "under_voltages": int(under.sum()),
+        "over_voltages": int(over.sum()),
+        "periods_with_violations": int((network["violations"] > 0).sum()),
+        "worst_nodes": dict((+by_node).most_common(_WORST_NODES)),
+        "tap_operations": int(network["tap_operations"][solved].sum()),
+        "peak_source_kw": _of(np.max, power["source_kw"]),
+        "losses_kwh": float(power["losses_kw"][solved].sum() * PERIOD_HOURS),
+        **_highest(store, name, "loading"),
+        **_highest(store, name, "unbalance"),
+        "flex_requested_kwh": float(flexibility["requested_kwh"][solved].sum()),
+        "flex_delivered_kwh": float(flexibility["delivered_kwh"][solved].sum()),
+        "unmet_charge_kwh": float(flexibility["unmet_charge_kwh"].sum()),
+    }
+
+
+def _extreme(store: Store, feeder: str, key: str, by_period: Floats, sign: int) -> dict[str, Any]:
+    if np.isnan(by_period).all():
+        return dict.fromkeys((f"{key}_pu", f"{key}_node", f"{key}_when"))
+    period = int(np.nanargmax(sign * by_period))
+    row = store.row("customer_voltage_pu", feeder, period)
+    node = max(row, key=lambda node: sign * row[node])
+    return {f"{key}_pu": row[node], f"{key}_node": node, f"{key}_when": store.label(period)}
+
+
+def _highest(store: Store, feeder: str, quantity: str) -> dict[str, Any]:
+    table, value, place = f"{quantity}_pct", None, None
+    if store.has(table, feeder):
+        columns = store.columns(table, feeder)
+        highest = np.full(len(columns), np.nan)
+        for block in store.blocks(table, feeder):
+            highest = np.fmax(highest, np.fmax.reduce(block))
+        if not np.isnan(highest).all():
+            value, place = float(np.nanmax(highest)), columns[np.nanargmax(highest)]
+    return {f"max_{table}": value, f"max_{quantity}_at": place}
+
+
+def _warnings(store: Store) -> list[str]:
+    found = []
+    if not store.complete:
+        found.append(f"The run stopped early: these results cover {store.periods} periods.")
+    for feeder in store.feeders:
+        outcome = store.by_column("network", feeder)["outcome"]
+        for code, failure in _FAILURES.items():
+            if periods := np.flatnonzero(outcome == code).tolist():
+                found.append(
+                    f"{len(periods)} of {store.periods} periods on {feeder} {failure}, first "
+                    f"{store.label(periods[0])}. Voltage, violation, loss and flexibility figures "
+                    "leave them out, and they are settled on readings estimated at nominal voltage."
+                )
+    return found
+
+
+def _of(statistic: Callable[[Floats], Any], values: Iterable[float | None]) -> float | None:
+    known = np.array(list(values), dtype=float)
+    known = known[~np.isnan(known)]
+    return float(statistic(known)) if known.size else None
