@@ -24,7 +24,8 @@ def cheapest_first(price: Floats, mw: Floats, wanted_mw: float) -> Floats:
     still_wanted_mw = wanted_mw - (level_mw.cumsum() - level_mw)
     taken_mw = np.minimum(np.maximum(still_wanted_mw, 0), level_mw)
     share = taken_mw / np.maximum(level_mw, np.finfo(float).tiny)
-    return mw * share[level]
+    each_mw: Floats = mw * share[level]
+    return each_mw
 
 
 def clear_auction(limit_price: Floats, mw: Floats) -> Clearing:

@@ -8,7 +8,6 @@ import numpy as np
 from ..arrays import Bools, Floats
 from .settings import MarketSettings
 
-TECHNOLOGIES = ("nuclear", "biomass", "ccgt", "peakers", "interconnectors", "wind")
 _TONNES_PER_MWH_OF_GAS = 0.184
 
 

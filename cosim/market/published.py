@@ -11,9 +11,8 @@ from ..inputs.prices import SystemPrices
 from ..messages import Order
 from .delivery import Delivery
 from .orderbook import Trade
+from .parties import COUNTERPARTIES
 from .venue import Venue
-
-PARTIES = ("rest_of_market", "suppliers")
 
 
 class PublishedMarket(Venue):
@@ -26,7 +25,7 @@ class PublishedMarket(Venue):
         day_ahead_price: Floats,
         index_price: Floats,
     ) -> None:
-        super().__init__(clock, firms, PARTIES, demand_mw)
+        super().__init__(clock, firms, COUNTERPARTIES, demand_mw)
         self._system = system
         self._day_ahead_price = day_ahead_price
         self._index_price = index_price

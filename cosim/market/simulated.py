@@ -15,8 +15,9 @@ from .auction import NEGLIGIBLE_MW, clear_auction
 from .balancing import VALUE_OF_LOST_LOAD_GBP_PER_MWH, balance
 from .delivery import Delivery
 from .fleet import todays_fleet
+from .parties import INFLEXIBLE
 from .settings import MarketSettings
-from .system import INFLEXIBLE, System
+from .system import System
 from .venue import Process, Venue
 
 PRICE_FLOOR, PRICE_CAP = -500.0, 3000.0
@@ -97,7 +98,9 @@ class SimulatedMarket(Venue):
         firms_price, firms_mw = pairs or (self.no_acceptances(), self.no_acceptances())
         price = np.concatenate([price, firms_price.ravel()])
         mw = np.concatenate([mw, firms_mw.ravel()])
-        trader = np.concatenate([np.arange(self.traders), np.arange(firms).repeat(len(DEVICE_KINDS))])
+        trader = np.concatenate(
+            [np.arange(self.traders), np.arange(firms).repeat(len(DEVICE_KINDS))]
+        )
 
         traded = not math.isnan(delivery.intraday_price)
         index_price = delivery.intraday_price if traded else delivery.day_ahead_price

@@ -7,9 +7,7 @@ from ..clock import PERIOD_SECONDS, Clock
 from ..inputs.forecast import Forecaster, Series
 from ..inputs.national import National
 from .fleet import Fleet
-
-# Traders that cannot choose their volume, in the order in which they follow the units.
-INFLEXIBLE = ("embedded_wind", "embedded_solar", "suppliers")
+from .parties import INFLEXIBLE
 
 
 class System:

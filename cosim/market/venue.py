@@ -125,7 +125,9 @@ class Venue(ABC):
             rows = self._settle(settled, metering) if settled >= 0 else []
             day = self._auction_days.get(now + 1)
             call = None if day is None else self.clock.periods_of(day)
-            self._outbox.append((MarketNews(now, call, auction, fills, accepted_share), rows))
+            price = self.deliveries[now].day_ahead_price
+            news = MarketNews(now, price, call, auction, fills, accepted_share)
+            self._outbox.append((news, rows))
             yield self.env.timeout(PERIOD_SECONDS)
 
     def _auction(self, now: int, trading: Trading | None) -> AuctionResult | None:

@@ -1,0 +1,144 @@
+"""Finding every problem in a scenario's keys at once."""
+
+import os
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ..errors import InputError, suggest
+from ..grid.bundled import bundled_feeders
+from ..inputs.settings import InputSettings
+from ..market.parties import RESERVED_NAMES
+from .document import Document, Key
+from .schema import Scenario, name_from
+
+_WANTED = {
+    "bool_type": "true or false",
+    "date_type": "a date such as 2024-10-26",
+    "finite_number": "a finite number",
+    "float_type": "a number, without quotes or a unit",
+    "greater_than": "a value above {gt}",
+    "greater_than_equal": "a value of at least {ge}",
+    "int_type": "a whole number, without quotes",
+    "less_than": "a value below {lt}",
+    "less_than_equal": "a value of at most {le}",
+    "list_type": "a list, with each item on a line that starts with '- '",
+    "literal_error": "{expected}",
+    "model_type": "a block of indented keys",
+    "string_pattern_mismatch": "a name of letters, digits, '-' and '_'",
+    "string_too_long": "at most {max_length} characters",
+    "string_type": "text, in quotes if need be",
+}
+
+
+def checked(document: Document) -> Scenario:
+    """The scenario, with its paths made absolute. Raises InputError if anything is wrong."""
+    data = document.data
+    _drop_empty_blocks(data, Scenario)
+    _check_feeders(document)
+    _check_inputs(document)
+    _check_firms(document)
+    try:
+        scenario = Scenario.model_validate(data)
+    except ValidationError as invalid:
+        for error in invalid.errors():
+            document.complain(error["loc"], *_explain(error))
+    if document.problems:
+        raise InputError(*document.problems)
+    return scenario
+
+
+def _drop_empty_blocks(data: dict[str, Any], model: type[BaseModel]) -> None:
+    """A heading whose keys are all commented out means the defaults."""
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel) and name in data:
+            if data[name] is None:
+                del data[name]
+            elif isinstance(data[name], dict):
+                _drop_empty_blocks(data[name], type(field.default))
+
+
+def _check_feeders(document: Document) -> None:
+    feeders = document.data.get("feeders")
+    if isinstance(feeders, str):
+        feeders = document.data["feeders"] = [feeders]
+    names = []
+    for index, feeder in enumerate(feeders if isinstance(feeders, list) else []):
+        if isinstance(feeder, str):
+            feeder = feeders[index] = {"source": feeder}
+        if not isinstance(feeder, dict) or not isinstance(source := feeder.get("source"), str):
+            continue
+        if source not in bundled_feeders():
+            remedy = "Give a .dss file, a folder of tables or a bundled name. "
+            remedy += suggest(source, bundled_feeders())
+            feeder["source"] = _existing(document, ("feeders", index, "source"), source, remedy)
+        if feeder.get("name") is None:
+            feeder["name"] = name_from(feeder["source"])
+        # Names become folders, which Windows tells apart by more than case.
+        if (name := str(feeder["name"]).lower()) in names:
+            cause = f"another feeder is also called '{feeder['name']}'"
+            document.complain(("feeders", index, "name"), cause, "Give each its own `name`.")
+        names.append(name)
+
+
+def _check_inputs(document: Document) -> None:
+    inputs = document.data.get("inputs")
+    if not isinstance(inputs, dict):
+        return
+    for name in InputSettings.model_fields:
+        if isinstance(inputs.get(name), str):
+            inputs[name] = _existing(document, ("inputs", name), inputs[name], "Check the path.")
+    for name in "day_ahead_prices", "index_prices":
+        if inputs.get(name) and not inputs.get("system_prices"):
+            cause = "a simulated market sets its own prices"
+            document.complain(("inputs", name), cause, "Give inputs.system_prices too.")
+
+
+def _check_firms(document: Document) -> None:
+    block = document.data.get("aggregators")
+    firms = block.get("firms") if isinstance(block, dict) else None
+    taken = list(RESERVED_NAMES)
+    for index, firm in enumerate(firms if isinstance(firms, list) else []):
+        if isinstance(firm, dict) and "name" in firm:
+            if firm["name"] in taken:
+                cause = f"another party in the accounts is called '{firm['name']}'"
+                document.complain(("aggregators", "firms", index, "name"), cause, "Rename it.")
+            taken.append(firm["name"])
+
+
+def _existing(document: Document, key: Key, written: str, remedy: str) -> str:
+    folder = document.origin(key).folder
+    # A scenario written on Windows should run anywhere.
+    spellings = (written, written.replace("\\", "/"))
+    paths = [os.path.abspath(folder / os.path.expanduser(each)) for each in spellings]  # noqa: PTH100, PTH111
+    for path in paths:
+        if written and os.path.exists(path):  # noqa: PTH110 (false, not an error, for a bad name)
+            return path
+    document.complain(key, f"'{written}' was not found (looked for {paths[-1]})", remedy)
+    return written
+
+
+def _explain(error: ErrorDetails) -> tuple[str, str]:
+    kind, context = error["type"], error.get("ctx", {})
+    if kind == "extra_forbidden":
+        return "there is no such key", suggest(str(error["loc"][-1]), _keys_in(error["loc"][:-1]))
+    if kind == "missing":
+        return "it is missing", "Add it, or extend a scenario that has it."
+    if kind == "value_error":
+        cause, remedy = context["error"].args
+        return cause, remedy
+    value = error["input"]
+    shown = {dict: "a block", list: "a list", type(None): "an empty value"}.get(type(value))
+    if isinstance(value, bool):
+        shown = str(value).lower()
+    if kind not in _WANTED:
+        return f"{shown or repr(value)} is not allowed", f"{error['msg']}."
+    return f"{shown or repr(value)} is not allowed", f"Give {_WANTED[kind].format(**context)}."
+
+
+def _keys_in(block: Key) -> list[str]:
+    model: Any = Scenario
+    for part in block:
+        model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
+    return [*model.model_fields, *["extends"] * (not block)]

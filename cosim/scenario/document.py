@@ -1,0 +1,123 @@
+"""Scenario data as plain values that remember which file and line each came from."""
+
+import io
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
+
+from ..errors import InputError, Problem
+
+Key = tuple[str | int, ...]
+
+_STANDARD = "tag:yaml.org,2002:"
+_MOST_VALUES, _DEEPEST = 100_000, 20
+
+
+class Origin(NamedTuple):
+    """`folder` is what relative paths start from. Values not from a file have line 0."""
+
+    file: str
+    line: int
+    folder: Path
+
+
+@dataclass
+class Document:
+    data: Any
+    origins: dict[Key, Origin]
+    problems: list[Problem] = field(default_factory=list)
+
+    def origin(self, key: Key) -> Origin:
+        """Where the key was written, or else the nearest block that should have held it."""
+        while key not in self.origins:
+            key = key[:-1]
+        return self.origins[key]
+
+    def complain(self, key: Key, cause: str, remedy: str) -> None:
+        file, line, _ = self.origin(key)
+        place = [f"line {line}"] * bool(line) + [f"key '{'.'.join(map(str, key))}'"] * bool(key)
+        self.problems.append(Problem(file, ", ".join(place), cause, remedy))
+
+    def overlay(self, other: "Document", at: Key = ()) -> None:
+        """Lay `other` over the value at `at`. Blocks merge key by key; all else is replaced."""
+        self.problems += other.problems
+
+        def merged(old: Any, new: Any, key: Key) -> Any:
+            if isinstance(old, dict) and isinstance(new, dict):
+                self.origins[at + key] = other.origin(key)
+                return old | {k: merged(old.get(k), v, (*key, k)) for k, v in new.items()}
+            whole = at + key
+            self.origins = {k: o for k, o in self.origins.items() if k[: len(whole)] != whole}
+            self.origins |= {at + k: o for k, o in other.origins.items() if k[: len(key)] == key}
+            self.origins[whole] = other.origin(key)
+            return new
+
+        if not at:
+            self.data = merged(self.data, other.data, ())
+            return
+        parent = self.data
+        for part in at[:-1]:
+            parent = parent[part]
+        old = parent.get(at[-1]) if isinstance(parent, dict) else parent[at[-1]]
+        parent[at[-1]] = merged(old, other.data, ())
+
+
+def parse(text: str, file: str, folder: Path) -> Document:
+    """Read YAML of plain values only. Dates stay text, for the schema to judge."""
+    yaml = YAML(typ="safe", pure=True)
+    document = Document(None, {(): Origin(file, 1, folder)})
+
+    def plain(node: Node, key: Key) -> Any:
+        if len(document.origins) > _MOST_VALUES or len(key) > _DEEPEST:
+            raise RecursionError
+        kind = str(node.tag).removeprefix(_STANDARD)
+        if isinstance(node, ScalarNode) and kind in ("int", "float", "bool", "null"):
+            return yaml.constructor.construct_object(node)
+        if kind not in ("str", "timestamp", "seq", "map"):
+            document.complain(key, f"the YAML tag '{kind}' is not allowed", "Write a plain value.")
+        if isinstance(node, ScalarNode):
+            return node.value
+        if isinstance(node, MappingNode):
+            children = [(str(name.value), name, value) for name, value in node.value]
+        else:
+            children = [(index, value, value) for index, value in enumerate(node.value)]  # type: ignore[misc]
+        values = {}
+        for part, start, value in children:
+            earlier = document.origins.get((*key, part))
+            document.origins[*key, part] = Origin(file, start.start_mark.line + 1, folder)
+            if earlier and part in values:
+                document.complain((*key, part), f"it is also on line {earlier.line}", "Keep one.")
+            values[part] = plain(value, (*key, part))
+        return values if isinstance(node, MappingNode) else list(values.values())
+
+    try:
+        root = yaml.compose(text)
+        document.data = None if root is None else plain(root, ())
+    except (YAMLError, ValueError, KeyError) as error:
+        raise InputError(_syntax_problem(error, file)) from None
+    except RecursionError:
+        remedy = "Write it out without deep nesting or aliases that repeat themselves."
+        raise InputError(Problem(file, "", "it is too large or too deep", remedy)) from None
+    return document
+
+
+def to_yaml(data: Any) -> str:
+    yaml, text = YAML(pure=True), io.StringIO()
+    yaml.width = 4096
+    yaml.dump(data, text)
+    return text.getvalue()
+
+
+def _syntax_problem(error: Exception, file: str) -> Problem:
+    place, cause = "", " ".join(str(error).split())
+    if isinstance(error, MarkedYAMLError) and error.problem_mark:
+        place, cause = f"line {error.problem_mark.line + 1}", str(error.problem)
+    remedy = (
+        "Indent with spaces, put a space after each colon, close each bracket, and put "
+        "Windows paths in single quotes."
+    )
+    return Problem(file, place, f"it is not valid YAML ({cause})", remedy)

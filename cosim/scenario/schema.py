@@ -1,0 +1,62 @@
+"""The scenario, composed of each package's own settings."""
+
+import re
+from datetime import date, datetime, time
+from pathlib import PurePath
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from ..aggregators.settings import AggregatorSettings
+from ..customers.settings import CustomerSettings
+from ..grid.settings import FeederSettings, RecordSettings
+from ..inputs.settings import InputSettings
+from ..market.settings import MarketSettings
+from ..regulation.settings import NetworkOperatorSettings
+from ..settings import Name, Settings
+
+FORMAT = 1
+
+
+class Scenario(Settings):
+    """Everything that decides a run's results. Make one with `cosim.load_scenario`."""
+
+    format: Literal[1] = 1
+    """The version of the scenario format."""
+    name: Name = "scenario"
+    """Names the default result folder. By default, the name of the file."""
+    description: str = ""
+    start: date = Field(ge=date(1990, 1, 1), le=date(2100, 1, 1))
+    """The first settlement day."""
+    days: int = Field(ge=1, le=11000)
+    seed: int = Field(default=1, ge=0)
+    """The source of every random draw."""
+    feeders: list[FeederSettings]
+    """May be empty, for the market alone."""
+    customers: CustomerSettings = CustomerSettings()
+    aggregators: AggregatorSettings = AggregatorSettings()
+    market: MarketSettings = MarketSettings()
+    network_operator: NetworkOperatorSettings = NetworkOperatorSettings()
+    record: RecordSettings = RecordSettings()
+    inputs: InputSettings = InputSettings()
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _read_date(cls, value: Any) -> Any:
+        if isinstance(value, datetime) and value.time() == time():
+            return value.date()
+        if not isinstance(value, str):
+            return value
+        try:
+            return date.fromisoformat(value.strip())
+        except ValueError:
+            raise ValueError(f"'{value}' is not a date", "Write it as 2024-10-26.") from None
+
+
+def name_from(path: str) -> str:
+    """A valid name from that of a file or folder."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", PurePath(path).stem).strip("_-")[:64] or "unnamed"
+
+
+def feeder_name(feeder: FeederSettings) -> str:
+    return feeder.name or name_from(feeder.source)
