@@ -17,9 +17,10 @@ if (_root / "setup.cfg").is_file() and (_root / "adapters").is_dir():
 
 if TYPE_CHECKING:
     from .results.reader import Results, open_results
+    from .running import run
     from .scenario.loading import load_scenario
     from .scenario.schema import Scenario
-    from .world import CoupledWorld, build_world, run
+    from .world import CoupledWorld, build_world
 
 # Imported on first use, so that `cosim --help` does not wait for pandas and OpenDSS.
 _HOMES = {
@@ -29,7 +30,7 @@ _HOMES = {
     "build_world": ".world",
     "load_scenario": ".scenario.loading",
     "open_results": ".results.reader",
-    "run": ".world",
+    "run": ".running",
 }
 
 __all__ = [

@@ -79,4 +79,5 @@ class Clock:
 
     def utc_hours(self) -> Floats:
         """The UTC hour of day at the middle of each period."""
-        return (self.epoch.hour + (np.arange(self.size) + 0.5) * PERIOD_HOURS) % 24
+        hours: Floats = (self.epoch.hour + (np.arange(self.size) + 0.5) * PERIOD_HOURS) % 24
+        return hours

@@ -63,6 +63,7 @@ class MarketNews:
     """Market to Aggregators."""
 
     period: int
+    day_ahead_price: float
     auction_call: range | None  # the auction for these periods closes at the next step
     auction: AuctionResult | None
     fills: tuple[Fill, ...]

@@ -32,7 +32,8 @@ class Commitments:
         """The present plan, with acceptances split in proportion to what each device offered."""
         # NaN releases the devices that have no aggregator.
         share = np.append(accepted_share, np.nan)[self._owner]
-        return self.plan_kw[0] - share * np.where(share > 0, self.offer_kw[0], self.bid_kw[0])
+        kw: Floats = self.plan_kw[0] - share * np.where(share > 0, self.offer_kw[0], self.bid_kw[0])
+        return kw
 
     def outstanding_kw(self) -> tuple[Floats, Floats]:
         """Offers and bids that may yet be accepted, and whose energy is therefore spoken for."""

@@ -36,7 +36,7 @@ class Portfolio:
     """One feeder's devices, with a plan for each of `DEVICE_KINDS`."""
 
     represents: float
-    plans: tuple[VehiclePlan, BatteryPlan]
+    plans: Sequence[VehiclePlan | BatteryPlan]
 
 
 class Aggregators:

@@ -27,12 +27,14 @@ class ChargingPolicy:
 
     def kw(self, period: int, need: Floats, departure: Ints) -> Floats:
         cheaper_kw = self._cheaper_kw[period - self._first].take(departure - period, mode="clip")
-        return np.minimum(np.maximum(need - cheaper_kw, 0), self._charger_kw)
+        kw: Floats = np.minimum(np.maximum(need - cheaper_kw, 0), self._charger_kw)
+        return kw
 
     def kw_in(self, periods: Ints, need: Floats, departure: Ints) -> Floats:
         """Like `kw`, for vehicles that are each in their own period and still plugged in."""
         cheaper_kw = self._cheaper_kw[periods - self._first, departure - periods]
-        return np.minimum(np.maximum(need - cheaper_kw, 0), self._charger_kw)
+        kw: Floats = np.minimum(np.maximum(need - cheaper_kw, 0), self._charger_kw)
+        return kw
 
     def marginal_prices(self, period: int, need: Floats, departure: Ints) -> tuple[Floats, Floats]:
         """What a little more energy from `period` on would cost, and a little less would save."""

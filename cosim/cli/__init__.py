@@ -1,1 +1,56 @@
-"""The cosim command."""
+"""The `cosim` command. Each command imports what it needs only when it is called."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, RunError
+from . import feeder, results, scenarios
+
+app = typer.Typer(
+    help="What aggregators' dispatch into GB electricity markets does to a feeder's voltage.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(scenarios.run)
+app.command("list")(scenarios.list_bundled)
+for command in (
+    scenarios.init,
+    scenarios.check,
+    results.report,
+    results.export,
+    feeder.powerflow,
+    feeder.faults,
+    feeder.feeder,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"gb-cosim {version('gb-cosim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 2 for bad input, and with 1 for a run that failed."""
+    try:
+        app(arguments, prog_name="cosim")
+    except (InputError, RunError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -51,7 +51,8 @@ def composite(kw: Floats) -> Floats:
 
     Parts add where coefficients would need weights, so they stay right when a total is zero.
     """
-    return kw @ _PARTS
+    kw: Floats = kw @ _PARTS
+    return kw
 
 
 def active_kw(parts: Floats, voltage_pu: Floats) -> Floats:

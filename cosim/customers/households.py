@@ -52,6 +52,7 @@ class Households:
     def __init__(
         self,
         feeder: str,
+        number: int,
         represents: float,
         connections: Connections,
         settings: CustomerSettings,
@@ -60,7 +61,9 @@ class Households:
         weather: Weather,
         seed: int,
     ) -> None:
-        self.population = people = Population(connections, settings, firm_shares, seed, feeder)
+        # Streams go by the feeder's place in the scenario, so renaming it changes no household.
+        draws_of = f"feeder {number}"
+        self.population = people = Population(connections, settings, firm_shares, seed, draws_of)
         self.tables = (
             TableSpec.uniform("dispatch", _DISPATCH, "kW", feeder),
             TableSpec.uniform("households", _DEMAND, "kW", feeder),
@@ -74,12 +77,12 @@ class Households:
         self._owner = np.concatenate([people.vehicle_owner, people.battery_owner])
         self._voltage_pu = np.ones(people.connections)
         self._commanded: _Commanded | None = None
-        self._switching = stream(seed, f"{feeder}/appliances")
+        self._switching = stream(seed, f"{draws_of}/appliances")
 
         count, homes = len(people.vehicle_owner), people.counts["households"]
         draws = -(-_FORECAST_VEHICLES // count) * count if count else 0
         self._expected_weight = count / draws if draws else 0.0
-        real, forecast = stream(seed, f"{feeder}/driving"), stream(seed, f"{feeder}/forecast")
+        real, forecast = stream(seed, f"{draws_of}/driving"), stream(seed, f"{draws_of}/forecast")
         self._drivers = Drivers(clock, settings.vehicles, people.vehicle_household, homes, real)
         self._forecast = Drivers(clock, settings.vehicles, np.arange(draws), draws, forecast)
         self._today = Sessions.none()
@@ -89,7 +92,9 @@ class Households:
     def opening(self) -> Flexibility:
         """The devices before the first period."""
         last_pu = np.ones(len(self.population.vehicle_owner))
-        return self._flexibility(0, last_pu, np.zeros(self.stored_kwh.shape[1]), np.zeros(self._firms))
+        return self._flexibility(
+            0, last_pu, np.zeros(self.stored_kwh.shape[1]), np.zeros(self._firms)
+        )
 
     def meter(self, grid: GridState) -> tuple[Metering, list[Row]]:
         """Turn the last period's solved voltages into what each device drew.
@@ -116,7 +121,13 @@ class Households:
         net_kw, gross_kwh = by_device_kw.sum(axis=1), abs(by_device_kw).sum(axis=1) * PERIOD_HOURS
         baseline_net_kw = appliances_kw + baseline_kw.sum() - done.pv_kw
         demand_kw = np.array(
-            [appliances_kw, vehicle_kw[0].sum(), done.battery_kw[0].sum(), done.pv_kw, baseline_net_kw]
+            [
+                appliances_kw,
+                vehicle_kw[0].sum(),
+                done.battery_kw[0].sum(),
+                done.pv_kw,
+                baseline_net_kw,
+            ]
         )
         if not grid.converged:
             net_kw[2] = demand_kw[:] = gross_kwh[:] = np.nan
@@ -141,7 +152,9 @@ class Households:
         battery_kw, for_batteries = self._command_batteries(
             period, solar_pu, set_point_kw[count:], share[count:]
         )
-        baseline_kw, requested_kw, permitted_kw = np.concatenate([for_vehicles, for_batteries], axis=1)
+        baseline_kw, requested_kw, permitted_kw = np.concatenate(
+            [for_vehicles, for_batteries], axis=1
+        )
         pv_kw = people.pv_kw * solar_pu
         self._commanded = _Commanded(
             period,

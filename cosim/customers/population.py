@@ -11,7 +11,7 @@ from .settings import CustomerSettings
 
 
 class Population:
-    """Devices are listed by connection. An owner is an aggregator's number, or one past the last."""
+    """An owner is an aggregator's number, or one past the last for a device without one."""
 
     def __init__(
         self,
@@ -30,7 +30,10 @@ class Population:
 
         # Raising a share adds devices and moves none, so that runs compare pair by pair.
         roofs = lottery("roofs")
-        has_pv, has_battery = _first(roofs, settings.pv.share), _first(roofs, settings.batteries.share)
+        has_pv, has_battery = (
+            _first(roofs, settings.pv.share),
+            _first(roofs, settings.batteries.share),
+        )
         has_vehicle = _first(lottery("vehicles"), settings.vehicles.share)
         owner = np.searchsorted(np.cumsum(firm_shares), lottery("contracts"), side="right")
 
@@ -39,8 +42,9 @@ class Population:
         self.vehicle_owner: Ints = owner[has_vehicle]
         self.battery_connection: Ints = connection[has_battery]
         self.battery_owner: Ints = owner[has_battery]
-        self.battery_pv_kw: Floats = settings.pv.peak_kw * has_pv[has_battery]
-        self.pv_kw = sum_by(connection, settings.pv.peak_kw * has_pv, self.connections)
+        pv_kw = np.where(has_pv, settings.pv.peak_kw, 0.0)
+        self.battery_pv_kw: Floats = pv_kw[has_battery]
+        self.pv_kw = sum_by(connection, pv_kw, self.connections)
         self.counts = {
             "households": len(connection),
             "vehicles": int(has_vehicle.sum()),
@@ -52,7 +56,8 @@ class Population:
 def _households(exact: Floats) -> Ints:
     """Round the running total, so that many equal loads do not all round the same way."""
     totals = np.floor(np.maximum(exact, 1).cumsum() + 0.5).astype(np.int64)
-    return np.diff(totals, prepend=0)
+    counts: Ints = np.diff(totals, prepend=0)
+    return counts
 
 
 def _first(tickets: Floats, share: float) -> Bools:

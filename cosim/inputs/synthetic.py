@@ -98,7 +98,8 @@ def _cold_spell(clock: Clock, seed: int) -> Floats:
 
 
 def _logistic(x: Floats) -> Floats:
-    return 1 / (1 + np.exp(-x))
+    share: Floats = 1 / (1 + np.exp(-x))
+    return share
 
 
 def _noise(rng: np.random.Generator, size: int, memory: float) -> Floats:

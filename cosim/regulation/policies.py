@@ -10,7 +10,9 @@ from ..messages import Flexibility, GridState, Permission, Request
 class Policy(Protocol):
     """One feeder's operator. `grid` is the period before's, and None in the first."""
 
-    def permit(self, request: Request, devices: Flexibility, grid: GridState | None) -> Permission: ...
+    def permit(
+        self, request: Request, devices: Flexibility, grid: GridState | None
+    ) -> Permission: ...
 
 
 class PermitAll:

@@ -1,0 +1,25 @@
+"""The Customers simulator, with one entity for all the households on a feeder."""
+
+from mosaik_api_v3.types import InputData, OutputData
+
+from .base import Adapter, only
+
+
+class CustomerSimulator(Adapter):
+    ATTRIBUTES = {
+        "Households": ("permission", "grid_state", "loads", "flexibility", "metering", "rows")
+    }
+
+    def advance(self, period: int, inputs: InputData) -> OutputData:
+        outputs: OutputData = {}
+        for name, households in self.parts.items():
+            grid_state = only(inputs[name]["grid_state"])
+            metering, metered_rows = households.meter(grid_state) if period else (None, [])
+            loads, flexibility, rows = households.deliver(only(inputs[name]["permission"]))
+            outputs[name] = {
+                "loads": loads,
+                "flexibility": flexibility,
+                "metering": metering,
+                "rows": metered_rows + rows,
+            }
+        return outputs

@@ -1,0 +1,17 @@
+"""The Market simulator."""
+
+from mosaik_api_v3.types import InputData, OutputData
+
+from .base import Adapter, only
+
+
+class MarketSimulator(Adapter):
+    ATTRIBUTES = {"Market": ("trading", "metering", "news", "rows", "day_ahead_price")}
+
+    def advance(self, period: int, inputs: InputData) -> OutputData:
+        ((name, venue),) = self.parts.items()
+        received = inputs[name]
+        # Sorted, because the order of a sum changes its last digits.
+        metering = [value for _, value in sorted(received.get("metering", {}).items()) if value]
+        news, rows = venue.step(period, only(received["trading"]), metering)
+        return {name: {"news": news, "rows": rows, "day_ahead_price": news.day_ahead_price}}

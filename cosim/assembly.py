@@ -1,0 +1,180 @@
+"""Reading a scenario's files and making its models, before anything runs or is written."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import numpy as np
+
+from .aggregators.battery_plan import BatteryPlan
+from .aggregators.firms import Aggregators, Portfolio
+from .aggregators.vehicle_plan import VehiclePlan
+from .clock import Clock
+from .customers.households import Households
+from .errors import InputError, Problem
+from .grid.feeder import Feeder
+from .grid.model import read_feeder
+from .inputs.national import National, read_demand, read_wind, synthetic_national
+from .inputs.prices import read_day_ahead_prices, read_index_prices, read_system_prices
+from .inputs.text import sha256
+from .market.published import PublishedMarket
+from .market.simulated import SimulatedMarket
+from .market.venue import Venue
+from .regulation.policies import POLICIES, Policy
+from .scenario.schema import Scenario, feeder_name
+
+_LIBRARIES = ("gb-cosim", "mosaik", "simpy", "OpenDSSDirect.py", "dss-python", "numpy", "h5py")
+
+
+@dataclass(frozen=True)
+class Site:
+    """One feeder, with the models that act on it."""
+
+    feeder: Feeder
+    households: Households
+    portfolio: Portfolio
+    policy: Policy
+
+
+@dataclass(frozen=True)
+class Models:
+    clock: Clock
+    market: Venue
+    aggregators: Aggregators
+    sites: tuple[Site, ...]
+    about: dict[str, Any]  # for the result file
+
+    def close(self) -> None:
+        for site in self.sites:
+            site.feeder.close()
+
+
+class _Findings:
+    """What reading the files turns up. One bad file does not hide the next one's problems."""
+
+    def __init__(self) -> None:
+        self.problems: list[Problem] = []
+        self.notes: list[str] = []
+        self.files: list[Path] = []
+        self.day_ahead_source = "simulated auction"
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+
+
+def assemble(scenario: Scenario) -> Models:
+    """Raises InputError with the problems of every file. Close the models if they are not run."""
+    clock, found = Clock(scenario.start, scenario.days), _Findings()
+    firms = [firm.name for firm in scenario.aggregators.active]
+    found.files += [Path(path) for _, path in scenario.inputs if path]
+    national = synthetic_national(clock, scenario.seed)
+    with found.gathering():
+        if scenario.inputs.demand:
+            national = read_demand(Path(scenario.inputs.demand), clock, national)
+            found.notes += national.notes
+    make_market = _published if scenario.inputs.system_prices else _simulated
+    market = make_market(scenario, clock, firms, national, found)
+
+    with ExitStack() as on_failure:
+        sites = []
+        for number, settings in enumerate(scenario.feeders):
+            with found.gathering():
+                model = read_feeder(settings.source)
+                feeder = Feeder(feeder_name(settings), model, settings.limits, scenario.record)
+                on_failure.callback(feeder.close)
+                found.files += model.files
+                found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
+                sites.append(_site(scenario, number, feeder, clock, national))
+        if found.problems or market is None:
+            raise InputError(*found.problems)
+        wear = scenario.customers.batteries.wear_gbp_per_mwh
+        portfolios = [site.portfolio for site in sites]
+        aggregators = Aggregators(scenario.aggregators, wear, portfolios, clock, market.parties)
+        about = {
+            "run_id": uuid.uuid4().hex,
+            "name": scenario.name,
+            "aggregators": firms,
+            "day_ahead_source": found.day_ahead_source,
+            "notes": found.notes,
+            "versions": {
+                "python": python_version(),
+                **{name: version(name) for name in _LIBRARIES},
+            },
+            "input_sha256": {str(path): sha256(path) for path in found.files},
+        }
+        on_failure.pop_all()
+    return Models(clock, market, aggregators, tuple(sites), about)
+
+
+def _site(
+    scenario: Scenario, number: int, feeder: Feeder, clock: Clock, national: National
+) -> Site:
+    customers, represents = scenario.customers, scenario.feeders[number].represents
+    shares = [firm.share for firm in scenario.aggregators.active]
+    households = Households(
+        feeder.name,
+        number,
+        represents,
+        feeder.connections,
+        customers,
+        shares,
+        clock,
+        national.weather,
+        scenario.seed,
+    )
+    people = households.population
+    plans = (
+        VehiclePlan(people.vehicle_owner, len(shares), customers.vehicles.charger_kw),
+        BatteryPlan(people.battery_owner, len(shares), customers.batteries, clock.slot),
+    )
+    policy = POLICIES[scenario.network_operator.policy]()
+    return Site(feeder, households, Portfolio(represents, plans), policy)
+
+
+def _simulated(
+    scenario: Scenario, clock: Clock, firms: list[str], national: National, found: _Findings
+) -> Venue:
+    capacity_mw = scenario.market.wind_capacity_mw
+    wind_mw = national.wind_load_factor.times(capacity_mw)
+    with found.gathering():
+        if scenario.inputs.wind:
+            wind_mw, notes = read_wind(Path(scenario.inputs.wind), clock, capacity_mw)
+            found.notes += notes
+    return SimulatedMarket(clock, firms, scenario.market, national, wind_mw, scenario.seed)
+
+
+def _published(
+    scenario: Scenario, clock: Clock, firms: list[str], national: National, found: _Findings
+) -> Venue | None:
+    inputs, system, day_ahead = scenario.inputs, None, None
+    index_price = np.full(clock.size, np.nan)
+    with found.gathering():
+        system = read_system_prices(Path(inputs.system_prices or ""), clock)
+        found.notes += system.notes
+        found.day_ahead_source = "trailing mean of earlier system prices"
+    with found.gathering():
+        if inputs.index_prices:
+            index = read_index_prices(Path(inputs.index_prices), clock)
+            index_price, found.day_ahead_source = index.prices, "market index prices"
+            found.notes += index.notes
+    with found.gathering():
+        if inputs.day_ahead_prices:
+            day_ahead = read_day_ahead_prices(Path(inputs.day_ahead_prices), clock)
+            found.day_ahead_source = "day-ahead price file"
+            found.notes += day_ahead.notes
+    if inputs.wind or scenario.market != type(scenario.market)():
+        found.notes.append("With real system prices, `market` and `inputs.wind` have no effect.")
+    if system is None:
+        return None
+    stand_in = np.where(np.isnan(index_price), system.trailing_mean, index_price)
+    prices = day_ahead.prices if day_ahead else stand_in
+    return PublishedMarket(clock, firms, national.demand_mw, system, prices, index_price)

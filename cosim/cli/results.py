@@ -1,0 +1,58 @@
+"""The commands that take stored results: report and export."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, Problem
+
+Stored = Annotated[
+    Path, typer.Argument(metavar="RESULTS", help="A run's folder or its results.h5.")
+]
+
+
+def report(path: Stored) -> None:
+    """Print a run's summary and write its report.html again."""
+    from ..report.page import write_report
+    from ..report.text import as_text
+    from ..results.reader import open_results
+
+    results = open_results(path)
+    typer.echo(as_text(results.summary))
+    typer.echo(f"\nWrote {write_report(results)}")
+    for warning in results.summary["warnings"]:
+        typer.echo(f"Warning: {warning}", err=True)
+
+
+def export(
+    path: Stored,
+    csv: Annotated[Path | None, typer.Option(metavar="DIR", help="Write every table here.")] = None,
+    dss: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write one period here as master.dss.")
+    ] = None,
+    period: Annotated[
+        int | None, typer.Option(metavar="N", help="The period for --dss, counted from 0.")
+    ] = None,
+    feeder: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The feeder for --dss, if there are several.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+) -> None:
+    """Write results as CSV tables, or one period as an OpenDSS circuit."""
+    from ..results.export import export_csv, export_dss
+    from ..results.reader import open_results
+
+    if csv is not None and dss is None and period is None and feeder is None:
+        results = open_results(path)
+        typer.echo(f"Wrote {len(export_csv(results, csv, force))} tables to {csv}")
+    elif dss is not None and period is not None and csv is None:
+        results = open_results(path)
+        typer.echo(f"Wrote {export_dss(results, dss, period, feeder, force)}")
+    else:
+        remedy = "Give either --csv DIR, or --dss DIR with --period N."
+        raise InputError(
+            Problem("cosim export", "", "these options do not say what to write", remedy)
+        )
+    for warning in results.summary["warnings"]:
+        typer.echo(f"Warning: {warning}", err=True)

@@ -1,0 +1,165 @@
+"""The commands that take a scenario: run, list, init and check."""
+
+import json
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..errors import CosimWarning, InputError, Problem, RunError
+from .feeder import Json
+
+if TYPE_CHECKING:
+    from ..scenario.schema import Scenario
+
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")]
+Feeder = Annotated[
+    str | None,
+    typer.Option(
+        "--feeder",
+        metavar="FEEDER",
+        help="Use this feeder instead: a bundled name, a .dss file or a folder of tables.",
+    ),
+]
+Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first day, as 2024-10-26.")]
+Days = Annotated[int | None, typer.Option(metavar="N", help="How many days to run.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The source of every random draw.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
+]
+
+
+def run(
+    source: Source,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder. Default: runs/NAME.")
+    ] = None,
+    feeder: Feeder = None,
+    start: Start = None,
+    days: Days = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace results in the folder.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Run a scenario and print its summary."""
+    scenario = _load(source, feeder, start, days, seed, changes)
+
+    from .. import running
+    from ..report.text import as_text
+    from ..results.folder import unused_folder
+
+    folder = out or (Path("runs", scenario.name) if force else unused_folder(scenario.name))
+    with _progress_bar(scenario.name) as progress, warnings.catch_warnings():
+        warnings.simplefilter("ignore", CosimWarning)  # They are printed below, after the summary.
+        results = running.run(
+            scenario, folder, force=force, report=not no_report, progress=progress
+        )
+    summary = results.summary
+    typer.echo(json.dumps(summary, indent=2, allow_nan=False) if as_json else as_text(summary))
+    typer.echo(f"\nResults are in {folder}", err=True)
+    for label, key in ("Note", "notes"), ("Warning", "warnings"):
+        for line in summary[key]:
+            typer.echo(f"{label}: {line}", err=True)
+    if any(figures["v_min_pu"] is None for figures in summary["feeders"].values()):
+        raise RunError("No period has a good power flow. Try the feeder with `cosim powerflow`.")
+
+
+def list_bundled() -> None:
+    """List the bundled scenarios and feeders."""
+    from ..grid.bundled import bundled_feeders
+    from ..scenario.bundled import bundled_scenarios
+    from ..scenario.loading import load_scenario
+
+    scenarios = {name: load_scenario(name).description for name in bundled_scenarios()}
+    for heading, described in ("Scenarios", scenarios), ("Feeders", bundled_feeders()):
+        typer.echo(heading)
+        for name, description in described.items():
+            typer.echo(f"  {name:<12}{description}")
+
+
+def init(
+    name: Annotated[
+        str,
+        typer.Argument(help="A bundled scenario to copy, or a new name for a copy of baseline."),
+    ],
+) -> None:
+    """Write NAME.yaml, a commented scenario to edit."""
+    from ..scenario.bundled import bundled_scenarios
+
+    path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml")
+    bundled = bundled_scenarios()
+    text = bundled.get(path.stem, bundled["baseline"]).read_text("utf-8")
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        cause = f"it cannot be created ({error.strerror})"
+        raise InputError(Problem(str(path), "", cause, "Choose another name.")) from None
+    typer.echo(f"Wrote {path}. Edit it, then: cosim run {path}")
+
+
+def check(
+    source: Source,
+    feeder: Feeder = None,
+    start: Start = None,
+    days: Days = None,
+    seed: Seed = None,
+    changes: Changes = None,
+) -> None:
+    """Check a scenario and every file that it names, without running it."""
+    scenario = _load(source, feeder, start, days, seed, changes)
+
+    from ..assembly import assemble
+
+    models = assemble(scenario)
+    models.close()
+    typer.echo(
+        f"{source} is ready to run: {len(models.clock.recorded)} periods from {scenario.start}."
+    )
+    for site in models.sites:
+        counts = site.households.population.counts
+        typer.echo(
+            f"  {site.feeder.name}: " + ", ".join(f"{key} {n:,}" for key, n in counts.items())
+        )
+    for note in models.about["notes"]:
+        typer.echo(f"Note: {note}", err=True)
+
+
+def _load(
+    source: str,
+    feeder: str | None,
+    start: str | None,
+    days: int | None,
+    seed: int | None,
+    changes: list[str] | None,
+) -> "Scenario":
+    from ..scenario.loading import load, read_setting
+
+    flags: list[tuple[str, str, Any]] = [
+        ("--feeder", "feeders", None if feeder is None else [feeder]),
+        ("--start", "start", start),
+        ("--days", "days", days),
+        ("--seed", "seed", seed),
+    ]
+    given = [flag for flag in flags if flag[2] is not None]
+    return load(source, given + [("--set", *read_setting(change)) for change in changes or []])
+
+
+@contextmanager
+def _progress_bar(name: str) -> Iterator[Callable[[int, int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(name, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,97 @@
+"""The summary as lines that a person reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Section = tuple[str, list[tuple[str, str]]]
+
+
+def sections(summary: Mapping[str, Any]) -> list[Section]:
+    """Headings, each with its labelled findings."""
+    feeders = [_feeder(name, figures) for name, figures in summary["feeders"].items()]
+    return [*feeders, _market(summary)]
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    length = f"{summary['name']}: {_count(summary['periods'], 'half-hour')}"
+    if not summary["feeders"]:
+        return f"{length} of the market alone."
+    if summary["v_min_pu"] is None:
+        return f"{length}, and none has a good power flow."
+    verdict = (
+        _count(summary["violations"], "violation") if summary["violations"] else "no violation"
+    )
+    if unsolved := summary["non_converged_periods"]:
+        length += f", {unsolved:,} of them unsolved and left out"
+    span = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
+    return f"{length}. Customers' voltage ranged from {span}, with {verdict}."
+
+
+def as_text(summary: Mapping[str, Any]) -> str:
+    lines = [headline(summary)]
+    for heading, findings in sections(summary):
+        lines += ["", heading, *(f"  {label:<18}{finding}" for label, finding in findings)]
+    return "\n".join(lines)
+
+
+def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
+    heading = (
+        f"Feeder {name}: {_count(feeder['households'], 'household')}, "
+        f"{_count(feeder['vehicles'], 'vehicle')}, "
+        f"{_count(feeder['batteries'], 'battery', 'batteries')}, {feeder['pv_systems']:,} with PV"
+    )
+    if feeder["v_min_pu"] is None:
+        return heading, [("Voltage", "unknown, because no period was solved")]
+    findings = [
+        (label, f"{feeder[f'{key}_pu']:.4f} pu at {feeder[f'{key}_node']}, {feeder[f'{key}_when']}")
+        for label, key in (("Lowest voltage", "v_min"), ("Highest voltage", "v_max"))
+    ]
+    limits = "{:.3f} to {:.3f} pu".format(*feeder["limits_pu"])
+    if feeder["violations"]:
+        periods = _count(feeder["periods_with_violations"], "period")
+        split = f"{feeder['under_voltages']:,} below and {feeder['over_voltages']:,} above"
+        worst = ", ".join(f"{node} ({count})" for node, count in feeder["worst_nodes"].items())
+        findings += [("Violations", f"{split} {limits}, in {periods}"), ("Most often at", worst)]
+    else:
+        findings.append(("Violations", f"none outside {limits}"))
+    findings += [
+        ("Tap operations", f"{feeder['tap_operations']:,}"),
+        ("Peak import", f"{feeder['peak_source_kw']:,.0f} kW"),
+        ("Losses", f"{feeder['losses_kwh']:,.1f} kWh"),
+    ]
+    for label, key in ("Highest loading", "loading"), ("Worst unbalance", "unbalance"):
+        if feeder[f"max_{key}_at"]:
+            findings.append(
+                (label, f"{feeder[f'max_{key}_pct']:.1f} % at {feeder[f'max_{key}_at']}")
+            )
+    requested, delivered = feeder["flex_requested_kwh"], feeder["flex_delivered_kwh"]
+    return heading, [
+        *findings,
+        ("Flexibility", f"{delivered:,.0f} kWh delivered, {requested:,.0f} kWh requested"),
+        ("Unmet charging", f"{feeder['unmet_charge_kwh']:,.1f} kWh"),
+    ]
+
+
+def _market(summary: Mapping[str, Any]) -> Section:
+    def mean(key: str) -> str:
+        return "none" if summary[key] is None else f"mean {summary[key]:,.2f} GBP/MWh"
+
+    findings = [
+        ("Day-ahead price", f"{mean('mean_day_ahead_price')} ({summary['day_ahead_source']})"),
+        ("System price", mean("mean_system_price")),
+    ]
+    profits, feeders = summary["profit_by_aggregator_gbp"], summary["feeders"].values()
+    if profits and feeders:
+        homes = round(sum(feeder["represents"] * feeder["households"] for feeder in feeders))
+        copies = sum(feeder["represents"] for feeder in feeders)
+        scale = f"{_count(homes, 'household')} on {_count(copies, 'feeder')}"
+        findings.append(
+            ("Aggregator profit", f"{summary['aggregator_profit_gbp']:,.2f} GBP, from {scale}")
+        )
+    if len(profits) > 1:
+        findings += [(f"  {firm} ", f"{gbp:,.2f} GBP") for firm, gbp in profits.items()]
+    return "Market", findings
+
+
+def _count(number: float, one: str, many: str = "") -> str:
+    return f"{number:,.10g} {one if number == 1 else many or one + 's'}"

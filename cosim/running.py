@@ -1,0 +1,32 @@
+"""One call from a scenario to its results."""
+
+import os
+from collections.abc import Callable
+
+from .report.page import write_report
+from .results.reader import Results
+from .scenario.schema import Scenario
+from .world import build_world
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    force: bool = False,
+    report: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Run a scenario, given loaded, by name or as a file.
+
+    The folder `out` gets `results.h5`, `scenario.yaml` and, if `report` is true, `report.html`.
+    It must hold no results unless `force` is true. Without `out`, the results last only as long
+    as the object returned. `progress` is called with the steps done and their total.
+
+    Raises `InputError` before anything is written, or `RunError` if the run cannot finish.
+    Periods without a good power flow are announced by a `CosimWarning`.
+    """
+    results = build_world(scenario, out, force=force).run(progress)
+    if report and out is not None:
+        write_report(results)
+    return results
