@@ -23,7 +23,7 @@ class Adapter(mosaik_api_v3.Simulator):
                 "params": ["name", "part"],
                 "attrs": [*attributes],
             }
-        super().__init__(meta)
+        super().__init__(meta)  # type: ignore[no-untyped-call]
         self.parts: dict[str, Any] = {}
         self._outputs: OutputData = {}
 

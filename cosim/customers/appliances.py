@@ -51,8 +51,8 @@ def composite(kw: Floats) -> Floats:
 
     Parts add where coefficients would need weights, so they stay right when a total is zero.
     """
-    kw: Floats = kw @ _PARTS
-    return kw
+    parts: Floats = kw @ _PARTS
+    return parts
 
 
 def active_kw(parts: Floats, voltage_pu: Floats) -> Floats:
