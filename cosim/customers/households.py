@@ -31,7 +31,7 @@ from .vehicles import Vehicles
 # The forecast of sessions is an independent draw of about this many vehicles' days.
 _FORECAST_VEHICLES = 1000
 _DISPATCH = ("requested_kw", "permitted_kw", "delivered_kw")
-_DEMAND = ("appliances_kw", "vehicles_kw", "batteries_kw", "pv_kw", "baseline_kw")
+_DEMAND = ("appliances_kw", "vehicles_kw", "batteries_kw", "pv_kw", "net_kw", "baseline_net_kw")
 _FLEXIBILITY = ("requested_kwh", "delivered_kwh", "unmet_charge_kwh")
 
 
@@ -119,16 +119,9 @@ class Households:
 
         by_device_kw = np.array([done.requested_kw, done.permitted_kw, delivered_kw])
         net_kw, gross_kwh = by_device_kw.sum(axis=1), abs(by_device_kw).sum(axis=1) * PERIOD_HOURS
-        baseline_net_kw = appliances_kw + baseline_kw.sum() - done.pv_kw
-        demand_kw = np.array(
-            [
-                appliances_kw,
-                vehicle_kw[0].sum(),
-                done.battery_kw[0].sum(),
-                done.pv_kw,
-                baseline_net_kw,
-            ]
-        )
+        parts_kw = appliances_kw, vehicle_kw[0].sum(), done.battery_kw[0].sum(), done.pv_kw
+        total_kw = appliances_kw + real_kw.sum() - done.pv_kw
+        demand_kw = np.array([*parts_kw, total_kw, total_kw + net_kw[2]])
         if not grid.converged:
             net_kw[2] = demand_kw[:] = gross_kwh[:] = np.nan
         dispatch, demand, flexibility = self.tables

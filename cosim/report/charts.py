@@ -26,7 +26,7 @@ _FEEDER_PANELS = (
     (
         "Households' net demand on {}",
         "kW",
-        (("feeder", "load_kw", "With dispatch"), ("households", "baseline_kw", "Baseline")),
+        (("households", "net_kw", "With dispatch"), ("households", "baseline_net_kw", "Baseline")),
     ),
     (
         "Dispatch (positive is less import)",
