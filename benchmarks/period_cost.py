@@ -132,7 +132,7 @@ def timed_simulators() -> Iterator[Counter[str]]:
 def coupled_ms(scenario: cosim.Scenario) -> tuple[dict[str, float], int]:
     with timed_simulators() as seconds, cosim.build_world(scenario) as coupled:
         start = time.process_time()
-        coupled.world.run(until=coupled.until, print_progress=False)
+        coupled.run()
         whole = time.process_time() - start
     steps = coupled.until // PERIOD_SECONDS
     parts = {**seconds, "mosaik": whole - seconds.total(), "Whole period": whole}

@@ -60,12 +60,15 @@ class CoupledWorld:
             dict(_SIMULATORS), skip_greetings=True, configure_logging=False, asyncio_loop=self._loop
         )
         self._wire()
+        self._own_entities = len(self.world.entity_graph)
 
     def run(self, progress: Callable[[int, int], None] | None = None) -> Results:
         """Run to the end. `progress` is called with the steps done and their total."""
         self._recorder.on_progress = progress
+        # Our own ring keeps itself in step, so only others' simulators need holding back.
+        lazy = len(self.world.entity_graph) > self._own_entities
         try:
-            self.world.run(until=self.until, print_progress=False, shutdown=False)
+            self.world.run(self.until, print_progress=False, lazy_stepping=lazy, shutdown=False)
         finally:
             self.close()
         if not self._recorder.close():
