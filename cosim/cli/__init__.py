@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RunError
-from . import feeder, results, scenarios
+from . import feeder, optimise, results, scenarios
 
 app = typer.Typer(
     help="What aggregators' dispatch into GB electricity markets does to a feeder's voltage.",
@@ -26,6 +26,7 @@ for command in (
     feeder.powerflow,
     feeder.faults,
     feeder.feeder,
+    optimise.optimise,
 ):
     app.command()(command)
 

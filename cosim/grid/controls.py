@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .context import Dss
+from .elements import elements
 from .regulators import read_taps
 
 
@@ -44,6 +45,15 @@ class Controls:
         self._dss.CtrlQueue.ClearQueue()
         for command in position_commands(self.regulators, taps, self.steps, states):
             self._dss.Text.Command(command)
+
+
+def shunt_capacitors(dss: Dss) -> list[str]:
+    """The banks that can be switched whole: none in series, and none with only some phases open."""
+    return [
+        bank.name
+        for bank in elements(dss, "capacitor")
+        if len(set(bank.buses)) == 1 and len(set(bank.closed[0])) == 1
+    ]
 
 
 def position_commands(

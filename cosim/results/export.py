@@ -33,6 +33,14 @@ def export_dss(
     results: Results, folder: Path, period: int, feeder: str | None = None, force: bool = False
 ) -> Path:
     """Write `master.dss` for a period counted from 0."""
+    script, path = recorded_script(results, period, feeder), folder / "master.dss"
+    _prepare([path], force)
+    path.write_text(script, "utf-8")
+    return path
+
+
+def recorded_script(results: Results, period: int, feeder: str | None = None) -> str:
+    """A period, counted from 0, as a script that plain OpenDSS solves to the recorded voltages."""
     from ..grid.export import StoredCircuit, period_script
 
     def refuse(cause: str, remedy: str) -> InputError:
@@ -52,12 +60,7 @@ def export_dss(
         circuit = StoredCircuit(store.of_feeder(feeder, "script"), store.of_feeder(feeder, "loads"))
         title = f"Feeder {feeder} in {store.label(period)}"
     parts = np.array(list(loads.values()))
-    path = folder / "master.dss"
-    _prepare([path], force)
-    path.write_text(
-        period_script(title, circuit, parts, taps, capacitors, network["solar_pu"]), "utf-8"
-    )
-    return path
+    return period_script(title, circuit, parts, taps, capacitors, network["solar_pu"])
 
 
 def _prepare(paths: Sequence[Path], force: bool) -> None:

@@ -1,0 +1,95 @@
+"""A feeder with its automatic controls off, solved at whichever positions it is given."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Complexes
+from .context import DssError
+from .controls import shunt_capacitors
+from .engine import Engine
+from .generation import kvar_command
+
+_CONTROLS_OFF = -1
+
+
+class Range(NamedTuple):
+    """The whole-numbered positions of a tap changer or a capacitor."""
+
+    name: str
+    lowest: int
+    highest: int
+
+
+class ManualFeeder:
+    """A solution depends only on the positions given, and on none that came before."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, dss = engine, engine.dss
+        dss.Solution.ControlMode(_CONTROLS_OFF)
+        regulators, self._windings = [], []
+        for name in [control.Name() for control in dss.RegControls]:
+            dss.RegControls.Name(name)
+            index, winding = dss.RegControls.Idx(), dss.RegControls.TapWinding()
+            transformer, ends = dss.RegControls.Transformer().lower(), []
+            for beyond in (-1000, 1000):  # OpenDSS clips to the range.
+                dss.RegControls.TapNumber(beyond)
+                ends.append(int(dss.RegControls.TapNumber()))
+            regulators.append(Range(name, *ends))
+            if transformer in dss.Transformers.AllNames():
+                units = dss.Transformers
+                units.Name(transformer)
+                units.Wdg(winding)
+                low, high = units.MinTap(), units.MaxTap()
+                step = (high - low) / units.NumTaps()
+                self._windings.append((units.Idx(), winding, (low + high) / 2, step))
+            else:  # An autotransformer is reached only through its control, which is slower.
+                self._windings.append((index, 0, 0.0, 0.0))
+        self.regulators = tuple(regulators)
+
+        capacitors, self._banks = [], []
+        for name in shunt_capacitors(dss):
+            dss.Text.Command(f'Close "capacitor.{name}" term=1')
+            dss.Capacitors.Name(name)
+            steps = dss.Capacitors.NumSteps()
+            capacitors.append(Range(name, 0, steps))
+            states = [[1] * on + [0] * (steps - on) for on in range(steps + 1)]
+            self._banks.append((dss.Capacitors.Idx(), steps, states))
+        self.capacitors = tuple(capacitors)
+        self._kvar: dict[str, float] = {}
+        engine.build()
+
+    def set_kvar(self, kvar: Mapping[str, float]) -> None:
+        """Set these generators' or PV systems' reactive power until further notice."""
+        command = self._engine.dss.Text.Command
+        for label, value in kvar.items():
+            if self._kvar.get(label) != value:
+                command(kvar_command(label, value))
+                self._kvar[label] = value
+
+    def solve(self, taps: Sequence[int], steps_on: Sequence[int]) -> tuple[Complexes, float] | None:
+        """The node voltages and the losses in kW, or None if there is no solution."""
+        dss = self._engine.dss
+        api = dss.dss_lib
+        for (index, winding, neutral, step), tap in zip(self._windings, taps, strict=True):
+            if winding:
+                api.Transformers_Set_idx(index)
+                api.Transformers_Set_Wdg(winding)
+                api.Transformers_Set_Tap(neutral + step * tap)
+            else:
+                api.RegControls_Set_idx(index)
+                api.RegControls_Set_TapNumber(tap)
+        for (index, steps, states), on in zip(self._banks, steps_on, strict=True):
+            api.Capacitors_Set_idx(index)
+            api.Capacitors_Set_States(states[on], steps)
+        # Starting from the last solution would leave a trace of it, of about 10 W.
+        api.YMatrix_Set_SolutionInitialized(False)
+        try:
+            dss.Solution.Solve()
+        except DssError:
+            return None
+        volts = self._engine.volts()
+        if not (api.Solution_Get_Converged() and np.isfinite(volts).all()):
+            return None
+        return volts, dss.Circuit.Losses()[0] / 1000
