@@ -94,6 +94,24 @@ class Sessions(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
+class Outlook:
+    """What the network operator knows of a coming period: devices' telemetry, and a forecast.
+
+    Pairs of rows are the real devices and their baselines. The period before is not yet
+    metered, so a need is what is left once the vehicle has drawn the two charging parts in it.
+    """
+
+    zip_parts: Floats  # [connection, 6], of the appliances, with the forecast's error
+    pv_kw: Floats  # [connection], likewise
+    solar_pu: float
+    surplus_kw: Floats  # [battery], its home's PV less its home's demand, likewise
+    need_kwh: Floats  # [2, vehicle]
+    constant_current_kw: Floats  # [2, vehicle]
+    constant_power_kw: Floats
+    stored_kwh: Floats  # [2, battery]
+
+
+@dataclass(frozen=True, slots=True)
 class Flexibility:
     """Customers to Aggregators and Network operator: the devices at the start of `period`."""
 
@@ -107,6 +125,7 @@ class Flexibility:
     stored_kwh: Floats  # [battery]
     last_baseline_kw: Floats  # [battery], in the period before
     last_wear_kwh: Floats  # [firm], discharge above the baseline's in the period before
+    outlook: Outlook | None = None  # only for an operator that has a policy
 
 
 @dataclass(frozen=True, slots=True)
@@ -154,6 +173,7 @@ class GridState:
     v_min_pu: float
     v_max_pu: float
     source_kw: float
+    capacitor_states: Floats | None = None
 
 
 @dataclass(frozen=True, slots=True)

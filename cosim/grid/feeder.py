@@ -1,12 +1,13 @@
 """A feeder in a run: it solves each period, judges the voltages and says what to record."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..messages import CompositeLoads, Connections, GridState, Row, TableSpec
-from .connections import convert
+from .connections import Connection, convert
 from .engine import Engine
 from .export import LOAD_PARTS, StoredCircuit
 from .limits import limits_pu
@@ -27,6 +28,17 @@ _NETWORK = {
     "source_kvar": "kvar",
     "solar_pu": "pu",
 }
+
+
+class Plan(NamedTuple):
+    """Enough to build the same circuit again. `served` are the customers' places in `nodes`."""
+
+    model: FeederModel
+    points: tuple[Connection, ...]
+    nodes: Nodes
+    served: Ints
+    low_pu: Floats
+    high_pu: Floats
 
 
 class Feeder:
@@ -60,6 +72,7 @@ class Feeder:
         self._loading = LoadingMeter(engine) if record.loading else None
         self._unbalance = UnbalanceMeter(nodes) if record.unbalance else None
         self.tables = self._tables()
+        self.plan = Plan(engine.model, points, nodes, self._served, self.low_pu, self.high_pu)
 
     def close(self) -> None:
         self._engine.close()
@@ -85,6 +98,7 @@ class Feeder:
             v_min_pu,
             v_max_pu,
             solution.source_kw,
+            solution.capacitor_states,
         )
         return state, [Row(table, period, figures[table.name]) for table in self.tables]
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Complexes, Floats, Ints
 from .context import Dss
 from .elements import WOUND, Element, elements, winding_values
 from .engine import Engine
@@ -51,7 +51,7 @@ class LoadingMeter:
             nodes += [sum(part.nodes, ())] * np.count_nonzero(per_amp)
         self.names = tuple(names)
         self._starts = np.array(starts, np.int64)
-        self._row_starts = np.cumsum([0, *map(len, rows)])[:-1]
+        self._row_starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)[:-1]
         self._admittance = np.concatenate([np.empty(0, np.complex128), *rows])
         self._nodes = np.array([node for row in nodes for node in row], np.int64)
 
@@ -59,14 +59,26 @@ class LoadingMeter:
         """The current in each element's most loaded conductor, in per cent of its rating."""
         if not self.names:
             return np.empty(0)
+        return self.by_element(np.abs(self.conductors()))
+
+    def by_element(self, by_conductor: Floats) -> Floats:
+        highest: Floats = np.maximum.reduceat(by_conductor, self._starts)
+        return highest
+
+    def admittances(self) -> tuple[Complexes, Ints, Ints]:
+        """The compressed sparse rows that gave `conductors` from the voltages at the outset."""
+        return self._admittance, self._nodes, np.append(self._row_starts, len(self._nodes))
+
+    def conductors(self) -> Complexes:
+        """The current in every rated conductor, in per cent of its rating."""
         terms = self._admittance * self._engine.volts().take(self._nodes)
-        conductors = np.abs(np.add.reduceat(terms, self._row_starts))
-        loading: Floats = np.maximum.reduceat(conductors, self._starts)
+        loading: Complexes = np.add.reduceat(terms, self._row_starts)
         dss = self._engine.dss
         for position, label, per_amp in self._asked:
             dss.Circuit.SetActiveElement(label)
             currents = np.array(dss.CktElement.Currents()).view(np.complex128)
-            loading[position] = (np.abs(currents) * per_amp).max()
+            rated, first = (currents * per_amp)[per_amp > 0], self._starts[position]
+            loading[first : first + len(rated)] = rated
         return loading
 
 
