@@ -10,7 +10,7 @@ class NetworkOperatorSimulator(Adapter):
 
     def advance(self, period: int, inputs: InputData) -> OutputData:
         outputs: OutputData = {}
-        for name, policy in self.parts.items():
+        for name, operator in self.parts.items():
             received = (only(inputs[name][key]) for key in ("request", "flexibility", "grid_state"))
-            outputs[name] = {"permission": policy.permit(*received)}
+            outputs[name] = {"permission": operator.permit(*received)}
         return outputs

@@ -16,6 +16,7 @@ if (_root / "setup.cfg").is_file() and (_root / "adapters").is_dir():
     __path__.append(str(_root))
 
 if TYPE_CHECKING:
+    from .regulation.policies import Decision, Policy, Situation
     from .results.reader import Results, open_results
     from .running import run
     from .scenario.loading import load_scenario
@@ -25,8 +26,11 @@ if TYPE_CHECKING:
 # Imported on first use, so that `cosim --help` does not wait for pandas and OpenDSS.
 _HOMES = {
     "CoupledWorld": ".world",
+    "Decision": ".regulation.policies",
+    "Policy": ".regulation.policies",
     "Results": ".results.reader",
     "Scenario": ".scenario.schema",
+    "Situation": ".regulation.policies",
     "build_world": ".world",
     "load_scenario": ".scenario.loading",
     "open_results": ".results.reader",
@@ -36,10 +40,13 @@ _HOMES = {
 __all__ = [
     "CosimWarning",
     "CoupledWorld",
+    "Decision",
     "InputError",
+    "Policy",
     "Results",
     "RunError",
     "Scenario",
+    "Situation",
     "build_world",
     "load_scenario",
     "open_results",

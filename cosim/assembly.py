@@ -16,6 +16,7 @@ from .aggregators.firms import Aggregators, Portfolio
 from .aggregators.vehicle_plan import VehiclePlan
 from .clock import Clock
 from .customers.households import Households
+from .devices.batteries import BatteryModel
 from .errors import InputError, Problem
 from .grid.feeder import Feeder
 from .grid.model import read_feeder
@@ -25,7 +26,8 @@ from .inputs.text import sha256
 from .market.published import PublishedMarket
 from .market.simulated import SimulatedMarket
 from .market.venue import Venue
-from .regulation.policies import POLICIES, Policy
+from .regulation.forecast import Devices
+from .regulation.operator import Operator
 from .scenario.schema import Scenario, feeder_name
 
 _LIBRARIES = ("gb-cosim", "mosaik", "simpy", "OpenDSSDirect.py", "dss-python", "numpy", "h5py")
@@ -38,7 +40,7 @@ class Site:
     feeder: Feeder
     households: Households
     portfolio: Portfolio
-    policy: Policy
+    operator: Operator
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Models:
     def close(self) -> None:
         for site in self.sites:
             site.feeder.close()
+            site.operator.close()
 
 
 class _Findings:
@@ -94,6 +97,7 @@ def assemble(scenario: Scenario) -> Models:
                 found.files += model.files
                 found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
                 sites.append(_site(scenario, number, feeder, clock, national))
+                on_failure.callback(sites[-1].operator.close)
         if found.problems or market is None:
             raise InputError(*found.problems)
         wear = scenario.customers.batteries.wear_gbp_per_mwh
@@ -120,6 +124,7 @@ def _site(
 ) -> Site:
     customers, represents = scenario.customers, scenario.feeders[number].represents
     shares = [firm.share for firm in scenario.aggregators.active]
+    regulation = scenario.network_operator
     households = Households(
         feeder.name,
         number,
@@ -130,14 +135,22 @@ def _site(
         clock,
         national.weather,
         scenario.seed,
+        None if regulation.policy == "none" else regulation.forecast_error,
     )
     people = households.population
     plans = (
         VehiclePlan(people.vehicle_owner, len(shares), customers.vehicles.charger_kw),
         BatteryPlan(people.battery_owner, len(shares), customers.batteries, clock.slot),
     )
-    policy = POLICIES[scenario.network_operator.policy]()
-    return Site(feeder, households, Portfolio(represents, plans), policy)
+    devices = Devices(
+        np.concatenate([people.vehicle_connection, people.battery_connection]),
+        np.concatenate([people.vehicle_owner, people.battery_owner]),
+        len(people.vehicle_owner),
+        customers.vehicles.charger_kw,
+        BatteryModel(customers.batteries),
+    )
+    operator = Operator(regulation, feeder.plan, devices)
+    return Site(feeder, households, Portfolio(represents, plans), operator)
 
 
 def _simulated(

@@ -122,7 +122,7 @@ class CoupledWorld:
         for site in models.sites:
             name = site.feeder.name
             portfolio = entity("Aggregators", "Portfolio", name, site.portfolio)
-            operator = entity("NetworkOperator", "Operator", name, site.policy)
+            operator = entity("NetworkOperator", "Operator", name, site.operator)
             households = entity("Customers", "Households", name, site.households)
             self.feeders[name] = feeder = entity("Grid", "Feeder", name, site.feeder)
             world.connect(portfolio, operator, "request")

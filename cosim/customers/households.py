@@ -15,6 +15,7 @@ from ..messages import (
     Flexibility,
     GridState,
     Metering,
+    Outlook,
     Permission,
     Row,
     Sessions,
@@ -24,6 +25,7 @@ from ..messages import (
 from ..randomness import stream
 from . import appliances
 from .driving import Drivers, join
+from .forecasting import Demand, Forecaster
 from .population import Population
 from .settings import CustomerSettings
 from .vehicles import Vehicles
@@ -60,7 +62,9 @@ class Households:
         clock: Clock,
         weather: Weather,
         seed: int,
+        forecast_error: float | None = None,
     ) -> None:
+        """Without `forecast_error`, no forecast is made for the network operator."""
         # Streams go by the feeder's place in the scenario, so renaming it changes no household.
         draws_of = f"feeder {number}"
         self.population = people = Population(connections, settings, firm_shares, seed, draws_of)
@@ -78,6 +82,10 @@ class Households:
         self._voltage_pu = np.ones(people.connections)
         self._commanded: _Commanded | None = None
         self._switching = stream(seed, f"{draws_of}/appliances")
+        self._forecaster = None
+        if forecast_error is not None:
+            errors = stream(seed, f"{draws_of}/operator's forecast")
+            self._forecaster = Forecaster(people, forecast_error, errors)
 
         count, homes = len(people.vehicle_owner), people.counts["households"]
         draws = -(-_FORECAST_VEHICLES // count) * count if count else 0
@@ -210,6 +218,29 @@ class Households:
             self.stored_kwh[0],
             battery_baseline_kw,
             wear_kwh,
+            self._outlook(self._forecaster, period, arriving) if self._forecaster else None,
+        )
+
+    def _outlook(self, forecaster: Forecaster, period: int, arriving: Sessions) -> Outlook:
+        people, vehicles = self.population, self.vehicles
+        truth = Demand(
+            self._parts[period - self._periods.start], self._weather.solar_pu.item(period)
+        )
+        parts, solar_pu = forecaster.demand(truth)
+        home_kw = parts[:, :3].sum(axis=1) / people.households
+        staying = vehicles.departure > period
+        need_kwh = vehicles.need_kwh * staying
+        need_kwh[:, arriving.vehicle] = arriving.energy_kwh
+        current_kw, power_kw = vehicles.charging
+        return Outlook(
+            parts,
+            people.pv_kw * solar_pu,
+            solar_pu,
+            people.battery_pv_kw * solar_pu - home_kw[people.battery_connection],
+            need_kwh,
+            current_kw * staying,
+            power_kw * staying,
+            self.stored_kwh,
         )
 
     def _arriving(self, period: int) -> Sessions:

@@ -30,7 +30,8 @@ class Vehicles:
     ) -> tuple[Floats, Floats, Floats]:
         """Set the chargers. Returns the baseline, requested and permitted kW.
 
-        Whatever it is told, a charger does what it must to finish before the vehicle leaves.
+        Whatever its aggregator says, a charger does what it must to finish before the vehicle
+        leaves. Only the network operator can hold it back.
         """
         top_kw = chargers.most_kw(self.charger_kw, last_voltage_pu)
         kw = np.minimum(self.need_kwh / PERIOD_HOURS, top_kw)
@@ -40,7 +41,7 @@ class Vehicles:
         requested_kw = np.minimum(np.maximum(wanted_kw, least_kw), most_kw)
 
         permitted_kw = requested_kw + (1 - share) * (baseline_kw - requested_kw)
-        kw[0] = np.minimum(np.maximum(permitted_kw, least_kw), most_kw)
+        kw[0] = np.minimum(permitted_kw, most_kw)
         self.charging = chargers.charge(kw, self.need_kwh, last_voltage_pu)
         return baseline_kw, requested_kw, permitted_kw
 

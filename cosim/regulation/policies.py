@@ -1,23 +1,53 @@
-"""How the network operator answers a request to dispatch."""
+"""The interface behind which every policy works, whether ours or a user's."""
 
-from typing import Protocol
+from dataclasses import dataclass
 
-import numpy as np
-
-from ..messages import Flexibility, GridState, Permission, Request
-
-
-class Policy(Protocol):
-    """One feeder's operator. `grid` is the period before's, and None in the first."""
-
-    def permit(
-        self, request: Request, devices: Flexibility, grid: GridState | None
-    ) -> Permission: ...
+from ..arrays import Floats, Ints
+from ..messages import CompositeLoads, GridState
+from .forecast import Forecast
+from .network import Flow, Network
 
 
-class PermitAll:
-    def permit(self, request: Request, devices: Flexibility, grid: GridState | None) -> Permission:
-        return Permission(request, np.ones(len(request.set_point_kw)))
+class Situation:
+    """What the operator knows just before a period. Devices are the vehicles, then batteries."""
+
+    def __init__(self, network: Network, forecast: Forecast, last: GridState | None) -> None:
+        self.network, self.forecast, self.last = network, forecast, last
+        self.period: int = forecast.period
+        """Counted from the start of the lead-in day."""
+        self.requested_kw: Floats = forecast.baseline_kw - forecast.requested_kw
+        """The dispatch asked of each device. Positive means less import."""
+        self.connection: Ints = forecast.devices.connection
+        """The number of each device's connection point."""
+        self.low_pu: Floats = network.low_pu
+        """Each customer node's lower limit, with the margin."""
+        self.high_pu: Floats = network.high_pu
+        self.most_pct: float = network.most_pct
+        """The highest loading allowed, with the margin."""
+
+    def loads(self, share: Floats | float = 1.0) -> CompositeLoads:
+        return self.forecast.loads(self.forecast.device_kw(share))
+
+    def flow(self, share: Floats | float = 1.0) -> Flow | None:
+        """The forecast power flow if this share of the dispatch is permitted, or None if it fails.
+
+        It has `voltage_pu`, `loading_pct` and `losses_kw`.
+        """
+        return self.network.flow(self.loads(share))
 
 
-POLICIES: dict[str, type[Policy]] = {"none": PermitAll}
+@dataclass(frozen=True)
+class Decision:
+    share: Floats | float = 1.0
+    """How much of its dispatch each device may deliver, from 0 to 1, or one number for all."""
+
+
+class Policy:
+    """One is made for each feeder. Subclass it and write `decide`."""
+
+    def start(self, network: Network) -> None:
+        """Called once, with the operator's own model of the feeder."""
+
+    def decide(self, situation: Situation) -> Decision:
+        """Called just before every period."""
+        raise NotImplementedError(f"{type(self).__name__} has no `decide` method")

@@ -1,10 +1,42 @@
 """The scenario's `network_operator` block."""
 
-from typing import Literal
+from pydantic import Field, field_validator
 
+from ..errors import suggest
 from ..settings import Settings
+
+# Each policy's module and class, imported only when it is chosen. `none` needs neither.
+POLICIES = {
+    "none": "",
+    "curtail": "curtail:Curtail",
+}
+# The default margins for a forecast error of 1.
+_VOLTAGE_MARGIN_PU, _THERMAL_MARGIN_PCT = 0.05, 50.0
 
 
 class NetworkOperatorSettings(Settings):
-    policy: Literal["none"] = "none"
+    policy: str = "none"
     """With `none`, all dispatch is permitted and only the feeder's own controls act."""
+    forecast_error: float = Field(default=0.1, ge=0, le=1)
+    """The relative standard deviation of the operator's forecasts of the feeder's appliance
+    demand and sunshine. Each home's own error is five times as large. 0 is exact foresight."""
+    voltage_margin_pu: float | None = Field(default=None, ge=0, le=0.05)
+    """How far inside the voltage limits the operator aims. By default, 0.05 x `forecast_error`."""
+    thermal_margin_pct: float | None = Field(default=None, ge=0, le=50)
+    """How far below 100 % loading the operator aims. By default, 50 x `forecast_error`."""
+
+    @field_validator("policy")
+    @classmethod
+    def _known(cls, policy: str) -> str:
+        if policy not in POLICIES:
+            raise ValueError(f"there is no policy '{policy}'", suggest(policy, POLICIES))
+        return policy
+
+    @property
+    def margins(self) -> tuple[float, float]:
+        """In pu of voltage and in per cent of a rating."""
+        voltage, thermal = self.voltage_margin_pu, self.thermal_margin_pct
+        return (
+            _VOLTAGE_MARGIN_PU * self.forecast_error if voltage is None else voltage,
+            _THERMAL_MARGIN_PCT * self.forecast_error if thermal is None else thermal,
+        )
