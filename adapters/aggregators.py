@@ -10,13 +10,16 @@ class AggregatorSimulator(Adapter):
 
     ATTRIBUTES = {
         "Aggregators": ("news", "trading", "rows"),
-        "Portfolio": ("flexibility", "request"),
+        "Portfolio": ("flexibility", "envelope", "request"),
     }
 
     def advance(self, period: int, inputs: InputData) -> OutputData:
         name, *feeders = self.parts
         states = [only(inputs[feeder]["flexibility"]) for feeder in feeders]
-        trading, requests, rows = self.parts[name].step(only(inputs[name]["news"]), states)
+        sent = [inputs[feeder].get("envelope") for feeder in feeders]
+        envelopes = [only(each) if each else None for each in sent]
+        news = only(inputs[name]["news"])
+        trading, requests, rows = self.parts[name].step(news, states, envelopes)
         outputs = {
             feeder: {"request": each} for feeder, each in zip(feeders, requests, strict=True)
         }

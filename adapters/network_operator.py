@@ -6,11 +6,13 @@ from .base import Adapter, only
 
 
 class NetworkOperatorSimulator(Adapter):
-    ATTRIBUTES = {"Operator": ("request", "flexibility", "grid_state", "permission")}
+    ATTRIBUTES = {
+        "Operator": ("request", "flexibility", "grid_state", "permission", "envelope", "rows")
+    }
 
     def advance(self, period: int, inputs: InputData) -> OutputData:
         outputs: OutputData = {}
         for name, operator in self.parts.items():
             received = (only(inputs[name][key]) for key in ("request", "flexibility", "grid_state"))
-            outputs[name] = {"permission": operator.permit(*received)}
+            outputs[name] = operator.step(*received)._asdict()
         return outputs

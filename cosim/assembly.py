@@ -15,6 +15,7 @@ from .aggregators.battery_plan import BatteryPlan
 from .aggregators.firms import Aggregators, Portfolio
 from .aggregators.vehicle_plan import VehiclePlan
 from .clock import Clock
+from .customers.forecasting import Foresight
 from .customers.households import Households
 from .devices.batteries import BatteryModel
 from .errors import InputError, Problem
@@ -26,8 +27,10 @@ from .inputs.text import sha256
 from .market.published import PublishedMarket
 from .market.simulated import SimulatedMarket
 from .market.venue import Venue
+from .regulation.choosing import policy_class
 from .regulation.forecast import Devices
-from .regulation.operator import Operator
+from .regulation.operator import Accounts, Operator
+from .regulation.policies import Policy
 from .scenario.schema import Scenario, feeder_name
 
 _LIBRARIES = ("gb-cosim", "mosaik", "simpy", "OpenDSSDirect.py", "dss-python", "numpy", "h5py")
@@ -74,7 +77,7 @@ class _Findings:
             self.problems += error.problems
 
 
-def assemble(scenario: Scenario) -> Models:
+def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
     """Raises InputError with the problems of every file. Close the models if they are not run."""
     clock, found = Clock(scenario.start, scenario.days), _Findings()
     firms = [firm.name for firm in scenario.aggregators.active]
@@ -87,6 +90,11 @@ def assemble(scenario: Scenario) -> Models:
     make_market = _published if scenario.inputs.system_prices else _simulated
     market = make_market(scenario, clock, firms, national, found)
 
+    policy = None
+    with found.gathering():
+        policy = policy_class(scenario.network_operator.policy, scenario.name, allow_code)
+    parties = market.parties if market else ()
+
     with ExitStack() as on_failure:
         sites = []
         for number, settings in enumerate(scenario.feeders):
@@ -96,7 +104,7 @@ def assemble(scenario: Scenario) -> Models:
                 on_failure.callback(feeder.close)
                 found.files += model.files
                 found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
-                sites.append(_site(scenario, number, feeder, clock, national))
+                sites.append(_site(scenario, number, feeder, clock, national, policy, parties))
                 on_failure.callback(sites[-1].operator.close)
         if found.problems or market is None:
             raise InputError(*found.problems)
@@ -120,11 +128,18 @@ def assemble(scenario: Scenario) -> Models:
 
 
 def _site(
-    scenario: Scenario, number: int, feeder: Feeder, clock: Clock, national: National
+    scenario: Scenario,
+    number: int,
+    feeder: Feeder,
+    clock: Clock,
+    national: National,
+    policy: type[Policy] | None,
+    parties: tuple[str, ...],
 ) -> Site:
     customers, represents = scenario.customers, scenario.feeders[number].represents
     shares = [firm.share for firm in scenario.aggregators.active]
     regulation = scenario.network_operator
+    enveloped = regulation.policy == "envelopes"
     households = Households(
         feeder.name,
         number,
@@ -135,7 +150,7 @@ def _site(
         clock,
         national.weather,
         scenario.seed,
-        None if regulation.policy == "none" else regulation.forecast_error,
+        Foresight(regulation.forecast_error, enveloped) if policy else None,
     )
     people = households.population
     plans = (
@@ -149,8 +164,10 @@ def _site(
         customers.vehicles.charger_kw,
         BatteryModel(customers.batteries),
     )
-    operator = Operator(regulation, feeder.plan, devices)
-    return Site(feeder, households, Portfolio(represents, plans), operator)
+    accounts = Accounts(feeder.name, represents, parties, len(shares))
+    operator = Operator(policy, regulation, feeder.plan, devices, accounts)
+    portfolio = Portfolio(represents, plans, enveloped, regulation.policy == "local_market")
+    return Site(feeder, households, portfolio, operator)
 
 
 def _simulated(

@@ -12,6 +12,8 @@ PERIOD_SECONDS = 1800
 PERIOD_HOURS = 0.5
 SLOTS_PER_DAY = 48
 GATE_CLOSURE_PERIODS = 2
+# An envelope takes a step to reach the aggregators, and their offers one more to reach the market.
+ENVELOPE_LEAD_PERIODS = GATE_CLOSURE_PERIODS + 2
 SETTLEMENT_LAG_PERIODS = 2
 # 15:30, when the half-hourly day-ahead auction closes.
 _AUCTION_SLOT = 31

@@ -10,6 +10,7 @@ from .messages import Row, TableSpec
 
 EXCHANGE = "exchange"
 SYSTEM_OPERATOR = "system_operator"
+NETWORK_OPERATOR = "network_operator"
 HOUSEHOLDS = "households"
 
 

@@ -93,6 +93,13 @@ class Sessions(NamedTuple):
         return cls(nobody, nobody, nobody, np.zeros(0))
 
 
+class Baseline(NamedTuple):
+    """A forecast of a later period without dispatch."""
+
+    loads: "CompositeLoads"
+    device_kw: Floats  # of the batteries, and of the vehicles that are already plugged in
+
+
 @dataclass(frozen=True, slots=True)
 class Outlook:
     """What the network operator knows of a coming period: devices' telemetry, and a forecast.
@@ -109,6 +116,7 @@ class Outlook:
     constant_current_kw: Floats  # [2, vehicle]
     constant_power_kw: Floats
     stored_kwh: Floats  # [2, battery]
+    later: Baseline | None  # for the period whose envelope is due
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,12 +136,42 @@ class Flexibility:
     outlook: Outlook | None = None  # only for an operator that has a policy
 
 
+class Application(NamedTuple):
+    """What aggregators would like each device to do in the period whose envelope is due."""
+
+    plan_kw: Floats  # NaN for a device that has no aggregator, or is not plugged in
+    urgent_kw: Floats  # the part of the plan that cannot safely be left until later
+    offer_kw: Floats  # the room wanted below the plan, for balancing
+    bid_kw: Floats  # and above it
+
+
+class LocalOffers(NamedTuple):
+    """What aggregators ask for moving each device from its set-point. NaN is no offer."""
+
+    less_import_price: Floats
+    more_import_price: Floats
+    balancing_kw: Floats  # accepted nationally, and positive for less import
+
+
+@dataclass(frozen=True, slots=True)
+class Envelope:
+    """Network operator to Aggregators: how far dispatch may move each connection's power."""
+
+    period: int
+    import_kw: Floats  # [connection], above the baseline
+    export_kw: Floats  # [connection], below it
+    lowest_kw: Floats  # [device], its part of those limits, or NaN if it did not apply
+    highest_kw: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class Request:
     """Aggregators to Network operator, for one feeder."""
 
     period: int
     set_point_kw: Floats  # vehicles, then batteries; NaN leaves a device uncontrolled
+    application: Application | None = None
+    local_offers: LocalOffers | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,6 +15,7 @@ def run(
     *,
     force: bool = False,
     report: bool = True,
+    allow_code: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Run a scenario, given loaded, by name or as a file.
@@ -22,11 +23,12 @@ def run(
     The folder `out` gets `results.h5`, `scenario.yaml` and, if `report` is true, `report.html`.
     It must hold no results unless `force` is true. Without `out`, the results last only as long
     as the object returned. `progress` is called with the steps done and their total.
+    A scenario that names Python code to import is refused unless `allow_code` is true.
 
     Raises `InputError` before anything is written, or `RunError` if the run cannot finish.
     Periods without a good power flow are announced by a `CosimWarning`.
     """
-    results = build_world(scenario, out, force=force).run(progress)
+    results = build_world(scenario, out, force=force, allow_code=allow_code).run(progress)
     if report and out is not None:
         write_report(results)
     return results

@@ -52,7 +52,7 @@ class CoupledWorld:
         self.epoch, self.until = models.clock.epoch, models.clock.steps * PERIOD_SECONDS
         tables = [*models.market.tables]
         for site in models.sites:
-            tables += [*site.feeder.tables, *site.households.tables]
+            tables += [*site.feeder.tables, *site.households.tables, *site.operator.tables.values()]
         records = [_record(site) for site in models.sites]
         self._recorder = Recorder(folder, models.clock, tables, records, models.about)
         self._loop = NestableLoop()
@@ -133,7 +133,11 @@ class CoupledWorld:
             for target in portfolio, operator:
                 next_period(households, target, "flexibility", site.households.opening())
             next_period(households, market, "metering")
-            recorded += [households, feeder]
+            if site.portfolio.applies_for_envelopes:
+                next_period(operator, portfolio, "envelope")
+            recorded += (
+                [households, feeder, operator] if site.operator.active else [households, feeder]
+            )
         for source in recorded:
             world.connect(source, recorder, "rows")
 
@@ -143,11 +147,13 @@ def build_world(
     out: str | os.PathLike[str] | None = None,
     *,
     force: bool = False,
+    allow_code: bool = False,
 ) -> CoupledWorld:
     """Wire a scenario without running it, so that other mosaik simulators can be connected.
 
     Results go to the folder `out`, which must hold none unless `force` is true. Without `out`
-    they last only as long as the `Results` object.
+    they last only as long as the `Results` object. A scenario that names Python code to import
+    is refused unless `allow_code` is true.
     """
     scenario = recheck(scenario) if isinstance(scenario, Scenario) else load_scenario(scenario)
     scratch = None
@@ -156,7 +162,7 @@ def build_world(
         out = scratch.name
     folder = Path(out).expanduser()
     check_free(folder, force)
-    models = assemble(scenario)
+    models = assemble(scenario, allow_code)
     try:
         return CoupledWorld(models, OutputFolder(folder, scenario_yaml(scenario), force), scratch)
     except BaseException:

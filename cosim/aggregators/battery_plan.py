@@ -6,8 +6,8 @@ from ..arrays import Floats, Ints
 from ..clock import PERIOD_HOURS, SLOTS_PER_DAY
 from ..devices.batteries import BatteryModel
 from ..devices.settings import BatterySettings
-from ..messages import Flexibility
-from .commitments import LEAD, Commitments, Position
+from ..messages import Application, Flexibility, LocalOffers
+from .commitments import LEAD, Allowance, Commitments, Plan, Position
 from .policies import StoragePolicy
 
 
@@ -35,7 +35,9 @@ class BatteryPlan:
         plan_kw = self._battery.power_for(np.array(gains_kwh[-len(periods) :])) * self._count
         return self._baseline_kw[self._slot[periods]] - plan_kw
 
-    def step(self, state: Flexibility, accepted_share: Floats) -> tuple[Floats, Position]:
+    def step(
+        self, state: Flexibility, accepted_share: Floats, allowance: Allowance | None = None
+    ) -> tuple[Floats, Position]:
         """The set-points for now, and the position for `LEAD` periods ahead."""
         promised, policy, battery = self._promised, self._policy, self._battery
         period = state.period + LEAD
@@ -43,30 +45,14 @@ class BatteryPlan:
             last_slot = self._slot[state.period - 1]
             self._baseline_kw[last_slot] = promised.by_firm(state.last_baseline_kw)
         set_point_kw = promised.set_points_kw(accepted_share)
+        self._accepted_kw = promised.plan_kw[0] - set_point_kw
         fixed_kw = promised.plan_kw.copy()
         fixed_kw[0] = set_point_kw
         stored_kwh = state.stored_kwh + battery.gain_kwh(fixed_kw).sum(axis=0)
         stored_kwh = np.fmin(np.fmax(stored_kwh, 0), battery.capacity_kwh)
 
-        # Each kW is reckoned at the most stored energy that it can move.
-        kwh_per_kw = battery.discharge_kwh_per_kw
-        offered_kw, bid_for_kw = promised.outstanding_kw()
-        floor_kwh = offered_kw * kwh_per_kw
-        ceiling_kwh = battery.capacity_kwh - bid_for_kw * kwh_per_kw
-        level_kwh = stored_kwh + policy.gain_kwh(period, stored_kwh)
-        level_kwh = np.minimum(np.maximum(level_kwh, floor_kwh), ceiling_kwh)
-        plan_kw = battery.limit(battery.power_for(level_kwh - stored_kwh), stored_kwh)
-
-        # An acceptance comes when `LEAD` more periods are fixed, so they must survive it.
-        lowest_kwh = highest_kwh = level_kwh
-        for later in range(period + 1, period + LEAD):
-            level_kwh = level_kwh + policy.gain_kwh(later, level_kwh)
-            lowest_kwh = np.minimum(lowest_kwh, level_kwh)
-            highest_kwh = np.maximum(highest_kwh, level_kwh)
-        offer_kw = np.maximum(lowest_kwh - floor_kwh, 0) / kwh_per_kw
-        offer_kw = np.minimum(offer_kw, battery.power_kw + plan_kw)
-        bid_kw = np.maximum(ceiling_kwh - highest_kwh, 0) / kwh_per_kw
-        bid_kw = np.minimum(bid_kw, battery.power_kw - plan_kw)
+        (plan_kw, offer_kw, bid_kw), level_kwh = self._plan(period, stored_kwh, allowance)
+        self._planned_kwh = stored_kwh + battery.gain_kwh(plan_kw)
         promised.advance(plan_kw, offer_kw, bid_kw)
 
         # Each outcome's worth is that of the energy left, less the wear of getting there.
@@ -78,3 +64,53 @@ class BatteryPlan:
             self._baseline_kw[self._slot[period]] - promised.by_firm(plan_kw),
             *map(promised.by_firm, (offer_kw, planned - if_offer, bid_kw, if_bid - planned)),
         )
+
+    def application(self, state: Flexibility) -> Application:
+        """What the next `step` would plan if nothing held it back."""
+        plan, _ = self._plan(state.period + LEAD + 1, self._planned_kwh, None)
+        never_urgent = np.full(len(plan.kw), -np.inf)
+        return Application(plan.kw * self._promised.controlled, never_urgent, *plan[1:])
+
+    def local_offers(self, state: Flexibility, set_point_kw: Floats, price: float) -> LocalOffers:
+        """What a little less and a little more stored energy would cost, at day-ahead prices."""
+        battery, controlled = self._battery, self._promised.controlled
+        level_kwh = state.stored_kwh + battery.gain_kwh(
+            battery.limit(set_point_kw, state.stored_kwh)
+        )
+        step_kwh = battery.capacity_kwh / 20
+        level_kwh = np.fmin(np.fmax(level_kwh, step_kwh), battery.capacity_kwh - step_kwh)
+        levels_kwh = level_kwh + step_kwh * np.array([[-1], [0], [1]])
+        lost, gained = np.diff(self._policy.value(state.period + 1, levels_kwh), axis=0) / step_kwh
+        less = lost / battery.efficiency + self._wear - price
+        more = price - gained * battery.efficiency
+        return LocalOffers(less * controlled, more * controlled, self._accepted_kw)
+
+    def _plan(
+        self, period: int, stored_kwh: Floats, allowance: Allowance | None
+    ) -> tuple[Plan, Floats]:
+        """The plan for `period`, and the energy stored when an acceptance can be made up."""
+        policy, battery = self._policy, self._battery
+        # Each kW is reckoned at the most stored energy that it can move.
+        kwh_per_kw = battery.discharge_kwh_per_kw
+        offered_kw, bid_for_kw = self._promised.outstanding_kw()
+        floor_kwh = offered_kw * kwh_per_kw
+        ceiling_kwh = battery.capacity_kwh - bid_for_kw * kwh_per_kw
+        level_kwh = stored_kwh + policy.gain_kwh(period, stored_kwh)
+        level_kwh = np.minimum(np.maximum(level_kwh, floor_kwh), ceiling_kwh)
+        plan_kw = battery.limit(battery.power_for(level_kwh - stored_kwh), stored_kwh)
+        if allowance:
+            plan_kw = battery.limit(allowance.clip(plan_kw), stored_kwh)
+            level_kwh = stored_kwh + battery.gain_kwh(plan_kw)
+
+        # An acceptance comes when `LEAD` more periods are fixed, so they must survive it.
+        lowest_kwh = highest_kwh = level_kwh
+        for later in range(period + 1, period + LEAD):
+            level_kwh = level_kwh + policy.gain_kwh(later, level_kwh)
+            lowest_kwh = np.minimum(lowest_kwh, level_kwh)
+            highest_kwh = np.maximum(highest_kwh, level_kwh)
+        offer_kw = np.maximum(lowest_kwh - floor_kwh, 0) / kwh_per_kw
+        offer_kw = np.minimum(offer_kw, battery.power_kw + plan_kw)
+        bid_kw = np.maximum(ceiling_kwh - highest_kwh, 0) / kwh_per_kw
+        bid_kw = np.minimum(bid_kw, battery.power_kw - plan_kw)
+        plan = Plan(plan_kw, offer_kw, bid_kw)
+        return allowance.narrow(plan) if allowance else plan, level_kwh

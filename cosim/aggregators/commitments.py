@@ -21,12 +21,38 @@ class Position(NamedTuple):
     bid_kw_price: Floats
 
 
+class Plan(NamedTuple):
+    """One period, by device: the power planned, and the room to go below and above it."""
+
+    kw: Floats
+    offer_kw: Floats
+    bid_kw: Floats
+
+
+class Allowance(NamedTuple):
+    """Each device's part of an operating envelope. NaN is for a device that has none."""
+
+    lowest_kw: Floats
+    highest_kw: Floats
+
+    def clip(self, plan_kw: Floats) -> Floats:
+        kw: Floats = np.fmin(np.fmax(plan_kw, self.lowest_kw), self.highest_kw)
+        return kw
+
+    def narrow(self, plan: Plan) -> Plan:
+        """A device without an allowance sells no balancing, since the feeder may not carry it."""
+        below_kw = np.fmax(plan.kw - self.lowest_kw, 0)
+        above_kw = np.fmax(self.highest_kw - plan.kw, 0)
+        return Plan(plan.kw, np.minimum(plan.offer_kw, below_kw), np.minimum(plan.bid_kw, above_kw))
+
+
 class Commitments:
     """Arrays are [period, device], for the present period and the next `LEAD` - 1."""
 
     def __init__(self, owner: Ints, firms: int) -> None:
         self._owner, self._firms = owner, firms
         self.plan_kw, self.offer_kw, self.bid_kw = np.zeros((3, LEAD, len(owner)))
+        self.controlled = np.where(owner < firms, 1.0, np.nan)
 
     def set_points_kw(self, accepted_share: Floats) -> Floats:
         """The present plan, with acceptances split in proportion to what each device offered."""

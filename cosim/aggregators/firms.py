@@ -11,9 +11,12 @@ from ..devices.chargers import LONGEST_STAY
 from ..ledger import HOUSEHOLDS, Ledger
 from ..messages import (
     DEVICE_KINDS,
+    Application,
     AuctionResult,
     BalancingOffers,
+    Envelope,
     Flexibility,
+    LocalOffers,
     MarketNews,
     Order,
     Request,
@@ -22,7 +25,7 @@ from ..messages import (
     to_market,
 )
 from .battery_plan import BatteryPlan
-from .commitments import LEAD, Position
+from .commitments import LEAD, Allowance, Position
 from .settings import AggregatorSettings
 from .vehicle_plan import VehiclePlan
 
@@ -37,6 +40,8 @@ class Portfolio:
 
     represents: float
     plans: Sequence[VehiclePlan | BatteryPlan]
+    applies_for_envelopes: bool = False
+    offers_locally: bool = False
 
 
 class Aggregators:
@@ -58,9 +63,12 @@ class Aggregators:
         self._contracted_mw: dict[int, Floats] = {}
 
     def step(
-        self, news: MarketNews, states: Sequence[Flexibility]
+        self,
+        news: MarketNews,
+        states: Sequence[Flexibility],
+        envelopes: Sequence[Envelope | None] = (),
     ) -> tuple[Trading, list[Request], list[Row]]:
-        """`states` and the requests returned follow the order of the portfolios."""
+        """`states`, `envelopes` and the requests returned follow the order of the portfolios."""
         if news.auction:
             self._learn(news.auction, news.period, states)
         for fill in news.fills:
@@ -69,15 +77,35 @@ class Aggregators:
 
         period, requests = news.period + LEAD, []
         totals = np.zeros((len(DEVICE_KINDS), len(Position._fields), self._firms))
-        for portfolio, state in zip(self._portfolios, states, strict=True):
-            shares = zip(portfolio.plans, news.accepted_share.T, strict=True)
-            steps = [plan.step(state, share) for plan, share in shares]
-            requests.append(Request(news.period, np.concatenate([kw for kw, _ in steps])))
+        envelopes = envelopes or [None] * len(states)
+        for portfolio, state, envelope in zip(self._portfolios, states, envelopes, strict=True):
+            allowances = _allowances(envelope, period, len(state.need_kwh))
+            kinds = zip(portfolio.plans, news.accepted_share.T, allowances, strict=True)
+            steps = [plan.step(state, share, allowance) for plan, share, allowance in kinds]
+            requests.append(self._request(portfolio, state, [kw for kw, _ in steps]))
             totals += to_market(np.array([position for _, position in steps]), portfolio.represents)
         offers = self._balancing(period, totals)
         day_ahead_mw = self._day_ahead(news.auction_call, states) if news.auction_call else None
         trading = Trading(day_ahead_mw, self._intraday(period, offers.notified_mw), offers)
         return trading, requests, [self._pay_for_wear(news.period - 1, states)]
+
+    def _request(
+        self, portfolio: Portfolio, state: Flexibility, set_points_kw: list[Floats]
+    ) -> Request:
+        application = offers = None
+        if portfolio.applies_for_envelopes:
+            parts = [plan.application(state) for plan in portfolio.plans]
+            application = Application(*np.concatenate(parts, axis=1))
+        if portfolio.offers_locally:
+            price = self._prices.item(state.period)
+            kinds = zip(portfolio.plans, set_points_kw, strict=True)
+            costs = [plan.local_offers(state, kw, price) for plan, kw in kinds]
+            less, more, balancing_kw = np.concatenate(costs, axis=1)
+            margin = self._settings.balancing_margin_gbp_per_mwh
+            offers = LocalOffers(
+                np.maximum(less, 0) + margin, np.maximum(more, 0) + margin, balancing_kw
+            )
+        return Request(state.period, np.concatenate(set_points_kw), application, offers)
 
     def _learn(self, auction: AuctionResult, now: int, states: Sequence[Flexibility]) -> None:
         clock, periods = self._clock, auction.periods
@@ -129,3 +157,12 @@ class Aggregators:
         households = self._ledger.parties.index(HOUSEHOLDS)
         self._ledger.pay_each(period, households, -self._wear_gbp_per_mwh * mwh)
         return self._ledger.close(period)
+
+
+def _allowances(envelope: Envelope | None, period: int, vehicles: int) -> list[Allowance | None]:
+    """An envelope's limits on each of `DEVICE_KINDS`."""
+    if envelope is None:
+        return [None] * len(DEVICE_KINDS)
+    assert envelope.period == period
+    kinds = slice(vehicles), slice(vehicles, None)
+    return [Allowance(envelope.lowest_kw[kind], envelope.highest_kw[kind]) for kind in kinds]

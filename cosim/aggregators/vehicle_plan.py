@@ -5,9 +5,12 @@ import numpy as np
 from ..arrays import Floats, Ints, sum_by
 from ..clock import PERIOD_HOURS
 from ..devices.chargers import LONGEST_STAY
-from ..messages import Flexibility
-from .commitments import LEAD, Commitments, Position
+from ..messages import Application, Flexibility, LocalOffers
+from .commitments import LEAD, Allowance, Commitments, Plan, Position
 from .policies import ChargingPolicy
+
+_RELIED_ON = 0.75
+_UNLIMITED = Allowance(np.array(-np.inf), np.array(np.inf))
 
 
 class VehiclePlan:
@@ -27,32 +30,22 @@ class VehiclePlan:
         """The expected dispatch, by period and firm."""
         return self._expected_kw(state, periods, LONGEST_STAY)
 
-    def step(self, state: Flexibility, accepted_share: Floats) -> tuple[Floats, Position]:
+    def step(
+        self, state: Flexibility, accepted_share: Floats, allowance: Allowance | None = None
+    ) -> tuple[Floats, Position]:
         """The set-points for now, and the position for `LEAD` periods ahead."""
-        promised, policy, top_kw = self._promised, self._policy, self._charger_kw
+        promised, top_kw = self._promised, self._charger_kw
         period, departure = state.period + LEAD, state.departure
         need = state.need_kwh / PERIOD_HOURS
         self._plan_arrivals(state, need)
         set_point_kw = promised.set_points_kw(accepted_share)
+        self._accepted_kw = promised.plan_kw[0] - set_point_kw
         plugged = departure > period
         need = np.fmax(need - set_point_kw - promised.plan_kw[1:].sum(axis=0), 0) * plugged
-        offered_kw, bid_for_kw = promised.outstanding_kw()
-
-        # New prices must not take the room or the energy that standing offers and bids rely on.
-        room = np.maximum(departure - (period + 2), 0) * top_kw
-        least_kw = np.minimum(need + offered_kw - room, top_kw)
-        plan_kw = np.maximum(policy.kw(period, need, departure), least_kw)
-        plan_kw = np.minimum(plan_kw, np.maximum(need - bid_for_kw, 0))
-
-        # An acceptance comes when `LEAD` more periods are fixed, so it is made up after them.
-        need = need - plan_kw
-        for later in range(period + 1, period + LEAD):
-            need -= policy.kw(later, need, departure)
-        spare = room - (LEAD - 1) * top_kw - need - offered_kw
-        offer_kw = np.minimum(np.maximum(spare, 0), plan_kw)
-        bid_kw = np.minimum(np.maximum(need - bid_for_kw, 0), top_kw - plan_kw)
-        cost, saving = policy.marginal_prices(period + LEAD, need, departure)
+        (plan_kw, offer_kw, bid_kw), left = self._plan(period, need, departure, allowance)
+        cost, saving = self._policy.marginal_prices(period + LEAD, left, departure)
         promised.advance(plan_kw, offer_kw, bid_kw)
+        self._unplanned = need - plan_kw
 
         baseline_need = state.baseline_need_kwh / PERIOD_HOURS - LEAD * top_kw
         baseline_kw = np.minimum(np.maximum(baseline_need, 0), top_kw) * plugged
@@ -61,6 +54,57 @@ class VehiclePlan:
             promised.by_firm(baseline_kw - plan_kw) + latecomers_kw,
             *map(promised.by_firm, (offer_kw, offer_kw * cost, bid_kw, bid_kw * saving)),
         )
+
+    def application(self, state: Flexibility) -> Application:
+        """What the next `step` would plan if nothing held it back."""
+        period, departure = state.period + LEAD + 1, state.departure
+        need = self._unplanned * (departure > period)
+        plan, _ = self._plan(period, need, departure, _UNLIMITED)
+        known = np.where(departure > period, self._promised.controlled, np.nan)
+        urgent_kw = self._urgent_kw(period, need, departure)
+        return Application(plan.kw * known, np.minimum(urgent_kw, plan.kw), *plan[1:])
+
+    def local_offers(self, state: Flexibility, set_point_kw: Floats, price: float) -> LocalOffers:
+        """What moving energy between now and later would cost, at day-ahead prices."""
+        left = np.fmax(state.need_kwh / PERIOD_HOURS - set_point_kw, 0)
+        cost, saving = self._policy.marginal_prices(state.period + 1, left, state.departure)
+        controlled = self._promised.controlled
+        return LocalOffers(
+            (cost - price) * controlled, (price - saving) * controlled, self._accepted_kw
+        )
+
+    def _plan(
+        self, period: int, need: Floats, departure: Ints, allowance: Allowance | None
+    ) -> tuple[Plan, Floats]:
+        """The plan for `period`, and the need that is left when an acceptance can be made up."""
+        policy, top_kw = self._policy, self._charger_kw
+        offered_kw, bid_for_kw = self._promised.outstanding_kw()
+
+        # New prices must not take the room or the energy that standing offers and bids rely on.
+        room = np.maximum(departure - (period + 2), 0) * top_kw
+        least_kw = np.minimum(need + offered_kw - room, top_kw)
+        plan_kw = np.maximum(policy.kw(period, need, departure), least_kw)
+        if allowance:
+            plan_kw = np.maximum(plan_kw, self._urgent_kw(period, need, departure))
+        plan_kw = np.minimum(plan_kw, np.maximum(need - bid_for_kw, 0))
+        if allowance:
+            plan_kw = np.minimum(allowance.clip(plan_kw), need)
+
+        # An acceptance comes when `LEAD` more periods are fixed, so it is made up after them.
+        need = need - plan_kw
+        for later in range(period + 1, period + LEAD):
+            need -= policy.kw(later, need, departure)
+        spare = room - (LEAD - 1) * top_kw - need - offered_kw
+        offer_kw = np.minimum(np.maximum(spare, 0), plan_kw)
+        bid_kw = np.minimum(np.maximum(need - bid_for_kw, 0), top_kw - plan_kw)
+        plan = Plan(plan_kw, offer_kw, bid_kw)
+        return allowance.narrow(plan) if allowance else plan, need
+
+    def _urgent_kw(self, period: int, need: Floats, departure: Ints) -> Floats:
+        """Later envelopes are unknown, so only part of later periods' power is counted on."""
+        room = np.maximum(departure - (period + 2), 0) * (_RELIED_ON * self._charger_kw)
+        kw: Floats = np.minimum(np.maximum(need - room, 0), self._charger_kw)
+        return kw
 
     def _plan_arrivals(self, state: Flexibility, need: Floats) -> None:
         new = state.just_arrived

@@ -32,6 +32,9 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
 ]
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Let the scenario run the Python code that it names.")
+]
 
 
 def run(
@@ -46,6 +49,7 @@ def run(
     changes: Changes = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace results in the folder.")] = False,
+    allow_code: AllowCode = False,
     as_json: Json = False,
 ) -> None:
     """Run a scenario and print its summary."""
@@ -59,7 +63,12 @@ def run(
     with _progress_bar(scenario.name) as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", CosimWarning)  # They are printed below, after the summary.
         results = running.run(
-            scenario, folder, force=force, report=not no_report, progress=progress
+            scenario,
+            folder,
+            force=force,
+            report=not no_report,
+            allow_code=allow_code,
+            progress=progress,
         )
     summary = results.summary
     typer.echo(json.dumps(summary, indent=2, allow_nan=False) if as_json else as_text(summary))
@@ -112,13 +121,14 @@ def check(
     days: Days = None,
     seed: Seed = None,
     changes: Changes = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Check a scenario and every file that it names, without running it."""
     scenario = _load(source, feeder, start, days, seed, changes)
 
     from ..assembly import assemble
 
-    models = assemble(scenario)
+    models = assemble(scenario, allow_code)
     models.close()
     typer.echo(
         f"{source} is ready to run: {len(models.clock.recorded)} periods from {scenario.start}."

@@ -5,17 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..clock import PERIOD_HOURS
+from ..messages import Sessions
 from .population import Population
 
 # One home is much harder to forecast than a feeder.
 _HOME_OVER_FEEDER = 5.0
+# From this error up, nothing is known of which vehicles will be plugged in next.
+_NO_SKILL_ERROR = 0.1
+
+
+class Foresight(NamedTuple):
+    """What the network operator needs: forecasts with this error, and perhaps for envelopes."""
+
+    error: float
+    for_envelopes: bool
 
 
 class Demand(NamedTuple):
-    """A period's undispatchable power, by connection."""
+    """Undispatchable power in one period, or in several along a first axis."""
 
-    zip_parts: Floats
-    solar_pu: float
+    zip_parts: Floats  # [connection, 6]
+    solar_pu: Floats
 
 
 class Forecaster:
@@ -31,7 +42,20 @@ class Forecaster:
         factor = feeder * self._factors(self._spread)
         return Demand(truth.zip_parts * factor[:, None], truth.solar_pu * sun)
 
+    def arrivals_kw(self, true_kw: Floats, usual_kw: Floats) -> Floats:
+        """What vehicles that are not yet home will draw. Soon, only the average is known."""
+        unknown = min(self._error / _NO_SKILL_ERROR, 1)
+        return true_kw + unknown * (usual_kw - true_kw)
+
     def _factors(self, spread: Floats) -> Floats:
         """Log-normal, so never negative, with a mean of 1."""
         variance = np.log1p(spread**2)
         return np.exp(np.sqrt(variance) * self._rng.standard_normal(len(spread)) - variance / 2)
+
+
+def uncontrolled_kw(sessions: Sessions, top_kw: Floats | float, period: int) -> Floats:
+    """What each session draws in `period` if it charges at full power from its arrival."""
+    left_kw = sessions.energy_kwh / PERIOD_HOURS - (period - sessions.arrival) * top_kw
+    plugged = (sessions.arrival <= period) & (sessions.departure > period)
+    kw: Floats = np.clip(left_kw, 0, top_kw) * plugged
+    return kw

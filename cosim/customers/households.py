@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, sum_by
-from ..clock import PERIOD_HOURS, Clock
+from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, Clock
+from ..devices import chargers
 from ..devices.batteries import BatteryModel
 from ..inputs.national import Weather
 from ..messages import (
+    Baseline,
     CompositeLoads,
     Connections,
     Flexibility,
@@ -25,7 +27,7 @@ from ..messages import (
 from ..randomness import stream
 from . import appliances
 from .driving import Drivers, join
-from .forecasting import Demand, Forecaster
+from .forecasting import Demand, Forecaster, Foresight, uncontrolled_kw
 from .population import Population
 from .settings import CustomerSettings
 from .vehicles import Vehicles
@@ -62,9 +64,9 @@ class Households:
         clock: Clock,
         weather: Weather,
         seed: int,
-        forecast_error: float | None = None,
+        foresight: Foresight | None = None,
     ) -> None:
-        """Without `forecast_error`, no forecast is made for the network operator."""
+        """Without `foresight`, no forecast is made for the network operator."""
         # Streams go by the feeder's place in the scenario, so renaming it changes no household.
         draws_of = f"feeder {number}"
         self.population = people = Population(connections, settings, firm_shares, seed, draws_of)
@@ -83,9 +85,10 @@ class Households:
         self._commanded: _Commanded | None = None
         self._switching = stream(seed, f"{draws_of}/appliances")
         self._forecaster = None
-        if forecast_error is not None:
+        self._for_envelopes = bool(foresight and foresight.for_envelopes)
+        if foresight:
             errors = stream(seed, f"{draws_of}/operator's forecast")
-            self._forecaster = Forecaster(people, forecast_error, errors)
+            self._forecaster = Forecaster(people, foresight.error, errors)
 
         count, homes = len(people.vehicle_owner), people.counts["households"]
         draws = -(-_FORECAST_VEHICLES // count) * count if count else 0
@@ -95,6 +98,7 @@ class Households:
         self._forecast = Drivers(clock, settings.vehicles, np.arange(draws), draws, forecast)
         self._today = Sessions.none()
         self._expected_days = [Sessions.none(), self._forecast_day()]
+        self._tomorrow_kw = self._appliances_kw(0)
         self._start_day(0)
 
     def opening(self) -> Flexibility:
@@ -207,6 +211,13 @@ class Households:
         need_kwh = vehicles.need_after(vehicles.charging.kw(last_pu)) * (departure > period)
         need_kwh[:, arriving.vehicle] = arriving.energy_kwh
         departure[arriving.vehicle] = arriving.departure
+        outlook = None
+        if self._forecaster:
+            now = Sessions(
+                np.arange(len(departure)), np.full_like(departure, period), departure, need_kwh[1]
+            )
+            later = self._later(self._forecaster, period, now) if self._for_envelopes else None
+            outlook = self._outlook(self._forecaster, period, arriving, later)
         return Flexibility(
             period,
             need_kwh[0],
@@ -218,14 +229,14 @@ class Households:
             self.stored_kwh[0],
             battery_baseline_kw,
             wear_kwh,
-            self._outlook(self._forecaster, period, arriving) if self._forecaster else None,
+            outlook,
         )
 
-    def _outlook(self, forecaster: Forecaster, period: int, arriving: Sessions) -> Outlook:
+    def _outlook(
+        self, forecaster: Forecaster, period: int, arriving: Sessions, later: Baseline | None
+    ) -> Outlook:
         people, vehicles = self.population, self.vehicles
-        truth = Demand(
-            self._parts[period - self._periods.start], self._weather.solar_pu.item(period)
-        )
+        truth = Demand(self._parts[period - self._periods.start], self._weather.solar_pu[period])
         parts, solar_pu = forecaster.demand(truth)
         home_kw = parts[:, :3].sum(axis=1) / people.households
         staying = vehicles.departure > period
@@ -235,13 +246,46 @@ class Households:
         return Outlook(
             parts,
             people.pv_kw * solar_pu,
-            solar_pu,
+            float(solar_pu),
             people.battery_pv_kw * solar_pu - home_kw[people.battery_connection],
             need_kwh,
             current_kw * staying,
             power_kw * staying,
             self.stored_kwh,
+            later,
         )
+
+    def _later(self, forecaster: Forecaster, now: int, plugged_in: Sessions) -> Baseline:
+        """Run the baseline forward from `now` to the period whose envelope is due."""
+        people, size, period = (
+            self.population,
+            self.population.connections,
+            now + ENVELOPE_LEAD_PERIODS,
+        )
+        first = now - self._periods.start
+        truth = self._parts[first : first + ENVELOPE_LEAD_PERIODS + 1]
+        parts, solar_pu = forecaster.demand(Demand(truth, self._weather.solar_pu[now : period + 1]))
+        home_kw = (parts[:, :, :3].sum(axis=2) / people.households)[:, people.battery_connection]
+        stored_kwh = self.stored_kwh[1]
+        for surplus_kw in people.battery_pv_kw * solar_pu[:, None] - home_kw:
+            battery_kw = self.battery.limit(surplus_kw, stored_kwh)
+            stored_kwh = stored_kwh + self.battery.gain_kwh(battery_kw)
+
+        charger_kw, real, usual = self.vehicles.charger_kw, self._sessions, self._expected
+        top_kw = chargers.most_kw(charger_kw, self._voltage_pu[people.vehicle_connection])
+        vehicle_kw = uncontrolled_kw(plugged_in, top_kw, period)
+        real_kw = uncontrolled_kw(real, top_kw[real.vehicle], period) * (real.arrival > now)
+        usual_kw = uncontrolled_kw(usual, charger_kw, period) @ (usual.arrival > now)
+        away = plugged_in.departure <= period
+        arrivals_kw = forecaster.arrivals_kw(
+            sum_by(real.vehicle, real_kw, len(away)),
+            np.where(away, usual_kw * self._expected_weight / max(away.sum(), 1), 0.0),
+        )
+        zip_parts = parts[-1]
+        zip_parts[:, 2] += sum_by(people.vehicle_connection, vehicle_kw + arrivals_kw, size)
+        zip_parts[:, 2] += sum_by(people.battery_connection, battery_kw, size)
+        loads = CompositeLoads(period, zip_parts, people.pv_kw * solar_pu[-1], solar_pu.item(-1))
+        return Baseline(loads, np.concatenate([vehicle_kw, battery_kw]))
 
     def _arriving(self, period: int) -> Sessions:
         first = period - self._periods.start
@@ -252,10 +296,12 @@ class Households:
 
     def _start_day(self, day: int) -> None:
         self._periods = periods = self._clock.periods_of(day)
-        households = self.population.households
-        mean_kw = appliances.mean_kw(self._clock, self._weather, periods)
-        kw = appliances.draw_kw(mean_kw, households, self._switching)
-        self._parts, self._home_kw = appliances.composite(kw), kw.sum(axis=2) / households
+        kw, self._tomorrow_kw = self._tomorrow_kw, self._appliances_kw(day + 1)
+        self._home_kw = kw.sum(axis=2) / self.population.households
+        # The last envelopes of the day are for the first periods of the next.
+        self._parts = appliances.composite(
+            np.concatenate([kw, self._tomorrow_kw[:ENVELOPE_LEAD_PERIODS]])
+        )
         # Yesterday's draw includes those who come home after midnight.
         yesterday, self._today = self._today, self._drivers.next_day()
         self._sessions = join(yesterday, self._today)
@@ -263,6 +309,10 @@ class Households:
         self._first_arrival = np.searchsorted(self._sessions.arrival, bounds).tolist()
         self._expected_days = [*self._expected_days[-2:], self._forecast_day()]
         self._expected = join(*self._expected_days)
+
+    def _appliances_kw(self, day: int) -> Floats:
+        mean_kw = appliances.mean_kw(self._clock, self._weather, self._clock.periods_of(day))
+        return appliances.draw_kw(mean_kw, self.population.households, self._switching)
 
     def _forecast_day(self) -> Sessions:
         drawn = self._forecast.next_day()

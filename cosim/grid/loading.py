@@ -65,6 +65,9 @@ class LoadingMeter:
         highest: Floats = np.maximum.reduceat(by_conductor, self._starts)
         return highest
 
+    def by_conductor(self, by_element: Floats) -> Floats:
+        return by_element.repeat(np.diff(self._starts, append=len(self._row_starts)))
+
     def admittances(self) -> tuple[Complexes, Ints, Ints]:
         """The compressed sparse rows that gave `conductors` from the voltages at the outset."""
         return self._admittance, self._nodes, np.append(self._row_starts, len(self._nodes))

@@ -1,6 +1,6 @@
 """The names that the market's own parties have in the accounts."""
 
-from ..ledger import EXCHANGE, HOUSEHOLDS, SYSTEM_OPERATOR
+from ..ledger import EXCHANGE, HOUSEHOLDS, NETWORK_OPERATOR, SYSTEM_OPERATOR
 
 TECHNOLOGIES = ("nuclear", "biomass", "ccgt", "peakers", "interconnectors", "wind")
 # Traders that cannot choose their volume, in the order in which they follow the units.
@@ -13,5 +13,6 @@ RESERVED_NAMES = (
     *COUNTERPARTIES,
     EXCHANGE,
     SYSTEM_OPERATOR,
+    NETWORK_OPERATOR,
     HOUSEHOLDS,
 )

@@ -14,7 +14,7 @@ from ..clock import (
     SETTLEMENT_LAG_PERIODS,
     Clock,
 )
-from ..ledger import EXCHANGE, HOUSEHOLDS, SYSTEM_OPERATOR, Ledger
+from ..ledger import EXCHANGE, HOUSEHOLDS, NETWORK_OPERATOR, SYSTEM_OPERATOR, Ledger
 from ..messages import (
     DEVICE_KINDS,
     AuctionResult,
@@ -70,7 +70,8 @@ class Venue(ABC):
         self.clock = clock
         self.firms = len(firms)
         self.traders = len(firms) + len(others)
-        self.parties = (*firms, *dict.fromkeys(others), EXCHANGE, SYSTEM_OPERATOR, HOUSEHOLDS)
+        operators = (EXCHANGE, SYSTEM_OPERATOR, NETWORK_OPERATOR)
+        self.parties = (*firms, *dict.fromkeys(others), *operators, HOUSEHOLDS)
         self.ledger = Ledger(self.parties)
         self.tables = (_MARKET, _TRADING, self.ledger.table)
         self.deliveries: dict[int, Delivery] = {}

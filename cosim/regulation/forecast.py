@@ -28,7 +28,8 @@ class Forecast:
         self, devices: Devices, request: Request, state: Flexibility, grid: GridState | None
     ) -> None:
         assert state.outlook is not None
-        self.devices, self.period = devices, request.period
+        self.devices, self.request, self.period = devices, request, request.period
+        self.later = state.outlook.later
         self._outlook = outlook = state.outlook
         count, battery = devices.vehicles, devices.battery
         measured = grid is not None and grid.converged

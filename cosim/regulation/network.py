@@ -12,6 +12,8 @@ from ..grid.solver import Outcome, Solution, Solver
 from ..messages import CompositeLoads, GridState
 from .settings import NetworkOperatorSettings
 
+_CONTROLS_OFF = -1
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -55,6 +57,16 @@ class Network:
         if (controls.taps() != taps).any() or (controls.capacitor_states() != states).any():
             controls.restore(taps, states)
         return self._solve(loads)
+
+    def held_flow(self, loads: CompositeLoads) -> Flow | None:
+        """With the taps and capacitors held where the last flow left them."""
+        solution = self.engine.dss.Solution
+        mode = solution.ControlMode()
+        solution.ControlMode(_CONTROLS_OFF)
+        try:
+            return self._solve(loads)
+        finally:
+            solution.ControlMode(mode)
 
     def _solve(self, loads: CompositeLoads) -> Flow | None:
         solution = self.solver.solve(loads)

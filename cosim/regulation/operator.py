@@ -1,44 +1,103 @@
 """One feeder's network operator: it forecasts, asks its policy and passes on the answer."""
 
-from importlib import import_module
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, sum_by
+from ..errors import RunError
 from ..grid.feeder import Plan
-from ..messages import Flexibility, GridState, Permission, Request
+from ..ledger import NETWORK_OPERATOR, Ledger
+from ..messages import Envelope, Flexibility, GridState, Permission, Request, Row, TableSpec
 from .forecast import Devices, Forecast
 from .network import Network
-from .policies import Policy, Situation
-from .settings import POLICIES, NetworkOperatorSettings
+from .policies import Decision, Policy, Ruling, Situation
+from .settings import NetworkOperatorSettings
+
+
+class Accounts(NamedTuple):
+    """Where an operator's figures and payments go. The aggregators are the first parties."""
+
+    feeder: str
+    represents: float
+    parties: Sequence[str]
+    firms: int
+
+
+class Answer(NamedTuple):
+    """Its fields are the mosaik entity's outputs."""
+
+    permission: Permission
+    envelope: Envelope | None
+    rows: list[Row]
 
 
 class Operator:
-    """Close it to free its model of the feeder."""
+    """Without a policy it permits everything. Close it to free its model of the feeder."""
 
-    def __init__(self, settings: NetworkOperatorSettings, plan: Plan, devices: Devices) -> None:
-        self._devices = devices
+    def __init__(
+        self,
+        policy: type[Policy] | None,
+        settings: NetworkOperatorSettings,
+        plan: Plan,
+        devices: Devices,
+        accounts: Accounts,
+    ) -> None:
+        self._devices, self._accounts = devices, accounts
         self._network: Network | None = None
-        if settings.policy == "none":
+        self.tables: dict[str, TableSpec] = {}
+        self.active = policy is not None
+        if policy is None:
             return
-        module, _, name = POLICIES[settings.policy].partition(":")
-        self._policy: Policy = getattr(import_module(f".{module}", __package__), name)()
+        self._policy, self._ledger = policy(), Ledger(accounts.parties)
         self._network = Network(plan, settings)
         try:
             self._policy.start(self._network)
         except BaseException:
             self.close()
             raise
+        for name, (columns, unit) in self._policy.records.items():
+            self.tables[name] = TableSpec.uniform(name, columns, unit, accounts.feeder)
 
     def close(self) -> None:
         if self._network:
             self._network.close()
 
-    def permit(self, request: Request, state: Flexibility, grid: GridState | None) -> Permission:
+    def step(self, request: Request, state: Flexibility, grid: GridState | None) -> Answer:
         """`grid` is the period before's, and None in the first."""
-        everything = np.ones(len(request.set_point_kw))
+        period, count = request.period, len(request.set_point_kw)
         if self._network is None:
-            return Permission(request, everything)
+            return Answer(Permission(request, np.ones(count)), None, [])
         self._network.observe(grid)
         forecast = Forecast(self._devices, request, state, grid)
         decision = self._policy.decide(Situation(self._network, forecast, grid))
-        return Permission(request, everything * decision.share)
+        share = self._share(decision, period, count)
+        ruling = decision if isinstance(decision, Ruling) else Ruling()
+        if ruling.set_point_kw is not None:
+            request = replace(request, set_point_kw=ruling.set_point_kw)
+        rows = [Row(self.tables[name], period, values) for name, values in ruling.figures.items()]
+        if ruling.payment_gbp is not None:
+            rows.append(self._pay(period, ruling.payment_gbp))
+        return Answer(Permission(request, share), ruling.envelope, rows)
+
+    def _share(self, decision: object, period: int, count: int) -> Floats:
+        """A user's policy may return anything, and a bad share would pass for a result."""
+        where = f"In period {period} on {self._accounts.feeder}, {type(self._policy).__name__}"
+        if not isinstance(decision, Decision):
+            raise RunError(f"{where} returned {type(decision).__name__}. Return a cosim.Decision.")
+        share = np.asarray(decision.share)
+        if share.dtype.kind not in "biuf" or share.shape not in ((), (count,)):
+            raise RunError(
+                f"{where} gave a share that is neither one number nor {count}, one a device."
+            )
+        if not ((share >= 0) & (share <= 1)).all():
+            raise RunError(f"{where} gave a share that is NaN or outside 0 to 1.")
+        return np.ones(count) * share.astype(np.float64)
+
+    def _pay(self, period: int, by_device_gbp: Floats) -> Row:
+        _, represents, parties, firms = self._accounts
+        gbp = sum_by(self._devices.owner, by_device_gbp, firms + 1)[:-1] * represents
+        self._ledger.pay_each(period, parties.index(NETWORK_OPERATOR), gbp)
+        return self._ledger.close(period)

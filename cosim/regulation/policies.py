@@ -1,9 +1,11 @@
 """The interface behind which every policy works, whether ours or a user's."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..arrays import Floats, Ints
-from ..messages import CompositeLoads, GridState
+from ..messages import CompositeLoads, Envelope, GridState
 from .forecast import Forecast
 from .network import Flow, Network
 
@@ -42,8 +44,27 @@ class Decision:
     """How much of its dispatch each device may deliver, from 0 to 1, or one number for all."""
 
 
+@dataclass(frozen=True)
+class Ruling(Decision):
+    """A decision with the further powers that the bundled policies have. It is not public."""
+
+    envelope: Envelope | None = None
+    set_point_kw: Floats | None = None  # in place of those requested
+    payment_gbp: Floats | None = None  # [device], to its aggregator
+    figures: Mapping[str, Floats] = field(default_factory=dict)  # by table of `Policy.records`
+
+
+class Record(NamedTuple):
+    """A result table that a policy fills."""
+
+    columns: tuple[str, ...]
+    unit: str
+
+
 class Policy:
     """One is made for each feeder. Subclass it and write `decide`."""
+
+    records: Mapping[str, Record] = {}
 
     def start(self, network: Network) -> None:
         """Called once, with the operator's own model of the feeder."""

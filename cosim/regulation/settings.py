@@ -1,14 +1,18 @@
 """The scenario's `network_operator` block."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from ..errors import suggest
-from ..settings import Settings
+from ..settings import Positive, Settings
 
 # Each policy's module and class, imported only when it is chosen. `none` needs neither.
 POLICIES = {
     "none": "",
     "curtail": "curtail:Curtail",
+    "envelopes": "envelopes:Envelopes",
+    "local_market": "local_market:LocalMarket",
 }
 # The default margins for a forecast error of 1.
 _VOLTAGE_MARGIN_PU, _THERMAL_MARGIN_PCT = 0.05, 50.0
@@ -16,7 +20,8 @@ _VOLTAGE_MARGIN_PU, _THERMAL_MARGIN_PCT = 0.05, 50.0
 
 class NetworkOperatorSettings(Settings):
     policy: str = "none"
-    """With `none`, all dispatch is permitted and only the feeder's own controls act."""
+    """With `none`, all dispatch is permitted and only the feeder's own controls act.
+    `FILE.py:CLASS` or `MODULE:CLASS` runs a user's own code, so it needs `--allow-code`."""
     forecast_error: float = Field(default=0.1, ge=0, le=1)
     """The relative standard deviation of the operator's forecasts of the feeder's appliance
     demand and sunshine. Each home's own error is five times as large. 0 is exact foresight."""
@@ -24,12 +29,20 @@ class NetworkOperatorSettings(Settings):
     """How far inside the voltage limits the operator aims. By default, 0.05 x `forecast_error`."""
     thermal_margin_pct: float | None = Field(default=None, ge=0, le=50)
     """How far below 100 % loading the operator aims. By default, 50 x `forecast_error`."""
+    allocation: Literal["most_volume", "fair_share"] = "most_volume"
+    """How `envelopes` divides the feeder's headroom among connection points."""
+    primacy: Literal["local", "national"] = "local"
+    """With `national`, `local_market` may not undo an accepted balancing action."""
+    price_cap_gbp_per_mwh: Positive = 500.0
+    """The most that `local_market` pays."""
 
     @field_validator("policy")
     @classmethod
     def _known(cls, policy: str) -> str:
-        if policy not in POLICIES:
-            raise ValueError(f"there is no policy '{policy}'", suggest(policy, POLICIES))
+        source, _, name = policy.rpartition(":")
+        if policy not in POLICIES and not (source and name.isidentifier()):
+            remedy = f"{suggest(policy, POLICIES)} Give your own as FILE.py:CLASS or MODULE:CLASS."
+            raise ValueError(f"there is no policy '{policy}'", remedy)
         return policy
 
     @property

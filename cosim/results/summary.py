@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..clock import PERIOD_HOURS
+from ..ledger import NETWORK_OPERATOR
 from .store import Store
 
 _FAILURES = {
@@ -34,6 +35,7 @@ def summarise(store: Store) -> dict[str, Any]:
     unsolved = np.zeros(store.periods, dtype=bool)
     for name in feeders:
         unsolved |= store.by_column("feeder", name)["converged"] == 0
+    overloads = [feeder["overloads"] for feeder in feeders.values()]
     profits = {firm: float(cash[firm].sum()) for firm in store.about["aggregators"]}
     return {
         "name": store.about["name"],
@@ -43,11 +45,13 @@ def summarise(store: Store) -> dict[str, Any]:
         "v_min_pu": _of(np.min, [feeder["v_min_pu"] for feeder in feeders.values()]),
         "v_max_pu": _of(np.max, [feeder["v_max_pu"] for feeder in feeders.values()]),
         **{key: sum(feeder[key] for feeder in feeders.values()) for key in _SUMMED},
+        "overloads": None if None in overloads else sum(overloads),
         "mean_day_ahead_price": _of(np.mean, market["day_ahead_price"]),
         "mean_system_price": _of(np.mean, (market["sbp"] + market["ssp"]) / 2),
         "day_ahead_source": store.about["day_ahead_source"],
         "aggregator_profit_gbp": float(sum(profits.values())),
         "profit_by_aggregator_gbp": profits,
+        "operator_cost_gbp": 0.0 - float(cash[NETWORK_OPERATOR].sum()),
         "feeders": feeders,
         "warnings": _warnings(store),
         "notes": store.about["notes"],
@@ -78,12 +82,20 @@ def _feeder(store: Store, name: str) -> dict[str, Any]:
         "tap_operations": int(network["tap_operations"][solved].sum()),
         "peak_source_kw": _of(np.max, power["source_kw"]),
         "losses_kwh": float(power["losses_kw"][solved].sum() * PERIOD_HOURS),
+        "overloads": _overloads(store, name),
         **_highest(store, name, "loading"),
         **_highest(store, name, "unbalance"),
         "flex_requested_kwh": float(flexibility["requested_kwh"][solved].sum()),
         "flex_delivered_kwh": float(flexibility["delivered_kwh"][solved].sum()),
         "unmet_charge_kwh": float(flexibility["unmet_charge_kwh"].sum()),
     }
+
+
+def _overloads(store: Store, feeder: str) -> int | None:
+    """One rated line or transformer above its rating in one period counts once."""
+    if not store.has("loading_pct", feeder):
+        return None
+    return sum(int((block > 100).sum()) for block in store.blocks("loading_pct", feeder))
 
 
 def _extreme(store: Store, feeder: str, key: str, by_period: Floats, sign: int) -> dict[str, Any]:

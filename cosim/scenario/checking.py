@@ -39,6 +39,7 @@ def checked(document: Document) -> Scenario:
     _check_feeders(document)
     _check_inputs(document)
     _check_firms(document)
+    _check_policy(document)
     try:
         scenario = Scenario.model_validate(data)
     except ValidationError as invalid:
@@ -105,6 +106,15 @@ def _check_firms(document: Document) -> None:
                 cause = f"another party in the accounts is called '{firm['name']}'"
                 document.complain(("aggregators", "firms", index, "name"), cause, "Rename it.")
             taken.append(firm["name"])
+
+
+def _check_policy(document: Document) -> None:
+    block = document.data.get("network_operator")
+    if isinstance(block, dict) and isinstance(block.get("policy"), str):
+        source, _, name = block["policy"].rpartition(":")
+        if source.endswith(".py"):
+            path = _existing(document, ("network_operator", "policy"), source, "Check the path.")
+            block["policy"] = f"{path}:{name}"
 
 
 def _existing(document: Document, key: Key, written: str, remedy: str) -> str:

@@ -1,0 +1,103 @@
+"""Buying flexibility where the feeder needs it, at least cost and at a price for each location."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints, sum_by
+from ..clock import PERIOD_HOURS
+from .curtail import SLACK_PCT, SLACK_PU, Bounds
+from .forecast import Forecast
+from .network import Network
+from .policies import Policy, Record, Ruling, Situation
+from .programme import Programme
+from .sensitivity import Sensitivity
+
+_PASSES = 5
+_ROUNDING_KW = 1e-4
+# A purchase that changes by less than this share from one pass to the next has settled.
+_SETTLED = 0.02
+
+
+class LocalMarket(Policy):
+    """It refuses nothing, and clears just before delivery, when acceptances are known.
+
+    A limit that is broken even without dispatch is bought off like any other.
+    """
+
+    def start(self, network: Network) -> None:
+        self._network, self._programme = network, Programme()
+        self._linear = linear = Sensitivity(network)
+        self._bounds = Bounds(network)
+        self._unit = linear.for_both(linear.unit)
+        is_voltage = np.arange(len(linear.unit)) < linear.voltages
+        # Aiming a little inside each limit lets the passes end on the right side of it.
+        self._inside = linear.for_both(np.where(is_voltage, SLACK_PU, SLACK_PCT))
+        names = tuple(point.name for point in network.plan.points)
+        self._size = len(names)
+        self.records = {
+            "local_price": Record(names, "GBP/MWh"),
+            "local_flexibility_kw": Record(names, "kW"),
+        }
+
+    def decide(self, situation: Situation) -> Ruling:
+        forecast, flow = situation.forecast, situation.flow()
+        no_price = np.full(self._size, np.nan)
+        if self._bounds.hold(flow):
+            return Ruling(figures={"local_price": no_price})
+        device, sign, most_kw, asked = self._offers(forecast)
+        connection, cap = situation.connection[device], self._network.settings.price_cap_gbp_per_mwh
+        # Without a solution there is nothing to price, so start from the loads without dispatch.
+        solved_kw = np.zeros(len(forecast.requested_kw))
+        if flow is None:
+            flow, solved_kw = situation.flow(0.0), situation.requested_kw
+        if flow is None or not device.size:
+            return Ruling(figures={"local_price": no_price})
+
+        self._programme.begin(asked, most_kw, connection, sign, penalty=cap)
+        for _ in range(_PASSES):
+            at_kw = sum_by(situation.connection, solved_kw, self._size)
+            bought_kw = self._clear(self._linear.room(flow, self._bounds), at_kw)
+            change_kw = sum_by(device, sign * bought_kw, len(solved_kw))
+            settled = np.abs(change_kw - solved_kw).sum() <= _SETTLED * bought_kw.sum()
+            solved_kw = change_kw
+            flow = self._network.flow(forecast.loads(forecast.requested_kw + change_kw))
+            if flow is None or settled:
+                break
+
+        rows = self._programme.added
+        price = (self._programme.shadow_prices() / self._unit[rows]) @ self._linear.rows(rows)
+        price = np.clip(price, -cap, cap)
+        gbp = -sign * price[connection] * bought_kw * (PERIOD_HOURS / 1000)
+        moved = np.abs(change_kw) > _ROUNDING_KW
+        return Ruling(
+            set_point_kw=np.where(
+                moved, forecast.requested_kw + change_kw, forecast.request.set_point_kw
+            ),
+            payment_gbp=sum_by(device, gbp, len(change_kw)),
+            figures={
+                "local_price": price,
+                "local_flexibility_kw": -sum_by(situation.connection, change_kw, self._size),
+            },
+        )
+
+    def _offers(self, forecast: Forecast) -> tuple[Ints, Floats, Floats, Floats]:
+        """Each offer's device, its sign (positive for more import), its volume and its price."""
+        offers, settings = forecast.request.local_offers, self._network.settings
+        assert offers is not None
+        kw = forecast.requested_kw
+        most_kw = np.array([kw - forecast.least_kw, forecast.most_kw - kw])
+        if settings.primacy == "national":
+            most_kw *= [offers.balancing_kw > -_ROUNDING_KW, offers.balancing_kw < _ROUNDING_KW]
+        price = np.array([offers.less_import_price, offers.more_import_price])
+        usable = (most_kw > _ROUNDING_KW) & (price <= settings.price_cap_gbp_per_mwh)
+        more, device = np.nonzero(usable)
+        return device, 2.0 * more - 1, most_kw[usable], price[usable]
+
+    def _clear(self, room: Floats, at_kw: Floats) -> Floats:
+        """The cheapest purchase, given the room that is left after a change of `at_kw`."""
+        linear = self._linear
+        taken = linear.per_kw @ at_kw.astype(np.float32)
+        room_kw = (room - self._inside + np.concatenate([taken, -taken])) / self._unit
+        # Limits that a purchase newly breaks are found by the next pass's power flow.
+        broken = np.flatnonzero((room < self._inside) | (room_kw < 0))
+        rows = linear.rows(broken) / self._unit[broken, None]
+        return self._programme.solve(broken, rows, lambda numbers: room_kw[numbers])
