@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint benchmark
 
 demo: $(VENV)/.installed
-	$(BIN)/cosim run baseline
+	$(BIN)/cosim compare gb-lv
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RunError
-from . import feeder, optimise, results, scenarios
+from . import compare, feeder, optimise, results, scenarios
 
 app = typer.Typer(
     help="What aggregators' dispatch into GB electricity markets does to a feeder's voltage.",
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command()(scenarios.run)
 app.command("list")(scenarios.list_bundled)
 for command in (
+    compare.compare,
     scenarios.init,
     scenarios.check,
     results.report,

@@ -1,0 +1,67 @@
+"""The command that sets the network operator's policies side by side."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, Problem, RunError
+from .feeder import Json
+from .scenarios import AllowCode, Changes, Days, Feeder, Seed, Source, Start, _load, _progress_bar
+
+
+def compare(
+    source: Source,
+    policies: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The policies to run. Default: all.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Gets a folder for each run. Default: runs/NAME-compare."),
+    ] = None,
+    feeder: Feeder = None,
+    start: Start = None,
+    days: Days = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace results in the folder.")] = False,
+    allow_code: AllowCode = False,
+    as_json: Json = False,
+) -> None:
+    """Run a scenario without dispatch and under each policy, and print one table."""
+    scenario = _load(source, feeder, start, days, seed, changes)
+    chosen = None if policies is None else [p.strip() for p in policies.split(",") if p.strip()]
+    if chosen == []:
+        raise InputError(Problem("--policies", "", "it is empty", "Write it as curtail,envelopes."))
+
+    from ..results.folder import unused_folder
+    from ..studies.compare import compare as run_all
+    from ..studies.compare_table import as_table
+
+    name = f"{scenario.name}-compare"
+    folder = out.expanduser() if out else (Path("runs", name) if force else unused_folder(name))
+    with _progress_bar(scenario.name) as progress:
+        summaries = run_all(
+            scenario,
+            folder,
+            chosen,
+            workers=workers,
+            force=force,
+            report=not no_report,
+            allow_code=allow_code,
+            progress=progress,
+        )
+    typer.echo(json.dumps(summaries, indent=2, allow_nan=False) if as_json else as_table(summaries))
+    typer.echo(f"\nResults are in {folder}", err=True)
+    for note in dict.fromkeys(note for summary in summaries.values() for note in summary["notes"]):
+        typer.echo(f"Note: {note}", err=True)
+    for policy, summary in summaries.items():
+        for warning in summary["warnings"]:
+            typer.echo(f"Warning: {policy}: {warning}", err=True)
+    if any(f["v_min_pu"] is None for s in summaries.values() for f in s["feeders"].values()):
+        raise RunError("A run has no good power flow. Try the feeder with `cosim powerflow`.")

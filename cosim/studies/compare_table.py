@@ -1,0 +1,41 @@
+"""A comparison as one table that a person reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_ROWS = (
+    ("Violations", "violations", ",.0f"),
+    ("  added by dispatch", "added_violations", ",.0f"),
+    ("Lowest voltage, pu", "v_min_pu", ".3f"),
+    ("Highest voltage, pu", "v_max_pu", ".3f"),
+    ("Overloads", "overloads", ",.0f"),
+    ("  added by dispatch", "added_overloads", ",.0f"),
+    ("Tap operations", "tap_operations", ",.0f"),
+    ("Losses, kWh", "losses_kwh", ",.0f"),
+    ("Flexibility delivered, kWh", "flex_delivered_kwh", ",.0f"),
+    ("Unmet charging, kWh", "unmet_charge_kwh", ",.1f"),
+    ("Aggregator profit, GBP", "aggregator_profit_gbp", "z,.0f"),
+    ("Operator's cost, GBP", "operator_cost_gbp", "z,.0f"),
+)
+_UNSOLVED = ("Unsolved periods, left out", "non_converged_periods", ",.0f")
+_KEY = (
+    "A violation is one customer node, and an overload one line or transformer, for one half-hour.",
+    "Energy is for the feeders solved. Money is for all the feeders that they represent.",
+)
+
+
+def as_table(summaries: Mapping[str, Mapping[str, Any]]) -> str:
+    unsolved = any(summary["non_converged_periods"] for summary in summaries.values())
+    rows = (*_ROWS, _UNSOLVED) if unsolved else _ROWS
+    columns = [["", *(label for label, _, _ in rows)]]
+    for name, summary in summaries.items():
+        cells = [
+            "-" if summary.get(key) is None else f"{summary[key]:{form}}" for _, key, form in rows
+        ]
+        columns.append([name.rpartition(":")[2], *cells])
+    widths = [max(map(len, column)) for column in columns]
+    lines = [
+        "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        for label, *cells in zip(*columns, strict=True)
+    ]
+    return "\n".join([*lines, "", *_KEY])
