@@ -1,6 +1,7 @@
 """The settlement calendar. Periods are numbered in UTC from the start of the lead-in day."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,6 +27,7 @@ def day_start(day: date) -> datetime:
     return datetime.combine(day, time(), LONDON).astimezone(UTC)
 
 
+@lru_cache(maxsize=64)
 def periods_in(day: date) -> int:
     """48, or 46 and 50 when the clocks change."""
     length = day_start(day + timedelta(days=1)) - day_start(day)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RunError
-from . import compare, feeder, optimise, results, scenarios
+from . import compare, feeder, market, optimise, results, scenarios
 
 app = typer.Typer(
     help="What aggregators' dispatch into GB electricity markets does to a feeder's voltage.",
@@ -28,6 +28,7 @@ for command in (
     feeder.faults,
     feeder.feeder,
     optimise.optimise,
+    market.imbalance_price,
 ):
     app.command()(command)
 

@@ -11,9 +11,10 @@ import numpy as np
 from ..arrays import Floats
 from ..clock import SLOTS_PER_DAY, Clock, periods_in
 from ..errors import InputError, Problem
-from .table import read_table
+from .layouts import read_layout
+from .table import Table, read_table
 
-_DATE, _PERIOD = "Settlement Date", "Settlement Period"
+DATE, PERIOD = "Settlement Date", "Settlement Period"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?(Z|\+00:?00)?$")
 
@@ -22,11 +23,13 @@ class HalfHourlyFile:
     """A file's figures on the days of `clock`. Rows for other days are not looked at."""
 
     def __init__(self, path: Path, clock: Clock, columns: Sequence[str | tuple[str, ...]]) -> None:
-        self.table = read_table(path, [_DATE, _PERIOD, *columns])
+        required = [DATE, PERIOD, *columns]
+        self.table = read_layout(path, required) or read_table(path, required)
         self.clock = clock
         self.notes: list[str] = []
-        written = self.table.texts(_DATE)
-        self._dates = self._read_dates(written)
+        self._has_repeats = False
+        written = self.table.texts(DATE)
+        self._dates = read_dates(self.table, self.notes)
         self._rows: dict[date, list[int]] = defaultdict(list)
         for row, text in enumerate(written):
             self._rows[self._dates[text]].append(row)
@@ -48,14 +51,19 @@ class HalfHourlyFile:
                 where and self.table.text(row, where[0]) != where[1]
             ):
                 continue
-            index, value = self._period(row, day, len(values)) - 1, self.table.number(row, column)
+            index, value = read_period(self.table, row, day) - 1, self.table.number(row, column)
             if value < least:
                 remedy = f"Correct it: the least possible value is {least:g}."
                 raise InputError(self.table.problem(row, column, f"{value:g} is too low", remedy))
-            if first_row.setdefault(index, row) != row and value != values[index]:
-                other = self.table.lines[first_row[index]]
-                cause = f"{day} period {index + 1} has another value in row {other}"
-                raise InputError(self.table.problem(row, column, cause, "Delete the wrong row."))
+            if first_row.setdefault(index, row) != row:
+                if value != values[index]:
+                    other = self.table.place(first_row[index])
+                    cause = f"{day} period {index + 1} has another value in {other}"
+                    remedy = "Delete the wrong row."
+                    raise InputError(self.table.problem(row, column, cause, remedy))
+                if not self._has_repeats:
+                    self._note(f"repeats rows, first {day} period {index + 1}: each counts once")
+                self._has_repeats = True
             values[index] = value
         return values
 
@@ -74,6 +82,8 @@ class HalfHourlyFile:
         if lead_in.size:
             values[lead_in] = values[self.clock.period_at(1, self.clock.slot[lead_in])]
             self._note(f"lacks the lead-in day, {self.clock.dates[0]}: the first day stands in")
+        if np.isnan(values[recorded.stop : self.clock.steps]).any():
+            self._note("ends with the run: its last day stands in for the unrecorded day after")
         for period in np.flatnonzero(np.isnan(values)):
             values[period] = values[period - SLOTS_PER_DAY]
         return values
@@ -99,30 +109,35 @@ class HalfHourlyFile:
             str(self.table.path), f"column '{self.table.heading(column)}'", cause, remedy
         )
 
-    def _period(self, row: int, day: date, count: int) -> int:
-        number = self.table.number(row, _PERIOD)
-        if not (number.is_integer() and 1 <= number <= count):
-            cause = f"{day} has no period {number:g}"
-            remedy = f"Number that day's periods from 1 to {count}, from local midnight."
-            raise InputError(self.table.problem(row, _PERIOD, cause, remedy))
-        return int(number)
 
-    def _read_dates(self, written: list[str]) -> dict[str, date]:
-        """Publishers put the day first. A spreadsheet may have turned the file month first."""
-        texts = list(dict.fromkeys(written))
-        readings = [{text: _date(text, first) for text in texts} for first in (True, False)]
-        whole = [{t: d for t, d in r.items() if d} for r in readings if all(r.values())]
-        if not whole:
-            bad = next(text for text, day in readings[0].items() if day is None)
-            cause, remedy = f"'{bad}' is not a date", "Write dates as 2024-10-26 or 26/10/2024."
-            raise InputError(self.table.problem(written.index(bad), _DATE, cause, remedy))
-        if len(whole) == 2 and whole[0] != whole[1]:
-            if _consecutive(whole[1]) and not _consecutive(whole[0]):
-                self._note("has its dates read month first, the only way they are consecutive")
-                return whole[1]
-            if len(texts) == 1 or not _consecutive(whole[0]):
-                self._note("has its dates read day first, as the publishers write them")
-        return whole[0]
+def read_period(table: Table, row: int, day: date) -> int:
+    number, count = table.number(row, PERIOD), periods_in(day)
+    if not (number.is_integer() and 1 <= number <= count):
+        cause = f"{day} has no period {number:g}"
+        remedy = f"Number that day's periods from 1 to {count}, from local midnight."
+        raise InputError(table.problem(row, PERIOD, cause, remedy))
+    return int(number)
+
+
+def read_dates(table: Table, notes: list[str]) -> dict[str, date]:
+    """Publishers put the day first. A spreadsheet may have turned the file month first."""
+    written, name = table.texts(DATE), table.path.name
+    texts = list(dict.fromkeys(written))
+    readings = [{text: _date(text, first) for text in texts} for first in (True, False)]
+    whole = [{t: d for t, d in r.items() if d} for r in readings if all(r.values())]
+    if not whole:
+        bad = next(text for text, day in readings[0].items() if day is None)
+        cause, remedy = f"'{bad}' is not a date", "Write dates as 2024-10-26 or 26/10/2024."
+        raise InputError(table.problem(written.index(bad), DATE, cause, remedy))
+    if len(whole) == 2 and whole[0] != whole[1]:
+        if _consecutive(whole[1]) and not _consecutive(whole[0]):
+            notes.append(
+                f"{name} has its dates read month first, the only way they are consecutive."
+            )
+            return whole[1]
+        if len(texts) == 1 or not _consecutive(whole[0]):
+            notes.append(f"{name} has its dates read day first, as the publishers write them.")
+    return whole[0]
 
 
 def _consecutive(dates: dict[str, date]) -> bool:

@@ -55,8 +55,9 @@ def synthetic_national(clock: Clock, seed: int) -> National:
 
 def read_demand(path: Path, clock: Clock, stand_in: National) -> National:
     """NESO's demand file. Its embedded output over capacity replaces `stand_in`'s wind and sun."""
-    file = HalfHourlyFile(path, clock, ["ND"])
-    demand_mw = file.complete("ND", zero_is_missing=True, least=0)
+    names = ("ND", "National Demand")
+    file = HalfHourlyFile(path, clock, [names])
+    demand_mw = file.complete(file.table.find(*names) or "ND", zero_is_missing=True, least=0)
     wind_mw, wind = _embedded(file, "WIND", synthetic.usual_wind_load_factor(clock))
     solar_mw, solar = _embedded(file, "SOLAR", synthetic.usual_solar_load_factor(clock))
     usual_mw = synthetic.usual_gross_demand_mw(clock)

@@ -45,7 +45,7 @@ def read_day_ahead_prices(path: Path, clock: Clock) -> PriceSeries:
     return PriceSeries(file.complete(file.table.find(*names) or names[0]), file.notes)
 
 
-def read_index_prices(path: Path, clock: Clock) -> PriceSeries:
+def index_prices(path: Path, clock: Clock) -> tuple[Floats, HalfHourlyFile]:
     """The providers' prices weighted by volume; NaN where nothing traded."""
     names = (("Market Index Price", "Price"), ("Market Index Volume", "Volume"))
     file = HalfHourlyFile(path, clock, names)
@@ -59,6 +59,12 @@ def read_index_prices(path: Path, clock: Clock) -> PriceSeries:
         value_gbp[traded] += prices[traded] * volumes[traded]
         volume_mwh[traded] += volumes[traded]
     index = np.divide(value_gbp, volume_mwh, out=np.full(clock.size, np.nan), where=volume_mwh > 0)
+    return index, file
+
+
+def read_index_prices(path: Path, clock: Clock) -> PriceSeries:
+    """For a run, which needs a price in at least one period."""
+    index, file = index_prices(path, clock)
     missing = np.flatnonzero(np.isnan(index[clock.recorded.start : clock.recorded.stop]))
     if missing.size == len(clock.recorded):
         remedy = "Choose `start` and `days` that the file covers."

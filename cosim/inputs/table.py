@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -35,6 +35,7 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    places: list[str] = field(default_factory=list)  # by row, where lines do not locate rows
 
     def find(self, *names: str) -> str | None:
         """The first of `names` that is a column."""
@@ -65,8 +66,11 @@ class Table:
             raise InputError(self.problem(row, column, cause, "Enter a number."))
         return float(cell)
 
+    def place(self, row: int) -> str:
+        return self.places[row] if self.places else f"row {self.lines[row]}"
+
     def problem(self, row: int, column: str, cause: str, remedy: str) -> Problem:
-        place = f"row {self.lines[row]}, column '{self.heading(column)}'"
+        place = f"{self.place(row)}, column '{self.heading(column)}'"
         return Problem(str(self.path), place, cause, remedy)
 
     def _index(self, column: str) -> int | None:

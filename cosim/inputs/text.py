@@ -25,6 +25,10 @@ def read_text(path: Path) -> str:
 
 
 def sha256(path: Path) -> str:
+    """Of a folder, the hash of its files' hashes in order of name."""
+    if path.is_dir():
+        hashes = (sha256(each) for each in sorted(path.iterdir()) if each.is_file())
+        return hashlib.sha256("".join(hashes).encode()).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

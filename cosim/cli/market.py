@@ -1,0 +1,106 @@
+"""The commands about the market: imbalance-price."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import InputError, Problem
+from .feeder import Json
+
+if TYPE_CHECKING:
+    from ..inputs.stack import Stacks
+    from ..market.imbalance_price import Pricing
+
+_Period = tuple[date, int]
+
+
+def imbalance_price(
+    stack: Annotated[
+        Path, typer.Argument(metavar="STACK", help="BMRA ISPSTACK messages, or a CSV of actions.")
+    ],
+    index_prices: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Elexon's market index data.")
+    ] = None,
+    adjusters: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="NETBSAD messages, or a CSV of adjusters.")
+    ] = None,
+    items: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write each action's volume after each stage to a CSV."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Price a stack of balancing actions as Elexon does, by the rules of its date."""
+    from ..inputs.stack import read_stacks
+    from ..market.imbalance_price import ERAS, price_period, rules_on
+
+    stacks, notes = read_stacks(stack, adjusters)
+    index = _index(index_prices, stacks, notes) if index_prices else {}
+    priced, rows = {}, []
+    for (day, period), each in stacks.items():
+        if (rules := rules_on(day)) is None:
+            cause = f"{day} is before {ERAS[0].since}, when these rules began"
+            raise InputError(Problem(str(stack), f"row {each.lines[0]}", cause, "Leave it out."))
+        index_price = index.get((day, period), math.nan)
+        priced[day, period] = found = price_period(
+            each.actions, rules, index_price, each.buy_adjuster, each.sell_adjuster
+        )
+        figures = {"niv_mwh": found.niv_mwh, "price": found.price}
+        figures |= {"sbp": found.sbp, "ssp": found.ssp}
+        known = {key: None if math.isnan(value) else value for key, value in figures.items()}
+        rows.append({"settlement_date": day.isoformat(), "settlement_period": period, **known})
+    if items:
+        _write_items(items, stacks, priced)
+    if as_json:
+        typer.echo(json.dumps(rows, indent=2, allow_nan=False))
+    else:
+        typer.echo(f"{'Date':<11}{'Period':>6}{'NIV, MWh':>11}{'SBP':>10}{'SSP':>10}  GBP/MWh")
+        for (day, period), found in priced.items():
+            prices = f"{found.sbp:>10.2f}{found.ssp:>10.2f}".replace("nan", "  -")
+            typer.echo(f"{day} {period:>6}{found.niv_mwh:>11.3f}{prices}")
+    if lacking := [key for key, found in priced.items() if math.isnan(found.sbp + found.ssp)]:
+        notes.append(
+            f"{len(lacking)} periods lack a price because it is the market index price, first "
+            f"{lacking[0][0]} period {lacking[0][1]}. Give --index-prices that cover them."
+        )
+    for note in notes:
+        typer.echo(f"Note: {note}", err=True)
+
+
+def _index(path: Path, periods: Iterable[_Period], notes: list[str]) -> dict[_Period, float]:
+    from ..clock import Clock
+    from ..inputs.prices import index_prices
+
+    days = sorted(day for day, _ in periods)
+    clock = Clock(days[0], (days[-1] - days[0]).days + 1)
+    prices, file = index_prices(path, clock)
+    notes += file.notes
+    return {
+        (clock.dates[clock.day[period]], clock.settlement_period.item(period)): prices.item(period)
+        for period in clock.recorded
+    }
+
+
+def _write_items(path: Path, stacks: "Stacks", priced: "dict[_Period, Pricing]") -> None:
+    stages = ("after_de_minimis", "after_arbitrage", "after_niv", "after_par")
+    header = ["settlement_date", "settlement_period", "line", "volume_mwh"]
+    try:
+        with path.open("x", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow([*header, *(f"{name}_mwh" for name in stages), "price", "repriced"])
+            for key, stack in stacks.items():
+                found = priced[key]
+                for n, action in enumerate(stack.actions):
+                    volumes = (round(getattr(found, name)[n], 6) + 0.0 for name in stages)
+                    price = "" if math.isnan(found.final_price[n]) else found.final_price[n]
+                    row = [*key, stack.lines[n], action.mwh, *volumes, price, found.repriced[n]]
+                    writer.writerow(row)
+    except OSError as error:
+        cause = f"it cannot be created ({error.strerror})"
+        raise InputError(Problem(str(path), "", cause, "Choose another name.")) from None
