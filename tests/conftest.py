@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+import cosim
+from cosim.cli import main
+
 
 @pytest.fixture(scope="session")
 def reference():
@@ -15,3 +18,76 @@ def reference():
     if os.environ.get("COSIM_REQUIRE_REFERENCE_DATA"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    """Runs `baseline` for a day, with overrides. Dots in keys are written as two underscores."""
+
+    def run(source="baseline", **overrides):
+        changes = {key.replace("__", "."): value for key, value in overrides.items()}
+        scenario = cosim.load_scenario(source, {"days": 1, **changes})
+        return cosim.run(scenario, tmp_path_factory.mktemp("run"), report=False)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def two_days(run):
+    return run(days=2)
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    """Calls `cosim` in an empty folder, and returns its exit status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture(scope="session")
+def street(tmp_path_factory):
+    """Writes a small 230 V feeder of 30 homes, with any further OpenDSS commands."""
+
+    def street(extra="", metres=200):
+        path = tmp_path_factory.mktemp("street") / "street.dss"
+        path.write_text(
+            f"""Set DefaultBaseFrequency=50
+            New Circuit.street basekv=11 pu=1.02 bus1=grid
+            New Transformer.t buses=[grid a] conns=[delta wye] kvs=[11 0.4] kvas=[200 200] xhl=4
+            New Linecode.c nphases=3 r1=0.32 x1=0.075 r0=1.1 x0=0.09 units=km normamps=235
+            New Line.ab bus1=a bus2=b linecode=c length={metres} units=m
+            New Load.one bus1=b.1 phases=1 kv=0.23 kw=18
+            New Load.two bus1=b.2 phases=1 kv=0.23 kw=15
+            New Load.three bus1=b.3 phases=1 kv=0.23 kw=12
+            {extra}
+            Set VoltageBases=[11 0.4]
+            CalcVoltageBases
+            """
+        )
+        return path
+
+    return street
+
+
+@pytest.fixture(scope="session")
+def plain_opendss():
+    """Solves a script with none of our code, and returns the context and the voltages by node."""
+    import opendssdirect
+
+    opendssdirect.Basic.AllowChangeDir(False)
+    dss = opendssdirect.NewContext()
+
+    def solve(path):
+        dss.Text.Commands("Clear\nSet DefaultBaseFrequency=60")
+        dss.Text.Command(f'Redirect "{path}"')
+        dss.Solution.Solve()
+        assert dss.Solution.Converged()
+        return dss, dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True))
+
+    return solve
