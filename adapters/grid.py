@@ -6,12 +6,15 @@ from .base import Adapter, only
 
 
 class GridSimulator(Adapter):
-    ATTRIBUTES = {"Feeder": ("loads", "grid_state", "rows", "v_min_pu", "v_max_pu", "source_kw")}
+    ATTRIBUTES = {
+        "Feeder": ("loads", "set_points", "grid_state", "rows", "v_min_pu", "v_max_pu", "source_kw")
+    }
 
     def advance(self, period: int, inputs: InputData) -> OutputData:
         outputs: OutputData = {}
         for name, feeder in self.parts.items():
-            state, rows = feeder.step(only(inputs[name]["loads"]))
+            set_points = only(inputs[name]["set_points"]) if feeder.plan.steered else None
+            state, rows = feeder.step(only(inputs[name]["loads"]), set_points)
             outputs[name] = {
                 "grid_state": state,
                 "rows": rows,

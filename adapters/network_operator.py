@@ -7,7 +7,15 @@ from .base import Adapter, only
 
 class NetworkOperatorSimulator(Adapter):
     ATTRIBUTES = {
-        "Operator": ("request", "flexibility", "grid_state", "permission", "envelope", "rows")
+        "Operator": (
+            "request",
+            "flexibility",
+            "grid_state",
+            "permission",
+            "envelope",
+            "set_points",
+            "rows",
+        )
     }
 
     def advance(self, period: int, inputs: InputData) -> OutputData:

@@ -100,7 +100,15 @@ def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
         for number, settings in enumerate(scenario.feeders):
             with found.gathering():
                 model = read_feeder(settings.source)
-                feeder = Feeder(feeder_name(settings), model, settings.limits, scenario.record)
+                regulation = scenario.network_operator
+                feeder = Feeder(
+                    feeder_name(settings),
+                    model,
+                    settings.limits,
+                    scenario.record,
+                    regulation.inverters,
+                    steered=regulation.policy == "volt_var",
+                )
                 on_failure.callback(feeder.close)
                 found.files += model.files
                 found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
@@ -151,6 +159,7 @@ def _site(
         national.weather,
         scenario.seed,
         Foresight(regulation.forecast_error, enveloped) if policy else None,
+        report_dispatch=scenario.record.dispatch_step,
     )
     people = households.population
     plans = (

@@ -117,6 +117,7 @@ class Outlook:
     constant_power_kw: Floats
     stored_kwh: Floats  # [2, battery]
     later: Baseline | None  # for the period whose envelope is due
+    inverter_kw: Floats | None = None  # as in CompositeLoads
 
 
 @dataclass(frozen=True, slots=True)
@@ -183,6 +184,19 @@ class Permission:
 
 
 @dataclass(frozen=True, slots=True)
+class SetPoints:
+    """Network operator to Grid. They hold for one period, in place of the feeder's own controls.
+
+    A reactive share is of the most that a unit can give at its output: 1 supplies, -1 absorbs.
+    """
+
+    period: int
+    taps: Floats
+    capacitor_states: Floats  # [step]
+    reactive_share: Floats  # each connection's inverters, then each of the model's own DG units
+
+
+@dataclass(frozen=True, slots=True)
 class Connections:
     """A feeder's connection points: one for each phase of each of its loads."""
 
@@ -198,6 +212,8 @@ class CompositeLoads:
     zip_parts: Floats  # [connection, 6]: Z, I and P parts in kW, then in kvar, at nominal voltage
     export_kw: Floats  # [connection], at constant power and unity power factor
     solar_pu: float  # PV output over its rating, for the feeder model's own PV
+    inverter_kw: Floats | None = None  # [connection], the rating of the inverters that are awake
+    dispatch_kw: Floats | None = None  # [connection, 2]: I and P parts of real less baseline import
 
 
 @dataclass(frozen=True, slots=True)
@@ -212,6 +228,7 @@ class GridState:
     v_max_pu: float
     source_kw: float
     capacitor_states: Floats | None = None
+    export_share: Floats | None = None  # [connection], what a volt-watt curve let through
 
 
 @dataclass(frozen=True, slots=True)

@@ -45,6 +45,7 @@ class _Commanded(NamedTuple):
     period: int
     appliance_parts: Floats
     battery_kw: Floats  # real, then baseline
+    solar_pu: float
     pv_kw: float
     requested_kw: Floats  # by device, and positive for less import, as is the next
     permitted_kw: Floats
@@ -65,6 +66,7 @@ class Households:
         weather: Weather,
         seed: int,
         foresight: Foresight | None = None,
+        report_dispatch: bool = False,
     ) -> None:
         """Without `foresight`, no forecast is made for the network operator."""
         # Streams go by the feeder's place in the scenario, so renaming it changes no household.
@@ -84,6 +86,11 @@ class Households:
         self._voltage_pu = np.ones(people.connections)
         self._commanded: _Commanded | None = None
         self._switching = stream(seed, f"{draws_of}/appliances")
+        self._report_dispatch = report_dispatch
+        self._unworn_kwh: Floats | float = 0.0
+        battery_kw = np.full(len(people.battery_owner), settings.batteries.power_kw)
+        at_night_kw = sum_by(people.battery_connection, battery_kw, people.connections)
+        self._inverter_kw = at_night_kw, at_night_kw + people.pv_kw  # by night, then by day
         self._forecaster = None
         self._for_envelopes = bool(foresight and foresight.for_envelopes)
         if foresight:
@@ -117,7 +124,9 @@ class Households:
         assert done is not None
         assert done.period == grid.period
         voltage_pu = grid.connection_pu if grid.converged else np.ones(people.connections)
-        self._voltage_pu = voltage_pu
+        self._voltage_pu, self._unworn_kwh = voltage_pu, 0.0
+        if grid.export_share is not None:
+            done = self._curtailed(done, grid.export_share)
         vehicle_kw = self.vehicles.charging.kw(voltage_pu[people.vehicle_connection])
         self.vehicles.need_kwh = self.vehicles.need_after(vehicle_kw)
         real_kw, baseline_kw = np.concatenate([vehicle_kw, done.battery_kw], axis=1)
@@ -143,6 +152,29 @@ class Households:
             Row(flexibility, done.period, (gross_kwh[0], gross_kwh[2], 0.0)),
         ]
 
+    def _curtailed(self, done: _Commanded, export_share: Floats) -> _Commanded:
+        """What a volt-watt curve holds back stays in the battery, or is lost from the roof.
+
+        The baseline is cut by the same share, so that a cut is never mistaken for dispatch.
+        """
+        people, battery, wanted_kw = self.population, self.battery, done.battery_kw
+        kw = np.maximum(wanted_kw, wanted_kw * export_share[people.battery_connection])
+        self.stored_kwh = self.stored_kwh + (battery.gain_kwh(kw) - battery.gain_kwh(wanted_kw))
+        kept_kwh = (kw - wanted_kw) * PERIOD_HOURS
+        # This wear has been charged already, so it comes off the next period's.
+        self._unworn_kwh = kept_kwh[0] - kept_kwh[1]
+        lost_kw = float(people.pv_kw @ (1 - export_share)) * done.solar_pu
+        return done._replace(battery_kw=kw, pv_kw=done.pv_kw - lost_kw)
+
+    def _dispatch_kw(self, battery_kw: Floats) -> Floats:
+        people, size = self.population, self.population.connections
+        current_kw, power_kw = (
+            sum_by(people.vehicle_connection, real - baseline, size)
+            for real, baseline in self.vehicles.charging
+        )
+        power_kw += sum_by(people.battery_connection, battery_kw[0] - battery_kw[1], size)
+        return np.column_stack([current_kw, power_kw])
+
     def deliver(self, permission: Permission) -> tuple[CompositeLoads, Flexibility, list[Row]]:
         """Set every device for a period, once the one before it has been metered."""
         period, people, vehicles = permission.request.period, self.population, self.vehicles
@@ -165,6 +197,7 @@ class Households:
             period,
             parts,
             battery_kw,
+            solar_pu,
             float(pv_kw.sum()),
             baseline_kw - requested_kw,
             baseline_kw - permitted_kw,
@@ -177,11 +210,13 @@ class Households:
         zip_parts[:, 2] += sum_by(people.vehicle_connection, power_kw[0], size)
         zip_parts[:, 2] += sum_by(people.battery_connection, battery_kw[0] + discharge_kw[0], size)
         export_kw = pv_kw + sum_by(people.battery_connection, discharge_kw[0], size)
-        loads = CompositeLoads(period, zip_parts, export_kw, solar_pu)
+        dispatch_kw = self._dispatch_kw(battery_kw) if self._report_dispatch else None
+        inverter_kw = self._inverter_kw[solar_pu > 0]
+        loads = CompositeLoads(period, zip_parts, export_kw, solar_pu, inverter_kw, dispatch_kw)
 
         if period + 1 == self._periods.stop:
             self._start_day(self._clock.day.item(period + 1))
-        extra_kwh = (discharge_kw[0] - discharge_kw[1]) * PERIOD_HOURS
+        extra_kwh = (discharge_kw[0] - discharge_kw[1]) * PERIOD_HOURS - self._unworn_kwh
         wear_kwh = sum_by(people.battery_owner, extra_kwh, self._firms + 1)[:-1]
         flexibility = self._flexibility(period + 1, last_pu, battery_kw[1], wear_kwh)
         # A vehicle that leaves short was let down in the period before it left.
@@ -253,6 +288,7 @@ class Households:
             power_kw * staying,
             self.stored_kwh,
             later,
+            self._inverter_kw[float(solar_pu) > 0],
         )
 
     def _later(self, forecaster: Forecaster, now: int, plugged_in: Sessions) -> Baseline:
@@ -284,7 +320,9 @@ class Households:
         zip_parts = parts[-1]
         zip_parts[:, 2] += sum_by(people.vehicle_connection, vehicle_kw + arrivals_kw, size)
         zip_parts[:, 2] += sum_by(people.battery_connection, battery_kw, size)
-        loads = CompositeLoads(period, zip_parts, people.pv_kw * solar_pu[-1], solar_pu.item(-1))
+        sun_pu = solar_pu.item(-1)
+        inverter_kw = self._inverter_kw[sun_pu > 0]
+        loads = CompositeLoads(period, zip_parts, people.pv_kw * sun_pu, sun_pu, inverter_kw)
         return Baseline(loads, np.concatenate([vehicle_kw, battery_kw]))
 
     def _arriving(self, period: int) -> Sessions:

@@ -1,8 +1,9 @@
 """The ratings of households' devices, and how many households have them."""
 
+from itertools import pairwise
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from ..settings import NonNegative, Positive, Settings, Share
 
@@ -36,3 +37,31 @@ class PvSettings(Settings):
     """The share of households with PV."""
     peak_kw: Positive = 3.6
     """The rating of each system."""
+
+
+class InverterSettings(Settings):
+    """The curves that households' PV and battery inverters follow, as in IEEE 1547-2018."""
+
+    volt_var: bool = False
+    volt_watt: bool = False
+    volt_var_curve: list[list[float]] = Field(
+        default=[[0.92, 0.44], [0.98, 0.0], [1.02, 0.0], [1.08, -0.44]]
+    )
+    """Points of voltage in pu, and kvar supplied for each kW of the inverter's rating."""
+    volt_watt_curve: list[list[float]] = Field(default=[[1.06, 1.0], [1.1, 0.2]])
+    """Points of voltage in pu, and the share of the available output that is let through."""
+
+    @field_validator("volt_var_curve", "volt_watt_curve")
+    @classmethod
+    def _droops(cls, points: list[list[float]], info: ValidationInfo) -> list[list[float]]:
+        if len(points) < 2 or any(len(point) != 2 for point in points):
+            raise ValueError("it is not a curve", "Give two or more points, each [pu, value].")
+        lowest = -1 if info.field_name == "volt_var_curve" else 0
+        for pu, value in points:
+            if not (0.5 < pu < 1.5 and lowest <= value <= 1):
+                remedy = f"Give a voltage of 0.5 to 1.5 pu, and a value of {lowest} to 1."
+                raise ValueError(f"the point [{pu:g}, {value:g}] is out of range", remedy)
+        if any(a[0] >= b[0] or a[1] < b[1] for a, b in pairwise(points)):
+            remedy = "List the points by rising voltage, with values that never rise."
+            raise ValueError("the curve does not fall as the voltage rises", remedy)
+        return points

@@ -1,23 +1,37 @@
 """The positions of a feeder's regulators and switched capacitors."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Floats
 from .context import Dss
 from .elements import elements
-from .regulators import read_taps
+from .regulators import TapChangers, read_taps
 
 
 class Controls:
-    """`steps` names each step of each capacitor that has a control, as `name.1`, `name.2`..."""
+    """`steps` names each step of each capacitor that has a control, as `name.1`, `name.2`...
 
-    def __init__(self, dss: Dss) -> None:
+    On a feeder that the operator steers, so does every other shunt capacitor.
+    """
+
+    def __init__(self, dss: Dss, steered: bool = False) -> None:
         self._dss = dss
         self.regulators = tuple(read_taps(dss))
         self._regulator_index = [control.Idx() for control in dss.RegControls]
         self._capacitors = list(dict.fromkeys(each.Capacitor().lower() for each in dss.CapControls))
+        if steered:
+            self._capacitors = list(dict.fromkeys([*self._capacitors, *shunt_capacitors(dss)]))
+        self._held = False
+        self._automatic = [
+            *(
+                f'Edit "regcontrol.{c.Name()}" maxtapchange={c.MaxTapChange()}'
+                for c in dss.RegControls
+            ),
+            *(f'Edit "capcontrol.{c.Name()}" enabled=yes' for c in dss.CapControls),
+        ]
         steps = []
         for name in self._capacitors:
             dss.Capacitors.Name(name)
@@ -25,6 +39,30 @@ class Controls:
         self.steps = tuple(steps)
         # A model may start a winding between two taps, and a tap number could not describe that.
         self.restore(self.taps(), self.capacitor_states())
+
+    @cached_property
+    def changers(self) -> TapChangers:
+        return TapChangers(self._dss)
+
+    def hold(self, taps: Floats, states: Floats) -> None:
+        """Move to these positions, and stay there until `release`."""
+        command = self._dss.Text.Command
+        if not self._held:
+            self._held = True
+            command("BatchEdit regcontrol..* maxtapchange=0")
+            command("BatchEdit capcontrol..* enabled=no")
+        # Any move rebuilds the admittance matrix, even one to the same position.
+        if (taps != self.taps()).any():
+            self.changers.set(taps.tolist())
+        if (states != self.capacitor_states()).any():
+            for line in position_commands((), (), self.steps, states):
+                command(line)
+
+    def release(self) -> None:
+        if self._held:
+            self._held = False
+            for command in self._automatic:
+                self._dss.Text.Command(command)
 
     def taps(self) -> Floats:
         api, taps = self._dss.dss_lib, []

@@ -48,12 +48,16 @@ class Engine:
 
     def volts(self) -> Complexes:
         """A copy of the node voltages in the order of the Y matrix. Index 0 is ground."""
+        return self.live_volts().copy()
+
+    def live_volts(self) -> Complexes:
+        """OpenDSS's own vector, from which its next solution starts. Use it at once."""
         dss = self.dss
         # Straight from the C interface, since a run reads this several times each period.
         vector = dss.dss_ffi.new("double**")
         dss.dss_lib.YMatrix_getVpointer(vector)
         buffer = dss.dss_ffi.buffer(vector[0], 16 * (dss.dss_lib.Circuit_Get_NumNodes() + 1))
-        return np.frombuffer(buffer, np.complex128).copy()
+        return np.frombuffer(buffer, np.complex128)
 
     def build(self) -> None:
         """Number the nodes and work out every admittance, as the next solution would."""

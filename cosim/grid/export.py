@@ -1,11 +1,12 @@
 """One recorded period as a script for plain OpenDSS."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..arrays import Floats
 from .connections import VOLTAGE_RANGE
 from .controls import position_commands
+from .generation import kvar_command
 
 # The columns recorded for each connection, at nominal voltage.
 LOAD_PARTS = {
@@ -33,21 +34,30 @@ def period_script(
     taps: Mapping[str, float],
     capacitors: Mapping[str, float],
     solar_pu: float,
+    dg_kvar: Sequence[tuple[str, float]] = (),
 ) -> str:
-    """`loads` is a row of the `loads` table. Taps and capacitors are held where they settled."""
+    """`loads` is a row of the `loads` table. Taps and capacitors are held where they settled.
+
+    `dg_kvar` is a row of that table, if the run has it: the connections, then the model's own DG.
+    """
+    count = len(circuit.loads)
+    supplied = [kvar for _, kvar in dg_kvar[:count]] or [0.0] * count
     lines = [f"! {title}", circuit.script, "", "! The period's composite loads and generation"]
     by_connection = loads.reshape(-1, len(LOAD_PARTS)).tolist()
-    for (label, bus, kv), (*parts, export_kw) in zip(circuit.loads, by_connection, strict=True):
+    for (label, bus, kv), (*parts, export_kw), export_kvar in zip(
+        circuit.loads, by_connection, supplied, strict=True
+    ):
         kw, kvar = sum(parts[:3]), sum(parts[3:])
         zipv = [part / kw for part in parts[:3]] + [part / kvar for part in parts[3:]]
         lines.append(f"Edit {label} kw={kw!r} kvar={kvar!r} zipv=[{' '.join(map(repr, zipv))} 0]")
-        if export_kw:
+        if export_kw or export_kvar:
             lines.append(
                 f'New {label.replace("load.", "generator.")} phases=1 bus1="{bus}" kv={kv!r} '
-                f"kw={export_kw!r} kvar=0 model=1 status=fixed {VOLTAGE_RANGE}"
+                f"kw={export_kw!r} kvar={export_kvar!r} model=1 status=fixed {VOLTAGE_RANGE}"
             )
     lines += [
         f"BatchEdit pvsystem..* irradiance={solar_pu!r}",
+        *(kvar_command(*unit) for unit in dg_kvar[count:]),
         "",
         "! Controls, held",
         *position_commands(list(taps), taps.values(), list(capacitors), capacitors.values()),

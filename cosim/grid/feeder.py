@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..messages import CompositeLoads, Connections, GridState, Row, TableSpec
+from ..devices.settings import InverterSettings
+from ..messages import CompositeLoads, Connections, GridState, Row, SetPoints, TableSpec
 from .connections import Connection, convert
 from .engine import Engine
 from .export import LOAD_PARTS, StoredCircuit
@@ -28,6 +29,12 @@ _NETWORK = {
     "source_kvar": "kvar",
     "solar_pu": "pu",
 }
+_REGULATION = {
+    "capacitor_operations": "count",
+    "supplied_kvar": "kvar",
+    "absorbed_kvar": "kvar",
+    "curtailed_kw": "kW",
+}
 
 
 class Plan(NamedTuple):
@@ -39,14 +46,23 @@ class Plan(NamedTuple):
     served: Ints
     low_pu: Floats
     high_pu: Floats
+    inverters: InverterSettings | None = None
+    steered: bool = False
 
 
 class Feeder:
     """Close it to free its OpenDSS context."""
 
     def __init__(
-        self, name: str, model: FeederModel, limits: LimitSettings, record: RecordSettings
+        self,
+        name: str,
+        model: FeederModel,
+        limits: LimitSettings,
+        record: RecordSettings,
+        inverters: InverterSettings | None = None,
+        steered: bool = False,
     ) -> None:
+        """Only a feeder that is `steered` takes set-points."""
         self.name, self._record = name, record
         with Engine(model) as as_written:
             nodes = survey(as_written)
@@ -66,19 +82,28 @@ class Feeder:
         script = "\n".join([model.script, *commands])
         self.circuit = StoredCircuit(script, tuple((p.load, p.bus, p.kv) for p in points))
         self._engine = engine = Engine(replace(model, script=script))
-        self._solver = Solver(engine, points)
+        self._solver = Solver(engine, points, inverters, steered)
+        self._regulated = steered or bool(inverters and (inverters.volt_var or inverters.volt_watt))
+        self._states = self._solver.controls.capacitor_states()
+        self._before: tuple[Floats, Floats] | None = None  # the last dispatch, and its voltages
         self._nodes = nodes = _renumbered(nodes, old_order, engine)
         self._live_index, self._live_base_v = nodes.index[nodes.live], nodes.base_v[nodes.live]
         self._loading = LoadingMeter(engine) if record.loading else None
         self._unbalance = UnbalanceMeter(nodes) if record.unbalance else None
         self.tables = self._tables()
-        self.plan = Plan(engine.model, points, nodes, self._served, self.low_pu, self.high_pu)
+        self.plan = Plan(
+            engine.model, points, nodes, self._served, self.low_pu, self.high_pu, inverters, steered
+        )
 
     def close(self) -> None:
         self._engine.close()
 
-    def step(self, loads: CompositeLoads) -> tuple[GridState, list[Row]]:
-        period, solution = loads.period, self._solver.solve(loads)
+    def step(
+        self, loads: CompositeLoads, set_points: SetPoints | None = None
+    ) -> tuple[GridState, list[Row]]:
+        step_pu = self._dispatch_step(loads) if self._record.dispatch_step else None
+        period, solution = loads.period, self._solver.solve(loads, set_points)
+        self._before = None
         if isinstance(solution, Outcome):
             return self._failed(loads, solution)
         customer_pu = self._nodes.per_unit(solution.volts)[self._served]
@@ -86,6 +111,8 @@ class Feeder:
         violations = np.count_nonzero((customer_pu < self.low_pu) | (customer_pu > self.high_pu))
         figures = self._figures(loads, solution)
         figures["customer_voltage_pu"] = customer_pu
+        if step_pu and loads.dispatch_kw is not None:
+            figures["dispatch_step"], self._before = step_pu, (loads.dispatch_kw, customer_pu)
         figures["network"] = (
             *(Outcome.SOLVED, v_min_pu, v_max_pu, float(violations)),
             *(solution.tap_operations, solution.source_kvar, loads.solar_pu),
@@ -99,8 +126,22 @@ class Feeder:
             v_max_pu,
             solution.source_kw,
             solution.capacitor_states,
+            solution.inverters.export_share if solution.inverters else None,
         )
         return state, [Row(table, period, figures[table.name]) for table in self.tables]
+
+    def _dispatch_step(self, loads: CompositeLoads) -> tuple[float, float]:
+        """The largest rise and fall at any customer if dispatch alone changes, and nothing acts."""
+        if self._before is None or loads.dispatch_kw is None:
+            return np.nan, np.nan
+        last_kw, last_pu = self._before
+        change_kw = loads.dispatch_kw - last_kw
+        if not change_kw.any():
+            return 0.0, 0.0
+        if (volts := self._solver.stepped(change_kw)) is None:
+            return np.nan, np.nan
+        step_pu = self._nodes.per_unit(volts)[self._served] - last_pu
+        return max(float(step_pu.max()), 0.0), max(-float(step_pu.min()), 0.0)
 
     def _figures(
         self, loads: CompositeLoads, solution: Solution
@@ -111,6 +152,18 @@ class Feeder:
             "taps": solution.taps,
             "capacitors": solution.capacitor_states,
         }
+        if self._regulated:
+            size = len(loads.export_kw)
+            share, kvar = solution.inverters or (np.ones(size), np.zeros(size))
+            figures["dg_kvar"] = kvar = np.concatenate([kvar, solution.unit_kvar])
+            figures["regulation"] = (
+                float(np.abs(solution.capacitor_states - self._states).sum()),
+                float(np.maximum(kvar, 0).sum()),
+                float(np.maximum(-kvar, 0).sum()),
+                float(loads.export_kw @ (1 - share)),
+            )
+            self._states = solution.capacitor_states
+            loads = replace(loads, export_kw=loads.export_kw * share)
         if self._record.loads:
             figures["loads"] = _flat(loads)
         if self._loading:
@@ -143,8 +196,14 @@ class Feeder:
         if self._unbalance:
             uniform["unbalance_pct"] = (self._unbalance.names, "%")
         mixed = {"feeder": _FEEDER, "network": _NETWORK}
+        if self._record.dispatch_step:
+            mixed["dispatch_step"] = {"rise_pu": "pu", "fall_pu": "pu"}
+        if self._regulated:
+            mixed["regulation"] = _REGULATION
         if self._record.loads:
             points = self.connections.names
+            if self._regulated:
+                uniform["dg_kvar"] = ((*points, *self._solver.units), "kvar")
             mixed["loads"] = {
                 f"{p}:{part}": unit for p in points for part, unit in LOAD_PARTS.items()
             }

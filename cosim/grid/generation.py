@@ -35,6 +35,12 @@ def output(dss: Dss, label: str) -> Output:
     return Output(kw, min(KVAR_PER_KW * max(kw, 0), math.sqrt(max(kva**2 - kw**2, 0))))
 
 
+def supplied_kvar(dss: Dss, label: str) -> float:
+    """In the latest solution."""
+    dss.Circuit.SetActiveElement(label)
+    return -float(sum(dss.CktElement.Powers()[1::2]))
+
+
 def kvar_command(label: str, kvar: float) -> str:
     """Positive kvar is supplied to the feeder."""
     return f'Edit "{label}" kvar={float(kvar)!r}'

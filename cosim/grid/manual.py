@@ -10,6 +10,7 @@ from .context import DssError
 from .controls import shunt_capacitors
 from .engine import Engine
 from .generation import kvar_command
+from .regulators import TapChangers
 
 _CONTROLS_OFF = -1
 
@@ -28,25 +29,8 @@ class ManualFeeder:
     def __init__(self, engine: Engine) -> None:
         self._engine, dss = engine, engine.dss
         dss.Solution.ControlMode(_CONTROLS_OFF)
-        regulators, self._windings = [], []
-        for name in [control.Name() for control in dss.RegControls]:
-            dss.RegControls.Name(name)
-            index, winding = dss.RegControls.Idx(), dss.RegControls.TapWinding()
-            transformer, ends = dss.RegControls.Transformer().lower(), []
-            for beyond in (-1000, 1000):  # OpenDSS clips to the range.
-                dss.RegControls.TapNumber(beyond)
-                ends.append(int(dss.RegControls.TapNumber()))
-            regulators.append(Range(name, *ends))
-            if transformer in dss.Transformers.AllNames():
-                units = dss.Transformers
-                units.Name(transformer)
-                units.Wdg(winding)
-                low, high = units.MinTap(), units.MaxTap()
-                step = (high - low) / units.NumTaps()
-                self._windings.append((units.Idx(), winding, (low + high) / 2, step))
-            else:  # An autotransformer is reached only through its control, which is slower.
-                self._windings.append((index, 0, 0.0, 0.0))
-        self.regulators = tuple(regulators)
+        self._taps = TapChangers(dss)
+        self.regulators = tuple(Range(name, *ends) for name, ends in self._taps.ranges.items())
 
         capacitors, self._banks = [], []
         for name in shunt_capacitors(dss):
@@ -72,14 +56,7 @@ class ManualFeeder:
         """The node voltages and the losses in kW, or None if there is no solution."""
         dss = self._engine.dss
         api = dss.dss_lib
-        for (index, winding, neutral, step), tap in zip(self._windings, taps, strict=True):
-            if winding:
-                api.Transformers_Set_idx(index)
-                api.Transformers_Set_Wdg(winding)
-                api.Transformers_Set_Tap(neutral + step * tap)
-            else:
-                api.RegControls_Set_idx(index)
-                api.RegControls_Set_TapNumber(tap)
+        self._taps.set(taps)
         for (index, steps, states), on in zip(self._banks, steps_on, strict=True):
             api.Capacitors_Set_idx(index)
             api.Capacitors_Set_States(states[on], steps)

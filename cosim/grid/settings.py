@@ -42,3 +42,5 @@ class RecordSettings(Settings):
     """Each rated line's and transformer's loading."""
     unbalance: bool = True
     """Each three-phase bus's voltage unbalance."""
+    dispatch_step: bool = False
+    """The voltage step that each change in dispatch causes, at the cost of a second power flow."""

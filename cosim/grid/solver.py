@@ -6,16 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Floats
-from ..messages import CompositeLoads
+from ..devices.settings import InverterSettings
+from ..messages import CompositeLoads, SetPoints
 from .connections import HIGHEST_PU, LOWEST_PU, Connection
 from .context import Dss, DssError
 from .controls import Controls
 from .elements import CUSTOMERS, elements
 from .engine import Engine
+from .generation import KVAR_PER_KW, kvar_command, output, steerable
+from .inverters import SETTLED_PU, Curves, Response, settle
 
 _CONTROLS_DID_NOT_SETTLE = 485
 # How far source power may be from load plus losses, as a share of the nominal load.
 _POWER_MISMATCH = 1e-3
+# How often inverters and taps may answer one another before they count as hunting.
+_MOST_ROUNDS = 12
 
 
 class Outcome(IntEnum):
@@ -38,14 +43,23 @@ class Solution(NamedTuple):
     taps: Floats
     tap_operations: float
     capacitor_states: Floats
+    inverters: Response | None  # None if they all export freely at unity power factor
+    unit_kvar: Floats  # the set-point of each of `Solver.units`
 
 
 class Solver:
     """Sets only ZIP coefficients, which need not sum to one, so OpenDSS recalculates nothing."""
 
-    def __init__(self, engine: Engine, connections: tuple[Connection, ...]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        connections: tuple[Connection, ...],
+        inverters: InverterSettings | None = None,
+        steered: bool = False,
+    ) -> None:
+        """Only a feeder that is `steered` takes set-points."""
         self._engine, dss = engine, engine.dss
-        self.controls = Controls(dss)
+        self.controls = Controls(dss, steered)
         self._taps, self._states = self.controls.taps(), self.controls.capacitor_states()
         position = {name.lower(): i for i, name in enumerate(["", *dss.Circuit.YNodeOrder()])}
         self._ends = np.array([[position[end] for end in c.ends] for c in connections]).T.copy()
@@ -66,47 +80,148 @@ class Solver:
         self._own_pv = [system.Idx() for system in dss.PVsystems]
         # OpenDSS leaves shunt elements, such as earthing resistors, out of its losses.
         self._shunts = _lossy_shunts(dss)
+        self.units = steerable(dss) if steered else ()
+        """The model's own DG, whose reactive power the operator sets."""
+        self._unit_kvar = np.full(len(self.units), np.nan)
+        self._curves = Curves(inverters or InverterSettings())
+        self._on_curves = bool(inverters and (inverters.volt_var or inverters.volt_watt))
+        self._last_pu = np.ones(len(connections))
 
-    def solve(self, loads: CompositeLoads) -> Solution | Outcome:
+    def solve(
+        self, loads: CompositeLoads, set_points: SetPoints | None = None
+    ) -> Solution | Outcome:
         """A failure leaves the controls as they were, so that it cannot spoil later periods."""
-        self._set(loads)
-        solution = self._attempt(loads)
-        if isinstance(solution, Outcome):
-            self.controls.restore(self._taps, self._states)
-            self._engine.dss.YMatrix.SolutionInitialized(False)
-        else:
-            self._taps, self._states = solution.taps, solution.capacitor_states
-        return solution
-
-    def _set(self, loads: CompositeLoads) -> None:
         dss = self._engine.dss
-        np.multiply(loads.zip_parts, self._per_scale, out=self._zipv[:, :6])
-        self._zipv[:, 2] -= loads.export_kw * self._per_scale[:, 2]
-        select, set_zipv = dss.dss_lib.Loads_Set_idx, dss.dss_lib.Loads_Set_ZIPV
-        for index, coefficients in self._loads:
-            select(index)
-            set_zipv(coefficients, 7)
         for index in self._own_pv:
             dss.PVsystems.Idx(index)
             dss.Properties.Value("Irradiance", repr(loads.solar_pu))
-
-    def _attempt(self, loads: CompositeLoads) -> Solution | Outcome:
-        dss = self._engine.dss
+        per_kw = self._obey(set_points)
         try:
-            dss.Solution.Solve()
+            solution = self._attempt(loads, per_kw)
         except DssError as error:
             hunted = error.args[0] == _CONTROLS_DID_NOT_SETTLE
-            return Outcome.CONTROLS_HUNTED if hunted else Outcome.DID_NOT_CONVERGE
+            solution = Outcome.CONTROLS_HUNTED if hunted else Outcome.DID_NOT_CONVERGE
+        if isinstance(solution, Outcome):
+            self.controls.restore(self._taps, self._states)
+            dss.YMatrix.SolutionInitialized(False)
+        else:
+            self._taps, self._states = solution.taps, solution.capacitor_states
+            self._last_pu = solution.connection_pu
+        return solution
+
+    def stepped(self, change_kw: Floats) -> Complexes | None:
+        """The voltages if the last solution's I and P loads change and no control responds.
+
+        The next solution starts where it would have, so asking changes no result.
+        """
+        before = self._engine.volts()
+        self._zipv[:, 1:3] += change_kw * self._per_scale[:, 1:3]
+        self._send()
+        volts = self._engine.volts() if self._frozen_pu() is not None else None
+        self._engine.live_volts()[:] = before
+        return volts
+
+    def _obey(self, set_points: SetPoints | None) -> Floats | None:
+        """Returns the kvar that each connection's inverters are to supply for each kW."""
+        count, dss = len(self._loads), self._engine.dss
+        if set_points:
+            self.controls.hold(set_points.taps, set_points.capacitor_states)
+        else:
+            self.controls.release()
+        for number, label in enumerate(self.units):
+            share = set_points.reactive_share.item(count + number) if set_points else 0.0
+            if share and label.startswith("pvsystem."):
+                dss.Text.Command(kvar_command(label, 0.0))
+                self._frozen_pu()  # A PV system's output is known only once it has been solved.
+                self._unit_kvar[number] = 0.0
+            kvar = share * output(dss, label).max_kvar if share else 0.0
+            if kvar != self._unit_kvar[number]:
+                dss.Text.Command(kvar_command(label, kvar))
+                self._unit_kvar[number] = kvar
+        return KVAR_PER_KW * set_points.reactive_share[:count] if set_points else None
+
+    def _set(self, loads: CompositeLoads, inverters: Response | None) -> None:
+        np.multiply(loads.zip_parts, self._per_scale, out=self._zipv[:, :6])
+        if inverters is None:
+            self._zipv[:, 2] -= loads.export_kw * self._per_scale[:, 2]
+        else:
+            self._zipv[:, 2] -= loads.export_kw * inverters.export_share * self._per_scale[:, 2]
+            self._zipv[:, 5] -= inverters.kvar * self._per_scale[:, 5]
+        self._send()
+
+    def _send(self) -> None:
+        api = self._engine.dss.dss_lib
+        select, set_zipv = api.Loads_Set_idx, api.Loads_Set_ZIPV
+        for index, coefficients in self._loads:
+            select(index)
+            set_zipv(coefficients, 7)
+
+    def _connection_pu(self, volts: Complexes) -> Floats:
+        pu: Floats = np.abs(volts[self._ends[0]] - volts[self._ends[1]]) / self._rated_v
+        return pu
+
+    def _frozen_pu(self) -> Floats | None:
+        """Solve with no control acting. None if that fails."""
+        solution = self._engine.dss.Solution
+        try:
+            solution.SolveNoControl()
+        except DssError:
+            return None
+        pu = self._connection_pu(self._engine.volts())
+        return pu if solution.Converged() and np.isfinite(pu).all() else None
+
+    def _follow_curves(self, loads: CompositeLoads, per_kw: Floats | None) -> Response | Outcome:
+        """Inverters take seconds and taps a minute, so inverters settle before each tap move."""
+        solution, nothing = self._engine.dss.Solution, np.zeros(len(self._loads))
+        rated_kw = nothing if loads.inverter_kw is None else loads.inverter_kw
+        told = loads.export_kw, rated_kw, nothing if per_kw is None else per_kw
+        sent: Response | None = None
+        flowed_pu: Floats | None = None
+
+        def flow(sensed_pu: Floats) -> Floats | None:
+            nonlocal sent, flowed_pu
+            response = self._curves.respond(sensed_pu, *told)
+            if sent is None or not all(map(np.array_equal, response, sent)):
+                self._set(loads, sent := response)
+                flowed_pu = self._frozen_pu()
+            return flowed_pu
+
+        pu = self._last_pu
+        for _ in range(_MOST_ROUNDS):
+            sent = None
+            settled_pu = settle(flow, pu)
+            if flowed_pu is None:
+                return Outcome.DID_NOT_CONVERGE
+            if settled_pu is None or sent is None:
+                break
+            solution.Solve()
+            pu = self._connection_pu(self._engine.volts())
+            if not np.abs(pu - settled_pu).max() > 2 * SETTLED_PU:
+                return sent
+        return Outcome.CONTROLS_HUNTED
+
+    def _attempt(self, loads: CompositeLoads, per_kw: Floats | None) -> Solution | Outcome:
+        dss, inverters, export_kw = self._engine.dss, None, loads.export_kw
+        if self._on_curves:
+            settled = self._follow_curves(loads, per_kw)
+            if isinstance(settled, Outcome):
+                return settled
+            inverters, export_kw = settled, export_kw * settled.export_share
+        else:
+            if per_kw is not None:
+                inverters = Response(np.ones(len(per_kw)), per_kw * export_kw)
+            self._set(loads, inverters)
+            dss.Solution.Solve()
         volts = self._engine.volts()
         if not (dss.Solution.Converged() and np.isfinite(volts).all()):
             return Outcome.DID_NOT_CONVERGE
-        pu = np.abs(volts[self._ends[0]] - volts[self._ends[1]]) / self._rated_v
+        pu = self._connection_pu(volts)
         if not (pu.min() > LOWEST_PU and pu.max() < HIGHEST_PU):
             return Outcome.VOLTAGE_COLLAPSED
 
         # The load comes from the ZIP law and the rest from OpenDSS, so each checks the other.
         z, i, p = loads.zip_parts.T[:3]
-        load_kw = float(((z * pu + i) * pu + p - loads.export_kw).sum())
+        load_kw = float(((z * pu + i) * pu + p - export_kw).sum())
         load_kw += sum(map(self._drawn_kw, self._own_customers))
         losses_kw = dss.Circuit.Losses()[0] / 1000 + sum(map(self._drawn_kw, self._shunts))
         source_kw, source_kvar = (-power for power in dss.Circuit.TotalPower())
@@ -114,7 +229,8 @@ class Solver:
             return Outcome.POWER_DID_NOT_BALANCE
         taps, states = self.controls.taps(), self.controls.capacitor_states()
         moves = float(np.abs(taps - self._taps).sum())
-        return Solution(volts, pu, source_kw, source_kvar, losses_kw, load_kw, taps, moves, states)
+        powers = source_kw, source_kvar, losses_kw, load_kw
+        return Solution(volts, pu, *powers, taps, moves, states, inverters, self._unit_kvar.copy())
 
     def _drawn_kw(self, label: str) -> float:
         dss = self._engine.dss

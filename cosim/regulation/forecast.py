@@ -71,4 +71,4 @@ class Forecast:
         parts[:, 2] += sum_by(at_vehicle, power_kw, size)
         parts[:, 2] += sum_by(at_battery, np.maximum(device_kw[count:], 0), size)
         export_kw = outlook.pv_kw + sum_by(at_battery, np.maximum(-device_kw[count:], 0), size)
-        return CompositeLoads(self.period, parts, export_kw, outlook.solar_pu)
+        return CompositeLoads(self.period, parts, export_kw, outlook.solar_pu, outlook.inverter_kw)

@@ -9,7 +9,7 @@ from ..grid.engine import Engine
 from ..grid.feeder import Plan
 from ..grid.loading import LoadingMeter
 from ..grid.solver import Outcome, Solution, Solver
-from ..messages import CompositeLoads, GridState
+from ..messages import CompositeLoads, GridState, SetPoints
 from .settings import NetworkOperatorSettings
 
 _CONTROLS_OFF = -1
@@ -37,7 +37,7 @@ class Network:
         self.low_pu, self.high_pu = plan.low_pu + margin_pu, plan.high_pu - margin_pu
         self.most_pct = 100 - margin_pct
         self.engine = Engine(plan.model)
-        self.solver = Solver(self.engine, plan.points)
+        self.solver = Solver(self.engine, plan.points, plan.inverters, plan.steered)
         self.meter = LoadingMeter(self.engine)
         controls = self.solver.controls
         self._start = controls.taps(), controls.capacitor_states()
@@ -68,8 +68,12 @@ class Network:
         finally:
             solution.ControlMode(mode)
 
-    def _solve(self, loads: CompositeLoads) -> Flow | None:
-        solution = self.solver.solve(loads)
+    def steered_flow(self, loads: CompositeLoads, set_points: SetPoints) -> Flow | None:
+        """With these set-points in place of the feeder's own controls."""
+        return self._solve(loads, set_points)
+
+    def _solve(self, loads: CompositeLoads, set_points: SetPoints | None = None) -> Flow | None:
+        solution = self.solver.solve(loads, set_points)
         if isinstance(solution, Outcome):
             return None
         voltage_pu = self.plan.nodes.per_unit(solution.volts)[self.plan.served]

@@ -10,7 +10,16 @@ from ..arrays import Floats, sum_by
 from ..errors import RunError
 from ..grid.feeder import Plan
 from ..ledger import NETWORK_OPERATOR, Ledger
-from ..messages import Envelope, Flexibility, GridState, Permission, Request, Row, TableSpec
+from ..messages import (
+    Envelope,
+    Flexibility,
+    GridState,
+    Permission,
+    Request,
+    Row,
+    SetPoints,
+    TableSpec,
+)
 from .forecast import Devices, Forecast
 from .network import Network
 from .policies import Decision, Policy, Ruling, Situation
@@ -32,6 +41,7 @@ class Answer(NamedTuple):
     permission: Permission
     envelope: Envelope | None
     rows: list[Row]
+    set_points: SetPoints | None = None
 
 
 class Operator:
@@ -80,7 +90,7 @@ class Operator:
         rows = [Row(self.tables[name], period, values) for name, values in ruling.figures.items()]
         if ruling.payment_gbp is not None:
             rows.append(self._pay(period, ruling.payment_gbp))
-        return Answer(Permission(request, share), ruling.envelope, rows)
+        return Answer(Permission(request, share), ruling.envelope, rows, ruling.set_points)
 
     def _share(self, decision: object, period: int, count: int) -> Floats:
         """A user's policy may return anything, and a bad share would pass for a result."""

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Complexes, Floats
 from ..grid.controls import shunt_capacitors
 from ..grid.engine import Engine
-from ..grid.generation import output
+from ..grid.generation import output, supplied_kvar
 from ..grid.limits import limits_pu
 from ..grid.loading import LoadingMeter
 from ..grid.manual import ManualFeeder, Range
@@ -187,10 +187,9 @@ def as_written(
         dss.Capacitors.Name(name)
         capacitors[name] = 0 if dss.CktElement.IsOpen(1, 0) else int(sum(dss.Capacitors.States()))
 
-    def kvar(label: str) -> float:
-        dss.Circuit.SetActiveElement(label)
-        return -float(sum(dss.CktElement.Powers()[1::2]))
-
-    dg_kvar = {name: round(sum(map(kvar, labels)), 2) + 0.0 for name, labels in groups.items()}
+    dg_kvar = {
+        name: round(sum(supplied_kvar(dss, label) for label in labels), 2) + 0.0
+        for name, labels in groups.items()
+    }
     profile = dict(zip(gauge.names, gauge.voltage_pu(volts).tolist(), strict=True))
     return gauge.point((volts, losses_kw), read_taps(dss), capacitors, dg_kvar), profile

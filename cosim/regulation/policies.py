@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..arrays import Floats, Ints
-from ..messages import CompositeLoads, Envelope, GridState
+from ..messages import CompositeLoads, Envelope, GridState, SetPoints
 from .forecast import Forecast
 from .network import Flow, Network
 
@@ -51,6 +51,7 @@ class Ruling(Decision):
     envelope: Envelope | None = None
     set_point_kw: Floats | None = None  # in place of those requested
     payment_gbp: Floats | None = None  # [device], to its aggregator
+    set_points: SetPoints | None = None  # only a feeder under `volt_var` takes them
     figures: Mapping[str, Floats] = field(default_factory=dict)  # by table of `Policy.records`
 
 

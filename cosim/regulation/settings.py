@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from ..devices.settings import InverterSettings
 from ..errors import suggest
-from ..settings import Positive, Settings
+from ..settings import NonNegative, Positive, Settings
 
 # Each policy's module and class, imported only when it is chosen. `none` needs neither.
 POLICIES = {
@@ -13,9 +14,22 @@ POLICIES = {
     "curtail": "curtail:Curtail",
     "envelopes": "envelopes:Envelopes",
     "local_market": "local_market:LocalMarket",
+    "volt_var": "volt_var:VoltVar",
 }
 # The default margins for a forecast error of 1.
 _VOLTAGE_MARGIN_PU, _THERMAL_MARGIN_PCT = 0.05, 50.0
+
+
+class VoltVarSettings(Settings):
+    tap_cost_gbp: NonNegative = 0.05
+    """The wear of moving one tap changer by one step."""
+    capacitor_cost_gbp: NonNegative = 0.1
+    """The wear of switching one step of a capacitor."""
+    losses_gbp_per_mwh: NonNegative = 80.0
+    payback_hours: Positive = 4.0
+    """An operation that only saves losses must pay for itself in this time."""
+    dg_delay_periods: int = Field(default=0, ge=0)
+    """How many periods DG stays at unity power factor once taps and capacitors are not enough."""
 
 
 class NetworkOperatorSettings(Settings):
@@ -35,6 +49,8 @@ class NetworkOperatorSettings(Settings):
     """With `national`, `local_market` may not undo an accepted balancing action."""
     price_cap_gbp_per_mwh: Positive = 500.0
     """The most that `local_market` pays."""
+    volt_var: VoltVarSettings = VoltVarSettings()
+    inverters: InverterSettings = InverterSettings()
 
     @field_validator("policy")
     @classmethod

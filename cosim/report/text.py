@@ -64,6 +64,13 @@ def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
             findings.append(
                 (label, f"{feeder[f'max_{key}_pct']:.1f} % at {feeder[f'max_{key}_at']}")
             )
+    for label, key, form in (
+        ("Capacitor steps", "capacitor_operations", "{:,} switched"),
+        ("Export curtailed", "curtailed_export_kwh", "{:,.1f} kWh"),
+        ("Dispatch step", "max_dispatch_step_pu", "at most {:.4f} pu before the taps respond"),
+    ):
+        if feeder.get(key):
+            findings.append((label, form.format(feeder[key])))
     requested, delivered = feeder["flex_requested_kwh"], feeder["flex_delivered_kwh"]
     return heading, [
         *findings,

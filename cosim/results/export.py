@@ -57,10 +57,13 @@ def recorded_script(results: Results, period: int, feeder: str | None = None) ->
         )
         if network["outcome"]:
             raise refuse("it has no good solution to reproduce", "Choose another period.")
+        dg_kvar = store.row("dg_kvar", feeder, period) if store.has("dg_kvar", feeder) else {}
         circuit = StoredCircuit(store.of_feeder(feeder, "script"), store.of_feeder(feeder, "loads"))
         title = f"Feeder {feeder} in {store.label(period)}"
     parts = np.array(list(loads.values()))
-    return period_script(title, circuit, parts, taps, capacitors, network["solar_pu"])
+    return period_script(
+        title, circuit, parts, taps, capacitors, network["solar_pu"], [*dg_kvar.items()]
+    )
 
 
 def _prepare(paths: Sequence[Path], force: bool) -> None:

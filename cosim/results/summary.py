@@ -85,6 +85,7 @@ def _feeder(store: Store, name: str) -> dict[str, Any]:
         "overloads": _overloads(store, name),
         **_highest(store, name, "loading"),
         **_highest(store, name, "unbalance"),
+        **_regulation(store, name),
         "flex_requested_kwh": float(flexibility["requested_kwh"][solved].sum()),
         "flex_delivered_kwh": float(flexibility["delivered_kwh"][solved].sum()),
         "unmet_charge_kwh": float(flexibility["unmet_charge_kwh"].sum()),
@@ -96,6 +97,19 @@ def _overloads(store: Store, feeder: str) -> int | None:
     if not store.has("loading_pct", feeder):
         return None
     return sum(int((block > 100).sum()) for block in store.blocks("loading_pct", feeder))
+
+
+def _regulation(store: Store, feeder: str) -> dict[str, Any]:
+    """Figures that only some options record."""
+    found: dict[str, Any] = {}
+    if store.has("dispatch_step", feeder):
+        steps_pu = np.maximum(*store.by_column("dispatch_step", feeder).values())
+        found["max_dispatch_step_pu"] = _of(np.max, steps_pu)
+    if store.has("regulation", feeder):
+        regulation = store.by_column("regulation", feeder)
+        found["capacitor_operations"] = int(np.nansum(regulation["capacitor_operations"]))
+        found["curtailed_export_kwh"] = float(np.nansum(regulation["curtailed_kw"]) * PERIOD_HOURS)
+    return found
 
 
 def _extreme(store: Store, feeder: str, key: str, by_period: Floats, sign: int) -> dict[str, Any]:
