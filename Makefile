@@ -14,6 +14,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy cosim adapters
+	$(BIN)/python -m pytest --quiet tests/test_imports.py
 
 benchmark: $(VENV)/.installed
 	$(BIN)/python benchmarks/period_cost.py

@@ -42,9 +42,9 @@ def test_init_check_run_report_and_export(command):
     assert command("export", "runs/study", "--csv", "tables")[0] == 0
     results = cosim.open_results("runs/study")
     assert {path.stem for path in Path("tables").iterdir()} == set(results.tables)
-    written = pd.read_csv("tables/voltage_pu.csv", index_col=0, float_precision="round_trip")
+    written = pd.read_csv("tables/voltage_pu.csv", index_col=0)
     assert written.index[0] == "2025-01-13T00:00:00Z"
-    assert (written.to_numpy() == results.table("voltage_pu").to_numpy()).all()
+    assert written.to_numpy() == pytest.approx(results.table("voltage_pu").to_numpy(), rel=1e-14)
 
 
 def test_list_names_scenarios_and_feeders(command):

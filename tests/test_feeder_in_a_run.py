@@ -55,7 +55,8 @@ def test_a_composite_load_draws_what_its_appliances_would(tmp_path, plain_opends
 
 
 ODD_MODELS = {
-    "delta loads": "New Load.d bus1=b conn=delta kv=0.4 kw=9\nNew Load.e bus1=b.1.3 phases=1 kv=0.4 kw=3",
+    "delta loads": """New Load.d bus1=b conn=delta kv=0.4 kw=9
+        New Load.e bus1=b.1.3 phases=1 kv=0.4 kw=3""",
     "disabled, fixed, allocated and negative loads": """Set loadmult=0.5
         New Load.off bus1=b kv=0.4 kw=500 enabled=no
         New Load.fixed bus1=b kv=0.4 kw=9 status=fixed
@@ -70,9 +71,11 @@ ODD_MODELS = {
         ~ rmatrix=[0.05|0 0.05] xmatrix=[0.01|0 0.01] cmatrix=[0|0 0]
         New Reactor.earth bus1=c.4 phases=1 r=0.5 x=0
         New Load.far bus1=c.1.4 phases=1 kv=0.23 kw=6""",
-    "an ungrounded delta": """New Transformer.dd buses=[b d] conns=[delta delta] kvs=[0.4 0.4] kvas=[50 50]
+    "an ungrounded delta": """New Transformer.dd buses=[b d] conns=[delta delta]
+        ~ kvs=[0.4 0.4] kvas=[50 50]
         New Load.works bus1=d conn=delta kv=0.4 kw=9""",
-    "loads on a misspelt bus": "New Load.lost bus1=bb kv=0.4 kw=9 conn=delta\nNew Load.l bus1=cc.1 phases=1",
+    "loads on a misspelt bus": """New Load.lost bus1=bb kv=0.4 kw=9 conn=delta
+        New Load.astray bus1=cc.1 phases=1""",
     "a fuse that would blow": "New Fuse.f monitoredobj=line.ab ratedcurrent=2",
 }
 
@@ -109,13 +112,14 @@ def test_default_limits_follow_frequency_and_voltage(run, street, two_days):
     assert np.array(limits_pu) * 400 / 3**0.5 == pytest.approx([216.2, 253])
 
 
-HUNTING = """New Transformer.r phases=1 buses=[b.1 r.1] kvs=[0.23 0.23] kvas=[90 90] xhl=0.1
-    New RegControl.r transformer=r winding=2 vreg=120 band=0.3 ptratio=1.9167
-    New Load.r bus1=r.1 phases=1 kv=0.23 kw=3"""
+# Once the voltage sags, this bank's own step is wider than its control's band.
+HUNTING = """New Capacitor.bank bus1=b kv=0.4 kvar=90
+    New CapControl.bank capacitor=bank element=line.ab terminal=2 type=voltage ptratio=1
+    ~ on=229 off=230"""
 
 
 @pytest.mark.parametrize(
-    ("extra", "metres", "words"), [("", 1800, "converge|outside"), (HUNTING, 200, "hunted")]
+    ("extra", "metres", "words"), [("", 3000, "converge|outside"), (HUNTING, 200, "hunted")]
 )
 def test_a_failed_period_is_flagged_counted_and_left_out(
     run, street, tmp_path, extra, metres, words

@@ -29,7 +29,8 @@ def stop_at(step, error):
 
 def test_the_tables_have_the_promised_columns(two_days):
     promised = {
-        "market": "settlement_date settlement_period day_ahead_price intraday_price niv_mwh sbp ssp demand_mw",
+        "market": "settlement_date settlement_period day_ahead_price intraday_price "
+        "niv_mwh sbp ssp demand_mw",
         "feeder": "source_kw losses_kw load_kw converged",
         "taps": "rg1 rg2a rg3a rg3c rg4a rg4b rg4c",
         "dispatch": "requested_kw permitted_kw delivered_kw",

@@ -59,7 +59,7 @@ def test_storage_earns_the_most_possible(seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_no_kw_is_sold_twice(seed):
-    """Whatever is accepted, and however prices change, every device can do all that was promised."""
+    """Whatever is accepted and however prices change, the devices can do all that was promised."""
     rng, count = np.random.default_rng(seed), 60
     settings, owner = BatterySettings(), rng.integers(0, 2, count)
     battery = BatteryModel(settings)
