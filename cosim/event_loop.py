@@ -2,7 +2,8 @@
 
 import asyncio
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 if sys.platform == "win32":
@@ -12,36 +13,35 @@ else:
 
 
 class NestableLoop(_PlatformLoop):
+    """Runs on the caller's thread, because OpenDSS can crash when it is entered from a new one."""
+
     def run_until_complete(self, future: Any) -> Any:
-        if not _loop_is_running():
+        with _outer_loop_set_aside():
             return super().run_until_complete(future)
-        with ThreadPoolExecutor(1) as pool:
-            job = pool.submit(super().run_until_complete, future)
-            try:
-                return job.result()
-            except KeyboardInterrupt:
-                self.call_soon_threadsafe(self._cancel_tasks)
-                raise
 
     def abandon_tasks(self) -> None:
         """End the tasks that a failure or an interrupt left waiting."""
-        tasks = self._cancel_tasks()
+        tasks = asyncio.all_tasks(self)
+        for task in tasks:
+            task.cancel()
 
         async def ended() -> None:
             await asyncio.gather(*tasks, return_exceptions=True)
 
         self.run_until_complete(ended())
 
-    def _cancel_tasks(self) -> set[asyncio.Task[Any]]:
-        tasks = asyncio.all_tasks(self)
-        for task in tasks:
-            task.cancel()
-        return tasks
 
-
-def _loop_is_running() -> bool:
+@contextmanager
+def _outer_loop_set_aside() -> Iterator[None]:
+    """The outer loop is blocked by our call in any case. These are asyncio's hooks for loops."""
+    outer = asyncio._get_running_loop()
+    task = asyncio.current_task(outer) if outer else None
+    if outer and task:
+        asyncio._leave_task(outer, task)
+    asyncio._set_running_loop(None)
     try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        return False
-    return True
+        yield
+    finally:
+        asyncio._set_running_loop(outer)
+        if outer and task:
+            asyncio._enter_task(outer, task)
