@@ -13,7 +13,11 @@ else:
 
 
 class NestableLoop(_PlatformLoop):
-    """Runs on the caller's thread, because OpenDSS can crash when it is entered from a new one."""
+    """Runs on the caller's thread, because a new one can crash OpenDSS.
+
+    Each thread that first enters the engine reads the environment through a pointer kept from
+    import, which a later change to `os.environ` may have freed.
+    """
 
     def run_until_complete(self, future: Any) -> Any:
         with _outer_loop_set_aside():
