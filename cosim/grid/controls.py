@@ -52,8 +52,8 @@ class Controls:
             command("BatchEdit regcontrol..* maxtapchange=0")
             command("BatchEdit capcontrol..* enabled=no")
         # Any move rebuilds the admittance matrix, even one to the same position.
-        if (taps != self.taps()).any():
-            self.changers.set(taps.tolist())
+        if (taps != (present := self.taps())).any():
+            self.changers.set(taps.tolist(), present.tolist())
         if (states != self.capacitor_states()).any():
             for line in position_commands((), (), self.steps, states):
                 command(line)

@@ -23,6 +23,8 @@ def steerable(dss: Dss) -> tuple[str, ...]:
         dss.Generators.Name(part.name)
         if dss.Generators.Model() != _HOLDS_ITS_VOLTAGE:
             labels.append(part.label)
+    if any(elements(dss, "invcontrol", "expcontrol")):
+        return tuple(labels)
     return (*labels, *(part.label for part in elements(dss, "pvsystem")))
 
 

@@ -41,6 +41,8 @@ class ManualFeeder:
             states = [[1] * on + [0] * (steps - on) for on in range(steps + 1)]
             self._banks.append((dss.Capacitors.Idx(), steps, states))
         self.capacitors = tuple(capacitors)
+        self._last_taps: Sequence[float] = [np.nan] * len(self.regulators)
+        self._last_on: Sequence[float] = [np.nan] * len(self.capacitors)
         self._kvar: dict[str, float] = {}
         engine.build()
 
@@ -56,10 +58,14 @@ class ManualFeeder:
         """The node voltages and the losses in kW, or None if there is no solution."""
         dss = self._engine.dss
         api = dss.dss_lib
-        self._taps.set(taps)
-        for (index, steps, states), on in zip(self._banks, steps_on, strict=True):
-            api.Capacitors_Set_idx(index)
-            api.Capacitors_Set_States(states[on], steps)
+        self._taps.set(taps, self._last_taps)
+        for (index, steps, states), on, was in zip(
+            self._banks, steps_on, self._last_on, strict=True
+        ):
+            if on != was:
+                api.Capacitors_Set_idx(index)
+                api.Capacitors_Set_States(states[on], steps)
+        self._last_taps, self._last_on = tuple(taps), tuple(steps_on)
         # Starting from the last solution would leave a trace of it, of about 10 W.
         api.YMatrix_Set_SolutionInitialized(False)
         try:

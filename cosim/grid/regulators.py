@@ -1,6 +1,6 @@
 """Reading regulators' taps, and holding them by hand."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from ..errors import InputError, Problem, suggest
 from .context import Dss
@@ -34,10 +34,16 @@ class TapChangers:
                 self._windings.append((units.Idx(), winding, (low + high) / 2, step))
             else:  # An autotransformer is reached only through its control.
                 self._windings.append((control.Idx(), 0, 0.0, 0.0))
+        self._shared = len({each[:2] for each in self._windings}) < len(self._windings)
 
-    def set(self, taps: Iterable[float]) -> None:
+    def set(self, taps: Sequence[float], present: Sequence[float]) -> None:
+        """A tap that is already `present` is left alone, unless controls share a winding."""
         api = self._api
-        for (index, winding, neutral, step), tap in zip(self._windings, taps, strict=True):
+        for (index, winding, neutral, step), tap, now in zip(
+            self._windings, taps, present, strict=True
+        ):
+            if tap == now and not self._shared:
+                continue
             if winding:
                 api.Transformers_Set_idx(index)
                 api.Transformers_Set_Wdg(winding)

@@ -43,7 +43,8 @@ def search(
     class Feeder(Problem):  # type: ignore[misc]
         def _evaluate(self, genes: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
             batch = decisions(genes)
-            tried.update({each: evaluate(each) for each in batch if each not in tried})
+            # In order, neighbours share most positions, so OpenDSS has less to recalculate.
+            tried.update({each: evaluate(each) for each in sorted(batch) if each not in tried})
             scores = np.array([tried[each] for each in batch])
             out["F"], out["G"] = scores[:, :2], scores[:, 2:]
 

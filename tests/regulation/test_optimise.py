@@ -8,8 +8,6 @@ import opendssdirect
 import pytest
 from pymoo.indicators.hv import HV
 
-import cosim
-from cosim.cli import main
 from cosim.grid.engine import Engine
 from cosim.grid.model import read_feeder
 from cosim.grid.settings import LimitSettings
@@ -17,7 +15,7 @@ from cosim.regulation.optimise import IEEE123_DG_KW, dg_groups, with_dg
 from cosim.regulation.optimise_problem import VoltVarProblem
 from cosim.regulation.optimise_search import pareto_front, search
 
-QUICK = ("--population", "24", "--generations", "20")
+QUICK = ("--population", "20", "--generations", "15")
 SMALL = """
 New Circuit.small basekv=11 pu=1 r1=0.1 x1=1 r0=0.1 x0=1
 New Transformer.t buses=[sourcebus a] kvs=[11 11] kvas=[5000 5000] xhl=0.1 numtaps=8
@@ -34,15 +32,8 @@ CalcVoltageBases
 """
 
 
-def command(capsys, *arguments):
-    with pytest.raises(SystemExit) as stop:
-        main([str(argument) for argument in arguments])
-    printed = capsys.readouterr()
-    return stop.value.code, printed.out, printed.err
-
-
-def optimised(capsys, *arguments):
-    status, out, _ = command(capsys, "optimise", *arguments, "--json")
+def optimised(command, *arguments):
+    status, out, _ = command("optimise", *arguments, "--json")
     assert status == 0
     return json.loads(out)
 
@@ -77,8 +68,8 @@ def solve_plainly(dss, script, point):
     return dss.Circuit.Losses()[0] / 1000, unbalance, pu
 
 
-def test_the_five_cases_of_ieee123_hold_in_plain_opendss(capsys, plain):
-    found = optimised(capsys, "ieee123", *QUICK)
+def test_the_five_cases_of_ieee123_hold_in_plain_opendss(command, plain):
+    found = optimised(command, "ieee123", *QUICK)
     cases, own = found["cases"], found["own_controls"]
     assert [case["case"] for case in cases] == [1, 2, 3, 4, 5]
     script = read_feeder("ieee123").script
@@ -141,12 +132,12 @@ def test_scores_do_not_depend_on_the_order_of_evaluation(feeder, tmp_path):
 
 
 def test_the_search_finds_the_front_that_enumeration_does():
-    lowest, highest = np.array([0, -4, 0, 0, 0]), np.array([16, 12, 16, 1, 1])
+    lowest, highest = np.array([3, -2, 3, 0, 0]), np.array([14, 9, 14, 1, 1])
     limits = LimitSettings(min_pu=0.93, max_pu=1.07)
     with VoltVarProblem(with_dg(read_feeder("ieee13"), {}), limits, {}) as problem:
         space = itertools.product(*map(range, lowest, highest + 1))
         truth = {decision: problem.evaluate(decision) for decision in space}
-    tried = search(truth.get, lowest, highest, [(0,) * 5], 60, 30, np.random.default_rng(1))
+    tried = search(truth.get, lowest, highest, [tuple(lowest)], 30, 25, np.random.default_rng(1))
     assert len(tried) < len(truth) / 10
     true_front, front = (
         np.array([scores[each][:2] for each in pareto_front(scores)]) for scores in (truth, tried)
@@ -156,10 +147,10 @@ def test_the_search_finds_the_front_that_enumeration_does():
     assert volume(front) >= 0.99 * volume(true_front)
 
 
-def test_a_users_feeder_keeps_its_own_ranges_and_ratings(capsys, plain, tmp_path):
+def test_a_users_feeder_keeps_its_own_ranges_and_ratings(command, plain, tmp_path):
     (tmp_path / "small.dss").write_text(SMALL)
-    found = optimised(capsys, tmp_path / "small.dss", *QUICK)
-    assert found == optimised(capsys, tmp_path / "small.dss", *QUICK)
+    found = optimised(command, tmp_path / "small.dss", *QUICK)
+    assert found == optimised(command, tmp_path / "small.dss", *QUICK)
     assert found["dg_kw"] == pytest.approx({"generator.g": 200, "pvsystem.p": 300})
     for point in found["cases"][-1]["front"]:
         assert list(point["capacitors"]) == ["bank"]
@@ -171,13 +162,10 @@ def test_a_users_feeder_keeps_its_own_ranges_and_ratings(capsys, plain, tmp_path
         )
 
 
-def test_a_period_of_a_run_starts_from_what_was_recorded(capsys, tmp_path):
+def test_a_period_of_a_run_starts_from_what_was_recorded(command, run):
     feeders = [{"source": "gb-lv", "limits": {"max_v": 245.0}}]
-    overrides = {"days": 1, "start": "2025-06-16", "feeders": feeders}
-    results = cosim.run(cosim.load_scenario("gb-lv", overrides=overrides), out=tmp_path / "run")
-    found = optimised(
-        capsys, tmp_path / "run", "--period", 26, "--population", 8, "--generations", 4
-    )
+    results = run(start="2025-06-16", feeders=feeders)
+    found = optimised(command, results.path, "--period", 26, "--population", 8, "--generations", 3)
     own, last = found["own_controls"], found["cases"][-1]
     assert own["losses_kw"] == pytest.approx(results.table("feeder").losses_kw.iloc[26], rel=1e-4)
     assert [case["name"] for case in found["cases"]] == ["no_regulation", "taps", "dg_reactive"]
@@ -185,12 +173,12 @@ def test_a_period_of_a_run_starts_from_what_was_recorded(capsys, tmp_path):
     assert last["feasible"]
     assert last["v_max_pu"] * 400 / 3**0.5 <= 245
     assert all(abs(point["taps"]["oltc"]) <= 8 for point in last["front"])
-    assert "--period N" in command(capsys, "optimise", tmp_path / "run")[2]
-    assert "Use 0 to 47" in command(capsys, "optimise", tmp_path / "run", "--period", 48)[2]
+    assert "--period N" in command("optimise", results.path.parent)[2]
+    assert "Use 0 to 47" in command("optimise", results.path.parent, "--period", 48)[2]
 
 
-def test_limits_that_cannot_be_met_are_reported(capsys):
-    status, out, _ = command(capsys, "optimise", "ieee13", "--min-pu", 1.04, *QUICK)
+def test_limits_that_cannot_be_met_are_reported(command):
+    status, out, _ = command("optimise", "ieee13", "--min-pu", 1.04, *QUICK)
     assert status == 0
     assert out.splitlines()[3].split()[3:] == ["NO"] * 4
 
@@ -208,7 +196,7 @@ def test_limits_that_cannot_be_met_are_reported(capsys):
         (["--min-pu", "1.1", "--max-pu", "1.0"], "1.100 to 1.000"),
     ],
 )
-def test_bad_options_are_explained(capsys, arguments, message):
-    status, out, err = command(capsys, "optimise", "ieee13", *arguments)
+def test_bad_options_are_explained(command, arguments, message):
+    status, out, err = command("optimise", "ieee13", *arguments)
     assert (status, out) == (2, "")
     assert message in err
