@@ -1,5 +1,6 @@
 """The `cosim` command. Each command imports what it needs only when it is called."""
 
+import io
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -52,6 +53,9 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 2 for bad input, and with 1 for a run that failed."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name from a user's file may hold letters that the console's code page lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="cosim")
     except (InputError, RunError, OSError) as error:
