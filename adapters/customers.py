@@ -7,12 +7,22 @@ from .base import Adapter, only
 
 class CustomerSimulator(Adapter):
     ATTRIBUTES = {
-        "Households": ("permission", "grid_state", "loads", "flexibility", "metering", "rows")
+        "Households": (
+            "permission",
+            "grid_state",
+            "loads",
+            "flexibility",
+            "metering",
+            "rows",
+            "price_excess",
+        )
     }
 
     def advance(self, period: int, inputs: InputData) -> OutputData:
         outputs: OutputData = {}
         for name, households in self.parts.items():
+            if "price_excess" in inputs[name]:
+                households.price_excess = only(inputs[name]["price_excess"])
             grid_state = only(inputs[name]["grid_state"])
             metering, metered_rows = households.meter(grid_state) if period else (None, [])
             loads, flexibility, rows = households.deliver(only(inputs[name]["permission"]))

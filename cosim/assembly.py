@@ -24,8 +24,14 @@ from .grid.model import read_feeder
 from .inputs.national import National, read_demand, read_wind, synthetic_national
 from .inputs.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from .inputs.text import sha256
+from .market.fleet import bundled_fleets, capacity_mw, read_fleet
+from .market.parties import WIND
+from .market.price_signal import PriceSignal
 from .market.published import PublishedMarket
+from .market.settings import PRICE_TAKER_KEYS
 from .market.simulated import SimulatedMarket
+from .market.strategies import make_strategy
+from .market.training import train
 from .market.venue import Venue
 from .regulation.choosing import policy_class
 from .regulation.forecast import Devices
@@ -87,8 +93,12 @@ def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
         if scenario.inputs.demand:
             national = read_demand(Path(scenario.inputs.demand), clock, national)
             found.notes += national.notes
-    make_market = _published if scenario.inputs.system_prices else _simulated
-    market = make_market(scenario, clock, firms, national, found)
+    market = None
+    with found.gathering():
+        if scenario.inputs.system_prices:
+            market = _published(scenario, clock, firms, national, found)
+        else:
+            market = _simulated(scenario, clock, firms, national, found, allow_code)
 
     policy = None
     with found.gathering():
@@ -180,24 +190,46 @@ def _site(
 
 
 def _simulated(
-    scenario: Scenario, clock: Clock, firms: list[str], national: National, found: _Findings
+    scenario: Scenario,
+    clock: Clock,
+    firms: list[str],
+    national: National,
+    found: _Findings,
+    allow_code: bool,
 ) -> Venue:
-    capacity_mw = scenario.market.wind_capacity_mw
-    wind_mw = national.wind_load_factor.times(capacity_mw)
-    with found.gathering():
-        if scenario.inputs.wind:
-            wind_mw, notes = read_wind(Path(scenario.inputs.wind), clock, capacity_mw)
-            found.notes += notes
-    return SimulatedMarket(clock, firms, scenario.market, national, wind_mw, scenario.seed)
+    settings, seed, wind_mw, signal = scenario.market, scenario.seed, None, None
+    units = read_fleet(settings)
+    if settings.fleet not in bundled_fleets():
+        found.files.append(Path(settings.fleet))
+    if scenario.inputs.wind:
+        wind_mw, notes = read_wind(Path(scenario.inputs.wind), clock, capacity_mw(units, WIND))
+        found.notes += notes
+    strategy = make_strategy(settings, units, seed, scenario.name, allow_code)
+    if settings.training_days and not found.problems:
+        signal = train(scenario.start, settings, units, strategy, seed)
+        if scenario.inputs.demand or scenario.inputs.wind:
+            found.notes.append("The training days have synthetic demand and weather.")
+    return SimulatedMarket(
+        clock,
+        firms,
+        settings,
+        units,
+        national,
+        seed,
+        metered_wind_mw=wind_mw,
+        strategy=strategy,
+        signal=signal,
+    )
 
 
 def _published(
     scenario: Scenario, clock: Clock, firms: list[str], national: National, found: _Findings
 ) -> Venue | None:
-    inputs, system, day_ahead = scenario.inputs, None, None
+    inputs, settings, system, day_ahead = scenario.inputs, scenario.market, None, None
     index_price = np.full(clock.size, np.nan)
     with found.gathering():
-        system = read_system_prices(Path(inputs.system_prices or ""), clock)
+        days = settings.training_days if scenario.customers.elasticity else 0
+        system = read_system_prices(Path(inputs.system_prices or ""), clock, days)
         found.notes += system.notes
         found.day_ahead_source = "trailing mean of earlier system prices"
     with found.gathering():
@@ -210,10 +242,19 @@ def _published(
             day_ahead = read_day_ahead_prices(Path(inputs.day_ahead_prices), clock)
             found.day_ahead_source = "day-ahead price file"
             found.notes += day_ahead.notes
-    if inputs.wind or scenario.market != type(scenario.market)():
-        found.notes.append("With real system prices, `market` and `inputs.wind` have no effect.")
+    defaults = dict(type(settings)())
+    unused = [key for key, value in settings if value != defaults[key]]
+    unused = [f"market.{key}" for key in unused if key not in PRICE_TAKER_KEYS]
+    if unused := unused + ["inputs.wind"] * bool(inputs.wind):
+        found.notes.append(f"With real system prices, these have no effect: {', '.join(unused)}.")
     if system is None:
         return None
     stand_in = np.where(np.isnan(index_price), system.trailing_mean, index_price)
     prices = day_ahead.prices if day_ahead else stand_in
-    return PublishedMarket(clock, firms, national.demand_mw, system, prices, index_price)
+    signal, least_mw = (
+        PriceSignal(system.history) if system.history else None,
+        settings.balancing_minimum_mw,
+    )
+    return PublishedMarket(
+        clock, firms, national.demand_mw, system, prices, index_price, least_mw, signal
+    )

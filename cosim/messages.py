@@ -237,7 +237,7 @@ class Metering:
 
     period: int
     dispatch_mwh: Floats  # [firm]
-    voltage_effect_mwh: float  # the baseline at nominal voltage, less that at the solved one
+    supplier_mwh: float  # what voltage and price have taken off the appliances' demand
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,12 @@ aggregators:
   intraday_margin_gbp_per_mwh: 40.0
 
 market:
+  fleet: gb-2024 # a bundled name or a CSV file of units
   gas_gbp_per_mwh: 28.0
   carbon_gbp_per_tonne: 55.0
-  wind_capacity_mw: 23000.0
+  timetable:
+    preset: simple # or today, dual-price, day-ahead
+  strategy: cost # or roth-erev, random
   intraday_spread_gbp_per_mwh: 1.5
   balancing_markup_gbp_per_mwh: 20.0
   outages: true

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, sum_by
-from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, Clock
+from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY, Clock
 from ..devices import chargers
 from ..devices.batteries import BatteryModel
+from ..devices.elastic import demand_factor
 from ..inputs.national import Weather
 from ..messages import (
     Baseline,
@@ -44,6 +45,7 @@ class _Commanded(NamedTuple):
 
     period: int
     appliance_parts: Floats
+    price_response: float  # the appliances' demand over what it would be at the reference price
     battery_kw: Floats  # real, then baseline
     solar_pu: float
     pv_kw: float
@@ -80,6 +82,8 @@ class Households:
         self.vehicles = Vehicles(len(people.vehicle_owner), settings.vehicles.charger_kw)
         self.battery = BatteryModel(settings.batteries)
         self.stored_kwh = np.zeros((2, len(people.battery_owner)))  # real, then baseline
+        self.elasticity = settings.elasticity
+        self.price_excess: Floats = np.zeros(SLOTS_PER_DAY)  # the market's latest signal
         self._represents, self._firms = represents, len(firm_shares)
         self._clock, self._weather = clock, weather
         self._owner = np.concatenate([people.vehicle_owner, people.battery_owner])
@@ -132,7 +136,7 @@ class Households:
         real_kw, baseline_kw = np.concatenate([vehicle_kw, done.battery_kw], axis=1)
         delivered_kw = baseline_kw - real_kw
         appliances_kw = float(appliances.active_kw(done.appliance_parts, voltage_pu).sum())
-        effect_kw = float(done.appliance_parts[:, :3].sum()) - appliances_kw
+        effect_kw = float(done.appliance_parts[:, :3].sum()) / done.price_response - appliances_kw
         by_firm_kw = sum_by(self._owner, delivered_kw, self._firms + 1)
         by_firm_kw[-1] = effect_kw  # devices without an aggregator deliver nothing
         mwh = to_market(by_firm_kw * PERIOD_HOURS, self._represents)
@@ -196,6 +200,7 @@ class Households:
         self._commanded = _Commanded(
             period,
             parts,
+            self._price_response.item(period - self._periods.start),
             battery_kw,
             solar_pu,
             float(pv_kw.sum()),
@@ -335,11 +340,13 @@ class Households:
     def _start_day(self, day: int) -> None:
         self._periods = periods = self._clock.periods_of(day)
         kw, self._tomorrow_kw = self._tomorrow_kw, self._appliances_kw(day + 1)
-        self._home_kw = kw.sum(axis=2) / self.population.households
         # The last envelopes of the day are for the first periods of the next.
-        self._parts = appliances.composite(
-            np.concatenate([kw, self._tomorrow_kw[:ENVELOPE_LEAD_PERIODS]])
-        )
+        kw = np.concatenate([kw, self._tomorrow_kw[:ENVELOPE_LEAD_PERIODS]])
+        slots = self._clock.slot[periods.start : periods.start + len(kw)]
+        self._price_response = demand_factor(self.elasticity, self.price_excess[slots])
+        kw *= self._price_response[:, None, None]
+        self._home_kw = kw.sum(axis=2) / self.population.households
+        self._parts = appliances.composite(kw)
         # Yesterday's draw includes those who come home after midnight.
         yesterday, self._today = self._today, self._drivers.next_day()
         self._sessions = join(yesterday, self._today)

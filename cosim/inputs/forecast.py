@@ -1,6 +1,6 @@
 """Forecasts that use nothing but the past."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,11 +17,12 @@ class Series:
     persistence: float  # how much of the latest error is expected to remain a period later
     scale: Floats | None = None  # errors are proportional to this; None makes them absolute
     learning_rate: float = 0.0  # for a bias that recurs at the same time each day
+    momentum: float = 0.0  # how much of the error's latest change is expected to happen again
 
     def times(self, factor: float) -> "Series":
         scale = None if self.scale is None else self.scale * factor
         outturn, outlook = self.outturn * factor, self.outlook * factor
-        return Series(outturn, outlook, self.persistence, scale, self.learning_rate)
+        return replace(self, outturn=outturn, outlook=outlook, scale=scale)
 
 
 class Forecaster:
@@ -34,7 +35,7 @@ class Forecaster:
         # Relative errors at dawn and dusk say little about the day.
         self._least_scale = 0.0 if series.scale is None else 0.05 * float(series.scale[:46].max())
         self._bias = [0.0] * SLOTS_PER_DAY
-        self._error = 0.0
+        self._error = self._change = 0.0
         self._seen = -1
 
     def observe(self, period: int) -> None:
@@ -43,11 +44,14 @@ class Forecaster:
         if scale > self._least_scale:
             slot = self._slot.item(period)
             miss = series.outturn.item(period) - series.outlook.item(period)
-            self._error = miss / scale - self._bias[slot]
+            error = miss / scale - self._bias[slot]
+            self._error, self._change = error, error - self._error if self._seen >= 0 else 0.0
             self._bias[slot] += series.learning_rate * self._error
             self._seen = period
 
     def forecast(self, period: int) -> float:
-        remaining = self._series.persistence ** (period - self._seen)
-        correction = self._bias[self._slot.item(period)] + remaining * self._error
-        return max(self._series.outlook.item(period) + self._scale.item(period) * correction, 0.0)
+        series, lead, error = self._series, period - self._seen, self._error
+        if momentum := series.momentum:
+            error += self._change * momentum * (1 - momentum**lead) / (1 - momentum)
+        correction = self._bias[self._slot.item(period)] + series.persistence**lead * error
+        return max(series.outlook.item(period) + self._scale.item(period) * correction, 0.0)

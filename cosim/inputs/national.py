@@ -7,12 +7,15 @@ import numpy as np
 
 from ..arrays import Floats
 from ..clock import Clock
+from ..errors import InputError, Problem
 from . import synthetic
 from .forecast import Series
 from .halfhourly import HalfHourlyFile
 
 # A roof in the sun peaks higher than the national average, which smooths over cloud and aspect.
 _ROOF_OVER_NATIONAL = 1.2
+# Fitted to two-hour changes in NESO's embedded wind in 2024.
+_WIND_MOMENTUM = 0.9
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class National:
     embedded_wind_mw: Series
     embedded_solar_mw: Series
     wind_load_factor: Series
+    solar_load_factor: Series
     weather: Weather
     notes: list[str] = field(default_factory=list)
 
@@ -49,6 +53,7 @@ def synthetic_national(clock: Clock, seed: int) -> National:
         wind.times(synthetic.EMBEDDED_WIND_CAPACITY_MW),
         solar.times(synthetic.EMBEDDED_SOLAR_CAPACITY_MW),
         wind,
+        solar,
         Weather(synthetic.temperature_c(clock, seed), synthetic.sun_height(clock), _roof(solar)),
     )
 
@@ -64,9 +69,12 @@ def read_demand(path: Path, clock: Clock, stand_in: National) -> National:
     gross_mw = demand_mw + wind_mw.outturn + solar_mw.outturn
     return National(
         Series(gross_mw, usual_mw, persistence=0.98, scale=usual_mw, learning_rate=0.3),
-        wind_mw,
+        replace(wind_mw, momentum=_WIND_MOMENTUM),
         replace(solar_mw, persistence=0.97, scale=solar_mw.outlook),
-        wind or stand_in.wind_load_factor,
+        replace(wind, momentum=_WIND_MOMENTUM) if wind else stand_in.wind_load_factor,
+        replace(solar, persistence=0.97, scale=solar.outlook)
+        if solar
+        else stand_in.solar_load_factor,
         replace(stand_in.weather, solar_pu=_roof(solar)) if solar else stand_in.weather,
         file.notes,
     )
@@ -76,6 +84,10 @@ def read_wind(path: Path, clock: Clock, capacity_mw: float) -> tuple[Series, lis
     """Metered wind in MW from Elexon's FUELHH layout, with notes for the user."""
     file = HalfHourlyFile(path, clock, ["WIND"])
     outturn_mw = file.complete("WIND", zero_is_missing=True, least=0)
+    if (most_mw := outturn_mw[: clock.steps].max()) > capacity_mw:
+        cause = f"it reaches {most_mw:,.0f} MW, but the fleet has {capacity_mw:,.0f} MW of wind"
+        remedy = "Raise market.wind_capacity_mw."
+        raise InputError(Problem(str(path), "column 'WIND'", cause, remedy))
     return _measured(outturn_mw, capacity_mw * synthetic.usual_wind_load_factor(clock)), file.notes
 
 

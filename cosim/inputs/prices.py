@@ -24,6 +24,7 @@ class SystemPrices:
     ssp: Floats
     niv_mwh: Floats
     trailing_mean: Floats
+    history: list[tuple[int, float]]  # the slot and SBP of each period of the training days
     notes: list[str]
 
 
@@ -33,10 +34,20 @@ class PriceSeries:
     notes: list[str]
 
 
-def read_system_prices(path: Path, clock: Clock) -> SystemPrices:
+def read_system_prices(path: Path, clock: Clock, training_days: int = 0) -> SystemPrices:
     file = HalfHourlyFile(path, clock, [_SBP, _SSP, _NIV])
     sbp, ssp, niv_mwh = (file.complete(column) for column in (_SBP, _SSP, _NIV))
-    return SystemPrices(sbp, ssp, niv_mwh, _trailing_mean(file, (sbp + ssp) / 2), file.notes)
+    history: list[tuple[int, float]] = []
+    for back in range(training_days, 0, -1):
+        day = clock.dates[0] - timedelta(days=back)
+        prices = file.day(day, _SBP)
+        if np.isnan(prices).any():
+            cause = f"it lacks prices for {day}, one of the {training_days} training days"
+            remedy = "Lower market.training_days, or start later."
+            raise InputError(Problem(str(path), "", cause, remedy))
+        history += zip(slots_of(day).tolist(), prices.tolist(), strict=True)
+    trailing_mean = _trailing_mean(file, (sbp + ssp) / 2)
+    return SystemPrices(sbp, ssp, niv_mwh, trailing_mean, history, file.notes)
 
 
 def read_day_ahead_prices(path: Path, clock: Clock) -> PriceSeries:

@@ -1,4 +1,4 @@
-"""The uniform-price auction, and the merit order that balancing shares with it."""
+"""Call auctions: how they clear, and what they pay."""
 
 import math
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from ..arrays import Floats, sum_by
 
 # Volumes below this are rounding error.
 NEGLIGIBLE_MW = 1e-7
+PRICE_FLOOR, PRICE_CAP = -500.0, 3000.0
 
 
 class Clearing(NamedTuple):
@@ -47,3 +48,67 @@ def clear_auction(limit_price: Floats, mw: Floats) -> Clearing:
     if volume_mw <= NEGLIGIBLE_MW or not (floors.size and ceilings.size):
         return Clearing(math.nan, np.zeros(len(mw)))
     return Clearing(float(floors.max() + ceilings.min()) / 2, sold_mw - bought_mw)
+
+
+class MeritOrder:
+    """Clears many auctions among traders whose prices stay the same, sorting them only once."""
+
+    def __init__(self, price: Floats, cap: float = PRICE_CAP) -> None:
+        """Prices lie strictly between `PRICE_FLOOR` and `cap`."""
+        self.price, self._cap = price, cap
+        self._levels, self._level = np.unique(price, return_inverse=True)
+
+    def clear(self, low_mw: Floats, high_mw: Floats) -> Clearing:
+        """Each trader sells `high_mw` if the price is above its own, and `low_mw` if below.
+
+        Where both have one sign, the smaller is an order at any price.
+        """
+        room_mw, wanted_mw = high_mw - low_mw, -float(low_mw.sum())
+        supply_mw = np.bincount(self._level, room_mw).cumsum()
+        level = int(supply_mw.searchsorted(wanted_mw))
+        if level < len(supply_mw):
+            below_mw, above_mw = supply_mw.item(level - 1) if level else 0.0, supply_mw.item(level)
+            # Nearly always one price is partly accepted, and so is the clearing price.
+            if below_mw + NEGLIGIBLE_MW < wanted_mw < above_mw - NEGLIGIBLE_MW:
+                share = np.zeros(len(supply_mw))
+                share[:level] = 1
+                share[level] = (wanted_mw - below_mw) / (above_mw - below_mw)
+                return Clearing(self._levels.item(level), low_mw + room_mw * share[self._level])
+        must_mw = np.clip(0, low_mw, high_mw)
+        price, sold_mw = clear_auction(
+            np.concatenate([np.where(must_mw > 0, PRICE_FLOOR, self._cap), self.price, self.price]),
+            np.concatenate([must_mw, high_mw - must_mw, low_mw - must_mw]),
+        )
+        return Clearing(price, sold_mw.reshape(3, -1).sum(axis=0))
+
+
+def pay_midpoints(clearing: Clearing, own_price: Floats, must_mw: Floats) -> Floats:
+    """Each trader's GBP/h when the keenest buyer is matched with the keenest seller, and so on.
+
+    A pair trades midway between its two prices. Orders at any price, `must_mw`, are matched first
+    and count as priced at the clearing price.
+    """
+    sold_mw, traders = clearing.sold_mw, len(own_price)
+    must_mw = np.clip(must_mw, np.minimum(sold_mw, 0), np.maximum(sold_mw, 0))
+    mw = np.concatenate([must_mw, sold_mw - must_mw])
+    price = np.concatenate([np.full(traders, clearing.price), own_price])
+    queues = []
+    for side in 1, -1:
+        orders = np.flatnonzero(side * mw > 0)
+        keenness = np.where(orders < traders, -np.inf, side * price[orders])
+        orders = orders[keenness.argsort(kind="stable")]
+        ends_mw, ends_gbp = (np.r_[0, each[orders].cumsum()] for each in (mw, mw * price))
+        queues.append((side, orders, side * ends_mw, side * ends_gbp))
+    gbp_per_h = mw * price
+    for (side, orders, ends_mw, _), (_, _, other_mw, other_gbp) in zip(
+        queues, queues[::-1], strict=True
+    ):
+        gbp_per_h[orders] += side * np.diff(np.interp(ends_mw, other_mw, other_gbp))
+    each_gbp_per_h: Floats = gbp_per_h.reshape(2, -1).sum(axis=0) / 2
+    return each_gbp_per_h
+
+
+def shared_mw(mw: Floats) -> Floats:
+    """The volume that all rows have in common, by column: none if their signs differ."""
+    common_mw: Floats = np.clip(0, mw.min(axis=0), mw.max(axis=0))
+    return common_mw

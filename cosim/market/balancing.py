@@ -1,29 +1,139 @@
-"""The balancing mechanism's acceptances and the imbalance price that they set."""
+"""The system operator's acceptances, and the imbalance price that they set."""
 
-from typing import NamedTuple
+import math
+
+import numpy as np
 
 from ..arrays import Floats
 from ..clock import PERIOD_HOURS
-from .auction import NEGLIGIBLE_MW, cheapest_first
+from ..inputs.stack import Action
+from ..messages import DEVICE_KINDS
+from .auction import NEGLIGIBLE_MW, PRICE_FLOOR
+from .delivery import Acceptance, Delivery
+from .imbalance_price import Rules, price_period
+from .traders import Traders
 
 VALUE_OF_LOST_LOAD_GBP_PER_MWH = 6000.0
-# The price averaging reference: the most expensive MWh sets the imbalance price.
-PAR_MWH = 1.0
+# A trader that never delivers ranks as if it were this much dearer.
+_UNRELIABILITY_GBP_PER_MWH = 50.0
+_MEMORY = 0.9
+# The standard deviation of the change in margin between gate closure and delivery.
+_MARGIN_ERROR_MW = 700.0
 
 
-class Acceptances(NamedTuple):
-    mw: Floats  # by pair: positive for offers, negative for bids
-    imbalance_price: float
+def scarcity_price(margin_mw: float) -> float:
+    """The loss of load probability times the value of lost load."""
+    chance = math.erfc(margin_mw / _MARGIN_ERROR_MW / math.sqrt(2)) / 2
+    return chance * VALUE_OF_LOST_LOAD_GBP_PER_MWH
 
 
-def balance(short_mw: float, price: Floats, mw: Floats, index_price: float) -> Acceptances:
-    """Accept offers if the system is short, or bids if `short_mw` is negative, in price order.
+class SystemOperator:
+    def __init__(
+        self, traders: Traders, pairs: int, minimum_mw: float, rng: np.random.Generator
+    ) -> None:
+        self.remembered = np.ones(traders.size)  # the share of its acceptances that each delivered
+        self._firms, self._pairs, self._rng = traders.firms, pairs, rng
+        self._minimum_mw = max(minimum_mw, NEGLIGIBLE_MW)
+        self._reliability = traders.column("reliability", 1.0)
+        self.units_can_fail = bool((self._reliability < 1).any())
+        self._backstop_mw = traders.column("capacity_mw") * traders.of("backstop")
+        self._backstop_total_mw = float(self._backstop_mw.sum())
+        # The pairs in a row: the units', then one for each kind of each aggregator's devices.
+        self._trader = np.concatenate(
+            [
+                np.arange(traders.firms, traders.size).repeat(pairs),
+                np.arange(traders.firms).repeat(len(DEVICE_KINDS)),
+            ]
+        )
+        self._unit_pairs = pairs * (traders.size - traders.firms)
+        self._price, self._penalty = np.zeros((2, len(self._trader)))
+        self._turns = np.zeros(len(self._trader))
 
-    `price` and `mw` describe that side's pairs, whose volumes are not negative and suffice.
-    """
-    if abs(short_mw) <= NEGLIGIBLE_MW:
-        return Acceptances(0 * mw, index_price)
-    side = 1.0 if short_mw > 0 else -1.0
-    accepted_mw = cheapest_first(side * price, mw, abs(short_mw))
-    dearest_mw = cheapest_first(-side * price, accepted_mw, PAR_MWH / PERIOD_HOURS)
-    return Acceptances(side * accepted_mw, float(dearest_mw @ price / dearest_mw.sum()))
+    def remember(self, trader: int, delivered_share: float) -> None:
+        self.remembered[trader] += (1 - _MEMORY) * (delivered_share - self.remembered[trader])
+        self._rank()
+
+    def reshuffle(self) -> None:
+        """Change the order in which equal prices are accepted."""
+        draws = np.r_[np.zeros(self._firms), self._rng.random(len(self.remembered) - self._firms)]
+        self._turns = 1e-9 * draws[self._trader]
+        self._rank()
+
+    def balance(
+        self, delivery: Delivery, short_mw: float, room_mw: Floats, unit_price: Floats
+    ) -> set[int]:
+        """Accept offers if the system is short, and otherwise bids, until it balances.
+
+        `room_mw` and `unit_price` are that side's. Returns the units that fail to respond, for
+        which the operator calls on others.
+        """
+        side, left_mw = 1 if short_mw > 0 else -1, abs(short_mw)
+        firms, least_mw, first_of_firms = self._firms, self._minimum_mw, self._unit_pairs
+        price, firms_mw = self._price, []
+        price[:first_of_firms] = unit_price[firms:].ravel()
+        if side > 0 and self._backstop_total_mw:
+            room_mw = room_mw + self._backstop_mw
+        room_mw[:firms] = np.inf if delivery.offers else 0
+        if offers := delivery.offers:
+            price[first_of_firms:] = (offers.offer_price if side > 0 else offers.bid_price).ravel()
+            firms_mw = (offers.offer_mw if side > 0 else offers.bid_mw).ravel().tolist()
+        order = (self._penalty + price if side > 0 else self._penalty - price).argsort(
+            kind="stable"
+        )
+        order = order[(room_mw >= least_mw)[self._trader[order]]]
+        fails = None
+        if self.units_can_fail:
+            fails = self._rng.random(len(room_mw) - firms) >= self._reliability[firms:]
+
+        accepted, failed = [], set()
+        taken_mw: dict[int, float] = {}
+        for pair in order.tolist():
+            if left_mw < least_mw or side * price.item(pair) > VALUE_OF_LOST_LOAD_GBP_PER_MWH:
+                break
+            trader = self._trader.item(pair)
+            if trader in failed:
+                continue
+            if trader < firms:
+                mw, number = firms_mw[pair - first_of_firms], pair - first_of_firms
+                delivery.below_minimum_mw += mw if mw < least_mw else 0.0
+            else:
+                all_mw, number = room_mw.item(trader), pair % self._pairs
+                mw = min(max(all_mw / self._pairs, least_mw), all_mw - taken_mw.get(trader, 0.0))
+            if (mw := min(mw, left_mw)) < least_mw:
+                continue
+            accepted.append(Acceptance(trader, number, side * mw, price.item(pair)))
+            taken_mw[trader] = taken_mw.get(trader, 0.0) + mw
+            if fails is not None and trader >= firms and fails[trader - firms]:
+                failed.add(trader)
+            else:
+                left_mw -= mw
+        delivery.accept(accepted)
+        # Less than the minimum is left to frequency response. More means disconnection.
+        if left_mw >= least_mw and side > 0:
+            delivery.unserved_mw = left_mw
+        elif left_mw >= least_mw:
+            delivery.disconnected_mw = left_mw
+        return failed
+
+    def set_prices(self, delivery: Delivery, rules: Rules, margin_mw: float) -> None:
+        reserve_mw, actions = delivery.reserve_mw, []
+        for trader, pair, mw, price in delivery.acceptances:
+            scarcity = math.nan
+            is_reserve = self._backstop_total_mw and self._backstop_mw.item(trader)
+            # Scarcity pricing came in with the single price.
+            if not rules.dual and (is_reserve or (reserve_mw is not None and reserve_mw[trader])):
+                scarcity = scarcity_price(margin_mw + self._backstop_total_mw)
+            actions.append(Action(mw * PERIOD_HOURS, price, trader, pair, False, scarcity))
+        if delivery.unserved_mw:
+            mwh = delivery.unserved_mw * PERIOD_HOURS
+            actions.append(Action(mwh, VALUE_OF_LOST_LOAD_GBP_PER_MWH))
+        if delivery.disconnected_mw:
+            actions.append(Action(-delivery.disconnected_mw * PERIOD_HOURS, PRICE_FLOOR))
+        index_price = delivery.index_price
+        # As in the real rules, a market too thin to have an index price gives zero.
+        pricing = price_period(actions, rules, 0.0 if math.isnan(index_price) else index_price)
+        delivery.niv_mwh, delivery.sbp, delivery.ssp = pricing.niv_mwh, pricing.sbp, pricing.ssp
+
+    def _rank(self) -> None:
+        penalty = (1 - self.remembered) * _UNRELIABILITY_GBP_PER_MWH
+        self._penalty = penalty[self._trader] + self._turns

@@ -1,58 +1,169 @@
-"""Great Britain's transmission-connected plant in the mid-2020s, in round figures."""
+"""The market's units, read from a bundled table or a user's."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from ..arrays import Bools, Floats
-from .settings import MarketSettings
+from ..errors import InputError, Problem, suggest
+from ..inputs.table import Table, column_key, read_table
+from .parties import DEMAND, EMBEDDED, STORAGE, TECHNOLOGIES, THERMAL, WEATHER_DRIVEN, WIND
+from .settings import ElasticitySettings, MarketSettings
 
 _TONNES_PER_MWH_OF_GAS = 0.184
+_HOURS_A_YEAR = 8760
+_SECTORS = tuple(ElasticitySettings.model_fields)
+_PRICED = (*THERMAL, *WEATHER_DRIVEN, "interconnectors", "backstop")
+_FLEXIBLE = (*_PRICED, *STORAGE)
+_TRIPPING = (*THERMAL, *STORAGE, "interconnectors")
 
 
-class _Group(NamedTuple):
-    """Equal units, whose offer prices are listed."""
-
+class Unit(NamedTuple):
+    name: str
     technology: str
-    total_mw: float
-    cost: Floats
-    days_between_trips: float = np.inf
-    days_to_repair: float = 0.0
+    capacity_mw: float
+    variable_gbp_per_mwh: float  # with gas and its carbon
+    cost_gbp_per_mwh: float  # the price at which it breaks even: the above plus its premium
+    fixed_gbp_per_hour: float
+    ramp_mw_per_minute: float
+    energy_mwh: float
+    round_trip_efficiency: float
+    load_factor: float  # NaN if not given
+    days_between_trips: float
+    days_to_repair: float
+    reliability: float
+    weather_coupling: float
+    sector: str
 
 
-@dataclass(frozen=True)
-class Fleet:
-    """Arrays by unit. `cost` is the price in GBP/MWh below which a unit would rather not run."""
-
-    technology: tuple[str, ...]
-    capacity_mw: Floats
-    cost: Floats
-    days_between_trips: Floats
-    days_to_repair: Floats
-
-    def of(self, technology: str) -> Bools:
-        return np.array([name == technology for name in self.technology])
+class _Column(NamedTuple):
+    default: float
+    least: float
+    most: float
+    technologies: Sequence[str]
 
 
-def todays_fleet(settings: MarketSettings) -> Fleet:
-    fuel = settings.gas_gbp_per_mwh + _TONNES_PER_MWH_OF_GAS * settings.carbon_gbp_per_tonne
-    # A start costs about 60 GBP/MW, and the less efficient a unit is, the shorter its runs.
-    start_up = 60 / np.geomspace(48, 1.5, 24)
-    groups = (
-        # Negative prices stand for the cost of shutting down, and for lost subsidy.
-        _Group("nuclear", 5900, np.full(5, -75.0), 60, 12),
-        _Group("biomass", 3000, np.linspace(35, 65, 4), 40, 3),
-        _Group("ccgt", 28000, fuel / np.linspace(0.54, 0.45, 24) + 2 + start_up, 30, 2),
-        _Group("peakers", 5000, fuel / np.linspace(0.38, 0.28, 5) + np.linspace(40, 160, 5)),
-        _Group("interconnectors", 8000, np.linspace(20, 110, 8), 60, 3),
-        _Group("wind", settings.wind_capacity_mw, np.linspace(-60, 0, 4)),
+_COLUMNS = {
+    "count": _Column(1, 1, 5000, TECHNOLOGIES),
+    "capacity_mw": _Column(math.nan, 1e-3, 1e6, TECHNOLOGIES),
+    "variable_cost_gbp_per_mwh": _Column(0, -400, 2500, _FLEXIBLE),
+    "gas_mwh_per_mwh": _Column(0, 0, 10, _PRICED),
+    "premium_gbp_per_mwh": _Column(0, -400, 2500, _PRICED),
+    "fixed_cost_gbp_per_kw_year": _Column(0, 0, 1e4, TECHNOLOGIES),
+    "ramp_mw_per_minute": _Column(math.inf, 1e-3, 1e6, THERMAL),
+    "energy_mwh": _Column(math.nan, 1e-3, 1e9, STORAGE),
+    "round_trip_efficiency": _Column(math.nan, 0.1, 1, STORAGE),
+    "load_factor": _Column(math.nan, 0.01, 0.95, (*THERMAL, *WIND)),
+    "days_between_trips": _Column(math.nan, 0.1, 1e6, _TRIPPING),
+    "days_to_repair": _Column(math.nan, 0.01, 1e4, _TRIPPING),
+    "reliability": _Column(1, 0, 1, _FLEXIBLE),
+    "weather_coupling": _Column(0, 0, 2, ("interconnectors",)),
+}
+
+
+def bundled_fleets() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).with_name("fleets").glob("*.csv"))}
+
+
+def read_fleet(settings: MarketSettings) -> list[Unit]:
+    """Raises InputError with the first problem of every row."""
+    path = bundled_fleets().get(settings.fleet) or Path(settings.fleet)
+    table = read_table(path, ["name", "technology", "capacity_mw"])
+    known = ["name", "technology", "sector", *_COLUMNS]
+    problems = [
+        Problem(str(path), "header", f"there is no column '{name}'", suggest(name, known))
+        for name in table.header
+        if name and column_key(name) not in map(column_key, known)
+    ]
+    gas = settings.gas_gbp_per_mwh + _TONNES_PER_MWH_OF_GAS * settings.carbon_gbp_per_tonne
+    units: dict[str, Unit] = {}
+    for row in range(len(table.rows)):
+        try:
+            for unit in _units(table, row, gas):
+                if units.setdefault(unit.name, unit) is not unit:
+                    cause = f"another unit is called '{unit.name}'"
+                    raise InputError(table.problem(row, "name", cause, "Rename it."))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    for needed in DEMAND, (*THERMAL, *WEATHER_DRIVEN, "interconnectors"):
+        if not any(unit.technology in needed for unit in units.values()):
+            cause = f"the fleet has no {'demand' if needed is DEMAND else 'generator'}"
+            raise InputError(Problem(str(path), "", cause, f"Add one of: {', '.join(needed)}."))
+    return _with_wind(path, list(units.values()), settings.wind_capacity_mw)
+
+
+def capacity_mw(units: Sequence[Unit], technologies: Sequence[str]) -> float:
+    return sum(unit.capacity_mw for unit in units if unit.technology in technologies)
+
+
+def _units(table: Table, row: int, gas_gbp_per_mwh: float) -> list[Unit]:
+    def refuse(column: str, cause: str, remedy: str) -> InputError:
+        return InputError(table.problem(row, column, cause, remedy))
+
+    name, technology = table.text(row, "name"), table.text(row, "technology").lower()
+    if not name:
+        raise refuse("name", "the cell is empty", "Name the unit.")
+    if technology not in TECHNOLOGIES:
+        raise refuse("technology", f"'{technology}' is unknown", suggest(technology, TECHNOLOGIES))
+    required = ["capacity_mw", *["energy_mwh", "round_trip_efficiency"] * (technology in STORAGE)]
+    outage = ["days_between_trips", "days_to_repair"]
+    required += outage * any(table.text(row, column) for column in outage)
+    value = {}
+    for column, (default, least, most, technologies) in _COLUMNS.items():
+        value[column] = default
+        if table.text(row, column) or column in required:
+            if technology not in technologies:
+                raise refuse(column, f"it does not apply to {technology}", "Leave it empty.")
+            value[column] = table.number(row, column)
+            if not least <= value[column] <= most:
+                cause = f"{value[column]:g} is out of range"
+                raise refuse(column, cause, f"Give a value from {least:g} to {most:g}.")
+    count = int(value["count"])
+    if count != value["count"]:
+        raise refuse("count", f"{value['count']:g} is not a whole number", "Round it.")
+    sector = table.text(row, "sector").lower()
+    if technology in DEMAND and sector not in _SECTORS:
+        raise refuse("sector", f"'{sector}' is not a sector", suggest(sector, _SECTORS))
+    if sector and technology not in DEMAND:
+        raise refuse("sector", f"it does not apply to {technology}", "Leave it empty.")
+    variable = value["variable_cost_gbp_per_mwh"] + value["gas_mwh_per_mwh"] * gas_gbp_per_mwh
+    if technology in (*STORAGE, *EMBEDDED) and variable < 0:
+        raise refuse("variable_cost_gbp_per_mwh", "wear cannot be negative", "Give zero or more.")
+    unit = Unit(
+        name,
+        technology,
+        value["capacity_mw"],
+        variable,
+        variable + value["premium_gbp_per_mwh"],
+        value["fixed_cost_gbp_per_kw_year"] * 1000 * value["capacity_mw"] / _HOURS_A_YEAR,
+        value["ramp_mw_per_minute"],
+        value["energy_mwh"],
+        value["round_trip_efficiency"],
+        value["load_factor"],
+        value["days_between_trips"],
+        value["days_to_repair"],
+        value["reliability"],
+        value["weather_coupling"],
+        sector,
     )
-    units = [(group, cost) for group in groups for cost in group.cost]
-    return Fleet(
-        tuple(group.technology for group, _ in units),
-        np.array([group.total_mw / len(group.cost) for group, _ in units]),
-        np.array([cost for _, cost in units]),
-        np.array([group.days_between_trips for group, _ in units], dtype=float),
-        np.array([group.days_to_repair for group, _ in units], dtype=float),
-    )
+    return [unit] if count == 1 else [unit._replace(name=f"{name}_{n + 1}") for n in range(count)]
+
+
+def _with_wind(path: Path, units: list[Unit], wanted_mw: float | None) -> list[Unit]:
+    wind_mw = capacity_mw(units, WIND)
+    if wanted_mw is None or wanted_mw == wind_mw:
+        return units
+    if not wind_mw:
+        remedy = "Add a wind farm, or leave out market.wind_capacity_mw."
+        raise InputError(Problem(str(path), "", "the fleet has no wind to scale", remedy))
+    scale = wanted_mw / wind_mw
+    return [
+        unit._replace(
+            capacity_mw=unit.capacity_mw * scale, fixed_gbp_per_hour=unit.fixed_gbp_per_hour * scale
+        )
+        if unit.technology in WIND
+        else unit
+        for unit in units
+    ]

@@ -14,7 +14,7 @@ class Trade(NamedTuple):
 
 
 # Rank (the price, negated for bids), arrival number, trader, MW.
-_Resting = tuple[float, int, int, float]
+Resting = tuple[float, int, int, float]
 
 
 class OrderBook:
@@ -22,8 +22,8 @@ class OrderBook:
 
     def __init__(self) -> None:
         self.trades: list[Trade] = []
-        self._asks: list[_Resting] = []
-        self._bids: list[_Resting] = []
+        self._asks: list[Resting] = []
+        self._bids: list[Resting] = []
         self._arrivals = 0
 
     def submit(self, trader: int, mw: float, limit_price: float, *, rest: bool = True) -> float:
@@ -51,9 +51,12 @@ class OrderBook:
             heappush(own, (rank, self._arrivals, trader, left_mw))
         return mw - left_mw if selling else mw + left_mw
 
-    def cancel_all(self) -> None:
-        self._asks.clear()
-        self._bids.clear()
+    def reopen(self, asks: list[Resting], bids: list[Resting]) -> None:
+        """Replace every order. Each side is best first, with arrival numbers that are not positive.
+
+        The two sides must not cross.
+        """
+        self._asks, self._bids = asks, bids
 
     def take_trades(self) -> list[Trade]:
         """The trades since the last call."""

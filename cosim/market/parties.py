@@ -1,15 +1,26 @@
-"""The names that the market's own parties have in the accounts."""
+"""The technologies of the market's own units, which are also their parties in the accounts."""
 
 from ..ledger import EXCHANGE, HOUSEHOLDS, NETWORK_OPERATOR, SYSTEM_OPERATOR
 
-TECHNOLOGIES = ("nuclear", "biomass", "ccgt", "peakers", "interconnectors", "wind")
-# Traders that cannot choose their volume, in the order in which they follow the units.
-INFLEXIBLE = ("embedded_wind", "embedded_solar", "suppliers")
+THERMAL = ("nuclear", "coal", "biomass", "ccgt", "peakers")
+WIND = ("onshore_wind", "offshore_wind")
+WEATHER_DRIVEN = (*WIND, "solar")
+STORAGE = ("pumped_storage", "battery_storage")
+EMBEDDED = ("embedded_wind", "embedded_solar")
+DEMAND = ("suppliers", "small_demand", "large_demand")
+TECHNOLOGIES = (
+    *THERMAL,
+    *WEATHER_DRIVEN,
+    *STORAGE,
+    "interconnectors",
+    "backstop",
+    *EMBEDDED,
+    *DEMAND,
+)
 # With published prices.
 COUNTERPARTIES = ("rest_of_market", "suppliers")
 RESERVED_NAMES = (
     *TECHNOLOGIES,
-    *INFLEXIBLE,
     *COUNTERPARTIES,
     EXCHANGE,
     SYSTEM_OPERATOR,

@@ -9,9 +9,10 @@ from ..arrays import Floats
 from ..clock import PERIOD_HOURS, Clock
 from ..inputs.prices import SystemPrices
 from ..messages import Order
-from .delivery import Delivery
+from .delivery import Acceptance, Delivery
 from .orderbook import Trade
 from .parties import COUNTERPARTIES
+from .price_signal import PriceSignal
 from .venue import Venue
 
 
@@ -24,19 +25,26 @@ class PublishedMarket(Venue):
         system: SystemPrices,
         day_ahead_price: Floats,
         index_price: Floats,
+        minimum_mw: float,
+        signal: PriceSignal | None,
     ) -> None:
-        super().__init__(clock, firms, COUNTERPARTIES, demand_mw)
+        super().__init__(clock, firms, COUNTERPARTIES, demand_mw, signal)
+        self._minimum_mw = minimum_mw
         self._system = system
         self._day_ahead_price = day_ahead_price
         self._index_price = index_price
         self._counterparty = self.firms
 
-    def hold_auction(self, period: int, firms_mw: Floats) -> Delivery:
-        price, sold_mw = self._day_ahead_price.item(period), np.zeros(self.traders)
-        if not math.isnan(price):
-            sold_mw[: self.firms] = firms_mw
-            sold_mw[self._counterparty] = -firms_mw.sum()
-        return Delivery(price, sold_mw)
+    def hold_auction(self, periods: range, firms_mw: Floats) -> None:
+        for period, mw in zip(periods, firms_mw, strict=True):
+            self.deliveries[period] = delivery = Delivery(self.traders)
+            delivery.day_ahead_price = price = self._day_ahead_price.item(period)
+            delivery.auctioned = True
+            if not math.isnan(price):
+                delivery.day_ahead_mw[: self.firms] = mw
+                delivery.day_ahead_mw[self._counterparty] = -mw.sum()
+                delivery.contracted_mw += delivery.day_ahead_mw
+                delivery.trading_gbp += delivery.day_ahead_mw * price * PERIOD_HOURS
 
     def trade(self, order: Order) -> float:
         delivery, price = self.deliveries[order.period], self._index_price.item(order.period)
@@ -53,21 +61,24 @@ class PublishedMarket(Venue):
     def close_gate(self, period: int) -> None:
         self.deliveries[period].intraday_price = self._index_price.item(period)
 
-    def deliver(self, period: int) -> Floats:
-        delivery, system, firms = self.deliveries[period], self._system, self.firms
+    def deliver(self, period: int) -> None:
+        delivery, system = self.deliveries[period], self._system
         delivery.niv_mwh = system.niv_mwh.item(period)
         delivery.sbp, delivery.ssp = system.sbp.item(period), system.ssp.item(period)
         # The rest of the market delivers exactly what it traded with the aggregators.
         delivery.metered_mw[self._counterparty] = delivery.contracted_mw[self._counterparty]
         offers = delivery.offers
         if offers is None or delivery.niv_mwh == 0:
-            return self.no_acceptances()
+            return
         if delivery.niv_mwh > 0:
-            price, mw = offers.offer_price, offers.offer_mw
-            share = np.where((price <= delivery.sbp) & (mw > 0), 1.0, 0.0)
+            side, limit, price, mw = 1, delivery.sbp, offers.offer_price, offers.offer_mw
         else:
-            price, mw = offers.bid_price, offers.bid_mw
-            share = np.where((price >= delivery.ssp) & (mw > 0), -1.0, 0.0)
-        delivery.accepted_mw[:firms] = (share * mw).sum(axis=1)
-        delivery.balancing_gbp[:firms] = (share * mw * price).sum(axis=1) * PERIOD_HOURS
-        return share
+            side, limit, price, mw = -1, delivery.ssp, offers.bid_price, offers.bid_mw
+        in_merit = (side * price <= side * limit) & (mw > 0)
+        delivery.below_minimum_mw = float(mw[in_merit & (mw < self._minimum_mw)].sum())
+        delivery.accept(
+            [
+                Acceptance(firm, kind, side * mw.item(firm, kind), price.item(firm, kind))
+                for firm, kind in np.argwhere(in_merit & (mw >= self._minimum_mw)).tolist()
+            ]
+        )

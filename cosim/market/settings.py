@@ -1,18 +1,84 @@
-"""The scenario's `market` block. Real system prices replace everything that it describes."""
+"""The scenario's `market` block. Real system prices replace most of what it describes."""
 
-from ..settings import NonNegative, Settings
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ..devices.elastic import Elasticity
+from ..errors import suggest
+from ..settings import NonNegative, Positive, Settings, Share
+from .timetable import TimetableSettings
+
+_STRATEGIES = ("cost", "random", "roth-erev")
+# The keys that still apply when prices are real.
+PRICE_TAKER_KEYS = ("balancing_minimum_mw", "training_days")
+
+
+class LearningSettings(Settings):
+    largest_markup_gbp_per_mwh: Positive = 25.0
+    markups: int = Field(default=6, ge=2, le=1000)
+    """How many evenly spaced mark-ups, from zero to the largest, a unit chooses among."""
+    recency: float = Field(default=0.1, gt=0, le=1)
+    experimentation: Share = 0.2
+    temperature: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _is_stable(self) -> Self:
+        if self.experimentation / (self.markups - 1) >= self.recency:
+            cause = "the propensities of mark-ups that are never tried would grow without limit"
+            raise ValueError(cause, "Keep experimentation / (markups - 1) below recency.")
+        return self
+
+
+class ElasticitySettings(Settings):
+    residential: Elasticity = 0.0
+    commercial: Elasticity = 0.0
+    industrial: Elasticity = 0.0
 
 
 class MarketSettings(Settings):
+    fleet: str = "gb-2024"
+    """A bundled fleet's name, or a CSV file of units."""
     gas_gbp_per_mwh: NonNegative = 28.0
     """The price of gas, per MWh of fuel."""
     carbon_gbp_per_tonne: NonNegative = 55.0
     """The emissions allowance price plus carbon price support."""
-    wind_capacity_mw: NonNegative = 23000.0
-    """Transmission-connected wind."""
-    intraday_spread_gbp_per_mwh: NonNegative = 1.5
-    """How far from its cost a unit quotes in the intraday book."""
-    balancing_markup_gbp_per_mwh: NonNegative = 20.0
-    """How far from its cost a unit prices its balancing offers and bids."""
+    wind_capacity_mw: NonNegative | None = None
+    """Scales the fleet's transmission-connected wind to this total."""
     outages: bool = True
     """Whether power stations trip."""
+    timetable: TimetableSettings = TimetableSettings()
+    strategy: str = "cost"
+    """How generators price themselves: `cost`, `random` or `roth-erev`.
+
+    `FILE.py:CLASS` or `MODULE:CLASS` runs a user's own code, so it needs `--allow-code`."""
+    learning: LearningSettings = LearningSettings()
+    training_days: int = Field(default=0, ge=0, le=3650)
+    """Days of the market alone before the run. Units learn, and the reference price is set."""
+    elasticity: ElasticitySettings = ElasticitySettings()
+    """Of national demand, by sector."""
+    intraday_spread_gbp_per_mwh: NonNegative = 1.5
+    """How far from its price a unit quotes in the intraday book."""
+    balancing_markup_gbp_per_mwh: NonNegative = 20.0
+    """How far from its cost a unit prices its first offer and bid."""
+    balancing_pairs: int = Field(default=5, ge=1, le=5)
+    """Bid-offer pairs on each side of a unit's notification."""
+    balancing_minimum_mw: NonNegative = 1.0
+    """No smaller offer or bid is accepted."""
+    reserve_mw: NonNegative = 0.0
+    """Headroom that the system operator buys a day ahead."""
+    record_units: bool = False
+    """Whether to record each unit's output, revenue and cost."""
+
+    @field_validator("strategy")
+    @classmethod
+    def _is_known(cls, strategy: str) -> str:
+        source, _, name = strategy.rpartition(":")
+        if strategy not in _STRATEGIES and not (source and name.isidentifier()):
+            remedy = f"{suggest(strategy, _STRATEGIES)} Your own is written FILE.py:CLASS."
+            raise ValueError(f"there is no strategy '{strategy}'", remedy)
+        return strategy
+
+    @property
+    def elastic(self) -> bool:
+        return any(value for _, value in self.elasticity)

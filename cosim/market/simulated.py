@@ -1,29 +1,38 @@
 """A market whose prices come from a simulated national fleet, which aggregators can move."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats, sum_by
-from ..clock import GATE_CLOSURE_PERIODS, PERIOD_HOURS, PERIOD_SECONDS, Clock
+from ..arrays import Floats
+from ..clock import GATE_CLOSURE_PERIODS, PERIOD_SECONDS, Clock
 from ..inputs.forecast import Series
 from ..inputs.national import National
-from ..messages import DEVICE_KINDS, Order
+from ..messages import Order, Row
 from ..randomness import stream
-from .auction import NEGLIGIBLE_MW, clear_auction
-from .balancing import VALUE_OF_LOST_LOAD_GBP_PER_MWH, balance
+from .availability import Availability
+from .balancing import SystemOperator
+from .bidding import Bidding
 from .delivery import Delivery
-from .fleet import todays_fleet
-from .parties import INFLEXIBLE
+from .exchange import FINAL, Exchange
+from .fleet import Unit
+from .imbalance_price import ERAS, rules_on
+from .limits import Limits
+from .price_signal import PriceSignal
+from .records import Records
 from .settings import MarketSettings
-from .system import System
+from .strategies import Strategy
+from .timetable import DAY_AHEAD_AT, AuctionSettings, seconds_at, spans
+from .traders import Traders
 from .venue import Process, Venue
 
-PRICE_FLOOR, PRICE_CAP = -500.0, 3000.0
 # Units revisit a period this many periods before it starts, at a quarter past or to the hour.
-_ROUND_LEADS = (GATE_CLOSURE_PERIODS + 1, 12)
+_ROUND_LEADS = range(GATE_CLOSURE_PERIODS + 1, 16, 6)
 _DAY_SECONDS = 86400
+
+_Event = tuple[float, Callable[[], None]]
 
 
 class SimulatedMarket(Venue):
@@ -32,137 +41,152 @@ class SimulatedMarket(Venue):
         clock: Clock,
         firms: Sequence[str],
         settings: MarketSettings,
+        units: Sequence[Unit],
         national: National,
-        wind_mw: Series,
         seed: int,
+        *,
+        metered_wind_mw: Series | None = None,
+        strategy: Strategy | None = None,
+        signal: PriceSignal | None = None,
     ) -> None:
-        self._fleet = fleet = todays_fleet(settings)
-        super().__init__(clock, firms, fleet.technology + INFLEXIBLE, national.demand_mw)
-        self._settings = settings
-        self._system = System(clock, fleet, national, wind_mw)
-        self._units = slice(self.firms, self.firms + len(fleet.cost))
-        self._inflexible = slice(self._units.stop, None)
-        self._cost = np.zeros(self.traders)
-        self._cost[self._units] = fleet.cost
-        self._is_unit = np.zeros(self.traders, dtype=bool)
-        self._is_unit[self._units] = True
-        self._is_wind = np.zeros(self.traders, dtype=bool)
-        self._is_wind[self._units] = fleet.of("wind")
-        self._arrivals = stream(seed, "market/arrivals")
-        self.env.process(self._intraday())
-        if settings.outages:
-            for unit in np.flatnonzero(fleet.days_to_repair).tolist():
-                self._start_outages(unit, stream(seed, f"market/outages/{unit}"))
+        self._traders = traders = Traders(len(firms), units)
+        self._availability = available = Availability(clock, traders, national, metered_wind_mw)
+        super().__init__(clock, firms, traders.technology, available.demand_mw, signal)
+        self.supplier = traders.supplier
+        if signal and settings.elastic:
+            available.respond(settings.elasticity, signal)
+        self._settings, self._timing = settings, settings.timetable.value
+        self._leads = _ROUND_LEADS[: self._timing("book_rounds")]
+        self._rules = [
+            rules_on(self._timing("imbalance_rules_of") or day) or ERAS[0] for day in clock.dates
+        ]
+        deliveries = self.deliveries
+        self.limits = Limits(traders, deliveries)
+        turns, arrivals = stream(seed, "market/turns"), stream(seed, "market/arrivals")
+        self._bidding = Bidding(
+            clock, traders, settings, strategy, deliveries, available.tightness, turns
+        )
+        self._exchange = Exchange(
+            clock, traders, settings, available, self.limits, self._bidding, deliveries, arrivals
+        )
+        pairs, minimum_mw = settings.balancing_pairs, settings.balancing_minimum_mw
+        self.operator = SystemOperator(traders, pairs, minimum_mw, stream(seed, "market/operator"))
+        self._records = Records(traders, settings)
+        self.tables += self._records.tables
 
-    def hold_auction(self, period: int, firms_mw: Floats) -> Delivery:
-        mw = np.concatenate([firms_mw, self._system.expected_mw(period)])
-        any_price = np.where(mw > 0, PRICE_FLOOR, PRICE_CAP)
-        return Delivery(*clear_auction(np.where(self._is_unit, self._cost, any_price), mw))
+        events = [event for day in range(len(clock.dates) - 2) for event in self._events(day)]
+        events.sort(key=lambda event: event[0])
+        self._before_the_run = [event for event in events if event[0] <= 0]
+        self.env.process(self._calendar([event for event in events if event[0] > 0]))
+        if self._leads:
+            self.env.process(self._intraday())
+        for number, unit in enumerate(units):
+            if settings.outages and not math.isnan(unit.days_to_repair):
+                self._start_outages(number, stream(seed, f"market/outages/{unit.name}"))
+
+    def hold_auction(self, periods: range, firms_mw: Floats) -> None:
+        # The lead-in has no day before it, so all of that day's events open the run.
+        opening, self._before_the_run = self._before_the_run, []
+        closes_s = seconds_at(self.clock, -1, DAY_AHEAD_AT)
+        for action in (action for at_s, action in opening if at_s <= closes_s):
+            action()
+        half_hours = [range(period, period + 1) for period in periods]
+        self._exchange.auction(half_hours, self._timing("day_ahead_payment"), firms_mw)
+        prices = [self.deliveries[period].day_ahead_price for period in periods]
+        self._bidding.day_ahead_by_slot[self.clock.slot[periods]] = prices
+        self.operator.reshuffle()
+        for action in (action for at_s, action in opening if at_s > closes_s):
+            action()
 
     def trade(self, order: Order) -> float:
         delivery = self.deliveries[order.period]
+        if delivery.closed:
+            return 0.0
         traded_mw = delivery.book.submit(order.firm, order.mw, order.limit_price, rest=False)
         delivery.enter(delivery.book.take_trades())
         return traded_mw
 
     def close_gate(self, period: int) -> None:
-        delivery = self.deliveries[period]
-        delivery.book.cancel_all()
-        unsold_mw = self._expected_mw(period) - delivery.contracted_mw
-        delivery.withheld_mw = np.maximum(unsold_mw, 0) * self._is_unit
+        self._exchange.notify([period], FINAL, fresh=not self._leads)
 
-    def deliver(self, period: int) -> Floats:
-        delivery, firms, units = self.deliveries[period], self.firms, self._units
-        offers = delivery.offers
-        notified_mw = offers.notified_mw if offers else np.zeros(firms)
-        available_mw = np.concatenate([notified_mw, self._system.outturn_mw(period)])
-        output_mw = available_mw - delivery.withheld_mw
-        output_mw[units] = np.maximum(output_mw[units], 0)
-        short_mw = -float(output_mw.sum())
+    def deliver(self, period: int) -> None:
+        delivery, firms, limits = self.deliveries[period], self.firms, self.limits
+        if period:
+            self._availability.observe(period - 1)
+        limits.rewind()
+        low_mw, high_mw = limits.narrow(period, self._availability.outturn_mw(period))
+        # Wind and solar that planned to give all they had give all that comes.
+        wanted_mw = np.where(delivery.free, high_mw, delivery.notified_mw)
+        output_mw = np.minimum(np.maximum(wanted_mw, low_mw), high_mw)
+        output_mw[:firms] = delivery.offers.notified_mw if delivery.offers else 0
+        short_mw, prices = -float(output_mw.sum()), self._bidding.of(period)
+        limit_mw, price = (high_mw, prices.offers) if short_mw > 0 else (low_mw, prices.bids)
+        room_mw = limits.room_mw(period, short_mw, limit_mw, output_mw)
+        failed = self.operator.balance(delivery, short_mw, room_mw, price)
+        margin_mw, imbalance_mw = delivery.indicated_mw[FINAL]
+        rules = self._rules[self.clock.day.item(period)]
+        self.operator.set_prices(delivery, rules, margin_mw + imbalance_mw)
 
-        # One pair for each trader, then one for each kind of each aggregator's devices.
-        markup, mw = self._settings.balancing_markup_gbp_per_mwh, np.zeros(self.traders)
-        if short_mw > 0:
-            price = self._cost + markup
-            mw[units] = available_mw[units] - output_mw[units]
-            # The last resort is to disconnect demand.
-            price[-1], mw[-1] = VALUE_OF_LOST_LOAD_GBP_PER_MWH, short_mw
-            pairs = (offers.offer_price, offers.offer_mw) if offers else None
-        else:
-            price = self._cost - markup
-            mw[units] = output_mw[units]
-            # The last resort is to disconnect embedded generation.
-            price[self._inflexible] = PRICE_FLOOR
-            mw[self._inflexible] = np.maximum(output_mw[self._inflexible], 0)
-            pairs = (offers.bid_price, offers.bid_mw) if offers else None
-        firms_price, firms_mw = pairs or (self.no_acceptances(), self.no_acceptances())
-        price = np.concatenate([price, firms_price.ravel()])
-        mw = np.concatenate([mw, firms_mw.ravel()])
-        trader = np.concatenate(
-            [np.arange(self.traders), np.arange(firms).repeat(len(DEVICE_KINDS))]
-        )
+        delivery.planned_mw = output_mw + delivery.accepted_mw
+        for trader in failed:
+            delivery.planned_mw[trader] = output_mw[trader]
+        delivery.metered_mw[firms:] = delivery.planned_mw[firms:]
+        limits.delivered(period)
+        if self.operator.units_can_fail:
+            for trader in sorted({each.trader for each in delivery.acceptances}):
+                if trader >= firms:
+                    self.remember(trader, delivery.charge_non_delivery(trader, output_mw[trader]))
 
-        traded = not math.isnan(delivery.intraday_price)
-        index_price = delivery.intraday_price if traded else delivery.day_ahead_price
-        accepted_mw, delivery.sbp = balance(short_mw, price, mw, index_price)
-        delivery.ssp = delivery.sbp
-        delivery.niv_mwh = float(accepted_mw.sum()) * PERIOD_HOURS
-        delivery.accepted_mw = sum_by(trader, accepted_mw, self.traders)
-        delivery.balancing_gbp = sum_by(trader, accepted_mw * price * PERIOD_HOURS, self.traders)
-        delivery.metered_mw[firms:] = (output_mw + delivery.accepted_mw)[firms:]
-        firms_accepted_mw = accepted_mw[self.traders :].reshape(firms_mw.shape)
-        return firms_accepted_mw / np.maximum(firms_mw, NEGLIGIBLE_MW)
+    def remember(self, trader: int, delivered_share: float) -> None:
+        self.operator.remember(trader, delivered_share)
 
-    def _expected_mw(self, period: int) -> Floats:
-        return np.concatenate([np.zeros(self.firms), self._system.expected_mw(period)])
+    def settled(self, period: int, delivery: Delivery) -> list[Row]:
+        rows = self._records.rows(period, delivery, self._bidding.of(period).cost)
+        self._bidding.settled(period, delivery)
+        return rows
+
+    def _events(self, day: int) -> list[_Event]:
+        """A delivery day's timetable. Events at the same time keep this order."""
+        exchange, periods, value = self._exchange, self.clock.periods_of(day), self._timing
+        at = partial(seconds_at, self.clock, day - 1)
+        events: list[_Event] = []
+        if self._settings.reserve_mw:
+            events.append((at(value("reserve_auction")), partial(exchange.buy_reserve, periods)))
+        for auction in value("auctions"):
+            closes_s = seconds_at(self.clock, day if auction.same_day_from else day - 1, auction.at)
+            events.append((closes_s, partial(self._hold, day, auction)))
+        for time in value("notifications"):
+            events.append((at(time), partial(exchange.notify, periods, time)))
+        if value("gate_closure") != "rolling":
+            events.append((at(value("gate_closure")), partial(exchange.notify, periods, FINAL)))
+        return events
+
+    def _hold(self, day: int, auction: AuctionSettings) -> None:
+        first = int(self.env.now // PERIOD_SECONDS) + GATE_CLOSURE_PERIODS + 1 if day else 0
+        if auction.same_day_from:
+            from_s = seconds_at(self.clock, day, auction.same_day_from)
+            first = max(first, math.ceil(from_s / PERIOD_SECONDS))
+        on_sale = [span for span in spans(self.clock, day, auction.product) if span[0] >= first]
+        self._exchange.auction(on_sale, auction.payment)
+
+    def _calendar(self, events: list[_Event]) -> Process:
+        for at_s, action in events:
+            yield self.env.timeout(at_s - self.env.now)
+            action()
 
     def _intraday(self) -> Process:
         yield self.env.timeout(PERIOD_SECONDS / 2)
         for now in range(self.clock.steps):
-            if now:
-                self._system.observe(now - 1)
-            for lead in _ROUND_LEADS:
-                self._trading_round(now + lead)
+            self._exchange.quote([now + lead for lead in self._leads])
             yield self.env.timeout(PERIOD_SECONDS)
-
-    def _trading_round(self, period: int) -> None:
-        """Everyone but the aggregators quotes afresh, and trades towards the latest forecast."""
-        delivery = self.deliveries[period]
-        book, spread = delivery.book, self._settings.intraday_spread_gbp_per_mwh
-        book.cancel_all()
-        expected_mw = self._expected_mw(period).tolist()
-        sold_mw, cost = delivery.contracted_mw.tolist(), self._cost.tolist()
-        is_unit, is_wind = self._is_unit.tolist(), self._is_wind.tolist()
-        # Standing quotes go in first, and set the prices for those who must trade.
-        late_quotes, urgent = [], []
-        for trader in (self.firms + self._arrivals.permutation(self.traders - self.firms)).tolist():
-            unsold_mw = expected_mw[trader] - sold_mw[trader]
-            if not is_unit[trader]:
-                urgent.append((trader, unsold_mw))
-                continue
-            if unsold_mw < -NEGLIGIBLE_MW:
-                urgent.append((trader, unsold_mw))
-            elif unsold_mw > NEGLIGIBLE_MW:
-                if is_wind[trader] or cost[trader] < delivery.day_ahead_price:
-                    late_quotes.append((trader, unsold_mw))
-                else:
-                    book.submit(trader, unsold_mw, cost[trader] + spread)
-            running_mw = sold_mw[trader] if unsold_mw > 0 else expected_mw[trader]
-            if running_mw > NEGLIGIBLE_MW:
-                book.submit(trader, -running_mw, cost[trader] - spread)
-        for trader, mw in late_quotes:
-            book.submit(trader, mw, cost[trader] + spread)
-        for trader, mw in urgent:
-            book.submit(trader, mw, PRICE_FLOOR if mw > 0 else PRICE_CAP, rest=False)
-        delivery.enter(book.take_trades())
 
     def _start_outages(self, unit: int, rng: np.random.Generator) -> None:
         """A unit starts out of service as often as it is in the long run."""
-        working_s = self._fleet.days_between_trips[unit] * _DAY_SECONDS
-        repair_s = self._fleet.days_to_repair[unit] * _DAY_SECONDS
+        working_s = self._traders.units[unit].days_between_trips * _DAY_SECONDS
+        repair_s = self._traders.units[unit].days_to_repair * _DAY_SECONDS
         out = rng.random() < repair_s / (working_s + repair_s)
         out_s = rng.exponential(repair_s) if out else 0.0
-        self._system.trip(unit, out_s)
+        self._availability.trip(unit, out_s)
         self.env.process(self._outages(unit, rng, out_s, working_s, repair_s))
 
     def _outages(
@@ -171,7 +195,7 @@ class SimulatedMarket(Venue):
         while True:
             yield self.env.timeout(out_s + rng.exponential(working_s))
             out_s = rng.exponential(repair_s)
-            self._system.trip(unit, self.env.now + out_s)
-            now = int(self.env.now // PERIOD_SECONDS)
-            for lead in range(_ROUND_LEADS[0], _ROUND_LEADS[-1] + 1):
-                self._trading_round(now + lead)
+            self._availability.trip(unit, self.env.now + out_s)
+            if self._leads:
+                now = int(self.env.now // PERIOD_SECONDS)
+                self._exchange.quote(range(now + _ROUND_LEADS[0], now + _ROUND_LEADS[-1] + 1))

@@ -27,6 +27,7 @@ from ..messages import (
     Trading,
 )
 from .delivery import Delivery
+from .price_signal import PriceSignal
 
 Process = Generator[simpy.Event, None, None]
 
@@ -55,17 +56,22 @@ _TRADING = TableSpec.of(
         "imbalance_gbp": "GBP",
     },
 )
+_BALANCING = TableSpec.of("balancing", {"below_minimum_mw": "MW", "non_delivery_gbp": "GBP"})
 
 
 class Venue(ABC):
     """Runs the SimPy events that every market has. A subclass says how prices form.
 
-    Traders are the aggregators, then `others`, each given by the party that owns it. The last
-    of them supplies the households.
+    Traders are the aggregators, then `others`, each given by the party that owns it.
     """
 
     def __init__(
-        self, clock: Clock, firms: Sequence[str], others: Sequence[str], demand_mw: Floats
+        self,
+        clock: Clock,
+        firms: Sequence[str],
+        others: Sequence[str],
+        demand_mw: Floats,
+        signal: PriceSignal | None,
     ) -> None:
         self.clock = clock
         self.firms = len(firms)
@@ -73,11 +79,14 @@ class Venue(ABC):
         operators = (EXCHANGE, SYSTEM_OPERATOR, NETWORK_OPERATOR)
         self.parties = (*firms, *dict.fromkeys(others), *operators, HOUSEHOLDS)
         self.ledger = Ledger(self.parties)
-        self.tables = (_MARKET, _TRADING, self.ledger.table)
+        self.tables = [_MARKET, _TRADING, _BALANCING, self.ledger.table]
+        self.supplier = self.traders - 1  # of the feeders' households
+        self.signal = signal
         self.deliveries: dict[int, Delivery] = {}
         self.env = simpy.Environment()
         self._owner = np.array([self.parties.index(name) for name in (*firms, *others)])
         self._demand_mw = demand_mw
+        self._exchange_party, self._operator_party = map(self.parties.index, operators[:2])
         self._auction_days = {clock.auction_period(day): day for day in range(len(clock.dates))}
         self._inbox: tuple[Trading | None, Sequence[Metering]] = (None, ())
         self._outbox: list[tuple[MarketNews, list[Row]]] = []
@@ -93,8 +102,8 @@ class Venue(ABC):
         return self._outbox.pop()
 
     @abstractmethod
-    def hold_auction(self, period: int, firms_mw: Floats) -> Delivery:
-        """Clear one period a day ahead. The aggregators' volumes are at any price."""
+    def hold_auction(self, periods: range, firms_mw: Floats) -> None:
+        """Clear a day's half-hours. The aggregators' volumes, [period, firm], are at any price."""
 
     @abstractmethod
     def trade(self, order: Order) -> float:
@@ -104,11 +113,15 @@ class Venue(ABC):
     def close_gate(self, period: int) -> None: ...
 
     @abstractmethod
-    def deliver(self, period: int) -> Floats:
-        """Balance the period and price it. Returns `MarketNews.accepted_share`."""
+    def deliver(self, period: int) -> None:
+        """Balance the period and price it. An aggregator's pairs are numbered by kind of device."""
 
-    def no_acceptances(self) -> Floats:
-        return np.zeros((self.firms, len(DEVICE_KINDS)))
+    def remember(self, trader: int, delivered_share: float) -> None:  # noqa: B027
+        """Learn how much of its acceptances a trader delivered."""
+
+    def settled(self, period: int, delivery: Delivery) -> list[Row]:
+        """Rows for any further tables."""
+        return []
 
     def _timetable(self) -> Process:
         """What happens on the half-hour, in the order in which it happens."""
@@ -121,13 +134,16 @@ class Venue(ABC):
             self.deliveries[closing].offers = trading.balancing if trading else None
             for period in range(closing if now else 0, closing + 1):
                 self.close_gate(period)
-            accepted_share = self.deliver(now)
+            self.deliver(now)
+            delivery = self.deliveries[now]
+            if self.signal:
+                self.signal.observe(self.clock.slot.item(now), delivery.sbp)
             settled = now - SETTLEMENT_LAG_PERIODS
             rows = self._settle(settled, metering) if settled >= 0 else []
             day = self._auction_days.get(now + 1)
             call = None if day is None else self.clock.periods_of(day)
-            price = self.deliveries[now].day_ahead_price
-            news = MarketNews(now, price, call, auction, fills, accepted_share)
+            shares = self._accepted_share(delivery)
+            news = MarketNews(now, delivery.day_ahead_price, call, auction, fills, shares)
             self._outbox.append((news, rows))
             yield self.env.timeout(PERIOD_SECONDS)
 
@@ -138,41 +154,45 @@ class Venue(ABC):
         firms_mw = np.zeros((len(periods), self.firms))
         if trading and trading.day_ahead_mw is not None:
             firms_mw = trading.day_ahead_mw
-        cleared = [self.hold_auction(*each) for each in zip(periods, firms_mw, strict=True)]
-        self.deliveries.update(zip(periods, cleared, strict=True))
+        self.hold_auction(periods, firms_mw)
+        cleared = [self.deliveries[period] for period in periods]
         prices = np.array([delivery.day_ahead_price for delivery in cleared])
         sold_mw = np.array([delivery.day_ahead_mw[: self.firms] for delivery in cleared])
         return AuctionResult(periods, prices, sold_mw)
+
+    def _accepted_share(self, delivery: Delivery) -> Floats:
+        share, offers = np.zeros((self.firms, len(DEVICE_KINDS))), delivery.offers
+        for trader, kind, mw, _ in delivery.acceptances:
+            if offers and trader < self.firms:
+                offered_mw = offers.offer_mw if mw > 0 else offers.bid_mw
+                share[trader, kind] = mw / offered_mw[trader, kind]
+        return share
 
     def _settle(self, period: int, metering: Sequence[Metering]) -> list[Row]:
         delivery, firms = self.deliveries.pop(period), self.firms
         for feeder in metering:
             assert feeder.period == period
             delivery.metered_mw[:firms] += feeder.dispatch_mwh / PERIOD_HOURS
-            delivery.metered_mw[-1] += feeder.voltage_effect_mwh / PERIOD_HOURS
-        imbalance_gbp = delivery.imbalance_gbp()
+            delivery.metered_mw[self.supplier] += feeder.supplier_mwh / PERIOD_HOURS
+        for firm in range(firms):
+            if delivery.offers and delivery.accepted_mw.item(firm):
+                notified_mw = delivery.offers.notified_mw.item(firm)
+                self.remember(firm, delivery.charge_non_delivery(firm, notified_mw))
+        delivery.cash_out()
         for payer, gbp in (
-            (EXCHANGE, delivery.trading_gbp),
-            (SYSTEM_OPERATOR, delivery.balancing_gbp + imbalance_gbp),
+            (self._exchange_party, delivery.trading_gbp),
+            (self._operator_party, delivery.balancing_gbp + delivery.imbalance_gbp),
         ):
-            by_party = sum_by(self._owner, gbp, len(self.parties))
-            self.ledger.pay_each(period, self.parties.index(payer), by_party)
+            self.ledger.pay_each(period, payer, sum_by(self._owner, gbp, len(self.parties)))
         prices = (delivery.day_ahead_price, delivery.intraday_price)
         system = (delivery.niv_mwh, delivery.sbp, delivery.ssp, self._demand_mw.item(period))
-        by_trader = np.array(
-            [
-                delivery.day_ahead_mw * PERIOD_HOURS,
-                (delivery.contracted_mw - delivery.day_ahead_mw) * PERIOD_HOURS,
-                delivery.accepted_mw * PERIOD_HOURS,
-                delivery.imbalance_mwh(),
-                delivery.metered_mw * PERIOD_HOURS,
-                delivery.trading_gbp,
-                delivery.balancing_gbp,
-                imbalance_gbp,
-            ]
-        )
+        trading = delivery.accounts[:, :firms].sum(axis=1)
+        trading[1] -= trading[0]  # what was contracted after the day-ahead auction
+        trading[:5] *= PERIOD_HOURS
         return [
             Row(_MARKET, period, prices + system),
-            Row(_TRADING, period, by_trader[:, :firms].sum(axis=1)),
+            Row(_TRADING, period, trading),
+            Row(_BALANCING, period, (delivery.below_minimum_mw, delivery.non_delivery_gbp)),
             self.ledger.close(period),
+            *self.settled(period, delivery),
         ]

@@ -54,7 +54,7 @@ def summarise(store: Store) -> dict[str, Any]:
         "operator_cost_gbp": 0.0 - float(cash[NETWORK_OPERATOR].sum()),
         "feeders": feeders,
         "warnings": _warnings(store),
-        "notes": store.about["notes"],
+        "notes": store.about["notes"] + _market_notes(store),
     }
 
 
@@ -131,6 +131,22 @@ def _highest(store: Store, feeder: str, quantity: str) -> dict[str, Any]:
         if not np.isnan(highest).all():
             value, place = float(np.nanmax(highest)), columns[np.nanargmax(highest)]
     return {f"max_{table}": value, f"max_{quantity}_at": place}
+
+
+def _market_notes(store: Store) -> list[str]:
+    found = []
+    if periods := int((store.by_column("balancing")["below_minimum_mw"] > 0).sum()):
+        found.append(
+            f"In {periods} of {store.periods} periods an aggregator's offer or bid was in merit "
+            "but below the balancing mechanism's minimum size, and was passed over. See the "
+            "feeder's `represents` and market.balancing_minimum_mw (1 MW by default)."
+        )
+    if store.has("system") and (unserved_mw := store.by_column("system")["unserved_mw"]).any():
+        found.append(
+            f"The fleet left {unserved_mw.sum() * PERIOD_HOURS:,.0f} MWh of demand unserved in "
+            f"{(unserved_mw > 0).sum()} periods, which were priced at the value of lost load."
+        )
+    return found
 
 
 def _warnings(store: Store) -> list[str]:

@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 from ..errors import InputError, suggest
 from ..grid.bundled import bundled_feeders
 from ..inputs.settings import InputSettings
+from ..market.fleet import bundled_fleets
 from ..market.parties import RESERVED_NAMES
 from .document import Document, Key
 from .schema import Scenario, name_from
@@ -39,12 +40,16 @@ def checked(document: Document) -> Scenario:
     _check_feeders(document)
     _check_inputs(document)
     _check_firms(document)
-    _check_policy(document)
+    _check_code(document, "network_operator", "policy")
+    _check_code(document, "market", "strategy")
+    _check_fleet(document)
     try:
         scenario = Scenario.model_validate(data)
     except ValidationError as invalid:
         for error in invalid.errors():
             document.complain(error["loc"], *_explain(error))
+    else:
+        _check_training(document, scenario)
     if document.problems:
         raise InputError(*document.problems)
     return scenario
@@ -108,13 +113,31 @@ def _check_firms(document: Document) -> None:
             taken.append(firm["name"])
 
 
-def _check_policy(document: Document) -> None:
-    block = document.data.get("network_operator")
-    if isinstance(block, dict) and isinstance(block.get("policy"), str):
-        source, _, name = block["policy"].rpartition(":")
+def _check_code(document: Document, heading: str, key: str) -> None:
+    block = document.data.get(heading)
+    if isinstance(block, dict) and isinstance(block.get(key), str):
+        source, _, name = block[key].rpartition(":")
         if source.endswith(".py"):
-            path = _existing(document, ("network_operator", "policy"), source, "Check the path.")
-            block["policy"] = f"{path}:{name}"
+            block[key] = f"{_existing(document, (heading, key), source, 'Check the path.')}:{name}"
+
+
+def _check_fleet(document: Document) -> None:
+    block = document.data.get("market")
+    fleet = block.get("fleet") if isinstance(block, dict) else None
+    if isinstance(fleet, str) and fleet not in bundled_fleets():
+        remedy = f"Give a CSV file or a bundled name. {suggest(fleet, bundled_fleets())}"
+        document.data["market"]["fleet"] = _existing(document, ("market", "fleet"), fleet, remedy)
+
+
+def _check_training(document: Document, scenario: Scenario) -> None:
+    for heading, elastic in (
+        ("market", scenario.market.elastic),
+        ("customers", scenario.customers.elasticity),
+    ):
+        if elastic and not scenario.market.training_days:
+            cause = "elastic demand needs a reference price"
+            remedy = "Set market.training_days, for example to 100."
+            document.complain((heading, "elasticity"), cause, remedy)
 
 
 def _existing(document: Document, key: Key, written: str, remedy: str) -> str:
@@ -151,4 +174,6 @@ def _keys_in(block: Key) -> list[str]:
     model: Any = Scenario
     for part in block:
         model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
+        if type(None) in get_args(model):
+            model = get_args(model)[0]
     return [*model.model_fields, *["extends"] * (not block)]

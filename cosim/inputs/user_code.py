@@ -1,0 +1,35 @@
+"""Importing a user's own Python code, which a scenario names as FILE.py:CLASS or MODULE:CLASS."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
+from types import ModuleType
+
+from ..errors import InputError
+
+
+def import_code(
+    source: str, allow_code: bool, refuse: Callable[[str, str], InputError]
+) -> ModuleType:
+    """`refuse` makes the error to raise from a cause and a remedy."""
+    if not allow_code:
+        remedy = "If you trust it, add --allow-code (allow_code=True in Python)."
+        raise refuse(f"it runs the Python code in {source}", remedy)
+    try:
+        return _from_file(source) if source.endswith(".py") else import_module(source)
+    except Exception as error:
+        cause = f"importing {source} raised {type(error).__name__}: {error}"
+        raise refuse(cause, "Give a .py file or an installed module that imports.") from error
+
+
+def _from_file(path: str) -> ModuleType:
+    # Named after its path, so that it cannot take the place of an installed module.
+    name = f"cosim_user_{hashlib.sha256(path.encode()).hexdigest()[:12]}"
+    spec = spec_from_file_location(name, path)
+    assert spec is not None
+    assert spec.loader is not None
+    module = sys.modules[name] = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

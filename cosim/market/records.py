@@ -1,0 +1,71 @@
+"""The simulated market's own result tables, with each unit's accounts."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, sum_by
+from ..clock import PERIOD_HOURS
+from ..messages import Row, TableSpec
+from .delivery import Delivery
+from .exchange import FINAL
+from .parties import STORAGE
+from .settings import MarketSettings
+from .traders import Traders
+
+_NOT_POSTED = (math.nan, math.nan)
+
+
+class Records:
+    def __init__(self, traders: Traders, settings: MarketSettings) -> None:
+        self._traders, units = traders, traders.units
+        times = sorted(set(settings.timetable.value("notifications")))
+        self._labels = [*times, FINAL]
+        suffixes = [*(f"_{time.replace(':', '')}" for time in times), ""]
+        system = {f"{name}{when}_mw": "MW" for when in suffixes for name in ("margin", "imbalance")}
+        system |= {"unserved_mw": "MW", "disconnected_mw": "MW", "reserve_mw": "MW"}
+        system |= {"reserve_price": "GBP/MW/h", "index_price": "GBP/MWh"}
+        technologies = tuple(dict.fromkeys(traders.technology))
+        self._technology = np.array([technologies.index(each) for each in traders.technology])
+        self.tables = [
+            TableSpec.of("system", system),
+            TableSpec.uniform("technology_mw", technologies, "MW"),
+        ]
+        if settings.record_units:
+            names = tuple(unit.name for unit in units)
+            self.tables += [
+                TableSpec.uniform("unit_mw", names, "MW"),
+                TableSpec.uniform("unit_revenue_gbp", names, "GBP"),
+                TableSpec.uniform("unit_cost_gbp", names, "GBP"),
+            ]
+        self._fixed_gbp = np.array([unit.fixed_gbp_per_hour for unit in units]) * PERIOD_HOURS
+        self._variable = np.array([unit.variable_gbp_per_mwh for unit in units])
+        self._foreign = np.array([unit.technology == "interconnectors" for unit in units])
+        # A store wears as it discharges. An interconnector that exports earns the foreign price.
+        self._least_mw = np.array([0 if u.technology in STORAGE else -np.inf for u in units])
+
+    def rows(self, period: int, delivery: Delivery, cost: Floats) -> list[Row]:
+        firms, unit = self._traders.firms, self._traders.unit
+        posted = (delivery.indicated_mw.get(label, _NOT_POSTED) for label in self._labels)
+        system = (
+            *(mw for pair in posted for mw in pair),
+            delivery.unserved_mw,
+            delivery.disconnected_mw,
+            0.0 if delivery.reserve_mw is None else float(delivery.reserve_mw.sum()),
+            delivery.reserve_price,
+            delivery.index_price,
+        )
+        metered_mw = delivery.metered_mw[firms:]
+        rows = [
+            Row(self.tables[0], period, system),
+            Row(self.tables[1], period, sum_by(self._technology, metered_mw, 0)),
+        ]
+        if len(self.tables) > len(rows):
+            mw = sum_by(unit, metered_mw, 0)
+            gbp = delivery.trading_gbp + delivery.balancing_gbp + delivery.imbalance_gbp
+            # An interconnector's cost is the foreign price, which varies.
+            variable = np.where(self._foreign, cost[firms : firms + len(mw)], self._variable)
+            cost_gbp = self._fixed_gbp + variable * PERIOD_HOURS * np.maximum(mw, self._least_mw)
+            columns = mw, sum_by(unit, gbp[firms:], 0), cost_gbp
+            rows += [Row(t, period, c) for t, c in zip(self.tables[2:], columns, strict=True)]
+        return rows

@@ -1,0 +1,38 @@
+"""Everyone who trades, laid out as the arrays that the simulated market works on."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from .fleet import Unit
+from .parties import DEMAND, STORAGE, THERMAL, WEATHER_DRIVEN
+
+
+class Traders:
+    """The aggregators, then the units, then the stores' charging sides.
+
+    Each has one price, above which it wants its highest output and below which its lowest. A
+    store buys and sells at different prices, so it trades as two.
+    """
+
+    def __init__(self, firms: int, units: Sequence[Unit]) -> None:
+        stores = [n for n, unit in enumerate(units) if unit.technology in STORAGE]
+        self.firms, self.units = firms, units
+        self.unit: Ints = np.array([*range(len(units)), *stores])  # of each trader after the firms
+        self.size = firms + len(self.unit)
+        self.technology = tuple(units[n].technology for n in self.unit)
+        self.discharging = [firms + n for n in stores]
+        self.charging = list(range(firms + len(units), self.size))
+        self.generators: Ints = np.flatnonzero(self.of(*THERMAL, *WEATHER_DRIVEN))
+        self.cost = self.column("cost_gbp_per_mwh")
+        demand = [n for n, unit in enumerate(units) if unit.technology in DEMAND]
+        # Who supplies the feeders' households.
+        self.supplier = firms + min(demand, key=lambda n: units[n].sector != "residential")
+
+    def of(self, *technologies: str) -> Bools:
+        return np.array([False] * self.firms + [each in technologies for each in self.technology])
+
+    def column(self, field: str, for_firms: float = 0.0) -> Floats:
+        values = [getattr(self.units[n], field) for n in self.unit]
+        return np.array([for_firms] * self.firms + values, dtype=float)
