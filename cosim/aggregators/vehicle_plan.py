@@ -9,7 +9,11 @@ from ..messages import Application, Flexibility, LocalOffers
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
 from .policies import ChargingPolicy
 
-_RELIED_ON = 0.75
+# The share of later periods' power that is counted on under envelopes, at first and at most.
+_FIRST_RELIED_ON, _RELIED_ON = 0.2, 0.75
+# How quickly that falls when a vehicle's plan is cut, and rises when it is not.
+_FALL, _RECOVERY = 0.3, 0.05
+_ALL = slice(None)
 _UNLIMITED = Allowance(np.array(-np.inf), np.array(np.inf))
 
 
@@ -19,6 +23,8 @@ class VehiclePlan:
     def __init__(self, owner: Ints, firms: int, charger_kw: float) -> None:
         self._owner, self._firms, self._charger_kw = owner, firms, charger_kw
         self._promised = Commitments(owner, firms)
+        self._relied_on = np.full(len(owner), _FIRST_RELIED_ON)
+        self._applied_kw = np.zeros(len(owner))
 
     def reprice(self, prices: Floats, first: int, state: Flexibility) -> None:
         self._policy = ChargingPolicy(self._charger_kw, prices, first)
@@ -37,7 +43,7 @@ class VehiclePlan:
         promised, top_kw = self._promised, self._charger_kw
         period, departure = state.period + LEAD, state.departure
         need = state.need_kwh / PERIOD_HOURS
-        self._plan_arrivals(state, need)
+        self._plan_arrivals(state, need, allowance is not None)
         set_point_kw = promised.set_points_kw(accepted_share)
         self._accepted_kw = promised.plan_kw[0] - set_point_kw
         plugged = departure > period
@@ -46,6 +52,8 @@ class VehiclePlan:
         cost, saving = self._policy.marginal_prices(period + LEAD, left, departure)
         promised.advance(plan_kw, offer_kw, bid_kw)
         self._unplanned = need - plan_kw
+        if allowance:
+            self._learn(allowance)
 
         baseline_need = state.baseline_need_kwh / PERIOD_HOURS - LEAD * top_kw
         baseline_kw = np.minimum(np.maximum(baseline_need, 0), top_kw) * plugged
@@ -60,6 +68,7 @@ class VehiclePlan:
         period, departure = state.period + LEAD + 1, state.departure
         need = self._unplanned * (departure > period)
         plan, _ = self._plan(period, need, departure, _UNLIMITED)
+        self._applied_kw = plan.kw
         known = np.where(departure > period, self._promised.controlled, np.nan)
         urgent_kw = self._urgent_kw(period, need, departure)
         return Application(plan.kw * known, np.minimum(urgent_kw, plan.kw), *plan[1:])
@@ -100,17 +109,26 @@ class VehiclePlan:
         plan = Plan(plan_kw, offer_kw, bid_kw)
         return allowance.narrow(plan) if allowance else plan, need
 
-    def _urgent_kw(self, period: int, need: Floats, departure: Ints) -> Floats:
+    def _learn(self, allowance: Allowance) -> None:
+        """A vehicle whose charging is often refused stops putting it off."""
+        asked = np.flatnonzero(self._applied_kw > 1e-3)
+        granted = np.fmin(allowance.highest_kw[asked] / self._applied_kw[asked], 1)
+        change = _RELIED_ON * granted - self._relied_on[asked]
+        self._relied_on[asked] += change * np.where(change < 0, _FALL, _RECOVERY)
+
+    def _urgent_kw(self, period: int, need: Floats, departure: Ints, of: Ints | slice = _ALL) -> Floats:
         """Later envelopes are unknown, so only part of later periods' power is counted on."""
-        room = np.maximum(departure - (period + 2), 0) * (_RELIED_ON * self._charger_kw)
+        room = np.maximum(departure - (period + 2), 0) * (self._relied_on[of] * self._charger_kw)
         kw: Floats = np.minimum(np.maximum(need - room, 0), self._charger_kw)
         return kw
 
-    def _plan_arrivals(self, state: Flexibility, need: Floats) -> None:
+    def _plan_arrivals(self, state: Flexibility, need: Floats, limited: bool) -> None:
         new = state.just_arrived
         need, departure = need[new], state.departure[new]
         for ahead in range(LEAD if new.size else 0):
             kw = self._policy.kw(state.period + ahead, need, departure)
+            if limited:
+                kw = np.maximum(kw, self._urgent_kw(state.period + ahead, need, departure, new))
             self._promised.plan_kw[ahead, new] = kw
             need -= kw
 

@@ -14,27 +14,32 @@ SLACK_PU, SLACK_PCT = 2e-4, 0.2
 # The search ends when the cut is this near to the least, as a share of the cut.
 _PRECISION, _FINEST = 0.01, 1e-4
 # Further than the solver's tolerance can move a voltage.
-_ROUNDING_PU = 2e-6
+_ROUNDING_PU, _ROUNDING_KW = 2e-6, 1e-3
+_MOST_SPARED = 8  # vehicles tried one by one in a period
 _PCT_PER_PU = 1000  # only to compare a thermal excess with a voltage one
 
 
 class Bounds:
-    """The limits with their margins, widened wherever the flow without dispatch breaks them."""
+    """What dispatch must keep within: the limits, less the margins unless `margins` is false.
 
-    def __init__(self, network: Network, baseline: Flow | None = None) -> None:
-        plan = network.plan
-        self.low_pu, self.high_pu = network.low_pu + _ROUNDING_PU, network.high_pu - _ROUNDING_PU
-        self.most_pct = np.full(len(network.meter.names), network.most_pct)
+    Given the flow without dispatch, a margin takes at most half of the room that this leaves, and
+    a limit that it breaks must get no worse.
+    """
+
+    def __init__(
+        self, network: Network, baseline: Flow | None = None, margins: bool = True
+    ) -> None:
+        low_pu, high_pu = network.plan.low_pu + _ROUNDING_PU, network.plan.high_pu - _ROUNDING_PU
+        most_pct = np.full(len(network.meter.names), 100 - _ROUNDING_PU * _PCT_PER_PU)
+        margin_pu, margin_pct = network.settings.margins if margins else (0.0, 0.0)
         if baseline is None:
+            self.low_pu, self.high_pu = low_pu + margin_pu, high_pu - margin_pu
+            self.most_pct = most_pct - margin_pct
             return
-        pu, pct = baseline.voltage_pu, baseline.loading_pct
-        # The slack never carries a node across its real limit.
-        floor_pu = np.where(pu < plan.low_pu, 0, np.minimum(plan.low_pu + _ROUNDING_PU, pu))
-        ceiling_pu = np.where(pu > plan.high_pu, 2, np.maximum(plan.high_pu - _ROUNDING_PU, pu))
-        self.low_pu = np.clip(pu - SLACK_PU, floor_pu, self.low_pu)
-        self.high_pu = np.minimum(np.maximum(pu + SLACK_PU, self.high_pu), ceiling_pu)
-        ceiling_pct = np.where(pct > 100, np.inf, 100)
-        self.most_pct = np.clip(pct + SLACK_PCT, self.most_pct, ceiling_pct)
+        pu = baseline.voltage_pu
+        self.low_pu = -_ceiling(-pu, -low_pu, margin_pu, SLACK_PU)
+        self.high_pu = _ceiling(pu, high_pu, margin_pu, SLACK_PU)
+        self.most_pct = _ceiling(baseline.loading_pct, most_pct, margin_pct, SLACK_PCT)
 
     def excess(self, flow: Flow | None) -> Floats | None:
         """How far beyond each bound the flow is. None stands for a flow that failed."""
@@ -46,6 +51,10 @@ class Bounds:
 
     def hold(self, flow: Flow | None) -> bool:
         return _within(self.excess(flow))
+
+
+def _ceiling(level: Floats, limit: Floats, margin: float, slack: float) -> Floats:
+    return np.where(level > limit, level + slack, limit - np.minimum(margin, (limit - level) / 2))
 
 
 class Curtail(Policy):
@@ -79,11 +88,33 @@ def cut(situation: Situation, firm_share: Floats | None = None) -> Floats | floa
         return low + _furthest(excess, *map(bounds.excess, ends)) * (high - low)
 
     if firm_share is None or not firm_share.any():
-        return search(0.0, 1.0, [baseline, full])
-    firm = situation.flow(firm_share)
-    if bounds.hold(firm):
-        return search(firm_share, 1.0, [firm, full])
-    return search(0.0, firm_share, [baseline, firm])
+        share = search(0.0, 1.0, [baseline, full])
+    elif bounds.hold(firm := situation.flow(firm_share)):
+        share = search(firm_share, 1.0, [firm, full])
+    else:
+        share = search(0.0, firm_share, [baseline, firm])
+    return _spare_last_chances(situation, share, Bounds(situation.network, baseline, margins=False))
+
+
+def _spare_last_chances(situation: Situation, share: Floats | float, limits: Bounds) -> Floats:
+    """Give back, even from the margins, what vehicles would otherwise leave without."""
+    forecast = situation.forecast
+    shares = np.ones(len(situation.requested_kw)) * share
+    short_kw = forecast.least_kw - forecast.device_kw(shares)
+    short = np.flatnonzero((short_kw > _ROUNDING_KW) & (situation.requested_kw < 0))
+    needed = np.minimum(
+        (forecast.baseline_kw - forecast.least_kw)[short] / situation.requested_kw[short], 1
+    )
+    # All together, since load on three phases may be safe where load on one is not, then singly.
+    singly = np.argsort(-short_kw[short], kind="stable")[:_MOST_SPARED, None]
+    for chosen in [np.arange(len(short)), *singly] if len(short) > 1 else singly:
+        trial = shares.copy()
+        trial[short[chosen]] = needed[chosen]
+        if limits.hold(situation.flow(trial)):
+            shares = trial
+            if len(chosen) == len(short):
+                break
+    return shares
 
 
 def _within(excess: Floats | None) -> bool:
