@@ -116,9 +116,14 @@ class VehiclePlan:
         change = _RELIED_ON * granted - self._relied_on[asked]
         self._relied_on[asked] += change * np.where(change < 0, _FALL, _RECOVERY)
 
-    def _urgent_kw(self, period: int, need: Floats, departure: Ints, of: Ints | slice = _ALL) -> Floats:
-        """Later envelopes are unknown, so only part of later periods' power is counted on."""
-        room = np.maximum(departure - (period + 2), 0) * (self._relied_on[of] * self._charger_kw)
+    def _urgent_kw(
+        self, period: int, need: Floats, departure: Ints, of: Ints | slice = _ALL
+    ) -> Floats:
+        """Later envelopes are unknown, so only part of later periods' power is counted on.
+
+        The last `LEAD` periods are kept spare, since a cut takes that long to make up.
+        """
+        room = np.maximum(departure - (period + 2 + LEAD), 0) * (self._relied_on[of] * self._charger_kw)
         kw: Floats = np.minimum(np.maximum(need - room, 0), self._charger_kw)
         return kw
 

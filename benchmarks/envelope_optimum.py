@@ -1,0 +1,142 @@
+"""The most-volume allocation against an optimiser that shares none of its mathematics.
+
+The reference takes its gradients by finite differences of OpenDSS power flows, solves each
+limit's own worst case exactly, and repeats a linear programme from SciPy until it settles.
+"""
+
+import argparse
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+from scipy.optimize import linprog
+
+import cosim
+from cosim.assembly import assemble
+from cosim.regulation.allocation import Allocator
+from cosim.regulation.curtail import Bounds
+from cosim.regulation.network import Network
+
+STEP_KW = 0.5
+
+
+class Reference:
+    """A limit is one voltage or conductor, in one direction. `x` is import, then export."""
+
+    def __init__(self, network, baseline, wanted_kw):
+        self.network, self.baseline, self.wanted = network, baseline, wanted_kw.ravel()
+        self.size, self.used = wanted_kw.shape[1], np.flatnonzero(wanted_kw.any(axis=0))
+        flow = network.flow(baseline)
+        bounds = Bounds(network, flow)
+        most_pct = network.meter.by_conductor(bounds.most_pct)
+        self.most = np.concatenate([bounds.high_pu, most_pct, -bounds.low_pu, most_pct])
+        more_pct = self._flow(np.full(self.size, STEP_KW)).conductors_pct - flow.conductors_pct
+        self.forward = more_pct.conj()
+        self.start = self.levels(np.zeros(self.size))
+        self.room = self.most - self.start
+        self.slopes = self.gradients(np.zeros(self.size))
+        self.harmful = self.slopes > 0
+
+    def _flow(self, change_kw):
+        loads = replace(self.baseline, export_kw=self.baseline.export_kw - change_kw)
+        return self.network.held_flow(loads)
+
+    def levels(self, change_kw):
+        flow = self._flow(change_kw)
+        pct = np.copysign(abs(flow.conductors_pct), (flow.conductors_pct * self.forward).real)
+        return np.concatenate([flow.voltage_pu, pct, -flow.voltage_pu, -pct])
+
+    def gradients(self, at_kw):
+        here, slopes = self.levels(at_kw), np.zeros((len(self.most), self.size))
+        for each in self.used:
+            moved_kw = at_kw + STEP_KW * (np.arange(self.size) == each)
+            slopes[:, each] = (self.levels(moved_kw) - here) / STEP_KW
+        return slopes
+
+    def corner(self, limit, x):
+        return np.where(self.harmful[limit], x[: self.size], -x[self.size :])
+
+    def matrix(self):
+        return np.hstack([self.slopes * self.harmful, -self.slopes * ~self.harmful])
+
+    def taken(self, x):
+        """The room that each limit's own worst case takes: exact wherever it is near to binding."""
+        taken, solved = self.matrix() @ x, {}
+        for limit in np.flatnonzero(taken > 0.6 * self.room):
+            corner_kw = self.corner(limit, x)
+            if (key := corner_kw.tobytes()) not in solved:
+                solved[key] = self.levels(corner_kw) - self.start
+            taken[limit] = solved[key][limit]
+        return taken
+
+    def most_volume_kw(self):
+        x, best_kw = self.wanted, 0.0
+        for attempt in range(8):
+            matrix = self.matrix() / self.room[:, None]
+            spare = 1 - self.taken(x) / self.room + matrix @ x
+            rows = np.flatnonzero(matrix @ self.wanted > spare)
+            box = np.column_stack([0 * self.wanted, self.wanted])
+            answer = linprog(-np.ones(len(x)), matrix[rows], np.maximum(spare[rows], 0), bounds=box)
+            x = answer.x
+            best_kw = max(best_kw, x.sum() / max((self.taken(x) / self.room).max(), 1))
+            if attempt == 2:
+                for limit in rows[answer.ineqlin.marginals < 0]:
+                    self.slopes[limit] = self.gradients(self.corner(limit, x))[limit]
+        return best_kw
+
+
+def applications(scenario):
+    """The baseline and the total applied for, in each period of a run under `envelopes`."""
+    found, allocate = [], Allocator.allocate
+
+    def spy(self, baseline, wanted_kw, worth):
+        granted_kw = allocate(self, baseline, wanted_kw, worth)
+        if granted_kw.sum() < 0.95 * wanted_kw.sum():
+            found.append((baseline, wanted_kw.sum(axis=0)))
+        return granted_kw
+
+    with patch.object(Allocator, "allocate", spy):
+        cosim.run(scenario)
+    return found
+
+
+def trials(scenario, samples):
+    """For sampled constrained periods: kW wanted, ours, the reference's, and our worst use of room."""
+    found, models = applications(scenario), assemble(scenario)
+    network = Network(models.sites[0].feeder.plan, scenario.network_operator)
+    try:
+        allocator = Allocator(network)
+        for number in np.random.default_rng(scenario.seed).permutation(len(found))[:samples]:
+            baseline, wanted_kw = found[number]
+            ours_kw = allocator.allocate(baseline, wanted_kw[None], np.ones(1)).ravel()
+            reference = Reference(network, baseline, wanted_kw)
+            use = (reference.taken(ours_kw) / reference.room).max()
+            yield wanted_kw.sum(), ours_kw.sum(), reference.most_volume_kw(), use
+    finally:
+        network.close()
+        models.close()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("feeders", nargs="*", default=["gb-lv"])
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--samples", type=int, default=2, help="periods for each seed")
+    options = parser.parse_args()
+    for feeder in options.feeders:
+        rows = []
+        for seed in range(1, options.seeds + 1):
+            changes = {"feeders.0.source": feeder, "days": 1, "seed": seed}
+            changes["network_operator.policy"] = "envelopes"
+            rows += trials(cosim.load_scenario("gb-lv", changes), options.samples)
+        wanted, ours, best, use = np.array(rows).T
+        print(
+            f"{feeder}: {len(rows)} periods. Kept {ours.sum() / wanted.sum():.0%} of the volume "
+            f"wanted: {ours.sum() / best.sum():.1%} of the reference's, and {min(ours / best):.1%} "
+            f"at worst. The worst case takes at most {use.max():.1%} of a limit's room.",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

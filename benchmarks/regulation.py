@@ -1,0 +1,96 @@
+"""What each policy achieves and costs on the `gb-lv` scenario's week, summed over seeds.
+
+Give other feeders, such as the IEEE European LV feeder's Master.dss, to put its homes on them.
+"""
+
+import argparse
+import time
+from collections import Counter
+
+import cosim
+from cosim.clock import PERIOD_HOURS
+from cosim.studies.compare import added
+
+CASES = {
+    "none": {"policy": "none"},
+    "curtail, exact": {"policy": "curtail", "forecast_error": 0.0},
+    "curtail": {"policy": "curtail"},
+    "envelopes, exact": {"policy": "envelopes", "forecast_error": 0.0},
+    "envelopes": {"policy": "envelopes"},
+    "envelopes, fair share": {"policy": "envelopes", "allocation": "fair_share"},
+    "local_market": {"policy": "local_market"},
+}
+SUMMED = (
+    "violations",
+    "flex_delivered_kwh",
+    "unmet_charge_kwh",
+    "aggregator_profit_gbp",
+    "operator_cost_gbp",
+    "non_converged_periods",
+)
+
+
+def measure(changes, totals):
+    alone = cosim.run(cosim.load_scenario("gb-lv", {**changes, "aggregators.enabled": False}))
+    totals["no dispatch"].update({key: alone.summary[key] for key in SUMMED})
+    totals["no dispatch"]["need_kwh"] += alone.table("households").vehicles_kw.sum() * PERIOD_HOURS
+    for name, operator in CASES.items():
+        scenario = cosim.load_scenario("gb-lv", {**changes, "network_operator": operator})
+        started = time.process_time()
+        results = cosim.run(scenario)
+        total = totals[name]
+        total["cpu_s"] += time.process_time() - started
+        total.update({key: results.summary[key] for key in SUMMED})
+        total.update(added(results.path, alone.path))
+        total["periods"] += results.summary["periods"]
+        if "envelopes" in results.tables:
+            total.update(results.table("envelopes").sum().to_dict())
+        # Charging put off across the week's first or last midnight is bought or sold only once.
+        sold_mwh = results.table("dispatch").delivered_kw.sum() * PERIOD_HOURS / 1000
+        price = results.summary["mean_day_ahead_price"]
+        total["edge_gbp"] += sold_mwh * scenario.feeders[0].represents * price
+
+
+def show(totals):
+    alone, none = totals.pop("no dispatch"), totals["none"]
+    print(f"Without dispatch: {alone['violations']} violations, {alone['need_kwh']:,.0f} kWh charged.")
+    print(
+        "| Policy | Violations | Added | Removed | Added overloads | Delivered, MWh "
+        "| Unmet charging | Profit, GBP | Less net energy | Operator's cost, GBP | CPU |"
+    )
+    for name, t in totals.items():
+        removed = 1 - t["added_violations"] / max(none["added_violations"], 1)
+        print(
+            f"| {name} | {t['violations']:,} | {t['added_violations']:,} | {removed:.1%} "
+            f"| {t['added_overloads']} | {t['flex_delivered_kwh'] / 1000:.1f} "
+            f"| {t['unmet_charge_kwh'] / alone['need_kwh']:.2%} | {t['aggregator_profit_gbp']:,.0f} "
+            f"| {t['aggregator_profit_gbp'] - t['edge_gbp']:,.0f} | {t['operator_cost_gbp']:,.0f} "
+            f"| {t['cpu_s'] / none['cpu_s']:.1f} |"
+        )
+    for name, t in totals.items():
+        if t["constrained"]:
+            extra_ms = 1000 * (t["cpu_s"] - none["cpu_s"]) / t["constrained"]
+            print(
+                f"{name}: {t['constrained']} of {t['periods']} periods constrained, at "
+                f"{extra_ms:.0f} ms of extra CPU each; {t['cut_at_delivery']} cut at delivery."
+            )
+        if t["non_converged_periods"]:
+            print(f"{name}: {t['non_converged_periods']} periods were not solved.")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("feeders", nargs="*", default=["gb-lv"])
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--days", type=int, default=7)
+    options = parser.parse_args()
+    for feeder in options.feeders:
+        totals = {name: Counter() for name in ("no dispatch", *CASES)}
+        for seed in range(1, options.seeds + 1):
+            measure({"feeders.0.source": feeder, "days": options.days, "seed": seed}, totals)
+        print(f"\n{feeder}")
+        show(totals)
+
+
+if __name__ == "__main__":
+    main()
