@@ -101,7 +101,7 @@ def applications(scenario):
 
 
 def trials(scenario, samples):
-    """For sampled constrained periods: kW wanted, ours, the reference's, and our worst use of room."""
+    """For sampled periods: kW wanted, ours, the reference's, and our worst use of room."""
     found, models = applications(scenario), assemble(scenario)
     network = Network(models.sites[0].feeder.plan, scenario.network_operator)
     try:

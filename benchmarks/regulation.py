@@ -53,7 +53,9 @@ def measure(changes, totals):
 
 def show(totals):
     alone, none = totals.pop("no dispatch"), totals["none"]
-    print(f"Without dispatch: {alone['violations']} violations, {alone['need_kwh']:,.0f} kWh charged.")
+    print(
+        f"Without dispatch: {alone['violations']} violations, {alone['need_kwh']:,.0f} kWh charged."
+    )
     print(
         "| Policy | Violations | Added | Removed | Added overloads | Delivered, MWh "
         "| Unmet charging | Profit, GBP | Less net energy | Operator's cost, GBP | CPU |"
@@ -63,7 +65,8 @@ def show(totals):
         print(
             f"| {name} | {t['violations']:,} | {t['added_violations']:,} | {removed:.1%} "
             f"| {t['added_overloads']} | {t['flex_delivered_kwh'] / 1000:.1f} "
-            f"| {t['unmet_charge_kwh'] / alone['need_kwh']:.2%} | {t['aggregator_profit_gbp']:,.0f} "
+            f"| {t['unmet_charge_kwh'] / alone['need_kwh']:.2%} "
+            f"| {t['aggregator_profit_gbp']:,.0f} "
             f"| {t['aggregator_profit_gbp'] - t['edge_gbp']:,.0f} | {t['operator_cost_gbp']:,.0f} "
             f"| {t['cpu_s'] / none['cpu_s']:.1f} |"
         )

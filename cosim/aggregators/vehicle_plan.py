@@ -123,7 +123,9 @@ class VehiclePlan:
 
         The last `LEAD` periods are kept spare, since a cut takes that long to make up.
         """
-        room = np.maximum(departure - (period + 2 + LEAD), 0) * (self._relied_on[of] * self._charger_kw)
+        room = np.maximum(departure - (period + 2 + LEAD), 0) * (
+            self._relied_on[of] * self._charger_kw
+        )
         kw: Floats = np.minimum(np.maximum(need - room, 0), self._charger_kw)
         return kw
 

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..messages import CompositeLoads
 from .curtail import Bounds
 from .network import Network
 from .programme import Programme
 from .sensitivity import Sensitivity
 
-# Shares of a limit's room: beyond the first it is watched, and beyond the second it is checked by
-# a power flow. The third is what the programme aims to use, and the fourth is near enough.
-_WATCHED, _CHECKED, _AIM, _FULL = 0.6, 0.8, 0.99, 0.96
+# Shares of a limit's room, reckoned linearly. Beyond the first it is checked by a power flow, the
+# second is what the programme aims to use, and the third is near enough.
+_CHECKED, _AIM, _FULL = 0.65, 0.99, 0.96
+# A limit gets a power flow of its own if the nearest one misses this share of its room.
+_UNCOVERED, _MOST_OWN_FLOWS = 0.03, 4
 _PASSES = 4
 # The real change in a level over the linear one: the first guess, and the range remembered.
 _GAIN, _LEAST_GAIN, _MOST_GAIN = 1.1, 0.8, 1.3
@@ -51,8 +53,8 @@ class Allocator:
         room = np.maximum(linear.room(flow, bounds), 1e-9)
         up_kw, down_kw = wanted_kw.sum(axis=0, dtype=np.float32)
         either, net = linear.size @ (up_kw + down_kw), linear.per_kw @ (up_kw - down_kw)
-        use = np.concatenate([either + net, either - net]) / 2 * self._gain / room
-        watched = np.flatnonzero(use > _WATCHED)
+        use = np.concatenate([either + net, either - net]) / 2 / room
+        watched = np.flatnonzero(use > _CHECKED)
         if not watched.size:
             return wanted_kw
 
@@ -69,7 +71,7 @@ class Allocator:
             limit_kw = granted_kw.sum(axis=0)
             linear_kw = harm @ limit_kw
             expected = linear_kw * gain[watched] / room_kw[watched]
-            near = np.flatnonzero(expected > _CHECKED)
+            near = np.flatnonzero(np.maximum(expected, linear_kw / room_kw[watched]) > _CHECKED)
             rows = watched[near]
             real_kw = self._worst(
                 baseline, bounds, room, rows, signed[near], limit_kw, linear_kw[near]
@@ -95,19 +97,30 @@ class Allocator:
         limit_kw: Floats,
         linear_kw: Floats,
     ) -> Floats:
-        """The room that each limit's worst case takes, by one power flow for each group of them."""
-        (import_kw, export_kw), real_kw = limit_kw.reshape(2, -1), np.empty(len(rows))
-        for group in np.unique(self._group[rows]):
-            members = self._group[rows] == group
-            its_rows = rows[members]
-            harmful = (1 / linear_kw[members]) @ signed[members] > 0
+        """The room that each limit's worst case takes, by a power flow that it may share."""
+        (import_kw, export_kw), unit = limit_kw.reshape(2, -1), self._unit[rows]
+        real_kw, missed_kw = np.zeros(len(rows)), np.full(len(rows), np.inf)
+        room_kw = room[rows] / unit
+
+        def solve(harmful: Bools) -> None:
             corner_kw = np.where(harmful, import_kw, -export_kw)
             moved = replace(baseline, export_kw=baseline.export_kw - corner_kw)
-            if (flow := self._network.held_flow(moved)) is None:
-                real_kw[members] = 2 * room[its_rows] / self._unit[its_rows]
-                continue
-            taken = room[its_rows] - self._linear.room(flow, bounds)[its_rows]
-            # What a limit's own worst case adds to its group's is small, and is reckoned linearly.
-            beyond_kw = linear_kw[members] - signed[members] @ corner_kw
-            real_kw[members] = taken / self._unit[its_rows] + _MOST_GAIN * beyond_kw
+            flow = self._network.held_flow(moved)
+            taken_kw = (
+                room_kw - self._linear.room(flow, bounds)[rows] / unit if flow else 2 * room_kw
+            )
+            # What a limit's own worst case would add to this one is reckoned linearly.
+            beyond_kw = linear_kw - signed @ corner_kw
+            nearer = beyond_kw < missed_kw
+            real_kw[nearer] = (taken_kw + _MOST_GAIN * beyond_kw)[nearer]
+            missed_kw[nearer] = beyond_kw[nearer]
+
+        for group in np.unique(self._group[rows]):
+            members = self._group[rows] == group
+            solve((1 / linear_kw[members]) @ signed[members] > 0)
+        for _ in range(_MOST_OWN_FLOWS):
+            doubt = real_kw / room_kw * (missed_kw > _UNCOVERED * room_kw)
+            if doubt.max(initial=0) < _FULL:
+                break
+            solve(signed[doubt.argmax()] > 0)
         return real_kw

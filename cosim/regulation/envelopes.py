@@ -11,7 +11,7 @@ from .policies import Policy, Record, Ruling, Situation
 
 # Charging that cannot wait comes first, then schedules, then room for balancing, which is
 # seldom called on.
-_WORTH = np.array([3000.0, 30.0, 1.0])
+_WORTH = np.array([10000.0, 50.0, 1.0])
 # For a fair share, each quarter of what a connection wants is worth a third of the one before.
 _QUARTERS = 3.0 ** -np.arange(4)
 _ROUNDING_KW = 1e-6
@@ -84,12 +84,14 @@ class Envelopes(Policy):
 def allocate(
     allocator: Allocator, baseline: CompositeLoads, wanted_kw: Floats, worth: Floats, fair: bool
 ) -> Floats:
-    if not fair:
-        return allocator.allocate(baseline, wanted_kw, worth)
-    count = len(_QUARTERS)
-    quarters_kw = (wanted_kw / count).repeat(count, axis=0)
-    granted_kw = allocator.allocate(baseline, quarters_kw, np.outer(worth, _QUARTERS).ravel())
-    total_kw: Floats = granted_kw.reshape(len(worth), count, *wanted_kw.shape[1:]).sum(axis=1)
+    """The first tier is always shared fairly, so that no vehicle is left with nothing."""
+    parts = np.where((np.arange(len(worth)) == 0) | fair, len(_QUARTERS), 1)
+    parts_kw = (wanted_kw / parts[:, None, None]).repeat(parts, axis=0)
+    their_worth = np.concatenate(
+        [each * _QUARTERS[:n] for each, n in zip(worth, parts, strict=True)]
+    )
+    granted_kw = allocator.allocate(baseline, parts_kw, their_worth)
+    total_kw: Floats = np.add.reduceat(granted_kw, parts.cumsum() - parts)
     return total_kw
 
 

@@ -12,14 +12,16 @@ from .curtail import Bounds
 from .network import Flow, Network
 
 _BLOCK = 256  # connections at a time, to bound the memory that a large feeder needs
-_LIGHT_LOAD = 0.3
+_LIGHT_LOAD = 0.5
+_ROUNDS = 3
 
 
 class Sensitivity:
     """Levels are customers' voltages in pu, then conductors' loadings in per cent.
 
     A loading is negative when the flow is reversed. `per_kw` is [level, connection], for one
-    more kW of import. It comes from the admittance matrix at one light load and is some 10 %
+    more kW of import. It comes from the admittance matrix, at one light constant-power load,
+    and is some 10 %
     out at the limits, so whatever is worked out from it must be checked by a power flow.
     Make it before any tap has moved.
     """
@@ -27,7 +29,7 @@ class Sensitivity:
     def __init__(self, network: Network) -> None:
         self._network, plan = network, network.plan
         parts = np.zeros((len(plan.points), 6))
-        parts[:, 0] = [_LIGHT_LOAD * point.nominal_kw for point in plan.points]
+        parts[:, 2] = load_kw = [_LIGHT_LOAD * point.nominal_kw for point in plan.points]
         flow = network.held_flow(CompositeLoads(0, parts, np.zeros(len(parts)), 0.0))
         if flow is None:
             raise RunError(
@@ -42,19 +44,33 @@ class Sensitivity:
         pu_per_volt = flow.voltage_pu / (volts[index] - volts[against])
         conductors = csr_array(network.meter.admittances(), (len(flow.conductors_pct), len(volts)))
 
+        count = len(ends)
+        incidence = np.tile([1.0, -1.0], count), ends.ravel(), np.arange(0, 2 * count + 1, 2)
+        between = csr_array(incidence, (count, len(volts)))
+        across_v, load_va = (between @ volts)[:, None], 1000 * np.array(load_kw)[:, None]
+        load_siemens = np.array(
+            [[np.conj(complex(*p.scale)) / (1000 * p.kv**2)] for p in plan.points]
+        )
+
         by_voltage, by_current = [], []
-        for first, second in (ends[i : i + _BLOCK].T for i in range(0, len(ends), _BLOCK)):
-            amps = np.conj(1000 / (volts[first] - volts[second]))
-            change = np.zeros((len(volts), len(first)), np.complex128)
-            change[first, np.arange(len(first))] = -amps
-            change[second, np.arange(len(first))] = amps
-            change[0], change[1:] = 0, factors.solve(change[1:])
+        for start in range(0, count, _BLOCK):
+            one_kw = np.eye(count, min(_BLOCK, count - start), -start) * np.conj(1000 / across_v)
+            change = np.zeros((len(volts), one_kw.shape[1]), np.complex128)
+            for _ in range(_ROUNDS):
+                # The matrix treats loads as impedances, but they draw more as the voltage falls.
+                dv = between @ change
+                amps = one_kw - np.conj(load_va * dv / across_v**2) - load_siemens * dv
+                change[1:] = factors.solve(-(between.T @ amps)[1:])
             across = (change[index] - change[against]) * pu_per_volt[:, None]
             by_voltage.append(across.real.astype(np.float32))
             by_current.append((conductors @ change).astype(np.complex64))
         current = np.hstack(by_current)
         strongest = current[np.arange(len(current)), np.abs(current).argmax(axis=1)]
-        self._forward: Complexes = np.exp(-1j * np.angle(strongest))
+        # A delta winding's line carries two phases' load, so the sum gives the best direction.
+        # In a neutral it cancels.
+        total = current.sum(axis=1)
+        balanced = np.abs(total) > np.abs(current).sum(axis=1) / 2
+        self._forward: Complexes = np.exp(-1j * np.angle(np.where(balanced, total, strongest)))
         along = (current * self._forward.astype(np.complex64)[:, None]).real
         self.per_kw: NDArray[np.float32] = np.vstack([np.hstack(by_voltage), along])
         self.voltages = len(index)
