@@ -177,4 +177,5 @@ def build_world(
 def _record(site: Site) -> FeederRecord:
     feeder = site.feeder
     about = {"represents": site.portfolio.represents, **site.households.population.counts}
-    return FeederRecord(feeder.name, about, feeder.low_pu, feeder.high_pu, *feeder.circuit)
+    limits = feeder.low_pu, feeder.high_pu
+    return FeederRecord(feeder.name, about, *limits, *feeder.circuit, feeder.drawing)

@@ -1,5 +1,9 @@
+import json
 import os
+import shutil
+import subprocess
 from pathlib import Path
+from urllib.parse import unquote
 
 import pytest
 
@@ -91,3 +95,51 @@ def plain_opendss():
         return dss, dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True))
 
     return solve
+
+
+@pytest.fixture(scope="session")
+def browser(tmp_path_factory):
+    """Opens a report in Chromium, and returns what a script of the test's returns once it is drawn.
+
+    No host name resolves. A script error or a refused request on the page fails the test.
+    """
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        required = os.environ.get("COSIM_REQUIRE_REFERENCE_DATA")
+        (pytest.fail if required else pytest.skip)("needs Chromium: apt-get install chromium")
+    folder = tmp_path_factory.mktemp("browser")
+    watch = """<head><script>
+        const faults = [];
+        addEventListener("error", (event) => faults.push(event.message));
+        addEventListener("securitypolicyviolation", (event) => faults.push(event.blockedURI));
+        const all = (selector) => [...document.querySelectorAll(selector)];
+        const words = (selector) => all(selector).map((element) => element.textContent);
+        </script>"""
+
+    def browser(report, script):
+        probe = f"""<script>
+            drawn.then(async () => {{ {script} }}).catch((error) => void faults.push(String(error)))
+              .then((found) => {{
+                const answer = encodeURIComponent(JSON.stringify([faults, found ?? null]));
+                document.documentElement.textContent = `ANSWER ${{answer}} `;
+              }});
+            </script>"""
+        page = folder / "page.html"
+        page.write_text(report.read_text("utf-8").replace("<head>", watch, 1) + probe, "utf-8")
+        flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --dump-dom"
+        printed = subprocess.run(
+            [
+                *(chromium, *flags.split(), "--host-resolver-rules=MAP * ~NOTFOUND"),
+                *("--virtual-time-budget=20000", "--window-size=1240,900"),
+                *(f"--user-data-dir={folder / 'profile'}", page.as_uri()),
+            ],
+            capture_output=True,
+            timeout=300,
+            check=True,
+        ).stdout.decode()
+        assert len(printed) < 10**6, "the page never finished drawing"
+        faults, found = json.loads(unquote(printed.partition("ANSWER ")[2].split()[0]))
+        assert faults == []
+        return found
+
+    return browser

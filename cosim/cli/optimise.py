@@ -44,11 +44,18 @@ def optimise(
     population: Annotated[int, typer.Option(metavar="N", min=4, help="NSGA-II's size.")] = 60,
     generations: Annotated[int, typer.Option(metavar="N", min=1, help="For each case.")] = 80,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the search.")] = 1,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Gets report.html. Default: runs/NAME-optimise."),
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace the folder's report.")] = False,
     as_json: Json = False,
 ) -> None:
     """Find the taps, capacitors and DG reactive power with the least losses and unbalance."""
     from ..regulation.optimise import IEEE123_DG_KW
     from ..regulation.optimise import optimise as run_cases
+    from ..report.optimisation import report_path, write_optimisation
 
     dg_kw = _dg_units(dg) if dg else IEEE123_DG_KW if source == "ieee123" else {}
     model, limits = _read(source, period, feeder)
@@ -58,12 +65,17 @@ def optimise(
                 remedy = "Give a voltage between 0.5 and 1.5 pu."
                 raise InputError(Problem(option, "", f"{pu:g} is out of range", remedy))
             limits = limits.model_copy(update={f"{key}_pu": pu, f"{key}_v": None})
+    path = None if no_report else report_path(out, model.name, force)
     study = run_cases(model, dg_kw, limits, seed, population, generations)
     if as_json:
         _print_json(_document(study))
     else:
-        _print_study(study)
+        typer.echo("Each case's best compromise. --json has every front and voltage profile.\n")
+        header, *rows = _table(study)
+        _print_table(header, rows)
         _print_notes(study.notes)
+    if path:
+        typer.echo(f"Wrote {write_optimisation(path, model.name, study, _table(study))}", err=True)
 
 
 def _read(
@@ -138,16 +150,14 @@ def _document(study: "Study") -> dict[str, Any]:
     }
 
 
-def _print_study(study: "Study") -> None:
+def _table(study: "Study") -> list[list[str]]:
     columns = {f"{c.number} {c.name}": (c.chosen, c.voltage_pu, c.front) for c in study.cases}
     if study.own_controls:
         columns["own_controls"] = (*study.own_controls, [])
     cells = [_cells(*column) for column in columns.values()]
     labels = dict.fromkeys(label for column in reversed(cells) for label in column)
-    typer.echo("Each case's best compromise. --json has every front and voltage profile.\n")
-    _print_table(
-        ["", *columns], [[label, *(column.get(label, "-") for column in cells)] for label in labels]
-    )
+    rows = [[label, *(column.get(label, "-") for column in cells)] for label in labels]
+    return [["", *columns], *rows]
 
 
 def _cells(point: "Point", voltage_pu: dict[str, float], front: "list[Point]") -> dict[str, str]:

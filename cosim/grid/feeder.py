@@ -11,6 +11,7 @@ from ..messages import CompositeLoads, Connections, GridState, Row, SetPoints, T
 from .connections import Connection, convert
 from .engine import Engine
 from .export import LOAD_PARTS, StoredCircuit
+from .layout import drawing
 from .limits import limits_pu
 from .loading import LoadingMeter
 from .model import FeederModel
@@ -68,6 +69,7 @@ class Feeder:
             nodes = survey(as_written)
             conversion = convert(as_written, nodes)
             old_order = ["", *as_written.dss.Circuit.YNodeOrder()]
+            self.drawing = drawing(as_written)
             frequency_hz = as_written.dss.Solution.Frequency()
             commands = [*conversion.commands, *_base_commands(as_written, nodes)]
         self.notes = (*model.notes, *nodes.notes, *conversion.notes)

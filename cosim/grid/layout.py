@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..arrays import Floats, Ints
 from .engine import Engine
-from .topology import Topology
+from .topology import Topology, topology
 
 Point = tuple[float, float]
 
@@ -14,6 +17,32 @@ class Layout:
 
     positions: dict[str, Point]
     computed: bool
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Topology and layout as arrays, by bus. `parent` and `loops` hold places in `buses`."""
+
+    buses: tuple[str, ...]
+    parent: Ints  # -1 at a source
+    distance_km: Floats  # NaN where it is unknown
+    position: Floats
+    loops: Ints
+    schematic: bool
+
+
+def drawing(engine: Engine) -> Drawing:
+    tree = topology(engine)
+    placed, number = layout(engine, tree), {name: i for i, name in enumerate(tree.buses)}
+    buses = tree.buses.values()
+    return Drawing(
+        tuple(tree.buses),
+        np.array([-1 if bus.parent is None else number[bus.parent] for bus in buses], np.int64),
+        np.array([bus.distance_km for bus in buses], float),
+        np.array(list(placed.positions.values())),
+        np.array([[number[end] for end in loop] for loop in tree.loops], np.int64).reshape(-1, 2),
+        placed.computed,
+    )
 
 
 def layout(engine: Engine, tree: Topology) -> Layout:

@@ -1,84 +1,104 @@
-"""The report's charts."""
+"""A run's panels against time, and its money."""
 
-from html import escape
+from collections.abc import Mapping
+from typing import Any
 
-import plotly.graph_objects as go
-from plotly.subplots import make_subplots
+import numpy as np
 
-from ..clock import PERIOD_SECONDS
-from ..results.reader import Results
+from ..ledger import NETWORK_OPERATOR
+from ..results.store import Store
+from .document import Block
+from .figures import Line, Panel, bars
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000")
-# Each panel's title, unit, and lines as (table, column, label).
-_MARKET_PANELS = (
-    (
-        "Prices",
-        "GBP/MWh",
-        (
-            ("market", "day_ahead_price", "Day-ahead"),
-            ("market", "sbp", "System buy"),
-            ("market", "intraday_price", "Intraday"),
-        ),
-    ),
-)
-_FEEDER_PANELS = (
-    (
-        "Households' net demand on {}",
-        "kW",
-        (("households", "net_kw", "With dispatch"), ("households", "baseline_net_kw", "Baseline")),
-    ),
-    (
-        "Dispatch (positive is less import)",
-        "kW",
-        (("dispatch", "delivered_kw", "Delivered"), ("dispatch", "requested_kw", "Requested")),
-    ),
-    (
-        "Customers' voltage and its limits",
-        "pu",
-        (("network", "v_min_pu", "Lowest"), ("network", "v_max_pu", "Highest")),
-    ),
-)
+_PRICES = {"day_ahead_price": "Day-ahead", "intraday_price": "Intraday"}
+_DISPATCH = {
+    "requested_kw": ("Requested", 1, 3.5),
+    "permitted_kw": ("Permitted", 5, 2.2),
+    "delivered_kw": ("Delivered", 6, 0.9),
+}
+_MOST_PARTIES = 30
 
 
-def timeline(results: Results, feeder: str | None) -> go.Figure:
-    """Prices, demand, dispatch, voltage and taps, on one time axis."""
-    panels: list[tuple[str, str, tuple[tuple[str, str, str], ...]]] = [*_MARKET_PANELS]
-    if feeder:
-        panels += _FEEDER_PANELS
-        if taps := tuple(
-            ("taps", name, escape(name)) for name in results.table("taps", feeder).columns
-        ):
-            panels.append(("Regulator taps", "steps from neutral", taps))
-    titles = [title.format(feeder) for title, _, _ in panels]
-    figure = make_subplots(
-        len(panels), shared_xaxes=True, subplot_titles=titles, vertical_spacing=0.05
+def start_ms(store: Store) -> int:
+    return 1000 * int(store.file["time/start_utc"][0])
+
+
+def market_panels(store: Store) -> list[Panel]:
+    market = store.by_column("market")
+    single = np.array_equal(market["sbp"], market["ssp"], equal_nan=True)
+    system = (
+        {"sbp": "Balancing (system)"} if single else {"sbp": "System buy", "ssp": "System sell"}
     )
-    names = {table for _, _, lines in panels for table, _, _ in lines}
-    tables = {name: results.table(name, feeder) for name in names}
-    start = tables["market"].index.min().tz_localize(None)
-    for row, (_, unit, lines) in enumerate(panels, 1):
-        legend = f"legend{row if row > 1 else ''}"
-        for number, (table, column, label) in enumerate(lines):
-            trace = go.Scatter(
-                x0=start,
-                dx=1000 * PERIOD_SECONDS,
-                y=tables[table][column].to_numpy("float32"),
-                name=label,
-                mode="lines",
-                line={"color": _COLOURS[number % len(_COLOURS)], "width": 1.3, "shape": "hv"},
-                legend=legend,
-            )
-            figure.add_trace(trace, row, 1)
-        figure.update_yaxes(title_text=unit, row=row)
-        top = figure.get_subplot(row, 1).yaxis.domain[1]
-        figure.update_layout({legend: {"y": top, "yanchor": "top"}})
-        if feeder and unit == "pu":
-            for limit_pu in results.summary["feeders"][feeder]["limits_pu"]:
-                figure.add_hline(
-                    limit_pu, line={"dash": "dash", "color": "#555", "width": 1}, row=row
-                )
-    figure.update_xaxes(type="date")
-    figure.update_xaxes(title_text="Time (UTC)", row=len(panels))
-    figure.update_layout(template="plotly_white", height=120 + 230 * len(panels), hovermode="x")
-    return figure
+    prices = [Line(label, market[key]) for key, label in (_PRICES | system).items()]
+    prices = [line._replace(style=number) for number, line in enumerate(prices)]
+    imbalance = [Line("Net imbalance", market["niv_mwh"])]
+    return [
+        Panel("Prices", "GBP/MWh", prices),
+        Panel("System imbalance (positive is short)", "MWh", imbalance),
+    ]
+
+
+def feeder_panels(store: Store, feeder: str, figures: Mapping[str, Any]) -> list[Panel]:
+    homes, network = store.by_column("households", feeder), store.by_column("network", feeder)
+    demand, dispatch = [Line("Net demand", homes["net_kw"])], []
+    if store.about["aggregators"]:
+        demand.append(Line("Without dispatch", homes["baseline_net_kw"]))
+        table = store.by_column("dispatch", feeder)
+        # They often coincide, so each is thinner than the one beneath it.
+        dispatch = [
+            Line(label, table[key], style, width=width)
+            for key, (label, style, width) in _DISPATCH.items()
+        ]
+    band = [Line("Lowest", network["v_min_pu"], 3), Line("Highest", network["v_max_pu"], 0, True)]
+    taps = [Line(*column) for column in store.by_column("taps", feeder).items()]
+    panels = [
+        Panel("Dispatch (positive is less import)", "kW", dispatch),
+        Panel("Households' net demand", "kW", demand),
+        Panel("Customers' voltage and its limits", "pu", band, figures["limits_pu"]),
+    ]
+    if figures["max_loading_at"]:
+        highest = Line("Most loaded", highest_loading_pct(store, feeder))
+        panels.append(Panel("Loading of lines and transformers", "% of rating", [highest], [100]))
+    panels.append(Panel("Regulator taps", "steps", taps))
+    if store.has("regulation", feeder):
+        inverters = store.by_column("regulation", feeder)
+        lines = [Line(key.title(), inverters[f"{key}_kvar"]) for key in ("supplied", "absorbed")]
+        if any(np.nansum(line.values) for line in lines):
+            panels.append(Panel("Inverters' reactive power", "kvar", lines))
+    return panels
+
+
+def highest_loading_pct(store: Store, feeder: str) -> Any:
+    blocks = store.blocks("loading_pct", feeder)
+    return np.concatenate([np.fmax.reduce(block, axis=1) for block in blocks])
+
+
+def money(store: Store) -> list[Block]:
+    totals = {party: float(gbp.sum()) for party, gbp in store.by_column("cash").items()}
+    blocks = []
+    if firms := store.about["aggregators"]:
+        trading = store.by_column("trading")
+        paid = {
+            "Exchange: day-ahead and intraday": float(trading["wholesale_gbp"].sum()),
+            "System operator: balancing": float(trading["balancing_gbp"].sum()),
+            "System operator: imbalance": float(trading["imbalance_gbp"].sum()),
+            "Network operator": -totals[NETWORK_OPERATOR],
+        }
+        profit = sum(totals[firm] for firm in firms)
+        paid["Owners of the devices"] = profit - sum(paid.values())
+        chart = bars(
+            [*paid, "Profit"], [*paid.values(), profit], "Paid to aggregators (GBP)", "z,.0f"
+        )
+        caption = "A negative amount is what the aggregators paid."
+        blocks.append(Block("Who paid the aggregators", caption, chart, half=True))
+    active = sorted((p for p in totals if abs(totals[p]) >= 0.005), key=lambda p: -abs(totals[p]))
+    shown = {
+        party: totals[party] for party in sorted(active[:_MOST_PARTIES], key=lambda p: -totals[p])
+    }
+    if rest := active[_MOST_PARTIES:]:
+        shown[f"{len(rest):,} others"] = sum(totals[party] for party in rest)
+    if shown:
+        chart = bars(list(shown), list(shown.values()), "Net receipts (GBP)", "z,.0f")
+        caption = "Receipts less payments, which sum to zero. Fuel and retail bills are not in it."
+        blocks.append(Block("Every party", caption, chart, half=True))
+    return blocks

@@ -1,39 +1,119 @@
-"""A run's report: one HTML file that needs no network."""
+"""A run's report."""
 
-from importlib.resources import files
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ..results.layout import REPORT_FILE
-from ..results.reader import Results
-from .text import headline, sections
+from ..results.reader import Results, open_store
+from ..results.store import Store
+from . import text
+from .charts import feeder_panels, market_panels, money, start_ms
+from .document import Block, Document, Section
+from .figures import timeline
+from .network import FeederVoltages
+
+# How many numbers each kind of chart may hold over all feeders. With Plotly's own 5 MB, these
+# keep the file under 15 MB however long the run.
+LINE_VALUES, _MAP_VALUES, _HEAT_VALUES = 600_000, 700_000, 250_000
+_MOST_FEEDERS = 4
+_BY_FEEDER = (
+    ("Households", "households", ",.0f"),
+    ("Violations", "violations", ",.0f"),
+    ("Lowest, pu", "v_min_pu", ".4f"),
+    ("Highest, pu", "v_max_pu", ".4f"),
+    ("Overloads", "overloads", ",.0f"),
+    ("Tap operations", "tap_operations", ",.0f"),
+    ("Losses, kWh", "losses_kwh", ",.0f"),
+)
 
 
 def write_report(results: Results) -> Path:
     """Write `report.html` beside the results."""
-    # Imported here so that a run without a report does not wait for them.
-    import jinja2
-    from plotly.offline import get_plotlyjs
-
-    from .charts import timeline
-
     summary = results.summary
-    template = files(__package__).joinpath("page.html").read_text("utf-8")
-    charts = [
-        timeline(results, feeder).to_html(
-            full_html=False,
-            include_plotlyjs=False,
-            div_id=f"chart-{number}",
-            config={"displaylogo": False},
-        )
-        for number, feeder in enumerate(results.feeders or [None])
-    ]
-    page = jinja2.Template(template, autoescape=True).render(
-        summary=summary,
-        headline=headline(summary),
-        sections=sections(summary),
-        plotly=get_plotlyjs(),
-        charts=charts,
+    with open_store(results.path) as store:
+        sections = _sections(store, summary) if store.periods else []
+        made = ", ".join(f"{name} {number}" for name, number in store.about["versions"].items())
+    notes = [*summary["notes"], f"Run with {made}."]
+    document = Document(
+        summary["name"], _answer(summary), _figures(summary), sections, summary["warnings"], notes
     )
-    path = results.path.with_name(REPORT_FILE)
-    path.write_text(page, "utf-8")
-    return path
+    return document.write(results.path.with_name(REPORT_FILE))
+
+
+def worst_first(feeders: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    return sorted(feeders, key=lambda f: (-feeders[f]["violations"], feeders[f]["v_min_pu"] or 0))
+
+
+def _sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
+    feeders, sections = summary["feeders"], []
+    drawn = worst_first(feeders)[:_MOST_FEEDERS]
+    share = max(len(drawn), 1)
+
+    def against_time(panels: Any) -> Block:
+        return Block(figure=timeline(panels, start_ms(store), LINE_VALUES // share))
+
+    if len(feeders) > 1:
+        rows = [
+            [name, *(text.number(feeders[name][key], form) for _, key, form in _BY_FEEDER)]
+            for name in worst_first(feeders)
+        ]
+        header = ["Feeder", *(label for label, _, _ in _BY_FEEDER)]
+        caption = f"The worst {len(drawn)} are drawn below." if len(drawn) < len(feeders) else ""
+        sections.append(Section("Feeders", [Block("", caption, header=header, rows=rows)]))
+    if len(drawn) != 1:
+        sections.append(Section("Market", [against_time(market_panels(store))]))
+    for name in drawn:
+        panels = market_panels(store) if len(drawn) == 1 else []
+        blocks = [against_time([*panels, *feeder_panels(store, name, feeders[name])])]
+        if feeders[name]["v_min_pu"] is not None:
+            voltages = FeederVoltages(store, name, feeders[name])
+            heat_map = voltages.heat_map(_HEAT_VALUES // share)
+            blocks = [*voltages.map(_MAP_VALUES // share), *blocks, heat_map, *voltages.worst()]
+        sections.append(Section(f"Feeder {name}", blocks))
+    findings = [Block(title, rows=rows, half=True) for title, rows in text.sections(summary)]
+    return [*sections, Section("Who paid whom", money(store)), Section("Summary", findings)]
+
+
+def _answer(summary: Mapping[str, Any]) -> list[str]:
+    sentences = [text.headline(summary).removeprefix(f"{summary['name']}: ")]
+    if summary["violations"]:
+        name = worst_first(summary["feeders"])[0]
+        feeder = summary["feeders"][name]
+        key, word = ("v_min", "lowest") if feeder["under_voltages"] else ("v_max", "highest")
+        sentences += [
+            "A violation is one customer node outside its limits for one half-hour.",
+            f"The {word} voltage on {name} was at node {feeder[f'{key}_node']}, "
+            f"in {feeder[f'{key}_when']}.",
+        ]
+    if summary["overloads"]:
+        overloads = text.count(summary["overloads"], "overload")
+        sentences.append(f"Lines and transformers had {overloads}.")
+    if summary["feeders"] and summary["profit_by_aggregator_gbp"]:
+        copies = sum(feeder["represents"] for feeder in summary["feeders"].values())
+        profit = summary["aggregator_profit_gbp"]
+        sentences.append(
+            f"Aggregators asked for {summary['flex_requested_kwh']:,.0f} kWh of flexibility here "
+            f"and got {summary['flex_delivered_kwh']:,.0f} kWh. Over the "
+            f"{text.count(copies, 'feeder')} that the market saw, they "
+            f"{'lost' if profit < 0 else 'made'} {abs(profit):,.0f} GBP."
+        )
+    return sentences
+
+
+def _figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    solved, traded = summary["v_min_pu"] is not None, bool(summary["profit_by_aggregator_gbp"])
+    return [
+        (f"{summary[key]:{form}}{unit}", label)
+        for ran, key, form, unit, label in (
+            (solved, "v_min_pu", ".3f", " pu", "lowest voltage"),
+            (solved, "v_max_pu", ".3f", " pu", "highest voltage"),
+            (solved, "violations", ",", "", "violations"),
+            (solved, "tap_operations", ",", "", "tap operations"),
+            (solved, "losses_kwh", ",.0f", " kWh", "losses"),
+            (True, "mean_day_ahead_price", ",.2f", " GBP/MWh", "mean day-ahead price"),
+            (not solved, "mean_system_price", ",.2f", " GBP/MWh", "mean system price"),
+            (traded, "aggregator_profit_gbp", "z,.0f", " GBP", "aggregators' profit"),
+        )
+        if ran and summary[key] is not None
+    ]

@@ -13,14 +13,12 @@ def sections(summary: Mapping[str, Any]) -> list[Section]:
 
 
 def headline(summary: Mapping[str, Any]) -> str:
-    length = f"{summary['name']}: {_count(summary['periods'], 'half-hour')}"
+    length = f"{summary['name']}: {count(summary['periods'], 'half-hour')}"
     if not summary["feeders"]:
         return f"{length} of the market alone."
     if summary["v_min_pu"] is None:
         return f"{length}, and none has a good power flow."
-    verdict = (
-        _count(summary["violations"], "violation") if summary["violations"] else "no violation"
-    )
+    verdict = count(summary["violations"], "violation") if summary["violations"] else "no violation"
     if unsolved := summary["non_converged_periods"]:
         length += f", {unsolved:,} of them unsolved and left out"
     span = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
@@ -36,9 +34,9 @@ def as_text(summary: Mapping[str, Any]) -> str:
 
 def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
     heading = (
-        f"Feeder {name}: {_count(feeder['households'], 'household')}, "
-        f"{_count(feeder['vehicles'], 'vehicle')}, "
-        f"{_count(feeder['batteries'], 'battery', 'batteries')}, {feeder['pv_systems']:,} with PV"
+        f"Feeder {name}: {count(feeder['households'], 'household')}, "
+        f"{count(feeder['vehicles'], 'vehicle')}, "
+        f"{count(feeder['batteries'], 'battery', 'batteries')}, {feeder['pv_systems']:,} with PV"
     )
     if feeder["v_min_pu"] is None:
         return heading, [("Voltage", "unknown, because no period was solved")]
@@ -48,7 +46,7 @@ def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
     ]
     limits = "{:.3f} to {:.3f} pu".format(*feeder["limits_pu"])
     if feeder["violations"]:
-        periods = _count(feeder["periods_with_violations"], "period")
+        periods = count(feeder["periods_with_violations"], "period")
         split = f"{feeder['under_voltages']:,} below and {feeder['over_voltages']:,} above"
         worst = ", ".join(f"{node} ({count})" for node, count in feeder["worst_nodes"].items())
         findings += [("Violations", f"{split} {limits}, in {periods}"), ("Most often at", worst)]
@@ -91,7 +89,7 @@ def _market(summary: Mapping[str, Any]) -> Section:
     if profits and feeders:
         homes = round(sum(feeder["represents"] * feeder["households"] for feeder in feeders))
         copies = sum(feeder["represents"] for feeder in feeders)
-        scale = f"{_count(homes, 'household')} on {_count(copies, 'feeder')}"
+        scale = f"{count(homes, 'household')} on {count(copies, 'feeder')}"
         findings.append(
             ("Aggregator profit", f"{summary['aggregator_profit_gbp']:,.2f} GBP, from {scale}")
         )
@@ -100,5 +98,9 @@ def _market(summary: Mapping[str, Any]) -> Section:
     return "Market", findings
 
 
-def _count(number: float, one: str, many: str = "") -> str:
-    return f"{number:,.10g} {one if number == 1 else many or one + 's'}"
+def count(amount: float, one: str, many: str = "") -> str:
+    return f"{amount:,.10g} {one if amount == 1 else many or one + 's'}"
+
+
+def number(value: float | None, form: str) -> str:
+    return "-" if value is None else f"{value:{form}}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..clock import PERIOD_SECONDS, SETTLEMENT_LAG_PERIODS, Clock
+from ..grid.layout import Drawing
 from ..messages import Row, TableSpec
 from .folder import OutputFolder
 from .layout import BLOCK_PERIODS, FORMAT, table_path
@@ -27,6 +28,7 @@ class FeederRecord:
     high_pu: Floats
     script: str
     loads: Sequence[tuple[str, str, float]]
+    drawing: Drawing
 
 
 class Recorder:
@@ -134,6 +136,15 @@ def _write_feeder(group: Any, feeder: FeederRecord) -> None:
     group["script"], group["loads"] = feeder.script, json.dumps(feeder.loads)
     for name, values in ("low_pu", feeder.low_pu), ("high_pu", feeder.high_pu):
         group.create_dataset(name, data=values).attrs["unit"] = "pu"
+    drawing = feeder.drawing
+    for name, data, unit in (
+        ("name", _utf8(drawing.buses), "text"),
+        ("parent", drawing.parent, "index"),
+        ("loops", drawing.loops, "index"),
+        ("distance_km", drawing.distance_km, "km"),
+        ("position", drawing.position, "schematic" if drawing.schematic else "as in the model"),
+    ):
+        group.create_dataset(f"buses/{name}", data=data).attrs["unit"] = unit
 
 
 def _utf8(texts: Sequence[str]) -> Any:

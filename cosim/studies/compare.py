@@ -15,7 +15,9 @@ from ..assembly import assemble
 from ..errors import CosimWarning, InputError, Problem, RunError
 from ..regulation.choosing import policy_class
 from ..regulation.settings import POLICIES
+from ..report.comparison import write_comparison
 from ..results.folder import check_free
+from ..results.layout import REPORT_FILE
 from ..results.reader import open_results, open_store
 from ..results.store import Store
 from ..running import run
@@ -51,7 +53,8 @@ def compare(
     for case in cases.values():
         policy_class(case.network_operator.policy, case.name, allow_code)
     assemble(cases[NO_DISPATCH]).close()  # Bad files are reported once, before anything is written.
-    (out / COMPARISON_FILE).unlink(missing_ok=True)
+    for name in COMPARISON_FILE, REPORT_FILE:
+        (out / name).unlink(missing_ok=True)
 
     # The bundled policies are listed roughly from quick to slow, and slow ones should start first.
     jobs = [(cases[name], folders[name], force, report, allow_code) for name in reversed(cases)]
@@ -62,6 +65,8 @@ def compare(
     for name in list(cases)[1:]:
         summaries[name] |= added(runs[name].path, runs[NO_DISPATCH].path)
     (out / COMPARISON_FILE).write_text(json.dumps(summaries, indent=2, allow_nan=False), "utf-8")
+    if report:
+        write_comparison(out, summaries, {name: results.path for name, results in runs.items()})
     return summaries
 
 

@@ -18,13 +18,14 @@ _ROWS = (
     ("Operator's cost, GBP", "operator_cost_gbp", "z,.0f"),
 )
 _UNSOLVED = ("Unsolved periods, left out", "non_converged_periods", ",.0f")
-_KEY = (
+KEY = (
     "A violation is one customer node, and an overload one line or transformer, for one half-hour.",
     "Energy is for the feeders solved. Money is for all the feeders that they represent.",
 )
 
 
-def as_table(summaries: Mapping[str, Mapping[str, Any]]) -> str:
+def table_rows(summaries: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ...]]:
+    """The header comes first."""
     unsolved = any(summary["non_converged_periods"] for summary in summaries.values())
     rows = (*_ROWS, _UNSOLVED) if unsolved else _ROWS
     columns = [["", *(label for label, _, _ in rows)]]
@@ -33,9 +34,14 @@ def as_table(summaries: Mapping[str, Mapping[str, Any]]) -> str:
             "-" if summary.get(key) is None else f"{summary[key]:{form}}" for _, key, form in rows
         ]
         columns.append([name.rpartition(":")[2], *cells])
-    widths = [max(map(len, column)) for column in columns]
+    return list(zip(*columns, strict=True))
+
+
+def as_table(summaries: Mapping[str, Mapping[str, Any]]) -> str:
+    rows = table_rows(summaries)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-        for label, *cells in zip(*columns, strict=True)
+        for label, *cells in rows
     ]
-    return "\n".join([*lines, "", *_KEY])
+    return "\n".join([*lines, "", *KEY])
