@@ -68,7 +68,12 @@ class CoupledWorld:
         # Our own ring keeps itself in step, so only others' simulators need holding back.
         lazy = len(self.world.entity_graph) > self._own_entities
         try:
-            self.world.run(self.until, print_progress=False, lazy_stepping=lazy, shutdown=False)
+            if lazy or self._models.sites:
+                self.world.run(self.until, print_progress=False, lazy_stepping=lazy, shutdown=False)
+            else:
+                # The market alone is coupled to nothing, and mosaik would take most of the time.
+                for period in range(self._models.clock.steps):
+                    self._recorder.step(period, self._models.market.step(period, None, ())[1])
         finally:
             self.close()
         if not self._recorder.close():

@@ -30,6 +30,7 @@ for command in (
     feeder.feeder,
     optimise.optimise,
     market.imbalance_price,
+    market.reproduce,
 ):
     app.command()(command)
 

@@ -1,4 +1,4 @@
-"""The commands about the market: imbalance-price."""
+"""The commands about the market: imbalance-price and reproduce."""
 
 import csv
 import json
@@ -71,6 +71,28 @@ def imbalance_price(
         )
     for note in notes:
         typer.echo(f"Note: {note}", err=True)
+
+
+def reproduce(
+    study: Annotated[
+        str | None, typer.Argument(metavar="[STUDY]", help="A study's scenario. Default: all.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", min=1, help="Run seeds 1 to N.")] = 5,
+    as_json: Json = False,
+) -> None:
+    """Print published results beside ours, and say which disagree."""
+    from ..studies.reproduce import reproduce as findings
+
+    found = findings(study, range(1, seeds + 1), lambda case: typer.echo(f"Ran {case}", err=True))
+    if as_json:
+        typer.echo(json.dumps([finding._asdict() for finding in found], indent=2))
+        return
+    for each in found:
+        typer.echo(f"{each.study}: {each.quantity}")
+        typer.echo(f"  published  {each.published}\n  ours       {each.ours}")
+        typer.echo(f"  {'agrees' if each.agrees else 'DISAGREES'}\n")
+    disagree = sum(not each.agrees for each in found)
+    typer.echo(f"{disagree} of {len(found)} disagree. Ours are means over {seeds} seeds.")
 
 
 def _index(path: Path, periods: Iterable[_Period], notes: list[str]) -> dict[_Period, float]:

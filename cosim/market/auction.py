@@ -79,6 +79,15 @@ class MeritOrder:
             np.concatenate([np.where(must_mw > 0, PRICE_FLOOR, self._cap), self.price, self.price]),
             np.concatenate([must_mw, high_mw - must_mw, low_mw - must_mw]),
         )
+        if math.isnan(price):
+            # Nothing traded, perhaps because it already had. The orders still bound the price.
+            asks = self.price[high_mw - must_mw > NEGLIGIBLE_MW]
+            bids = self.price[must_mw - low_mw > NEGLIGIBLE_MW]
+            quotes = [*np.sort(asks)[:1], *np.sort(bids)[-1:]]
+            if abs(unmet_mw := must_mw.sum()) > NEGLIGIBLE_MW:
+                price = self._cap if unmet_mw < 0 else PRICE_FLOOR
+            elif quotes:
+                price = float(np.mean(quotes))
         return Clearing(price, sold_mw.reshape(3, -1).sum(axis=0))
 
 

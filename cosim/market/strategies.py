@@ -81,6 +81,11 @@ class LearnedMarkups:
         self._learner.learn(self._grid.searchsorted(markups.ravel()), profit_gbp.ravel())
 
 
+def generators(units: Sequence[Unit]) -> list[Unit]:
+    """The units that a strategy prices."""
+    return [unit for unit in units if unit.technology in (*THERMAL, *WEATHER_DRIVEN)]
+
+
 def make_strategy(
     settings: MarketSettings, units: Sequence[Unit], seed: int, scenario: str, allow_code: bool
 ) -> Strategy | None:
@@ -89,14 +94,14 @@ def make_strategy(
     def refuse(cause: str, remedy: str) -> InputError:
         return InputError(Problem(f"scenario {scenario}", "key 'market.strategy'", cause, remedy))
 
-    generators = [unit for unit in units if unit.technology in (*THERMAL, *WEATHER_DRIVEN)]
+    units = generators(units)
     rng = stream(seed, "market/strategy")
     if settings.strategy == "cost":
         return None
     if settings.strategy == "random":
-        return RandomMarkups(generators, rng, settings.learning)
+        return RandomMarkups(units, rng, settings.learning)
     if settings.strategy == "roth-erev":
-        return LearnedMarkups(generators, rng, settings.learning)
+        return LearnedMarkups(units, rng, settings.learning)
     source, _, name = settings.strategy.rpartition(":")
     classes = {
         key: value
@@ -107,7 +112,7 @@ def make_strategy(
         cause = f"{source} has no class called '{name}' with `markups` and `learn` methods"
         raise refuse(cause, suggest(name, classes) if classes else "Define one.")
     try:
-        strategy: Strategy = classes[name](generators, rng)
+        strategy: Strategy = classes[name](units, rng)
     except Exception as error:
         cause = f"{name}(units, rng) raised {type(error).__name__}: {error}"
         raise refuse(cause, "Give it a constructor that takes those two.") from error

@@ -1,0 +1,33 @@
+"""Published results beside ours."""
+
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import NamedTuple
+
+from ..errors import InputError, Problem, suggest
+
+# Each study has its scenario's name, and a module here with `findings(studies, seeds, done)`.
+STUDIES = dict.fromkeys(("wind-a", "wind-b", "wind-c"), "reproduce_wind")
+
+
+class Finding(NamedTuple):
+    study: str
+    quantity: str
+    published: str
+    ours: str
+    agrees: bool
+
+
+def reproduce(
+    study: str | None, seeds: Sequence[int], done: Callable[[str], None] = lambda _: None
+) -> list[Finding]:
+    """One study, or all of them. `done` is told of each case as it finishes."""
+    if study is not None and study not in STUDIES:
+        cause = f"there is no study '{study}'"
+        raise InputError(Problem("cosim reproduce", "", cause, suggest(study, STUDIES)))
+    wanted = [name for name in STUDIES if study in (None, name)]
+    found: list[Finding] = []
+    for module in dict.fromkeys(STUDIES[name] for name in wanted):
+        own = [name for name in wanted if STUDIES[name] == module]
+        found += import_module(f".{module}", __package__).findings(own, seeds, done)
+    return found
