@@ -251,6 +251,12 @@ def _published(
         return None
     stand_in = np.where(np.isnan(index_price), system.trailing_mean, index_price)
     prices = day_ahead.prices if day_ahead else stand_in
+    if unpriced := int(np.isnan(prices[clock.recorded]).sum()):
+        found.notes.append(
+            f"{unpriced} periods have no day-ahead price, as no earlier system price is known. "
+            "Their dispatch is planned on a flat price and settled as imbalance. Give a file that "
+            "starts eight days before the run."
+        )
     signal, least_mw = (
         PriceSignal(system.history) if system.history else None,
         settings.balancing_minimum_mw,

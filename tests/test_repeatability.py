@@ -84,3 +84,22 @@ def test_later_prices_and_outturns_change_nothing_earlier(
     # What was traded for the rest of that day had been agreed the day before.
     before, after = (each.table("trading")["day_ahead_mwh"][:96] for each in results)
     assert before.equals(after)
+
+
+def test_a_price_file_that_starts_with_the_run_gives_no_foresight(run, tmp_path):
+    def run_with(late_price):
+        rows = [
+            f"2024-01-{day},{n},{price},{price},{100 - 4 * n}"
+            for day in (15, 16)
+            for n in range(1, 49)
+            for price in [late_price if n >= 28 else 40 + n]
+        ]
+        header = "Settlement Date,Settlement Period,System Sell Price,System Buy Price,"
+        path = tmp_path / f"{late_price}.csv"
+        path.write_text("\n".join([f"{header}Net Imbalance Volume", *rows]))
+        return run(start="2024-01-15", days=2, feeders=["ieee13"], inputs={"system_prices": path})
+
+    dear, cheap = run_with(900), run_with(-90)
+    assert_same(dear, cheap, periods=27)
+    assert dear.table("market")["day_ahead_price"].isna().tolist() == [True] * 48 + [False] * 48
+    assert any("no day-ahead price" in note for note in dear.summary["notes"])

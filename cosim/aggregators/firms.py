@@ -29,7 +29,7 @@ from .commitments import LEAD, Allowance, Position
 from .settings import AggregatorSettings
 from .vehicle_plan import VehiclePlan
 
-# Used only on the lead-in day, and only if its auction finds no price.
+# Planned on only until an auction has found a price.
 _OPENING_GUESS_GBP_PER_MWH = 70.0
 _SMALLEST_ORDER_MW = 1e-6
 

@@ -46,7 +46,10 @@ def read_system_prices(path: Path, clock: Clock, training_days: int = 0) -> Syst
             remedy = "Lower market.training_days, or start later."
             raise InputError(Problem(str(path), "", cause, remedy))
         history += zip(slots_of(day).tolist(), prices.tolist(), strict=True)
-    trailing_mean = _trailing_mean(file, (sbp + ssp) / 2)
+    # A lead-in that the first day stands in for is the future, so it teaches and accepts nothing.
+    published = (file.series(_SBP) + file.series(_SSP)) / 2
+    niv_mwh[: clock.recorded.start] *= ~np.isnan(published[: clock.recorded.start])
+    trailing_mean = _trailing_mean(file, published)
     return SystemPrices(sbp, ssp, niv_mwh, trailing_mean, history, file.notes)
 
 
