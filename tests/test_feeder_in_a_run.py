@@ -76,6 +76,10 @@ ODD_MODELS = {
         New Load.works bus1=d conn=delta kv=0.4 kw=9""",
     "loads on a misspelt bus": """New Load.lost bus1=bb kv=0.4 kw=9 conn=delta
         New Load.astray bus1=cc.1 phases=1""",
+    "a switch out of its normal state": """New Line.tie bus1=a bus2=b linecode=c length=50 units=m
+        New SwtControl.tie switchedobj=line.tie switchedterm=1 normal=close action=open""",
+    "a fault and the admittance model left on": """New Fault.f bus1=b.1 r=1
+        Set loadmodel=admittance""",
     "a fuse that would blow": "New Fuse.f monitoredobj=line.ab ratedcurrent=2",
 }
 
@@ -104,6 +108,40 @@ def test_a_model_without_voltage_bases_exports_with_them(run, street, tmp_path, 
     results = run(feeders=[path])
     assert any("no voltage base" in note for note in results.summary["notes"])
     assert_exports(results, [36], tmp_path, plain_opendss)
+
+
+def test_a_load_with_the_wrong_kv_gets_its_buses(run, street, command):
+    right, wrong = street(), street()
+    right.write_text(right.read_text().replace("kv=0.23 ", f"kv={0.4 / 3**0.5} "))
+    wrong.write_text(wrong.read_text().replace("kv=0.23 ", "kv=0.4 "))
+    expected, found = (run(feeders=[path]).summary for path in (right, wrong))
+    assert found["losses_kwh"] == pytest.approx(expected["losses_kwh"])
+    assert not any("kV far" in note for note in expected["notes"])
+    assert any("kV far" in note and "one, two, three" in note for note in found["notes"])
+    assert "kV far" in command("powerflow", wrong)[2]
+
+
+@pytest.mark.parametrize(
+    ("extra", "status", "words"),
+    [
+        ("Set controlmode=off", 0, "controls off"),
+        ("Set loadmult=0.5", 0, "LoadMult=0.5"),
+        (
+            "New Capacitor.c bus1=b kv=0.4\nNew CapControl.c capacitor=c element=load.one",
+            2,
+            "load.one",
+        ),
+    ],
+)
+def test_settings_that_change_a_run_are_named(street, command, extra, status, words):
+    found, _, messages = command("check", "baseline", "--feeder", street(extra))
+    assert (found, words in messages) == (status, True)
+
+
+def test_the_summary_gives_no_one_pair_of_limits_for_two_voltage_levels(street, command):
+    mixed = street("New Load.works bus1=grid kv=11 kw=9")
+    output = command("run", "baseline", "--days", 1, "--no-report", "--feeder", mixed)[1]
+    assert "each node's own limits" in output
 
 
 def test_default_limits_follow_frequency_and_voltage(run, street, two_days):

@@ -1,13 +1,14 @@
 """Replacing a model's loads with one composite load for each of their phases."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import InputError, Problem
-from .elements import Element, elements
+from .elements import elements
 from .engine import Engine
+from .load_phases import LoadPhases, misrated_note
 from .nodes import Nodes
+from .powerflow import setting_notes
 from .wording import listing
 
 # Outside this range OpenDSS turns a load into an impedance, so a solution there is refused.
@@ -47,27 +48,27 @@ class Conversion:
 def convert(engine: Engine, nodes: Nodes) -> Conversion:
     dss = engine.dss
     node_at = ["", *(name.lower() for name in dss.Circuit.YNodeOrder())]
-    dead = set(nodes.index[nodes.dead].tolist())
+    _refuse_controls_on_loads(engine)
+    phases = LoadPhases(nodes)
     connections: list[Connection] = []
     commands, kept, served = [], [], set()
     for load in elements(dss, "load"):
         dss.Loads.Name(load.name)
         kw = dss.Loads.kW() * (dss.Solution.LoadMult() if dss.Loads.Status() == _VARIABLE else 1)
-        branches, kv = _branches(load, dss.Loads.IsDelta(), dss.Loads.kV())
-        live = [ends for ends in branches if not dead & set(ends) and ends[0] != ends[1]]
-        served |= {node_at[end] for ends in live for end in ends}
+        live = phases.of(dss, load)
+        served |= {node_at[end] for phase in live for end in phase.ends}
         if live and kw <= 0:
             kept.append(load.name)
             commands.append(f'Edit "{load.label}" {VOLTAGE_RANGE}')
             continue
         commands.append(f'Edit "{load.label}" enabled=no')
         earthing = f" rneut={dss.Loads.Rneut()!r} xneut={dss.Loads.Xneut()!r}"
-        for first, second in live:
+        for (first, second), kv, _ in live:
             ends = node_at[first], node_at[second]
             numbers = [end.rpartition(".")[2] or "0" for end in ends]
             name = ".".join([load.name, *(number for number in numbers if number != "0")])
             label, bus = f"load.cosim_{len(connections)}", ".".join([load.buses[0], *numbers])
-            connections.append(Connection(name, label, bus, kv, kw / len(branches), ends))
+            connections.append(Connection(name, label, bus, kv, kw / load.phases, ends))
             # The load's own earthing passes to its first phase alone.
             commands.append(_definition(connections[-1]) + earthing)
             earthing = ""
@@ -75,19 +76,24 @@ def convert(engine: Engine, nodes: Nodes) -> Conversion:
         remedy = "Households are placed on loads, so give it at least one that draws power."
         raise InputError(Problem(engine.model.name, "", "it serves no load", remedy))
     notes = [f"These loads draw no power, so stay as written: {listing(kept)}."] if kept else []
+    notes += misrated_note(dss, nodes, "so their households are given the bus's")
+    notes += setting_notes(dss)
     others, other_notes = _other_equipment(engine)
     return Conversion(
         tuple(connections), (*commands, *others), frozenset(served), (*notes, *other_notes)
     )
 
 
-def _branches(load: Element, delta: bool, kv: float) -> tuple[list[tuple[int, int]], float]:
-    """The pairs of nodes that the load draws between, and the rated kV across each."""
-    wires = load.nodes[0]
-    if delta:
-        return [(wires[i], wires[(i + 1) % len(wires)]) for i in range(load.phases)], kv
-    across_kv = kv / math.sqrt(3) if load.phases in (2, 3) else kv
-    return [(wire, wires[-1]) for wire in wires[: load.phases]], across_kv
+def _refuse_controls_on_loads(engine: Engine) -> None:
+    controls = [(each.Name(), each.MonitoredObj().lower()) for each in engine.dss.CapControls]
+    cause = "it measures {}, which a run replaces with households"
+    remedy = "Make its element the line or transformer that feeds that load."
+    if problems := [
+        Problem(engine.model.name, f"capcontrol.{name}", cause.format(element), remedy)
+        for name, element in controls
+        if element.startswith("load.")
+    ]:
+        raise InputError(*problems)
 
 
 def _definition(connection: Connection) -> str:
@@ -105,6 +111,7 @@ def _other_equipment(engine: Engine) -> tuple[list[str], list[str]]:
         (("pvsystem",), VOLTAGE_RANGE, "These PV systems follow the run's sunshine"),
         (("storage",), "state=idling dispmode=external", "These storage units stay idle"),
         (("storagecontroller",), "enabled=no", "These storage controllers are switched off"),
+        (("fault",), "enabled=no", "These faults are removed in a run"),
         (("fuse", "recloser", "relay"), "enabled=no", "This protection never operates in a run"),
     )
     commands, notes = [], []
@@ -112,5 +119,5 @@ def _other_equipment(engine: Engine) -> tuple[list[str], list[str]]:
         if labels := [part.label for part in elements(engine.dss, *kinds)]:
             commands += [f'Edit "{label}" {change}' for label in labels]
             notes.append(f"{effect}: {listing(labels)}.")
-    # Load growth would scale the composite loads.
-    return [*commands, "Set year=0 tolerance=1e-6"], notes
+    # Load growth would scale the composite loads, and the admittance model would ignore them.
+    return [*commands, "Set year=0 loadmodel=powerflow tolerance=1e-6"], notes

@@ -64,7 +64,7 @@ def period_script(
         "BatchEdit regcontrol..* maxtapchange=0",
         "BatchEdit capcontrol..* enabled=no",
         "",
-        "Set mode=snapshot maxiterations=200 maxcontroliter=100",
+        "Set maxiterations=200 maxcontroliter=100",
         "Solve",
     ]
     return "\n".join(lines) + "\n"

@@ -38,6 +38,7 @@ class Nodes:
     floating: Bools
     notes: tuple[str, ...]
     against: Ints
+    unloaded_v: Complexes  # to ground, at neutral taps and a source of 1 pu
 
     @cached_property
     def live(self) -> Bools:
@@ -103,7 +104,7 @@ def _survey(probe: Engine) -> Nodes:
     unloaded_v = np.abs(volts[index] - volts[against]) / np.where(floating, _ROOT3, 1)
     base_v, notes = _bases(names, phases, stated_v, unloaded_v, _rated_volts(dss))
     notes += _dead_notes(names, index, dead, parts)
-    return Nodes(names, index, base_v, neutral, dead, floating, tuple(notes), against)
+    return Nodes(names, index, base_v, neutral, dead, floating, tuple(notes), against, volts[index])
 
 
 def _by_bus(names: tuple[str, ...], chosen: Bools) -> dict[str, list[int]]:

@@ -11,6 +11,7 @@ from ..errors import RunError
 from .context import Dss
 from .elements import elements
 from .engine import Engine
+from .load_phases import misrated_note
 from .loading import LoadingMeter
 from .model import FeederModel
 from .nodes import survey
@@ -62,7 +63,8 @@ def power_flow(model: FeederModel, taps: Mapping[str, int] | None = None) -> Pow
         def named(chosen: Bools) -> list[str]:
             return list(compress(nodes.names, chosen))
 
-        notes = [*model.notes, *nodes.notes, *_setting_notes(dss)]
+        notes = [*model.notes, *nodes.notes, *setting_notes(dss)]
+        notes += misrated_note(dss, nodes, "so they do not draw their kW")
         if lost := named(nodes.live & (voltage_pu < 0.01)):
             notes.append(f"A switch or protection has cut off these nodes: {listing(lost)}.")
         return PowerFlow(
@@ -88,7 +90,7 @@ def _by_name(names: Sequence[str], values: Floats) -> dict[str, float]:
     return dict(compress(zip(names, values.tolist(), strict=True), np.isfinite(values)))
 
 
-def _setting_notes(dss: Dss) -> list[str]:
+def setting_notes(dss: Dss) -> list[str]:
     """What a run script may have left switched on, and the reader might not expect."""
     notes = []
     if dss.Solution.LoadMult() != 1:

@@ -45,6 +45,8 @@ def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
         for label, key in (("Lowest voltage", "v_min"), ("Highest voltage", "v_max"))
     ]
     limits = "{:.3f} to {:.3f} pu".format(*feeder["limits_pu"])
+    if feeder["limits_vary"]:
+        limits = "each node's own limits"
     if feeder["violations"]:
         periods = count(feeder["periods_with_violations"], "period")
         split = f"{feeder['under_voltages']:,} below and {feeder['over_voltages']:,} above"

@@ -73,4 +73,8 @@ def _prepare(paths: Sequence[Path], force: bool) -> None:
             remedy = "Choose another folder, or replace it with --force."
             raise InputError(Problem(str(path), "", "it already exists", remedy))
     for path in paths:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            cause = f"it cannot be used as a folder ({error.strerror})"
+            raise InputError(Problem(str(path.parent), "", cause, "Choose another.")) from None

@@ -74,6 +74,7 @@ def _feeder(store: Store, name: str) -> dict[str, Any]:
         **_extreme(store, name, "v_min", network["v_min_pu"], -1),
         **_extreme(store, name, "v_max", network["v_max_pu"], 1),
         "limits_pu": [float(low_pu.max()), float(high_pu.min())],
+        "limits_vary": bool(np.ptp(low_pu) + np.ptp(high_pu) > 1e-9),
         "violations": by_node.total(),
         "under_voltages": int(under.sum()),
         "over_voltages": int(over.sum()),

@@ -154,6 +154,11 @@ def _existing(document: Document, key: Key, written: str, remedy: str) -> str:
 
 def _explain(error: ErrorDetails) -> tuple[str, str]:
     kind, context = error["type"], error.get("ctx", {})
+    if kind == "extra_forbidden" and error["loc"] == ("extends",):
+        return (
+            "it works only in a scenario file",
+            "Run that scenario, or write a file that extends it.",
+        )
     if kind == "extra_forbidden":
         return "there is no such key", suggest(str(error["loc"][-1]), _keys_in(error["loc"][:-1]))
     if kind == "missing":
