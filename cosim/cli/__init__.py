@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RunError
-from . import compare, feeder, market, optimise, results, scenarios
+from . import compare, feeder, market, optimise, results, scenarios, sweep
 
 app = typer.Typer(
     help="What aggregators' dispatch into GB electricity markets does to a feeder's voltage.",
@@ -21,6 +21,7 @@ app.command()(scenarios.run)
 app.command("list")(scenarios.list_bundled)
 for command in (
     compare.compare,
+    sweep.sweep,
     scenarios.init,
     scenarios.check,
     results.report,

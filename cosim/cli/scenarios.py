@@ -81,13 +81,19 @@ def run(
 
 
 def list_bundled() -> None:
-    """List the bundled scenarios and feeders."""
+    """List the bundled scenarios, feeders and sweeps."""
     from ..grid.bundled import bundled_feeders
-    from ..scenario.bundled import bundled_scenarios
+    from ..scenario.bundled import bundled_scenarios, bundled_sweeps
+    from ..scenario.document import parse
     from ..scenario.loading import load_scenario
 
     scenarios = {name: load_scenario(name).description for name in bundled_scenarios()}
-    for heading, described in ("Scenarios", scenarios), ("Feeders", bundled_feeders()):
+    sweeps = {
+        name: parse(path.read_text("utf-8"), name, path.parent).data["description"]
+        for name, path in bundled_sweeps().items()
+    }
+    listed = {"Scenarios": scenarios, "Feeders": bundled_feeders(), "Sweeps": sweeps}
+    for heading, described in listed.items():
         typer.echo(heading)
         for name, description in described.items():
             typer.echo(f"  {name:<12}{description}")
@@ -96,14 +102,14 @@ def list_bundled() -> None:
 def init(
     name: Annotated[
         str,
-        typer.Argument(help="A bundled scenario to copy, or a new name for a copy of baseline."),
+        typer.Argument(help="A bundled scenario or sweep, or a name for a copy of baseline."),
     ],
 ) -> None:
     """Write NAME.yaml, a commented scenario to edit."""
-    from ..scenario.bundled import bundled_scenarios
+    from ..scenario.bundled import bundled_scenarios, bundled_sweeps
 
     path = Path(name if name.endswith((".yaml", ".yml")) else f"{name}.yaml")
-    bundled = bundled_scenarios()
+    bundled = bundled_scenarios() | bundled_sweeps()
     text = bundled.get(path.stem, bundled["baseline"]).read_text("utf-8")
     try:
         with path.open("x", encoding="utf-8") as file:
@@ -111,7 +117,8 @@ def init(
     except OSError as error:
         cause = f"it cannot be created ({error.strerror})"
         raise InputError(Problem(str(path), "", cause, "Choose another name.")) from None
-    typer.echo(f"Wrote {path}. Edit it, then: cosim run {path}")
+    command = "sweep" if path.stem in bundled_sweeps() else "run"
+    typer.echo(f"Wrote {path}. Edit it, then: cosim {command} {path}")
 
 
 def check(

@@ -8,7 +8,12 @@ import numpy as np
 from ..errors import InputError, Problem
 from .reader import Results, open_store
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_text_cell(cell: object) -> object:
+    """A spreadsheet would run some names, which come from the user's files, as formulas."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
 def export_csv(results: Results, folder: Path, force: bool = False) -> list[Path]:
@@ -23,8 +28,7 @@ def export_csv(results: Results, folder: Path, force: bool = False) -> list[Path
     _prepare(list(tables), force)
     for path, (name, feeder) in tables.items():
         frame = results.table(name, feeder or None)
-        # A spreadsheet would run such a name, which comes from the user's feeder, as a formula.
-        frame.columns = [f"'{c}" if c.startswith(_FORMULA_STARTS) else c for c in frame.columns]
+        frame = frame.rename(columns=as_text_cell)
         frame.to_csv(path, date_format="%Y-%m-%dT%H:%M:%SZ", encoding="utf-8")
     return list(tables)
 

@@ -47,7 +47,7 @@ def checked(document: Document) -> Scenario:
         scenario = Scenario.model_validate(data)
     except ValidationError as invalid:
         for error in invalid.errors():
-            document.complain(error["loc"], *_explain(error))
+            document.complain(error["loc"], *explain(error))
     else:
         _check_training(document, scenario)
     if document.problems:
@@ -152,7 +152,7 @@ def _existing(document: Document, key: Key, written: str, remedy: str) -> str:
     return written
 
 
-def _explain(error: ErrorDetails) -> tuple[str, str]:
+def explain(error: ErrorDetails) -> tuple[str, str]:
     kind, context = error["type"], error.get("ctx", {})
     if kind == "extra_forbidden" and error["loc"] == ("extends",):
         return (

@@ -27,15 +27,23 @@ def load_scenario(
     return load(source, [("overrides", *item) for item in (overrides or {}).items()])
 
 
-def load(source: str | os.PathLike[str], changes: Iterable[tuple[str, str, Any]]) -> Scenario:
-    """Each change is where it came from, a dotted key and a value."""
+def load(
+    source: str | os.PathLike[str],
+    changes: Iterable[tuple[str, str, Any]],
+    folders: Mapping[str, Path] | None = None,
+) -> Scenario:
+    """Each change is where it came from, a dotted key and a value.
+
+    `folders` says, by where a change came from, what its paths start from.
+    """
     path = locate(os.fspath(source), Path())
     if path is None:
         raise InputError(Problem(os.fspath(source), "", *_not_found(os.fspath(source), Path())))
     document = _read(path, ())
     document.data.setdefault("name", name_from(path.name))
     for label, key, value in changes:
-        _change(document, key, Document(_plain(value), {(): Origin(label, 0, Path())}))
+        origin = Origin(label, 0, (folders or {}).get(label, Path()))
+        _change(document, key, Document(_plain(value), {(): origin}))
     return checked(document)
 
 

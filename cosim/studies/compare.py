@@ -58,7 +58,7 @@ def compare(
 
     # The bundled policies are listed roughly from quick to slow, and slow ones should start first.
     jobs = [(cases[name], folders[name], force, report, allow_code) for name in reversed(cases)]
-    _run_all(jobs, min(workers or _cores(), len(jobs)), progress or (lambda done, total: None))
+    _run_all(jobs, min(workers or cores(), len(jobs)), progress or (lambda done, total: None))
 
     runs = {name: open_results(folder) for name, folder in folders.items()}
     summaries = {name: dict(results.summary) for name, results in runs.items()}
@@ -132,7 +132,7 @@ def _folders(out: Path, names: Sequence[str]) -> dict[str, Path]:
     }
 
 
-def _cores() -> int:
+def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -1,0 +1,68 @@
+"""The command that runs many cases of a scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, Problem, RunError
+from .feeder import _print_table
+from .scenarios import AllowCode, _progress_bar
+
+_MOST_ROWS, _MOST_OUTPUTS = 40, 4
+
+
+def sweep(
+    source: Annotated[
+        str, typer.Argument(metavar="SWEEP", help="A YAML file, a CSV of cases or a bundled name.")
+    ],
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The result folder. Default: runs/NAME-sweep."),
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Run finished cases again too.")] = False,
+    allow_code: AllowCode = False,
+) -> None:
+    """Run a scenario over grids, ranges and seeds. Running it again does only what is missing."""
+    if scheduler is not None and (workers or not scheduler.strip()):
+        remedy = "Give either --workers N or --scheduler ADDRESS."
+        raise InputError(
+            Problem("cosim sweep", "", "these options do not say where to run", remedy)
+        )
+
+    from ..report.sweep import answer, main_table, write_sweep
+    from ..studies.sweep import run_sweep
+    from ..studies.sweep_file import read_sweep
+
+    plan = read_sweep(source)
+    folder = out.expanduser() if out else Path("runs", f"{plan.name}-sweep")
+    with _progress_bar(plan.name) as progress:
+        tables = run_sweep(
+            plan,
+            folder,
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
+            allow_code=allow_code,
+            say=lambda line: typer.echo(line, err=True),
+            progress=progress,
+        )
+    if not no_report:
+        write_sweep(folder, plan, tables)
+    header, *rows = main_table(plan, tables, tables.outputs[:_MOST_OUTPUTS])
+    typer.echo("\n".join(answer(plan, tables)) + "\n")
+    if 0 < len(rows) <= _MOST_ROWS:
+        _print_table(header, rows)
+    typer.echo(f"\nResults are in {folder}", err=True)
+    for label, lines in ("Note", tables.notes), ("Warning", tables.warnings):
+        for line in lines:
+            typer.echo(f"{label}: {line}", err=True)
+    if (tables.runs["status"] != "ok").any():
+        raise RunError("Not every run finished.")

@@ -1,0 +1,100 @@
+"""Running whichever of a sweep's cases its folder does not hold yet."""
+
+import json
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from ..errors import InputError, Problem
+from ..results.layout import REPORT_FILE, RESULTS_FILE
+from ..scenario.loading import scenario_yaml
+from ..scenario.schema import Scenario
+from .compare import cores
+from .sweep_file import Sweep
+from .sweep_jobs import Job, Outcome, Packer
+from .sweep_tables import TABLES, Tables, check_outputs, tabulate
+from .sweep_workers import locally, on_dask
+
+_RECORDS = "records"
+
+
+def run_sweep(
+    sweep: Sweep,
+    out: Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    allow_code: bool = False,
+    say: Callable[[str], None] = lambda line: None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Tables:
+    """Write the sweep's tables in `out`. With `force`, finished cases are run again too."""
+    _check_folder(sweep, out, force)
+    packer, records = Packer(allow_code), out / _RECORDS
+    keys: list[str] = []
+    outcomes: dict[str, Outcome] = {}
+    jobs: dict[str, tuple[Job, Scenario]] = {}
+    for number, (_, _, scenario) in enumerate(sweep.cases):
+        try:
+            if isinstance(scenario, InputError):
+                raise scenario
+            job = packer.job(scenario)
+        except InputError as error:
+            keys.append(f"invalid-{number}")
+            outcomes[keys[-1]], refusal = {"error": str(error)}, error
+        else:
+            keys.append(job.key)
+            jobs[job.key] = job, scenario
+    if not jobs:
+        raise refusal
+    for error_text in dict.fromkeys(outcome["error"] for outcome in outcomes.values()):
+        say(f"Warning: a case cannot run: {error_text}")
+
+    for key in () if force else jobs:
+        # A record that is missing or cut short only means that its case is run again.
+        with suppress(OSError, ValueError):
+            outcomes[key] = {"summary": json.loads((records / f"{key}.json").read_bytes())}
+    missing = [job for key, (job, _) in jobs.items() if key not in outcomes]
+    say(f"Runs: {len(missing):,} to do, {len(jobs) - len(missing):,} done before.")
+    records.mkdir(parents=True, exist_ok=True)
+    for job in missing:
+        (records / f"{job.key}.json").unlink(missing_ok=True)
+    if missing:
+        running = (
+            on_dask(missing, scheduler, say) if scheduler else locally(missing, workers or cores())
+        )
+        with closing(running):
+            for done, (job, outcome) in enumerate(running, 1):
+                if "needs_consent" in outcome:
+                    raise InputError(Problem(*outcome["needs_consent"]))
+                outcomes[job.key] = outcome
+                (records / f"{job.key}.yaml").write_text(scenario_yaml(jobs[job.key][1]), "utf-8")
+                if summary := outcome.get("summary"):
+                    (records / f"{job.key}.json").write_text(json.dumps(summary), "utf-8")
+                    check_outputs(sweep, summary)
+                else:
+                    say(f"Warning: run {job.key} failed: {outcome['error']}")
+                if progress:
+                    progress(done, len(missing))
+    tables = tabulate(sweep, [(key, outcomes[key]) for key in keys])
+    (out / REPORT_FILE).unlink(missing_ok=True)
+    tables.write(out)
+    return tables
+
+
+def _check_folder(sweep: Sweep, out: Path, force: bool) -> None:
+    def refuse(cause: str, remedy: str = "Choose another folder.") -> InputError:
+        return InputError(Problem(str(out), "", cause, remedy))
+
+    written = [out / REPORT_FILE, *(out / f"{name}.csv" for name in TABLES)]
+    if out.exists() and not out.is_dir():
+        raise refuse("it is a file")
+    if (out / RESULTS_FILE).exists():
+        raise refuse("it holds a run")
+    if sweep.file.resolve() in (path.resolve() for path in written):
+        raise refuse(f"a table would replace {sweep.file.name}")
+    if not (force or (out / _RECORDS).is_dir()):
+        for path in filter(Path.exists, written):
+            remedy = "Choose another folder, or replace it with --force."
+            raise refuse(f"it already holds {path.name}", remedy)

@@ -1,0 +1,228 @@
+"""A sweep's runs as tables: quantiles over seeds, a regression and hosting capacity."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, Problem, suggest
+from ..results.export import as_text_cell
+from .sweep_file import Hosting, Sweep, is_number
+from .sweep_jobs import Outcome
+
+TABLES = ("runs", "summary", "regression", "hosting")
+_QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
+_OVER_FEEDERS: dict[str, Any] = {
+    **dict.fromkeys(("households", "vehicles", "batteries", "pv_systems"), sum),
+    **dict.fromkeys(("max_loading_pct", "max_unbalance_pct"), max),
+}
+_REGRESSION = ["output", "parameter", "level", "coefficient", "standardised", "importance"]
+_LABELS = ("name", "description")
+
+Run = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Tables:
+    """docs/sweeps.md describes the columns. `outputs` are those that some run has."""
+
+    outputs: list[str]
+    runs: pd.DataFrame
+    summary: pd.DataFrame
+    regression: pd.DataFrame
+    hosting: pd.DataFrame
+    warnings: list[str]
+    notes: list[str]
+
+    def write(self, folder: Path) -> None:
+        for name in TABLES:
+            frame, path = getattr(self, name), folder / f"{name}.csv"
+            if name == "hosting" and frame.empty:
+                path.unlink(missing_ok=True)
+                continue
+            safe = frame.rename(columns=as_text_cell)
+            for column in safe.columns:
+                if not pd.api.types.is_numeric_dtype(safe[column]):
+                    safe[column] = pd.Series(map(as_text_cell, safe[column]), dtype=object)
+            safe.to_csv(path, index=False, encoding="utf-8")
+
+
+def figures(summary: Mapping[str, Any]) -> dict[str, float | None]:
+    """Every number in a run's summary by its dotted name, with some totals over feeders."""
+
+    def flat(block: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+        for key, value in block.items():
+            if isinstance(value, dict) and key != "worst_nodes":
+                yield from flat(value, f"{prefix}{key}.")
+            elif value is None or is_number(value):
+                yield prefix + key, value
+
+    found = dict(flat(summary, ""))
+    for key, combine in _OVER_FEEDERS.items():
+        known = [each[key] for each in summary["feeders"].values() if each.get(key) is not None]
+        found.setdefault(key, combine(known) if known else None)
+    return found
+
+
+def check_outputs(sweep: Sweep, summary: Mapping[str, Any]) -> None:
+    """Catch a misspelt output at the first run. Dotted ones may belong to other cases."""
+    known = figures(summary)
+    for output in sweep.outputs:
+        if output not in known and "." not in output:
+            raise _no_such_output(sweep, output, known)
+
+
+def _no_such_output(sweep: Sweep, output: str, known: Any) -> InputError:
+    remedy = f"{suggest(output, known)} Finished runs are kept."
+    return InputError(Problem(str(sweep.file), "", f"there is no output '{output}'", remedy))
+
+
+def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, Outcome]]) -> Tables:
+    """`outcomes` has each case's key and outcome, in the order of the cases."""
+    found = [figures(each["summary"]) if "summary" in each else {} for _, each in outcomes]
+    known = dict.fromkeys(name for each in found for name in each)
+    for output in sweep.outputs:
+        if known and output not in known:
+            raise _no_such_output(sweep, output, known)
+    names = dict.fromkeys([*sweep.outputs, *(name for name in known if "." not in name)])
+    runs = [
+        {
+            **case.parameters,
+            "seed": case.seed,
+            "status": "ok" if values else "failed",
+            # An output such as a feeder's `represents` could share a parameter's name.
+            **{name: values.get(name) for name in names if name not in case.parameters},
+            "run": key,
+            "error": outcome.get("error", ""),
+        }
+        for case, (key, outcome), values in zip(sweep.cases, outcomes, found, strict=True)
+    ]
+    good = [run for run in runs if run["status"] == "ok"]
+    outputs = [name for name in sweep.outputs if any(run[name] is not None for run in good)]
+    warnings = []
+    if failed := len(runs) - len(good):
+        warnings.append(
+            f"{failed:,} of {len(runs):,} runs failed, and the figures leave them out. "
+            "runs.csv says why. Running the sweep again tries them again."
+        )
+    if unsolved := sum(bool(run["non_converged_periods"]) for run in good):
+        warnings.append(
+            f"{unsolved:,} runs left out periods without a good power flow, so they understate "
+            "violations. See non_converged_periods in runs.csv."
+        )
+    summaries = (outcome["summary"] for _, outcome in outcomes if "summary" in outcome)
+    notes = [note for summary in summaries for note in summary["notes"]]
+    return Tables(
+        outputs,
+        pd.DataFrame(runs),
+        _quantiles(runs, sweep.parameters, outputs),
+        regression(good, [p for p in sweep.parameters if p not in _LABELS], outputs, notes),
+        hosting(runs, sweep.parameters, sweep.hosting) if sweep.hosting else pd.DataFrame(),
+        warnings,
+        list(dict.fromkeys(notes)),
+    )
+
+
+def groups(runs: Sequence[Run], keys: Sequence[str]) -> list[tuple[Run, list[Run]]]:
+    """The runs that agree on `keys`, in the order in which they first appear."""
+    found: dict[tuple[Any, ...], list[Run]] = {}
+    for run in runs:
+        found.setdefault(tuple(run[key] for key in keys), []).append(run)
+    return [(dict(zip(keys, values, strict=True)), members) for values, members in found.items()]
+
+
+def _quantiles(runs: Sequence[Run], parameters: list[str], outputs: list[str]) -> pd.DataFrame:
+    rows = []
+    for shared, members in groups(runs, parameters):
+        for output in outputs:
+            values = [r[output] for r in members if r["status"] == "ok" and r[output] is not None]
+            spread = np.quantile(values or [np.nan], list(_QUANTILES.values()))
+            rows.append([*shared.values(), output, len(values), *spread])
+    return pd.DataFrame(rows, columns=[*parameters, "output", "seeds", *_QUANTILES])
+
+
+def regression(
+    runs: Sequence[Run], parameters: list[str], outputs: list[str], notes: list[str]
+) -> pd.DataFrame:
+    """Least squares of each output on all parameters. `notes` is told what cannot be fitted."""
+    rows = []
+    for output in outputs:
+        known = [run for run in runs if run[output] is not None]
+        y = np.array([run[output] for run in known], float)
+        terms = [term for name in parameters for term in _terms(name, [r[name] for r in known])]
+        if not terms or np.ptp(y) <= 1e-12 * np.abs(y).max():
+            continue
+        x = np.column_stack([values for _, _, values in terms])
+        z = (x - x.mean(axis=0)) / x.std(axis=0)
+        if len(y) < len(terms) + 2 or np.linalg.matrix_rank(z, 1e-8 * len(y)) < len(terms):
+            notes.append(
+                "A regression is left out: there are too few runs, or parameters that always "
+                "change together."
+            )
+            continue
+        scaled = (y - y.mean()) / y.std()
+        beta = np.linalg.lstsq(z, scaled)[0]
+        slopes = beta * y.std() / x.std(axis=0)
+        unexplained = float(np.var(scaled - z @ beta))
+        fit = 1 - unexplained, 1 - unexplained * (len(y) - 1) / (len(y) - len(terms) - 1), len(y)
+        places: dict[str, list[int]] = {}
+        for place, (name, _, _) in enumerate(terms):
+            places.setdefault(name, []).append(place)
+        # For a number this is its coefficient's size. For a choice it covers all the levels.
+        sizes = {name: float(np.std(z[:, at] @ beta[at])) for name, at in places.items()}
+        total = sum(sizes.values())
+        for name, at in places.items():
+            share = sizes[name] / total if total > 1e-9 else np.nan
+            if terms[at[0]][1] is None:
+                rows.append([output, name, "", slopes[at[0]], beta[at[0]], share, *fit])
+            else:
+                rows.append([output, name, "", np.nan, sizes[name], share, *fit])
+                rows += [[output, name, terms[i][1], slopes[i], beta[i], np.nan, *fit] for i in at]
+    return pd.DataFrame(rows, columns=[*_REGRESSION, "r_squared", "adjusted_r_squared", "runs"])
+
+
+def _terms(name: str, values: list[Any]) -> list[tuple[str, str | None, Any]]:
+    """A number is one term. A choice has one for each level but its first."""
+    levels = list(dict.fromkeys(values))
+    if len(levels) > 1 and all(map(is_number, levels)):
+        return [(name, None, np.array(values, float))]
+    return [
+        (name, f"{level} against {levels[0]}", np.array([v == level for v in values], float))
+        for level in levels[1:]
+    ]
+
+
+def hosting(runs: Sequence[Run], parameters: list[str], rule: Hosting) -> pd.DataFrame:
+    """A seed hosts a value if it keeps the limits there and at every lower value tried."""
+
+    def broken(run: Run) -> list[str]:
+        if run["status"] != "ok" or run["non_converged_periods"]:
+            return ["a failed run" if run["status"] != "ok" else "unsolved periods"]
+        return [
+            name if run[name] is not None else f"unknown {name}"
+            for name, most in rule.at_most.items()
+            if run[name] is None or run[name] > most
+        ]
+
+    rows = []
+    for shared, members in groups(runs, [name for name in parameters if name != rule.key]):
+        steps = groups(sorted(members, key=lambda run: run[rule.key]), [rule.key])
+        seeds = len(steps[0][1])
+        holding = {run["seed"] for run in members}
+        row = shared | {"seeds": seeds, "in_every_seed": np.nan, "in_half_the_seeds": np.nan}
+        row |= {rule.count: np.nan} if rule.count else {}
+        limited_by: list[str] = []
+        for step, tried in steps:
+            holding -= {run["seed"] for run in tried if broken(run)}
+            limited_by = limited_by or sorted({why for run in tried for why in broken(run)})
+            if 2 * len(holding) >= seeds:
+                row["in_half_the_seeds"] = step[rule.key]
+            if not limited_by:
+                row["in_every_seed"] = step[rule.key]
+                if rule.count:
+                    row[rule.count] = np.array([run[rule.count] for run in tried], float).min()
+        rows.append(row | {"limited_by": ", ".join(limited_by) or "the range tried"})
+    return pd.DataFrame(rows)
