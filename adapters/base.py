@@ -8,12 +8,16 @@ import mosaik_api_v3
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from cosim.clock import PERIOD_SECONDS
+from cosim.errors import InputError, Problem, suggest
+
+from .catalogue import Model
 
 
 class Adapter(mosaik_api_v3.Simulator):
     """`ATTRIBUTES` lists each model's inputs and outputs. An entity's `part` does its work."""
 
     ATTRIBUTES: ClassVar[Mapping[str, Sequence[str]]]
+    CATALOGUE: ClassVar[Mapping[str, Model]] = {}  # of models that have only outputs
 
     def __init__(self) -> None:
         meta: Meta = {"api_version": "3.0", "type": "time-based", "models": {}}
@@ -22,6 +26,13 @@ class Adapter(mosaik_api_v3.Simulator):
                 "public": True,
                 "params": ["name", "part"],
                 "attrs": [*attributes],
+            }
+        for model, described in self.CATALOGUE.items():
+            params = ["name", "part", *described.params]
+            meta["models"][model] = {
+                "public": True,
+                "params": params,
+                "attrs": [*described.outputs],
             }
         super().__init__(meta)  # type: ignore[no-untyped-call]
         self.parts: dict[str, Any] = {}
@@ -41,6 +52,39 @@ class Adapter(mosaik_api_v3.Simulator):
     @abstractmethod
     def advance(self, period: int, inputs: InputData) -> OutputData:
         """Step the models, and return their outputs by entity and attribute."""
+
+
+class WakefulAdapter(mosaik_api_v3.Simulator):
+    """A simulator with entities from the catalogue, whose every input wakes it.
+
+    `WIRED` lists the inputs and the outputs of the models that carry our own messages.
+    """
+
+    CATALOGUE: ClassVar[Mapping[str, Model]] = {}
+    WIRED: ClassVar[Mapping[str, tuple[Sequence[str], Sequence[str]]]] = {}
+
+    def __init__(self) -> None:
+        models = {name: model.meta() for name, model in self.CATALOGUE.items()}
+        for name, (inputs, outputs) in self.WIRED.items():
+            models[name] = Model({}, {}, dict.fromkeys(outputs, "")).meta()
+            models[name]["non-trigger"] = [*inputs]
+        for model in models.values():
+            model["params"] += ["name", "part"] if self.WIRED else []
+        meta: Meta = {"api_version": "3.0", "type": "hybrid", "models": models}
+        super().__init__(meta)  # type: ignore[no-untyped-call]
+        self._outputs: OutputData = {}
+
+    def get_data(self, outputs: OutputRequest) -> OutputData:
+        return self._outputs
+
+
+def parameters(sid: str, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> list[Any]:
+    """A simulator's parameters, in the order of their defaults."""
+    for name in given:
+        if name not in defaults:
+            cause = f"there is no parameter '{name}'"
+            raise InputError(Problem(f"simulator {sid}", "", cause, suggest(name, defaults)))
+    return [given.get(name, default) for name, default in defaults.items()]
 
 
 def only(senders: Mapping[str, Any]) -> Any:

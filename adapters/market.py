@@ -1,14 +1,36 @@
-"""The Market simulator."""
+"""The Market simulator of a run, and `Market` for someone else's world."""
 
-from mosaik_api_v3.types import InputData, OutputData
+import math
+from typing import Any
 
-from .base import Adapter, only
+from mosaik_api_v3 import start_simulation
+from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData
+
+from cosim.assembly import assemble
+from cosim.clock import PERIOD_SECONDS
+from cosim.errors import InputError, Problem, RunError
+from cosim.scenario.loading import load_scenario
+
+from .base import Adapter, WakefulAdapter, only, parameters
+from .catalogue import PRICES
+from .prices import periods_ahead, prices
 
 
 class MarketSimulator(Adapter):
     ATTRIBUTES = {
         "Market": ("trading", "metering", "news", "rows", "day_ahead_price", "price_excess")
     }
+    CATALOGUE = {"Prices": PRICES}
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._ahead: dict[str, int] = {}
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        if model != "Prices":
+            return super().create(num, model, **model_params)
+        self._ahead[model_params["name"]] = periods_ahead(model_params)
+        return [{"eid": model_params["name"], "type": model}]
 
     def advance(self, period: int, inputs: InputData) -> OutputData:
         ((name, venue),) = self.parts.items()
@@ -19,4 +41,44 @@ class MarketSimulator(Adapter):
         outputs = {"news": news, "rows": rows, "day_ahead_price": news.day_ahead_price}
         if venue.signal:
             outputs["price_excess"] = venue.signal.excess
-        return {name: outputs}
+        return {name: outputs, **prices(venue, period, self._ahead)}
+
+
+class Market(WakefulAdapter):
+    """A scenario's market, without its feeders. Time 0 is the start of its first day."""
+
+    CATALOGUE = {"Prices": PRICES}
+
+    def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
+        known = {"scenario": "baseline", "overrides": None}
+        source, overrides = parameters(sid, known, sim_params)
+        self._step_size = round(PERIOD_SECONDS / time_resolution)
+        if not math.isclose(self._step_size * time_resolution, PERIOD_SECONDS):
+            cause = f"a time resolution of {time_resolution:g} s does not divide a half-hour"
+            raise InputError(Problem(f"simulator {sid}", "", cause, "Choose one that does."))
+        alone = {"feeders": [], "aggregators.enabled": False, "network_operator.policy": "none"}
+        models = assemble(load_scenario(source, {**(overrides or {}), **alone}))
+        self._venue, self._periods = models.market, models.clock.recorded
+        self._ahead: dict[str, int] = {}
+        for period in range(self._periods.start):
+            self._venue.step(period, None, ())
+        return self.meta
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        names = [f"{model}-{len(self._ahead) + number}" for number in range(num)]
+        self._ahead |= dict.fromkeys(names, periods_ahead(model_params))
+        return [{"eid": name, "type": model} for name in names]
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        period = self._periods.start + time // self._step_size
+        if period not in self._periods:
+            raise RunError("The world has run past the market's last day. Raise its `days`.")
+        self._venue.step(period, None, ())
+        self._outputs = prices(self._venue, period, self._ahead)
+        return time + self._step_size
+
+
+if __name__ == "__main__":
+    raise SystemExit(
+        start_simulation(Market(), "The GB market of gb-cosim", configure_logging=False)
+    )

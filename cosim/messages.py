@@ -240,6 +240,27 @@ class Metering:
     supplier_mwh: float  # what voltage and price have taken off the appliances' demand
 
 
+class DeviceReading(NamedTuple):
+    """Another simulator's device: its departure from baseline, and its latest bid-offer pair."""
+
+    moved_kw: float  # positive for less import
+    offer_kw: float
+    offer_price: float
+    bid_kw: float
+    bid_price: float
+
+
+@dataclass(frozen=True, slots=True)
+class OutsideReading:
+    """Grid to Aggregators: what other simulators did on one feeder."""
+
+    period: int
+    feeder: str
+    converged: bool
+    injected_kw: float  # by them all, the devices included
+    devices: dict[str, DeviceReading]
+
+
 @dataclass(frozen=True)
 class TableSpec:
     """A result table that a model fills. `feeder` is empty for a national one."""

@@ -23,7 +23,7 @@ def run(
     The folder `out` gets `results.h5`, `scenario.yaml` and, if `report` is true, `report.html`.
     It must hold no results unless `force` is true. Without `out`, the results last only as long
     as the object returned. `progress` is called with the steps done and their total.
-    A scenario that names Python code to import is refused unless `allow_code` is true.
+    A scenario that names code or other simulators to run is refused unless `allow_code` is true.
 
     Raises `InputError` before anything is written, or `RunError` if the run cannot finish.
     Periods without a good power flow are announced by a `CosimWarning`.

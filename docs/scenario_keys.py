@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
@@ -35,7 +35,10 @@ def _rows(model: type[BaseModel], prefix: str) -> Iterator[tuple[str, str]]:
             meaning = " ".join((field.description or "").split()).replace("|", "\\|")
             yield key, f"| `{key}` | {shown} | {meaning} |"
         if inner:
-            yield from _rows(inner, f"{key}.N." if _is_list(field.annotation) else f"{key}.")
+            item = "N." * _is_list(field.annotation) + "NAME." * (
+                get_origin(field.annotation) is dict
+            )
+            yield from _rows(inner, f"{key}.{item}")
 
 
 def _shown(default: Any) -> str:

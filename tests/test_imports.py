@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 MODELS = ("market", "aggregators", "customers", "grid", "regulation")
 LAYERS = (
     ("__init__", "__main__", "cli", "report", "studies", "running"),
-    ("world", "assembly", "event_loop", "scenario", "adapters"),
+    ("world", "assembly", "event_loop", "scenario", "adapters", "plugins"),
     ("results", *MODELS),
     ("inputs", "devices"),
     ("arrays", "clock", "errors", "learning", "ledger", "messages", "randomness", "settings"),
@@ -19,8 +19,8 @@ DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 OWNERS = {
     "opendssdirect": {"grid"},
     "dss": {"grid"},
-    "mosaik": {"world"},
-    "mosaik_api_v3": {"adapters"},
+    "mosaik": {"world", "plugins"},
+    "mosaik_api_v3": {"adapters", "plugins"},
     "simpy": {"market"},
     "h5py": {"results"},
 }

@@ -33,7 +33,10 @@ Changes = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
 ]
 AllowCode = Annotated[
-    bool, typer.Option("--allow-code", help="Let the scenario run the Python code that it names.")
+    bool,
+    typer.Option(
+        "--allow-code", help="Let the scenario run the code and simulators that it names."
+    ),
 ]
 
 
@@ -133,10 +136,9 @@ def check(
     """Check a scenario and every file that it names, without running it."""
     scenario = _load(source, feeder, start, days, seed, changes)
 
-    from ..assembly import assemble
+    from ..world import check_world
 
-    models = assemble(scenario, allow_code)
-    models.close()
+    models = check_world(scenario, allow_code)
     typer.echo(
         f"{source} is ready to run: {len(models.clock.recorded)} periods from {scenario.start}."
     )

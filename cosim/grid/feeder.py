@@ -16,6 +16,7 @@ from .limits import limits_pu
 from .loading import LoadingMeter
 from .model import FeederModel
 from .nodes import Nodes, survey
+from .outside import Outside
 from .settings import LimitSettings, RecordSettings
 from .solver import Outcome, Solution, Solver
 from .unbalance import UnbalanceMeter
@@ -99,6 +100,12 @@ class Feeder:
 
     def close(self) -> None:
         self._engine.close()
+
+    def outside(self) -> Outside:
+        """Where other simulators connect. A feeder pays for it only once this has been called."""
+        if self._solver.outside is None:
+            self._solver.outside = Outside(self.name, self._engine, self._nodes)
+        return self._solver.outside
 
     def step(
         self, loads: CompositeLoads, set_points: SetPoints | None = None

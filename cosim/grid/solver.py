@@ -15,6 +15,7 @@ from .elements import CUSTOMERS, elements
 from .engine import Engine
 from .generation import KVAR_PER_KW, kvar_command, output, steerable
 from .inverters import SETTLED_PU, Curves, Response, settle
+from .outside import Outside
 
 _CONTROLS_DID_NOT_SETTLE = 485
 # How far source power may be from load plus losses, as a share of the nominal load.
@@ -86,6 +87,7 @@ class Solver:
         self._curves = Curves(inverters or InverterSettings())
         self._on_curves = bool(inverters and (inverters.volt_var or inverters.volt_watt))
         self._last_pu = np.ones(len(connections))
+        self.outside: Outside | None = None
 
     def solve(
         self, loads: CompositeLoads, set_points: SetPoints | None = None
@@ -95,6 +97,8 @@ class Solver:
         for index in self._own_pv:
             dss.PVsystems.Idx(index)
             dss.Properties.Value("Irradiance", repr(loads.solar_pu))
+        if self.outside:
+            self.outside.apply()
         per_kw = self._obey(set_points)
         try:
             solution = self._attempt(loads, per_kw)
@@ -223,6 +227,8 @@ class Solver:
         z, i, p = loads.zip_parts.T[:3]
         load_kw = float(((z * pu + i) * pu + p - export_kw).sum())
         load_kw += sum(map(self._drawn_kw, self._own_customers))
+        if self.outside and np.isnan(load_kw := load_kw + self.outside.load_kw(volts)):
+            return Outcome.VOLTAGE_COLLAPSED
         losses_kw = dss.Circuit.Losses()[0] / 1000 + sum(map(self._drawn_kw, self._shunts))
         source_kw, source_kvar = (-power for power in dss.Circuit.TotalPower())
         if not abs(source_kw - load_kw - losses_kw) <= self._mismatch_kw:

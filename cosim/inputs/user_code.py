@@ -9,14 +9,15 @@ from types import ModuleType
 
 from ..errors import InputError
 
+ALLOW_CODE = "If you trust it, add --allow-code (allow_code=True in Python)."
+
 
 def import_code(
     source: str, allow_code: bool, refuse: Callable[[str, str], InputError]
 ) -> ModuleType:
     """`refuse` makes the error to raise from a cause and a remedy."""
     if not allow_code:
-        remedy = "If you trust it, add --allow-code (allow_code=True in Python)."
-        raise refuse(f"it runs the Python code in {source}", remedy)
+        raise refuse(f"it runs the Python code in {source}", ALLOW_CODE)
     try:
         return _from_file(source) if source.endswith(".py") else import_module(source)
     except Exception as error:

@@ -38,16 +38,9 @@ class SystemOperator:
         self.units_can_fail = bool((self._reliability < 1).any())
         self._backstop_mw = traders.column("capacity_mw") * traders.of("backstop")
         self._backstop_total_mw = float(self._backstop_mw.sum())
-        # The pairs in a row: the units', then one for each kind of each aggregator's devices.
-        self._trader = np.concatenate(
-            [
-                np.arange(traders.firms, traders.size).repeat(pairs),
-                np.arange(traders.firms).repeat(len(DEVICE_KINDS)),
-            ]
-        )
         self._unit_pairs = pairs * (traders.size - traders.firms)
-        self._price, self._penalty = np.zeros((2, len(self._trader)))
-        self._turns = np.zeros(len(self._trader))
+        self._turns = np.zeros(self._unit_pairs)
+        self._lay_out(len(DEVICE_KINDS))
 
     def remember(self, trader: int, delivered_share: float) -> None:
         self.remembered[trader] += (1 - _MEMORY) * (delivered_share - self.remembered[trader])
@@ -69,6 +62,8 @@ class SystemOperator:
         """
         side, left_mw = 1 if short_mw > 0 else -1, abs(short_mw)
         firms, least_mw, first_of_firms = self._firms, self._minimum_mw, self._unit_pairs
+        if delivery.offers and delivery.offers.offer_mw.shape[1] != self._kinds:
+            self._lay_out(delivery.offers.offer_mw.shape[1])  # Other simulators' devices add pairs.
         price, firms_mw = self._price, []
         price[:first_of_firms] = unit_price[firms:].ravel()
         if side > 0 and self._backstop_total_mw:
@@ -94,7 +89,7 @@ class SystemOperator:
             if trader in failed:
                 continue
             if trader < firms:
-                mw, number = firms_mw[pair - first_of_firms], pair - first_of_firms
+                mw, number = firms_mw[pair - first_of_firms], (pair - first_of_firms) % self._kinds
                 delivery.below_minimum_mw += mw if mw < least_mw else 0.0
             else:
                 all_mw, number = room_mw.item(trader), pair % self._pairs
@@ -133,6 +128,15 @@ class SystemOperator:
         # As in the real rules, a market too thin to have an index price gives zero.
         pricing = price_period(actions, rules, 0.0 if math.isnan(index_price) else index_price)
         delivery.niv_mwh, delivery.sbp, delivery.ssp = pricing.niv_mwh, pricing.sbp, pricing.ssp
+
+    def _lay_out(self, kinds: int) -> None:
+        """The pairs in a row: the units', then one for each kind of each aggregator's devices."""
+        self._kinds, firms = kinds, np.arange(self._firms).repeat(kinds)
+        units = np.arange(self._firms, len(self.remembered)).repeat(self._pairs)
+        self._trader = np.concatenate([units, firms])
+        self._price = np.zeros(len(self._trader))
+        self._turns = np.concatenate([self._turns[: len(units)], np.zeros(len(firms))])
+        self._rank()
 
     def _rank(self) -> None:
         penalty = (1 - self.remembered) * _UNRELIABILITY_GBP_PER_MWH

@@ -161,7 +161,8 @@ class Venue(ABC):
         return AuctionResult(periods, prices, sold_mw)
 
     def _accepted_share(self, delivery: Delivery) -> Floats:
-        share, offers = np.zeros((self.firms, len(DEVICE_KINDS))), delivery.offers
+        offers = delivery.offers
+        share = np.zeros(offers.offer_mw.shape if offers else (self.firms, len(DEVICE_KINDS)))
         for trader, kind, mw, _ in delivery.acceptances:
             if offers and trader < self.firms:
                 offered_mw = offers.offer_mw if mw > 0 else offers.bid_mw

@@ -1,5 +1,6 @@
 """Writing stored results as CSV tables, or one period as an OpenDSS circuit."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -46,6 +47,7 @@ def export_dss(
 def recorded_script(results: Results, period: int, feeder: str | None = None) -> str:
     """A period, counted from 0, as a script that plain OpenDSS solves to the recorded voltages."""
     from ..grid.export import StoredCircuit, period_script
+    from ..grid.outside import Branch, outside_commands
 
     def refuse(cause: str, remedy: str) -> InputError:
         return InputError(Problem(str(results.path), f"period {period}", cause, remedy))
@@ -63,6 +65,11 @@ def recorded_script(results: Results, period: int, feeder: str | None = None) ->
             raise refuse("it has no good solution to reproduce", "Choose another period.")
         dg_kvar = store.row("dg_kvar", feeder, period) if store.has("dg_kvar", feeder) else {}
         circuit = StoredCircuit(store.of_feeder(feeder, "script"), store.of_feeder(feeder, "loads"))
+        if store.has("outside_loads", feeder):
+            branches = [Branch(*each) for each in json.loads(store.of_feeder(feeder, "outside"))]
+            asked = np.array([*store.row("outside_loads", feeder, period).values()])
+            script = "\n".join([circuit.script, *outside_commands(branches, asked)])
+            circuit = circuit._replace(script=script)
         title = f"Feeder {feeder} in {store.label(period)}"
     parts = np.array(list(loads.values()))
     return period_script(

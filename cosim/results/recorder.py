@@ -54,7 +54,12 @@ class Recorder:
         group = file.create_group("feeders", track_order=True)
         for feeder in feeders:
             _write_feeder(group.create_group(feeder.name), feeder)
-        self._datasets, self._blocks = {}, {}
+        self._datasets: dict[tuple[str, str], Any] = {}
+        self._blocks: dict[tuple[str, str], Floats] = {}
+        self.add_tables(tables)
+
+    def add_tables(self, tables: Iterable[TableSpec]) -> None:
+        """Only before the first step."""
         for table in tables:
             key = table.name, table.feeder
             self._datasets[key] = self._create(table)
@@ -62,7 +67,12 @@ class Recorder:
             self._blocks[key] = np.zeros(
                 (BLOCK_PERIODS + SETTLEMENT_LAG_PERIODS, len(table.columns))
             )
-        file.flush()
+        self._file.flush()
+
+    def store(self, path: str, value: Any) -> None:
+        """Keep a value as JSON, in place of any that is there."""
+        self._file.pop(path, None)
+        self._file[path] = json.dumps(value)
 
     def step(self, now: int, rows: Iterable[Row]) -> None:
         recorded, first = self._recorded, self._recorded.start + self._written

@@ -1,7 +1,7 @@
 """Finding every problem in a scenario's keys at once."""
 
 import os
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -17,6 +17,7 @@ from .schema import Scenario, name_from
 _WANTED = {
     "bool_type": "true or false",
     "date_type": "a date such as 2024-10-26",
+    "dict_type": "a block of indented keys",
     "finite_number": "a finite number",
     "float_type": "a number, without quotes or a unit",
     "greater_than": "a value above {gt}",
@@ -43,6 +44,7 @@ def checked(document: Document) -> Scenario:
     _check_code(document, "network_operator", "policy")
     _check_code(document, "market", "strategy")
     _check_fleet(document)
+    _locate_simulators(document)
     try:
         scenario = Scenario.model_validate(data)
     except ValidationError as invalid:
@@ -50,6 +52,8 @@ def checked(document: Document) -> Scenario:
             document.complain(error["loc"], *explain(error))
     else:
         _check_training(document, scenario)
+        for key, cause, remedy in scenario.simulators.faults():
+            document.complain(("simulators", *key), cause, remedy)
     if document.problems:
         raise InputError(*document.problems)
     return scenario
@@ -140,6 +144,34 @@ def _check_training(document: Document, scenario: Scenario) -> None:
             document.complain((heading, "elasticity"), cause, remedy)
 
 
+def _locate_simulators(document: Document) -> None:
+    """Paths start from the file that wrote them, and so does `{folder}`."""
+
+    def with_folder(value: Any, key: Key) -> Any:
+        if isinstance(value, dict):
+            return {name: with_folder(item, (*key, name)) for name, item in value.items()}
+        if isinstance(value, list):
+            return [with_folder(item, (*key, index)) for index, item in enumerate(value)]
+        if isinstance(value, str):
+            return value.replace("{folder}", document.origin(key).folder.absolute().as_posix())
+        return value
+
+    if not isinstance(document.data.get("simulators"), dict):
+        return
+    block = document.data["simulators"] = with_folder(document.data["simulators"], ("simulators",))
+    for name, each in block["start"].items() if isinstance(block.get("start"), dict) else ():
+        if not isinstance(each, dict):
+            continue
+        key = "simulators", "start", name
+        source, _, model = str(each.get("python")).rpartition(":")
+        if source.endswith(".py"):
+            path = _existing(document, (*key, "python"), source, "Check the path.")
+            each["python"] = f"{path}:{model}"
+        if each.get("cmd") and isinstance(folder := each.get("cwd") or ".", str):
+            written = (*key, "cwd" if each.get("cwd") else "cmd")
+            each["cwd"] = _existing(document, written, folder, "Check the path.")
+
+
 def _existing(document: Document, key: Key, written: str, remedy: str) -> str:
     folder = document.origin(key).folder
     # A scenario written on Windows should run anywhere.
@@ -178,7 +210,9 @@ def explain(error: ErrorDetails) -> tuple[str, str]:
 def _keys_in(block: Key) -> list[str]:
     model: Any = Scenario
     for part in block:
-        model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
+        # The items of a list, or of a block whose keys are the user's own names.
+        items = get_args(model) if get_origin(model) in (list, dict) else None
+        model = items[-1] if items else model.model_fields[part].annotation
         if type(None) in get_args(model):
             model = get_args(model)[0]
     return [*model.model_fields, *["extends"] * (not block)]

@@ -12,6 +12,7 @@ from ..customers.settings import CustomerSettings
 from ..grid.settings import FeederSettings, RecordSettings
 from ..inputs.settings import InputSettings
 from ..market.settings import MarketSettings
+from ..plugins.settings import SimulatorsSettings
 from ..regulation.settings import NetworkOperatorSettings
 from ..settings import Name, Settings
 
@@ -39,6 +40,7 @@ class Scenario(Settings):
     network_operator: NetworkOperatorSettings = NetworkOperatorSettings()
     record: RecordSettings = RecordSettings()
     inputs: InputSettings = InputSettings()
+    simulators: SimulatorsSettings = SimulatorsSettings()
 
     @field_validator("start", mode="before")
     @classmethod

@@ -52,6 +52,7 @@ def compare(
         raise InputError(Problem(str(out), "", f"it already holds {COMPARISON_FILE}", remedy))
     for case in cases.values():
         policy_class(case.network_operator.policy, case.name, allow_code)
+    scenario.simulators.check_trust(scenario.name, allow_code)
     assemble(cases[NO_DISPATCH]).close()  # Bad files are reported once, before anything is written.
     for name in COMPARISON_FILE, REPORT_FILE:
         (out / name).unlink(missing_ok=True)

@@ -1,0 +1,98 @@
+"""The entities with plain float attributes. Their mosaik metadata and their docs come from here."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Model(NamedTuple):
+    """Each parameter and attribute, with what it means."""
+
+    params: Mapping[str, str]
+    inputs: Mapping[str, str]
+    outputs: Mapping[str, str]
+
+    def meta(self) -> Any:
+        """For a hybrid simulator, which every new input wakes."""
+        return {
+            "public": True,
+            "params": [*self.params],
+            "trigger": [*self.inputs],
+            "non-trigger": [],
+            "persistent": [*self.outputs],
+            "non-persistent": [],
+            "descriptions": {**self.params, **self.inputs, **self.outputs},
+        }
+
+
+_PLACE = {
+    "bus": "The bus's name in the feeder.",
+    "phases": "A list such as `[1]`. Power is shared equally. Default: every live phase.",
+}
+_VOLTAGE = {"Vm[pu]": "Voltage magnitude, the mean over the phases."}
+
+BUS = Model(
+    _PLACE,
+    {
+        "P_gen[MW]": "Active power, positive into the feeder.",
+        "Q_gen[MVar]": "Reactive power, positive into the feeder.",
+        "P_load[MW]": "Active power, positive out of the feeder.",
+        "Q_load[MVar]": "Reactive power, positive out of the feeder (lagging).",
+    },
+    {**_VOLTAGE, "Vm_min[pu]": "The lowest phase.", "Vm_max[pu]": "The highest phase."},
+)
+LOAD = Model(
+    _PLACE,
+    {
+        "P[MW]": "Active power at nominal voltage, positive for consumption.",
+        "Q[MVar]": "Reactive power at nominal voltage, positive for consumption.",
+        "Z_p": "The share of P that is constant impedance.",
+        "I_p": "The share of P that is constant current. The rest is constant power.",
+        "Z_q": "The share of Q that is constant impedance.",
+        "I_q": "The share of Q that is constant current.",
+    },
+    {"P_served[MW]": "Active power at the solved voltage, positive for consumption.", **_VOLTAGE},
+)
+REGULATOR = Model(
+    {"regulator": "The regulator control's name, as in the `taps` table."},
+    {"tap_set": "Steps from neutral. From the first value on, the feeder's own control is off."},
+    {"tap": "Steps from neutral."},
+)
+SOURCE = Model(
+    {},
+    {},
+    {
+        "P[MW]": "Active power at the feeder's source, positive into the feeder.",
+        "Q[MVar]": "Reactive power at the source, positive into the feeder.",
+    },
+)
+DEVICE = Model(
+    _PLACE,
+    {
+        "P_gen[MW]": "Active power, positive into the feeder.",
+        "P_baseline[MW]": "What `P_gen[MW]` would have been without dispatch.",
+        "offer[MW]": "How far it can rise above its baseline four periods on. Not negative.",
+        "offer_price[GBP/MWh]": "What it must be paid for that.",
+        "bid[MW]": "How far it can fall below its baseline four periods on. Not negative.",
+        "bid_price[GBP/MWh]": "What it will pay for that energy.",
+    },
+    _VOLTAGE,
+)
+DISPATCH = Model(
+    {},
+    {},
+    {
+        "dispatch[MW]": "The change from baseline wanted in this period, positive for less import.",
+        "payment[GBP]": "What the device earned in the period before. Negative for a bid.",
+    },
+)
+PRICES = Model(
+    {"ahead": "How many periods ahead the day-ahead price is for, 0 to 16. Default: 0."},
+    {},
+    {
+        "day_ahead_price[GBP/MWh]": "For the period `ahead` of this one.",
+        "intraday_price[GBP/MWh]": "For this period. NaN if nothing was traded.",
+        "last_sbp[GBP/MWh]": "The system buy price of the period before.",
+        "last_ssp[GBP/MWh]": "The system sell price of the period before.",
+        "last_niv[MWh]": "The net imbalance volume of the period before, positive when short.",
+    },
+)

@@ -1,0 +1,35 @@
+"""A feeder without households, for someone else's mosaik world."""
+
+import math
+
+from ..errors import RunError
+from .engine import Engine
+from .model import FeederModel
+from .nodes import survey
+from .outside import Outside
+
+
+class StandaloneFeeder:
+    """The model's loads stay as written, and its controls act. Close it after use."""
+
+    def __init__(self, model: FeederModel) -> None:
+        self._engine = engine = Engine(model)
+        try:
+            self.outside = Outside(model.name, engine, survey(engine))
+            engine.dss.Text.Command("Set year=0 tolerance=1e-6")
+        except BaseException:
+            engine.close()
+            raise
+
+    def solve(self) -> None:
+        """Raises RunError if there is no good solution."""
+        self.outside.apply()
+        self._engine.solve()
+        if math.isnan(self.outside.load_kw(self._engine.volts())):
+            raise RunError(
+                f"A bus of {self._engine.model.name} is outside 0.5 to 1.5 pu. "
+                "Check that the powers sent to it are in MW."
+            )
+
+    def close(self) -> None:
+        self._engine.close()
