@@ -23,11 +23,15 @@ class Bounds:
     """What dispatch must keep within: the limits, less the margins unless `margins` is false.
 
     Given the flow without dispatch, a margin takes at most half of the room that this leaves, and
-    a limit that it breaks must get no worse.
+    a limit that it breaks must get no worse. With `mend` it must be met, by half the margin.
     """
 
     def __init__(
-        self, network: Network, baseline: Flow | None = None, margins: bool = True
+        self,
+        network: Network,
+        baseline: Flow | None = None,
+        margins: bool = True,
+        mend: bool = False,
     ) -> None:
         low_pu, high_pu = network.plan.low_pu + _ROUNDING_PU, network.plan.high_pu - _ROUNDING_PU
         most_pct = np.full(len(network.meter.names), 100 - _ROUNDING_PU * _PCT_PER_PU)
@@ -37,9 +41,10 @@ class Bounds:
             self.most_pct = most_pct - margin_pct
             return
         pu = baseline.voltage_pu
-        self.low_pu = -_ceiling(-pu, -low_pu, margin_pu, SLACK_PU)
-        self.high_pu = _ceiling(pu, high_pu, margin_pu, SLACK_PU)
-        self.most_pct = _ceiling(baseline.loading_pct, most_pct, margin_pct, SLACK_PCT)
+        slack_pu, slack_pct = (None, None) if mend else (SLACK_PU, SLACK_PCT)
+        self.low_pu = -_ceiling(-pu, -low_pu, margin_pu, slack_pu)
+        self.high_pu = _ceiling(pu, high_pu, margin_pu, slack_pu)
+        self.most_pct = _ceiling(baseline.loading_pct, most_pct, margin_pct, slack_pct)
 
     def excess(self, flow: Flow | None) -> Floats | None:
         """How far beyond each bound the flow is. None stands for a flow that failed."""
@@ -53,8 +58,9 @@ class Bounds:
         return _within(self.excess(flow))
 
 
-def _ceiling(level: Floats, limit: Floats, margin: float, slack: float) -> Floats:
-    return np.where(level > limit, level + slack, limit - np.minimum(margin, (limit - level) / 2))
+def _ceiling(level: Floats, limit: Floats, margin: float, slack: float | None) -> Floats:
+    if_broken = limit - margin / 2 if slack is None else level + slack
+    return np.where(level > limit, if_broken, limit - np.minimum(margin, (limit - level) / 2))
 
 
 class Curtail(Policy):

@@ -6,7 +6,7 @@ from ..arrays import Floats, Ints, sum_by
 from ..clock import PERIOD_HOURS
 from .curtail import SLACK_PCT, SLACK_PU, Bounds
 from .forecast import Forecast
-from .network import Network
+from .network import Flow, Network
 from .policies import Policy, Record, Ruling, Situation
 from .programme import Programme
 from .sensitivity import Sensitivity
@@ -26,7 +26,6 @@ class LocalMarket(Policy):
     def start(self, network: Network) -> None:
         self._network, self._programme = network, Programme()
         self._linear = linear = Sensitivity(network)
-        self._bounds = Bounds(network)
         self._unit = linear.for_both(linear.unit)
         is_voltage = np.arange(len(linear.unit)) < linear.voltages
         # Aiming a little inside each limit lets the passes end on the right side of it.
@@ -40,39 +39,43 @@ class LocalMarket(Policy):
 
     def decide(self, situation: Situation) -> Ruling:
         forecast, flow = situation.forecast, situation.flow()
-        no_price = np.full(self._size, np.nan)
-        if self._bounds.hold(flow):
-            return Ruling(figures={"local_price": no_price})
+        best = Ruling(figures={"local_price": np.full(self._size, np.nan)})
+        if Bounds(self._network).hold(flow):
+            return best
+        baseline = situation.flow(0.0)
+        bounds = Bounds(self._network, baseline, mend=True)
         device, sign, most_kw, asked = self._offers(forecast)
-        connection, cap = situation.connection[device], self._network.settings.price_cap_gbp_per_mwh
-        # Without a solution there is nothing to price, so start from the loads without dispatch.
-        solved_kw = np.zeros(len(forecast.requested_kw))
-        if flow is None:
-            flow, solved_kw = situation.flow(0.0), situation.requested_kw
-        if flow is None or not device.size:
-            return Ruling(figures={"local_price": no_price})
+        least_harm, solved_kw = _harm(bounds, flow), np.zeros(len(forecast.requested_kw))
+        if flow is None:  # There is nothing to price, so start from the loads without dispatch.
+            flow, solved_kw = baseline, situation.requested_kw
+        if flow is None or not device.size or not least_harm:
+            return best
 
+        connection, cap = situation.connection[device], self._network.settings.price_cap_gbp_per_mwh
         self._programme.begin(asked, most_kw, connection, sign, penalty=cap)
         for _ in range(_PASSES):
             at_kw = sum_by(situation.connection, solved_kw, self._size)
-            bought_kw = self._clear(self._linear.room(flow, self._bounds), at_kw)
+            bought_kw = self._clear(self._linear.room(flow, bounds), at_kw)
             change_kw = sum_by(device, sign * bought_kw, len(solved_kw))
             settled = np.abs(change_kw - solved_kw).sum() <= _SETTLED * bought_kw.sum()
             solved_kw = change_kw
             flow = self._network.flow(forecast.loads(forecast.requested_kw + change_kw))
-            if flow is None or settled:
+            # A regulator may undo what is bought, so a purchase must prove itself in a power flow.
+            if (harm := _harm(bounds, flow)) <= least_harm and bought_kw.any():
+                least_harm, best = harm, self._purchase(situation, change_kw, cap)
+            if flow is None or (settled and not harm):
                 break
+        return best
 
-        rows = self._programme.added
+    def _purchase(self, situation: Situation, change_kw: Floats, cap: float) -> Ruling:
+        """A location's price is what a kW less import there saves at the limits that bind."""
+        forecast, rows = situation.forecast, self._programme.added
         price = (self._programme.shadow_prices() / self._unit[rows]) @ self._linear.rows(rows)
         price = np.clip(price, -cap, cap)
-        gbp = -sign * price[connection] * bought_kw * (PERIOD_HOURS / 1000)
-        moved = np.abs(change_kw) > _ROUNDING_KW
+        moved, moved_kw = np.abs(change_kw) > _ROUNDING_KW, forecast.requested_kw + change_kw
         return Ruling(
-            set_point_kw=np.where(
-                moved, forecast.requested_kw + change_kw, forecast.request.set_point_kw
-            ),
-            payment_gbp=sum_by(device, gbp, len(change_kw)),
+            set_point_kw=np.where(moved, moved_kw, forecast.request.set_point_kw),
+            payment_gbp=-change_kw * price[situation.connection] * (PERIOD_HOURS / 1000),
             figures={
                 "local_price": price,
                 "local_flexibility_kw": -sum_by(situation.connection, change_kw, self._size),
@@ -101,3 +104,8 @@ class LocalMarket(Policy):
         broken = np.flatnonzero((room < self._inside) | (room_kw < 0))
         rows = linear.rows(broken) / self._unit[broken, None]
         return self._programme.solve(broken, rows, lambda numbers: room_kw[numbers])
+
+
+def _harm(bounds: Bounds, flow: Flow | None) -> float:
+    excess = bounds.excess(flow)
+    return np.inf if excess is None else float(np.maximum(excess, 0).sum())
