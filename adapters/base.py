@@ -28,12 +28,9 @@ class Adapter(mosaik_api_v3.Simulator):
                 "attrs": [*attributes],
             }
         for model, described in self.CATALOGUE.items():
-            params = ["name", "part", *described.params]
-            meta["models"][model] = {
-                "public": True,
-                "params": params,
-                "attrs": [*described.outputs],
-            }
+            meta["models"][model] = described.meta() | {"attrs": [*described.outputs]}
+            del meta["models"][model]["non-trigger"]
+            meta["models"][model]["params"] += ["name", "part"]
         super().__init__(meta)  # type: ignore[no-untyped-call]
         self.parts: dict[str, Any] = {}
         self._outputs: OutputData = {}

@@ -89,7 +89,7 @@ PRICES = Model(
     {"ahead": "How many periods ahead the day-ahead price is for, 0 to 16. Default: 0."},
     {},
     {
-        "day_ahead_price[GBP/MWh]": "For the period `ahead` of this one.",
+        "day_ahead_price[GBP/MWh]": "For the period `ahead` of this one. NaN if it has none yet.",
         "intraday_price[GBP/MWh]": "For this period. NaN if nothing was traded.",
         "last_sbp[GBP/MWh]": "The system buy price of the period before.",
         "last_ssp[GBP/MWh]": "The system sell price of the period before.",
