@@ -1,4 +1,4 @@
-"""What each policy achieves and costs on the `gb-lv` scenario's week, summed over seeds.
+"""What `curtail` and `envelopes` achieve and cost on the `gb-lv` scenario, summed over seeds.
 
 Give other feeders, such as the IEEE European LV feeder's Master.dss, to put its homes on them.
 """
@@ -17,15 +17,12 @@ CASES = {
     "curtail": {"policy": "curtail"},
     "envelopes, exact": {"policy": "envelopes", "forecast_error": 0.0},
     "envelopes": {"policy": "envelopes"},
-    "envelopes, fair share": {"policy": "envelopes", "allocation": "fair_share"},
-    "local_market": {"policy": "local_market"},
 }
 SUMMED = (
     "violations",
     "flex_delivered_kwh",
     "unmet_charge_kwh",
     "aggregator_profit_gbp",
-    "operator_cost_gbp",
     "non_converged_periods",
 )
 
@@ -45,7 +42,7 @@ def measure(changes, totals):
         total["periods"] += results.summary["periods"]
         if "envelopes" in results.tables:
             total.update(results.table("envelopes").sum().to_dict())
-        # Charging put off across the week's first or last midnight is bought or sold only once.
+        # Charging put off across the run's first or last midnight is bought or sold only once.
         sold_mwh = results.table("dispatch").delivered_kw.sum() * PERIOD_HOURS / 1000
         price = results.summary["mean_day_ahead_price"]
         total["edge_gbp"] += sold_mwh * scenario.feeders[0].represents * price
@@ -58,7 +55,7 @@ def show(totals):
     )
     print(
         "| Policy | Violations | Added | Removed | Added overloads | Delivered, MWh "
-        "| Unmet charging | Profit, GBP | Less net energy | Operator's cost, GBP | CPU |"
+        "| Unmet charging | Profit, GBP | Less net energy | CPU |"
     )
     for name, t in totals.items():
         removed = 1 - t["added_violations"] / max(none["added_violations"], 1)
@@ -67,7 +64,7 @@ def show(totals):
             f"| {t['added_overloads']} | {t['flex_delivered_kwh'] / 1000:.1f} "
             f"| {t['unmet_charge_kwh'] / alone['need_kwh']:.2%} "
             f"| {t['aggregator_profit_gbp']:,.0f} "
-            f"| {t['aggregator_profit_gbp'] - t['edge_gbp']:,.0f} | {t['operator_cost_gbp']:,.0f} "
+            f"| {t['aggregator_profit_gbp'] - t['edge_gbp']:,.0f} "
             f"| {t['cpu_s'] / none['cpu_s']:.1f} |"
         )
     for name, t in totals.items():
@@ -85,7 +82,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("feeders", nargs="*", default=["gb-lv"])
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--days", type=int, default=7)
+    parser.add_argument("--days", type=int, default=3)
     options = parser.parse_args()
     for feeder in options.feeders:
         totals = {name: Counter() for name in ("no dispatch", *CASES)}

@@ -15,7 +15,7 @@ from .sensitivity import Sensitivity
 # second is what the programme aims to use, and the third is near enough.
 _CHECKED, _AIM, _FULL = 0.65, 0.99, 0.96
 # A limit gets a power flow of its own if the nearest one misses this share of its room.
-_UNCOVERED, _MOST_OWN_FLOWS = 0.03, 4
+_UNCOVERED, _MOST_OWN_FLOWS = 0.002, 6
 _PASSES = 4
 # The real change in a level over the linear one: the first guess, and the range remembered.
 _GAIN, _LEAST_GAIN, _MOST_GAIN = 1.1, 0.8, 1.3
