@@ -170,7 +170,7 @@ def cost() -> None:
         "volt_var": {"network_operator.policy": "volt_var"},
     }
     least = dict.fromkeys(options, np.inf)
-    for _, (name, overrides) in itertools.product(range(4), options.items()):
+    for _, (name, overrides) in itertools.product(range(3), options.items()):
         coupled = cosim.build_world(cosim.load_scenario("baseline", overrides))
         started = time.process_time()
         coupled.run()

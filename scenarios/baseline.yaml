@@ -48,11 +48,13 @@ market:
 
 network_operator:
   policy: none # only the feeder's own regulators and capacitor controls act
+  inverters: {volt_var: false, volt_watt: false} # curves for PV and battery inverters
 
 record:
   loads: true # `cosim export --dss` needs them
   loading: true
   unbalance: true
+  dispatch_step: false # the voltage step before the taps respond; costs a second power flow
 
 # Files that replace the synthetic and simulated series. Paths start from this file's folder.
 inputs:

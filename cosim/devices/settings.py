@@ -43,7 +43,9 @@ class InverterSettings(Settings):
     """The curves that households' PV and battery inverters follow, as in IEEE 1547-2018."""
 
     volt_var: bool = False
+    """Whether inverters supply and absorb reactive power by `volt_var_curve`."""
     volt_watt: bool = False
+    """Whether inverters cut their output by `volt_watt_curve`."""
     volt_var_curve: list[list[float]] = Field(
         default=[[0.92, 0.44], [0.98, 0.0], [1.02, 0.0], [1.08, -0.44]]
     )

@@ -26,6 +26,7 @@ class VoltVarSettings(Settings):
     capacitor_cost_gbp: NonNegative = 0.1
     """The wear of switching one step of a capacitor."""
     losses_gbp_per_mwh: NonNegative = 80.0
+    """The value of losses, to weigh against that wear."""
     payback_hours: Positive = 4.0
     """An operation that only saves losses must pay for itself in this time."""
     dg_delay_periods: int = Field(default=0, ge=0)
