@@ -102,8 +102,19 @@ def test_the_stored_tree_has_the_published_lengths(two_days):
         buses = file["feeders/ieee123/buses"]
         names = [name.decode() for name in buses["name"]]
         assert names[buses["parent"][names.index("7")]] == "1"
-        # 149 to 1 is 400 ft and 1 to 7 is 300 ft.
-        assert buses["distance_km"][names.index("7")] == pytest.approx(700 * 0.0003048)
+    drawn = next(each for each in drawings(write_report(two_days)) if "codes" in each)
+    place = drawn["members"][0].index(drawn["nodes"].index("7.1"))
+    # 149 to 1 is 400 ft and 1 to 7 is 300 ft.
+    assert unpacked(drawn["profile"]["data"][0]["x"])[place] == pytest.approx(700 * 0.0003048)
+
+
+@pytest.mark.parametrize(
+    ("known", "unit"), [(0, "branches"), (12, "km, but for 1 line with no unit")]
+)
+def test_distance_says_when_lengths_are_unknown(run, street, known, unit):
+    extra = [f"New Line.k{n} bus1=b bus2=k{n} linecode=c length=9 units=m" for n in range(known)]
+    results = run(feeders=[street("\n".join([*extra, "New Line.u bus1=b bus2=u length=0.01"]))])
+    assert f"Distance from the source ({unit})" in body(write_report(results))
 
 
 def test_sections_appear_only_for_what_ran(run, street):
@@ -202,7 +213,7 @@ def test_a_comparison_sets_the_policies_side_by_side(command, street, browser):
     )
     assert found["rows"][0][1:] == list(summaries)
     assert found["rows"][1][1:] == [f"{each['violations']:,}" for each in summaries.values()]
-    assert f"Unchecked dispatch adds {summaries['none']['added_violations']:,}," in found["answer"]
+    assert f"dispatch adds {summaries['none']['added_violations']:,} violation" in found["answer"]
     assert set(summaries) < set(found["legend"])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .engine import Engine
-from .topology import Topology, topology
+from .topology import Topology, branches, grow
 
 Point = tuple[float, float]
 
@@ -25,20 +25,23 @@ class Drawing:
 
     buses: tuple[str, ...]
     parent: Ints  # -1 at a source
-    distance_km: Floats  # NaN where it is unknown
+    length_km: Floats  # of the branch from the parent; NaN for a line with no unit
     position: Floats
     loops: Ints
     schematic: bool
 
 
 def drawing(engine: Engine) -> Drawing:
-    tree = topology(engine)
+    lengths_km = branches(engine)
+    tree = grow(engine, lengths_km)
     placed, number = layout(engine, tree), {name: i for i, name in enumerate(tree.buses)}
     buses = tree.buses.values()
     return Drawing(
         tuple(tree.buses),
         np.array([-1 if bus.parent is None else number[bus.parent] for bus in buses], np.int64),
-        np.array([bus.distance_km for bus in buses], float),
+        np.array(
+            [lengths_km[b.parent][name] if b.parent else 0.0 for name, b in tree.buses.items()]
+        ),
         np.array(list(placed.positions.values())),
         np.array([[number[end] for end in loop] for loop in tree.loops], np.int64).reshape(-1, 2),
         placed.computed,

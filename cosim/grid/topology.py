@@ -33,8 +33,11 @@ class Topology:
 
 
 def topology(engine: Engine) -> Topology:
+    return grow(engine, branches(engine))
+
+
+def grow(engine: Engine, lengths_km: dict[str, dict[str, float]]) -> Topology:
     """Where there are loops, a bus's parent is on its path of fewest branches."""
-    lengths_km = _branches(engine)
     roots = [source.buses[0] for source in elements(engine.dss, "vsource")]
     buses = {root: Bus(None, (), 0, 0.0) for root in roots}
     loops = []
@@ -55,7 +58,7 @@ def topology(engine: Engine) -> Topology:
     return Topology(buses, tuple(loops))
 
 
-def _branches(engine: Engine) -> dict[str, dict[str, float]]:
+def branches(engine: Engine) -> dict[str, dict[str, float]]:
     """Each bus's neighbours over closed branches, and the length to each."""
     dss = engine.dss
     neighbours: dict[str, dict[str, float]] = {}

@@ -38,7 +38,8 @@ def write_comparison(out: Path, summaries: Summaries, files: Mapping[str, Path])
     for title, key, unit in _BARS:
         values = [summaries[name][key] for name in names]
         if any(abs(value or 0) >= 0.5 for value in values):
-            charts.append(Block(title, figure=bars(header[2:], values, unit, "z,.0f"), half=True))
+            form = "z,.1f" if key == "unmet_charge_kwh" else "z,.0f"
+            charts.append(Block(title, figure=bars(header[2:], values, unit, form), half=True))
     worst = max(summaries.values(), key=lambda summary: summary["violations"])
     feeder = worst_first(worst["feeders"])[0]
     with ExitStack() as stack:
@@ -91,33 +92,33 @@ def _panels(
 
 
 def _answer(summaries: Summaries, labels: Mapping[str, str]) -> list[str]:
+    def harm(name: str) -> tuple[int, int]:
+        return summaries[name]["added_violations"], summaries[name]["added_overloads"] or 0
+
+    def adds(name: str) -> str:
+        violations, overloads = harm(name)
+        return count(violations, "violation") + f" and {count(overloads, 'overload')}" * rated
+
+    def money(name: str) -> str:
+        profit, cost = (summaries[name][k] for k in ("aggregator_profit_gbp", "operator_cost_gbp"))
+        paid = f", with the operator paying {cost:,.0f} GBP" if abs(cost) >= 0.5 else ""
+        return f"{profit:z,.0f} GBP under {labels[name]}{paid}"
+
     reference, *names = summaries
-    first, unchecked = summaries[reference], summaries.get("none")
+    first, rated = summaries[reference], any(harm(name)[1] for name in names)
     sentences = [
         f"Over {count(first['periods'], 'half-hour')} without dispatch, customers had "
         f"{count(first['violations'], 'voltage violation')}."
     ]
-    if unchecked:
-        sentences.append(
-            f"Unchecked dispatch adds {unchecked['added_violations']:,}, and the aggregators' "
-            f"profit is {unchecked['aggregator_profit_gbp']:z,.0f} GBP."
-        )
+    named = ["none"] if "none" in names else []
+    sentences += [f"Unchecked dispatch adds {adds(name)}." for name in named]
     # A run that left periods out would look better than it is.
-    rivals = [n for n in names if n != "none" and not summaries[n]["non_converged_periods"]]
-    if rivals:
-        fewest = min(summaries[name]["added_violations"] for name in rivals)
-        tied = [name for name in rivals if summaries[name]["added_violations"] == fewest]
-        best = max(tied, key=lambda name: summaries[name]["aggregator_profit_gbp"])
-        if len(rivals) > 1:
-            sentences.append(
-                f"Of the policies that act, the fewest are added under "
-                f"{' and '.join(labels[name] for name in tied)}: {fewest:,}."
-            )
-        else:
-            sentences.append(f"Under {labels[best]}, dispatch adds {fewest:,}.")
-        sentences.append(
-            f"With {labels[best]}, the aggregators' profit is "
-            f"{summaries[best]['aggregator_profit_gbp']:z,.0f} GBP and the network operator pays "
-            f"{summaries[best]['operator_cost_gbp']:z,.0f} GBP."
-        )
+    if rivals := [n for n in names if n != "none" and not summaries[n]["non_converged_periods"]]:
+        best = [name for name in rivals if harm(name) == min(map(harm, rivals))]
+        least = ", the fewest of the policies that act" * (len(best) < len(rivals))
+        under = " or ".join(labels[name] for name in best)
+        sentences.append(f"Under {under}, dispatch adds {adds(best[0])}{least}.")
+        named += best
+    if named:
+        sentences.append(f"The aggregators' profit is {'; '.join(map(money, named))}.")
     return sentences

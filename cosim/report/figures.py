@@ -116,7 +116,7 @@ def timeline(panels: Sequence[Panel], start_ms: int, most_values: int) -> Figure
         ):
             layout[f"yaxis{suffix}"]["dtick"] = 1
         layout[f"legend{suffix}"] = {"y": top, "yanchor": "top", "font": {"size": 11}}
-        layout[f"legend{suffix}"] |= {"traceorder": "normal", "maxheight": _PANEL_PX + 30}
+        layout[f"legend{suffix}"] |= {"traceorder": "normal", "maxheight": _PANEL_PX}
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
         titles.append({"text": f"<b>{plain(panel.title)}</b>", "showarrow": False, **place})
         shapes += [level(limit, f"y{suffix}") for limit in panel.limits]

@@ -25,6 +25,8 @@ from .text import count
 
 _CUSTOMERS = "customer_voltage_pu"
 _CODES_PER_PU = 10_000
+# With more lines of unknown length than this, distance is counted in branches.
+_UNKNOWN_SHARE = 0.1
 _MOST_FRAMES, _MOST_ROWS, _MOST_COLUMNS, _WORST = 1000, 200, 1100, 8
 # Red to blue, which colour-blind readers can order. It jumps to a dark shade at each limit.
 _SCALE = (
@@ -207,13 +209,16 @@ class FeederVoltages:
         return {"colorscale": _SCALE, "cmin": low - beyond, "cmax": high + beyond, "colorbar": bar}
 
     def _distance(self) -> tuple[Floats, str]:
-        distance_km = self._buses["distance_km"][()]
-        if np.isfinite(distance_km).all() and distance_km.any():
-            return distance_km, "Distance from the source (km)"
-        depth = np.zeros(len(distance_km))
+        steps, unit = self._buses["length_km"][()], "km"
+        unknown = int(np.isnan(steps).sum())
+        if unknown > _UNKNOWN_SHARE * len(steps) or not np.nansum(steps):
+            steps, unit = np.ones(len(steps)), "branches"
+        elif unknown:
+            steps, unit = np.nan_to_num(steps), f"km, but for {count(unknown, 'line')} with no unit"
+        distance = np.zeros(len(steps))
         for bus, parent in enumerate(self._buses["parent"][()]):
-            depth[bus] = 0 if parent < 0 else depth[parent] + 1
-        return depth, "Distance from the source (branches)"
+            distance[bus] = 0 if parent < 0 else distance[parent] + steps[bus]
+        return distance, f"Distance from the source ({unit})"
 
     def _plan(self) -> Figure:
         parent, position = self._buses["parent"][()], self._buses["position"][()]

@@ -110,7 +110,7 @@ def _answer(study: Study) -> list[str]:
     if feasible:
         best = min(feasible, key=lambda case: case.chosen.losses_kw)
         sentences = [
-            f"{len(feasible)} of {len(study.cases)} cases keep every voltage within its limits.",
+            f"Voltages stay within limits in {len(feasible)} of {len(study.cases)} cases.",
             f"Of their best compromises, case {best.number} ({best.name}) loses least: "
             f"{describe(best.chosen)}.",
         ]

@@ -92,11 +92,11 @@ def _answer(summary: Mapping[str, Any]) -> list[str]:
     if summary["feeders"] and summary["profit_by_aggregator_gbp"]:
         copies = sum(feeder["represents"] for feeder in summary["feeders"].values())
         profit = summary["aggregator_profit_gbp"]
+        scale = "" if copies == 1 else f", over the {copies:,.10g} feeders that the market saw"
         sentences.append(
             f"Aggregators asked for {summary['flex_requested_kwh']:,.0f} kWh of flexibility here "
-            f"and got {summary['flex_delivered_kwh']:,.0f} kWh. Over the "
-            f"{text.count(copies, 'feeder')} that the market saw, they "
-            f"{'lost' if profit < 0 else 'made'} {abs(profit):,.0f} GBP."
+            f"and got {summary['flex_delivered_kwh']:,.0f} kWh. "
+            f"They {'lost' if profit < 0 else 'made'} {abs(profit):,.0f} GBP{scale}."
         )
     return sentences
 

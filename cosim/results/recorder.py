@@ -151,7 +151,7 @@ def _write_feeder(group: Any, feeder: FeederRecord) -> None:
         ("name", _utf8(drawing.buses), "text"),
         ("parent", drawing.parent, "index"),
         ("loops", drawing.loops, "index"),
-        ("distance_km", drawing.distance_km, "km"),
+        ("length_km", drawing.length_km, "km"),
         ("position", drawing.position, "schematic" if drawing.schematic else "as in the model"),
     ):
         group.create_dataset(f"buses/{name}", data=data).attrs["unit"] = unit
