@@ -130,7 +130,9 @@ def test_the_market_alone_gives_the_same_results_inside_mosaik(run):
 def test_every_option_works_with_a_feeder_and_a_longer_run_repeats_it(run, street):
     market = {"timetable": {"preset": "today"}, "strategy": "roth-erev", "training_days": 2}
     market |= {"elasticity": {"industrial": -0.2}, "reserve_mw": 1000}
+    firms = [{"name": "a", "share": 0.5}, {"name": "b", "share": 0.5}]
     keys = {"feeders": [{"source": street(), "represents": 3000}], "market": market}
+    keys |= {"aggregators__firms": firms}
     short, long = (run(days=days, customers__elasticity=-0.1, **keys) for days in (1, 2))
     for name in short.tables:
         pd.testing.assert_frame_equal(short.table(name), long.table(name)[:48], check_exact=True)

@@ -38,6 +38,17 @@ class SystemOperator:
         self.units_can_fail = bool((self._reliability < 1).any())
         self._backstop_mw = traders.column("capacity_mw") * traders.of("backstop")
         self._backstop_total_mw = float(self._backstop_mw.sum())
+<<<<<<< HEAD
+=======
+        # The pairs in a row: the units', then one for each kind of each aggregator's devices.
+        self._trader = np.concatenate(
+            [
+                np.arange(traders.firms, traders.size).repeat(pairs),
+                np.arange(traders.firms).repeat(len(DEVICE_KINDS)),
+            ]
+        )
+        self._orders = {side: np.arange(len(self._trader)) for side in (1, -1)}
+>>>>>>> 91f126b (Accept a second aggregator's pairs, and price simulated stacks faster)
         self._unit_pairs = pairs * (traders.size - traders.firms)
         self._turns = np.zeros(self._unit_pairs)
         self._lay_out(len(DEVICE_KINDS))
@@ -48,7 +59,9 @@ class SystemOperator:
 
     def reshuffle(self) -> None:
         """Change the order in which equal prices are accepted."""
-        draws = np.r_[np.zeros(self._firms), self._rng.random(len(self.remembered) - self._firms)]
+        # Aggregators borrow the units' draws, so that their number changes nobody else's.
+        draws = self._rng.random(len(self.remembered) - self._firms)
+        draws = np.r_[np.resize(draws, self._firms), draws]
         self._turns = 1e-9 * draws[self._trader]
         self._rank()
 
@@ -72,9 +85,12 @@ class SystemOperator:
         if offers := delivery.offers:
             price[first_of_firms:] = (offers.offer_price if side > 0 else offers.bid_price).ravel()
             firms_mw = (offers.offer_mw if side > 0 else offers.bid_mw).ravel().tolist()
-        order = (self._penalty + price if side > 0 else self._penalty - price).argsort(
-            kind="stable"
+        # The last order is nearly right, which makes a stable sort quick.
+        order, rank = (
+            self._orders[side],
+            self._penalty + price if side > 0 else self._penalty - price,
         )
+        self._orders[side] = order = order[rank[order].argsort(kind="stable")]
         order = order[(room_mw >= least_mw)[self._trader[order]]]
         fails = None
         if self.units_can_fail:
@@ -82,21 +98,24 @@ class SystemOperator:
 
         accepted, failed = [], set()
         taken_mw: dict[int, float] = {}
-        for pair in order.tolist():
-            if left_mw < least_mw or side * price.item(pair) > VALUE_OF_LOST_LOAD_GBP_PER_MWH:
+        for pair in memoryview(order):  # plain integers, and only as many as are needed
+            trader, pair_price = self._trader.item(pair), price.item(pair)
+            if left_mw < least_mw or side * pair_price > VALUE_OF_LOST_LOAD_GBP_PER_MWH:
                 break
-            trader = self._trader.item(pair)
-            if trader in failed:
-                continue
             if trader < firms:
+<<<<<<< HEAD
                 mw, number = firms_mw[pair - first_of_firms], (pair - first_of_firms) % self._kinds
+=======
+                mw, number = firms_mw[pair - first_of_firms], pair - first_of_firms
+                number %= len(DEVICE_KINDS)
+>>>>>>> 91f126b (Accept a second aggregator's pairs, and price simulated stacks faster)
                 delivery.below_minimum_mw += mw if mw < least_mw else 0.0
             else:
                 all_mw, number = room_mw.item(trader), pair % self._pairs
                 mw = min(max(all_mw / self._pairs, least_mw), all_mw - taken_mw.get(trader, 0.0))
-            if (mw := min(mw, left_mw)) < least_mw:
+            if (mw := min(mw, left_mw)) < least_mw or trader in failed:
                 continue
-            accepted.append(Acceptance(trader, number, side * mw, price.item(pair)))
+            accepted.append(Acceptance(trader, number, side * mw, pair_price))
             taken_mw[trader] = taken_mw.get(trader, 0.0) + mw
             if fails is not None and trader >= firms and fails[trader - firms]:
                 failed.add(trader)
@@ -111,14 +130,18 @@ class SystemOperator:
         return failed
 
     def set_prices(self, delivery: Delivery, rules: Rules, margin_mw: float) -> None:
-        reserve_mw, actions = delivery.reserve_mw, []
-        for trader, pair, mw, price in delivery.acceptances:
-            scarcity = math.nan
-            is_reserve = self._backstop_total_mw and self._backstop_mw.item(trader)
-            # Scarcity pricing came in with the single price.
-            if not rules.dual and (is_reserve or (reserve_mw is not None and reserve_mw[trader])):
-                scarcity = scarcity_price(margin_mw + self._backstop_total_mw)
-            actions.append(Action(mw * PERIOD_HOURS, price, trader, pair, False, scarcity))
+        scarcity: dict[int, float] = {}
+        # Scarcity pricing came in with the single price.
+        if not rules.dual and (self._backstop_total_mw or delivery.reserve_mw is not None):
+            reserve_mw = self._backstop_mw + (
+                0 if delivery.reserve_mw is None else delivery.reserve_mw
+            )
+            price = scarcity_price(margin_mw + self._backstop_total_mw)
+            scarcity = dict.fromkeys(np.flatnonzero(reserve_mw).tolist(), price)
+        actions = [
+            Action(mw * PERIOD_HOURS, price, trader, pair, False, scarcity.get(trader, math.nan))
+            for trader, pair, mw, price in delivery.acceptances
+        ]
         if delivery.unserved_mw:
             mwh = delivery.unserved_mw * PERIOD_HOURS
             actions.append(Action(mwh, VALUE_OF_LOST_LOAD_GBP_PER_MWH))

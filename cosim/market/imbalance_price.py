@@ -72,11 +72,12 @@ def price_period(
         niv_mwh = 0.0
     else:
         side = math.copysign(1, niv_mwh)
-        mwh = [max(side * each, 0.0) for each in after_arbitrage]
+        mwh = [side * each if side * each > 0 else 0.0 for each in after_arbitrage]
         expense = _classify(actions, mwh, [side * each for each in price], rules)
         mwh = _first(expense, mwh, abs(niv_mwh))
         after_niv = [side * each for each in mwh]
-        repriced = [each > 0 and cost == math.inf for each, cost in zip(mwh, expense, strict=True)]
+        if math.inf in expense:
+            repriced = [v > 0 and cost == math.inf for v, cost in zip(mwh, expense, strict=True)]
         if any(repriced):
             priced_mwh = [0.0 if lost else each for each, lost in zip(mwh, repriced, strict=True)]
             dearest = _first([-each for each in expense], priced_mwh, rules.replacement_par_mwh)
@@ -100,6 +101,9 @@ def price_period(
 
 def _de_minimis(actions: Sequence[Action], least_mwh: float) -> list[float]:
     """A unit's acceptances on one pair and side stand or fall together."""
+    mwh = [each.mwh for each in actions]
+    if min(map(abs, mwh), default=least_mwh) >= least_mwh:
+        return mwh
     keys = [
         number if each.pair is None else (each.unit, each.pair, each.mwh > 0)
         for number, each in enumerate(actions)
@@ -136,6 +140,8 @@ def _classify(
 ) -> list[float]:
     """Each action's expense, which is infinite if it has no price or loses it."""
     flagged = [each.flagged or each.minutes < rules.shortest_minutes for each in actions]
+    if not any(flagged) and not math.isnan(sum(expense)):
+        return expense
     dearest = max(
         (
             cost
@@ -149,6 +155,8 @@ def _classify(
 
 def _first(rank: list[float], mwh: list[float], wanted_mwh: float) -> list[float]:
     """The part of each volume within the lowest-ranked `wanted_mwh`. Ties share pro rata."""
+    if wanted_mwh >= sum(mwh) - _NEGLIGIBLE_MWH:
+        return mwh
     level_mwh: dict[float, float] = {}
     for level, each in zip(rank, mwh, strict=True):
         if each:

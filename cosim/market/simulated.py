@@ -87,7 +87,7 @@ class SimulatedMarket(Venue):
     def hold_auction(self, periods: range, firms_mw: Floats) -> None:
         # The lead-in has no day before it, so all of that day's events open the run.
         opening, self._before_the_run = self._before_the_run, []
-        closes_s = seconds_at(self.clock, -1, DAY_AHEAD_AT)
+        closes_s = seconds_at(self.clock, -1, DAY_AHEAD_AT) if opening else 0.0
         for action in (action for at_s, action in opening if at_s <= closes_s):
             action()
         half_hours = [range(period, period + 1) for period in periods]

@@ -90,8 +90,9 @@ def measure(scenario: Scenario) -> dict[str, float]:
             for each in (mw, tables["market"]["demand_mw"], tables["market"]["sbp"])
         )
         fall_pct = 100 * (1 - mw / usual_mw)
+        after_dear_pct = fall_pct[1:][sbp[:-1] > signal.reference]
         figures |= {
-            f"dear_fall{elasticity}": fall_pct[1:][sbp[:-1] > signal.reference].mean(),
+            f"dear_fall{elasticity}": after_dear_pct.mean() if after_dear_pct.size else np.nan,
             f"peak_fall{elasticity}": 100 * (1 - mw.max(axis=1) / usual_mw.max(axis=1)).mean(),
             f"response{elasticity}": abs(fall_pct).mean(),
         }
@@ -181,7 +182,7 @@ def _mix_a(own: Figures, _: Figures) -> Iterator[_Claim]:
     )
     mild, strong = own[f"peak_fall{_MILD}"], own[f"peak_fall{_STRONG}"]
     yield (
-        "Fall in daily peak demand at elasticity -0.1 and -0.3, %",
+        "Fall in daily peak demand at elasticity -0.1 and -0.3, % (negative is a rise)",
         "2 to 3",
         f"{_spread(mild)} and {_spread(strong)}",
         any(1.75 <= each.mean() <= 3.25 for each in (mild, strong)),
