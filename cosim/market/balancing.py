@@ -38,8 +38,6 @@ class SystemOperator:
         self.units_can_fail = bool((self._reliability < 1).any())
         self._backstop_mw = traders.column("capacity_mw") * traders.of("backstop")
         self._backstop_total_mw = float(self._backstop_mw.sum())
-<<<<<<< HEAD
-=======
         # The pairs in a row: the units', then one for each kind of each aggregator's devices.
         self._trader = np.concatenate(
             [
@@ -48,7 +46,6 @@ class SystemOperator:
             ]
         )
         self._orders = {side: np.arange(len(self._trader)) for side in (1, -1)}
->>>>>>> 91f126b (Accept a second aggregator's pairs, and price simulated stacks faster)
         self._unit_pairs = pairs * (traders.size - traders.firms)
         self._turns = np.zeros(self._unit_pairs)
         self._lay_out(len(DEVICE_KINDS))
@@ -103,12 +100,8 @@ class SystemOperator:
             if left_mw < least_mw or side * pair_price > VALUE_OF_LOST_LOAD_GBP_PER_MWH:
                 break
             if trader < firms:
-<<<<<<< HEAD
-                mw, number = firms_mw[pair - first_of_firms], (pair - first_of_firms) % self._kinds
-=======
                 mw, number = firms_mw[pair - first_of_firms], pair - first_of_firms
                 number %= len(DEVICE_KINDS)
->>>>>>> 91f126b (Accept a second aggregator's pairs, and price simulated stacks faster)
                 delivery.below_minimum_mw += mw if mw < least_mw else 0.0
             else:
                 all_mw, number = room_mw.item(trader), pair % self._pairs
