@@ -38,14 +38,6 @@ class SystemOperator:
         self.units_can_fail = bool((self._reliability < 1).any())
         self._backstop_mw = traders.column("capacity_mw") * traders.of("backstop")
         self._backstop_total_mw = float(self._backstop_mw.sum())
-        # The pairs in a row: the units', then one for each kind of each aggregator's devices.
-        self._trader = np.concatenate(
-            [
-                np.arange(traders.firms, traders.size).repeat(pairs),
-                np.arange(traders.firms).repeat(len(DEVICE_KINDS)),
-            ]
-        )
-        self._orders = {side: np.arange(len(self._trader)) for side in (1, -1)}
         self._unit_pairs = pairs * (traders.size - traders.firms)
         self._turns = np.zeros(self._unit_pairs)
         self._lay_out(len(DEVICE_KINDS))
@@ -100,8 +92,7 @@ class SystemOperator:
             if left_mw < least_mw or side * pair_price > VALUE_OF_LOST_LOAD_GBP_PER_MWH:
                 break
             if trader < firms:
-                mw, number = firms_mw[pair - first_of_firms], pair - first_of_firms
-                number %= len(DEVICE_KINDS)
+                mw, number = firms_mw[pair - first_of_firms], (pair - first_of_firms) % self._kinds
                 delivery.below_minimum_mw += mw if mw < least_mw else 0.0
             else:
                 all_mw, number = room_mw.item(trader), pair % self._pairs
@@ -151,6 +142,7 @@ class SystemOperator:
         units = np.arange(self._firms, len(self.remembered)).repeat(self._pairs)
         self._trader = np.concatenate([units, firms])
         self._price = np.zeros(len(self._trader))
+        self._orders = {side: np.arange(len(self._trader)) for side in (1, -1)}
         self._turns = np.concatenate([self._turns[: len(units)], np.zeros(len(firms))])
         self._rank()
 
