@@ -52,10 +52,12 @@ def test_a_browser_draws_the_stored_run_and_its_controls_work(two_days, browser)
         slider.dispatchEvent(new Event("input"));
         const moved = state();
         await Plotly.relayout(heat, {"xaxis.range": ["2025-01-13 06:00", "2025-01-13 18:00"]});
+        const range = [...timeline._fullLayout.xaxis3.range];
+        await Plotly.relayout(timeline, {"xaxis4.range": ["2025-01-14 02:00", "2025-01-14 09:00"]});
         const point = {x: "2025-01-14 01:00", xaxis: timeline._fullLayout.xaxis};
         timeline.emit("plotly_click", {points: [point]});
         return {
-          opening, moved, clicked: slider.value, range: timeline.layout.xaxis.range,
+          opening, moved, clicked: slider.value, range, back: heat._fullLayout.xaxis.range,
           panels: words(".annotation-text"), axes: words(".infolayer [class$=title]"),
           lines: timeline.querySelectorAll(".js-line").length, images: all(".hm image").length,
         };
@@ -72,6 +74,7 @@ def test_a_browser_draws_the_stored_run_and_its_controls_work(two_days, browser)
     assert found["opening"]["label"].startswith(feeder[f"{key}_when"])
     assert f"{feeder[f'{key}_node']}: {feeder[f'{key}_pu']:.4f} pu" in found["opening"]["map"]
     assert found["range"] == ["2025-01-13 06:00", "2025-01-13 18:00"]
+    assert found["back"] == ["2025-01-14 02:00", "2025-01-14 09:00"]
     assert found["clicked"] == "50"
     assert {"Prices", "Regulator taps", "Customers' voltage and its limits"} < set(found["panels"])
     assert {"GBP/MWh", "MWh", "kW", "pu", "Distance from the source (km)"} < set(found["axes"])
@@ -124,8 +127,16 @@ def test_sections_appear_only_for_what_ran(run, street):
         assert absent not in market
     quiet = body(write_report(run(feeders=[street()], aggregators__enabled=False)))
     assert "Voltage by node and time" in quiet
-    for absent in "Dispatch", "Regulator taps", "Who paid the aggregators":
+    for absent in "Dispatch", "Regulator taps", "Other simulators", "Who paid the aggregators":
         assert absent not in quiet
+
+
+def test_other_simulators_are_drawn(run):
+    results = run("plugins")
+    drawn = lines(write_report(results))
+    for column, values in results.table("simulators").items():
+        assert drawn[column][:-1] == pytest.approx(values, rel=1e-6)
+    assert drawn["battery.E[MWh]"].any()
 
 
 def test_names_from_a_feeder_stay_text(run, street, browser, command):

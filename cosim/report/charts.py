@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..ledger import NETWORK_OPERATOR
-from ..results.store import Store
+from ..results.store import Store, texts
 from .document import Block
 from .figures import Line, Panel, bars
 
@@ -36,6 +36,17 @@ def market_panels(store: Store) -> list[Panel]:
         Panel("Prices", "GBP/MWh", prices),
         Panel("System imbalance (positive is short)", "MWh", imbalance),
     ]
+
+
+def simulator_panels(store: Store) -> list[Panel]:
+    """What was recorded of other simulators, with a panel for each unit."""
+    if not store.has("simulators"):
+        return []
+    by_unit: dict[str, list[Line]] = {}
+    units = texts(store.file["tables/simulators/units"])
+    for column, unit in zip(store.by_column("simulators").items(), units, strict=True):
+        by_unit.setdefault(unit, []).append(Line(*column))
+    return [Panel("Other simulators", unit, lines) for unit, lines in by_unit.items()]
 
 
 def feeder_panels(store: Store, feeder: str, figures: Mapping[str, Any]) -> list[Panel]:

@@ -20,7 +20,7 @@ LIMIT_LINE = {"dash": "dash", "color": "#555", "width": 1}
 PERIOD_MS = 1000 * PERIOD_SECONDS
 # Charts with a time axis share these margins, so that their axes line up down the page.
 TIME_MARGIN = {"l": 105, "r": 180, "t": 30, "b": 50, "autoexpand": False}
-_PANEL_PX, _GAP_PX = 150, 42
+_PANEL_PX, _GAP_PX = 140, 62
 
 
 class Line(NamedTuple):
@@ -97,19 +97,30 @@ def thinned(values: Floats, most: int) -> tuple[Floats, float]:
 
 
 def timeline(panels: Sequence[Panel], start_ms: int, most_values: int) -> Figure:
-    """Panels above one another, on one time axis. `most_values` is for all lines together."""
+    """Panels above one another, on linked time axes. `most_values` is for all lines together."""
     panels = [p._replace(lines=[e for e in p.lines if np.isfinite(e.values).any()]) for p in panels]
     panels = [panel for panel in panels if panel.lines]
     most = max(most_values // max(sum(len(panel.lines) for panel in panels), 1), 100)
     height = max(len(panels), 1) * (_PANEL_PX + _GAP_PX) - _GAP_PX
     traces, titles, shapes = [], [], []
     layout: dict[str, Any] = {}
-    suffix, periods = "", 0
+    periods = max((len(line.values) for panel in panels for line in panel.lines), default=0)
+    span = [start_ms, start_ms + periods * PERIOD_MS]
     for row, panel in enumerate(panels):
         suffix = str(row + 1) if row else ""
         top = 1 - row * (_PANEL_PX + _GAP_PX) / height
         domain = [max(top - _PANEL_PX / height, 0), top]
-        layout[f"yaxis{suffix}"] = axis(panel.unit, domain=domain, automargin=False)
+        layout[f"yaxis{suffix}"] = axis(
+            panel.unit, domain=domain, anchor=f"x{suffix}", automargin=False
+        )
+        # Every panel has its dates, since the last one is often off the screen.
+        layout[f"xaxis{suffix}"] = axis(
+            "Time (UTC)" * (row + 1 == len(panels)),
+            type="date",
+            anchor=f"y{suffix}",
+            range=span,
+            tickfont={"size": 10},
+        ) | ({"matches": "x"} if row else {})
         if (
             all(np.nanmax(np.abs(line.values)) < 2 for line in panel.lines)
             and panel.unit == "steps"
@@ -123,13 +134,13 @@ def timeline(panels: Sequence[Panel], start_ms: int, most_values: int) -> Figure
         for number, line in enumerate(panel.lines):
             style = number if line.style is None else line.style
             values, step = thinned(line.values, most)
-            periods = max(periods, len(line.values))
             dash = _DASHES[style // len(_COLOURS) % len(_DASHES)]
             trace = {
                 "name": plain(line.label),
                 "x0": start_ms,
                 "dx": step * PERIOD_MS,
                 "y": packed(np.append(values, values[-1])),  # The last step needs an end.
+                "xaxis": f"x{suffix}",
                 "yaxis": f"y{suffix}",
                 "legend": f"legend{suffix}",
                 "mode": "lines",
@@ -140,8 +151,6 @@ def timeline(panels: Sequence[Panel], start_ms: int, most_values: int) -> Figure
             if line.fill and np.isfinite(values).all():
                 trace |= {"fill": "tonexty", "fillcolor": "rgba(120,120,120,0.15)"}
             traces.append(trace)
-    span = [start_ms, start_ms + periods * PERIOD_MS]
-    layout["xaxis"] = axis("Time (UTC)", type="date", anchor=f"y{suffix}", range=span)
     layout |= {"annotations": titles, "shapes": shapes, "hovermode": "x", "showlegend": True}
     return figure(traces, height + 80, margin=TIME_MARGIN, **layout)
 

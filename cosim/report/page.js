@@ -16,10 +16,10 @@ function unpack({ dtype, bdata }) {
 function linkTimeAxes(charts) {
   for (const chart of charts) {
     chart.on("plotly_relayout", () => {
-      const range = chart.layout.xaxis.range;
+      const range = chart._fullLayout.xaxis.range;
       for (const other of charts) {
         // `update` does not raise this event again.
-        if (String(other.layout.xaxis.range) !== String(range)) {
+        if (String(other._fullLayout.xaxis.range) !== String(range)) {
           Plotly.update(other, {}, { "xaxis.range": [...range] });
         }
       }

@@ -8,7 +8,7 @@ from ..results.layout import REPORT_FILE
 from ..results.reader import Results, open_store
 from ..results.store import Store
 from . import text
-from .charts import feeder_panels, market_panels, money, start_ms
+from .charts import feeder_panels, market_panels, money, simulator_panels, start_ms
 from .document import Block, Document, Section
 from .figures import timeline
 from .network import FeederVoltages
@@ -53,6 +53,7 @@ def _sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
     def against_time(panels: Any) -> Block:
         return Block(figure=timeline(panels, start_ms(store), LINE_VALUES // share))
 
+    market, others = market_panels(store), simulator_panels(store)
     if len(feeders) > 1:
         rows = [
             [name, *(text.number(feeders[name][key], form) for _, key, form in _BY_FEEDER)]
@@ -62,10 +63,10 @@ def _sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
         caption = f"The worst {len(drawn)} are drawn below." if len(drawn) < len(feeders) else ""
         sections.append(Section("Feeders", [Block("", caption, header=header, rows=rows)]))
     if len(drawn) != 1:
-        sections.append(Section("Market", [against_time(market_panels(store))]))
+        sections.append(Section("Market", [against_time([*market, *others])]))
     for name in drawn:
-        panels = market_panels(store) if len(drawn) == 1 else []
-        blocks = [against_time([*panels, *feeder_panels(store, name, feeders[name])])]
+        panels = feeder_panels(store, name, feeders[name])
+        blocks = [against_time([*market, *panels, *others] if len(drawn) == 1 else panels)]
         if feeders[name]["v_min_pu"] is not None:
             voltages = FeederVoltages(store, name, feeders[name])
             heat_map = voltages.heat_map(_HEAT_VALUES // share)

@@ -1,5 +1,6 @@
 """A sweep's runs as tables: quantiles over seeds, a regression and hosting capacity."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -114,7 +115,7 @@ def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, Outcome]]) -> Tables:
             "violations. See non_converged_periods in runs.csv."
         )
     summaries = (outcome["summary"] for _, outcome in outcomes if "summary" in outcome)
-    notes = [note for summary in summaries for note in summary["notes"]]
+    notes = _condensed([note for summary in summaries for note in summary["notes"]])
     return Tables(
         outputs,
         pd.DataFrame(runs),
@@ -124,6 +125,17 @@ def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, Outcome]]) -> Tables:
         warnings,
         list(dict.fromkeys(notes)),
     )
+
+
+def _condensed(notes: list[str]) -> list[str]:
+    """Notes that differ only in their numbers would otherwise appear once for each run."""
+    alike: dict[str, dict[str, None]] = {}
+    for note in notes:
+        alike.setdefault(re.sub(r"\b\d[\d,.]*", "", note), {})[note] = None
+    return [
+        first + " Other runs have this note with other numbers." * bool(rest)
+        for first, *rest in alike.values()
+    ]
 
 
 def groups(runs: Sequence[Run], keys: Sequence[str]) -> list[tuple[Run, list[Run]]]:
