@@ -88,6 +88,7 @@ def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
     clock, found = Clock(scenario.start, scenario.days), _Findings()
     firms = [firm.name for firm in scenario.aggregators.active]
     found.files += [Path(path) for _, path in scenario.inputs if path]
+    found.files += scenario.simulators.files()
     national = synthetic_national(clock, scenario.seed)
     with found.gathering():
         if scenario.inputs.demand:

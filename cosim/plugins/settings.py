@@ -1,7 +1,9 @@
 """The scenario's `simulators` block."""
 
+import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -95,6 +97,16 @@ class SimulatorsSettings(Settings):
         ends |= {("record", number): each for number, each in enumerate(self.record)}
         for place, written in ends.items():
             yield from _unknown(place, written, "entity", "ATTRIBUTE", [*self.entities])
+
+    def files(self) -> list[Path]:
+        """The code, and the files that parameters give by their full path."""
+        texts = [start.python.rpartition(":")[0] for start in self.start.values() if start.python]
+        for block in self.start, self.entities:
+            texts += [
+                v for each in block.values() for v in each.params.values() if isinstance(v, str)
+            ]
+        # Unlike Path.is_file, this is false for text that could not be a path.
+        return [Path(text) for text in texts if Path(text).is_absolute() and os.path.isfile(text)]  # noqa: PTH113
 
     def check_trust(self, scenario: str, allow_code: bool) -> None:
         """Raises InputError that says what the scenario would run, unless that is allowed."""

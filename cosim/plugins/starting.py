@@ -12,6 +12,7 @@ import subprocess
 import sys
 from collections.abc import Awaitable
 from contextlib import redirect_stdout, suppress
+from threading import current_thread, main_thread
 from typing import Any, cast
 
 import mosaik_api_v3
@@ -26,6 +27,7 @@ from .settings import StartSettings
 _POLL_S = 0.05
 _GRACE_S = 5.0  # for a simulator to write its files once it has been told to stop
 _STDERR = 2
+_TERMINATED = 128 + signal.SIGTERM  # the exit status
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
@@ -38,6 +40,7 @@ class Launcher(Starter):
         self._settings = settings
         self._process: subprocess.Popen[bytes] | None = None
         self._guard: _Guard | None = None
+        self._handling_sigterm = False
 
     @classmethod
     def from_starter_config(cls, starter_config: Any) -> None:
@@ -84,10 +87,18 @@ class Launcher(Starter):
                 with suppress(ProcessLookupError, PermissionError):
                     os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+            if self._handling_sigterm:
+                signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     @property
     def stop_failure(self) -> RunError | None:
         return self._guard.stop_failure if self._guard else None
+
+    def _unwind_on_sigterm(self) -> None:
+        """A batch system's signal would otherwise end this process and leave the command."""
+        if current_thread() is main_thread() and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+            signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
+            self._handling_sigterm = True
 
     async def _address(self) -> Streams:
         host, _, port = str(self._settings.connect).rpartition(":")
@@ -110,6 +121,7 @@ class Launcher(Starter):
                 stdout=_STDERR,  # Standard output may be one JSON document.
                 start_new_session=True,
             )
+            self._unwind_on_sigterm()
             while not connections:
                 if process.poll() is not None:
                     raise OSError(f"it exited with status {process.returncode}")
@@ -199,6 +211,8 @@ class _Guard(BaseProxy):
             cause = f"{error.remote_type}: {error.remote_msg}"
             raise RunError(f"{who} failed in {doing} with {cause}") from None
         except (Exception, SystemExit) as error:
+            if isinstance(error, SystemExit) and error.code == _TERMINATED:
+                raise  # The signal happened to arrive here. It is not the simulator's doing.
             if self._line and (self._line.lost or isinstance(error, ConnectionError)):
                 raise RunError(f"{who} died or closed its connection in {doing}") from None
             raise RunError(

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -165,6 +166,20 @@ def test_a_command_that_never_connects_is_ended(attempt, tmp_path):
     assert status == 2
     assert "did not connect within 2 s" in messages
     assert_ended(tmp_path / "pids")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM to catch")
+def test_a_terminated_run_ends_its_command(tmp_path):
+    def terminate(done, total):
+        assert signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL
+        signal.raise_signal(signal.SIGTERM)
+
+    with cosim.build_world(cosim.load_scenario("baseline", {"feeders": []})) as coupled:
+        coupled.start("player", **COMMAND, params={"pids": str(tmp_path / "pids")}).Tape()
+        with pytest.raises(SystemExit, match="143"):
+            coupled.run(terminate)
+    assert_ended(tmp_path / "pids")
+    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
 
 
 def test_a_wrong_connection_ends_a_command_that_had_started(attempt, tmp_path):

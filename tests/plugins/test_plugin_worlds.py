@@ -15,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cosim
+from cosim.results.reader import open_store
 
 DOCS = Path(__file__).parents[2] / "docs"
 SOLAR = """
@@ -93,6 +94,8 @@ def test_published_simulators_feed_a_bus(street, tmp_path, waiting_csv, run):
         assert rise_pu.max() > 0.005
         assert rise_pu.corr(kw) > 0.99
     assert process.wait(10) == 0
+    with open_store(results.path) as store:
+        assert (tmp_path / "sun.csv") in map(Path, store.about["input_sha256"])
 
 
 @pytest.mark.parametrize("own_process", [False, True])
