@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -126,6 +127,9 @@ def test_a_table_alone_is_a_sweep(tmp_path):
     found = [(s.name, s.days, s.seed, s.aggregators.enabled) for _, _, s in sweep.cases]
     assert found == [("baseline", 2, 4, False), ("gb-lv", 7, 5, True)]
     assert sweep.parameters == ["scenario", "days", "aggregators.enabled"]
+    text = "scenario,network_operator.voltage_margin_pu\nbaseline,#N/A\n"
+    with pytest.raises(cosim.InputError, match=r"row 2.*'#N/A' is not allowed"):
+        read_sweep(str(sweep_of(tmp_path, text, "cases.csv")))
 
 
 @pytest.mark.parametrize(
@@ -209,6 +213,31 @@ def test_the_bundled_example_answers_its_question(command):
     assert status == 0
     assert "0.05 (22 vehicles) with policy none" in output
     assert "violations" in pd.read_csv("out/hosting.csv")["limited_by"][0]
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("cosim.studies.sweep_workers._CONNECT_SECONDS", 0.2)
+    path = sweep_of(tmp_path, "scenario: baseline")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = "tcp://{}:{}".format(*deaf.getsockname())
+        status, _, message = command("sweep", path, "--scheduler", address)
+    assert (status, "no Dask scheduler answers" in message) == (2, True)
+
+
+def test_another_result_is_never_overwritten(command, tmp_path):
+    Path("out").mkdir()
+    Path("out/summary.csv").write_text("mine")
+    status, _, message = command("sweep", sweep_of(tmp_path, "scenario: baseline"), "--out", "out")
+    assert (status, "already holds summary.csv" in message) == (2, True)
+
+
+def test_the_manuals_examples_are_valid(tmp_path):
+    manual = (Path(__file__).parent.parent / "docs/sweeps.md").read_text("utf-8")
+    for kind, runs in ("yaml", 60), ("csv", 3):
+        text = manual.partition(f"```{kind}\n")[2].partition("```")[0]
+        cases = read_sweep(str(sweep_of(tmp_path, text, f"example.{kind}"))).cases
+        assert [isinstance(case.scenario, cosim.Scenario) for case in cases] == [True] * runs
 
 
 def wait_for(condition, what):

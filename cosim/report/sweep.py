@@ -37,7 +37,8 @@ def answer(sweep: Sweep, tables: Tables) -> list[str]:
     for output in tables.outputs[:3]:
         p50 = tables.summary["p50"][tables.summary["output"] == output]
         low, high = _cell(p50.min()), _cell(p50.max())
-        span = f"is {low} in every case" if low == high else f"runs from {low} to {high}"
+        same = f"is {low}" + " in every case" * (cases > 1)
+        span = same if low == high else f"runs from {low} to {high}"
         sentences.append(f"The median of {output} {span}.")
         fit = _drivers(tables, output)
         if len(fit) > 1:

@@ -250,6 +250,8 @@ def _from_table(path: Path) -> list[Point]:
                 number = table.number(row, heading)
                 parsed = int(number) if number.is_integer() and abs(number) < 2**53 else number
                 parsed = int(text) if text.isdecimal() else parsed
+            elif text.startswith("#"):
+                continue  # A spreadsheet's #N/A, which YAML would read as a comment and so as null.
             else:
                 try:
                     parsed = read_setting(f"{key}={text}")[1]
@@ -307,7 +309,8 @@ def _cases(point: Point, parameters: list[str], seeds: list[int | None]) -> list
         scenario = _scenario(point)
     except InputError as error:
         shown = {key: _cell(point[key].value) if key in point else None for key in parameters}
-        return [Case(shown, point["seed"].value if "seed" in point else s, error) for s in seeds]
+        written = [_cell(point["seed"].value)] if "seed" in point else seeds
+        return [Case(shown, seed, error) for seed in written]
     data = scenario.model_dump(mode="json")
     shown = {k: _cell(point[k].value if k in point else _value(data, k)) for k in parameters}
     return [

@@ -1,5 +1,6 @@
 """Running jobs in local processes or on a Dask cluster. Both yield outcomes as they come."""
 
+import logging
 import uuid
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -57,6 +58,8 @@ def on_dask(jobs: Sequence[Job], address: str, say: Callable[[str], None]) -> Ou
         )
         for future, result in finished:
             if future.status == "cancelled" or isinstance(result, BaseException):
+                # Closing a client that is trying to reconnect would print a page of tracebacks.
+                logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
                 raise RunError("The scheduler was lost. Run the sweep again to do what is missing.")
             if isinstance(result, tuple):  # an exception's type, value and traceback
                 result = {"error": f"{result[0].__name__}: {result[1]}"}
