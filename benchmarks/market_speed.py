@@ -6,9 +6,8 @@ ASSUME is under the AGPL, so it lives in an environment of its own and runs as a
     python benchmarks/market_speed.py assume/bin/python
 
 Both clear the same 262 generators against one demand in a daily auction of 48 half-hours. Both
-times include setting up and leave out imports. ASSUME stores no results. Ours also settles,
-writes its result file and balances, with one bid-offer pair for each unit and with five. The two
-alternate, and each figure is the best of its repeats.
+times include setting up and leave out imports. ASSUME stores no results. Ours also balances,
+settles and writes its result file. The two alternate, and each figure is the best of its repeats.
 """
 
 import argparse
@@ -24,7 +23,7 @@ GENERATORS, CAPACITY_MW = 262, 200
 COSTS = [10 + 0.5 * n for n in range(GENERATORS)]
 
 
-def ours(days: int, pairs: int, folder: Path) -> float:
+def ours(days: int, folder: Path) -> float:
     import cosim
 
     rows = [f"g{n},ccgt,{CAPACITY_MW},{cost}," for n, cost in enumerate(COSTS)]
@@ -32,8 +31,7 @@ def ours(days: int, pairs: int, folder: Path) -> float:
     fleet = folder / "fleet.csv"
     fleet.write_text("\n".join([header, *rows, "demand,suppliers,48000,,residential"]))
     keys = {"days": days, "feeders": [], "aggregators.enabled": False, "market.fleet": fleet}
-    keys |= {"market.timetable.preset": "day-ahead", "market.balancing_pairs": pairs}
-    scenario = cosim.load_scenario("baseline", keys)
+    scenario = cosim.load_scenario("baseline", keys | {"market.timetable.preset": "day-ahead"})
     run, started = cosim.run, time.process_time()
     results = run(scenario)
     seconds = time.process_time() - started
@@ -83,18 +81,16 @@ def main() -> None:
     arguments = parser.parse_args()
     python, script = Path(arguments.python).absolute(), Path(__file__).resolve()
     command = [str(python), str(script), "--as-assume", str(arguments.days)]
-    our_rates, their_rate = {1: 0.0, 5: 0.0}, 0.0
+    our_rate = their_rate = 0.0
     with TemporaryDirectory() as folder:
         for _ in range(arguments.repeats):
-            for pairs, rate in our_rates.items():
-                our_rates[pairs] = max(rate, ours(arguments.days, pairs, Path(folder)))
+            our_rate = max(our_rate, ours(arguments.days, Path(folder)))
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
             if done.returncode:
                 sys.exit(done.stderr)
             their_rate = max(their_rate, float(done.stdout.split()[-1]))
-    print(f"ASSUME: {their_rate:,.0f} unit-periods a CPU second")
-    for pairs, rate in our_rates.items():
-        print(f"gb-cosim, balancing_pairs {pairs}: {rate:,.0f}, {rate / their_rate:.1f} times")
+    print(f"gb-cosim {our_rate:>10,.0f} unit-periods a CPU second")
+    print(f"ASSUME   {their_rate:>10,.0f}\nRatio    {our_rate / their_rate:>10.1f}")
 
 
 if __name__ == "__main__":

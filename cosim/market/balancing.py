@@ -75,10 +75,8 @@ class SystemOperator:
             price[first_of_firms:] = (offers.offer_price if side > 0 else offers.bid_price).ravel()
             firms_mw = (offers.offer_mw if side > 0 else offers.bid_mw).ravel().tolist()
         # The last order is nearly right, which makes a stable sort quick.
-        order, rank = (
-            self._orders[side],
-            self._penalty + price if side > 0 else self._penalty - price,
-        )
+        order = self._orders[side]
+        rank = self._penalty + price if side > 0 else self._penalty - price
         self._orders[side] = order = order[rank[order].argsort(kind="stable")]
         order = order[(room_mw >= least_mw)[self._trader[order]]]
         fails = None
