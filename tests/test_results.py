@@ -102,18 +102,18 @@ def test_memory_does_not_grow_with_the_length_of_the_run():
     held = {}
 
     def measure(done, total):
-        if done in (48 * 3, 48 * 7):
+        if done in (48 * 2, 48 * 5):
             gc.collect()
             held[done // 48] = tracemalloc.get_traced_memory()[0]
 
-    coupled = cosim.build_world(scenario(days=6))
+    coupled = cosim.build_world(scenario(days=4, feeders=["ieee123"]))
     tracemalloc.start()
     try:
         coupled.run(measure)
     finally:
         tracemalloc.stop()
-    # Keeping only the voltages of those four days would take 55 kB.
-    assert held[7] - held[3] < 40_000
+    # Keeping only the voltages of those three days would take 320 kB.
+    assert held[5] - held[2] < 150_000
 
 
 def test_runs_give_their_opendss_contexts_back():
