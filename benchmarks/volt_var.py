@@ -162,7 +162,7 @@ def step() -> None:
 
 
 def cost() -> None:
-    """CPU time of a `baseline` week with each option, set-up left out, over that with none."""
+    """CPU time of two days of `baseline` with each option, less set-up, over that with none."""
     options: dict[str, dict[str, Any]] = {
         "none": {},
         "dispatch step": {"record.dispatch_step": True},
@@ -171,7 +171,7 @@ def cost() -> None:
     }
     least = dict.fromkeys(options, np.inf)
     for _, (name, overrides) in itertools.product(range(3), options.items()):
-        coupled = cosim.build_world(cosim.load_scenario("baseline", overrides))
+        coupled = cosim.build_world(cosim.load_scenario("baseline", {"days": 2, **overrides}))
         started = time.process_time()
         coupled.run()
         least[name] = min(least[name], time.process_time() - started)
