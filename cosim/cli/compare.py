@@ -59,7 +59,9 @@ def compare(
     typer.echo(json.dumps(summaries, indent=2, allow_nan=False) if as_json else as_table(summaries))
     typer.echo(f"\nResults are in {folder}", err=True)
     for note in dict.fromkeys(note for summary in summaries.values() for note in summary["notes"]):
-        typer.echo(f"Note: {note}", err=True)
+        whose = [policy for policy, summary in summaries.items() if note in summary["notes"]]
+        label = "Note" if len(whose) == len(summaries) else f"Note: {', '.join(whose)}"
+        typer.echo(f"{label}: {note}", err=True)
     for policy, summary in summaries.items():
         for warning in summary["warnings"]:
             typer.echo(f"Warning: {policy}: {warning}", err=True)
