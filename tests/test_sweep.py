@@ -15,6 +15,7 @@ from scipy import stats
 
 import cosim
 from cosim.studies.sweep_file import Hosting, read_sweep
+from cosim.studies.sweep_jobs import Packer
 from cosim.studies.sweep_tables import hosting, regression
 
 SHARE = "customers.vehicles.share"
@@ -177,6 +178,28 @@ def test_the_regression_agrees_with_scipy_and_recovers_a_known_law():
     assert notes == []
     assert regression(runs, ["a", "twin"], ["y"], notes).empty
     assert "change together" in notes[0]
+
+
+def test_another_simulators_parameters_keep_their_fractions_and_capitals(tmp_path):
+    key = "simulators.entities.battery.params"
+    (tmp_path / "cases.csv").write_text(f"{key}.P_max\n3\n")
+    text = f"scenario: plugins\ncases: cases.csv\nranges: {{{key}.power_mw: [0.2, 1]}}\nsamples: 6"
+    cases = read_sweep(str(sweep_of(tmp_path, text))).cases
+    params = [case.scenario.simulators.entities["battery"].params for case in cases]
+    assert len({each["power_mw"] for each in params}) == 6
+    assert all(0.2 <= each["power_mw"] <= 1 and each["P_max"] == 3 for each in params)
+
+
+def test_a_case_is_new_when_a_file_in_its_parameters_changes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    keys = set()
+    for kw in "0.5", "900":
+        Path("kw.txt").write_text(kw)
+        changes = {"simulators.entities.battery.params.files": ["kw.txt"]}
+        scenario = cosim.load_scenario("plugins", changes)
+        assert scenario.simulators.files() == [Path("kw.txt").absolute()]
+        keys.add(Packer(False).job(scenario).key)
+    assert len(keys) == 2
 
 
 def test_hosting_stops_at_the_first_value_that_breaks_a_limit():

@@ -60,7 +60,7 @@ class ConnectionSettings(Settings):
     """`ENTITY.ATTRIBUTE`, as is the target."""
     target: str
     scale: float | None = None
-    """Multiplies the value. By default, units in brackets are converted."""
+    """Multiplies the value, after any conversion between the units in brackets."""
     offset: float = 0.0
     """Is added after scaling."""
     time_shift_s: int = Field(default=0, ge=0)
@@ -99,14 +99,12 @@ class SimulatorsSettings(Settings):
             yield from _unknown(place, written, "entity", "ATTRIBUTE", [*self.entities])
 
     def files(self) -> list[Path]:
-        """The code, and the files that parameters give by their full path."""
+        """The code, and the files that parameters name."""
         texts = [start.python.rpartition(":")[0] for start in self.start.values() if start.python]
         for block in self.start, self.entities:
-            texts += [
-                v for each in block.values() for v in each.params.values() if isinstance(v, str)
-            ]
+            texts += _texts([each.params for each in block.values()])
         # Unlike Path.is_file, this is false for text that could not be a path.
-        return [Path(text) for text in texts if Path(text).is_absolute() and os.path.isfile(text)]  # noqa: PTH113
+        return [Path(text).absolute() for text in texts if os.path.isfile(text)]  # noqa: PTH113
 
     def check_trust(self, scenario: str, allow_code: bool) -> None:
         """Raises InputError that says what the scenario would run, unless that is allowed."""
@@ -134,3 +132,10 @@ def _unknown(
     elif name not in known:
         remedy = suggest(name, known) if known else "Add it to simulators.entities."
         yield key, f"there is no {owner} '{name}'", remedy
+
+
+def _texts(value: Any) -> list[str]:
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return [text for item in items for text in _texts(item)]
+    return [value] if isinstance(value, str) else []

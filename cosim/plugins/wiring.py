@@ -102,7 +102,8 @@ def _connect(coupled: "CoupledWorld", entities: dict[str, Entity], how: Connecti
     target, input_ = _find(entities, how.target, "input")
     if target.sid in ("Market", "Aggregators"):
         raise _refuse(f"'{input_}' is an output", "Swap `source` and `target`.")
-    scale = conversion(output, input_) if how.scale is None else how.scale
+    factor = conversion(output, input_)
+    scale = factor if how.scale is None else how.scale * (factor or 1)
     if scale is None:
         cause = f"{unit_of(output)} cannot be converted to {unit_of(input_)}"
         raise _refuse(cause, "Give a `scale`, which may be 1.")

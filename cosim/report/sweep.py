@@ -32,6 +32,8 @@ def answer(sweep: Sweep, tables: Tables) -> list[str]:
         for row in _records(tables.hosting)[:_MOST_SENTENCES]:
             label = _label(row, [name for name in sweep.parameters if name != rule.key])
             sentences.append(f"{_hosted(sweep, row)}{f' with {label}' if label else ''};")
+        if (more := len(tables.hosting) - _MOST_SENTENCES) > 0:
+            sentences.append(f"and {more} more in the table;")
         sentences[-1] = sentences[-1][:-1] + "."
         return sentences
     for output in tables.outputs[:3]:
@@ -154,10 +156,14 @@ def _by_case(sweep: Sweep, tables: Tables, outputs: Sequence[str], spread: bool)
 
 def _hosted(sweep: Sweep, row: dict[str, Any]) -> str:
     assert sweep.hosting is not None
+    # A run that failed shows no limit, only that nothing is known beyond it.
+    undecided = not set(row["limited_by"].split(", ")) & {*sweep.hosting.at_most, "the range tried"}
+    reason = f", because of {row['limited_by']}"
     if np.isnan(row["in_every_seed"]):
-        return "none"
+        return f"unknown{reason}" if undecided else "none"
     counted = sweep.hosting.count
-    return _cell(row["in_every_seed"]) + (f" ({_cell(row[counted])} {counted})" if counted else "")
+    value = _cell(row["in_every_seed"]) + (f" ({_cell(row[counted])} {counted})" if counted else "")
+    return f"at least {value}{reason}" if undecided else value
 
 
 def _drivers(tables: Tables, output: str) -> list[dict[str, Any]]:

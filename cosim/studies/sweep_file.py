@@ -242,7 +242,9 @@ def _from_table(path: Path) -> list[Point]:
             if not heading:
                 cause = f"'{text}' is in a column without a heading"
                 raise InputError(Problem(str(path), table.place(row), cause, "Name its key."))
-            key, value = heading.lower(), table.text(row, heading)
+            # Other simulators' names and parameters may have capitals.
+            key = heading if heading.startswith("simulators.") else heading.lower()
+            value = table.text(row, heading)
             points[-1][key] = Setting(f"{path}, {table.place(row)}", value, path.parent)
             if key in ("scenario", "name", "description"):
                 continue
@@ -276,6 +278,8 @@ def _drawn(document: Document, file: _File, example: Point) -> list[Point]:
         with suppress(InputError):  # The cases themselves will report it.
             scenario = _scenario(example | {key: _setting(document, high, "ranges", key)})
             whole = type(_value(scenario.model_dump(), key)) is int
+        # Another simulator's parameter has no type of its own, so nothing says that it is whole.
+        whole = whole and ".params." not in key
         values = low + shares * (high - low + whole)
         for point, value in zip(points, np.floor(values) if whole else values, strict=True):
             point[key] = _setting(document, int(value) if whole else float(value), "ranges", key)

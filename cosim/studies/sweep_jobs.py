@@ -66,7 +66,8 @@ class Packer:
             if not file.endswith(".py"):
                 file, colon, name = value, "", ""
             exists = os.path.exists if key[0] in ("feeders", "inputs") else os.path.isfile
-            if not (Path(file).is_absolute() and exists(file)):
+            # Another simulator opens a relative path in its parameters from the working folder.
+            if not ((Path(file).is_absolute() or "params" in key) and exists(file)):
                 return value
             place, archive = self._pack(file, key[0] == "feeders")
             files[place], origins[place] = archive, file
@@ -139,7 +140,13 @@ def end_idle_helpers() -> None:
 
 
 def kill_busy_helpers() -> None:
-    for process in list(_busy):
+    """Ask first, so that each can end the simulators that it started."""
+    busy = list(_busy)
+    for process in busy:
+        process.terminate()
+    for process in busy:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(10)
         process.kill()
 
 
@@ -187,6 +194,13 @@ def _attempt(folder: Path, text: str) -> Outcome:
     from ..scenario.checking import checked
     from ..scenario.document import Document, Origin
 
+    for place, origin in json.loads(text)["origins"].items():
+        # Code that is on this machine too runs where it lies, beside the files that it opens.
+        with suppress(OSError):
+            if place.endswith(".py") and Path(origin).read_bytes() == (folder / place).read_bytes():
+                text = text.replace(
+                    json.dumps(f"{_FOLDER}/{place}:")[:-1], json.dumps(f"{origin}:")[:-1]
+                )
     order = json.loads(text.replace(f'"{_FOLDER}/', json.dumps(f"{folder}/")[:-1]))
     for name, wanted in order["versions"].items():
         if version(name) != wanted:

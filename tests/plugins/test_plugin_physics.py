@@ -56,6 +56,12 @@ def test_an_injection_moves_the_voltage_and_reaches_the_meter(street):
     assert_allclose(fed.table("cash").sum(axis=1), 0, atol=1e-6)
 
 
+def test_a_scale_comes_on_top_of_the_conversion_of_units(street):
+    link = "tape.P[kW]", "site.P_gen[MW]", {"scale": -1}
+    results = play({"site": ("Bus", {"bus": "b"})}, [link], {"P[kW]": [0.5]}, feeders=[street()])
+    assert_allclose(results.table("outside")["site.injected_kw"], -0.5)
+
+
 @pytest.mark.parametrize("step_size", [420, 900, 2700, 7200])
 def test_energy_is_conserved_at_any_step_size(street, step_size):
     kw = np.random.default_rng(step_size).uniform(-8, 8, 23)
