@@ -25,6 +25,7 @@ from .inputs.national import National, read_demand, read_wind, synthetic_nationa
 from .inputs.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from .inputs.text import sha256
 from .market.fleet import bundled_fleets, capacity_mw, read_fleet
+from .market.notes import response_note, simulated_notes
 from .market.parties import WIND
 from .market.price_signal import PriceSignal
 from .market.published import PublishedMarket
@@ -89,6 +90,7 @@ def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
     firms = [firm.name for firm in scenario.aggregators.active]
     found.files += [Path(path) for _, path in scenario.inputs if path]
     found.files += scenario.simulators.files()
+    found.notes += response_note("customers.elasticity", scenario.customers.elasticity)
     national = synthetic_national(clock, scenario.seed)
     with found.gathering():
         if scenario.inputs.demand:
@@ -205,6 +207,9 @@ def _simulated(
     if scenario.inputs.wind:
         wind_mw, notes = read_wind(Path(scenario.inputs.wind), clock, capacity_mw(units, WIND))
         found.notes += notes
+    found.notes += simulated_notes(settings, units, bool(scenario.inputs.demand))
+    sector, elasticity = min(settings.elasticity, key=lambda item: item[1])
+    found.notes += response_note(f"market.elasticity.{sector}", elasticity)
     strategy = make_strategy(settings, units, seed, scenario.name, allow_code)
     if settings.training_days and not found.problems:
         signal = train(scenario.start, settings, units, strategy, seed)
@@ -237,6 +242,8 @@ def _published(
         if inputs.index_prices:
             index = read_index_prices(Path(inputs.index_prices), clock)
             index_price, found.day_ahead_source = index.prices, "market index prices"
+            if gaps := int(np.isnan(index_price[clock.recorded]).sum()):
+                found.day_ahead_source += f", and the trailing mean in {gaps} periods"
             found.notes += index.notes
     with found.gathering():
         if inputs.day_ahead_prices:

@@ -62,6 +62,36 @@ def test_matched_pairs_trade_at_their_midpoints():
     assert gbp == approx([5 * 30 + 5 * 40, 5 * 50, -5 * 30, -5 * 40 - 5 * 50])
 
 
+def test_equal_orders_pay_equal_midpoints_whatever_their_place():
+    merit = MeritOrder(np.array([0.0, 0, 10, 50]))
+    low_mw, high_mw = np.array([[-5.0, -5, 0, 0], [-5, -5, 5, 20]])
+    gbp = pay_midpoints(merit.clear(low_mw, high_mw), merit.price, np.clip(0, low_mw, high_mw))
+    assert gbp == approx([-5 * 40, -5 * 40, 5 * 30, 5 * 50])
+
+
+def test_aggregators_get_no_spread_from_a_discriminatory_auction(run):
+    results = run("wind-b", feeders=["ieee13"], market__training_days=0)
+    trading, price = results.table("trading"), results.table("market")["day_ahead_price"]
+    assert trading["day_ahead_mwh"].min() < 0 < trading["day_ahead_mwh"].max()
+    assert trading["wholesale_gbp"].tolist() == approx(trading["day_ahead_mwh"] * price)
+    assert results.table("cash")["exchange"].abs().max() < 1e-4
+
+
+def test_settings_that_do_nothing_or_too_much_are_named(command):
+    changes = "training_days=1", "gas_gbp_per_mwh=200", "elasticity.commercial=-0.3"
+    notes = command("check", "wind-a", *(f"--set=market.{change}" for change in changes))[2]
+    assert "do nothing: market.gas_gbp_per_mwh, market.elasticity.commercial." in notes
+    assert "1.86 times" in notes
+
+
+def test_a_strategy_that_raises_is_named_with_its_line(command, tmp_path):
+    methods = "__init__(*_): pass", "learn(*_): pass", "markups(*_): 1 / 0"
+    (tmp_path / "mine.py").write_text("class Mine:" + "".join(f"\n    def {m}" for m in methods))
+    changes = "--set=market.strategy=mine.py:Mine", "--allow-code"
+    status, _, message = command("run", "wind-a", *changes)
+    assert (status, "line 4" in message, "ZeroDivisionError" in message) == (1, True, True)
+
+
 def test_a_shortage_with_nothing_left_to_trade_is_priced_at_the_cap():
     price, sold_mw = MeritOrder(np.array([20.0, 0]), 150).clear(*np.array([[-9.0, -5], [0, -5]]))
     assert (price, list(sold_mw)) == (150, [0, 0])

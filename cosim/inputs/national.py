@@ -86,7 +86,7 @@ def read_wind(path: Path, clock: Clock, capacity_mw: float) -> tuple[Series, lis
     outturn_mw = file.complete("WIND", zero_is_missing=True, least=0)
     if (most_mw := outturn_mw[: clock.steps].max()) > capacity_mw:
         cause = f"it reaches {most_mw:,.0f} MW, but the fleet has {capacity_mw:,.0f} MW of wind"
-        remedy = "Raise market.wind_capacity_mw."
+        remedy = "Set market.wind_capacity_mw to what was installed at the time."
         raise InputError(Problem(str(path), "column 'WIND'", cause, remedy))
     return _measured(outturn_mw, capacity_mw * synthetic.usual_wind_load_factor(clock)), file.notes
 

@@ -95,16 +95,17 @@ def pay_midpoints(clearing: Clearing, own_price: Floats, must_mw: Floats) -> Flo
     """Each trader's GBP/h when the keenest buyer is matched with the keenest seller, and so on.
 
     A pair trades midway between its two prices. Orders at any price, `must_mw`, are matched first
-    and count as priced at the clearing price.
+    and count as priced at the clearing price. Orders that are equally keen share their matches.
     """
     sold_mw, traders = clearing.sold_mw, len(own_price)
     must_mw = np.clip(must_mw, np.minimum(sold_mw, 0), np.maximum(sold_mw, 0))
     mw = np.concatenate([must_mw, sold_mw - must_mw])
     price = np.concatenate([np.full(traders, clearing.price), own_price])
-    queues = []
+    queues, ties = [], []
     for side in 1, -1:
         orders = np.flatnonzero(side * mw > 0)
         keenness = np.where(orders < traders, -np.inf, side * price[orders])
+        ties.append((orders, np.unique(keenness, return_inverse=True)[1]))
         orders = orders[keenness.argsort(kind="stable")]
         ends_mw, ends_gbp = (np.r_[0, each[orders].cumsum()] for each in (mw, mw * price))
         queues.append((side, orders, side * ends_mw, side * ends_gbp))
@@ -113,6 +114,9 @@ def pay_midpoints(clearing: Clearing, own_price: Floats, must_mw: Floats) -> Flo
         queues, queues[::-1], strict=True
     ):
         gbp_per_h[orders] += side * np.diff(np.interp(ends_mw, other_mw, other_gbp))
+    for orders, tie in ties:
+        mean_price = np.bincount(tie, gbp_per_h[orders]) / np.bincount(tie, mw[orders])
+        gbp_per_h[orders] = mw[orders] * mean_price[tie]
     each_gbp_per_h: Floats = gbp_per_h.reshape(2, -1).sum(axis=0) / 2
     return each_gbp_per_h
 

@@ -40,6 +40,7 @@ class Availability:
         units = traders.units
         wind_mw = capacity_mw(units, WIND) or math.inf
         self._metered = metered_wind_mw is not None
+        self._national_wind_mw = wind_mw if self._metered else _NATIONAL_WIND_MW
         self._series = [
             national.gross_demand_mw,
             national.embedded_wind_mw,
@@ -92,7 +93,9 @@ class Availability:
         gross_mw, wind_mw, solar_mw, wind = (
             each.forecast(period) for each in self._forecasters[:4]
         )
-        return (gross_mw - wind_mw - solar_mw - _NATIONAL_WIND_MW * wind) / _USUAL_NET_DEMAND_MW
+        return (
+            gross_mw - wind_mw - solar_mw - self._national_wind_mw * wind
+        ) / _USUAL_NET_DEMAND_MW
 
     def _bounds(
         self,

@@ -1,8 +1,10 @@
 """The prices that units set for a day, and the profits from which they learn."""
 
 import math
+import traceback
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +89,8 @@ class Bidding:
             self._profit_gbp[1] += balancing_gbp * (delivery.accepted_mw > 0)
             self._profit_gbp[2] += balancing_gbp * (delivery.accepted_mw < 0)
             if last and chosen is not None:
-                self._strategy.learn(chosen, self._profit_gbp[:, self._traders.generators])
+                with self._blaming(day):
+                    self._strategy.learn(chosen, self._profit_gbp[:, self._traders.generators])
                 self._profit_gbp[:] = 0
         if last:
             del self._days[day]
@@ -122,13 +125,25 @@ class Bidding:
 
     def _ask(self, strategy: Strategy, day: int) -> Floats:
         shape = len(MARKETS), len(self._traders.generators)
-        markups = np.array(strategy.markups(self._board(day)), dtype=float)
+        with self._blaming(day):
+            markups = np.array(strategy.markups(self._board(day)), dtype=float)
         if markups.shape != shape or not np.isfinite(markups).all() or (markups[1:] < 0).any():
             raise RunError(
                 f"The strategy's mark-ups for {self._clock.dates[day]} are not valid. They must "
                 f"be finite, of shape {shape}, and not negative for offers and bids."
             )
         return markups
+
+    @contextmanager
+    def _blaming(self, day: int) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            last = traceback.extract_tb(error.__traceback__)[-1]
+            raise RunError(
+                f"The strategy {self._settings.strategy} failed on {self._clock.dates[day]}, at "
+                f"line {last.lineno} of {last.filename}: {type(error).__name__}: {error}"
+            ) from error
 
     def _with_stores(self, cost: Floats) -> Floats:
         """A store expects yesterday's prices, and aims to cycle once between their extremes."""

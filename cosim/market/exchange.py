@@ -64,6 +64,10 @@ class Exchange:
                 gbp, gbp_per_h = sold_mw * (price * PERIOD_HOURS), mw * price
             else:
                 gbp = pay_midpoints(clearing, merit.price, np.clip(0, low_mw, high_mw))
+                # Midpoints would pay aggregators, who name no price, a spread for shifting load.
+                gap, others_mw = sold_mw[:firms] * price - gbp[:firms], np.abs(sold_mw[firms:])
+                gbp[:firms] += gap
+                gbp[firms:] -= gap.sum() * others_mw / max(others_mw.sum(), NEGLIGIBLE_MW)
                 gbp, gbp_per_h = gbp * PERIOD_HOURS, float(gbp[sold_mw > 0].sum())
             for period in span:
                 delivery = self._deliveries[period]

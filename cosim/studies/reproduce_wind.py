@@ -44,7 +44,7 @@ def findings(
 ) -> list[Finding]:
     figures: dict[str, Figures] = {}
     # The other mixes are judged against the first.
-    for name in dict.fromkeys(["wind-a", *studies]):
+    for name in dict.fromkeys(["wind-a", *["wind-b"] * ("wind-c" in studies), *studies]):
         by_seed = []
         for seed in seeds:
             scenario = load_scenario(name, {"seed": seed})
@@ -54,11 +54,16 @@ def findings(
             done(f"{name}, seed {seed}")
         figures[name] = {key: np.array([each[key] for each in by_seed]) for key in by_seed[0]}
     claims = {"wind-a": _mix_a, "wind-b": _mix_b, "wind-c": _windy}
-    return [
+    found = [
         Finding(name, *claim)
         for name in studies
         for claim in claims[name](figures[name], figures["wind-a"])
     ]
+    if "wind-c" in studies:
+        c, b = (figures[name]["price_sd"] for name in ("wind-c", "wind-b"))
+        quantity = "SD of the main price, GBP/MWh, against wind-b"
+        found.append(Finding("wind-c", *_ordering(quantity, "rises with wind", c, ">", b)))
+    return found
 
 
 def measure(scenario: Scenario) -> dict[str, float]:
