@@ -38,8 +38,9 @@ class Reference:
         self.harmful = self.slopes > 0
 
     def _flow(self, change_kw):
-        loads = replace(self.baseline, export_kw=self.baseline.export_kw - change_kw)
-        return self.network.held_flow(loads)
+        parts = self.baseline.zip_parts.copy()
+        parts[:, 2] += change_kw
+        return self.network.held_flow(replace(self.baseline, zip_parts=parts))
 
     def levels(self, change_kw):
         flow = self._flow(change_kw)

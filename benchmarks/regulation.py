@@ -58,9 +58,10 @@ def show(totals):
         "| Unmet charging | Profit, GBP | Less net energy | CPU |"
     )
     for name, t in totals.items():
-        removed = 1 - t["added_violations"] / max(none["added_violations"], 1)
+        caused = none["added_violations"]
+        removed = f"{1 - t['added_violations'] / caused:.1%}" if caused else "-"
         print(
-            f"| {name} | {t['violations']:,} | {t['added_violations']:,} | {removed:.1%} "
+            f"| {name} | {t['violations']:,} | {t['added_violations']:,} | {removed} "
             f"| {t['added_overloads']} | {t['flex_delivered_kwh'] / 1000:.1f} "
             f"| {t['unmet_charge_kwh'] / alone['need_kwh']:.2%} "
             f"| {t['aggregator_profit_gbp']:,.0f} "

@@ -104,8 +104,10 @@ class Allocator:
 
         def solve(harmful: Bools) -> None:
             corner_kw = np.where(harmful, import_kw, -export_kw)
-            moved = replace(baseline, export_kw=baseline.export_kw - corner_kw)
-            flow = self._network.held_flow(moved)
+            # As constant power, because a volt-watt curve would scale it down as export.
+            parts = baseline.zip_parts.copy()
+            parts[:, 2] += corner_kw
+            flow = self._network.held_flow(replace(baseline, zip_parts=parts))
             taken_kw = (
                 room_kw - self._linear.room(flow, bounds)[rows] / unit if flow else 2 * room_kw
             )

@@ -89,7 +89,11 @@ class LocalMarket(Policy):
         kw = forecast.requested_kw
         most_kw = np.array([kw - forecast.least_kw, forecast.most_kw - kw])
         if settings.primacy == "national":
-            most_kw *= [offers.balancing_kw > -_ROUNDING_KW, offers.balancing_kw < _ROUNDING_KW]
+            # Delivery is settled by firm, so any of a firm's devices could undo its acceptance.
+            owner = forecast.devices.owner
+            firms = int(owner.max(initial=0)) + 1
+            accepted_kw = sum_by(owner, np.nan_to_num(offers.balancing_kw), firms)[owner]
+            most_kw *= [accepted_kw > -_ROUNDING_KW, accepted_kw < _ROUNDING_KW]
         price = np.array([offers.less_import_price, offers.more_import_price])
         usable = (most_kw > _ROUNDING_KW) & (price <= settings.price_cap_gbp_per_mwh)
         more, device = np.nonzero(usable)

@@ -97,7 +97,10 @@ class Operator:
         where = f"In period {period} on {self._accounts.feeder}, {type(self._policy).__name__}"
         if not isinstance(decision, Decision):
             raise RunError(f"{where} returned {type(decision).__name__}. Return a cosim.Decision.")
-        share = np.asarray(decision.share)
+        try:
+            share = np.asarray(decision.share)
+        except ValueError:
+            share = np.asarray(None)
         if share.dtype.kind not in "biuf" or share.shape not in ((), (count,)):
             raise RunError(
                 f"{where} gave a share that is neither one number nor {count}, one a device."

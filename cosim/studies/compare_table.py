@@ -18,16 +18,20 @@ _ROWS = (
     ("Operator's cost, GBP", "operator_cost_gbp", "z,.0f"),
 )
 _UNSOLVED = ("Unsolved periods, left out", "non_converged_periods", ",.0f")
+_STEP = ("Largest dispatch step, pu", "max_dispatch_step_pu", ".3f")
 KEY = (
     "A violation is one customer node, and an overload one line or transformer, for one half-hour.",
     "Energy is for the feeders solved. Money is for all the feeders that they represent.",
+    "The operator's cost is what it pays aggregators. It leaves out losses and tap changers' wear.",
 )
 
 
 def table_rows(summaries: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ...]]:
     """The header comes first."""
     unsolved = any(summary["non_converged_periods"] for summary in summaries.values())
-    rows = (*_ROWS, _UNSOLVED) if unsolved else _ROWS
+    summaries = {name: {**each, _STEP[1]: _largest_step(each)} for name, each in summaries.items()}
+    stepped = any(summary[_STEP[1]] for summary in summaries.values())
+    rows = (*_ROWS, *[_STEP] * stepped, *[_UNSOLVED] * unsolved)
     columns = [["", *(label for label, _, _ in rows)]]
     for name, summary in summaries.items():
         cells = [
@@ -35,6 +39,11 @@ def table_rows(summaries: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ..
         ]
         columns.append([name.rpartition(":")[2], *cells])
     return list(zip(*columns, strict=True))
+
+
+def _largest_step(summary: Mapping[str, Any]) -> float | None:
+    steps_pu = [feeder.get(_STEP[1]) for feeder in summary.get("feeders", {}).values()]
+    return max((pu for pu in steps_pu if pu is not None), default=None)
 
 
 def as_table(summaries: Mapping[str, Mapping[str, Any]]) -> str:

@@ -214,6 +214,28 @@ def test_envelopes_are_safe_at_every_corner_and_waste_little(network, share, fai
     assert not all_hold(1.05)
 
 
+def test_a_volt_watt_curve_makes_no_room_for_import(weak):
+    granted_kw = []
+    for volt_watt in False, True:
+        inverters = {"volt_watt": volt_watt, "volt_watt_curve": [[0.8, 1], [1.0, 0.2]]}
+        changes = {"feeders": [weak], "network_operator.inverters": inverters}
+        scenario = cosim.load_scenario("gb-lv", {**changes, "network_operator.policy": "envelopes"})
+        models = assemble(scenario)
+        network, wanted_kw = (
+            Network(models.sites[0].feeder.plan, scenario.network_operator),
+            np.zeros((2, 2, 6)),
+        )
+        wanted_kw[1, 0] = 60
+        granted_kw.append(
+            envelopes.allocate(
+                Allocator(network), loads_of(network, 0.2), wanted_kw, np.ones(2), False
+            ).sum()
+        )
+        network.close()
+        models.close()
+    assert 0 < granted_kw[1] == pytest.approx(granted_kw[0], rel=0.01)
+
+
 def test_a_fair_share_gives_the_far_end_more_and_the_whole_less(network):
     allocator, wanted_kw = Allocator(network), np.zeros((2, 2, 6))
     wanted_kw[1, 0] = 30
@@ -273,13 +295,14 @@ def test_the_local_market_mends_violations_that_exist_without_dispatch(under):
 def test_primacy_decides_whether_a_balancing_action_may_be_undone(under, primacy, buys):
     decide = LocalMarket.decide
 
-    def all_in_a_bid(self, situation):
+    def one_in_a_bid(self, situation):
         request = situation.forecast.request
-        offers = request.local_offers._replace(balancing_kw=-np.ones(len(request.set_point_kw)))
+        first_only = np.where(np.arange(len(request.set_point_kw)), 0.0, -1.0)
+        offers = request.local_offers._replace(balancing_kw=first_only)
         situation.forecast.request = replace(request, local_offers=offers)
         return decide(self, situation)
 
-    with patch.object(LocalMarket, "decide", all_in_a_bid):
+    with patch.object(LocalMarket, "decide", one_in_a_bid):
         results = under("local_market", primacy=primacy)
     assert (results.table("local_flexibility_kw").to_numpy() > 1e-3).any() == buys
 
