@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import datetime
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
@@ -20,6 +19,7 @@ from .assembly import Models, Site, assemble
 from .clock import PERIOD_SECONDS
 from .errors import CosimWarning, InputError, Problem, RunError
 from .event_loop import NestableLoop
+from .inputs.text import user_path
 from .plugins.ports import Ports, Ring
 from .plugins.scheduling import mend_scheduler
 from .plugins.settings import StartSettings
@@ -265,7 +265,7 @@ def build_world(
     if out is None:
         scratch = TemporaryDirectory(prefix="cosim-run-", ignore_cleanup_errors=True)
         out = scratch.name
-    folder = Path(out).expanduser()
+    folder = user_path(out)
     check_free(folder, force)
     coupled = CoupledWorld(scenario, allow_code)
     try:

@@ -84,6 +84,7 @@ def test_nothing_is_overwritten_without_force(command):
         (["run", "baseline", "--feeder", "ieee14"], "ieee13"),
         (["run", "baseline", "--set", "days"], "not KEY=VALUE"),
         (["check", "baseline", "--set", "market.gas=3"], "no such key"),
+        (["powerflow", "~nobody1/a.dss"], "no such feeder"),
         (["report", "."], "no such file"),
         (["export", ".", "--dss", "out"], "--period"),
     ],

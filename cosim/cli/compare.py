@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, Problem, RunError
+from ..inputs.text import user_path
 from .feeder import Json
 from .scenarios import AllowCode, Changes, Days, Feeder, Seed, Source, Start, _load, _progress_bar
 
@@ -44,7 +45,7 @@ def compare(
     from ..studies.compare_table import as_table
 
     name = f"{scenario.name}-compare"
-    folder = out.expanduser() if out else (Path("runs", name) if force else unused_folder(name))
+    folder = user_path(out) if out else (Path("runs", name) if force else unused_folder(name))
     with _progress_bar(scenario.name) as progress:
         summaries = run_all(
             scenario,

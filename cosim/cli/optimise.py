@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, Problem
+from ..inputs.text import user_path
 from .feeder import Json, _print_json, _print_notes, _print_table
 
 if TYPE_CHECKING:
@@ -86,7 +87,7 @@ def _read(
     from ..grid.settings import LimitSettings
     from ..results.layout import RESULTS_FILE
 
-    path = Path(source).expanduser()
+    path = user_path(source)
     is_run = source not in bundled_feeders() and (
         path.suffix == ".h5" or (path / RESULTS_FILE).is_file()
     )

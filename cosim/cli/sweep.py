@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, Problem, RunError
+from ..inputs.text import user_path
 from .feeder import _print_table
 from .scenarios import AllowCode, _progress_bar
 
@@ -42,7 +43,7 @@ def sweep(
     from ..studies.sweep_file import read_sweep
 
     plan = read_sweep(source)
-    folder = out.expanduser() if out else Path("runs", f"{plan.name}-sweep")
+    folder = user_path(out) if out else Path("runs", f"{plan.name}-sweep")
     with _progress_bar(plan.name) as progress:
         tables = run_sweep(
             plan,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError, Problem, suggest
+from ..inputs.text import user_path
 from .bundled import bundled_feeders, bundled_folder
 
 
@@ -44,7 +45,7 @@ def locate(source: str) -> Path:
     """The file or folder that `source` names. A bundled name wins over a folder of that name."""
     if source in bundled_feeders():
         return bundled_folder(source)
-    path = Path(source).expanduser()
+    path = user_path(source)
     if not source or not path.exists():
         remedy = "Give a .dss file, a folder of tables or a bundled name. "
         remedy += suggest(source, bundled_feeders())

@@ -2,9 +2,15 @@
 
 import codecs
 import hashlib
+import os
 from pathlib import Path
 
 from ..errors import InputError, Problem
+
+
+def user_path(written: str | os.PathLike[str]) -> Path:
+    """With `~` expanded. Unlike `Path.expanduser`, it leaves an unknown `~name` as it is."""
+    return Path(os.path.expanduser(written))  # noqa: PTH111
 
 
 def read_text(path: Path) -> str:

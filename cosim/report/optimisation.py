@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, Problem
+from ..inputs.text import user_path
 from ..regulation.optimise import Study
 from ..regulation.optimise_problem import Point
 from ..results.folder import check_free, unused_folder
@@ -18,7 +19,7 @@ _OWN = "own_controls"
 def report_path(out: Path | None, feeder: str, force: bool) -> Path:
     """Where the report will go, checked before the search starts."""
     name = f"{name_from(feeder)}-optimise"
-    folder = out.expanduser() if out else (Path("runs", name) if force else unused_folder(name))
+    folder = user_path(out) if out else (Path("runs", name) if force else unused_folder(name))
     if (folder / RESULTS_FILE).exists():
         raise InputError(Problem(str(folder), "", "it holds a run", "Choose another folder."))
     check_free(folder, force)

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from ..errors import InputError, Problem, suggest
+from ..inputs.text import user_path
 from .layout import FORMAT, RESULTS_FILE, table_path
 from .store import Store, texts
 from .summary import summarise
@@ -90,7 +91,7 @@ class Results:
 
 def open_results(path: str | os.PathLike[str]) -> Results:
     """Open a run's folder, or the `results.h5` in it."""
-    file = Path(path).expanduser()
+    file = user_path(path)
     return Results(file / RESULTS_FILE if file.is_dir() else file)
 
 

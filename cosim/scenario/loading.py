@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..errors import InputError, Problem, suggest
-from ..inputs.text import read_text
+from ..inputs.text import read_text, user_path
 from .bundled import bundled_scenarios
 from .checking import checked
 from .document import Document, Key, Origin, parse, to_yaml
@@ -76,7 +76,7 @@ def locate(source: str, folder: Path) -> Path | None:
     """A bundled name wins over a file of that name."""
     if source in bundled_scenarios():
         return bundled_scenarios()[source]
-    path = folder / os.path.expanduser(source)  # noqa: PTH111 (it leaves an unknown ~name alone)
+    path = folder / user_path(source)
     return path if path.is_file() else None
 
 

@@ -14,7 +14,7 @@ from pydantic import Field, ValidationError
 
 from ..errors import InputError, Problem, suggest
 from ..inputs.table import read_table
-from ..inputs.text import read_text
+from ..inputs.text import read_text, user_path
 from ..randomness import stream
 from ..scenario.bundled import bundled_sweeps
 from ..scenario.checking import explain
@@ -89,7 +89,7 @@ class Sweep:
 
 def read_sweep(source: str) -> Sweep:
     """Raises InputError if the file is faulty or no case is valid."""
-    path = bundled_sweeps().get(source, Path(source).expanduser())
+    path = bundled_sweeps().get(source, user_path(source))
     if not path.is_file():
         remedy = f"Give a YAML or CSV file, or a bundled name. {suggest(source, bundled_sweeps())}"
         raise InputError(Problem(source, "", "there is no such sweep", remedy))
