@@ -32,7 +32,7 @@ def on_dask(jobs: Sequence[Job], address: str, say: Callable[[str], None]) -> Ou
     try:
         import distributed
     except ImportError:
-        remedy = "Install it with: pip install 'gb-cosim[dask]'"
+        remedy = "Install the dask extra. In a clone: pip install '.[dask]'"
         raise InputError(Problem("--scheduler", "", "it needs Dask", remedy)) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
