@@ -1,14 +1,14 @@
 """CPU time for one period of `baseline`, by simulator, against a hand-written coupling.
 
 The hand-written coupling has no market: it gives each load and each bus a mosaik entity, and
-sets OpenDSS by name. The two alternate, and each figure is the least of its repeats.
+sets OpenDSS by name. The two alternate, and the pair with the median ratio is shown.
 """
 
 import argparse
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest.mock import patch
 
@@ -17,10 +17,20 @@ import mosaik_api_v3
 import numpy as np
 
 import cosim
-from cosim.adapters.base import Adapter
+from cosim.adapters import aggregators, customers, grid, market, network_operator, recorder
 from cosim.clock import PERIOD_SECONDS
 from cosim.grid.engine import Engine
 from cosim.grid.model import read_feeder
+
+REFERENCE = "Hand-written coupling"
+SIMULATORS = {
+    "Market": market.MarketSimulator,
+    "Aggregators": aggregators.AggregatorSimulator,
+    "Network operator": network_operator.NetworkOperatorSimulator,
+    "Customers": customers.CustomerSimulator,
+    "Grid": grid.GridSimulator,
+    "Recorder": recorder.RecorderSimulator,
+}
 
 
 def _meta(**models: list[str]) -> Any:
@@ -103,12 +113,12 @@ def hand_written_ms(feeder: str, steps: int) -> float:
         dss.Text.Command("BatchEdit load..* model=8 zipv=[0 0 1 0 0 1 0] vminpu=0.5 vmaxpu=1.5")
         nominal = {load.Name(): (load.kW(), load.kvar()) for load in dss.Loads}
         world = mosaik.World(config, skip_greetings=True, configure_logging=False)
-        loads, grid = world.start("Loads", nominal=nominal), world.start("Grid", dss=dss)
+        loads, feeder_sim = world.start("Loads", nominal=nominal), world.start("Grid", dss=dss)
         collector = world.start("Collector").Collector(name="collector")
         for name in nominal:
-            world.connect(loads.Load(name=name), grid.Load(name=name), "kw", "kvar", "zipv")
+            world.connect(loads.Load(name=name), feeder_sim.Load(name=name), "kw", "kvar", "zipv")
         for name in dss.Circuit.AllBusNames():
-            world.connect(grid.Bus(name=f"bus {name}"), collector, "voltage_pu")
+            world.connect(feeder_sim.Bus(name=f"bus {name}"), collector, "voltage_pu")
         start = time.process_time()
         world.run(until=steps * PERIOD_SECONDS, print_progress=False)
         return 1000 * (time.process_time() - start) / steps
@@ -117,15 +127,19 @@ def hand_written_ms(feeder: str, steps: int) -> float:
 @contextmanager
 def timed_simulators() -> Iterator[Counter[str]]:
     seconds: Any = Counter()
-    step = Adapter.step
 
-    def timed_step(self: Adapter, now: int, inputs: Any, max_advance: int) -> int:
-        start = time.process_time()
-        next_time = step(self, now, inputs, max_advance)
-        seconds[type(self).__name__.removesuffix("Simulator")] += time.process_time() - start
-        return next_time
+    def timed(name: str, step: Any) -> Any:
+        def timed_step(self: Any, now: int, inputs: Any, max_advance: int) -> Any:
+            start = time.process_time()
+            next_time = step(self, now, inputs, max_advance)
+            seconds[name] += time.process_time() - start
+            return next_time
 
-    with patch.object(Adapter, "step", timed_step):
+        return timed_step
+
+    with ExitStack() as patches:
+        for name, simulator in SIMULATORS.items():
+            patches.enter_context(patch.object(simulator, "step", timed(name, simulator.step)))
         yield seconds
 
 
@@ -141,19 +155,21 @@ def coupled_ms(scenario: cosim.Scenario) -> tuple[dict[str, float], int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=14)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--days", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=11)
     options = parser.parse_args()
     scenario = cosim.load_scenario("baseline", {"days": options.days})
-    ours, theirs = [], []
+    pairs = []
     for _ in range(options.repeats):
         parts, steps = coupled_ms(scenario)
-        ours.append(parts)
-        theirs.append(hand_written_ms(scenario.feeders[0].source, steps))
-    best, reference = min(ours, key=lambda parts: parts["Whole period"]), min(theirs)
+        pairs.append(parts | {REFERENCE: hand_written_ms(scenario.feeders[0].source, steps)})
+    pairs.sort(key=lambda pair: pair["Whole period"] / pair[REFERENCE])
+    median = pairs[len(pairs) // 2]
     print(f"{'':<24}{'CPU ms':>8}{'Ratio':>8}")
-    for name, ms in {**best, "Hand-written coupling": reference}.items():
-        print(f"{name:<24}{ms:>8.2f}{ms / reference:>8.2f}")
+    for name, ms in median.items():
+        print(f"{name:<24}{ms:>8.2f}{ms / median[REFERENCE]:>8.2f}")
+    least, most = (pair["Whole period"] / pair[REFERENCE] for pair in (pairs[0], pairs[-1]))
+    print(f"A whole period's ratio ran from {least:.2f} to {most:.2f}.")
 
 
 if __name__ == "__main__":

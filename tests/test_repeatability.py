@@ -17,7 +17,7 @@ def assert_same(one, other, periods=None, tables=None):
     for name in tables or one.tables:
         for feeder in one.feeders:
             first, second = one.table(name, feeder)[:periods], other.table(name, feeder)[:periods]
-            pd.testing.assert_frame_equal(first, second, check_exact=True, obj=name)
+            assert first.equals(second), name
 
 
 def test_separate_processes_with_different_hash_seeds_agree(tmp_path):
