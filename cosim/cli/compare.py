@@ -7,9 +7,21 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, Problem, RunError
-from ..inputs.text import user_path
 from .feeder import Json
-from .scenarios import AllowCode, Changes, Days, Feeder, Seed, Source, Start, _load, _progress_bar
+from .scenarios import (
+    AllowCode,
+    Changes,
+    Days,
+    Feeder,
+    Force,
+    NoReport,
+    Seed,
+    Source,
+    Start,
+    Workers,
+    _load,
+    _progress_bar,
+)
 
 
 def compare(
@@ -26,11 +38,9 @@ def compare(
     days: Days = None,
     seed: Seed = None,
     changes: Changes = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
-    ] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace results in the folder.")] = False,
+    workers: Workers = None,
+    no_report: NoReport = False,
+    force: Force = False,
     allow_code: AllowCode = False,
     as_json: Json = False,
 ) -> None:
@@ -40,12 +50,11 @@ def compare(
     if chosen == []:
         raise InputError(Problem("--policies", "", "it is empty", "Write it as curtail,envelopes."))
 
-    from ..results.folder import unused_folder
+    from ..results.folder import choose_folder
     from ..studies.compare import compare as run_all
     from ..studies.compare_table import as_table
 
-    name = f"{scenario.name}-compare"
-    folder = user_path(out) if out else (Path("runs", name) if force else unused_folder(name))
+    folder = choose_folder(out, f"{scenario.name}-compare", force)
     with _progress_bar(scenario.name) as progress:
         summaries = run_all(
             scenario,

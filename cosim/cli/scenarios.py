@@ -32,6 +32,11 @@ Changes = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
 ]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace results in the folder.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
+]
 AllowCode = Annotated[
     bool,
     typer.Option(
@@ -50,8 +55,8 @@ def run(
     days: Days = None,
     seed: Seed = None,
     changes: Changes = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace results in the folder.")] = False,
+    no_report: NoReport = False,
+    force: Force = False,
     allow_code: AllowCode = False,
     as_json: Json = False,
 ) -> None:
@@ -60,9 +65,9 @@ def run(
 
     from .. import running
     from ..report.text import as_text
-    from ..results.folder import unused_folder
+    from ..results.folder import choose_folder
 
-    folder = out or (Path("runs", scenario.name) if force else unused_folder(scenario.name))
+    folder = choose_folder(out, scenario.name, force)
     with _progress_bar(scenario.name) as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", CosimWarning)  # They are printed below, after the summary.
         results = running.run(

@@ -8,7 +8,7 @@ import typer
 from ..errors import InputError, Problem, RunError
 from ..inputs.text import user_path
 from .feeder import _print_table
-from .scenarios import AllowCode, _progress_bar
+from .scenarios import AllowCode, NoReport, Workers, _progress_bar
 
 _MOST_ROWS, _MOST_OUTPUTS = 40, 4
 
@@ -17,9 +17,7 @@ def sweep(
     source: Annotated[
         str, typer.Argument(metavar="SWEEP", help="A YAML file, a CSV of cases or a bundled name.")
     ],
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
-    ] = None,
+    workers: Workers = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
@@ -27,7 +25,7 @@ def sweep(
         Path | None,
         typer.Option(metavar="DIR", help="The result folder. Default: runs/NAME-sweep."),
     ] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
+    no_report: NoReport = False,
     force: Annotated[bool, typer.Option("--force", help="Run finished cases again too.")] = False,
     allow_code: AllowCode = False,
 ) -> None:

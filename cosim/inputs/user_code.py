@@ -12,6 +12,12 @@ from ..errors import InputError
 ALLOW_CODE = "If you trust it, add --allow-code (allow_code=True in Python)."
 
 
+def names_code(text: str) -> bool:
+    """Whether it has the form FILE.py:CLASS or MODULE:CLASS."""
+    source, _, name = text.rpartition(":")
+    return bool(source) and name.isidentifier()
+
+
 def import_code(
     source: str, allow_code: bool, refuse: Callable[[str, str], InputError]
 ) -> ModuleType:

@@ -41,10 +41,10 @@ def response_note(key: str, elasticity: float) -> list[str]:
 def _without_effect(settings: MarketSettings, units: Sequence[Unit]) -> str:
     """The keys that were changed, and that nothing in this market reads."""
     defaults, idle = MarketSettings(), []
-    dearer = settings.model_copy(update={"gas_gbp_per_mwh": settings.gas_gbp_per_mwh + 1})
-    costs = [[unit.cost_gbp_per_mwh for unit in fleet] for fleet in (units, read_fleet(dearer))]
-    if costs[0] == costs[1]:
-        idle += ["gas_gbp_per_mwh", "carbon_gbp_per_tonne"]
+    fuels = ["gas_gbp_per_mwh", "carbon_gbp_per_tonne"]
+    changed = any(getattr(settings, key) != getattr(defaults, key) for key in fuels)
+    if changed and not _burns_gas(settings, units):
+        idle += fuels
     if not settings.timetable.value("book_rounds"):
         idle.append("intraday_spread_gbp_per_mwh")
     if settings.strategy == "cost":
@@ -55,3 +55,10 @@ def _without_effect(settings: MarketSettings, units: Sequence[Unit]) -> str:
     sectors = {unit.sector for unit in units}
     keys += [f"elasticity.{name}" for name, e in settings.elasticity if e and name not in sectors]
     return ", ".join(f"market.{key}" for key in keys)
+
+
+def _burns_gas(settings: MarketSettings, units: Sequence[Unit]) -> bool:
+    """Units keep only their total cost, so the fleet is read again with dearer gas."""
+    dearer = settings.model_copy(update={"gas_gbp_per_mwh": settings.gas_gbp_per_mwh + 1})
+    pairs = zip(units, read_fleet(dearer), strict=True)
+    return any(one.cost_gbp_per_mwh != other.cost_gbp_per_mwh for one, other in pairs)

@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..devices.elastic import Elasticity
 from ..errors import suggest
+from ..inputs.user_code import names_code
 from ..settings import NonNegative, Positive, Settings, Share
 from .timetable import TimetableSettings
 
@@ -73,8 +74,7 @@ class MarketSettings(Settings):
     @field_validator("strategy")
     @classmethod
     def _is_known(cls, strategy: str) -> str:
-        source, _, name = strategy.rpartition(":")
-        if strategy not in _STRATEGIES and not (source and name.isidentifier()):
+        if strategy not in _STRATEGIES and not names_code(strategy):
             remedy = f"{suggest(strategy, _STRATEGIES)} Your own is written FILE.py:CLASS."
             raise ValueError(f"there is no strategy '{strategy}'", remedy)
         return strategy

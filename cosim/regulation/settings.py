@@ -6,6 +6,7 @@ from pydantic import Field, field_validator
 
 from ..devices.settings import InverterSettings
 from ..errors import suggest
+from ..inputs.user_code import names_code
 from ..settings import NonNegative, Positive, Settings
 
 # Each policy's module and class, imported only when it is chosen. `none` needs neither.
@@ -56,8 +57,7 @@ class NetworkOperatorSettings(Settings):
     @field_validator("policy")
     @classmethod
     def _known(cls, policy: str) -> str:
-        source, _, name = policy.rpartition(":")
-        if policy not in POLICIES and not (source and name.isidentifier()):
+        if policy not in POLICIES and not names_code(policy):
             remedy = f"{suggest(policy, POLICIES)} Give your own as FILE.py:CLASS or MODULE:CLASS."
             raise ValueError(f"there is no policy '{policy}'", remedy)
         return policy

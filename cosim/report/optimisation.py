@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, Problem
-from ..inputs.text import user_path
 from ..regulation.optimise import Study
 from ..regulation.optimise_problem import Point
-from ..results.folder import check_free, unused_folder
+from ..results.folder import check_free, choose_folder
 from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..scenario.schema import name_from
 from .document import Block, Document, Section
@@ -18,8 +17,7 @@ _OWN = "own_controls"
 
 def report_path(out: Path | None, feeder: str, force: bool) -> Path:
     """Where the report will go, checked before the search starts."""
-    name = f"{name_from(feeder)}-optimise"
-    folder = user_path(out) if out else (Path("runs", name) if force else unused_folder(name))
+    folder = choose_folder(out, f"{name_from(feeder)}-optimise", force)
     if (folder / RESULTS_FILE).exists():
         raise InputError(Problem(str(folder), "", "it holds a run", "Choose another folder."))
     check_free(folder, force)

@@ -4,13 +4,18 @@ import itertools
 from pathlib import Path
 
 from ..errors import InputError, Problem
+from ..inputs.text import user_path
 from .layout import REPORT_FILE, RESULTS_FILE, SCENARIO_FILE
 
 _NEW_RESULTS_FILE = "results.new.h5"
 
 
-def unused_folder(name: str) -> Path:
-    """`runs/NAME`, or else `runs/NAME-2` and so on."""
+def choose_folder(out: Path | None, name: str, force: bool) -> Path:
+    """`out` if given. Else `runs/NAME`, or without `force` the first of `-2`, `-3`... unused."""
+    if out:
+        return user_path(out)
+    if force:
+        return Path("runs", name)
     names = itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))
     return next(path for path in (Path("runs", each) for each in names) if not path.exists())
 

@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 from ..errors import InputError, suggest
 from ..grid.bundled import bundled_feeders
 from ..inputs.settings import InputSettings
+from ..inputs.text import user_path
 from ..market.fleet import bundled_fleets
 from ..market.parties import RESERVED_NAMES
 from .document import Document, Key
@@ -176,7 +177,7 @@ def _existing(document: Document, key: Key, written: str, remedy: str) -> str:
     folder = document.origin(key).folder
     # A scenario written on Windows should run anywhere.
     spellings = (written, written.replace("\\", "/"))
-    paths = [os.path.abspath(folder / os.path.expanduser(each)) for each in spellings]  # noqa: PTH100, PTH111
+    paths = [os.path.abspath(folder / user_path(each)) for each in spellings]  # noqa: PTH100
     for path in paths:
         if written and os.path.exists(path):  # noqa: PTH110 (false, not an error, for a bad name)
             return path
