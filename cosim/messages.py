@@ -6,7 +6,7 @@ powers are kW, positive for import. Arrays with a `firm` axis follow the scenari
 aggregators; the `kind` axis is vehicles, then batteries.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -269,6 +269,10 @@ class TableSpec:
     columns: tuple[str, ...]
     units: tuple[str, ...]
     feeder: str = ""
+    occasional: bool = False  # it holds only the periods for which a row is sent
+
+    def occasionally(self) -> "TableSpec":
+        return replace(self, occasional=True)
 
     @classmethod
     def of(cls, name: str, units: dict[str, str], feeder: str = "") -> "TableSpec":

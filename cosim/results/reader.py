@@ -57,6 +57,8 @@ class Results:
             index = pd.to_datetime(time["start_utc"][:count], unit="s", utc=True).rename(
                 "start_utc"
             )
+            if "periods" in group:
+                index = index[group["periods"][()]]
             units = dict(zip(texts(group["columns"]), texts(group["units"]), strict=True))
             frame = pd.DataFrame(group["values"][:count], index, list(units))
             if name == "market":

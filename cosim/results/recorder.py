@@ -56,6 +56,7 @@ class Recorder:
             _write_feeder(group.create_group(feeder.name), feeder)
         self._datasets: dict[tuple[str, str], Any] = {}
         self._blocks: dict[tuple[str, str], Floats] = {}
+        self._occasional: dict[tuple[str, str], dict[int, Floats]] = {}
         self.add_tables(tables)
 
     def add_tables(self, tables: Iterable[TableSpec]) -> None:
@@ -63,6 +64,9 @@ class Recorder:
         for table in tables:
             key = table.name, table.feeder
             self._datasets[key] = self._create(table)
+            if table.occasional:
+                self._occasional[key] = {}
+                continue
             # Rows run ahead of settlement, so a block has room to spare.
             self._blocks[key] = np.zeros(
                 (BLOCK_PERIODS + SETTLEMENT_LAG_PERIODS, len(table.columns))
@@ -77,7 +81,10 @@ class Recorder:
     def step(self, now: int, rows: Iterable[Row]) -> None:
         recorded, first = self._recorded, self._recorded.start + self._written
         for table, period, values in rows:
-            if period in recorded:
+            if period in recorded and table.occasional:
+                waiting, row = self._occasional[table.name, table.feeder], period - recorded.start
+                waiting[row] = np.add(waiting.get(row, 0.0), values)
+            elif period in recorded:
                 self._blocks[table.name, table.feeder][period - first] += values
         self._settled = max(now - SETTLEMENT_LAG_PERIODS + 1 - recorded.start, 0)
         if self._settled - self._written == BLOCK_PERIODS:
@@ -108,9 +115,19 @@ class Recorder:
         for block in self._blocks.values():
             block[: len(block) - count] = block[count:]
             block[len(block) - count :] = 0
+        self._write_occasional()
         self._written = self._settled
         self._file.attrs.modify("periods", self._written)
         self._file.flush()
+
+    def _write_occasional(self) -> None:
+        for key, waiting in self._occasional.items():
+            if due := sorted(row for row in waiting if row < self._settled):
+                values = self._datasets[key]
+                rows = np.array([waiting.pop(row) for row in due])
+                for dataset, new in (values, rows), (values.parent["periods"], due):
+                    dataset.resize(len(dataset) + len(due), axis=0)
+                    dataset[-len(due) :] = new
 
     def _create(self, table: TableSpec) -> Any:
         group = self._file.create_group(table_path(table.name, table.feeder))
@@ -122,6 +139,9 @@ class Recorder:
             "values", (0, width), "f8", maxshape=(None, None), chunks=chunk
         )
         values.attrs["unit"] = table.units[0] if len(set(table.units)) == 1 else "by column"
+        if table.occasional:
+            periods = group.create_dataset("periods", (0,), "i8", maxshape=(None,), chunks=(256,))
+            periods.attrs["unit"] = "index"
         return values
 
     def _write_calendar(self, clock: Clock) -> None:

@@ -35,6 +35,11 @@ class Store:
         values = self.file[table_path(table, feeder)]["values"][: self.periods]
         return dict(zip(self.columns(table, feeder), values.T, strict=True))
 
+    def periods_of(self, table: str, feeder: str = "") -> list[int]:
+        """The period of each row of a daily, weekly, monthly or yearly table."""
+        periods: list[int] = self.file[table_path(table, feeder)]["periods"][()].tolist()
+        return periods
+
     def row(self, table: str, feeder: str, period: int) -> dict[str, float]:
         values = self.file[table_path(table, feeder)]["values"][period]
         return dict(zip(self.columns(table, feeder), values.tolist(), strict=True))
