@@ -10,10 +10,13 @@ ROOT = Path(__file__).parent.parent
 MODELS = ("market", "aggregators", "customers", "grid", "regulation")
 LAYERS = (
     ("__init__", "__main__", "cli", "report", "studies", "running"),
-    ("world", "assembly", "event_loop", "scenario", "adapters", "plugins"),
+    ("world", "assembly", "city", "event_loop", "scenario", "adapters", "plugins"),
     ("results", *MODELS),
     ("inputs", "devices"),
-    ("arrays", "clock", "errors", "learning", "ledger", "messages", "randomness", "settings"),
+    (
+        *("arrays", "clock", "contracts", "errors", "learning", "ledger", "messages"),
+        *("randomness", "settings"),
+    ),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 OWNERS = {
