@@ -1,5 +1,7 @@
 """The Customers simulator, with one entity for all the households on a feeder."""
 
+from dataclasses import replace
+
 from mosaik_api_v3.types import InputData, OutputData
 
 from .base import Adapter, only
@@ -29,7 +31,7 @@ class CustomerSimulator(Adapter):
             outputs[name] = {
                 "loads": loads,
                 "flexibility": flexibility,
-                "metering": metering,
+                "metering": metering and replace(metering, feeder=name),
                 "rows": metered_rows + rows,
             }
         return outputs

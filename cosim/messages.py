@@ -4,6 +4,9 @@ mosaik passes them by reference and keeps them, so nobody changes an array once 
 Market volumes are MW, positive for selling, which for an aggregator means less import. Device
 powers are kW, positive for import. Arrays with a `firm` axis follow the scenario's order of
 aggregators; the `kind` axis is vehicles, then batteries.
+
+With a transmission network, a firm holds one position at each *place*, which is a node that has
+feeders. To and from the market, the `firm` axis then repeats for each place in turn.
 """
 
 from dataclasses import dataclass, replace
@@ -44,6 +47,7 @@ class AuctionResult:
     periods: range
     prices: Floats
     sold_mw: Floats  # [period, firm]
+    place_prices: Floats | None = None  # [period, place], with a transmission network
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +72,26 @@ class MarketNews:
     auction: AuctionResult | None
     fills: tuple[Fill, ...]
     accepted_share: Floats  # [firm, kind]: of this period's offer if positive, of its bid if not
+    place_prices: Floats | None = None  # [place], this period's day-ahead prices
+
+    def at(self, place: int) -> "MarketNews":
+        """The news as one place sees it: its own prices, and each firm's position there."""
+        if self.place_prices is None:
+            return self
+        firms, auction = len(self.accepted_share) // len(self.place_prices), self.auction
+        first, own = place * firms, slice(place * firms, (place + 1) * firms)
+        if auction and auction.place_prices is not None:
+            prices, sold_mw = auction.place_prices[:, place], auction.sold_mw[:, own]
+            auction = replace(auction, prices=prices, sold_mw=sold_mw, place_prices=None)
+        fills = (each._replace(firm=each.firm - first) for each in self.fills)
+        return replace(
+            self,
+            day_ahead_price=self.place_prices.item(place),
+            auction=auction,
+            fills=tuple(each for each in fills if 0 <= each.firm < firms),
+            accepted_share=self.accepted_share[own],
+            place_prices=None,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -238,6 +262,7 @@ class Metering:
     period: int
     dispatch_mwh: Floats  # [firm]
     supplier_mwh: float  # what voltage and price have taken off the appliances' demand
+    feeder: str = ""  # which places it on a transmission network
 
 
 class DeviceReading(NamedTuple):
