@@ -24,7 +24,7 @@ class CustomerSimulator(Adapter):
         outputs: OutputData = {}
         for name, households in self.parts.items():
             if "price_excess" in inputs[name]:
-                households.price_excess = only(inputs[name]["price_excess"])
+                households.demand.price_excess = only(inputs[name]["price_excess"])
             grid_state = only(inputs[name]["grid_state"])
             metering, metered_rows = households.meter(grid_state) if period else (None, [])
             loads, flexibility, rows = households.deliver(only(inputs[name]["permission"]))

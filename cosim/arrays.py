@@ -1,5 +1,8 @@
 """Short names for the array types."""
 
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,3 +16,8 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
     """The total of `values` in each group numbered 0 to `groups` - 1."""
     # bincount gives integers for empty input, whatever the weights' type.
     return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def slices_of(sizes: Sequence[int]) -> list[slice]:
+    """Where each part lies, when parts of these sizes are joined."""
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]

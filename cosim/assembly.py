@@ -11,13 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .aggregators.battery_plan import BatteryPlan
 from .aggregators.firms import Aggregators, Portfolio
-from .aggregators.vehicle_plan import VehiclePlan
+from .assembly_homes import make_homes, make_kinds, make_street
 from .clock import Clock
 from .customers.forecasting import Foresight
 from .customers.households import Households
-from .devices.batteries import BatteryModel
 from .errors import InputError, Problem
 from .grid.feeder import Feeder
 from .grid.model import read_feeder
@@ -35,7 +33,6 @@ from .market.strategies import make_strategy
 from .market.training import train
 from .market.venue import Venue
 from .regulation.choosing import policy_class
-from .regulation.forecast import Devices
 from .regulation.operator import Accounts, Operator
 from .regulation.policies import Policy
 from .scenario.schema import Scenario, feeder_name
@@ -157,36 +154,13 @@ def _site(
     policy: type[Policy] | None,
     parties: tuple[str, ...],
 ) -> Site:
-    customers, represents = scenario.customers, scenario.feeders[number].represents
-    shares = [firm.share for firm in scenario.aggregators.active]
-    regulation = scenario.network_operator
+    represents, regulation = scenario.feeders[number].represents, scenario.network_operator
     enveloped = regulation.policy == "envelopes"
-    households = Households(
-        feeder.name,
-        number,
-        represents,
-        feeder.connections,
-        customers,
-        shares,
-        clock,
-        national.weather,
-        scenario.seed,
-        Foresight(regulation.forecast_error, enveloped) if policy else None,
-        report_dispatch=scenario.record.dispatch_step,
-    )
-    people = households.population
-    plans = (
-        VehiclePlan(people.vehicle_owner, len(shares), customers.vehicles.charger_kw),
-        BatteryPlan(people.battery_owner, len(shares), customers.batteries, clock.slot),
-    )
-    devices = Devices(
-        np.concatenate([people.vehicle_connection, people.battery_connection]),
-        np.concatenate([people.vehicle_owner, people.battery_owner]),
-        len(people.vehicle_owner),
-        customers.vehicles.charger_kw,
-        BatteryModel(customers.batteries),
-    )
-    accounts = Accounts(feeder.name, represents, parties, len(shares))
+    street = make_street(scenario, number, feeder.connections, clock, national.weather)
+    kinds = make_kinds(street, scenario.customers)
+    foresight = Foresight(regulation.forecast_error, enveloped) if policy else None
+    households, plans, devices = make_homes(scenario, number, street, kinds, foresight)
+    accounts = Accounts(feeder.name, represents, parties, street.people.firms)
     operator = Operator(policy, regulation, feeder.plan, devices, accounts)
     portfolio = Portfolio(represents, plans, enveloped, regulation.policy == "local_market")
     return Site(feeder, households, portfolio, operator)

@@ -3,14 +3,15 @@
 mosaik passes them by reference and keeps them, so nobody changes an array once it is sent.
 Market volumes are MW, positive for selling, which for an aggregator means less import. Device
 powers are kW, positive for import. Arrays with a `firm` axis follow the scenario's order of
-aggregators; the `kind` axis is vehicles, then batteries.
+aggregators; the `kind` axis follows `DEVICE_KINDS`. A feeder's devices are numbered kind by kind.
 
 With a transmission network, a firm holds one position at each *place*, which is a node that has
 feeders. To and from the market, the `firm` axis then repeats for each place in turn.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -121,33 +122,46 @@ class Baseline(NamedTuple):
     """A forecast of a later period without dispatch."""
 
     loads: "CompositeLoads"
-    device_kw: Floats  # of the batteries, and of the vehicles that are already plugged in
+    device_kw: Floats  # a vehicle's only if it is already plugged in
+
+
+class Room(NamedTuple):
+    """What each device can do in a period, in kW."""
+
+    alone_kw: Floats  # what it does without a set-point
+    baseline_kw: Floats
+    floor_kw: Floats  # the least that it can draw
+    least_kw: Floats  # the least that it obeys, since its household would otherwise lose out
+    most_kw: Floats
+
+
+class DeviceOutlook(Protocol):
+    """One kind's telemetry for a coming period. Voltages are the last measured, by connection."""
+
+    @property
+    def connection(self) -> Ints: ...
+
+    def room(self, last_voltage_pu: Floats) -> Room: ...
+
+    def add_load(
+        self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
+    ) -> None:
+        """Add what the devices draw when set to `kw`. It follows `room`."""
 
 
 @dataclass(frozen=True, slots=True)
 class Outlook:
-    """What the network operator knows of a coming period: devices' telemetry, and a forecast.
+    """What the network operator knows of a coming period: devices' telemetry, and a forecast."""
 
-    Pairs of rows are the real devices and their baselines. The period before is not yet
-    metered, so a need is what is left once the vehicle has drawn the two charging parts in it.
-    """
-
-    zip_parts: Floats  # [connection, 6], of the appliances, with the forecast's error
+    zip_parts: Floats  # [connection, 6], of undispatchable demand, with the forecast's error
     pv_kw: Floats  # [connection], likewise
     solar_pu: float
-    surplus_kw: Floats  # [battery], its home's PV less its home's demand, likewise
-    need_kwh: Floats  # [2, vehicle]
-    constant_current_kw: Floats  # [2, vehicle]
-    constant_power_kw: Floats
-    stored_kwh: Floats  # [2, battery]
+    devices: Sequence[DeviceOutlook]
     later: Baseline | None  # for the period whose envelope is due
     inverter_kw: Floats | None = None  # as in CompositeLoads
 
 
-@dataclass(frozen=True, slots=True)
-class Flexibility:
-    """Customers to Aggregators and Network operator: the devices at the start of `period`."""
-
+class VehicleState(NamedTuple):
     period: int
     need_kwh: Floats  # [vehicle]
     baseline_need_kwh: Floats
@@ -155,8 +169,20 @@ class Flexibility:
     just_arrived: Ints  # vehicles' numbers
     expected: Sessions  # a forecast, for yesterday to tomorrow
     expected_weight: float  # how many real sessions each of them stands for
+
+
+class BatteryState(NamedTuple):
+    period: int
     stored_kwh: Floats  # [battery]
-    last_baseline_kw: Floats  # [battery], in the period before
+    last_baseline_kw: Floats  # in the period before
+
+
+@dataclass(frozen=True, slots=True)
+class Flexibility:
+    """Customers to Aggregators and Network operator: the devices at the start of `period`."""
+
+    period: int
+    devices: Mapping[str, object]  # the state of each kind that the feeder has
     last_wear_kwh: Floats  # [firm], discharge above the baseline's in the period before
     outlook: Outlook | None = None  # only for an operator that has a policy
 
@@ -194,7 +220,7 @@ class Request:
     """Aggregators to Network operator, for one feeder."""
 
     period: int
-    set_point_kw: Floats  # vehicles, then batteries; NaN leaves a device uncontrolled
+    set_point_kw: Floats  # [device]; NaN leaves a device uncontrolled
     application: Application | None = None
     local_offers: LocalOffers | None = None
 

@@ -237,7 +237,7 @@ class CoupledWorld:
             for target in portfolio, operator:
                 next_period(households, target, "flexibility", site.households.opening())
             next_period(households, market, "metering")
-            if site.households.elasticity:
+            if site.households.demand.elastic:
                 world.connect(market, households, "price_excess")
             if site.portfolio.applies_for_envelopes:
                 next_period(operator, portfolio, "envelope")

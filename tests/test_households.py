@@ -8,7 +8,7 @@ import pytest
 
 import cosim
 from cosim.clock import Clock
-from cosim.customers import appliances
+from cosim.customers import appliances, businesses
 from cosim.customers.driving import Drivers, join
 from cosim.customers.households import Households
 from cosim.customers.population import Population
@@ -47,14 +47,45 @@ def test_the_zip_mix_changes_through_the_day(two_days):
     assert 0.1 < exponent.min() < exponent.max() - 0.3 < 1.5
 
 
-def population(nominal_kw, **settings):
+def population(nominal_kw, *counts, **settings):
     connections = Connections(tuple(map(str, range(len(nominal_kw)))), np.array(nominal_kw))
-    return Population(connections, CustomerSettings(**settings), [0.5], 1, "feeder")
+    return Population(connections, CustomerSettings(**settings), [0.5], 1, "feeder", *counts)
 
 
 def test_the_population_is_sized_to_the_nominal_load():
     assert population([0.2, 1.5, 30.0]).households.tolist() == [1, 1, 20]
     assert population([2.0] * 300).counts["households"] == 400
+
+
+@pytest.mark.parametrize("count", [1, 7, 299, 2000])
+def test_stated_numbers_are_exact_and_follow_the_nominal_load(count):
+    nominal_kw = np.random.default_rng(count).uniform(1, 40, 300)
+    people = population(nominal_kw, count, count)
+    for placed in people.households, people.businesses:
+        assert placed.sum() == count
+        assert (abs(placed - count * nominal_kw / nominal_kw.sum()) < 1).all()
+
+
+def test_a_business_uses_its_annual_energy():
+    kw = businesses.mean_kw(YEAR, YEAR.recorded, 35000)
+    drawn_kw = businesses.draw_kw(kw, np.array([0, 3]), np.random.default_rng(1))
+    assert drawn_kw.sum(axis=(0, 2)) / 2 == pytest.approx([0, 3 * 35000], rel=0.01)
+
+
+@pytest.mark.parametrize("policy", ["envelopes", "local_market"])
+def test_businesses_and_empty_connections_are_served_without_any_device(run, policy):
+    feeder = {"source": "ieee13", "households": 5, "businesses": 200}
+    results = run(
+        days=1,
+        feeders=[feeder],
+        customers__vehicles__share=0,
+        customers__batteries__share=0,
+        network_operator__policy=policy,
+    )
+    homes = results.table("households")
+    assert homes["businesses_kw"].mean() > 200 * 4
+    metered_kw = homes.eval("appliances_kw + businesses_kw - pv_kw").to_numpy()
+    assert metered_kw == pytest.approx(results.table("feeder")["load_kw"], rel=1e-3)
 
 
 def test_a_higher_share_adds_vehicles_and_moves_none():
@@ -69,24 +100,25 @@ def test_every_device_is_within_its_limits_in_every_period(monkeypatch, street, 
     meter, deliver, seen = Households.meter, Households.deliver, []
 
     def watched_deliver(self, *arguments):
-        stored_kwh = self.stored_kwh[0].copy()
+        stored_kwh = self.groups["batteries"].stored_kwh[0].copy()
         sent = deliver(self, *arguments)
-        gain_kwh = self.stored_kwh[0] - stored_kwh
+        gain_kwh = self.groups["batteries"].stored_kwh[0] - stored_kwh
         assert (gain_kwh <= 3.6 * 0.5 * 0.9**0.5 + 1e-9).all()
         assert (gain_kwh >= -3.6 * 0.5 / 0.9**0.5 - 1e-9).all()
-        assert (abs(self.stored_kwh - 9.5 / 2) <= 9.5 / 2 + 1e-9).all()
+        assert (abs(self.groups["batteries"].stored_kwh - 9.5 / 2) <= 9.5 / 2 + 1e-9).all()
         return sent
 
     def watched_meter(self, grid):
-        need_kwh, plugged = self.vehicles.need_kwh[0].copy(), self.vehicles.departure > grid.period
+        vehicles = self.groups["vehicles"]
+        need_kwh, plugged = vehicles.need_kwh[0].copy(), vehicles.departure > grid.period
         metering, rows = meter(self, grid)
-        kw = 2 * (need_kwh - self.vehicles.need_kwh[0])
-        voltage_pu = grid.connection_pu[self.population.vehicle_connection]
+        kw = 2 * (need_kwh - vehicles.need_kwh[0])
+        voltage_pu = grid.connection_pu[vehicles.connection]
         assert (kw >= 0).all()
         assert (kw <= 7 * np.maximum(voltage_pu, 1) * plugged + 1e-9).all()
         metered = next(row for row in rows if row.table.name == "households")
         assert kw.sum() == pytest.approx(metered.values[metered.table.columns.index("vehicles_kw")])
-        seen.append((kw.max(), self.stored_kwh[0].max()))
+        seen.append((kw.max(), self.groups["batteries"].stored_kwh[0].max()))
         return metering, rows
 
     monkeypatch.setattr(Households, "meter", watched_meter)

@@ -10,7 +10,16 @@ ROOT = Path(__file__).parent.parent
 MODELS = ("market", "aggregators", "customers", "grid", "regulation")
 LAYERS = (
     ("__init__", "__main__", "cli", "report", "studies", "running"),
-    ("world", "assembly", "city", "event_loop", "scenario", "adapters", "plugins"),
+    (
+        "world",
+        "assembly",
+        "assembly_homes",
+        "city",
+        "event_loop",
+        "scenario",
+        "adapters",
+        "plugins",
+    ),
     ("results", *MODELS),
     ("inputs", "devices"),
     (

@@ -13,7 +13,7 @@ from cosim.aggregators.vehicle_plan import VehiclePlan
 from cosim.clock import Clock
 from cosim.devices.batteries import BatteryModel
 from cosim.devices.settings import BatterySettings
-from cosim.messages import Flexibility, Sessions
+from cosim.messages import BatteryState, Sessions, VehicleState
 
 PRICES = [-80.0, -5, 0, 20, 60, 60, 75, 140]
 
@@ -73,24 +73,17 @@ def test_no_kw_is_sold_twice(seed):
     appetite = [[1.0], [-1.0], [1.0, -1.0, 0.4, -0.3, 0.0]][seed % 3]
     positions, accepted_kwh = {}, 0.0
     for now in range(48):
-        state = Flexibility(
-            period=now,
-            need_kwh=need_kwh,
-            baseline_need_kwh=baseline_kwh,
-            departure=departure,
-            just_arrived=np.arange(0 if now else count),
-            expected=Sessions.none(),
-            expected_weight=0.0,
-            stored_kwh=stored_kwh,
-            last_baseline_kw=np.zeros(count),
-            last_wear_kwh=np.zeros(2),
+        arrived = np.arange(0 if now else count)
+        states = (
+            VehicleState(now, need_kwh, baseline_kwh, departure, arrived, Sessions.none(), 0.0),
+            BatteryState(now, stored_kwh, np.zeros(count)),
         )
         if now % 7 == 0:
             prices = rng.choice(PRICES, 250)
-            for plan in plans:
+            for plan, state in zip(plans, states, strict=True):
                 plan.reprice(prices, 0, state)
         share = rng.choice(appetite, 2)
-        steps = [plan.step(state, share) for plan in plans]
+        steps = [plan.step(state, share) for plan, state in zip(plans, states, strict=True)]
         (vehicle_kw, _), (battery_kw, _) = steps
         positions[now + LEAD] = [position for _, position in steps]
 

@@ -6,7 +6,7 @@ from ..arrays import Floats, Ints
 from ..clock import PERIOD_HOURS, SLOTS_PER_DAY
 from ..devices.batteries import BatteryModel
 from ..devices.settings import BatterySettings
-from ..messages import Application, Flexibility, LocalOffers
+from ..messages import Application, BatteryState, LocalOffers
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
 from .policies import StoragePolicy
 
@@ -16,16 +16,17 @@ class BatteryPlan:
 
     def __init__(self, owner: Ints, firms: int, settings: BatterySettings, slot: Ints) -> None:
         self._battery, self._wear = BatteryModel(settings), settings.wear_gbp_per_mwh
+        self.size = len(owner)
         self._promised = Commitments(owner, firms)
         self._count = self._promised.by_firm(np.ones(len(owner)))
         self._slot = slot
         self._baseline_kw = np.zeros((SLOTS_PER_DAY, firms))
 
-    def reprice(self, prices: Floats, first: int, state: Flexibility) -> None:
+    def reprice(self, prices: Floats, first: int, state: BatteryState) -> None:
         ahead = prices[state.period - first :]
         self._policy = StoragePolicy(self._battery, self._wear, ahead, state.period)
 
-    def day_ahead_kw(self, state: Flexibility, periods: range) -> Floats:
+    def day_ahead_kw(self, state: BatteryState, periods: range) -> Floats:
         """The expected dispatch, by period and firm, from each firm's average battery."""
         stored_kwh = self._promised.by_firm(state.stored_kwh) / np.maximum(self._count, 1)
         gains_kwh = []
@@ -36,7 +37,7 @@ class BatteryPlan:
         return self._baseline_kw[self._slot[periods]] - plan_kw
 
     def step(
-        self, state: Flexibility, accepted_share: Floats, allowance: Allowance | None = None
+        self, state: BatteryState, accepted_share: Floats, allowance: Allowance | None = None
     ) -> tuple[Floats, Position]:
         """The set-points for now, and the position for `LEAD` periods ahead."""
         promised, policy, battery = self._promised, self._policy, self._battery
@@ -65,13 +66,13 @@ class BatteryPlan:
             *map(promised.by_firm, (offer_kw, planned - if_offer, bid_kw, if_bid - planned)),
         )
 
-    def application(self, state: Flexibility) -> Application:
+    def application(self, state: BatteryState) -> Application:
         """What the next `step` would plan if nothing held it back."""
         plan, _ = self._plan(state.period + LEAD + 1, self._planned_kwh, None)
         never_urgent = np.full(len(plan.kw), -np.inf)
         return Application(plan.kw * self._promised.controlled, never_urgent, *plan[1:])
 
-    def local_offers(self, state: Flexibility, set_point_kw: Floats, price: float) -> LocalOffers:
+    def local_offers(self, state: BatteryState, set_point_kw: Floats, price: float) -> LocalOffers:
         """What a little less and a little more stored energy would cost, at day-ahead prices."""
         battery, controlled = self._battery, self._promised.controlled
         level_kwh = state.stored_kwh + battery.gain_kwh(

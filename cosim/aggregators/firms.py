@@ -1,11 +1,11 @@
 """The aggregators' trading: each firm's devices on all feeders make one position."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, slices_of
 from ..clock import Clock
 from ..devices.chargers import LONGEST_STAY
 from ..ledger import HOUSEHOLDS, Ledger
@@ -24,10 +24,9 @@ from ..messages import (
     Trading,
     to_market,
 )
-from .battery_plan import BatteryPlan
 from .commitments import LEAD, Allowance, Position
+from .plans import DevicePlan
 from .settings import AggregatorSettings
-from .vehicle_plan import VehiclePlan
 
 # Planned on only until an auction has found a price.
 _OPENING_GUESS_GBP_PER_MWH = 70.0
@@ -36,10 +35,10 @@ _SMALLEST_ORDER_MW = 1e-6
 
 @dataclass(frozen=True)
 class Portfolio:
-    """One feeder's devices, with a plan for each of `DEVICE_KINDS`."""
+    """One feeder's devices, with a plan for each of `DEVICE_KINDS` that it has."""
 
     represents: float
-    plans: Sequence[VehiclePlan | BatteryPlan]
+    plans: Mapping[str, DevicePlan]
     applies_for_envelopes: bool = False
     offers_locally: bool = False
 
@@ -79,11 +78,14 @@ class Aggregators:
         totals = np.zeros((len(DEVICE_KINDS), len(Position._fields), self._firms))
         envelopes = envelopes or [None] * len(states)
         for portfolio, state, envelope in zip(self._portfolios, states, envelopes, strict=True):
-            allowances = _allowances(envelope, period, len(state.need_kwh))
-            kinds = zip(portfolio.plans, news.accepted_share.T, allowances, strict=True)
-            steps = [plan.step(state, share, allowance) for plan, share, allowance in kinds]
-            requests.append(self._request(portfolio, state, [kw for kw, _ in steps]))
-            totals += to_market(np.array([position for _, position in steps]), portfolio.represents)
+            allowances, set_points_kw = _allowances(envelope, period, portfolio), []
+            for (kind, plan), allowance in zip(portfolio.plans.items(), allowances, strict=True):
+                number = DEVICE_KINDS.index(kind)
+                share = news.accepted_share[:, number]
+                kw, position = plan.step(state.devices[kind], share, allowance)
+                set_points_kw.append(kw)
+                totals[number] += to_market(np.array(position), portfolio.represents)
+            requests.append(self._request(portfolio, state, set_points_kw))
         offers = self._balancing(period, totals)
         day_ahead_mw = self._day_ahead(news.auction_call, states) if news.auction_call else None
         trading = Trading(day_ahead_mw, self._intraday(period, offers.notified_mw), offers)
@@ -93,19 +95,20 @@ class Aggregators:
         self, portfolio: Portfolio, state: Flexibility, set_points_kw: list[Floats]
     ) -> Request:
         application = offers = None
+        kinds = [(plan, state.devices[kind]) for kind, plan in portfolio.plans.items()]
         if portfolio.applies_for_envelopes:
-            parts = [plan.application(state) for plan in portfolio.plans]
-            application = Application(*np.concatenate(parts, axis=1))
+            parts = [plan.application(own) for plan, own in kinds]
+            application = Application(*np.concatenate([np.zeros((4, 0)), *parts], axis=1))
         if portfolio.offers_locally:
             price = self._prices.item(state.period)
-            kinds = zip(portfolio.plans, set_points_kw, strict=True)
-            costs = [plan.local_offers(state, kw, price) for plan, kw in kinds]
-            less, more, balancing_kw = np.concatenate(costs, axis=1)
+            told = zip(kinds, set_points_kw, strict=True)
+            costs = [plan.local_offers(own, kw, price) for (plan, own), kw in told]
+            less, more, balancing_kw = np.concatenate([np.zeros((3, 0)), *costs], axis=1)
             margin = self._settings.balancing_margin_gbp_per_mwh
             offers = LocalOffers(
                 np.maximum(less, 0) + margin, np.maximum(more, 0) + margin, balancing_kw
             )
-        return Request(state.period, np.concatenate(set_points_kw), application, offers)
+        return Request(state.period, np.concatenate([(), *set_points_kw]), application, offers)
 
     def _learn(self, auction: AuctionResult, now: int, states: Sequence[Flexibility]) -> None:
         clock, periods = self._clock, auction.periods
@@ -118,14 +121,15 @@ class Aggregators:
         self._prices[ahead] = self._prices[clock.period_at(day, clock.slot[ahead])]
         first = max(now - LONGEST_STAY, 0)
         for portfolio, state in zip(self._portfolios, states, strict=True):
-            for plan in portfolio.plans:
-                plan.reprice(self._prices[first : ahead.stop].copy(), first, state)
+            for kind, plan in portfolio.plans.items():
+                plan.reprice(self._prices[first : ahead.stop].copy(), first, state.devices[kind])
 
     def _day_ahead(self, periods: range, states: Sequence[Flexibility]) -> Floats:
         mw = np.zeros((len(periods), self._firms))
         for portfolio, state in zip(self._portfolios, states, strict=True):
-            for plan in portfolio.plans:
-                mw += to_market(plan.day_ahead_kw(state, periods), portfolio.represents)
+            for kind, plan in portfolio.plans.items():
+                kw = plan.day_ahead_kw(state.devices[kind], periods)
+                mw += to_market(kw, portfolio.represents)
         return mw
 
     def _intraday(self, period: int, notified_mw: Floats) -> tuple[Order, ...]:
@@ -159,10 +163,12 @@ class Aggregators:
         return self._ledger.close(period)
 
 
-def _allowances(envelope: Envelope | None, period: int, vehicles: int) -> list[Allowance | None]:
-    """An envelope's limits on each of `DEVICE_KINDS`."""
+def _allowances(
+    envelope: Envelope | None, period: int, portfolio: Portfolio
+) -> list[Allowance | None]:
+    """An envelope's limits on the devices of each plan."""
     if envelope is None:
-        return [None] * len(DEVICE_KINDS)
+        return [None] * len(portfolio.plans)
     assert envelope.period == period
-    kinds = slice(vehicles), slice(vehicles, None)
+    kinds = slices_of([plan.size for plan in portfolio.plans.values()])
     return [Allowance(envelope.lowest_kw[kind], envelope.highest_kw[kind]) for kind in kinds]

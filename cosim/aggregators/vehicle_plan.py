@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats, Ints, sum_by
 from ..clock import PERIOD_HOURS
 from ..devices.chargers import LONGEST_STAY
-from ..messages import Application, Flexibility, LocalOffers
+from ..messages import Application, LocalOffers, VehicleState
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
 from .policies import ChargingPolicy
 
@@ -22,22 +22,23 @@ class VehiclePlan:
 
     def __init__(self, owner: Ints, firms: int, charger_kw: float) -> None:
         self._owner, self._firms, self._charger_kw = owner, firms, charger_kw
+        self.size = len(owner)
         self._promised = Commitments(owner, firms)
         self._relied_on = np.full(len(owner), _FIRST_RELIED_ON)
         self._applied_kw = np.zeros(len(owner))
 
-    def reprice(self, prices: Floats, first: int, state: Flexibility) -> None:
+    def reprice(self, prices: Floats, first: int, state: VehicleState) -> None:
         self._policy = ChargingPolicy(self._charger_kw, prices, first)
         self._planned = range(state.period, first + len(prices) - 2 * LONGEST_STAY)
         # Those who plug in after the notification has gone must be forecast.
         self._latecomers_kw = self._expected_kw(state, self._planned, LEAD)
 
-    def day_ahead_kw(self, state: Flexibility, periods: range) -> Floats:
+    def day_ahead_kw(self, state: VehicleState, periods: range) -> Floats:
         """The expected dispatch, by period and firm."""
         return self._expected_kw(state, periods, LONGEST_STAY)
 
     def step(
-        self, state: Flexibility, accepted_share: Floats, allowance: Allowance | None = None
+        self, state: VehicleState, accepted_share: Floats, allowance: Allowance | None = None
     ) -> tuple[Floats, Position]:
         """The set-points for now, and the position for `LEAD` periods ahead."""
         promised, top_kw = self._promised, self._charger_kw
@@ -63,7 +64,7 @@ class VehiclePlan:
             *map(promised.by_firm, (offer_kw, offer_kw * cost, bid_kw, bid_kw * saving)),
         )
 
-    def application(self, state: Flexibility) -> Application:
+    def application(self, state: VehicleState) -> Application:
         """What the next `step` would plan if nothing held it back."""
         period, departure = state.period + LEAD + 1, state.departure
         need = self._unplanned * (departure > period)
@@ -73,7 +74,7 @@ class VehiclePlan:
         urgent_kw = self._urgent_kw(period, need, departure)
         return Application(plan.kw * known, np.minimum(urgent_kw, plan.kw), *plan[1:])
 
-    def local_offers(self, state: Flexibility, set_point_kw: Floats, price: float) -> LocalOffers:
+    def local_offers(self, state: VehicleState, set_point_kw: Floats, price: float) -> LocalOffers:
         """What moving energy between now and later would cost, at day-ahead prices."""
         left = np.fmax(state.need_kwh / PERIOD_HOURS - set_point_kw, 0)
         cost, saving = self._policy.marginal_prices(state.period + 1, left, state.departure)
@@ -129,7 +130,7 @@ class VehiclePlan:
         kw: Floats = np.minimum(np.maximum(need - room, 0), self._charger_kw)
         return kw
 
-    def _plan_arrivals(self, state: Flexibility, need: Floats, limited: bool) -> None:
+    def _plan_arrivals(self, state: VehicleState, need: Floats, limited: bool) -> None:
         new = state.just_arrived
         need, departure = need[new], state.departure[new]
         for ahead in range(LEAD if new.size else 0):
@@ -139,7 +140,7 @@ class VehiclePlan:
             self._promised.plan_kw[ahead, new] = kw
             need -= kw
 
-    def _expected_kw(self, state: Flexibility, periods: range, stay: int) -> Floats:
+    def _expected_kw(self, state: VehicleState, periods: range, stay: int) -> Floats:
         """Forecast sessions' dispatch in the first `stay` periods of each, by period and firm."""
         sessions, columns = state.expected, self._firms + 1
         period, departure = sessions.arrival, sessions.departure

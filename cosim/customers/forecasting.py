@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..clock import PERIOD_HOURS
 from ..messages import Sessions
+from .demand import Uncontrolled
 from .population import Population
 
 # One home is much harder to forecast than a feeder.
@@ -22,25 +23,20 @@ class Foresight(NamedTuple):
     for_envelopes: bool
 
 
-class Demand(NamedTuple):
-    """Undispatchable power in one period, or in several along a first axis."""
-
-    zip_parts: Floats  # [connection, 6]
-    solar_pu: Floats
-
-
 class Forecaster:
     """Blurs what will happen. `error` is a relative standard deviation, and 0 is foresight."""
 
-    def __init__(self, people: Population, error: float, rng: np.random.Generator) -> None:
-        self._people, self._error, self._rng = people, error, rng
-        self._spread = _HOME_OVER_FEEDER * error / np.sqrt(people.households)
+    def __init__(self, people: Population, error: float) -> None:
+        self._error, self._rng = error, people.stream("operator's forecast")
+        customers = np.maximum(people.households + people.businesses, 1)
+        self._spread = _HOME_OVER_FEEDER * error / np.sqrt(customers)
 
-    def demand(self, truth: Demand) -> Demand:
+    def demand(self, truth: Uncontrolled) -> Uncontrolled:
         """The feeder's demand and its sunshine each have an error, and so does each home."""
         feeder, sun = self._factors(np.full(2, self._error))
         factor = feeder * self._factors(self._spread)
-        return Demand(truth.zip_parts * factor[:, None], truth.solar_pu * sun)
+        parts, home_kw, solar_pu = truth
+        return Uncontrolled(parts * factor[:, None], home_kw * factor, solar_pu * sun)
 
     def arrivals_kw(self, true_kw: Floats, usual_kw: Floats) -> Floats:
         """What vehicles that are not yet home will draw. Soon, only the average is known."""

@@ -1,4 +1,4 @@
-"""Where the households are on a feeder, and which devices they have."""
+"""Where the customers are on a feeder, and which devices they have."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,10 @@ from .settings import CustomerSettings
 
 
 class Population:
-    """An owner is an aggregator's number, or one past the last for a device without one."""
+    """Customers are numbered from 0: the households, then the businesses.
+
+    An owner is an aggregator's number, or one past the last for a customer without one.
+    """
 
     def __init__(
         self,
@@ -20,45 +23,64 @@ class Population:
         firm_shares: Sequence[float],
         seed: int,
         feeder: str,
+        households: int | None = None,
+        businesses: int = 0,
     ) -> None:
-        self.connections = len(connections.names)
-        self.households = _households(connections.nominal_kw / settings.nominal_kw_per_household)
-        connection = np.repeat(np.arange(self.connections), self.households)
-
-        def lottery(name: str) -> Floats:
-            return stream(seed, f"{feeder}/population/{name}").random(len(connection))
-
-        # Raising a share adds devices and moves none, so that runs compare pair by pair.
-        roofs = lottery("roofs")
-        has_pv, has_battery = (
-            _first(roofs, settings.pv.share),
-            _first(roofs, settings.batteries.share),
+        """Without a number of `households`, there are as many as the nominal loads stand for."""
+        self._seed, self._feeder, nominal_kw = seed, feeder, connections.nominal_kw
+        self.connections, self.firms = len(connections.names), len(firm_shares)
+        self.households: Ints = (  # by connection, as is the next
+            _sized(nominal_kw / settings.nominal_kw_per_household)
+            if households is None
+            else _shared(households, nominal_kw, self.stream("population/households"))
         )
-        has_vehicle = _first(lottery("vehicles"), settings.vehicles.share)
-        owner = np.searchsorted(np.cumsum(firm_shares), lottery("contracts"), side="right")
+        self.businesses = _shared(businesses, nominal_kw, self.stream("population/businesses"))
+        self.homes = int(self.households.sum())
+        self.connection: Ints = np.repeat(  # by customer, as are the next two
+            np.tile(np.arange(self.connections), 2), np.r_[self.households, self.businesses]
+        )
+        contracts = self.stream("population/contracts").random(len(self.connection))
+        self.owner: Ints = np.searchsorted(np.cumsum(firm_shares), contracts, side="right")
+        self.customer_pv_kw = np.zeros(len(self.connection))
 
-        self.vehicle_household: Ints = np.flatnonzero(has_vehicle)
-        self.vehicle_connection: Ints = connection[has_vehicle]
-        self.vehicle_owner: Ints = owner[has_vehicle]
-        self.battery_connection: Ints = connection[has_battery]
-        self.battery_owner: Ints = owner[has_battery]
-        pv_kw = np.where(has_pv, settings.pv.peak_kw, 0.0)
-        self.battery_pv_kw: Floats = pv_kw[has_battery]
-        self.pv_kw = sum_by(connection, pv_kw, self.connections)
+        # Homes with PV are the first to have a battery.
+        with_pv = self.chosen("roofs", settings.pv.share)
+        self.battery_household = self.chosen("roofs", settings.batteries.share)
+        self.vehicle_household = self.chosen("vehicles", settings.vehicles.share)
+        self.customer_pv_kw[with_pv] = settings.pv.peak_kw
+        self.pv_kw = sum_by(self.connection, self.customer_pv_kw, self.connections)
         self.counts = {
-            "households": len(connection),
-            "vehicles": int(has_vehicle.sum()),
-            "batteries": int(has_battery.sum()),
-            "pv_systems": int(has_pv.sum()),
+            "households": self.homes,
+            **({"businesses": businesses} if businesses else {}),
+            "vehicles": len(self.vehicle_household),
+            "batteries": len(self.battery_household),
+            "pv_systems": len(with_pv),
         }
 
+    def stream(self, name: str) -> np.random.Generator:
+        return stream(self._seed, f"{self._feeder}/{name}")
 
-def _households(exact: Floats) -> Ints:
+    def rank(self, lottery: str) -> Ints:
+        """Each household's place in a named random order."""
+        return self.stream(f"population/{lottery}").random(self.homes).argsort().argsort()
+
+    def chosen(self, lottery: str, share: float) -> Ints:
+        """Raising a share adds households and moves none, so that runs compare pair by pair."""
+        winners: Bools = self.rank(lottery) < round(share * self.homes)
+        return np.flatnonzero(winners)
+
+
+def _sized(exact: Floats) -> Ints:
     """Round the running total, so that many equal loads do not all round the same way."""
     totals = np.floor(np.maximum(exact, 1).cumsum() + 0.5).astype(np.int64)
     counts: Ints = np.diff(totals, prepend=0)
     return counts
 
 
-def _first(tickets: Floats, share: float) -> Bools:
-    return tickets.argsort().argsort() < round(share * len(tickets))
+def _shared(count: int, nominal_kw: Floats, rng: np.random.Generator) -> Ints:
+    """Exactly `count`, each connection being within one of its share of the nominal load."""
+    # Connections often take the phases in turn, so their own order could load one phase alone.
+    order, counts = rng.permutation(len(nominal_kw)), np.zeros(len(nominal_kw), np.int64)
+    running = np.maximum(nominal_kw[order], 1e-9).cumsum()
+    counts[order] = np.diff(np.floor(count * running / running[-1] + 0.5), prepend=0)
+    return counts

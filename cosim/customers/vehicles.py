@@ -1,49 +1,147 @@
-"""The state of a feeder's vehicles. Row 0 of each array is real, and row 1 is the baseline."""
+"""A feeder's vehicles."""
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, sum_by
 from ..clock import PERIOD_HOURS
 from ..devices import chargers
 from ..devices.chargers import Charging
-from ..messages import Sessions
+from ..devices.outlooks import VehicleOutlook
+from ..devices.settings import VehicleSettings
+from ..messages import Sessions, VehicleState
+from .demand import Uncontrolled
+from .driving import Drivers, join
+from .forecasting import Forecaster, uncontrolled_kw
+from .groups import Command, DeviceGroup, Street, permitted_kw
+
+# The forecast of sessions is an independent draw of about this many vehicles' days.
+_FORECAST_VEHICLES = 1000
 
 
-class Vehicles:
-    def __init__(self, count: int, charger_kw: float) -> None:
-        self.charger_kw = charger_kw
+class Vehicles(DeviceGroup):
+    """Uncontrolled, a vehicle charges at full power from when it is plugged in."""
+
+    kind = "vehicles"
+
+    def __init__(self, street: Street, settings: VehicleSettings) -> None:
+        people, clock = street.people, street.clock
+        super().__init__(street, people.vehicle_household)
+        count = len(self.customer)
+        self.charger_kw = settings.charger_kw
         self.need_kwh = np.zeros((2, count))
         self.departure = np.zeros(count, dtype=np.int64)
         self.charging = Charging(np.zeros((2, count)), np.zeros((2, count)))
+        self._last_pu = np.ones(count)
 
-    def turn_over(self, period: int, arriving: Sessions) -> float:
-        """Unplug those that leave now and plug in the arrivals. Returns the unmet charge in kWh."""
-        leaving: Bools = self.departure == period
-        unmet_kwh = float(self.need_kwh[0] @ leaving)
-        self.need_kwh *= ~leaving
-        self.need_kwh[:, arriving.vehicle] = arriving.energy_kwh
-        self.departure[arriving.vehicle] = arriving.departure
-        return unmet_kwh
+        draws = -(-_FORECAST_VEHICLES // count) * count
+        self._expected_weight = count / draws
+        real, forecast = people.stream("driving"), people.stream("forecast")
+        self._drivers = Drivers(clock, settings, self.customer, people.homes, real)
+        self._forecast = Drivers(clock, settings, np.arange(draws), draws, forecast)
+        self._today = Sessions.none()
+        self._expected_days = [Sessions.none(), self._forecast_day()]
+        self.start_day(0)
 
     def command(
         self, period: int, set_point_kw: Floats, share: Floats, last_voltage_pu: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """Set the chargers. Returns the baseline, requested and permitted kW.
-
-        Whatever its aggregator says, a charger does what it must to finish before the vehicle
+    ) -> Command:
+        """Whatever its aggregator says, a charger does what it must to finish before the vehicle
         leaves. Only the network operator can hold it back.
         """
-        top_kw = chargers.most_kw(self.charger_kw, last_voltage_pu)
+        self._turn_over(period)
+        self._last_pu = last_pu = last_voltage_pu[self.connection]
+        top_kw = chargers.most_kw(self.charger_kw, last_pu)
         kw = np.minimum(self.need_kwh / PERIOD_HOURS, top_kw)
         most_kw, baseline_kw = kw
         least_kw = chargers.least_kw(self.need_kwh[0], self.departure - period, top_kw)
         wanted_kw = np.where(np.isnan(set_point_kw), most_kw, set_point_kw)
         requested_kw = np.minimum(np.maximum(wanted_kw, least_kw), most_kw)
 
-        permitted_kw = requested_kw + (1 - share) * (baseline_kw - requested_kw)
-        kw[0] = np.minimum(permitted_kw, most_kw)
-        self.charging = chargers.charge(kw, self.need_kwh, last_voltage_pu)
-        return baseline_kw, requested_kw, permitted_kw
+        allowed_kw = permitted_kw(baseline_kw, requested_kw, share)
+        kw[0] = np.minimum(allowed_kw, most_kw)
+        self.charging = chargers.charge(kw, self.need_kwh, last_pu)
+        return Command(baseline_kw, requested_kw, allowed_kw)
 
-    def need_after(self, kw: Floats) -> Floats:
+    def add_load(self, zip_parts: Floats, export_kw: Floats) -> None:
+        current_kw, power_kw = self.charging
+        zip_parts[:, 1] += self.by_connection(current_kw[0])
+        zip_parts[:, 2] += self.by_connection(power_kw[0])
+
+    def dispatch_kw(self) -> tuple[Floats, Floats]:
+        current_kw, power_kw = (self.by_connection(real - alone) for real, alone in self.charging)
+        return current_kw, power_kw
+
+    def meter(self, voltage_pu: Floats, export_share: Floats | None) -> Floats:
+        kw = self.charging.kw(voltage_pu[self.connection])
+        self.need_kwh = self._need_after(kw)
+        return kw
+
+    def state(self, period: int) -> VehicleState:
+        arriving, departure = self._arriving(period), self.departure.copy()
+        need_kwh = self._need_after(self.charging.kw(self._last_pu)) * (departure > period)
+        need_kwh[:, arriving.vehicle] = arriving.energy_kwh
+        departure[arriving.vehicle] = arriving.departure
+        expected = self._expected, self._expected_weight
+        self._next = VehicleState(
+            period, need_kwh[0], need_kwh[1], departure, arriving.vehicle, *expected
+        )
+        return self._next
+
+    def outlook(self, period: int, forecast: Uncontrolled) -> VehicleOutlook:
+        arriving, staying = self._arriving(period), self.departure > period
+        need_kwh = self.need_kwh * staying
+        need_kwh[:, arriving.vehicle] = arriving.energy_kwh
+        drawing = Charging(*(kw * staying for kw in self.charging))
+        periods_left = self._next.departure - period
+        return VehicleOutlook(self.connection, self.charger_kw, need_kwh, drawing, periods_left)
+
+    def later_kw(
+        self, periods: range, forecast: Uncontrolled, forecaster: Forecaster
+    ) -> tuple[Floats, Floats]:
+        now, period, departure = periods[0], periods[-1], self._next.departure
+        vehicle, need_kwh = np.arange(len(departure)), self._next.baseline_need_kwh
+        plugged_in = Sessions(vehicle, np.full_like(departure, now), departure, need_kwh)
+        charger_kw, real, usual = self.charger_kw, self._sessions, self._expected
+        top_kw = chargers.most_kw(charger_kw, self._last_pu)
+        known_kw = uncontrolled_kw(plugged_in, top_kw, period)
+        real_kw = uncontrolled_kw(real, top_kw[real.vehicle], period) * (real.arrival > now)
+        usual_kw = uncontrolled_kw(usual, charger_kw, period) @ (usual.arrival > now)
+        away = departure <= period
+        arrivals_kw = forecaster.arrivals_kw(
+            sum_by(real.vehicle, real_kw, len(away)),
+            np.where(away, usual_kw * self._expected_weight / max(away.sum(), 1), 0.0),
+        )
+        return known_kw, known_kw + arrivals_kw
+
+    def start_day(self, day: int) -> None:
+        self._periods = periods = self.street.clock.periods_of(day)
+        # Yesterday's draw includes those who come home after midnight.
+        yesterday, self._today = self._today, self._drivers.next_day()
+        self._sessions = join(yesterday, self._today)
+        bounds = np.arange(periods.start, periods.stop + 1)
+        self._first_arrival = np.searchsorted(self._sessions.arrival, bounds).tolist()
+        self._expected_days = [*self._expected_days[-2:], self._forecast_day()]
+        self._expected = join(*self._expected_days)
+
+    def _turn_over(self, period: int) -> None:
+        """Unplug those that leave now and plug in the arrivals."""
+        arriving = self._arriving(period)
+        leaving: Bools = self.departure == period
+        self.unmet_kwh = float(self.need_kwh[0] @ leaving)
+        self.need_kwh *= ~leaving
+        self.need_kwh[:, arriving.vehicle] = arriving.energy_kwh
+        self.departure[arriving.vehicle] = arriving.departure
+
+    def _need_after(self, kw: Floats) -> Floats:
         return np.maximum(self.need_kwh - kw * PERIOD_HOURS, 0)
+
+    def _arriving(self, period: int) -> Sessions:
+        first = period - self._periods.start
+        start, stop = self._first_arrival[first : first + 2]
+        vehicle, arrival, departure, energy_kwh = self._sessions
+        part = slice(start, stop)
+        return Sessions(vehicle[part], arrival[part], departure[part], energy_kwh[part])
+
+    def _forecast_day(self) -> Sessions:
+        drawn = self._forecast.next_day()
+        return drawn._replace(vehicle=drawn.vehicle % len(self.customer))

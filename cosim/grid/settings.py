@@ -32,6 +32,11 @@ class FeederSettings(Settings):
     """What results call it. By default, the name of its source."""
     represents: Positive = 1.0
     """How many feeders like it the market sees."""
+    households: int | None = Field(default=None, ge=1, le=1_000_000)
+    """How many it has, shared among its loads by their nominal power. By default,
+    `customers.nominal_kw_per_household` decides."""
+    businesses: int = Field(default=0, ge=0, le=100_000)
+    """How many small businesses it has as well, shared in the same way."""
     limits: LimitSettings = LimitSettings()
 
 

@@ -11,7 +11,7 @@ from .network import Flow, Network
 
 
 class Situation:
-    """What the operator knows just before a period. Devices are the vehicles, then batteries."""
+    """What the operator knows just before a period. Devices are numbered kind by kind."""
 
     def __init__(self, network: Network, forecast: Forecast, last: GridState | None) -> None:
         self.network, self.forecast, self.last = network, forecast, last

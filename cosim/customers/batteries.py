@@ -1,0 +1,84 @@
+"""A feeder's home batteries."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..clock import PERIOD_HOURS
+from ..devices.batteries import BatteryModel
+from ..devices.outlooks import FixedOutlook
+from ..devices.settings import BatterySettings
+from ..messages import BatteryState, Room
+from .demand import Uncontrolled
+from .forecasting import Forecaster
+from .groups import Command, DeviceGroup, Street, permitted_kw
+
+
+class Batteries(DeviceGroup):
+    """Uncontrolled, a battery stores its home's surplus PV and covers its home's demand."""
+
+    kind = "batteries"
+
+    def __init__(self, street: Street, settings: BatterySettings) -> None:
+        super().__init__(street, street.people.battery_household)
+        self.battery = BatteryModel(settings)
+        self.stored_kwh = np.zeros_like(self.kw)
+        self._pv_kw = street.people.customer_pv_kw[self.customer]
+        self._unworn_kwh: Floats | float = 0.0
+
+    def command(
+        self, period: int, set_point_kw: Floats, share: Floats, last_voltage_pu: Floats
+    ) -> Command:
+        battery, stored_kwh = self.battery, self.stored_kwh
+        self.kw = kw = battery.limit(self._surplus_kw(self.street.demand.at(period)), stored_kwh)
+        wanted_kw = np.where(np.isnan(set_point_kw), kw[0], set_point_kw)
+        requested_kw = battery.limit(wanted_kw, stored_kwh[0])
+        allowed_kw = permitted_kw(kw[1], requested_kw, share)
+        kw[0] = battery.limit(allowed_kw, stored_kwh[0])
+        self.stored_kwh = stored_kwh + battery.gain_kwh(kw)
+        self._discharge_kw, baseline_kw = np.maximum(-kw, 0)
+        self.wear_kwh = (self._discharge_kw - baseline_kw) * PERIOD_HOURS - self._unworn_kwh
+        return Command(kw[1], requested_kw, allowed_kw)
+
+    def add_load(self, zip_parts: Floats, export_kw: Floats) -> None:
+        zip_parts[:, 2] += self.by_connection(self.kw[0] + self._discharge_kw)
+        export_kw += self.by_connection(self._discharge_kw)
+
+    def meter(self, voltage_pu: Floats, export_share: Floats | None) -> Floats:
+        """What a volt-watt curve holds back stays in the battery.
+
+        The baseline is cut by the same share, so that a cut is never mistaken for dispatch.
+        """
+        if export_share is None:
+            self._unworn_kwh = 0.0
+            return self.kw
+        battery, wanted_kw = self.battery, self.kw
+        kw: Floats = np.maximum(wanted_kw, wanted_kw * export_share[self.connection])
+        self.stored_kwh = self.stored_kwh + (battery.gain_kwh(kw) - battery.gain_kwh(wanted_kw))
+        kept_kwh = (kw - wanted_kw) * PERIOD_HOURS
+        # This wear has been charged already, so it comes off the next period's.
+        self._unworn_kwh = kept_kwh[0] - kept_kwh[1]
+        return kw
+
+    def state(self, period: int) -> BatteryState:
+        return BatteryState(period, self.stored_kwh[0], self.kw[1])
+
+    def outlook(self, period: int, forecast: Uncontrolled) -> FixedOutlook:
+        battery, stored_kwh = self.battery, self.stored_kwh
+        alone_kw, baseline_kw = battery.limit(self._surplus_kw(forecast), stored_kwh)
+        full_kw = np.array([[-battery.power_kw], [battery.power_kw]])
+        floor_kw, most_kw = battery.limit(full_kw, stored_kwh[0])
+        room = Room(alone_kw, baseline_kw, floor_kw, floor_kw, most_kw)
+        return FixedOutlook(self.connection, room, exports=True)
+
+    def later_kw(
+        self, periods: range, forecast: Uncontrolled, forecaster: Forecaster
+    ) -> tuple[Floats, Floats]:
+        stored_kwh = self.stored_kwh[1]
+        sun_pu, home_kw = forecast.solar_pu[:, None], forecast.home_kw[:, self.connection]
+        for surplus_kw in self._pv_kw * sun_pu - home_kw:
+            kw = self.battery.limit(surplus_kw, stored_kwh)
+            stored_kwh = stored_kwh + self.battery.gain_kwh(kw)
+        return kw, kw
+
+    def _surplus_kw(self, now: Uncontrolled) -> Floats:
+        return self._pv_kw * now.solar_pu - now.home_kw[self.connection]

@@ -1,0 +1,67 @@
+"""The rules that devices obey, in the form in which the network operator forecasts with them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, sum_by
+from ..clock import PERIOD_HOURS
+from ..messages import Room
+from . import chargers
+from .chargers import Charging
+
+
+class FixedOutlook(NamedTuple):
+    """Devices whose room does not depend on the voltage."""
+
+    connection: Ints
+    limits: Room
+    exports: bool = False  # whether a negative power is an inverter's, or only less load
+    parts: Sequence[float] | None = None  # the six ZIP parts of a kW, if it is not plain power
+
+    def room(self, last_voltage_pu: Floats) -> Room:
+        return self.limits
+
+    def add_load(
+        self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
+    ) -> None:
+        if self.exports:
+            export_kw += sum_by(self.connection, np.maximum(-kw, 0), len(export_kw))
+            kw = np.maximum(kw, 0)
+        total_kw = sum_by(self.connection, kw, len(export_kw))
+        if self.parts is None:
+            zip_parts[:, 2] += total_kw
+        else:
+            zip_parts += np.outer(total_kw, self.parts)
+
+
+class VehicleOutlook:
+    """The period before is not yet metered, so `need_kwh` is before what `drawing` gives in it."""
+
+    def __init__(
+        self,
+        connection: Ints,
+        charger_kw: float,
+        need_kwh: Floats,
+        drawing: Charging,
+        periods_left: Ints,
+    ) -> None:
+        self.connection, self._charger_kw = connection, charger_kw
+        self._need_kwh, self._drawing, self._periods_left = need_kwh, drawing, periods_left
+
+    def room(self, last_voltage_pu: Floats) -> Room:
+        last_pu = last_voltage_pu[self.connection]
+        need_kwh = np.maximum(self._need_kwh - self._drawing.kw(last_pu) * PERIOD_HOURS, 0)
+        self._left_kwh = need_kwh[0]
+        top_kw = chargers.most_kw(self._charger_kw, last_pu)
+        most_kw, baseline_kw = np.minimum(need_kwh / PERIOD_HOURS, top_kw)
+        least_kw = np.minimum(chargers.least_kw(need_kwh[0], self._periods_left, top_kw), most_kw)
+        return Room(most_kw, baseline_kw, np.zeros(len(most_kw)), least_kw, most_kw)
+
+    def add_load(
+        self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
+    ) -> None:
+        current_kw, power_kw = chargers.charge(kw, self._left_kwh, last_voltage_pu[self.connection])
+        zip_parts[:, 1] += sum_by(self.connection, current_kw, len(export_kw))
+        zip_parts[:, 2] += sum_by(self.connection, power_kw, len(export_kw))
