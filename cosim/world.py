@@ -65,6 +65,7 @@ class CoupledWorld:
         self.epoch, self.until = models.clock.epoch, models.clock.steps * PERIOD_SECONDS
         self._launchers: list[Launcher] = []
         self._recorder: Recorder | None = None
+        self._held = ExitStack()
         self._name, self._loop = scenario.name, NestableLoop()
         self.world = mosaik.World(
             dict(_SIMULATORS),
@@ -149,6 +150,7 @@ class CoupledWorld:
     def close(self) -> None:
         """Stop every simulator and close the result file. `run` does this itself."""
         with ExitStack() as whatever_happens:
+            whatever_happens.callback(self._held.close)
             whatever_happens.callback(self._models.close)
             if self._recorder:
                 whatever_happens.callback(self._recorder.close)
@@ -169,11 +171,13 @@ class CoupledWorld:
     def _record_in(self, folder: OutputFolder, scratch: TemporaryDirectory[str] | None) -> None:
         """The last of the wiring, so that a mistake in the rest writes nothing."""
         self._folder, self._scratch, models = folder, scratch, self._models
+        self._held.callback(folder.release)
         tables = [*models.market.tables]
         for site in models.sites:
             tables += [*site.feeder.tables, *site.households.tables, *site.operator.tables.values()]
         records = [_record(site) for site in models.sites]
         self._recorder = recorder = Recorder(folder, models.clock, tables, records, models.about)
+        folder.begin()
         simulator = self.world.start(
             "Recorder", sim_id="Recorder", when_wired=lambda: self._ports.describe(recorder)
         )

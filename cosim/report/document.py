@@ -6,6 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from ..results.folder import write_whole
 from .figures import Figure
 
 
@@ -57,5 +58,5 @@ class Document:
             script=script,
         )
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(page, "utf-8")
+        write_whole(path, page)
         return path

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..results.layout import REPORT_FILE
+from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..results.reader import Results, open_store
 from ..results.store import Store
 from . import text
@@ -38,7 +38,11 @@ def write_report(results: Results) -> Path:
     document = Document(
         summary["name"], _answer(summary), _figures(summary), sections, summary["warnings"], notes
     )
-    return document.write(results.path.with_name(REPORT_FILE))
+    # A result file under another name must not take the report of the folder's own run.
+    own = results.path.name == RESULTS_FILE
+    return document.write(
+        results.path.with_name(REPORT_FILE if own else f"{results.path.stem}.html")
+    )
 
 
 def worst_first(feeders: Mapping[str, Mapping[str, Any]]) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, Problem
+from .folder import whole_file, write_whole
 from .reader import Results, open_store
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -30,7 +31,8 @@ def export_csv(results: Results, folder: Path, force: bool = False) -> list[Path
     for path, (name, feeder) in tables.items():
         frame = results.table(name, feeder or None)
         frame = frame.rename(columns=as_text_cell)
-        frame.to_csv(path, date_format="%Y-%m-%dT%H:%M:%SZ", encoding="utf-8")
+        with whole_file(path) as draft:
+            frame.to_csv(draft, date_format="%Y-%m-%dT%H:%M:%SZ", encoding="utf-8")
     return list(tables)
 
 
@@ -40,7 +42,7 @@ def export_dss(
     """Write `master.dss` for a period counted from 0."""
     script, path = recorded_script(results, period, feeder), folder / "master.dss"
     _prepare([path], force)
-    path.write_text(script, "utf-8")
+    write_whole(path, script)
     return path
 
 

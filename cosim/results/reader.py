@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,8 @@ import numpy as np
 
 from ..errors import InputError, Problem, suggest
 from ..inputs.text import user_path
+from .folder import in_use
+from .journal import JournalledFile
 from .layout import FORMAT, RESULTS_FILE, table_path
 from .store import Store, texts
 from .summary import summarise
@@ -104,16 +106,21 @@ def open_store(path: Path) -> Iterator[Store]:
 
     if not path.is_file():
         raise refuse("there is no such file")
-    try:
-        file = h5py.File(path, "r")
-    except BlockingIOError:
-        raise refuse("a run is still writing it", "Wait until the run has finished.") from None
-    except OSError:
-        raise refuse("it is not an HDF5 file, or it is damaged") from None
-    with file:
+    being_written = refuse("a run is still writing it", "Wait until the run has finished.")
+    with ExitStack() as opened:
+        try:
+            disk = opened.enter_context(JournalledFile(path))
+            file = opened.enter_context(h5py.File(disk if disk.pending else path, "r"))
+        except PermissionError as error:
+            raise refuse(f"it cannot be read ({error.strerror})", "Check who may.") from None
+        except OSError:
+            damaged = refuse("it is not an HDF5 file, or it is damaged")
+            raise (being_written if in_use(path.parent) else damaged) from None
         if "format" not in file.attrs or "about" not in file:
             raise refuse("it is not a result file of cosim")
         if (found := file.attrs["format"]) != FORMAT:
             cause = f"it is in result format {found}, and this version reads format {FORMAT}"
             raise refuse(cause, "Upgrade gb-cosim.")
+        if not file.attrs["complete"] and in_use(path.parent):
+            raise being_written
         yield Store(file, json.loads(file["about"][()]))

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..arrays import Floats
@@ -14,6 +13,7 @@ from ..grid.layout import Drawing
 from ..messages import Row, TableSpec
 from .folder import OutputFolder
 from .layout import BLOCK_PERIODS, FORMAT, table_path
+from .writing import ResultFile
 
 _CHUNK_VALUES = 2**15
 
@@ -47,20 +47,27 @@ class Recorder:
         self._steps = clock.steps
         self._written = 0
         self._settled = 0
-        self._file = file = h5py.File(folder.file, "w", track_order=True)
-        file.attrs.update(format=FORMAT, complete=False, periods=0)
-        file["scenario"], file["about"] = folder.scenario_yaml, json.dumps(about)
-        self._write_calendar(clock)
-        group = file.create_group("feeders", track_order=True)
-        for feeder in feeders:
-            _write_feeder(group.create_group(feeder.name), feeder)
+        self._complete = False
         self._datasets: dict[tuple[str, str], Any] = {}
         self._blocks: dict[tuple[str, str], Floats] = {}
         self._occasional: dict[tuple[str, str], dict[int, Floats]] = {}
-        self.add_tables(tables)
+        self._output = ResultFile(folder.file)
+        self._file = file = self._output.hdf5
+        with self._output.transaction():
+            file.attrs.update(format=FORMAT, complete=False, periods=0)
+            file["scenario"], file["about"] = folder.scenario_yaml, json.dumps(about)
+            self._write_calendar(clock)
+            group = file.create_group("feeders", track_order=True)
+            for feeder in feeders:
+                _write_feeder(group.create_group(feeder.name), feeder)
+            self._add(tables)
 
     def add_tables(self, tables: Iterable[TableSpec]) -> None:
         """Only before the first step."""
+        with self._output.transaction():
+            self._add(tables)
+
+    def _add(self, tables: Iterable[TableSpec]) -> None:
         for table in tables:
             key = table.name, table.feeder
             self._datasets[key] = self._create(table)
@@ -71,12 +78,12 @@ class Recorder:
             self._blocks[key] = np.zeros(
                 (BLOCK_PERIODS + SETTLEMENT_LAG_PERIODS, len(table.columns))
             )
-        self._file.flush()
 
     def store(self, path: str, value: Any) -> None:
         """Keep a value as JSON, in place of any that is there."""
-        self._file.pop(path, None)
-        self._file[path] = json.dumps(value)
+        with self._output.transaction():
+            self._file.pop(path, None)
+            self._file[path] = json.dumps(value)
 
     def step(self, now: int, rows: Iterable[Row]) -> None:
         recorded, first = self._recorded, self._recorded.start + self._written
@@ -88,22 +95,22 @@ class Recorder:
                 self._blocks[table.name, table.feeder][period - first] += values
         self._settled = max(now - SETTLEMENT_LAG_PERIODS + 1 - recorded.start, 0)
         if self._settled - self._written == BLOCK_PERIODS:
-            self._write()
+            with self._output.transaction():
+                self._write()
         if self.on_progress:
             self.on_progress(now + 1, self._steps)
 
     def close(self) -> bool:
         """Write what has been settled. Returns whether that is the whole run."""
-        complete = self._settled == len(self._recorded)
-        if self._file:
-            try:
+        if not self._output.closed:
+            complete = self._settled == len(self._recorded)
+            with self._output.transaction(last=True):
                 self._write()
                 self._file.attrs.modify("complete", complete)
-            finally:
-                self._file.close()
             if complete:
                 self._folder.finish()
-        return complete
+            self._complete = complete
+        return self._complete
 
     def _write(self) -> None:
         count = self._settled - self._written
@@ -118,7 +125,6 @@ class Recorder:
         self._write_occasional()
         self._written = self._settled
         self._file.attrs.modify("periods", self._written)
-        self._file.flush()
 
     def _write_occasional(self) -> None:
         for key, waiting in self._occasional.items():

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -16,8 +17,8 @@ from ..errors import CosimWarning, InputError, Problem, RunError
 from ..regulation.choosing import policy_class
 from ..regulation.settings import POLICIES
 from ..report.comparison import write_comparison
-from ..results.folder import check_free
-from ..results.layout import REPORT_FILE
+from ..results.folder import check_free, claimed, move_run, write_whole
+from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..results.reader import open_results, open_store
 from ..results.store import Store
 from ..running import run
@@ -26,6 +27,7 @@ from ..scenario.schema import Scenario
 
 NO_DISPATCH = "no_dispatch"
 COMPARISON_FILE = "comparison.json"
+_NEW = "unfinished"
 
 
 def compare(
@@ -47,6 +49,8 @@ def compare(
     folders = _folders(out, list(cases))
     for folder in out, *folders.values():
         check_free(folder, force)
+    if (out / RESULTS_FILE).exists():
+        raise InputError(Problem(str(out), "", "it holds a run", "Choose another folder."))
     if (out / COMPARISON_FILE).exists() and not force:
         remedy = "Choose another folder, or replace it with --force."
         raise InputError(Problem(str(out), "", f"it already holds {COMPARISON_FILE}", remedy))
@@ -54,20 +58,27 @@ def compare(
         policy_class(case.network_operator.policy, case.name, allow_code)
     scenario.simulators.check_trust(scenario.name, allow_code)
     assemble(cases[NO_DISPATCH]).close()  # Bad files are reported once, before anything is written.
-    for name in COMPARISON_FILE, REPORT_FILE:
-        (out / name).unlink(missing_ok=True)
+    with claimed(out):
+        # An earlier comparison stays whole until every new run has finished.
+        staged = {name: out / _NEW / folder.name for name, folder in folders.items()}
+        targets = staged if (out / COMPARISON_FILE).exists() else folders
+        # The bundled policies are listed roughly from quick to slow, and slow ones start first.
+        jobs = [(cases[name], targets[name], force, report, allow_code) for name in reversed(cases)]
+        _run_all(jobs, min(workers or cores(), len(jobs)), progress or (lambda done, total: None))
+        for name in COMPARISON_FILE, REPORT_FILE:
+            (out / name).unlink(missing_ok=True)
+        if targets is staged:
+            for name, folder in folders.items():
+                move_run(staged[name], folder)
+            shutil.rmtree(out / _NEW, ignore_errors=True)
 
-    # The bundled policies are listed roughly from quick to slow, and slow ones should start first.
-    jobs = [(cases[name], folders[name], force, report, allow_code) for name in reversed(cases)]
-    _run_all(jobs, min(workers or cores(), len(jobs)), progress or (lambda done, total: None))
-
-    runs = {name: open_results(folder) for name, folder in folders.items()}
-    summaries = {name: dict(results.summary) for name, results in runs.items()}
-    for name in list(cases)[1:]:
-        summaries[name] |= added(runs[name].path, runs[NO_DISPATCH].path)
-    (out / COMPARISON_FILE).write_text(json.dumps(summaries, indent=2, allow_nan=False), "utf-8")
-    if report:
-        write_comparison(out, summaries, {name: results.path for name, results in runs.items()})
+        runs = {name: open_results(folder) for name, folder in folders.items()}
+        summaries = {name: dict(results.summary) for name, results in runs.items()}
+        for name in list(cases)[1:]:
+            summaries[name] |= added(runs[name].path, runs[NO_DISPATCH].path)
+        write_whole(out / COMPARISON_FILE, json.dumps(summaries, indent=2, allow_nan=False))
+        if report:
+            write_comparison(out, summaries, {name: results.path for name, results in runs.items()})
     return summaries
 
 

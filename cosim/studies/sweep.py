@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from ..errors import InputError, Problem
+from ..results.folder import claimed, write_whole
 from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..scenario.loading import scenario_yaml
 from ..scenario.schema import Scenario
@@ -51,36 +52,44 @@ def run_sweep(
     for error_text in dict.fromkeys(outcome["error"] for outcome in outcomes.values()):
         say(f"Warning: a case cannot run: {error_text}")
 
-    for key in () if force else jobs:
-        # A record that is missing or cut short only means that its case is run again.
-        with suppress(OSError, ValueError):
-            outcomes[key] = {"summary": json.loads((records / f"{key}.json").read_bytes())}
-    missing = [job for key, (job, _) in jobs.items() if key not in outcomes]
-    say(f"Runs: {len(missing):,} to do, {len(jobs) - len(missing):,} done before.")
-    records.mkdir(parents=True, exist_ok=True)
-    for job in missing:
-        (records / f"{job.key}.json").unlink(missing_ok=True)
-    if missing:
-        running = (
-            on_dask(missing, scheduler, say) if scheduler else locally(missing, workers or cores())
-        )
-        with closing(running):
-            for done, (job, outcome) in enumerate(running, 1):
-                if "needs_consent" in outcome:
-                    raise InputError(Problem(*outcome["needs_consent"]))
-                outcomes[job.key] = outcome
-                (records / f"{job.key}.yaml").write_text(scenario_yaml(jobs[job.key][1]), "utf-8")
-                if summary := outcome.get("summary"):
-                    (records / f"{job.key}.json").write_text(json.dumps(summary), "utf-8")
-                    check_outputs(sweep, summary)
-                else:
-                    say(f"Warning: run {job.key} failed: {outcome['error']}")
-                if progress:
-                    progress(done, len(missing))
-    tables = tabulate(sweep, [(key, outcomes[key]) for key in keys])
-    (out / REPORT_FILE).unlink(missing_ok=True)
-    tables.write(out)
+    with claimed(out):
+        for key in () if force else jobs:
+            # A record that is missing or cut short only means that its case is run again.
+            with suppress(OSError, ValueError):
+                outcomes[key] = {"summary": json.loads((records / f"{key}.json").read_bytes())}
+        missing = [job for key, (job, _) in jobs.items() if key not in outcomes]
+        say(f"Runs: {len(missing):,} to do, {len(jobs) - len(missing):,} done before.")
+        records.mkdir(parents=True, exist_ok=True)
+        if missing:
+            running = (
+                on_dask(missing, scheduler, say)
+                if scheduler
+                else locally(missing, workers or cores())
+            )
+            with closing(running):
+                for done, (job, outcome) in enumerate(running, 1):
+                    _keep(sweep, records / job.key, jobs[job.key][1], outcome, say)
+                    outcomes[job.key] = outcome
+                    if progress:
+                        progress(done, len(missing))
+        tables = tabulate(sweep, [(key, outcomes[key]) for key in keys])
+        (out / REPORT_FILE).unlink(missing_ok=True)
+        tables.write(out)
     return tables
+
+
+def _keep(
+    sweep: Sweep, record: Path, scenario: Scenario, outcome: Outcome, say: Callable[[str], None]
+) -> None:
+    """A run that fails leaves any earlier record of its case as it was."""
+    if "needs_consent" in outcome:
+        raise InputError(Problem(*outcome["needs_consent"]))
+    write_whole(record.with_suffix(".yaml"), scenario_yaml(scenario))
+    if summary := outcome.get("summary"):
+        write_whole(record.with_suffix(".json"), json.dumps(summary))
+        check_outputs(sweep, summary)
+    else:
+        say(f"Warning: run {record.name} failed: {outcome['error']}")
 
 
 def _check_folder(sweep: Sweep, out: Path, force: bool) -> None:

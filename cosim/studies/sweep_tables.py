@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import InputError, Problem, suggest
 from ..results.export import as_text_cell
+from ..results.folder import whole_file
 from .sweep_file import Hosting, Sweep, is_number
 from .sweep_jobs import Outcome
 
@@ -48,7 +49,8 @@ class Tables:
             for column in safe.columns:
                 if not pd.api.types.is_numeric_dtype(safe[column]):
                     safe[column] = pd.Series(map(as_text_cell, safe[column]), dtype=object)
-            safe.to_csv(path, index=False, encoding="utf-8")
+            with whole_file(path) as draft:
+                safe.to_csv(draft, index=False, encoding="utf-8")
 
 
 def figures(summary: Mapping[str, Any]) -> dict[str, float | None]:

@@ -1,0 +1,120 @@
+"""A file that changes only in whole commits, for h5py to write through.
+
+HDF5 updates its indices in place, so a process that dies or runs out of disk while writing can
+lose the whole file. Here HDF5 writes to memory. A commit first appends what is new, followed by
+a journal of the changes to older bytes, then makes those changes, and then cuts the journal off.
+"""
+
+import io
+import os
+import struct
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+Change = tuple[int, bytes]  # an offset, and what goes there
+
+_ENTRY = struct.Struct("<QQ")  # offset, length
+_FOOTER = struct.Struct("<QI8s")  # the journal's length, its CRC-32, and the mark
+_MARK = b"cosimjnl"
+
+
+class JournalledFile(io.RawIOBase):
+    """Opened for reading, it shows a commit that was cut short as if it had been finished."""
+
+    def __init__(self, path: Path, *, create: bool = False) -> None:
+        self._file = io.FileIO(path, "w+" if create else "r")
+        self._path, self._position = path, 0
+        self._size = self._committed = self._file.seek(0, os.SEEK_END)
+        self._changes = self._journal()
+
+    @property
+    def pending(self) -> bool:
+        """Whether the bytes on disk lack any of the changes."""
+        return bool(self._changes)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def tell(self) -> int:
+        return self._position
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        start, view = self._position, memoryview(buffer).cast("B")
+        stop = start + len(view)
+        view[:] = self._read(start, len(view)).ljust(len(view), b"\0")
+        for offset, data in self._changes:
+            first, last = max(offset, start), min(offset + len(data), stop)
+            if first < last:
+                view[first - start : last - start] = data[first - offset : last - offset]
+        self._position = stop
+        return len(view)
+
+    def write(self, buffer: memoryview) -> int:  # type: ignore[override]
+        data = bytes(buffer)
+        self._changes.append((self._position, data))
+        self._position += len(data)
+        self._size = max(self._size, self._position)
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        """Never shorter, since the last commit may need those bytes. HDF5 ignores a spare end."""
+        self._size = max(self._size, size or 0)
+        return self._size
+
+    def commit(self) -> None:
+        """After an OSError the file holds the commit before, or else this one. Then close it."""
+        end, changes, self._changes = self._committed, self._changes, []
+        older = [(offset, data[: end - offset]) for offset, data in changes if offset < end]
+        journal = b"".join(_ENTRY.pack(offset, len(data)) + data for offset, data in older)
+        try:
+            for offset, data in changes:
+                self._write(max(offset, end), data[max(end - offset, 0) :])
+            footer = _FOOTER.pack(len(journal), zlib.crc32(journal), _MARK)
+            self._write(self._size, journal + footer)
+        except OSError:
+            with suppress(OSError):
+                self._file.truncate(end)
+            raise
+        for change in older:
+            self._write(*change)
+        self._committed = self._file.truncate(self._size)
+
+    def rename(self, path: Path) -> None:
+        self._file.close()  # Windows cannot rename an open file.
+        self._path = self._path.replace(path)
+        self._file = io.FileIO(path, "r+")
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        """Whatever was not committed is dropped."""
+        super().close()
+        if hasattr(self, "_file"):
+            self._file.close()
+
+    def _read(self, offset: int, count: int) -> bytes:
+        self._file.seek(offset)
+        return self._file.read(count)
+
+    def _write(self, offset: int, data: bytes) -> None:
+        self._file.seek(offset)
+        view = memoryview(data)
+        while view:
+            view = view[self._file.write(view) :]
+
+    def _journal(self) -> list[Change]:
+        if (end := self._size - _FOOTER.size) < 0:
+            return []
+        length, checksum, mark = _FOOTER.unpack(self._read(end, _FOOTER.size))
+        if mark != _MARK or length > end:
+            return []
+        journal = self._read(end - length, length)
+        changes, at = [], 0 if zlib.crc32(journal) == checksum else length
+        while at < length:
+            offset, count = _ENTRY.unpack_from(journal, at)
+            at += _ENTRY.size + count
+            changes.append((offset, journal[at - count : at]))
+        return changes

@@ -1,0 +1,78 @@
+"""An HDF5 file that is whole on disk at every moment."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+
+from .folder import draft_of, write_failure
+from .journal import JournalledFile
+
+
+class ResultFile:
+    """Change `hdf5` only inside `transaction`. The file appears once the first has ended."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._draft: Path | None = draft_of(path)
+        try:
+            self._disk = JournalledFile(self._draft, create=True)
+        except OSError as error:
+            raise write_failure(path, error) from error
+        with _uninterrupted():
+            self.hdf5 = h5py.File(self._disk, "w", track_order=True)
+
+    @property
+    def closed(self) -> bool:
+        return self._disk.closed
+
+    @contextmanager
+    def transaction(self, *, last: bool = False) -> Iterator[None]:
+        """A failure closes the file, as it was before."""
+        with _uninterrupted():
+            try:
+                yield
+                if last:
+                    self.hdf5.close()
+                else:
+                    self.hdf5.flush()
+                self._disk.commit()
+                if self._draft:
+                    self._disk.rename(self._path)
+                    self._draft = None
+                if last:
+                    self._disk.sync()  # Earlier results may now be replaced by these.
+                    self._disk.close()
+            except OSError as error:
+                kept = "" if self._draft else "It keeps the days that were written before. "
+                self._abandon()
+                raise write_failure(self._path, error, kept) from error
+            except BaseException:
+                self._abandon()
+                raise
+
+    def _abandon(self) -> None:
+        self.hdf5.close()
+        self._disk.close()
+        if self._draft:
+            self._draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits, because HDF5 does not recover from an exception in the file that it calls."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    pressed = []
+    signal.signal(signal.SIGINT, lambda *call: pressed.append(call))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            handler(*pressed[0])

@@ -1,0 +1,180 @@
+"""Runs that are interrupted, killed, short of disk or in each other's way."""
+
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import h5py
+import numpy as np
+import pytest
+
+import cosim
+from cosim.results import journal
+from cosim.results.writing import ResultFile
+
+posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and resource limits")
+SMALL = {"feeders": ["ieee13"], "days": 4}
+# Says how many steps it has done, and then waits at a step if it is given one.
+RUN = """
+import json, sys, time, cosim
+overrides, out, pause = json.loads(sys.argv[1])
+def progress(done, total):
+    print(done, flush=True)
+    time.sleep(600 * (done == pause))
+cosim.run(cosim.load_scenario("baseline", overrides), out, force=True, progress=progress)
+"""
+
+
+def start(out, overrides=SMALL, pause=None, before=""):
+    command = [sys.executable, "-c", before + RUN, json.dumps([overrides, str(out), pause])]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(process, step):
+    assert str(step) in map(str.strip, process.stdout), process.stderr.read()
+
+
+def finished_days(process, at_least=0):
+    printed, messages = process.communicate()
+    return max(map(int, [at_least, *printed.split()])) // 48 - 1, messages
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def whole(run):
+    return run(**SMALL | {"days": 8})
+
+
+def assert_holds(folder, days, whole):
+    """Every finished day but at most the last, as a longer run has them."""
+    results = cosim.open_results(folder)
+    assert not results.complete
+    assert "stopped early" in results.summary["warnings"][0]
+    periods = results.summary["periods"]
+    assert periods >= 48 * (days - 1) > 0
+    for name in results.tables:
+        assert results.table(name)[: 48 * 6].equals(whole.table(name)[: min(periods, 48 * 6)])
+
+
+@posix
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_run_that_is_interrupted_or_killed_keeps_its_days(tmp_path, whole, name):
+    process = start(tmp_path, SMALL | {"days": 400})
+    wait_for(process, 48 * 4 + 1)  # The next step writes a day.
+    time.sleep(0.003)
+    process.send_signal(getattr(signal, name))
+    assert_holds(tmp_path, finished_days(process, 48 * 4)[0], whole)
+    # The dead run has let go of the folder.
+    assert cosim.run(cosim.load_scenario("baseline", SMALL | {"days": 1}), tmp_path, force=True)
+
+
+def full_disk_at(size):
+    return f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))"
+
+
+@posix
+def test_a_run_that_fills_the_disk_keeps_its_days(tmp_path, whole):
+    room = whole.path.stat().st_size * 2 // 3
+    process = start(tmp_path, SMALL | {"days": 8}, before=full_disk_at(room))
+    days, messages = finished_days(process)
+    assert process.returncode == 1
+    assert "results.h5 could not be written" in messages.splitlines()[-1]
+    assert_holds(tmp_path, days, whole)
+    with h5py.File(tmp_path / "results.h5") as file:
+        assert len(file["tables/cash/values"]) == file.attrs["periods"]
+
+
+@posix
+def test_forced_runs_that_fail_leave_every_byte_of_the_earlier_run(tmp_path):
+    cosim.run(cosim.load_scenario("baseline", SMALL | {"days": 1, "seed": 2}), tmp_path)
+    earlier = contents(tmp_path)
+    assert set(earlier) == {"results.h5", "scenario.yaml", "report.html"}
+    start(tmp_path, before=full_disk_at(1000)).communicate()
+    assert contents(tmp_path) == earlier
+
+    process = start(tmp_path, pause=48 * 3)
+    wait_for(process, 48 * 3)
+    assert cosim.open_results(tmp_path).complete
+    with pytest.raises(cosim.InputError, match="still writing"):
+        cosim.open_results(tmp_path / "results.new.h5")
+    with pytest.raises(cosim.InputError, match="another run is writing there"):
+        cosim.run(cosim.load_scenario("baseline", SMALL), tmp_path, force=True)
+    process.kill()
+    process.communicate()
+    assert earlier.items() <= contents(tmp_path).items()
+    assert cosim.open_results(tmp_path / "results.new.h5").summary["periods"] == 48
+
+
+def test_commands_keep_out_of_a_folder_that_a_run_holds(command, tmp_path):
+    (tmp_path / "sweep.yaml").write_text("scenario: baseline\n")
+    (tmp_path / "held").mkdir()
+    with cosim.build_world(cosim.load_scenario("baseline", SMALL), tmp_path / "held"):
+        for arguments in ("run", "gb-lv"), ("compare", "gb-lv"), ("sweep", "sweep.yaml"):
+            status, _, messages = command(*arguments, "--out", "held", "--force")
+            assert status == 2
+            assert "another run is writing" in messages or "it holds a run" in messages
+
+
+def test_a_forced_comparison_that_fails_leaves_the_earlier_one(command, tmp_path, street):
+    (tmp_path / "bad.py").write_text(
+        "import cosim\nclass Bad(cosim.Policy):\n    def decide(self, situation): 1 / 0\n"
+    )
+    options = "--feeder", street(), "--days", 1, "--workers", 1, "--no-report", "--out", "c"
+    assert command("compare", "gb-lv", "--policies", "none", *options)[0] == 0
+    files = [path for path in (tmp_path / "c").rglob("*") if path.is_file()]
+    earlier = [path.read_bytes() for path in files]
+    options += "--force", "--seed", 5, "--allow-code"
+    with pytest.raises(ZeroDivisionError):
+        command("compare", "gb-lv", "--policies", "bad.py:Bad,none", *options)
+    assert [path.read_bytes() for path in files] == earlier
+
+    assert command("compare", "gb-lv", "--policies", "none", *options)[0] == 0
+    assert {path for path in (tmp_path / "c").rglob("*") if path.is_file()} == set(files)
+    assert "seed: 5" in (tmp_path / "c/none/scenario.yaml").read_text()
+
+
+def test_the_file_opens_wherever_a_commit_is_cut_short(tmp_path, monkeypatch):
+    """The disk as it stands half-way through every write, over enough days to split an index."""
+    path, states, write = tmp_path / "file.h5", [], journal.JournalledFile._write
+
+    def watched(self, offset, data):
+        write(self, offset, data[: len(data) // 2])
+        states.append((day, path.read_bytes()))
+        write(self, offset, data)
+
+    output, rows = ResultFile(path), np.random.default_rng(1).random((140, 3))
+    with output.transaction():
+        values = output.hdf5.create_dataset("v", (0, 3), "f8", maxshape=(None, 3), chunks=(1, 3))
+        output.hdf5.attrs["days"] = 0
+    monkeypatch.setattr(journal.JournalledFile, "_write", watched)
+    for day in range(len(rows)):
+        with output.transaction(last=day == len(rows) - 1):
+            values.resize(day + 1, axis=0)
+            values[day] = rows[day]
+            output.hdf5.attrs.modify("days", day + 1)
+    replayed = 0
+    for day, state in states:
+        path.write_bytes(state)
+        with journal.JournalledFile(path) as disk:
+            replayed += disk.pending
+            with h5py.File(disk if disk.pending else io.BytesIO(state)) as file:
+                assert file.attrs["days"] == day + disk.pending
+                assert np.array_equal(file["v"], rows[: day + disk.pending])
+    assert 140 < replayed < len(states) - 140
+
+
+@posix
+def test_ctrl_c_waits_for_the_day_that_is_being_written(tmp_path):
+    output = ResultFile(tmp_path / "file.h5")
+    with pytest.raises(KeyboardInterrupt), output.transaction(last=True):
+        signal.raise_signal(signal.SIGINT)
+        output.hdf5["after"] = 1
+    with h5py.File(tmp_path / "file.h5") as file:
+        assert file["after"][()] == 1
