@@ -12,6 +12,7 @@ EXCHANGE = "exchange"
 SYSTEM_OPERATOR = "system_operator"
 NETWORK_OPERATOR = "network_operator"
 HOUSEHOLDS = "households"
+INSURER = "insurer"
 
 
 class Ledger:

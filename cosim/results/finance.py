@@ -1,0 +1,162 @@
+"""The aggregators' daily accounts as yearly statements, appraisals and benefits."""
+
+from calendar import isleap
+from typing import Any
+
+import numpy as np
+
+from ..aggregators.appraisal import (
+    appraise,
+    break_even_customers,
+    break_even_price,
+    hurdle_gbp,
+    required_return,
+)
+from ..aggregators.finance_settings import FinanceSettings
+from ..arrays import Floats
+from ..clock import PERIOD_HOURS
+from ..contracts import CONTRACTS
+from .benefits import Year, benefits_gbp
+from .prices import calendar_years, known, price_summary
+from .store import Store
+
+_HOURS_A_YEAR = 8760
+_FLOWS = (
+    *("delivered_mwh", "sales_gbp", "hedge_premiums_gbp", "hedge_payouts_gbp"),
+    *("opex_gbp", "depreciation_gbp", "tax_gbp", "net_income_gbp"),
+)
+_RISKS = ("strike", "put", "var", "cvar")
+
+Days = dict[str, Floats]  # one firm's items, by day
+
+
+def business_summary(store: Store) -> dict[str, Any]:
+    """The blocks that a run's summary gains from contracts for flexible capacity."""
+    found: dict[str, Any] = {}
+    if store.has("flexibility_market"):
+        found["flexibility_prices"] = price_summary(store)
+    if store.has("accounts") and store.periods_of("accounts"):
+        settings = FinanceSettings.model_validate(store.about["finance"])
+        found["finance"] = _finance(store, settings)
+        if found.get("flexibility_prices", {}).get("mean_price") is not None:
+            found["benefits_gbp_per_year"] = _benefits(store, settings, found)
+    return found
+
+
+def by_firm(store: Store, *tables: str) -> dict[str, Days]:
+    """Columns named FIRM.item, gathered by firm."""
+    firms: dict[str, Days] = {}
+    for table in tables:
+        for column, values in store.by_column(table).items():
+            name, dot, item = column.partition(".")
+            if dot:
+                firms.setdefault(name, {})[item] = values
+    return firms
+
+
+def _finance(store: Store, settings: FinanceSettings) -> dict[str, Any]:
+    year = calendar_years(store)[store.periods_of("accounts")]
+    length = np.array([1 / (365 + isleap(each)) for each in year.tolist()])
+    customers = store.by_column("aggregator_customers")
+    firms: dict[str, dict[str, Any]] = {}
+    tables = "accounts", "balance_sheets", "offers", "risk", "market_shares"
+    for name, days in by_firm(store, *tables).items():
+        days |= {"years": length * days["trading"], "customers": customers[name]}
+        model = (days["contract"] + len(CONTRACTS) * days["hedged"])[days["trading"] > 0]
+        firms[name] = statement(settings, days) | _appraisal(settings, days)
+        firms[name]["model_changes"] = int(np.count_nonzero(np.diff(model)))
+        firms[name]["years"] = {
+            str(each): statement(settings, {item: day[year == each] for item, day in days.items()})
+            for each in np.unique(year)
+        }
+
+    def total(item: str) -> float:
+        return float(sum(firm[item] for firm in firms.values()))
+
+    hhi = store.by_column("market_shares")["hhi"]
+    return {
+        "hhi": known(hhi[-1]),
+        "highest_hhi": known(np.fmax.reduce(hhi)),
+        "firms_trading": int(total("trading")),
+        "net_income_gbp": total("net_income_gbp"),
+        "net_income_gbp_per_year": total("net_income_gbp") / float(length.sum()),
+        "insurer_net_gbp": total("hedge_premiums_gbp") - total("hedge_payouts_gbp"),
+        "required_return_pct": 100 * required_return(settings.capital),
+        "firms": firms,
+    }
+
+
+def statement(settings: FinanceSettings, days: Days) -> dict[str, Any]:
+    """Flows over the days, and stocks at their end. Returns are at a yearly rate."""
+    found = {item: float(days[item].sum()) for item in _FLOWS}
+    stocks = "customers", "share_pct", "capex_gbp", "plant_gbp", "cash_gbp", "equity_gbp"
+    paid = float(days["share_payments_gbp"].sum() + days["other_payments_gbp"].sum())
+    revenue, income = found["sales_gbp"] + found["hedge_payouts_gbp"], found["net_income_gbp"]
+    years = float(days["years"].sum())
+    # Profit that is waiting to be paid out is not capital that shareholders have put in.
+    invested = settings.capital.equity_per_capex * float(days["capex_gbp"] @ days["years"])
+    assets = float((days["plant_gbp"] + days["cash_gbp"]) @ days["years"])
+    sold = days["delivered_mwh"] > 0
+    mwh = days["delivered_mwh"][sold]
+    return {
+        "trading": bool(days["trading"][-1]),
+        "contract": CONTRACTS[int(days["contract"][-1])],
+        "hedged": bool(days["hedged"][-1]),
+        **{item: known(days[item][-1]) for item in ("margin", "fixed_price", *stocks)},
+        **found,
+        "years_traded": years,
+        "revenue_gbp": revenue,
+        "customer_payments_gbp": paid,
+        "profit_margin_pct": _ratio(100 * income, revenue),
+        "required_margin_pct": _ratio(100 * required_return(settings.capital) * invested, revenue),
+        "return_on_equity_pct": _ratio(100 * income, invested),
+        "return_on_assets_pct": _ratio(100 * income, assets),
+        "asset_turnover": _ratio(revenue, assets),
+        **{f"{item}_gbp_per_mwh": _ratio(days[item][sold] @ mwh, mwh.sum()) for item in _RISKS},
+    }
+
+
+def _appraisal(settings: FinanceSettings, days: Days) -> dict[str, float | None]:
+    """As if every year were like the days on which the firm traded."""
+    keys = "npv_gbp", "irr_pct", "payback_years", "mean_price", "break_even_price"
+    found: dict[str, float | None] = dict.fromkeys((*keys, "break_even_customers"))
+    if not (years := float(days["years"].sum())):
+        return found
+    each_year = {item: float(values.sum()) / years for item, values in days.items()}
+    sales, mwh, opex = (each_year[item] for item in ("sales_gbp", "delivered_mwh", "opex_gbp"))
+    shared, paid = each_year["share_payments_gbp"], each_year["other_payments_gbp"]
+    hedging = each_year["hedge_premiums_gbp"] - each_year["hedge_payouts_gbp"]
+    retained, capex = sales - shared - paid - hedging, float(days["capex_gbp"][-1])
+    npv, irr, payback = appraise(settings.capital, capex, retained, opex)
+    found |= {"npv_gbp": npv, "irr_pct": None if irr is None else 100 * irr}
+    found |= {"payback_years": payback, "mean_price": _ratio(sales, mwh)}
+    if mwh > 0 and sales > shared:
+        need = hurdle_gbp(settings.costs, settings.capital, capex, opex) + hedging
+        found["break_even_price"] = break_even_price(need, mwh, 1 - shared / sales, paid / mwh)
+    if customers := float(days["customers"] @ days["years"]) / years:
+        found["break_even_customers"] = break_even_customers(
+            settings.costs, settings.capital, retained / customers, bool(days["hedged"][-1])
+        )
+    return found
+
+
+def _benefits(store: Store, settings: FinanceSettings, found: dict[str, Any]) -> dict[str, float]:
+    prices, scale = found["flexibility_prices"], _HOURS_A_YEAR / (store.periods * PERIOD_HOURS)
+    earnings = {
+        key: float(each.sum()) for key, each in store.by_column("capacity_earnings").items()
+    }
+    generators_mw = np.abs(store.by_column("flexibility_market")["generators_mw"])
+    year = Year(
+        prices["mean_price_generators_alone"] - prices["mean_price"],
+        scale * earnings["households_load_mwh"],
+        scale * earnings["businesses_load_mwh"],
+        scale * float(generators_mw.sum()) * PERIOD_HOURS,
+        scale * earnings["households_gbp"],
+        scale * earnings["businesses_gbp"],
+        found["finance"]["net_income_gbp_per_year"],
+    )
+    return benefits_gbp(settings.benefits, settings.capital.tax_rate, year)
+
+
+def _ratio(top: Any, bottom: float) -> float | None:
+    return float(top / bottom) if bottom > 0 else None
