@@ -23,7 +23,7 @@ class PriceForecast:
         self._seen = 0
         self._latest_mw = 0.0
         self._edges_mw = [np.zeros(0) for _ in DIRECTIONS]
-        self._samples = [[_PRIOR] * BANDS for _ in DIRECTIONS]
+        self._samples: list[list[Floats]] = [[_PRIOR] * BANDS for _ in DIRECTIONS]
 
     def observe(self, need_mw: float, price: float) -> None:
         """`need_mw` is positive when the system was short."""
