@@ -16,7 +16,8 @@ from scipy import stats
 import cosim
 from cosim.studies.sweep_file import Hosting, read_sweep
 from cosim.studies.sweep_jobs import Packer
-from cosim.studies.sweep_tables import hosting, regression
+from cosim.studies.sweep_regression import regression
+from cosim.studies.sweep_tables import hosting
 
 SHARE = "customers.vehicles.share"
 POLICY = """

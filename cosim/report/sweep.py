@@ -10,6 +10,7 @@ import pandas as pd
 from ..results.layout import REPORT_FILE
 from ..studies.sweep_file import Sweep, is_number
 from ..studies.sweep_tables import Tables, groups
+from .cognitive_map import map_blocks
 from .document import Block, Document, Section
 from .figures import Figure, axis, bars, colour, figure, level, marker, plain
 from .text import count
@@ -86,6 +87,7 @@ def write_sweep(out: Path, sweep: Sweep, tables: Tables) -> Path:
             Section("Hosting capacity", table(_rows(tables.hosting), "hosting.csv")),
             Section("Outputs", [Block(caption=spread), *charts] if charts else []),
             Section("What drives them", [Block(caption=meaning), *drivers] if drivers else []),
+            Section("Cognitive map", map_blocks(sweep, tables.cognitive_map)),
             Section("Cases", table(by_case, "summary.csv", "P50, with P10 to P90 in brackets.")),
             Section("Failed runs", table(_rows(failed), "runs.csv")),
         ],
@@ -101,12 +103,13 @@ def _response(sweep: Sweep, tables: Tables, output: str) -> Figure:
     numbers = [p for p in sweep.parameters if all(is_number(row[p]) for row in rows)]
     importance = {row["parameter"]: row["importance"] for row in _drivers(tables, output)}
     along = max(numbers or sweep.parameters, key=lambda name: importance.get(name, 0))
-    along = sweep.hosting.key if sweep.hosting else along
+    along = sweep.hosting.key if sweep.hosting else "name" if _named(sweep) else along
     others = [name for name in sweep.parameters if name != along]
     series = groups(rows, others)
     if scattered := len(series) > _MOST_SERIES or len(series) == len(rows):
         choices = [name for name in others if name not in numbers]
-        series = groups(rows, choices if len(groups(rows, choices)) <= _MOST_SERIES else [])
+        few = along != "name" and len(groups(rows, choices)) <= _MOST_SERIES
+        series = groups(rows, choices if few else [])
     traces = []
     for number, (shared, members) in enumerate(series):
         if len(members) > (most := _MOST_POINTS // len(series)):
@@ -146,12 +149,20 @@ def _by_case(sweep: Sweep, tables: Tables, outputs: Sequence[str], spread: bool)
         ends = f" ({_cell(row['p10'])} to {_cell(row['p90'])})"
         return _cell(row["p50"]) + ends * (spread and row["p10"] < row["p90"])
 
-    rows = [[*sweep.parameters, "seeds", *outputs]]
+    keys = ["name"] if _named(sweep) and not spread else sweep.parameters
+    rows = [[*keys, "seeds", *outputs]]
     for shared, members in groups(_records(tables.summary), sweep.parameters):
         by_output = {row["output"]: row for row in members}
-        cells = [*shared.values(), max(row["seeds"] for row in members)]
+        cells = [*(shared[key] for key in keys), max(row["seeds"] for row in members)]
         rows.append([*map(_cell, cells), *(shown(by_output[name]) for name in outputs)])
     return rows
+
+
+def _named(sweep: Sweep) -> bool:
+    """Whether `name` alone tells the cases apart."""
+    cases = [case.parameters for case in sweep.cases]
+    named = "name" in sweep.parameters
+    return named and len(groups(cases, ["name"])) == len(groups(cases, sweep.parameters))
 
 
 def _hosted(sweep: Sweep, row: dict[str, Any]) -> str:

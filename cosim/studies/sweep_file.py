@@ -40,6 +40,20 @@ class Hosting(Settings):
     """An output to give at the answer, such as `vehicles`."""
 
 
+class CognitiveMap(Settings):
+    concepts: dict[str, str] = Field(min_length=2, max_length=30)
+    """Each one's name, and the swept key or the output that measures it."""
+    raises: dict[str, list[str]] = Field(default={})
+    lowers: dict[str, list[str]] = Field(default={})
+
+    def links(self) -> list[tuple[str, str, int]]:
+        """Each cause, its effect and the sign expected."""
+        blocks = (self.raises, 1), (self.lowers, -1)
+        return [
+            (cause, to, sign) for block, sign in blocks for cause in block for to in block[cause]
+        ]
+
+
 class _File(Settings):
     format: Literal[1] = 1
     description: str = ""
@@ -54,6 +68,8 @@ class _File(Settings):
     seeds: Any = None
     outputs: list[str] | None = Field(default=None, min_length=1)
     hosting: Hosting | None = None
+    significance: float | None = Field(default=None, gt=0, lt=1)
+    cognitive_map: CognitiveMap | None = None
 
 
 class Setting(NamedTuple):
@@ -85,6 +101,8 @@ class Sweep:
     outputs: list[str]
     outputs_chosen: bool
     hosting: Hosting | None
+    significance: float | None
+    cognitive_map: CognitiveMap | None
 
 
 def read_sweep(source: str) -> Sweep:
@@ -123,6 +141,8 @@ def read_sweep(source: str) -> Sweep:
     outputs = list(file.outputs or _OUTPUTS)
     if hosting := file.hosting:
         outputs += [*hosting.at_most, *filter(None, [hosting.count])]
+    if chart := file.cognitive_map:
+        outputs += [name for name in chart.concepts.values() if name not in parameters]
     return Sweep(
         path,
         name_from(path.name),
@@ -132,6 +152,8 @@ def read_sweep(source: str) -> Sweep:
         list(dict.fromkeys(outputs)),
         file.outputs is not None,
         hosting,
+        file.significance,
+        chart,
     )
 
 
@@ -150,7 +172,8 @@ def _validated(document: Document) -> _File:
         for error in invalid.errors():
             place = error["loc"]
             if error["type"] == "extra_forbidden":
-                known = (Hosting if len(place) > 1 else _File).model_fields
+                block = Hosting if place[0] == "hosting" else CognitiveMap
+                known = (block if len(place) > 1 else _File).model_fields
                 document.complain(place, "there is no such key", suggest(str(place[-1]), known))
             elif error["type"] in ("too_short", "missing"):
                 document.complain(place, "it is missing or empty", "Give it a value.")
@@ -169,8 +192,9 @@ def _check(document: Document, file: _File, keys: list[str], runs: int) -> None:
                 complain((block, key), "it is given in another block too", "Keep one.")
     for key, ends in file.ranges.items():
         pair = isinstance(ends, list) and len(ends) == 2 and all(map(is_number, ends))
-        if not (pair and ends[0] < ends[1]):
-            complain(("ranges", key), "it is not a range", "Write [lowest, highest].")
+        if not ((pair and ends[0] < ends[1]) or _is_choice(ends)):
+            remedy = "Write [lowest, highest], or a list of words to choose from."
+            complain(("ranges", key), "it is not a range", remedy)
     if bool(file.ranges) != bool(file.samples):
         complain(("samples",), "`ranges` and `samples` go together", "Give both, or neither.")
     if file.seeds is not None and "seed" in [*keys, *file.set]:
@@ -185,8 +209,29 @@ def _check(document: Document, file: _File, keys: list[str], runs: int) -> None:
         if len(values) < 2 or not all(map(is_number, values)):
             cause = "it is not a key of `grid` with two or more numbers"
             complain(("hosting", "key"), cause, "List the values to try under `grid`.")
+    if file.cognitive_map:
+        _check_map(document, file.cognitive_map)
     if document.problems:
         raise InputError(*document.problems)
+
+
+def _check_map(document: Document, chart: CognitiveMap) -> None:
+    pairs = [(cause, effect) for cause, effect, _ in chart.links()]
+    if not pairs:
+        document.complain(("cognitive_map",), "it has no links", "Add `raises` or `lowers`.")
+    for cause, effect, sign in chart.links():
+        place = "cognitive_map", "raises" if sign > 0 else "lowers", cause
+        for name in cause, effect:
+            if name not in chart.concepts:
+                document.complain(place, f"'{name}' is no concept", suggest(name, chart.concepts))
+        if cause == effect or pairs.count((cause, effect)) > 1:
+            document.complain(place, f"the link to '{effect}' is a loop or a repeat", "Remove it.")
+
+
+def _is_choice(values: Any) -> bool:
+    words = isinstance(values, list) and all(isinstance(each, str | bool) for each in values)
+    # Quoted numbers are a mistyped range.
+    return words and len(values) > 1 and not any(_NUMERAL.fullmatch(str(each)) for each in values)
 
 
 def _setting(document: Document, value: Any, *key: str | int) -> Setting:
@@ -270,11 +315,16 @@ def _drawn(document: Document, file: _File, example: Point) -> list[Point]:
     """Each key has a stream of its own, so adding a range leaves the others' draws alone."""
     count = file.samples or 1
     points: list[Point] = [{} for _ in range(count)]
-    for key, (low, high) in file.ranges.items():
+    for key, ends in file.ranges.items():
         random, whole = stream(file.sampling_seed, f"sweep/{key}"), False
         shares = random.random(count)
         if file.sampling == "latin_hypercube":
             shares = (random.permutation(count) + shares) / count
+        if _is_choice(ends):
+            for point, share in zip(points, shares, strict=True):
+                point[key] = _setting(document, ends[int(share * len(ends))], "ranges", key)
+            continue
+        low, high = ends
         with suppress(InputError):  # The cases themselves will report it.
             scenario = _scenario(example | {key: _setting(document, high, "ranges", key)})
             whole = type(_value(scenario.model_dump(), key)) is int

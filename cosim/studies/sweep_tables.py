@@ -12,16 +12,17 @@ import pandas as pd
 from ..errors import InputError, Problem, suggest
 from ..results.export import as_text_cell
 from ..results.folder import whole_file
+from .cognitive_map import weigh
 from .sweep_file import Hosting, Sweep, is_number
 from .sweep_jobs import Outcome
+from .sweep_regression import regression
 
-TABLES = ("runs", "summary", "regression", "hosting")
+TABLES = ("runs", "summary", "regression", "hosting", "cognitive_map")
 _QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 _OVER_FEEDERS: dict[str, Any] = {
     **dict.fromkeys(("households", "vehicles", "batteries", "pv_systems"), sum),
     **dict.fromkeys(("max_loading_pct", "max_unbalance_pct"), max),
 }
-_REGRESSION = ["output", "parameter", "level", "coefficient", "standardised", "importance"]
 _LABELS = ("name", "description")
 
 Run = dict[str, Any]
@@ -36,13 +37,14 @@ class Tables:
     summary: pd.DataFrame
     regression: pd.DataFrame
     hosting: pd.DataFrame
+    cognitive_map: pd.DataFrame
     warnings: list[str]
     notes: list[str]
 
     def write(self, folder: Path) -> None:
         for name in TABLES:
             frame, path = getattr(self, name), folder / f"{name}.csv"
-            if name == "hosting" and frame.empty:
+            if name in ("hosting", "cognitive_map") and frame.empty:
                 path.unlink(missing_ok=True)
                 continue
             safe = frame.rename(columns=as_text_cell)
@@ -118,12 +120,14 @@ def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, Outcome]]) -> Tables:
         )
     summaries = (outcome["summary"] for _, outcome in outcomes if "summary" in outcome)
     notes = _condensed([note for summary in summaries for note in summary["notes"]])
+    causes, chart = [p for p in sweep.parameters if p not in _LABELS], sweep.cognitive_map
     return Tables(
         outputs,
         pd.DataFrame(runs),
         _quantiles(runs, sweep.parameters, outputs),
-        regression(good, [p for p in sweep.parameters if p not in _LABELS], outputs, notes),
+        regression(good, causes, outputs, notes, sweep.significance),
         hosting(runs, sweep.parameters, sweep.hosting) if sweep.hosting else pd.DataFrame(),
+        weigh(chart, good, sweep.parameters) if chart else pd.DataFrame(),
         warnings,
         list(dict.fromkeys(notes)),
     )
@@ -156,57 +160,6 @@ def _quantiles(runs: Sequence[Run], parameters: list[str], outputs: list[str]) -
             spread = np.quantile(values or [np.nan], list(_QUANTILES.values()))
             rows.append([*shared.values(), output, len(values), *spread])
     return pd.DataFrame(rows, columns=[*parameters, "output", "seeds", *_QUANTILES])
-
-
-def regression(
-    runs: Sequence[Run], parameters: list[str], outputs: list[str], notes: list[str]
-) -> pd.DataFrame:
-    """Least squares of each output on all parameters. `notes` is told what cannot be fitted."""
-    rows = []
-    for output in outputs:
-        known = [run for run in runs if run[output] is not None]
-        y = np.array([run[output] for run in known], float)
-        terms = [term for name in parameters for term in _terms(name, [r[name] for r in known])]
-        if not terms or np.ptp(y) <= 1e-12 * np.abs(y).max():
-            continue
-        x = np.column_stack([values for _, _, values in terms])
-        z = (x - x.mean(axis=0)) / x.std(axis=0)
-        if len(y) < len(terms) + 2 or np.linalg.matrix_rank(z, 1e-8 * len(y)) < len(terms):
-            notes.append(
-                "A regression is left out: there are too few runs, or parameters that always "
-                "change together."
-            )
-            continue
-        scaled = (y - y.mean()) / y.std()
-        beta = np.linalg.lstsq(z, scaled)[0]
-        slopes = beta * y.std() / x.std(axis=0)
-        unexplained = float(np.var(scaled - z @ beta))
-        fit = 1 - unexplained, 1 - unexplained * (len(y) - 1) / (len(y) - len(terms) - 1), len(y)
-        places: dict[str, list[int]] = {}
-        for place, (name, _, _) in enumerate(terms):
-            places.setdefault(name, []).append(place)
-        # For a number this is its coefficient's size. For a choice it covers all the levels.
-        sizes = {name: float(np.std(z[:, at] @ beta[at])) for name, at in places.items()}
-        total = sum(sizes.values())
-        for name, at in places.items():
-            share = sizes[name] / total if total > 1e-9 else np.nan
-            if terms[at[0]][1] is None:
-                rows.append([output, name, "", slopes[at[0]], beta[at[0]], share, *fit])
-            else:
-                rows.append([output, name, "", np.nan, sizes[name], share, *fit])
-                rows += [[output, name, terms[i][1], slopes[i], beta[i], np.nan, *fit] for i in at]
-    return pd.DataFrame(rows, columns=[*_REGRESSION, "r_squared", "adjusted_r_squared", "runs"])
-
-
-def _terms(name: str, values: list[Any]) -> list[tuple[str, str | None, Any]]:
-    """A number is one term. A choice has one for each level but its first."""
-    levels = list(dict.fromkeys(values))
-    if len(levels) > 1 and all(map(is_number, levels)):
-        return [(name, None, np.array(values, float))]
-    return [
-        (name, f"{level} against {levels[0]}", np.array([v == level for v in values], float))
-        for level in levels[1:]
-    ]
 
 
 def hosting(runs: Sequence[Run], parameters: list[str], rule: Hosting) -> pd.DataFrame:
