@@ -19,6 +19,7 @@ from .customers.households import Households
 from .errors import InputError, Problem
 from .grid.feeder import Feeder
 from .grid.model import read_feeder
+from .inputs.conventions import reading_with
 from .inputs.national import National, read_demand, read_wind, synthetic_national
 from .inputs.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from .inputs.text import sha256
@@ -83,9 +84,15 @@ class _Findings:
 
 def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
     """Raises InputError with the problems of every file. Close the models if they are not run."""
+    with reading_with(scenario.inputs.conventions):
+        return _assemble(scenario, allow_code)
+
+
+def _assemble(scenario: Scenario, allow_code: bool) -> Models:
     clock, found = Clock(scenario.start, scenario.days), _Findings()
     firms = [firm.name for firm in scenario.aggregators.active]
-    found.files += [Path(path) for _, path in scenario.inputs if path]
+    named = (getattr(scenario.inputs, key) for key in scenario.inputs.file_keys())
+    found.files += [Path(path) for path in named if path]
     found.files += scenario.simulators.files()
     found.notes += response_note("customers.elasticity", scenario.customers.elasticity)
     national = synthetic_national(clock, scenario.seed)

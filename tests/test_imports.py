@@ -24,7 +24,7 @@ LAYERS = (
     ("inputs", "devices"),
     (
         *("arrays", "clock", "contracts", "errors", "learning", "ledger", "messages"),
-        *("randomness", "settings"),
+        *("limits", "randomness", "settings"),
     ),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

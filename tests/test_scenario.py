@@ -43,7 +43,7 @@ def test_every_problem_comes_at_once_with_file_line_key_and_remedy(write):
     path = write(
         """extends: baseline
 dayz: 3
-start: 13/01/2025
+start: 12/01/2025
 feeders:
   - ieee13
   - source: missing.dss

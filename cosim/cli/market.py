@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterable
 from datetime import date
+from enum import StrEnum, auto
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
     from ..market.imbalance_price import Pricing
 
 _Period = tuple[date, int]
+
+
+class _DateOrder(StrEnum):
+    day_first = auto()
+    month_first = auto()
 
 
 def imbalance_price(
@@ -34,14 +40,19 @@ def imbalance_price(
         Path | None,
         typer.Option(metavar="FILE", help="Write each action's volume after each stage to a CSV."),
     ] = None,
+    date_order: Annotated[
+        _DateOrder | None, typer.Option(help="How to read 01/04/2021, if no other date shows it.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Price a stack of balancing actions as Elexon does, by the rules of its date."""
+    from ..inputs.conventions import Conventions, reading_with
     from ..inputs.stack import read_stacks
     from ..market.imbalance_price import ERAS, price_period, rules_on
 
-    stacks, notes = read_stacks(stack, adjusters)
-    index = _index(index_prices, stacks, notes) if index_prices else {}
+    with reading_with(Conventions(date_order)):
+        stacks, notes = read_stacks(stack, adjusters)
+        index = _index(index_prices, stacks, notes) if index_prices else {}
     priced, rows = {}, []
     for (day, period), each in stacks.items():
         if (rules := rules_on(day)) is None:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError, Problem, suggest
 from ..inputs.text import read_text
+from ..limits import DEEPEST_CHAIN, MOST_REDIRECTS
 from . import curves, permitted, syntax
 from .context import Dss, DssError, borrowed, complaint
 from .datafiles import Files, names_file
@@ -45,7 +46,7 @@ class _Reader:
         self.variables: dict[str, Word] = {}
         self.left_out: dict[str, None] = {}
         self.frequency_hz = "60"
-        self.circuits = 0
+        self.circuits = self.redirects = 0
         self._clear()
 
     def _clear(self) -> None:
@@ -195,6 +196,12 @@ class _Reader:
         path = self.files.require(name, f"{name}.dss", " ".join(word.value for word in words))
         if path.resolve() in self.open_files:
             raise ScriptError(f"{path.name} leads back to itself", "Remove this line.")
+        self.redirects += 1
+        if len(self.open_files) > DEEPEST_CHAIN or self.redirects > MOST_REDIRECTS:
+            cause = (
+                f"scripts call one another over {DEEPEST_CHAIN} deep or {MOST_REDIRECTS:,} times"
+            )
+            raise ScriptError(cause, "Merge some of them.")
         before, self.files.folder = self.files.folder, path.parent
         self.read(path)
         self.files.folder = path.parent if stay else before

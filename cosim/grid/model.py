@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..errors import InputError, Problem, suggest
 from ..inputs.text import user_path
+from ..inputs.workbook import WORKBOOKS
 from .bundled import bundled_feeders, bundled_folder
 
 
@@ -35,7 +36,7 @@ def read_feeder(source: str) -> FeederModel:
         return FeederModel(
             path.resolve().name, tables.script, tables.files, tables.notes, tables.fault_setup
         )
-    if path.suffix.lower() == ".csv":
+    if path.suffix.lower() in (".csv", *WORKBOOKS):
         remedy = "Give the folder that holds the tables."
         raise InputError(Problem(source, "", "is one table, not a feeder", remedy))
     return FeederModel(path.stem, *flatten(path))

@@ -1,38 +1,57 @@
-"""Files of half-hourly figures keyed by settlement date and period, laid on a run's clock."""
+"""Files of half-hourly figures keyed by settlement period or start time, laid on a run's clock."""
 
-import re
 from collections import defaultdict
-from collections.abc import Sequence
-from datetime import date, timedelta
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats
-from ..clock import SLOTS_PER_DAY, Clock, periods_in
+from ..clock import LONDON, PERIOD_SECONDS, SLOTS_PER_DAY, Clock, day_start, periods_in
 from ..errors import InputError, Problem
+from .dates import read_days, read_instants
 from .layouts import read_layout
 from .table import Table, read_table
 
 DATE, PERIOD = "Settlement Date", "Settlement Period"
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?(Z|\+00:?00)?$")
+_TIMES = ("Start Time", "Start", "Start UTC", "Date Time", "Timestamp", "Time", "Time UTC")
 
 
 class HalfHourlyFile:
-    """A file's figures on the days of `clock`. Rows for other days are not looked at."""
+    """A file's figures on the days of `clock`. Figures for other days are not looked at.
 
-    def __init__(self, path: Path, clock: Clock, columns: Sequence[str | tuple[str, ...]]) -> None:
-        required = [DATE, PERIOD, *columns]
-        self.table = read_layout(path, required) or read_table(path, required)
+    `units` gives the unit in which each required column is wanted, by its name or names. With
+    `hourly`, a file whose times are all on the hour gives each figure to two periods.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        clock: Clock,
+        units: Mapping[str | tuple[str, ...], str],
+        *,
+        hourly: bool = False,
+    ) -> None:
+        required = [(DATE, "Date", *_TIMES), (PERIOD, "Period", *_TIMES), *units]
+        self.table = table = read_layout(path, required) or read_table(path, required)
         self.clock = clock
         self.notes: list[str] = []
+        self.units = {
+            name: unit
+            for names, unit in units.items()
+            for name in ((names,) if isinstance(names, str) else names)
+        }
         self._has_repeats = False
-        written = self.table.texts(DATE)
-        self._dates = read_dates(self.table, self.notes)
+        self._periods: Sequence[range] = ()
+        if (dated := table.find(DATE, "Date")) and table.find(PERIOD, "Period"):
+            days = read_days(table, dated, self.notes)
+        else:
+            timed = _timed_rows(table, self.notes, hourly)
+            days, self._periods = [day for day, _ in timed], [periods for _, periods in timed]
         self._rows: dict[date, list[int]] = defaultdict(list)
-        for row, text in enumerate(written):
-            self._rows[self._dates[text]].append(row)
+        for row, day in enumerate(days):
+            self._rows[day].append(row)
 
     def series(
         self, column: str, *, least: float = -np.inf, where: tuple[str, str] | None = None
@@ -51,7 +70,9 @@ class HalfHourlyFile:
                 where and self.table.text(row, where[0]) != where[1]
             ):
                 continue
-            index, value = read_period(self.table, row, day) - 1, self.table.number(row, column)
+            first = None if self._periods else read_period(self.table, row, day) - 1
+            periods = self._periods[row] if first is None else range(first, first + 1)
+            index, value = periods.start, self.table.number(row, column, self.units.get(column))
             if value < least:
                 remedy = f"Correct it: the least possible value is {least:g}."
                 raise InputError(self.table.problem(row, column, f"{value:g} is too low", remedy))
@@ -64,7 +85,7 @@ class HalfHourlyFile:
                 if not self._has_repeats:
                     self._note(f"repeats rows, first {day} period {index + 1}: each counts once")
                 self._has_repeats = True
-            values[index] = value
+            values[periods] = value
         return values
 
     def complete(
@@ -102,7 +123,7 @@ class HalfHourlyFile:
             f"no figure{' (or a placeholder zero)' * zero_is_missing} for {len(missing)} of the "
             f"run's {len(self.clock.recorded)} periods, first for {self.label(missing[0])}"
         )
-        days = sorted(self._dates.values())
+        days = sorted(self._rows)
         span = f"The file runs from {days[0]} to {days[-1]}" if days else "The file has no rows"
         remedy = f"{span}: choose `start` and `days` that it covers without gaps, or complete it."
         return Problem(
@@ -111,55 +132,34 @@ class HalfHourlyFile:
 
 
 def read_period(table: Table, row: int, day: date) -> int:
-    number, count = table.number(row, PERIOD), periods_in(day)
+    column = table.find(PERIOD, "Period") or PERIOD
+    number, count = table.number(row, column), periods_in(day)
     if not (number.is_integer() and 1 <= number <= count):
         cause = f"{day} has no period {number:g}"
         remedy = f"Number that day's periods from 1 to {count}, from local midnight."
-        raise InputError(table.problem(row, PERIOD, cause, remedy))
+        raise InputError(table.problem(row, column, cause, remedy))
     return int(number)
 
 
-def read_dates(table: Table, notes: list[str]) -> dict[str, date]:
-    """Publishers put the day first. A spreadsheet may have turned the file month first."""
-    written, name = table.texts(DATE), table.path.name
-    texts = list(dict.fromkeys(written))
-    readings = [{text: _date(text, first) for text in texts} for first in (True, False)]
-    whole = [{t: d for t, d in r.items() if d} for r in readings if all(r.values())]
-    if not whole:
-        bad = next(text for text, day in readings[0].items() if day is None)
-        cause, remedy = f"'{bad}' is not a date", "Write dates as 2024-10-26 or 26/10/2024."
-        raise InputError(table.problem(written.index(bad), DATE, cause, remedy))
-    if len(whole) == 2 and whole[0] != whole[1]:
-        if _consecutive(whole[1]) and not _consecutive(whole[0]):
-            notes.append(
-                f"{name} has its dates read month first, the only way they are consecutive."
-            )
-            return whole[1]
-        if len(texts) == 1 or not _consecutive(whole[0]):
-            notes.append(f"{name} has its dates read day first, as the publishers write them.")
-    return whole[0]
-
-
-def _consecutive(dates: dict[str, date]) -> bool:
-    days = set(dates.values())
-    return max(days) - min(days) == timedelta(days=len(days) - 1)
-
-
-def _date(text: str, day_first: bool) -> date | None:
-    text = _MIDNIGHT.sub("", text.strip()).lower()
-    if re.fullmatch(r"\d{8}", text):
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    parts = re.findall(r"[a-z]+|\d+", text)
-    if len(parts) != 3:
-        return None
-    if len(parts[0]) == 4 and parts[0].isdigit():
-        year, month, day = parts
-    elif parts[0].isalpha() or (parts[1].isdigit() and not day_first):
-        month, day, year = parts
-    else:
-        day, month, year = parts
-    try:
-        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        return date(int(year) + 2000 * (len(year) == 2), number, int(day))
-    except (ValueError, OverflowError):
-        return None
+def _timed_rows(table: Table, notes: list[str], hourly: bool) -> list[tuple[date, range]]:
+    """Each row's settlement day and periods, from 0, in a table that gives start times."""
+    column = table.find(*_TIMES) or _TIMES[0]
+    if separate := table.find(DATE, "Date"):
+        times = table.texts(column)
+        separate = separate if all(len(text) <= len("12:00:00 AM") for text in times) else None
+    instants = read_instants(table, separate or column, notes, column if separate else None)
+    if len(astray := np.flatnonzero(instants % PERIOD_SECONDS)):
+        row = int(astray[0])
+        cause = f"'{table.text(row, column)}' is not the start of a half-hour"
+        raise InputError(table.problem(row, column, cause, "Give one row for each half-hour."))
+    if "start" not in column.lower():
+        notes.append(f"{table.path.name} has its times read as the starts of their periods.")
+    length = 2 if hourly and not (instants % 3600).any() else 1
+    if length == 2:
+        notes.append(f"{table.path.name} is hourly: each figure holds for two periods.")
+    found = []
+    for instant in instants.tolist():
+        day = datetime.fromtimestamp(instant, LONDON).date()
+        first = (instant - int(day_start(day).timestamp())) // PERIOD_SECONDS
+        found.append((day, range(first, first + length)))
+    return found

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 from ..errors import InputError, Problem
 from .table import Table
 from .text import read_text
+from .workbook import is_workbook
 
 _SYSTEM_PRICE_TAGS = {
     "SD": "Settlement Date",
@@ -22,6 +23,8 @@ _INDEX_COLUMNS = ["Data Provider", "Settlement Date", "Settlement Period", "Pric
 
 def read_layout(path: Path, required: Sequence[str | tuple[str, ...]]) -> Table | None:
     """None for an ordinary table."""
+    if is_workbook(path):
+        return None
     text = "<" if path.is_dir() else read_text(path)
     if text.lstrip().startswith("<"):
         table = _system_price_pages(path)
@@ -41,7 +44,7 @@ def read_layout(path: Path, required: Sequence[str | tuple[str, ...]]) -> Table 
 
 def _system_price_pages(path: Path) -> Table:
     """One of bmreports.com's daily XML pages, or a folder of them."""
-    table = Table(path, list(_SYSTEM_PRICE_TAGS.values()), [], [], ",")
+    table = Table(path, list(_SYSTEM_PRICE_TAGS.values()), [], [], "")
     pages = sorted(path.glob("*.[xX][mM][lL]")) if path.is_dir() else [path]
     for page in pages:
         try:
@@ -65,18 +68,20 @@ def _insights_response(path: Path, text: str) -> Table:
     except json.JSONDecodeError as error:
         cause, place = f"it is not whole JSON ({error.msg})", f"line {error.lineno}"
         raise InputError(Problem(str(path), place, cause, "Download it again.")) from None
+    except RecursionError:
+        document = None
     records = document.get("data") if isinstance(document, dict) else document
     if not (isinstance(records, list) and all(isinstance(each, dict) for each in records)):
         remedy = "Give a response from Elexon's Insights service, or a CSV file."
         raise InputError(Problem(str(path), "", "it has no list of records under 'data'", remedy))
     header = list(dict.fromkeys(key for record in records for key in record))
     rows = [["" if each.get(key) is None else str(each[key]) for key in header] for each in records]
-    return Table(path, header, rows, [], ",", [f"record {n + 1}" for n in range(len(rows))])
+    return Table(path, header, rows, [], "", [f"record {n + 1}" for n in range(len(rows))])
 
 
 def _index_records(path: Path, text: str) -> Table:
     """The old BMRS download of market index data, whose last line counts its records."""
-    table = Table(path, _INDEX_COLUMNS, [], [], ",")
+    table = Table(path, _INDEX_COLUMNS, [], [], "")
     since_footer = 0
     for number, line in enumerate(text.split("\n"), 1):
         kind, *cells = (cell.strip() for cell in line.rstrip(", \t").split(","))

@@ -61,7 +61,7 @@ def synthetic_national(clock: Clock, seed: int) -> National:
 def read_demand(path: Path, clock: Clock, stand_in: National) -> National:
     """NESO's demand file. Its embedded output over capacity replaces `stand_in`'s wind and sun."""
     names = ("ND", "National Demand")
-    file = HalfHourlyFile(path, clock, [names])
+    file = HalfHourlyFile(path, clock, {names: "MW"})
     demand_mw = file.complete(file.table.find(*names) or "ND", zero_is_missing=True, least=0)
     wind_mw, wind = _embedded(file, "WIND", synthetic.usual_wind_load_factor(clock))
     solar_mw, solar = _embedded(file, "SOLAR", synthetic.usual_solar_load_factor(clock))
@@ -82,7 +82,7 @@ def read_demand(path: Path, clock: Clock, stand_in: National) -> National:
 
 def read_wind(path: Path, clock: Clock, capacity_mw: float) -> tuple[Series, list[str]]:
     """Metered wind in MW from Elexon's FUELHH layout, with notes for the user."""
-    file = HalfHourlyFile(path, clock, ["WIND"])
+    file = HalfHourlyFile(path, clock, {"WIND": "MW"})
     outturn_mw = file.complete("WIND", zero_is_missing=True, least=0)
     if (most_mw := outturn_mw[: clock.steps].max()) > capacity_mw:
         cause = f"it reaches {most_mw:,.0f} MW, but the fleet has {capacity_mw:,.0f} MW of wind"
@@ -100,6 +100,7 @@ def _embedded(file: HalfHourlyFile, source: str, usual: Floats) -> tuple[Series,
             f"{source.lower()} elsewhere in the run is synthetic."
         )
         return _measured(0 * usual, 0 * usual), None
+    file.units |= {output: "MW", capacity: "MW"}
     output_mw = file.complete(output, least=0)
     capacity_mw = file.complete(capacity, zero_is_missing=True, least=0)
     # The first period's capacity, because a later one would be news from the future.

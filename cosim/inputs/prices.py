@@ -15,6 +15,7 @@ from ..errors import InputError, Problem
 from .halfhourly import HalfHourlyFile
 
 _TRAILING_DAYS = 7
+_PRICE = "GBP/MWh"
 _SBP, _SSP, _NIV = "System Buy Price", "System Sell Price", "Net Imbalance Volume"
 
 
@@ -35,7 +36,7 @@ class PriceSeries:
 
 
 def read_system_prices(path: Path, clock: Clock, training_days: int = 0) -> SystemPrices:
-    file = HalfHourlyFile(path, clock, [_SBP, _SSP, _NIV])
+    file = HalfHourlyFile(path, clock, {_SBP: _PRICE, _SSP: _PRICE, _NIV: "MWh"})
     sbp, ssp, niv_mwh = (file.complete(column) for column in (_SBP, _SSP, _NIV))
     history: list[tuple[int, float]] = []
     for back in range(training_days, 0, -1):
@@ -55,14 +56,14 @@ def read_system_prices(path: Path, clock: Clock, training_days: int = 0) -> Syst
 
 def read_day_ahead_prices(path: Path, clock: Clock) -> PriceSeries:
     names = ("Price", "Day Ahead Price")
-    file = HalfHourlyFile(path, clock, [names])
+    file = HalfHourlyFile(path, clock, {names: _PRICE}, hourly=True)
     return PriceSeries(file.complete(file.table.find(*names) or names[0]), file.notes)
 
 
 def index_prices(path: Path, clock: Clock) -> tuple[Floats, HalfHourlyFile]:
     """The providers' prices weighted by volume; NaN where nothing traded."""
     names = (("Market Index Price", "Price"), ("Market Index Volume", "Volume"))
-    file = HalfHourlyFile(path, clock, names)
+    file = HalfHourlyFile(path, clock, {names[0]: _PRICE, names[1]: "MWh"})
     price, volume = (file.table.find(*choices) or choices[0] for choices in names)
     provider = file.table.find("Market Index Data Provider Id", "Data Provider") or "Provider"
     value_gbp, volume_mwh = np.zeros(clock.size), np.zeros(clock.size)

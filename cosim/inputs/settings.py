@@ -1,6 +1,9 @@
 """The scenario's `inputs` block."""
 
+from typing import Literal
+
 from ..settings import Settings
+from .conventions import Conventions
 
 
 class InputSettings(Settings):
@@ -11,6 +14,20 @@ class InputSettings(Settings):
     system_prices: str | None = None
     """Elexon's `sspsbp_*.csv`. It replaces the simulated market."""
     day_ahead_prices: str | None = None
-    """A CSV file of settlement date, settlement period and price. Needs `system_prices`."""
+    """A table of prices, by settlement period or start time. Needs `system_prices`."""
     index_prices: str | None = None
     """Elexon's market index data. Needs `system_prices`."""
+    date_order: Literal["day_first", "month_first"] | None = None
+    """How to read 01/02/2024, in any table whose other dates do not show it."""
+    time_zone: Literal["UTC", "Europe/London"] | None = None
+    """Of times in any table that gives no offset and no zone in the heading."""
+    decimal_mark: Literal["point", "comma"] | None = None
+    """How to read 1,234 and 1.234, in any table whose other numbers do not show it."""
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(self.date_order, self.time_zone, self.decimal_mark)
+
+    @classmethod
+    def file_keys(cls) -> list[str]:
+        return [key for key, field in cls.model_fields.items() if field.annotation == str | None]

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, Problem
-from .halfhourly import DATE, PERIOD, read_dates, read_period
+from .dates import read_days
+from .halfhourly import DATE, PERIOD, read_period
 from .table import Table, read_table
 from .text import read_text
+from .workbook import is_workbook
 
 _MESSAGE = re.compile(r"subject=BMRA\.SYSTEM\.(\w+),\s*message=\{([^}]*)")
 _PRICE, _VOLUME = "Original Price", "Volume"
@@ -107,7 +109,7 @@ def _messages(path: Path) -> dict[str, list[_Message]]:
     """Each message's line and fields, by subject. Empty if the file is not of messages."""
     found: dict[str, list[_Message]] = {}
     unreadable = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate([] if is_workbook(path) else read_text(path).split("\n"), 1):
         if match := _MESSAGE.search(line):
             pairs = (each.partition("=") for each in match[2].split(","))
             fields = {key.strip(): value.strip() for key, _, value in pairs}
@@ -142,12 +144,11 @@ def _as_table(path: Path, messages: list[_Message], columns: dict[str, str]) -> 
         [fields.get(key, "")[: 10 if key == "SD" else None] for key in columns]
         for _, fields in messages
     ]
-    return Table(path, list(columns.values()), rows, [line for line, _ in messages], ",")
+    return Table(path, list(columns.values()), rows, [line for line, _ in messages], "")
 
 
 def _periods(table: Table, notes: list[str]) -> list[tuple[date, int]]:
-    dates = read_dates(table, notes)
-    days = [dates[text] for text in table.texts(DATE)]
+    days = read_days(table, DATE, notes)
     return [(day, read_period(table, row, day)) for row, day in enumerate(days)]
 
 
@@ -159,7 +160,7 @@ def _action(table: Table, row: int) -> Action:
         cause, remedy = f"{multiplier:g} is not a loss multiplier", "Give a value near 1, or none."
         raise InputError(table.problem(row, _MULTIPLIER, cause, remedy))
     return Action(
-        table.number(row, _VOLUME),
+        table.number(row, _VOLUME, "MWh"),
         _optional(table, row, table.find(_PRICE) or "Price", math.nan),
         unit,
         int(pair) if unit and not math.isnan(pair) else None,
@@ -186,7 +187,8 @@ def _absent_columns(table: Table) -> list[str]:
 
 def _optional(table: Table, row: int, column: str, default: float) -> float:
     blank = table.text(row, column).lower() in ("", "null")
-    return default if blank else table.number(row, column)
+    unit = "GBP/MWh" if "Price" in column else None
+    return default if blank else table.number(row, column, unit)
 
 
 def _flag(table: Table, row: int, column: str) -> bool:

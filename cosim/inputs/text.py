@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from ..errors import InputError, Problem
+from ..limits import MOST_FILE_BYTES
 
 
 def user_path(written: str | os.PathLike[str]) -> Path:
@@ -13,19 +14,28 @@ def user_path(written: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(written))  # noqa: PTH111
 
 
-def read_text(path: Path) -> str:
-    """The file's text with Unix line ends. Reads UTF-8, UTF-16 and Windows-1252."""
+def read_bytes(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise InputError(Problem(str(path), "", "is a device or a pipe", "Give a file."))
+        if path.stat().st_size > MOST_FILE_BYTES:
+            cause = f"is larger than {MOST_FILE_BYTES // 10**6} MB"
+            raise InputError(Problem(str(path), "", cause, "Keep only what the run needs."))
+        return path.read_bytes()
     except OSError as error:
         cause = f"cannot be read ({error.strerror})"
         raise InputError(Problem(str(path), "", cause, "Check the path.")) from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text with Unix line ends. Reads UTF-8, UTF-16, UTF-32 and Windows-1252."""
+    data = read_bytes(path)
     try:
         text = _decode(data)
     except UnicodeError:
         text = None
     if text is None or "\0" in text:
-        remedy = "Save it as plain text in UTF-8 (a table as CSV)."
+        remedy = "Save it as plain text in UTF-8 (a table as CSV or .xlsx)."
         raise InputError(Problem(str(path), "", "is not a text file", remedy))
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
@@ -40,6 +50,8 @@ def sha256(path: Path) -> str:
 
 
 def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16")
     # Without a byte-order mark, UTF-16 shows itself by the zero byte of each Latin letter.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, Problem, suggest
-from ..inputs.table import Table, column_key, read_table
+from ..inputs.table import Table, read_table
 from .parties import DEMAND, EMBEDDED, STORAGE, TECHNOLOGIES, THERMAL, WEATHER_DRIVEN, WIND
 from .settings import ElasticitySettings, MarketSettings
 
@@ -72,8 +72,7 @@ def read_fleet(settings: MarketSettings) -> list[Unit]:
     known = ["name", "technology", "sector", *_COLUMNS]
     problems = [
         Problem(str(path), "header", f"there is no column '{name}'", suggest(name, known))
-        for name in table.header
-        if name and column_key(name) not in map(column_key, known)
+        for name in table.others(known)
     ]
     gas = settings.gas_gbp_per_mwh + _TONNES_PER_MWH_OF_GAS * settings.carbon_gbp_per_tonne
     units: dict[str, Unit] = {}

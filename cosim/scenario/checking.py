@@ -31,6 +31,7 @@ _WANTED = {
     "model_type": "a block of indented keys",
     "string_pattern_mismatch": "a name of letters, digits, '-' and '_'",
     "string_too_long": "at most {max_length} characters",
+    "too_long": "at most {max_length} items",
     "string_type": "text, in quotes if need be",
 }
 
@@ -97,7 +98,7 @@ def _check_inputs(document: Document) -> None:
     inputs = document.data.get("inputs")
     if not isinstance(inputs, dict):
         return
-    for name in InputSettings.model_fields:
+    for name in InputSettings.file_keys():
         if isinstance(inputs.get(name), str):
             inputs[name] = _existing(document, ("inputs", name), inputs[name], "Check the path.")
     for name in "day_ahead_prices", "index_prices":

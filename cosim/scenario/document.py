@@ -1,6 +1,8 @@
 """Scenario data as plain values that remember which file and line each came from."""
 
 import io
+import itertools
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +12,12 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
 from ..errors import InputError, Problem
+from ..limits import DEEPEST_YAML, MOST_YAML_CHARACTERS, MOST_YAML_VALUES
 
 Key = tuple[str | int, ...]
 
 _STANDARD = "tag:yaml.org,2002:"
-_MOST_VALUES, _DEEPEST = 100_000, 20
+_BRACKETS = re.compile(r"([\[{]\s*){100}")
 
 
 class Origin(NamedTuple):
@@ -71,8 +74,10 @@ def parse(text: str, file: str, folder: Path) -> Document:
     yaml = YAML(typ="safe", pure=True)
     document = Document(None, {(): Origin(file, 1, folder)})
 
+    visited = itertools.count()
+
     def plain(node: Node, key: Key) -> Any:
-        if len(document.origins) > _MOST_VALUES or len(key) > _DEEPEST:
+        if next(visited) > MOST_YAML_VALUES or len(key) > DEEPEST_YAML:
             raise RecursionError
         kind = str(node.tag).removeprefix(_STANDARD)
         if isinstance(node, ScalarNode) and kind in ("int", "float", "bool", "null"):
@@ -87,21 +92,45 @@ def parse(text: str, file: str, folder: Path) -> Document:
             children = [(index, value, value) for index, value in enumerate(node.value)]  # type: ignore[misc]
         values = {}
         for part, start, value in children:
+            if str(start.tag) == f"{_STANDARD}merge":
+                continue
             earlier = document.origins.get((*key, part))
             document.origins[*key, part] = Origin(file, start.start_mark.line + 1, folder)
             if earlier and part in values:
                 document.complain((*key, part), f"it is also on line {earlier.line}", "Keep one.")
             values[part] = plain(value, (*key, part))
-        return values if isinstance(node, MappingNode) else list(values.values())
+        if not isinstance(node, MappingNode):
+            return list(values.values())
+        for name, value in node.value:
+            if str(name.tag) == f"{_STANDARD}merge":
+                values = inherited(plain(value, (*key, "<<")), key) | values
+        return values
 
+    def inherited(merged: Any, key: Key) -> dict[str, Any]:
+        """What `<<: *block` brings. Of several blocks, the first wins."""
+        blocks = merged if isinstance(merged, list) else [merged]
+        if not all(isinstance(block, dict) for block in blocks):
+            document.complain((*key, "<<"), "only blocks can be merged", "Write <<: *name.")
+            return {}
+        return {name: value for block in blocks[::-1] for name, value in block.items()}
+
+    if len(text) > MOST_YAML_CHARACTERS:
+        cause = f"it has over {MOST_YAML_CHARACTERS:,} characters"
+        raise InputError(
+            Problem(file, "", cause, "Is it the right file? Put long lists in tables.")
+        )
     try:
+        if _BRACKETS.search(text):  # The parser would take long to reach the same answer.
+            raise RecursionError
         root = yaml.compose(text)
         document.data = None if root is None else plain(root, ())
     except (YAMLError, ValueError, KeyError) as error:
         raise InputError(_syntax_problem(error, file)) from None
     except RecursionError:
+        most = f"{MOST_YAML_VALUES:,} values and {DEEPEST_YAML} levels"
+        cause = f"it is too large or too deep for the limits of {most}"
         remedy = "Write it out without deep nesting or aliases that repeat themselves."
-        raise InputError(Problem(file, "", "it is too large or too deep", remedy)) from None
+        raise InputError(Problem(file, "", cause, remedy)) from None
     return document
 
 

@@ -9,7 +9,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from ..errors import InputError, Problem, suggest
+from ..inputs.settings import InputSettings
 from ..inputs.text import read_text, user_path
+from ..limits import DEEPEST_CHAIN
 from .bundled import bundled_scenarios
 from .checking import checked
 from .document import Document, Key, Origin, parse, to_yaml
@@ -59,7 +61,8 @@ def read_setting(setting: str) -> tuple[str, Any]:
     if not (key and equals):
         remedy = "Write it as customers.vehicles.share=0.5."
         raise InputError(Problem("--set", "", f"'{setting}' is not KEY=VALUE", remedy))
-    if key.endswith(".source") or (key.startswith("inputs.") and text not in ("", "null")):
+    names_file = key in (f"inputs.{each}" for each in InputSettings.file_keys())
+    if key.endswith(".source") or (names_file and text not in ("", "null")):
         return key, text  # A path may hold characters that mean something in YAML.
     document = parse(text, f"--set {key}", Path())
     if document.problems:
@@ -106,6 +109,10 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
         document.complain(
             ("extends",), *(cycle if parent_path else _not_found(parent, path.parent))
         )
+        raise InputError(*document.problems)
+    if len(chain) > DEEPEST_CHAIN:
+        cause = f"more than {DEEPEST_CHAIN} scenarios extend one another"
+        document.complain(("extends",), cause, "Merge some of them.")
         raise InputError(*document.problems)
     base = _read(parent_path, chain)
     for own in "name", "description":

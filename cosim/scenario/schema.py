@@ -10,7 +10,9 @@ from pydantic import Field, field_validator
 from ..aggregators.settings import AggregatorSettings
 from ..customers.settings import CustomerSettings
 from ..grid.settings import FeederSettings, RecordSettings
+from ..inputs.dates import one_date
 from ..inputs.settings import InputSettings
+from ..limits import MOST_DAYS, MOST_FEEDERS
 from ..market.settings import MarketSettings
 from ..plugins.settings import SimulatorsSettings
 from ..regulation.settings import NetworkOperatorSettings
@@ -29,10 +31,10 @@ class Scenario(Settings):
     description: str = ""
     start: date = Field(ge=date(1990, 1, 1), le=date(2100, 1, 1))
     """The first settlement day."""
-    days: int = Field(ge=1, le=11000)
+    days: int = Field(ge=1, le=MOST_DAYS)
     seed: int = Field(default=1, ge=0)
     """The source of every random draw."""
-    feeders: list[FeederSettings]
+    feeders: list[FeederSettings] = Field(max_length=MOST_FEEDERS)
     """May be empty, for the market alone."""
     customers: CustomerSettings = CustomerSettings()
     aggregators: AggregatorSettings = AggregatorSettings()
@@ -49,10 +51,7 @@ class Scenario(Settings):
             return value.date()
         if not isinstance(value, str):
             return value
-        try:
-            return date.fromisoformat(value.strip())
-        except ValueError:
-            raise ValueError(f"'{value}' is not a date", "Write it as 2024-10-26.") from None
+        return one_date(value)
 
 
 def name_from(path: str) -> str:

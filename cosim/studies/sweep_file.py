@@ -5,7 +5,8 @@ import json
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -13,8 +14,10 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from ..errors import InputError, Problem, suggest
-from ..inputs.table import read_table
+from ..inputs.dates import read_days
+from ..inputs.table import Table, read_table, top_cells
 from ..inputs.text import read_text, user_path
+from ..inputs.workbook import WORKBOOKS
 from ..randomness import stream
 from ..scenario.bundled import bundled_sweeps
 from ..scenario.checking import explain
@@ -24,7 +27,7 @@ from ..scenario.schema import Scenario, name_from
 from ..settings import Settings
 
 _MOST_RUNS = 100_000
-_NUMERAL = re.compile(r"[+-]?[\d.,]*\d([eE][+-]?\d+)?")
+_NUMERAL = re.compile(r"[+\u2212-]?£?[+-]?(\d[\d.,\s]*|[.,]\d*)?\d([eE][+-]?\d+)?")
 _OUTPUTS = (
     *("violations", "v_min_pu", "v_max_pu", "overloads", "tap_operations", "losses_kwh"),
     *("flex_delivered_kwh", "unmet_charge_kwh", "mean_day_ahead_price", "aggregator_profit_gbp"),
@@ -112,7 +115,7 @@ def read_sweep(source: str) -> Sweep:
         remedy = f"Give a YAML or CSV file, or a bundled name. {suggest(source, bundled_sweeps())}"
         raise InputError(Problem(source, "", "there is no such sweep", remedy))
     text = json.dumps({"cases": path.name}, ensure_ascii=False)
-    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt")
+    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS)
     document = parse(text if is_table else read_text(path), str(path), path.parent)
     file = _validated(document)
     seeds, listed = _seeds(document, file), _listed(document, file)
@@ -273,11 +276,12 @@ def _listed(document: Document, file: _File) -> list[Point]:
 def _from_table(path: Path) -> list[Point]:
     """A column for each scenario key. An empty cell leaves the key as the scenario has it."""
     first_words = "|".join(["scenario", *Scenario.model_fields])
-    cell = rf'(?:^|[,;\t|])[ "]*((?:{first_words})(?:\.[\w.-]+)?)[ "]*(?=$|[,;\t|])'
-    keys = re.findall(cell, read_text(path)[:20_000], re.MULTILINE | re.IGNORECASE)
+    key_like = re.compile(rf"({first_words})(\.[\w.-]+)?", re.IGNORECASE)
+    keys = list(filter(key_like.fullmatch, top_cells(path)))
     table = read_table(path, [(*keys, "scenario")])
     if not table.rows:
         raise InputError(Problem(str(path), "", "it holds no cases", "Add a row for each."))
+    starts = _starts(table)
     points: list[Point] = []
     for row, cells in enumerate(table.rows):
         points.append({})
@@ -293,7 +297,9 @@ def _from_table(path: Path) -> list[Point]:
             points[-1][key] = Setting(f"{path}, {table.place(row)}", value, path.parent)
             if key in ("scenario", "name", "description"):
                 continue
-            if _NUMERAL.fullmatch(text):
+            if key == "start":
+                parsed: Any = starts[row].isoformat()
+            elif _NUMERAL.fullmatch(text):
                 number = table.number(row, heading)
                 parsed = int(number) if number.is_integer() and abs(number) < 2**53 else number
                 parsed = int(text) if text.isdecimal() else parsed
@@ -309,6 +315,14 @@ def _from_table(path: Path) -> list[Point]:
                     ) from None
             points[-1][key] = points[-1][key]._replace(value=parsed)
     return points
+
+
+def _starts(table: Table) -> dict[int, date]:
+    """By row. A spreadsheet saves dates in its own spelling."""
+    given = [row for row, text in enumerate(table.texts("start")) if text]
+    rows, lines = [table.rows[row] for row in given], [table.lines[row] for row in given]
+    days = read_days(replace(table, rows=rows, lines=lines), "start", None)
+    return dict(zip(given, days, strict=True))
 
 
 def _drawn(document: Document, file: _File, example: Point) -> list[Point]:

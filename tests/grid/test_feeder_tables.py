@@ -151,7 +151,7 @@ def test_a_cables_stated_insulation_sets_its_capacitance():
         ("lines", "645-646,645", "645-646,654", "row 4, column 'from_bus'", "nothing joins"),
         ("lines", "300,603", "300,604", "row 4, column 'from_bus'", "has no phase A"),
         ("lines", "671,680", "671,634", "row 10, column 'to_bus'", "4.16 kV to a bus at 0.48"),
-        ("lines", "length_ft", "length (ft)", "header", "no column named 'length_m'"),
+        ("lines", "length_ft", "length (yd)", "header", "no column named 'length_m'"),
         ("loads", "model", "modle", "header", "Did you mean 'model'"),
         ("loads", "kw,", "kw (MW),", "header", "may hold a unit"),
         ("loads", "s634a,634", "s634a,643", "row 2, column 'bus'", "nothing joins bus '643'"),

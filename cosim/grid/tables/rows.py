@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from ...errors import InputError, Problem, suggest
-from ...inputs.table import Table, column_key, read_table
+from ...inputs.headings import column_key, full_key
+from ...inputs.table import Table, read_table
+from ...inputs.workbook import WORKBOOKS
 from .schema import SCHEMA, UNITS, spellings
 
 T = TypeVar("T")
@@ -104,7 +106,7 @@ class Folder:
         self.notes: list[str] = []
         self._tables: dict[str, Table] = {}
         found = sorted(file for file in path.iterdir() if not file.name.startswith((".", "~")))
-        tables = [file for file in found if file.suffix.lower() == ".csv"]
+        tables = [file for file in found if file.suffix.lower() in (".csv", *WORKBOOKS)]
         if not any(file.stem.lower() == "source" for file in tables):
             scripts = [file.name for file in found if file.suffix.lower() == ".dss"]
             remedy = "A feeder's tables begin with source.csv."
@@ -149,21 +151,23 @@ class Folder:
     def _open(self, file: Path) -> None:
         name = file.stem.lower()
         # A misspelt table or column would otherwise drop equipment without a word.
-        if name not in SCHEMA or name in self._tables:
+        if name in self._tables:
+            cause = f"{self._tables[name].path.name} is the same table"
+            raise InputError(Problem(str(file), "", cause, "Move one of them elsewhere."))
+        if name not in SCHEMA:
             remedy = f"Rename it or move it elsewhere. {suggest(name, SCHEMA)}"
             raise InputError(Problem(str(file), "", "is not one of a feeder's tables", remedy))
         columns = SCHEMA[name]
         table = read_table(file, [spellings(column) for column in columns.required])
         known = [s for c in (*columns.required, *columns.optional, "note") for s in spellings(c)]
-        keys = set(map(column_key, known))
-        for i, heading in enumerate(table.header):
-            if column_key(heading) not in keys and (heading or any(row[i] for row in table.rows)):
-                cause = f"there is no such column as '{heading}'"
-                remedy = f"{suggest(heading, known)} Remarks go in a column named 'note'."
-                self.problems.append(Problem(str(file), "header", cause, remedy))
-            elif "(" in heading or "[" in heading:
-                cause = f"the brackets in '{heading}' may hold a unit, which would be ignored"
-                remedy = "Use the unit in the column's name, and remove the brackets."
+        for heading in table.others(known):
+            cause = f"there is no such column as '{heading}'"
+            remedy = f"{suggest(heading, known)} Remarks go in a column named 'note'."
+            self.problems.append(Problem(str(file), "header", cause, remedy))
+        for column in known:
+            if full_key(heading := table.heading(column)) != full_key(column):
+                cause = f"'{heading}' may hold a unit, which would be ignored"
+                remedy = f"Name the column '{column}', and give its figures as the manual says."
                 self.problems.append(Problem(str(file), "header", cause, remedy))
         for column in UNITS:
             if len(given := [s for s in spellings(column) if table.find(s)]) > 1:

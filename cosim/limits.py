@@ -1,0 +1,12 @@
+"""The largest inputs that are accepted. docs/files.md lists them."""
+
+MOST_FILE_BYTES = 500 * 10**6
+MOST_CELLS = 50 * 10**6
+MOST_YAML_CHARACTERS = 10**6
+MOST_YAML_VALUES = 100_000
+DEEPEST_YAML = 20
+DEEPEST_CHAIN = 30  # of scenarios that extend, or scripts that redirect to, one another
+MOST_REDIRECTS = 10_000
+MOST_DAYS = 11_000
+MOST_FEEDERS = 1_000
+MOST_CUSTOMERS = 5_000_000
