@@ -4,7 +4,8 @@ from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData, OutputData
 
-from cosim.aggregators.outside import Contract, OutsideDesk, without_devices
+from cosim.aggregators.outside import Contract, OutsideDesk
+from cosim.aggregators.pooling import PoolingAggregators
 
 from .base import Adapter, only
 from .catalogue import DISPATCH
@@ -14,7 +15,7 @@ class AggregatorSimulator(Adapter):
     """The `Aggregators` entity is made first, then the portfolios in their order."""
 
     ATTRIBUTES = {
-        "Aggregators": ("news", "trading", "rows"),
+        "Aggregators": ("news", "trading", "rows", "submission", "statement"),
         "Portfolio": ("flexibility", "envelope", "request"),
         "Desk": ("outside", "metering"),
     }
@@ -37,9 +38,12 @@ class AggregatorSimulator(Adapter):
         states = [only(inputs[feeder]["flexibility"]) for feeder in feeders]
         sent = [inputs[feeder].get("envelope") for feeder in feeders]
         envelopes = [only(each) if each else None for each in sent]
-        news = only(inputs[name]["news"])
-        own_news = without_devices(news) if self._desks else news
-        trading, requests, rows = self.parts[name].step(own_news, states, envelopes)
+        firms, news, statement = self.parts[name], only(inputs[name]["news"]), None
+        if pooling := isinstance(firms, PoolingAggregators):
+            submission = only(inputs[name]["submission"])
+            trading, requests, rows, statement = firms.step(news, states, envelopes, submission)
+        else:
+            trading, requests, rows = firms.step(news, states, envelopes)
         outputs: OutputData = {
             feeder: {"request": each} for feeder, each in zip(feeders, requests, strict=True)
         }
@@ -47,9 +51,11 @@ class AggregatorSimulator(Adapter):
             readings = [each for _, each in sorted(inputs[eid]["outside"].items()) if each]
             trading, metering, paid = desk.step(news, trading, readings)
             outputs[eid], rows = {"metering": metering}, rows + paid
+            if pooling:
+                firms.count(paid)
         for eid, contract in self._contracts.items():
             outputs[eid] = {
                 "dispatch[MW]": contract.dispatch_kw / 1000,
                 "payment[GBP]": contract.payment_gbp,
             }
-        return {name: {"trading": trading, "rows": rows}, **outputs}
+        return {name: {"trading": trading, "rows": rows, "statement": statement}, **outputs}

@@ -1,8 +1,12 @@
-"""The Customers simulator, with one entity for all the households on a feeder."""
+"""The Customers simulator, with one entity for all the households on a feeder.
+
+Where customers bid their capacity, one more entity stands for them all as people.
+"""
 
 from dataclasses import replace
+from typing import Any
 
-from mosaik_api_v3.types import InputData, OutputData
+from mosaik_api_v3.types import CreateResult, InputData, OutputData
 
 from .base import Adapter, only
 
@@ -17,11 +21,26 @@ class CustomerSimulator(Adapter):
             "metering",
             "rows",
             "price_excess",
-        )
+        ),
+        "Community": ("statement", "submission", "rows"),
     }
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._communities: dict[str, Any] = {}  # one at most
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        made = super().create(num, model, **model_params)
+        if model == "Community":
+            self._communities[model_params["name"]] = self.parts.pop(model_params["name"])
+        return made
 
     def advance(self, period: int, inputs: InputData) -> OutputData:
         outputs: OutputData = {}
+        for eid, community in self._communities.items():
+            permissions = [only(inputs[name]["permission"]) for name in self.parts]
+            submission, rows = community.step(only(inputs[eid]["statement"]), permissions)
+            outputs[eid] = {"submission": submission, "rows": rows}
         for name, households in self.parts.items():
             if "price_excess" in inputs[name]:
                 households.demand.price_excess = only(inputs[name]["price_excess"])

@@ -13,7 +13,9 @@ import numpy as np
 
 from .aggregators.firms import Aggregators, Portfolio
 from .assembly_homes import make_homes, make_kinds, make_street
+from .city import PARTIES, City, flexibility_market, has_bidders, make_city
 from .clock import Clock
+from .customers.capacity import CapacityGroup
 from .customers.forecasting import Foresight
 from .customers.households import Households
 from .errors import InputError, Problem
@@ -58,6 +60,7 @@ class Models:
     aggregators: Aggregators
     sites: tuple[Site, ...]
     about: dict[str, Any]  # for the result file
+    city: City | None = None
 
     def close(self) -> None:
         for site in self.sites:
@@ -100,9 +103,12 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
         if scenario.inputs.demand:
             national = read_demand(Path(scenario.inputs.demand), clock, national)
             found.notes += national.notes
-    market = None
+    market: Venue | None = None
     with found.gathering():
-        if scenario.inputs.system_prices:
+        if scenario.market.balancing == "flexibility":
+            market, found.day_ahead_source, notes = flexibility_market(scenario, clock, national)
+            found.notes += notes
+        elif scenario.inputs.system_prices:
             market = _published(scenario, clock, firms, national, found)
         else:
             market = _simulated(scenario, clock, firms, national, found, allow_code)
@@ -110,6 +116,8 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
     policy = None
     with found.gathering():
         policy = policy_class(scenario.network_operator.policy, scenario.name, allow_code)
+    if market and has_bidders(scenario):
+        market.admit_bidders(PARTIES)
     parties = market.parties if market else ()
 
     with ExitStack() as on_failure:
@@ -136,6 +144,9 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
         wear = scenario.customers.batteries.wear_gbp_per_mwh
         portfolios = [site.portfolio for site in sites]
         aggregators = Aggregators(scenario.aggregators, wear, portfolios, clock, market.parties)
+        homes = [(site.feeder.connections, site.households) for site in sites]
+        city = make_city(scenario, clock, national.weather, market, aggregators, homes)
+        found.files += city.files if city else ()
         about = {
             "run_id": uuid.uuid4().hex,
             "name": scenario.name,
@@ -147,9 +158,10 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
                 **{name: version(name) for name in _LIBRARIES},
             },
             "input_sha256": {str(path): sha256(path) for path in found.files},
+            **({"city": city.about} if city else {}),
         }
         on_failure.pop_all()
-    return Models(clock, market, aggregators, tuple(sites), about)
+    return Models(clock, market, aggregators, tuple(sites), about, city)
 
 
 def _site(
@@ -165,8 +177,9 @@ def _site(
     enveloped = regulation.policy == "envelopes"
     street = make_street(scenario, number, feeder.connections, clock, national.weather)
     kinds = make_kinds(street, scenario.customers)
+    last = [CapacityGroup(street)] if has_bidders(scenario) else []
     foresight = Foresight(regulation.forecast_error, enveloped) if policy else None
-    households, plans, devices = make_homes(scenario, number, street, kinds, foresight)
+    households, plans, devices = make_homes(scenario, number, street, kinds, foresight, last)
     accounts = Accounts(feeder.name, represents, parties, street.people.firms)
     operator = Operator(policy, regulation, feeder.plan, devices, accounts)
     portfolio = Portfolio(represents, plans, enveloped, regulation.policy == "local_market")

@@ -1,5 +1,6 @@
 """Making one feeder's customers, and for each kind of device its group and its plan."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +63,15 @@ def make_kinds(street: Street, settings: CustomerSettings) -> list[Kind]:
 
 
 def make_homes(
-    scenario: Scenario, number: int, street: Street, kinds: list[Kind], foresight: Foresight | None
+    scenario: Scenario,
+    number: int,
+    street: Street,
+    kinds: list[Kind],
+    foresight: Foresight | None,
+    pooled: Sequence[DeviceGroup] = (),
 ) -> Homes:
-    people, groups = street.people, [kind.group for kind in kinds]
+    """`pooled` groups come last, and are planned for the whole city rather than the feeder."""
+    people, groups = street.people, [*(kind.group for kind in kinds), *pooled]
     batteries = np.bincount(people.connection[people.battery_household], None, people.connections)
     households = Households(
         street,

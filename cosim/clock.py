@@ -70,6 +70,9 @@ class Clock:
     def periods_of(self, day: int) -> range:
         return range(self._day_starts[day], self._day_starts[day + 1])
 
+    def ends_day(self, period: int) -> bool:
+        return period >= 0 and self.day.item(period) != self.day.item(period + 1)
+
     def period_at(self, day: int, slots: Ints) -> Ints:
         """The first period at or after each local slot of `day`. Slots from 48 are the next day."""
         return np.searchsorted(self._local_order, day * SLOTS_PER_DAY + slots)

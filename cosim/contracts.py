@@ -29,3 +29,80 @@ class Renewals(NamedTuple):
 
     due: float
     won: Floats  # [firm], those that stayed with it included
+
+
+class Contracts(NamedTuple):
+    """Each customer's terms. A customer without an aggregator has a firm one past the last."""
+
+    firm: Ints
+    contract: Ints
+    term: Floats  # the margin, nothing or the fixed price
+
+
+def customer_price(
+    contract: Ints, term: Floats, market_price: Floats | float, bid_price: Floats
+) -> Floats:
+    """What a customer is paid for each MWh. Its aggregator keeps the rest, or bears the loss."""
+    price: Floats = (contract == SHARE) * (1 - term) * market_price
+    price += (contract == PAY_AS_BID) * bid_price
+    price += (contract == FIXED_PRICE) * term
+    return price
+
+
+class Bids(NamedTuple):
+    """Every customer's whole capacity for one period. Pairs follow `DIRECTIONS`."""
+
+    period: int
+    contracts: Contracts
+    firm: Ints  # as in `contracts`, but one past the last for a customer who has paused
+    price: tuple[Floats, ...]
+    kw: tuple[Floats, ...]
+
+
+class Response(NamedTuple):
+    """What customers did in one period. Powers are positive for less import."""
+
+    moved_kw: Floats  # as metered, with any rebound
+    served_kw: Floats  # of what was called
+    refused_kw: Floats | None  # of what was called, by the network operator
+    bought_kw: Floats | None  # of what was called, but bought back by the network operator
+    local_gbp: Floats | None  # [firm], at market scale: all that it paid
+    rebound_kw: Floats  # due in the next period
+
+
+class Submission(NamedTuple):
+    """Customers to Aggregators."""
+
+    bids: Bids
+    response: Response | None  # in the period just delivered
+    renewals: Renewals | None  # just after a month end
+
+
+class Call(NamedTuple):
+    """The outcome of a period's bids."""
+
+    direction: int
+    price: float
+    rejected: Bools  # [customer]
+
+
+class Payments(NamedTuple):
+    """One period's settlement, by customer."""
+
+    offered_mwh: Floats
+    paid_mwh: Floats
+    market_price: Floats
+    bid_price: Floats
+    gbp: Floats
+    curtailed_mwh: Floats | None  # held back by the network operator, if any was
+    lost_gbp: Floats | None  # what that would have earned
+
+
+class Statement(NamedTuple):
+    """Aggregators to Customers."""
+
+    period: int
+    call: Call | None  # None if nothing was bid, or the period has no price
+    payments: Payments | None  # for the period that the market has just settled
+    terms: Terms
+    set_point_kw: Floats  # positive for import

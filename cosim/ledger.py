@@ -12,6 +12,7 @@ EXCHANGE = "exchange"
 SYSTEM_OPERATOR = "system_operator"
 NETWORK_OPERATOR = "network_operator"
 HOUSEHOLDS = "households"
+BUSINESSES = "businesses"
 INSURER = "insurer"
 
 
@@ -28,6 +29,11 @@ class Ledger:
         balances = self._balances_gbp[period]
         balances[: len(gbp)] += gbp
         balances[payer] -= gbp.sum()
+
+    def pay(self, period: int, payer: int, payee: int, gbp: float) -> None:
+        balances = self._balances_gbp[period]
+        balances[payee] += gbp
+        balances[payer] -= gbp
 
     def close(self, period: int) -> Row:
         """Each party's net receipts for the period, which the ledger then forgets."""

@@ -63,6 +63,15 @@ class BalancingOffers:
     bid_price: Floats
 
 
+class Clearing(NamedTuple):
+    """How a period was balanced. A market that pays as bid publishes no others' offers."""
+
+    need_mw: float  # positive when short
+    price: float  # what the last MWh in that direction was worth to its provider
+    others_price: Floats
+    others_mw: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class MarketNews:
     """Market to Aggregators."""
@@ -74,6 +83,8 @@ class MarketNews:
     fills: tuple[Fill, ...]
     accepted_share: Floats  # [firm, kind]: of this period's offer if positive, of its bid if not
     place_prices: Floats | None = None  # [place], this period's day-ahead prices
+    clearing: Clearing | None = None  # only where customers bid their capacity, as is the next
+    receipts_gbp: Floats | None = None  # [firm], for the period that has just been settled
 
     def at(self, place: int) -> "MarketNews":
         """The news as one place sees it: its own prices, and each firm's position there."""
@@ -102,6 +113,7 @@ class Trading:
     day_ahead_mw: Floats | None  # [period, firm], answering the auction call
     orders: tuple[Order, ...]
     balancing: BalancingOffers
+    metering: "Metering | None" = None  # of flexible capacity, in the period before
 
 
 class Sessions(NamedTuple):
@@ -223,6 +235,8 @@ class Request:
     set_point_kw: Floats  # [device]; NaN leaves a device uncontrolled
     application: Application | None = None
     local_offers: LocalOffers | None = None
+    owner: Ints | None = None  # [device], with local offers from customers who may switch
+    most_local_kw: Floats | None = None  # [device], how far those offers go
 
 
 @dataclass(frozen=True, slots=True)
@@ -231,6 +245,7 @@ class Permission:
 
     request: Request
     share: Floats  # how far each device may go from its baseline towards its set-point
+    payment_gbp: Floats | None = None  # [firm], at market scale, for changing the set-points
 
 
 @dataclass(frozen=True, slots=True)

@@ -129,8 +129,10 @@ class CoupledWorld:
                 self.world.run(self.until, print_progress=False, lazy_stepping=lazy, shutdown=False)
             else:
                 # The market alone is coupled to nothing, and mosaik would take most of the time.
-                for period in range(self._models.clock.steps):
-                    self._recorder.step(period, self._models.market.step(period, None, ())[1])
+                market, city = self._models.market, self._models.city
+                for now in range(self._models.clock.steps):
+                    rows = city.step_alone(market, now) if city else market.step(now, None, ())[1]
+                    self._recorder.step(now, rows)
         except SimulationError as error:
             raise RunError(str(error)) from error
         finally:
@@ -172,7 +174,7 @@ class CoupledWorld:
         """The last of the wiring, so that a mistake in the rest writes nothing."""
         self._folder, self._scratch, models = folder, scratch, self._models
         self._held.callback(folder.release)
-        tables = [*models.market.tables]
+        tables = [*models.market.tables, *(models.city.tables if models.city else ())]
         for site in models.sites:
             tables += [*site.feeder.tables, *site.households.tables, *site.operator.tables.values()]
         records = [_record(site) for site in models.sites]
@@ -220,10 +222,16 @@ class CoupledWorld:
 
         self.market = market = entity("Market", "Market", "market", models.market)
         # No feeder's name can hold a space, so this one cannot clash with a portfolio's.
-        firms = entity("Aggregators", "Aggregators", "all firms", models.aggregators)
+        traders = models.city.aggregators if models.city else models.aggregators
+        firms = entity("Aggregators", "Aggregators", "all firms", traders)
         world.connect(market, firms, "news")
         next_period(firms, market, "trading")
         self._recorded = recorded = [market, firms]
+        if models.city:
+            people = entity("Customers", "Community", "all customers", models.city.community)
+            world.connect(firms, people, "statement")
+            next_period(people, firms, "submission", models.city.community.opening())
+            recorded.append(people)
         self.feeders = {}
         for site in models.sites:
             name = site.feeder.name

@@ -23,7 +23,17 @@ LAYERS = (
     ("results", *MODELS),
     ("inputs", "devices"),
     (
-        *("arrays", "clock", "contracts", "errors", "learning", "ledger", "messages"),
+        *(
+            "arrays",
+            "clock",
+            "contracts",
+            "adaptive",
+            "merit_order",
+            "errors",
+            "learning",
+            "ledger",
+            "messages",
+        ),
         *("limits", "randomness", "settings"),
     ),
 )

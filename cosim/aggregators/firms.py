@@ -66,8 +66,12 @@ class Aggregators:
         news: MarketNews,
         states: Sequence[Flexibility],
         envelopes: Sequence[Envelope | None] = (),
+        rebound_mw: Floats | None = None,
     ) -> tuple[Trading, list[Request], list[Row]]:
-        """`states`, `envelopes` and the requests returned follow the order of the portfolios."""
+        """`states`, `envelopes` and the requests returned follow the order of the portfolios.
+
+        `rebound_mw` is flexible capacity's, by firm, to be notified and traded with the rest.
+        """
         if news.auction:
             self._learn(news.auction, news.period, states)
         for fill in news.fills:
@@ -86,6 +90,8 @@ class Aggregators:
                 set_points_kw.append(kw)
                 totals[number] += to_market(np.array(position), portfolio.represents)
             requests.append(self._request(portfolio, state, set_points_kw))
+        if rebound_mw is not None:
+            totals[0, 0] += rebound_mw
         offers = self._balancing(period, totals)
         day_ahead_mw = self._day_ahead(news.auction_call, states) if news.auction_call else None
         trading = Trading(day_ahead_mw, self._intraday(period, offers.notified_mw), offers)

@@ -29,6 +29,7 @@ class Trade(NamedTuple):
     accepted_mwh: Floats
     delivered_mwh: Floats
     customers_gbp: Floats  # paid to customers, for what they delivered
+    other_gbp: Floats  # [firm], the rest of its cash: shortfall, rebound and its other devices
 
 
 class Management:

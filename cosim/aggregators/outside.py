@@ -8,7 +8,6 @@ import numpy as np
 from ..clock import PERIOD_HOURS
 from ..ledger import HOUSEHOLDS, Ledger
 from ..messages import (
-    DEVICE_KINDS,
     DeviceReading,
     MarketNews,
     Metering,
@@ -35,12 +34,8 @@ class Contract:
     offered: dict[int, DeviceReading] = field(default_factory=dict)  # by delivery period
 
 
-def without_devices(news: MarketNews) -> MarketNews:
-    return replace(news, accepted_share=news.accepted_share[:, : len(DEVICE_KINDS)])
-
-
 class OutsideDesk:
-    """Each device is a bid-offer pair of its own, after the aggregator's `DEVICE_KINDS`.
+    """Each device is a bid-offer pair of its own, after the aggregator's others.
 
     It is paid its own price for what it delivers of an instruction, and only that is the
     aggregator's energy. Everything else that other simulators inject is the supplier's.
@@ -66,7 +61,8 @@ class OutsideDesk:
     ) -> tuple[Trading, Metering | None, list[Row]]:
         """`readings` are of the period before, and there are none in the first."""
         metering, rows = self._settle(readings) if readings else (None, [])
-        offers, shares = trading.balancing, news.accepted_share[:, len(DEVICE_KINDS) :]
+        offers = trading.balancing
+        shares = news.accepted_share[:, offers.offer_mw.shape[1] :]
         devices = {name: each for reading in readings for name, each in reading.devices.items()}
         pairs = np.zeros((4, self._firms, len(self.contracts)))
         for number, contract in enumerate(self.contracts):

@@ -5,11 +5,17 @@ from pydantic import Field
 from ..devices.elastic import Elasticity
 from ..devices.settings import BatterySettings, PvSettings, VehicleSettings
 from ..settings import Settings
+from .behaviour_settings import BehaviourSettings, CapacitySettings
 
 
 class BusinessSettings(Settings):
     annual_kwh: float = Field(default=35000.0, gt=0, le=1e7)
     """The mean consumption of each of `feeders.N.businesses`."""
+
+
+class CountSettings(Settings):
+    households: int = Field(default=50000, ge=1, le=1_000_000)
+    businesses: int = Field(default=4500, ge=0, le=100_000)
 
 
 class CustomerSettings(Settings):
@@ -21,3 +27,8 @@ class CustomerSettings(Settings):
     batteries: BatterySettings = BatterySettings()
     pv: PvSettings = PvSettings()
     businesses: BusinessSettings = BusinessSettings()
+    capacity: CapacitySettings = CapacitySettings()
+    behaviour: BehaviourSettings = BehaviourSettings()
+    """How households trade their flexible capacity, if it is enabled."""
+    without_feeders: CountSettings = CountSettings()
+    """With `feeders: []`, the customers who bid capacity and whom a flexibility market serves."""

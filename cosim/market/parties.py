@@ -1,6 +1,6 @@
 """The technologies of the market's own units, which are also their parties in the accounts."""
 
-from ..ledger import EXCHANGE, HOUSEHOLDS, NETWORK_OPERATOR, SYSTEM_OPERATOR
+from ..ledger import BUSINESSES, EXCHANGE, HOUSEHOLDS, INSURER, NETWORK_OPERATOR, SYSTEM_OPERATOR
 
 THERMAL = ("nuclear", "coal", "biomass", "ccgt", "peakers")
 WIND = ("onshore_wind", "offshore_wind")
@@ -19,6 +19,8 @@ TECHNOLOGIES = (
 )
 # With published prices.
 COUNTERPARTIES = ("rest_of_market", "suppliers")
+# In the flexibility market.
+GENERATORS = "generators"
 RESERVED_NAMES = (
     *TECHNOLOGIES,
     *COUNTERPARTIES,
@@ -26,4 +28,7 @@ RESERVED_NAMES = (
     SYSTEM_OPERATOR,
     NETWORK_OPERATOR,
     HOUSEHOLDS,
+    BUSINESSES,
+    GENERATORS,
+    INSURER,
 )

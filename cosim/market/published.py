@@ -16,21 +16,20 @@ from .price_signal import PriceSignal
 from .venue import Venue
 
 
-class PublishedMarket(Venue):
+class PriceTakingMarket(Venue):
+    """Wholesale trades are at given prices, with the first of `others`."""
+
     def __init__(
         self,
         clock: Clock,
         firms: Sequence[str],
+        others: Sequence[str],
         demand_mw: Floats,
-        system: SystemPrices,
         day_ahead_price: Floats,
         index_price: Floats,
-        minimum_mw: float,
-        signal: PriceSignal | None,
+        signal: PriceSignal | None = None,
     ) -> None:
-        super().__init__(clock, firms, COUNTERPARTIES, demand_mw, signal)
-        self._minimum_mw = minimum_mw
-        self._system = system
+        super().__init__(clock, firms, others, demand_mw, signal)
         self._day_ahead_price = day_ahead_price
         self._index_price = index_price
         self._counterparty = self.firms
@@ -60,6 +59,24 @@ class PublishedMarket(Venue):
 
     def close_gate(self, period: int) -> None:
         self.deliveries[period].intraday_price = self._index_price.item(period)
+
+
+class PublishedMarket(PriceTakingMarket):
+    def __init__(
+        self,
+        clock: Clock,
+        firms: Sequence[str],
+        demand_mw: Floats,
+        system: SystemPrices,
+        day_ahead_price: Floats,
+        index_price: Floats,
+        minimum_mw: float,
+        signal: PriceSignal | None,
+    ) -> None:
+        prices = day_ahead_price, index_price
+        super().__init__(clock, firms, COUNTERPARTIES, demand_mw, *prices, signal)
+        self._minimum_mw = minimum_mw
+        self._system = system
 
     def deliver(self, period: int) -> None:
         delivery, system = self.deliveries[period], self._system

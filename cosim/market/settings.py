@@ -1,6 +1,6 @@
 """The scenario's `market` block. Real system prices replace most of what it describes."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -8,6 +8,7 @@ from ..devices.elastic import Elasticity
 from ..errors import suggest
 from ..inputs.user_code import names_code
 from ..settings import NonNegative, Positive, Settings, Share
+from .flexibility_settings import FlexibilitySettings
 from .timetable import TimetableSettings
 
 _STRATEGIES = ("cost", "random", "roth-erev")
@@ -60,6 +61,9 @@ class MarketSettings(Settings):
     """Of national demand, by sector."""
     intraday_spread_gbp_per_mwh: NonNegative = 1.5
     """How far from its price a unit quotes in the intraday book."""
+    balancing: Literal["gb", "flexibility"] = "gb"
+    """GB's balancing mechanism, or one pay-as-cleared market for the customers' own imbalance."""
+    flexibility: FlexibilitySettings = FlexibilitySettings()
     balancing_markup_gbp_per_mwh: NonNegative = 20.0
     """How far from its cost a unit prices its first offer and bid."""
     balancing_pairs: int = Field(default=5, ge=1, le=5)

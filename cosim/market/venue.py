@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import simpy
@@ -18,6 +19,7 @@ from ..ledger import EXCHANGE, HOUSEHOLDS, NETWORK_OPERATOR, SYSTEM_OPERATOR, Le
 from ..messages import (
     DEVICE_KINDS,
     AuctionResult,
+    Clearing,
     Fill,
     MarketNews,
     Metering,
@@ -90,7 +92,14 @@ class Venue(ABC):
         self._auction_days = {clock.auction_period(day): day for day in range(len(clock.dates))}
         self._inbox: tuple[Trading | None, Sequence[Metering]] = (None, ())
         self._outbox: list[tuple[MarketNews, list[Row]]] = []
+        self._receipts_gbp: Floats | None = None
         self.env.process(self._timetable())
+
+    def admit_bidders(self, parties: Sequence[str]) -> None:
+        """Before the first step: open more accounts, and publish what bidders learn from."""
+        place, self.parties = self.tables.index(self.ledger.table), (*self.parties, *parties)
+        self.ledger = Ledger(self.parties)
+        self.tables[place], self._receipts_gbp = self.ledger.table, np.zeros(self.firms)
 
     def step(
         self, period: int, trading: Trading | None, metering: Sequence[Metering]
@@ -123,10 +132,19 @@ class Venue(ABC):
         """Rows for any further tables."""
         return []
 
+    def clearing(self, delivery: Delivery) -> Clearing:
+        price = delivery.sbp if delivery.niv_mwh >= 0 else -delivery.ssp
+        return Clearing(delivery.niv_mwh / PERIOD_HOURS, price, np.zeros(0), np.zeros(0))
+
+    def cash_out(self, delivery: Delivery) -> None:
+        delivery.cash_out()
+
     def _timetable(self) -> Process:
         """What happens on the half-hour, in the order in which it happens."""
         for now in range(self.clock.steps):
             trading, metering = self._inbox
+            if trading and trading.metering:
+                metering = [*metering, trading.metering]
             auction = self._auction(now, trading)
             orders = trading.orders if trading else ()
             fills = tuple(Fill(order.firm, order.period, self.trade(order)) for order in orders)
@@ -144,6 +162,8 @@ class Venue(ABC):
             call = None if day is None else self.clock.periods_of(day)
             shares = self._accepted_share(delivery)
             news = MarketNews(now, delivery.day_ahead_price, call, auction, fills, shares)
+            if (receipts_gbp := self._receipts_gbp) is not None:
+                news = replace(news, clearing=self.clearing(delivery), receipts_gbp=receipts_gbp)
             self._outbox.append((news, rows))
             yield self.env.timeout(PERIOD_SECONDS)
 
@@ -179,7 +199,7 @@ class Venue(ABC):
             if delivery.offers and delivery.accepted_mw.item(firm):
                 notified_mw = delivery.offers.notified_mw.item(firm)
                 self.remember(firm, delivery.charge_non_delivery(firm, notified_mw))
-        delivery.cash_out()
+        self.cash_out(delivery)
         for payer, gbp in (
             (self._exchange_party, delivery.trading_gbp),
             (self._operator_party, delivery.balancing_gbp + delivery.imbalance_gbp),
@@ -190,10 +210,13 @@ class Venue(ABC):
         trading = delivery.accounts[:, :firms].sum(axis=1)
         trading[1] -= trading[0]  # what was contracted after the day-ahead auction
         trading[:5] *= PERIOD_HOURS
+        cash = self.ledger.close(period)
+        if self._receipts_gbp is not None:
+            self._receipts_gbp = np.array(cash.values[:firms])
         return [
             Row(_MARKET, period, prices + system),
             Row(_TRADING, period, trading),
             Row(_BALANCING, period, (delivery.below_minimum_mw, delivery.non_delivery_gbp)),
-            self.ledger.close(period),
+            cash,
             *self.settled(period, delivery),
         ]

@@ -74,7 +74,7 @@ class Ports:
                 raise refuse(
                     "the volt_var policy sets this feeder's taps", "Choose another policy."
                 )
-            firms = [firm.name for firm in self._firms.firms]
+            firms = [firm.name for firm in self._firms.listed]
             firm = _choose("aggregator", params, firms, refuse) if model == "Device" else None
             entity = getattr(simulator, model)(name=name, part=site.feeder, **own)
             self._meter(site)

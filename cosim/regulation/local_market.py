@@ -88,6 +88,8 @@ class LocalMarket(Policy):
         assert offers is not None
         kw = forecast.requested_kw
         most_kw = np.array([kw - forecast.least_kw, forecast.most_kw - kw])
+        if forecast.request.most_local_kw is not None:
+            most_kw = np.minimum(most_kw, forecast.request.most_local_kw)
         if settings.primacy == "national":
             # Delivery is settled by firm, so any of a firm's devices could undo its acceptance.
             owner = forecast.devices.owner

@@ -81,6 +81,8 @@ class Operator:
         if self._network is None:
             return Answer(Permission(request, np.ones(count)), None, [])
         self._network.observe(grid)
+        if request.owner is not None:
+            self._devices = self._devices._replace(owner=request.owner)
         forecast = Forecast(self._devices, request, state, grid)
         decision = self._policy.decide(Situation(self._network, forecast, grid))
         share = self._share(decision, period, count)
@@ -88,9 +90,13 @@ class Operator:
         if ruling.set_point_kw is not None:
             request = replace(request, set_point_kw=ruling.set_point_kw)
         rows = [Row(self.tables[name], period, values) for name, values in ruling.figures.items()]
+        paid_gbp = None
         if ruling.payment_gbp is not None:
             rows.append(self._pay(period, ruling.payment_gbp))
-        return Answer(Permission(request, share), ruling.envelope, rows, ruling.set_points)
+            paid_gbp = np.array(rows[-1].values[: self._accounts.firms])
+        return Answer(
+            Permission(request, share, paid_gbp), ruling.envelope, rows, ruling.set_points
+        )
 
     def _share(self, decision: object, period: int, count: int) -> Floats:
         """A user's policy may return anything, and a bad share would pass for a result."""

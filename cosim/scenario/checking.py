@@ -15,6 +15,7 @@ from ..market.parties import RESERVED_NAMES
 from .document import Document, Key
 from .schema import Scenario, name_from
 
+_MOST_POOLING_FIRMS = 30
 _WANTED = {
     "bool_type": "true or false",
     "date_type": "a date such as 2024-10-26",
@@ -46,6 +47,7 @@ def checked(document: Document) -> Scenario:
     _check_code(document, "network_operator", "policy")
     _check_code(document, "market", "strategy")
     _check_fleet(document)
+    _check_edges(document)
     _locate_simulators(document)
     try:
         scenario = Scenario.model_validate(data)
@@ -54,6 +56,7 @@ def checked(document: Document) -> Scenario:
             document.complain(error["loc"], *explain(error))
     else:
         _check_training(document, scenario)
+        _check_city(document, scenario)
         for key, cause, remedy in scenario.simulators.faults():
             document.complain(("simulators", *key), cause, remedy)
     if document.problems:
@@ -101,6 +104,9 @@ def _check_inputs(document: Document) -> None:
     for name in InputSettings.file_keys():
         if isinstance(inputs.get(name), str):
             inputs[name] = _existing(document, ("inputs", name), inputs[name], "Check the path.")
+    market = document.data.get("market")
+    if isinstance(market, dict) and market.get("balancing") == "flexibility":
+        return
     for name in "day_ahead_prices", "index_prices":
         if inputs.get(name) and not inputs.get("system_prices"):
             cause = "a simulated market sets its own prices"
@@ -133,6 +139,25 @@ def _check_fleet(document: Document) -> None:
     if isinstance(fleet, str) and fleet not in bundled_fleets():
         remedy = f"Give a CSV file or a bundled name. {suggest(fleet, bundled_fleets())}"
         document.data["market"]["fleet"] = _existing(document, ("market", "fleet"), fleet, remedy)
+
+
+def _check_edges(document: Document) -> None:
+    block: Any = document.data
+    for name in (key := ("customers", "behaviour", "gossip")):
+        block = block.get(name) if isinstance(block, dict) else None
+    if isinstance(block, dict) and isinstance(block.get("edges"), str):
+        block["edges"] = _existing(document, (*key, "edges"), block["edges"], "Check the path.")
+
+
+def _check_city(document: Document, scenario: Scenario) -> None:
+    customers, firms = scenario.customers, len(scenario.aggregators.active)
+    if customers.capacity.enabled and firms > _MOST_POOLING_FIRMS:
+        cause = f"{firms} firms are too many to trade flexible capacity"
+        document.complain(("aggregators", "firms"), cause, f"Keep {_MOST_POOLING_FIRMS} or fewer.")
+    if scenario.market.balancing == "flexibility" and customers.elasticity:
+        cause = "it needs GB's system prices, which the flexibility market replaces"
+        remedy = "Remove it, or use market.flexibility.monthly_elasticity."
+        document.complain(("customers", "elasticity"), cause, remedy)
 
 
 def _check_training(document: Document, scenario: Scenario) -> None:

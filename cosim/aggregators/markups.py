@@ -1,0 +1,136 @@
+"""The factor by which each firm marks its buckets up, and the target prices that steer it."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ..adaptive import adapt
+from ..arrays import Floats
+from ..contracts import DIRECTIONS, FIXED_PRICE, PAY_AS_BID, SHARE
+from ..merit_order import clear
+from ..messages import Clearing
+from .management import Trade
+from .settings import BiddingSettings
+
+FACTORS = np.arange(8, 31) / 10
+_REPLAYED_DAYS = 7
+
+
+class _Record(NamedTuple):
+    """One period. Arrays are [firm, bucket]; a MWh sold at p retains `kept` * p - `owed`."""
+
+    clearing: Clearing
+    mw: Floats
+    base_price: Floats
+    asked_price: Floats
+    kept: Floats
+    owed: Floats
+    rejected_mwh: Floats
+
+
+class Markups:
+    """Arrays are [direction, firm]."""
+
+    def __init__(
+        self, settings: BiddingSettings, firms: int, cap: float, rng: np.random.Generator
+    ) -> None:
+        self._settings, self._cap, self._rng = settings, cap, rng
+        self.factor, self._trend = np.ones((2, firms)), np.zeros((2, firms))
+        self.target_price = np.full((2, firms), np.nan)
+        self._today: list[list[_Record]] = [[] for _ in DIRECTIONS]
+        self._retained_gbp: deque[Floats] = deque(maxlen=_REPLAYED_DAYS)
+        self._days = 0
+
+    def price(self, direction: int, base_price: Floats) -> Floats:
+        return np.minimum(self.factor[direction, :, None] * base_price, self._cap)
+
+    @property
+    def mean_asked_price(self) -> Floats:
+        """So far today, weighted by volume, in the periods when each direction was called."""
+        price = np.full(self.factor.shape, np.nan)
+        for direction, records in enumerate(self._today):
+            if records:
+                mw, _, asked_price, *_ = _stacked(records)
+                total_mw, gbp_per_h = mw.sum(axis=(0, 2)), (mw * asked_price).sum(axis=(0, 2))
+                np.divide(gbp_per_h, total_mw, price[direction], where=total_mw > 0)
+        return price
+
+    def observe(self, trade: Trade, mw: Floats, base_price: Floats, clearing: Clearing) -> None:
+        offered_mwh = trade.offered_mwh.sum(axis=2)
+        mix = trade.offered_mwh / np.where(offered_mwh > 0, offered_mwh, np.inf)[..., None]
+        kept = 1 - mix[..., SHARE] * (1 - trade.term[..., SHARE])
+        owed = (mix * trade.bid_price)[..., PAY_AS_BID] + (mix * trade.term)[..., FIXED_PRICE]
+        rejected_mwh = offered_mwh - trade.accepted_mwh.sum(axis=2)
+        record = _Record(clearing, mw, base_price, trade.asked_price, kept, owed, rejected_mwh)
+        self._today[trade.direction].append(record)
+
+    def end_day(self, need_gbp_per_mwh: Floats) -> None:
+        settings, days = self._settings, self._today
+        self._today = [[] for _ in DIRECTIONS]
+        retarget = settings.mode == "adaptive" and self._days % settings.interval_days == 0
+        self._days += 1
+        if settings.mode == "adaptive" and settings.target == "profit":
+            self._retained_gbp.append(np.array([self._replay(records) for records in days]))
+        for direction, records in enumerate(days):
+            if not records or settings.mode == "marginal_cost":
+                continue
+            mw, base_price, _, kept, owed, rejected_mwh = _stacked(records)
+            total_mw = mw.sum(axis=(0, 2))
+            offering = (mw * base_price).sum(axis=(0, 2)) > 0
+            mean_base, mean_kept, mean_owed = (
+                np.divide((mw * x).sum(axis=(0, 2)), total_mw, np.ones(len(mw[0])), where=offering)
+                for x in (base_price, kept, owed)
+            )
+            if retarget and settings.target == "profit":
+                retained_gbp = np.sum(self._retained_gbp, axis=0)[direction]
+                target = FACTORS[retained_gbp.argmax(axis=1)] * mean_base
+            elif retarget:
+                target = (need_gbp_per_mwh + mean_owed) / np.maximum(mean_kept, 1e-9)
+            else:
+                target = self.target_price[direction]
+            self.target_price[direction] = np.where(offering, np.minimum(target, self._cap), np.nan)
+            recent = np.mean([record.clearing.price for record in records])
+            price = adapt(
+                self.factor[direction] * mean_base,
+                self._trend[direction],
+                np.fmax(self.target_price[direction], recent),
+                rejected_mwh.sum(axis=(0, 2)) > 1e-9 * total_mw,
+                settings.learning_rate,
+                self._rng,
+            )
+            factor = np.clip(price / mean_base, FACTORS[0], FACTORS[-1])
+            self.factor[direction] = np.where(offering, factor, self.factor[direction])
+
+    def _replay(self, records: list[_Record]) -> Floats:
+        """[firm, factor]: what each firm would have retained, had its rivals bid as they did."""
+        firms = self.factor.shape[1]
+        retained = np.zeros((firms, len(FACTORS)))
+        if not records:
+            return retained
+        mw, base_price, asked_price, kept, owed, _ = _stacked(records)
+        need_mw, price, others_price, others_mw = (
+            np.array(each, np.float64)
+            for each in zip(*(record.clearing for record in records), strict=True)
+        )
+        periods, _, count = mw.shape
+        for firm in range(firms):
+            # [factor, period, bucket]
+            paid = own = np.minimum(FACTORS[:, None, None] * base_price[:, firm], self._cap)
+            if others_mw.size:
+                all_price = np.hstack([asked_price.reshape(periods, -1), others_price])
+                all_price = np.tile(all_price, (len(FACTORS), 1, 1))
+                all_price[..., firm * count : (firm + 1) * count] = own
+                all_mw = np.hstack([mw.reshape(periods, -1), others_mw])
+                cleared, shares = clear(all_price, all_mw, abs(need_mw), self._cap)
+                paid, share = cleared[..., None], shares[..., firm * count : (firm + 1) * count]
+            else:  # a price taker that is paid as bid
+                share = (own <= price[:, None]) * 1.0
+            gbp_per_h = share * mw[:, firm] * (kept[:, firm] * paid - owed[:, firm])
+            retained[firm] = gbp_per_h.sum(axis=(1, 2))
+        return retained
+
+
+def _stacked(records: list[_Record]) -> Floats:
+    """[field, period, firm, bucket]"""
+    return np.array([record[1:] for record in records]).swapaxes(0, 1)

@@ -1,0 +1,117 @@
+"""Adding the pool of flexible capacity to what the firms do with their other devices."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..clock import SETTLEMENT_LAG_PERIODS
+from ..contracts import DOWN, UP, Statement, Submission
+from ..messages import (
+    DEVICE_KINDS,
+    Application,
+    Envelope,
+    Flexibility,
+    LocalOffers,
+    MarketNews,
+    Request,
+    Row,
+    Trading,
+)
+from .commitments import Allowance
+from .firms import Aggregators
+from .pool import Pool
+
+
+class PoolingAggregators:
+    """A firm's buckets follow its other pairs, and capacities are a feeder's last devices."""
+
+    def __init__(
+        self,
+        firms: Aggregators,
+        pool: Pool,
+        members: Sequence[Ints],
+        owners: Sequence[Ints],
+        margin_gbp_per_mwh: float,
+    ) -> None:
+        """For each feeder, `members` are its customers, and `owners` those of its other devices."""
+        self._firms, self.pool, self._margin = firms, pool, margin_gbp_per_mwh
+        self._members, self._owners = members, owners
+        self._cash_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(pool.shape[0]))
+
+    def step(
+        self,
+        news: MarketNews,
+        states: Sequence[Flexibility],
+        envelopes: Sequence[Envelope | None],
+        submission: Submission,
+    ) -> tuple[Trading, list[Request], list[Row], Statement]:
+        pool, now, bids = self.pool, news.period, submission.bids
+        assert news.clearing is not None
+        assert news.receipts_gbp is not None
+        metering = pool.meter(now - 1, submission)
+        share = news.accepted_share[:, len(DEVICE_KINDS) :][:, : pool.shape[1]]
+        call, set_point_kw = pool.dispatch(now, news.clearing, share, submission)
+        receipts_gbp = news.receipts_gbp + self._cash_gbp.pop(now - SETTLEMENT_LAG_PERIODS, 0)
+        statement, rows = pool.settle(now, receipts_gbp, call, set_point_kw, bids)
+        pairs = pool.offer(bids, self._allowance(envelopes))
+        trading, requests, paid = self._firms.step(news, states, envelopes, pairs.notified_mw)
+        self.count(paid)
+        own = trading.balancing
+        offers = replace(
+            own,
+            offer_mw=np.hstack([own.offer_mw, pairs.offer_mw]),
+            offer_price=np.hstack([own.offer_price, pairs.offer_price]),
+            bid_mw=np.hstack([own.bid_mw, pairs.bid_mw]),
+            bid_price=np.hstack([own.bid_price, pairs.bid_price]),
+        )
+        requests = [
+            self._extended(feeder, request, set_point_kw, submission)
+            for feeder, request in enumerate(requests)
+        ]
+        trading = replace(trading, balancing=offers, metering=metering)
+        return trading, requests, paid + rows, statement
+
+    def count(self, rows: Sequence[Row]) -> None:
+        """Note the firms' other payments, so that their accounts agree with their cash."""
+        for table, period, values in rows:
+            if table.name == "cash" and period >= 0:
+                self._cash_gbp[period] += values[: self.pool.shape[0]]
+
+    def _allowance(self, envelopes: Sequence[Envelope | None]) -> Allowance | None:
+        if not any(envelopes):
+            return None
+        limits_kw = np.full((2, len(self.pool.owner)), np.nan)
+        for envelope, members in zip(envelopes, self._members, strict=True):
+            if envelope:
+                own = slice(-len(members), None)
+                limits_kw[:, members] = envelope.lowest_kw[own], envelope.highest_kw[own]
+        return Allowance(*limits_kw)
+
+    def _extended(
+        self, feeder: int, request: Request, set_point_kw: Floats, submission: Submission
+    ) -> Request:
+        members, application, offers = self._members[feeder], None, None
+        kw = set_point_kw.take(members)
+        if request.application:
+            # The next bids are not in yet, so it applies for room for the latest.
+            wanted_kw = (submission.bids.kw[direction][members] for direction in (UP, DOWN))
+            ours = np.array([0 * kw, 0 * kw, *wanted_kw])
+            application = Application(*np.hstack([request.application, ours]))
+        if request.local_offers:
+            # It offers only to undo what the national market has accepted.
+            called_kw, price = self.pool.called_kw[members], self.pool.forgone_price + self._margin
+            less, more = (np.where(sign * called_kw > 0, price, np.nan) for sign in (-1, 1))
+            offers = LocalOffers(*np.hstack([request.local_offers, [less, more, called_kw]]))
+            others = np.full(len(request.set_point_kw), np.inf)
+            request = replace(
+                request,
+                owner=np.append(self._owners[feeder], self.pool.owner[members]),
+                most_local_kw=np.append(others, abs(called_kw)),
+            )
+        kw = np.concatenate([request.set_point_kw, kw])
+        return Request(
+            request.period, kw, application, offers, request.owner, request.most_local_kw
+        )

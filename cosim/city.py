@@ -1,0 +1,244 @@
+"""Making the city-wide models: customers who bid, the firms' pool and the flexibility market."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .aggregators.firms import Aggregators
+from .aggregators.management import Management
+from .aggregators.markups import Markups
+from .aggregators.pool import Pool
+from .aggregators.pool_records import PoolRecords
+from .aggregators.pooling import PoolingAggregators
+from .arrays import Floats, sum_by
+from .clock import PERIOD_HOURS, Clock
+from .contracts import CONTRACTS, Terms
+from .customers import appliances, businesses
+from .customers.bidders import Bidders
+from .customers.capacity import Capacity, CapacityGroup, Census, Loads
+from .customers.community import Community
+from .customers.community_records import CommunityRecords
+from .customers.goodwill import Goodwill
+from .customers.gossip import Links, from_edges, generate
+from .customers.households import Households
+from .customers.membership import Membership
+from .customers.population import Population
+from .errors import InputError, Problem
+from .inputs import synthetic
+from .inputs.edges import read_edges
+from .inputs.national import National, Weather
+from .inputs.prices import read_day_ahead_prices, read_system_prices
+from .ledger import BUSINESSES, INSURER
+from .market.balancing import VALUE_OF_LOST_LOAD_GBP_PER_MWH
+from .market.flexibility import FlexibilityMarket, imbalance_share
+from .market.venue import Venue
+from .messages import Connections, Row, TableSpec, Trading
+from .randomness import stream
+from .scenario.schema import Scenario
+
+PARTIES = (BUSINESSES, INSURER)
+_MOST_CUSTOMERS = 2_000_000
+_FLEXIBILITY_KEYS = ("balancing", "flexibility")
+
+
+@dataclass
+class City:
+    aggregators: PoolingAggregators
+    community: Community
+    tables: Sequence[TableSpec]
+    about: dict[str, Any]
+    files: list[Path]
+
+    def __post_init__(self) -> None:
+        self._trading: Trading | None = None
+        self._submission = self.community.opening()
+
+    def step_alone(self, market: Venue, period: int) -> list[Row]:
+        """One turn of the ring when there is no feeder, and so no need for mosaik."""
+        news, market_rows = market.step(period, self._trading, ())
+        self._trading, _, rows, statement = self.aggregators.step(news, (), (), self._submission)
+        self._submission, customer_rows = self.community.step(statement)
+        return rows + customer_rows + market_rows
+
+
+def has_bidders(scenario: Scenario) -> bool:
+    return scenario.customers.capacity.enabled and bool(scenario.aggregators.active)
+
+
+def flexibility_market(
+    scenario: Scenario, clock: Clock, national: National
+) -> tuple[FlexibilityMarket, str, list[str]]:
+    """The market, where its day-ahead prices come from, and notes for the user."""
+    inputs, settings, customers = scenario.inputs, scenario.market, scenario.customers
+    imbalance, notes = imbalance_share(clock.size, scenario.seed), []
+    prices, source = np.full(clock.size, np.nan), "none"
+    if inputs.system_prices:
+        system = read_system_prices(Path(inputs.system_prices), clock)
+        imbalance = np.nan_to_num(system.niv_mwh) / (PERIOD_HOURS * national.demand_mw)
+        notes += [
+            *system.notes,
+            "The flexibility market takes only its imbalance from inputs.system_prices, as a "
+            "share of national demand.",
+        ]
+    if inputs.day_ahead_prices:
+        day_ahead = read_day_ahead_prices(Path(inputs.day_ahead_prices), clock)
+        prices, source, notes = day_ahead.prices, "day-ahead price file", notes + day_ahead.notes
+    elif scenario.aggregators.active and (
+        (scenario.feeders and (customers.vehicles.share or customers.batteries.share))
+        or (customers.capacity.enabled and customers.capacity.rebound_hours)
+    ):
+        notes.append(
+            "The flexibility market has no day-ahead stage, so devices are planned on a flat "
+            "price, and rebound and shifted energy are settled at the clearing price. Give "
+            "inputs.day_ahead_prices to trade them."
+        )
+    defaults = dict(type(settings)())
+    unused = [key for key, value in settings if value != defaults[key]]
+    unused = [f"market.{key}" for key in unused if key not in _FLEXIBILITY_KEYS]
+    unused += [f"inputs.{key}" for key in ("wind", "index_prices") if getattr(inputs, key)]
+    if unused:
+        notes.append(f"In the flexibility market, these have no effect: {', '.join(unused)}.")
+    firms = [firm.name for firm in scenario.aggregators.active]
+    market = FlexibilityMarket(clock, firms, settings.flexibility, imbalance, prices, scenario.seed)
+    return market, source, notes
+
+
+def make_city(
+    scenario: Scenario,
+    clock: Clock,
+    weather: Weather,
+    market: Venue,
+    firms: Aggregators,
+    feeders: Sequence[tuple[Connections, Households]],
+) -> City | None:
+    """Also sizes a flexibility market to the customers. None if nobody bids any capacity."""
+    if not (has_bidders(scenario) or isinstance(market, FlexibilityMarket)):
+        return None
+    census, loads = (
+        _census(scenario, [each for _, each in feeders]),
+        _loads(scenario, clock, weather),
+    )
+    counts = sum_by(census.business * 1, census.represents, 2)
+    cap = VALUE_OF_LOST_LOAD_GBP_PER_MWH
+    if isinstance(market, FlexibilityMarket):
+        market.serve(loads.kw @ counts / 1000, float(loads.yearly_mean_kw @ counts) / 1000)
+        cap = scenario.market.flexibility.price_cap_gbp_per_mwh
+    if not has_bidders(scenario):
+        return None
+
+    settings, seed = scenario.aggregators, scenario.seed
+    names, terms = [firm.name for firm in settings.active], _opening_terms(scenario)
+    capacity = Capacity(scenario.customers.capacity, census, loads, cap, seed)
+    owners = []
+    for (_, households), members in zip(feeders, census.members, strict=False):
+        *others, group = households.groups.values()
+        assert isinstance(group, CapacityGroup)
+        group.capacity, group.members = capacity, members
+        owners.append(np.concatenate([members[:0], *(each.owner for each in others)]))
+    points = {homes.tables[0].feeder: connections.names for connections, homes in feeders}
+    community = _community(scenario, clock, capacity, terms, points, cap)
+    customers = sum_by(census.opening_firm, census.represents, len(names) + 1)[:-1]
+    management = _management(scenario, clock, market, terms, customers)
+    load_mwh = loads.kw * counts * (PERIOD_HOURS / 1000)
+    records = PoolRecords(names, market.parties, census.represents, census.business, load_mwh)
+    markups = Markups(settings.bidding, len(names), cap, stream(seed, "aggregators/bidding"))
+    sizes = census.represents, capacity.rebound_periods
+    pool = Pool(settings.buckets, *sizes, clock, markups, management, records, cap)
+    margin = settings.balancing_margin_gbp_per_mwh
+    about = {
+        "households": census.homes,
+        "businesses": census.size - census.homes,
+        "traced_households": community.records.describe(),
+    }
+    return City(
+        PoolingAggregators(firms, pool, census.members if feeders else (), owners, margin),
+        community,
+        [*records.tables, *community.records.tables, *management.tables],
+        about,
+        [Path(edges)] if (edges := scenario.customers.behaviour.gossip.edges) else [],
+    )
+
+
+def _management(
+    scenario: Scenario, clock: Clock, market: Venue, terms: Terms, customers: Floats
+) -> Management:
+    """`customers` are each firm's at the start, at market scale."""
+    return Management(terms)
+
+
+def _community(
+    scenario: Scenario,
+    clock: Clock,
+    capacity: Capacity,
+    terms: Terms,
+    points: dict[str, tuple[str, ...]],
+    cap: float,
+) -> Community:
+    settings, seed, homes = scenario.customers.behaviour, scenario.seed, capacity.census.homes
+    mixed = scenario.aggregators.contracts.opening == "mixed"
+    bidders = Bidders(settings, capacity.cost, homes, cap, stream(seed, "households/bidding"))
+    renewals = stream(seed, "households/contracts")
+    membership = Membership(settings, capacity, terms, mixed, scenario.start, renewals)
+    talk = stream(seed, "households/gossip")
+    goodwill = Goodwill(settings, _links(scenario, homes), len(terms.trading), talk)
+    records = CommunityRecords(capacity, membership, goodwill, points, settings.traced)
+    regulated = scenario.network_operator.policy != "none"
+    return Community(settings, capacity, bidders, membership, goodwill, records, clock, regulated)
+
+
+def _links(scenario: Scenario, homes: int) -> Links:
+    gossip = scenario.customers.behaviour.gossip
+    if gossip.edges:
+        return from_edges(read_edges(Path(gossip.edges), homes), homes)
+    return generate(gossip, homes, stream(scenario.seed, "households/network"))
+
+
+def _opening_terms(scenario: Scenario) -> Terms:
+    contracts, firms = scenario.aggregators.contracts, scenario.aggregators.active
+    same = contracts.opening if contracts.opening in CONTRACTS else None
+    return Terms(
+        np.array([CONTRACTS.index(same or firm.contract) for firm in firms]),
+        np.full(len(firms), contracts.margin),
+        np.full(len(firms), contracts.fixed_price_gbp_per_mwh),
+        np.ones(len(firms), bool),
+    )
+
+
+def _census(scenario: Scenario, feeders: Sequence[Households]) -> Census:
+    people = [households.population for households in feeders]
+    if not feeders:
+        shares = [firm.share for firm in scenario.aggregators.active]
+        counts, nowhere = scenario.customers.without_feeders, Connections(("",), np.ones(1))
+        sizes = counts.households, counts.businesses
+        people = [
+            Population(nowhere, scenario.customers, shares, scenario.seed, "feeder 0", *sizes)
+        ]
+    if (count := sum(len(each.connection) for each in people)) > _MOST_CUSTOMERS:
+        cause = f"it has {count:,} customers, and at most {_MOST_CUSTOMERS:,} can bid"
+        remedy = "Use fewer, and raise the feeders' `represents`."
+        raise InputError(Problem(f"scenario {scenario.name}", "", cause, remedy))
+    return Census(people, [feeder.represents for feeder in scenario.feeders] or [1.0])
+
+
+def _loads(scenario: Scenario, clock: Clock, weather: Weather) -> Loads:
+    def mean_kw(clock: Clock, weather: Weather, periods: range) -> Floats:
+        home_kw = appliances.mean_kw(clock, weather, periods)
+        business_kw = businesses.mean_kw(clock, periods, scenario.customers.businesses.annual_kwh)
+        return np.column_stack([home_kw.sum(axis=1), business_kw.sum(axis=1)])
+
+    year, usual = _usual_year()
+    yearly_kw = mean_kw(year, usual, year.recorded).mean(axis=0)
+    return Loads(mean_kw(clock, weather, range(clock.size)), yearly_kw)
+
+
+@cache
+def _usual_year() -> tuple[Clock, Weather]:
+    """The same year for every run, so that the seed and the season change no yearly mean."""
+    year = Clock(date(2023, 1, 1), 365)
+    sun = synthetic.sun_height(year), synthetic.usual_solar_load_factor(year)
+    return year, Weather(synthetic.temperature_c(year, 0), *sun)
