@@ -1,10 +1,13 @@
 """CPU time for one period of `baseline`, by simulator, against a hand-written coupling.
 
 The hand-written coupling has no market: it gives each load and each bus a mosaik entity, and
-sets OpenDSS by name. The two alternate, and the pair with the median ratio is shown.
+sets OpenDSS by name. The floor is our own wiring with idle simulators, plus the bare solves. The
+three alternate, and the round with the median ratio is shown.
 """
 
 import argparse
+import inspect
+import statistics
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -15,14 +18,16 @@ from unittest.mock import patch
 import mosaik
 import mosaik_api_v3
 import numpy as np
+from opendssdirect.Solution import ISolution
 
 import cosim
 from cosim.adapters import aggregators, customers, grid, market, network_operator, recorder
+from cosim.assembly import assemble
 from cosim.clock import PERIOD_SECONDS
 from cosim.grid.engine import Engine
 from cosim.grid.model import read_feeder
 
-REFERENCE = "Hand-written coupling"
+REFERENCE, FLOOR, SOLVE, WHOLE = "Hand-written coupling", "Floor", "Bare solves", "Whole period"
 SIMULATORS = {
     "Market": market.MarketSimulator,
     "Aggregators": aggregators.AggregatorSimulator,
@@ -125,51 +130,111 @@ def hand_written_ms(feeder: str, steps: int) -> float:
 
 
 @contextmanager
-def timed_simulators() -> Iterator[Counter[str]]:
+def timing(methods: dict[str, tuple[type, str]]) -> Iterator[Counter[str]]:
+    """Adds up the CPU seconds that each method takes."""
     seconds: Any = Counter()
 
-    def timed(name: str, step: Any) -> Any:
-        def timed_step(self: Any, now: int, inputs: Any, max_advance: int) -> Any:
+    def timed(name: str, method: Any) -> Any:
+        def timed_method(*arguments: Any) -> Any:
             start = time.process_time()
-            next_time = step(self, now, inputs, max_advance)
+            answer = method(*arguments)
             seconds[name] += time.process_time() - start
-            return next_time
+            return answer
 
-        return timed_step
+        timed_method.__signature__ = inspect.signature(method)  # mosaik checks a step's.
+        return timed_method
 
     with ExitStack() as patches:
-        for name, simulator in SIMULATORS.items():
-            patches.enter_context(patch.object(simulator, "step", timed(name, simulator.step)))
+        for name, (owner, method) in methods.items():
+            patches.enter_context(patch.object(owner, method, timed(name, getattr(owner, method))))
         yield seconds
 
 
 def coupled_ms(scenario: cosim.Scenario) -> tuple[dict[str, float], int]:
-    with timed_simulators() as seconds, cosim.build_world(scenario) as coupled:
+    methods = {name: (simulator, "step") for name, simulator in SIMULATORS.items()}
+    methods[SOLVE] = ISolution, "Solve"
+    with timing(methods) as seconds, cosim.build_world(scenario) as coupled:
+        seconds.clear()
         start = time.process_time()
         coupled.run()
         whole = time.process_time() - start
     steps = coupled.until // PERIOD_SECONDS
-    parts = {**seconds, "mosaik": whole - seconds.total(), "Whole period": whole}
+    parts = {name: seconds[name] for name in SIMULATORS}
+    parts |= {"mosaik": whole - sum(parts.values()), WHOLE: whole, SOLVE: seconds[SOLVE]}
     return {name: 1000 * spent / steps for name, spent in parts.items()}, steps
+
+
+def idle_ms(scenario: cosim.Scenario) -> float:
+    """The same simulators and edges, passing on empty values."""
+    answers: dict[object, Any] = {}
+
+    def step(self: Any, now: int, inputs: Any, max_advance: int) -> int:
+        return now + PERIOD_SECONDS
+
+    def get_data(self: Any, wanted: Any) -> Any:
+        if self not in answers:
+            answers[self] = {name: dict.fromkeys(each, False) for name, each in wanted.items()}
+        return answers[self]
+
+    with ExitStack() as patches:
+        for simulator in SIMULATORS.values():
+            patches.enter_context(patch.multiple(simulator, step=step, get_data=get_data))
+        coupled = patches.enter_context(cosim.build_world(scenario))
+        start = time.process_time()
+        coupled.world.run(coupled.until, print_progress=False, lazy_stepping=False, shutdown=False)
+        return 1000 * (time.process_time() - start) * PERIOD_SECONDS / coupled.until
+
+
+def grid_alone(scenario: cosim.Scenario, repeats: int) -> float:
+    """The grid's step over its solves, on a run's loads, with nothing else using the caches."""
+    inputs, step = [], grid.GridSimulator.step
+
+    def noting(self: Any, now: int, given: Any, max_advance: int) -> int:
+        inputs.append((now, given, max_advance))
+        return step(self, now, given, max_advance)
+
+    with patch.object(grid.GridSimulator, "step", noting):
+        cosim.run(scenario)
+    ratios = []
+    for _ in range(repeats):
+        models, simulator = assemble(scenario), grid.GridSimulator()
+        simulator.create(1, "Feeder", name=models.sites[0].feeder.name, part=models.sites[0].feeder)
+        with timing({SOLVE: (ISolution, "Solve")}) as seconds:
+            start = time.process_time()
+            for arguments in inputs:
+                simulator.step(*arguments)
+            ratios.append((time.process_time() - start) / seconds[SOLVE])
+        models.close()
+    return statistics.median(ratios)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--repeats", type=int, default=11)
+    parser.add_argument("--large", metavar="FEEDER", help="also time a day on this large feeder")
     options = parser.parse_args()
     scenario = cosim.load_scenario("baseline", {"days": options.days})
-    pairs = []
+    rounds = []
     for _ in range(options.repeats):
         parts, steps = coupled_ms(scenario)
-        pairs.append(parts | {REFERENCE: hand_written_ms(scenario.feeders[0].source, steps)})
-    pairs.sort(key=lambda pair: pair["Whole period"] / pair[REFERENCE])
-    median = pairs[len(pairs) // 2]
+        parts[FLOOR] = idle_ms(scenario) + parts[SOLVE]
+        rounds.append(parts | {REFERENCE: hand_written_ms(scenario.feeders[0].source, steps)})
+    rounds.sort(key=lambda each: each[WHOLE] / each[REFERENCE])
+    median = rounds[len(rounds) // 2]
     print(f"{'':<24}{'CPU ms':>8}{'Ratio':>8}")
     for name, ms in median.items():
         print(f"{name:<24}{ms:>8.2f}{ms / median[REFERENCE]:>8.2f}")
-    least, most = (pair["Whole period"] / pair[REFERENCE] for pair in (pairs[0], pairs[-1]))
-    print(f"A whole period's ratio ran from {least:.2f} to {most:.2f}.")
+    for ours, other in (WHOLE, REFERENCE), (WHOLE, FLOOR), ("Grid", SOLVE):
+        ratios = sorted(each[ours] / each[other] for each in rounds)
+        middle, spread = statistics.median(ratios), f"{ratios[0]:.2f} to {ratios[-1]:.2f}"
+        print(f"{ours} over {other.lower()}: {middle:.2f} ({spread})")
+    print(f"Grid over bare solves, stepped alone: {grid_alone(scenario, options.repeats):.2f}")
+    if options.large:
+        parts, _ = coupled_ms(
+            cosim.load_scenario("baseline", {"days": 1, "feeders": options.large})
+        )
+        print(f"Whole period over bare solves, large feeder: {parts[WHOLE] / parts[SOLVE]:.2f}")
 
 
 if __name__ == "__main__":

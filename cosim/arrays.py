@@ -12,6 +12,11 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the most. On a short array this is quicker than `min` and `max`."""
+    return values.item(values.argmin()), values.item(values.argmax())
+
+
 def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
     """The total of `values` in each group numbered 0 to `groups` - 1."""
     # bincount gives integers for empty input, whatever the weights' type.

@@ -23,6 +23,8 @@ class Engine:
     def __init__(self, model: FeederModel) -> None:
         self.model = model
         self._dss: Dss | None = acquire()
+        self._vector = self._dss.dss_ffi.new("double**")
+        self._place: tuple[object, int] | None = None
         try:
             self._load()
         except BaseException:
@@ -54,10 +56,12 @@ class Engine:
         """OpenDSS's own vector, from which its next solution starts. Use it at once."""
         dss = self.dss
         # Straight from the C interface, since a run reads this several times each period.
-        vector = dss.dss_ffi.new("double**")
-        dss.dss_lib.YMatrix_getVpointer(vector)
-        buffer = dss.dss_ffi.buffer(vector[0], 16 * (dss.dss_lib.Circuit_Get_NumNodes() + 1))
-        return np.frombuffer(buffer, np.complex128)
+        dss.dss_lib.YMatrix_getVpointer(self._vector)
+        place = self._vector[0], dss.dss_lib.Circuit_Get_NumNodes() + 1
+        if place != self._place:
+            self._place, buffer = place, dss.dss_ffi.buffer(place[0], 16 * place[1])
+            self._volts: Complexes = np.frombuffer(buffer, np.complex128)
+        return self._volts
 
     def build(self) -> None:
         """Number the nodes and work out every admittance, as the next solution would."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, extremes
 from ..devices.settings import InverterSettings
 from ..messages import CompositeLoads, Connections, GridState, Row, SetPoints, TableSpec
 from .connections import Connection, convert
@@ -20,6 +20,7 @@ from .outside import Outside
 from .settings import LimitSettings, RecordSettings
 from .solver import Outcome, Solution, Solver
 from .unbalance import UnbalanceMeter
+from .voltmeter import Voltmeter
 
 _FEEDER = {"source_kw": "kW", "losses_kw": "kW", "load_kw": "kW", "converged": "bool"}
 _NETWORK = {
@@ -90,9 +91,10 @@ class Feeder:
         self._states = self._solver.controls.capacitor_states()
         self._before: tuple[Floats, Floats] | None = None  # the last dispatch, and its voltages
         self._nodes = nodes = _renumbered(nodes, old_order, engine)
-        self._live_index, self._live_base_v = nodes.index[nodes.live], nodes.base_v[nodes.live]
         self._loading = LoadingMeter(engine) if record.loading else None
         self._unbalance = UnbalanceMeter(nodes) if record.unbalance else None
+        self._voltmeter = Voltmeter(nodes, self._served, self._unbalance)
+        self._inside_pu = float(self.low_pu.max()), float(self.high_pu.min())
         self.tables = self._tables()
         self.plan = Plan(
             engine.model, points, nodes, self._served, self.low_pu, self.high_pu, inverters, steered
@@ -115,11 +117,15 @@ class Feeder:
         self._before = None
         if isinstance(solution, Outcome):
             return self._failed(loads, solution)
-        customer_pu = self._nodes.per_unit(solution.volts)[self._served]
-        v_min_pu, v_max_pu = float(customer_pu.min()), float(customer_pu.max())
-        violations = np.count_nonzero((customer_pu < self.low_pu) | (customer_pu > self.high_pu))
+        customer_pu, live_pu, phases_v = self._voltmeter.read(solution.volts)
+        (v_min_pu, v_max_pu), violations = extremes(customer_pu), 0
+        if v_min_pu < self._inside_pu[0] or v_max_pu > self._inside_pu[1]:
+            outside = (customer_pu < self.low_pu) | (customer_pu > self.high_pu)
+            violations = int(np.count_nonzero(outside))
         figures = self._figures(loads, solution)
-        figures["customer_voltage_pu"] = customer_pu
+        figures["customer_voltage_pu"], figures["voltage_pu"] = customer_pu, live_pu
+        if self._unbalance:
+            figures["unbalance_pct"] = self._unbalance.of_magnitudes(phases_v)
         if step_pu and loads.dispatch_kw is not None:
             figures["dispatch_step"], self._before = step_pu, (loads.dispatch_kw, customer_pu)
         figures["network"] = (
@@ -157,7 +163,6 @@ class Feeder:
     ) -> dict[str, Floats | tuple[float, ...]]:
         figures: dict[str, Floats | tuple[float, ...]] = {
             "feeder": (solution.source_kw, solution.losses_kw, solution.load_kw, 1.0),
-            "voltage_pu": np.abs(solution.volts[self._live_index]) / self._live_base_v,
             "taps": solution.taps,
             "capacitors": solution.capacitor_states,
         }
@@ -177,8 +182,6 @@ class Feeder:
             figures["loads"] = _flat(loads)
         if self._loading:
             figures["loading_pct"] = self._loading.read()
-        if self._unbalance:
-            figures["unbalance_pct"] = self._unbalance.read(solution.volts)
         return figures
 
     def _failed(self, loads: CompositeLoads, outcome: Outcome) -> tuple[GridState, list[Row]]:
@@ -223,7 +226,7 @@ class Feeder:
 
 
 def _flat(loads: CompositeLoads) -> Floats:
-    return np.column_stack([loads.zip_parts, loads.export_kw]).ravel()
+    return np.concatenate((loads.zip_parts, loads.export_kw[:, None]), axis=1).ravel()
 
 
 def _base_commands(engine: Engine, nodes: Nodes) -> list[str]:

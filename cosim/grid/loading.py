@@ -4,8 +4,9 @@ import math
 import re
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from ..arrays import Complexes, Floats, Ints
+from ..arrays import Complexes, Floats
 from .context import Dss
 from .elements import WOUND, Element, elements, winding_values
 from .engine import Engine
@@ -51,9 +52,15 @@ class LoadingMeter:
             nodes += [sum(part.nodes, ())] * np.count_nonzero(per_amp)
         self.names = tuple(names)
         self._starts = np.array(starts, np.int64)
-        self._row_starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)[:-1]
-        self._admittance = np.concatenate([np.empty(0, np.complex128), *rows])
-        self._nodes = np.array([node for row in nodes for node in row], np.int64)
+        self.admittance = csr_array(
+            (
+                np.concatenate([np.empty(0, np.complex128), *rows]),
+                np.array([node for row in nodes for node in row], np.int64),
+                np.cumsum([0, *map(len, rows)], dtype=np.int64),
+            ),
+            (len(rows), len(engine.volts())),
+        )
+        """What gave `conductors` from the voltages at the outset."""
 
     def read(self) -> Floats:
         """The current in each element's most loaded conductor, in per cent of its rating."""
@@ -66,16 +73,11 @@ class LoadingMeter:
         return highest
 
     def by_conductor(self, by_element: Floats) -> Floats:
-        return by_element.repeat(np.diff(self._starts, append=len(self._row_starts)))
-
-    def admittances(self) -> tuple[Complexes, Ints, Ints]:
-        """The compressed sparse rows that gave `conductors` from the voltages at the outset."""
-        return self._admittance, self._nodes, np.append(self._row_starts, len(self._nodes))
+        return by_element.repeat(np.diff(self._starts, append=self.admittance.shape[0]))
 
     def conductors(self) -> Complexes:
         """The current in every rated conductor, in per cent of its rating."""
-        terms = self._admittance * self._engine.volts().take(self._nodes)
-        loading: Complexes = np.add.reduceat(terms, self._row_starts)
+        loading: Complexes = self.admittance @ self._engine.live_volts()
         dss = self._engine.dss
         for position, label, per_amp in self._asked:
             dss.Circuit.SetActiveElement(label)

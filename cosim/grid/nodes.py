@@ -51,12 +51,12 @@ class Nodes:
         return _by_bus(self.names, self.live)
 
     @cached_property
-    def _across_base_v(self) -> Floats:
+    def across_base_v(self) -> Floats:
         return np.where(self.floating, _ROOT3 * self.base_v, self.base_v)
 
     def per_unit(self, volts: Complexes) -> Floats:
         """The voltage that a customer at each node would see."""
-        return np.abs(volts[self.index] - volts[self.against]) / self._across_base_v
+        return np.abs(volts[self.index] - volts[self.against]) / self.across_base_v
 
 
 def survey(engine: Engine) -> Nodes:

@@ -1,11 +1,12 @@
 """One period's power flow under composite loads, checked before it is believed."""
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..arrays import Complexes, Floats, extremes
 from ..devices.settings import InverterSettings
 from ..messages import CompositeLoads, SetPoints
 from .connections import HIGHEST_PU, LOWEST_PU, Connection
@@ -63,7 +64,8 @@ class Solver:
         self.controls = Controls(dss, steered)
         self._taps, self._states = self.controls.taps(), self.controls.capacitor_states()
         position = {name.lower(): i for i, name in enumerate(["", *dss.Circuit.YNodeOrder()])}
-        self._ends = np.array([[position[end] for end in c.ends] for c in connections]).T.copy()
+        ends = np.array([[position[end] for end in c.ends] for c in connections]).T.copy()
+        self._ends, self._to_ground = tuple(ends), not ends[1].any()
         self._rated_v = np.array([1000 * connection.kv for connection in connections])
         self._per_scale = 1 / np.array([connection.scale for connection in connections]).repeat(
             3, 1
@@ -155,13 +157,17 @@ class Solver:
 
     def _send(self) -> None:
         api = self._engine.dss.dss_lib
-        select, set_zipv = api.Loads_Set_idx, api.Loads_Set_ZIPV
+        select, set_zipv = api.Loads_Set_idx.func, api.Loads_Set_ZIPV.func
+        (context,) = api.Loads_Set_idx.args
         for index, coefficients in self._loads:
-            select(index)
-            set_zipv(coefficients, 7)
+            select(context, index)
+            set_zipv(context, coefficients, 7)
 
     def _connection_pu(self, volts: Complexes) -> Floats:
-        pu: Floats = np.abs(volts[self._ends[0]] - volts[self._ends[1]]) / self._rated_v
+        across = volts[self._ends[0]]
+        if not self._to_ground:
+            across -= volts[self._ends[1]]
+        pu: Floats = np.abs(across) / self._rated_v
         return pu
 
     def _frozen_pu(self) -> Floats | None:
@@ -217,15 +223,16 @@ class Solver:
             self._set(loads, inverters)
             dss.Solution.Solve()
         volts = self._engine.volts()
-        if not (dss.Solution.Converged() and np.isfinite(volts).all()):
+        if not (dss.Solution.Converged() and all(map(math.isfinite, extremes(volts.view(float))))):
             return Outcome.DID_NOT_CONVERGE
         pu = self._connection_pu(volts)
-        if not (pu.min() > LOWEST_PU and pu.max() < HIGHEST_PU):
+        least_pu, most_pu = extremes(pu)
+        if not (least_pu > LOWEST_PU and most_pu < HIGHEST_PU):
             return Outcome.VOLTAGE_COLLAPSED
 
         # The load comes from the ZIP law and the rest from OpenDSS, so each checks the other.
-        z, i, p = loads.zip_parts.T[:3]
-        load_kw = float(((z * pu + i) * pu + p - export_kw).sum())
+        z, i, p = loads.zip_parts[:, 0], loads.zip_parts[:, 1], loads.zip_parts[:, 2]
+        load_kw = float(np.add.reduce((z * pu + i) * pu + p - export_kw))
         load_kw += sum(map(self._drawn_kw, self._own_customers))
         if self.outside and np.isnan(load_kw := load_kw + self.outside.load_kw(volts)):
             return Outcome.VOLTAGE_COLLAPSED
@@ -234,7 +241,7 @@ class Solver:
         if not abs(source_kw - load_kw - losses_kw) <= self._mismatch_kw:
             return Outcome.POWER_DID_NOT_BALANCE
         taps, states = self.controls.taps(), self.controls.capacitor_states()
-        moves = float(np.abs(taps - self._taps).sum())
+        moves = sum(map(abs, (taps - self._taps).tolist()), 0.0)
         powers = source_kw, source_kvar, losses_kw, load_kw
         return Solution(volts, pu, *powers, taps, moves, states, inverters, self._unit_kvar.copy())
 

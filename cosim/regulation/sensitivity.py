@@ -42,7 +42,7 @@ class Sensitivity:
         ends = np.array([[position[end] for end in point.ends] for point in plan.points])
         index, against = plan.nodes.index[plan.served], plan.nodes.against[plan.served]
         pu_per_volt = flow.voltage_pu / (volts[index] - volts[against])
-        conductors = csr_array(network.meter.admittances(), (len(flow.conductors_pct), len(volts)))
+        conductors = network.meter.admittance
 
         count = len(ends)
         incidence = np.tile([1.0, -1.0], count), ends.ravel(), np.arange(0, 2 * count + 1, 2)

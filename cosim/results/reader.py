@@ -110,7 +110,9 @@ def open_store(path: Path) -> Iterator[Store]:
     with ExitStack() as opened:
         try:
             disk = opened.enter_context(JournalledFile(path))
-            file = opened.enter_context(h5py.File(disk if disk.pending else path, "r"))
+            file = opened.enter_context(
+                h5py.File(disk if disk.pending else path, "r", rdcc_nbytes=0)
+            )
         except PermissionError as error:
             raise refuse(f"it cannot be read ({error.strerror})", "Check who may.") from None
         except OSError:

@@ -23,7 +23,8 @@ class ResultFile:
         except OSError as error:
             raise write_failure(path, error) from error
         with _uninterrupted():
-            self.hdf5 = h5py.File(self._disk, "w", track_order=True)
+            # No chunk is used twice, so a cache of them would only make memory grow.
+            self.hdf5 = h5py.File(self._disk, "w", track_order=True, rdcc_nbytes=0)
 
     @property
     def closed(self) -> bool:
