@@ -72,7 +72,7 @@ class GridSimulator(WakefulAdapter):
     def _solve(self, feeder: Feeder, time: int, inputs: dict[str, Any]) -> OutputData:
         if ports := self._ports.get(feeder.name):
             ports.close_period(time + 1)
-        set_points = only(inputs["set_points"]) if feeder.plan.steered else None
+        set_points = only(inputs["set_points"]) if "set_points" in inputs else None
         state, rows = feeder.step(only(inputs["loads"]), set_points)
         outputs = {"grid_state": state, "rows": rows}
         outputs |= {figure: getattr(state, figure) for figure in _FIGURES}

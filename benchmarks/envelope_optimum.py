@@ -90,8 +90,8 @@ def applications(scenario):
     """The baseline and the total applied for, in each period of a run under `envelopes`."""
     found, allocate = [], Allocator.allocate
 
-    def spy(self, baseline, wanted_kw, worth):
-        granted_kw = allocate(self, baseline, wanted_kw, worth)
+    def spy(self, baseline, wanted_kw, *rest):
+        granted_kw = allocate(self, baseline, wanted_kw, *rest)
         if granted_kw.sum() < 0.95 * wanted_kw.sum():
             found.append((baseline, wanted_kw.sum(axis=0)))
         return granted_kw

@@ -30,7 +30,8 @@ SUMMED = (
 def measure(changes, totals):
     alone = cosim.run(cosim.load_scenario("gb-lv", {**changes, "aggregators.enabled": False}))
     totals["no dispatch"].update({key: alone.summary[key] for key in SUMMED})
-    totals["no dispatch"]["need_kwh"] += alone.table("households").vehicles_kw.sum() * PERIOD_HOURS
+    need_kwh = alone.table("households").vehicles_kw.sum() * PERIOD_HOURS
+    totals["no dispatch"]["need_kwh"] += need_kwh
     for name, operator in CASES.items():
         scenario = cosim.load_scenario("gb-lv", {**changes, "network_operator": operator})
         started = time.process_time()
@@ -39,6 +40,8 @@ def measure(changes, totals):
         total["cpu_s"] += time.process_time() - started
         total.update({key: results.summary[key] for key in SUMMED})
         total.update(added(results.path, alone.path))
+        unmet = results.summary["unmet_charge_kwh"] / need_kwh
+        total["worst_unmet"] = max(total["worst_unmet"], unmet)
         total["periods"] += results.summary["periods"]
         if "envelopes" in results.tables:
             total.update(results.table("envelopes").sum().to_dict())
@@ -46,6 +49,10 @@ def measure(changes, totals):
         sold_mwh = results.table("dispatch").delivered_kw.sum() * PERIOD_HOURS / 1000
         price = results.summary["mean_day_ahead_price"]
         total["edge_gbp"] += sold_mwh * scenario.feeders[0].represents * price
+        profit_gbp = results.summary["aggregator_profit_gbp"]
+        print(
+            f"Seed {changes['seed']}, {name}: {profit_gbp:,.0f} GBP, {unmet:.2%} unmet", flush=True
+        )
 
 
 def show(totals):
@@ -55,7 +62,7 @@ def show(totals):
     )
     print(
         "| Policy | Violations | Added | Removed | Added overloads | Delivered, MWh "
-        "| Unmet charging | Profit, GBP | Less net energy | CPU |"
+        "| Unmet charging | In the worst seed | Profit, GBP | Less net energy | CPU |"
     )
     for name, t in totals.items():
         caused = none["added_violations"]
@@ -63,7 +70,7 @@ def show(totals):
         print(
             f"| {name} | {t['violations']:,} | {t['added_violations']:,} | {removed} "
             f"| {t['added_overloads']} | {t['flex_delivered_kwh'] / 1000:.1f} "
-            f"| {t['unmet_charge_kwh'] / alone['need_kwh']:.2%} "
+            f"| {t['unmet_charge_kwh'] / alone['need_kwh']:.2%} | {t['worst_unmet']:.2%} "
             f"| {t['aggregator_profit_gbp']:,.0f} "
             f"| {t['aggregator_profit_gbp'] - t['edge_gbp']:,.0f} "
             f"| {t['cpu_s'] / none['cpu_s']:.1f} |"
@@ -83,7 +90,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("feeders", nargs="*", default=["gb-lv"])
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--days", type=int, default=3)
+    parser.add_argument("--days", type=int, default=7)
     options = parser.parse_args()
     for feeder in options.feeders:
         totals = {name: Counter() for name in ("no dispatch", *CASES)}

@@ -132,7 +132,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
                     settings.limits,
                     scenario.record,
                     regulation.inverters,
-                    steered=regulation.policy == "volt_var",
+                    steered=(policy or Policy).steers,
                 )
                 on_failure.callback(feeder.close)
                 found.files += model.files
@@ -153,6 +153,8 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             "aggregators": firms,
             "day_ahead_source": found.day_ahead_source,
             "notes": found.notes,
+            "tap_cost_gbp": scenario.network_operator.tap_cost_gbp,
+            "capacitor_cost_gbp": scenario.network_operator.capacitor_cost_gbp,
             "versions": {
                 "python": python_version(),
                 **{name: version(name) for name in _LIBRARIES},
@@ -174,15 +176,15 @@ def _site(
     parties: tuple[str, ...],
 ) -> Site:
     represents, regulation = scenario.feeders[number].represents, scenario.network_operator
-    enveloped = regulation.policy == "envelopes"
+    needs = policy or Policy
     street = make_street(scenario, number, feeder.connections, clock, national.weather)
     kinds = make_kinds(street, scenario.customers)
     last = [CapacityGroup(street)] if has_bidders(scenario) else []
-    foresight = Foresight(regulation.forecast_error, enveloped) if policy else None
+    foresight = Foresight(regulation.forecast_error, needs.publishes_envelopes) if policy else None
     households, plans, devices = make_homes(scenario, number, street, kinds, foresight, last)
     accounts = Accounts(feeder.name, represents, parties, street.people.firms)
     operator = Operator(policy, regulation, feeder.plan, devices, accounts)
-    portfolio = Portfolio(represents, plans, enveloped, regulation.policy == "local_market")
+    portfolio = Portfolio(represents, plans, needs.publishes_envelopes, needs.buys_flexibility)
     return Site(feeder, households, portfolio, operator)
 
 

@@ -242,7 +242,7 @@ class CoupledWorld:
             world.connect(portfolio, operator, "request")
             world.connect(operator, households, "permission")
             world.connect(households, feeder, "loads")
-            if site.feeder.plan.steered:
+            if site.operator.active:
                 world.connect(operator, feeder, "set_points")
             for target in operator, households:
                 next_period(feeder, target, "grid_state")

@@ -10,6 +10,9 @@ from ..messages import Application, BatteryState, LocalOffers
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
 from .policies import StoragePolicy
 
+# What envelopes have granted is remembered for about two days, and never taken as less than this.
+_KEPT, _LEAST_RELIED_ON = 1 - 1 / (2 * SLOTS_PER_DAY), 0.1
+
 
 class BatteryPlan:
     """The baseline is expected to repeat what it was at the same time on the day before."""
@@ -21,17 +24,24 @@ class BatteryPlan:
         self._count = self._promised.by_firm(np.ones(len(owner)))
         self._slot = slot
         self._baseline_kw = np.zeros((SLOTS_PER_DAY, firms))
+        self._applied_kw = np.zeros(len(owner))
+        # Running totals under envelopes: [applied for or granted, charging or discharging].
+        self._history_kw = np.zeros((2, 2))
 
     def reprice(self, prices: Floats, first: int, state: BatteryState) -> None:
         ahead = prices[state.period - first :]
-        self._policy = StoragePolicy(self._battery, self._wear, ahead, state.period)
+        applied_kw, granted_kw = self._history_kw
+        share = np.divide(granted_kw, applied_kw, out=np.ones(2), where=applied_kw > 0)
+        relied_on = np.maximum(share, _LEAST_RELIED_ON).tolist()
+        self._policy = StoragePolicy(self._battery, self._wear, ahead, state.period, relied_on)
 
     def day_ahead_kw(self, state: BatteryState, periods: range) -> Floats:
         """The expected dispatch, by period and firm, from each firm's average battery."""
         stored_kwh = self._promised.by_firm(state.stored_kwh) / np.maximum(self._count, 1)
         gains_kwh = []
         for period in range(state.period, periods.stop):
-            gains_kwh.append(self._policy.gain_kwh(period, stored_kwh))
+            gain_kwh = self._policy.gain_kwh(period, stored_kwh)
+            gains_kwh.append(np.clip(gain_kwh, *self._policy.expected_range_kwh))
             stored_kwh = stored_kwh + gains_kwh[-1]
         plan_kw = self._battery.power_for(np.array(gains_kwh[-len(periods) :])) * self._count
         return self._baseline_kw[self._slot[periods]] - plan_kw
@@ -55,6 +65,8 @@ class BatteryPlan:
         (plan_kw, offer_kw, bid_kw), level_kwh = self._plan(period, stored_kwh, allowance)
         self._planned_kwh = stored_kwh + battery.gain_kwh(plan_kw)
         promised.advance(plan_kw, offer_kw, bid_kw)
+        if allowance:
+            self._learn(allowance)
 
         # Each outcome's worth is that of the energy left, less the wear of getting there.
         outcome_kw = np.array([plan_kw, plan_kw - offer_kw, plan_kw + bid_kw])
@@ -70,7 +82,8 @@ class BatteryPlan:
         """What the next `step` would plan if nothing held it back."""
         plan, _ = self._plan(state.period + LEAD + 1, self._planned_kwh, None)
         never_urgent = np.full(len(plan.kw), -np.inf)
-        return Application(plan.kw * self._promised.controlled, never_urgent, *plan[1:])
+        self._applied_kw = plan.kw * self._promised.controlled
+        return Application(self._applied_kw, never_urgent, *plan[1:])
 
     def local_offers(self, state: BatteryState, set_point_kw: Floats, price: float) -> LocalOffers:
         """What a little less and a little more stored energy would cost, at day-ahead prices."""
@@ -85,6 +98,14 @@ class BatteryPlan:
         less = lost / battery.efficiency + self._wear - price
         more = price - gained * battery.efficiency
         return LocalOffers(less * controlled, more * controlled, self._accepted_kw)
+
+    def _learn(self, allowance: Allowance) -> None:
+        """Batteries that are often refused start sooner, and sell less day-ahead."""
+        each_way = np.array([[1.0], [-1.0]])
+        applied_kw = np.fmax(each_way * self._applied_kw, 0)
+        granted_kw = np.fmax(each_way * allowance.clip(self._applied_kw), 0)
+        latest_kw = np.sum([applied_kw, np.minimum(granted_kw, applied_kw)], axis=2)
+        self._history_kw = _KEPT * self._history_kw + latest_kw
 
     def _plan(
         self, period: int, stored_kwh: Floats, allowance: Allowance | None

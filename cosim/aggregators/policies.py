@@ -1,5 +1,7 @@
 """The least-cost use of a vehicle or a battery at given prices, as rules that suit any state."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -50,13 +52,22 @@ class StoragePolicy:
     """Charge up to one level and discharge down to another, found by dynamic programming.
 
     The value of stored energy is concave and piecewise linear, so it is carried back through
-    the periods exactly, as a falling list of (GBP/MWh, kWh) slices.
+    the periods exactly, as a falling list of (GBP/MWh, kWh) slices. Later periods are counted on
+    for only `relied_on` of the power to charge, and to discharge.
     """
 
-    def __init__(self, battery: BatteryModel, wear: float, prices: Floats, first: int) -> None:
+    def __init__(
+        self,
+        battery: BatteryModel,
+        wear: float,
+        prices: Floats,
+        first: int,
+        relied_on: Sequence[float] = (1.0, 1.0),
+    ) -> None:
         self._battery, self._first = battery, first
-        charge_kwh = battery.power_kw * battery.charge_kwh_per_kw
-        discharge_kwh = battery.power_kw * battery.discharge_kwh_per_kw
+        charge_kwh = battery.power_kw * battery.charge_kwh_per_kw * relied_on[0]
+        discharge_kwh = battery.power_kw * battery.discharge_kwh_per_kw * relied_on[1]
+        self.expected_range_kwh = -discharge_kwh, charge_kwh
         slices = [(0.0, battery.capacity_kwh)]
         self._levels_kwh: list[tuple[float, float]] = []
         self._slices: list[list[tuple[float, float]]] = []

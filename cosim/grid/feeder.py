@@ -65,7 +65,7 @@ class Feeder:
         inverters: InverterSettings | None = None,
         steered: bool = False,
     ) -> None:
-        """Only a feeder that is `steered` takes set-points."""
+        """Set-points reach plain capacitors and the model's own DG only if it is `steered`."""
         self.name, self._record = name, record
         with Engine(model) as as_written:
             nodes = survey(as_written)

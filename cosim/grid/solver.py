@@ -59,7 +59,7 @@ class Solver:
         inverters: InverterSettings | None = None,
         steered: bool = False,
     ) -> None:
-        """Only a feeder that is `steered` takes set-points."""
+        """Set-points reach plain capacitors and the model's own DG only if it is `steered`."""
         self._engine, dss = engine, engine.dss
         self.controls = Controls(dss, steered)
         self._taps, self._states = self.controls.taps(), self.controls.capacitor_states()
@@ -99,9 +99,9 @@ class Solver:
         for index in self._own_pv:
             dss.PVsystems.Idx(index)
             dss.Properties.Value("Irradiance", repr(loads.solar_pu))
-        if self.outside:
-            self.outside.apply()
         per_kw = self._obey(set_points)
+        if self.outside:  # Last, so that a tap that another simulator sets stays its own.
+            self.outside.apply()
         try:
             solution = self._attempt(loads, per_kw)
         except DssError as error:

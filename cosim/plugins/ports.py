@@ -72,7 +72,7 @@ class Ports:
             site = sites[_choose("feeder", params, [*sites], refuse)]
             if model == "Regulator" and site.feeder.plan.steered:
                 raise refuse(
-                    "the volt_var policy sets this feeder's taps", "Choose another policy."
+                    "the operator's policy sets this feeder's taps", "Choose another policy."
                 )
             firms = [firm.name for firm in self._firms.listed]
             firm = _choose("aggregator", params, firms, refuse) if model == "Device" else None

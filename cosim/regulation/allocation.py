@@ -29,7 +29,7 @@ class Allocator:
 
     def __init__(self, network: Network) -> None:
         self._network, self._programme = network, Programme()
-        self._linear = linear = Sensitivity(network)
+        self.linear = linear = Sensitivity(network)
         self._unit = linear.for_both(linear.unit)
         self._gain = np.full(len(self._unit), _GAIN)
         # Limits that the same phase's import, or export, harms have nearly the same worst case.
@@ -38,22 +38,30 @@ class Allocator:
         rises = linear.per_kw[np.arange(len(phase)), linear.nearest] > 0
         self._group: Ints = np.concatenate([2 * phase + rises, 2 * phase + ~rises])
 
-    def allocate(self, baseline: CompositeLoads, wanted_kw: Floats, worth: Floats) -> Floats:
+    def allocate(
+        self,
+        baseline: CompositeLoads,
+        wanted_kw: Floats,
+        worth: Floats,
+        scheduled_kw: Floats | None = None,
+    ) -> Floats:
         """Grant what is worth most of `wanted_kw`, which is [tier, import or export, connection].
 
-        `worth` is by tier. If the baseline cannot be solved, nothing is granted.
+        `worth` is by tier. The help that `scheduled_kw` gives to a limit counts towards its margin,
+        but never towards the limit itself. If the baseline cannot be solved, nothing is granted.
         """
         if not wanted_kw.any():
             return wanted_kw
-        network, linear = self._network, self._linear
+        network, linear = self._network, self.linear
         flow = network.flow(baseline)
         if flow is None:
             return np.zeros_like(wanted_kw)
-        bounds = Bounds(network, flow)
-        room = np.maximum(linear.room(flow, bounds), 1e-9)
-        up_kw, down_kw = wanted_kw.sum(axis=0, dtype=np.float32)
-        either, net = linear.size @ (up_kw + down_kw), linear.per_kw @ (up_kw - down_kw)
-        use = np.concatenate([either + net, either - net]) / 2 / room
+        bounds = Bounds(network, flow, margins=False)
+        to_limit, room = linear.room(flow, bounds), linear.room(flow, Bounds(network, flow))
+        if scheduled_kw is not None:
+            room = np.minimum(room + self._taken(scheduled_kw[::-1]), to_limit)
+        room = np.maximum(room, 1e-9)
+        use = self._taken(wanted_kw.sum(axis=0)) / room
         watched = np.flatnonzero(use > _CHECKED)
         if not watched.size:
             return wanted_kw
@@ -74,7 +82,7 @@ class Allocator:
             near = np.flatnonzero(np.maximum(expected, linear_kw / room_kw[watched]) > _CHECKED)
             rows = watched[near]
             real_kw = self._worst(
-                baseline, bounds, room, rows, signed[near], limit_kw, linear_kw[near]
+                baseline, bounds, to_limit, room, rows, signed[near], limit_kw, linear_kw[near]
             )
             used = real_kw / room_kw[rows]
             # After the first correction limits only tighten, so that the passes come to an end.
@@ -87,10 +95,18 @@ class Allocator:
         self._gain = np.clip(gain, _LEAST_GAIN, _MOST_GAIN)
         return np.minimum(granted_kw.reshape(wanted_kw.shape), wanted_kw)
 
+    def _taken(self, import_export_kw: Floats) -> Floats:
+        """The room that each limit's worst case takes, reckoned linearly."""
+        up_kw, down_kw = import_export_kw.astype(np.float32)
+        either, net = self.linear.size @ (up_kw + down_kw), self.linear.per_kw @ (up_kw - down_kw)
+        taken: Floats = np.concatenate([either + net, either - net]) / 2
+        return taken
+
     def _worst(
         self,
         baseline: CompositeLoads,
         bounds: Bounds,
+        to_limit: Floats,
         room: Floats,
         rows: Ints,
         signed: Floats,
@@ -108,9 +124,8 @@ class Allocator:
             parts = baseline.zip_parts.copy()
             parts[:, 2] += corner_kw
             flow = self._network.held_flow(replace(baseline, zip_parts=parts))
-            taken_kw = (
-                room_kw - self._linear.room(flow, bounds)[rows] / unit if flow else 2 * room_kw
-            )
+            left = self.linear.room(flow, bounds) if flow else to_limit - 2 * room
+            taken_kw = (to_limit - left)[rows] / unit
             # What a limit's own worst case would add to this one is reckoned linearly.
             beyond_kw = linear_kw - signed @ corner_kw
             nearer = beyond_kw < missed_kw

@@ -68,10 +68,12 @@ class Curtail(Policy):
         return Decision(cut(situation))
 
 
-def cut(situation: Situation, firm_share: Floats | None = None) -> Floats | float:
+def cut(
+    situation: Situation, choose: Callable[[Bounds, Flow], tuple[Floats, Flow | None]] | None = None
+) -> Floats | float:
     """The most dispatch that keeps within bounds, with every device scaled alike.
 
-    Any `firm_share` of a device's dispatch is cut only when cutting all the rest is not enough.
+    Given the flow under all dispatch, `choose` may first pick each device's share, with its flow.
     """
     if not situation.requested_kw.any():
         return 1.0
@@ -84,22 +86,14 @@ def cut(situation: Situation, firm_share: Floats | None = None) -> Floats | floa
         return 1.0
     if baseline is None:
         return 0.0
+    most, flow = choose(bounds, full) if choose and full else (1.0, full)
 
-    def search(
-        low: Floats | float, high: Floats | float, ends: list[Flow | None]
-    ) -> Floats | float:
-        def excess(part: float) -> Floats | None:
-            return bounds.excess(situation.flow(low + part * (high - low)))
+    def excess(part: float) -> Floats | None:
+        return bounds.excess(situation.flow(part * most))
 
-        return low + _furthest(excess, *map(bounds.excess, ends)) * (high - low)
-
-    if firm_share is None or not firm_share.any():
-        share = search(0.0, 1.0, [baseline, full])
-    elif bounds.hold(firm := situation.flow(firm_share)):
-        share = search(firm_share, 1.0, [firm, full])
-    else:
-        share = search(0.0, firm_share, [baseline, firm])
-    return _spare_last_chances(situation, share, Bounds(situation.network, baseline, margins=False))
+    kept = 1.0 if bounds.hold(flow) else _furthest(excess, *map(bounds.excess, (baseline, flow)))
+    limits = Bounds(situation.network, baseline, margins=False)
+    return _spare_last_chances(situation, kept * most, limits)
 
 
 def _spare_last_chances(situation: Situation, share: Floats | float, limits: Bounds) -> Floats:

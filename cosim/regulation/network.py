@@ -1,10 +1,12 @@
 """The operator's own model of a feeder, on which it tries things before it allows them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Complexes, Floats
+from ..errors import RunError, suggest
 from ..grid.engine import Engine
 from ..grid.feeder import Plan
 from ..grid.loading import LoadingMeter
@@ -13,6 +15,12 @@ from ..messages import CompositeLoads, GridState, SetPoints
 from .settings import NetworkOperatorSettings
 
 _CONTROLS_OFF = -1
+
+Positions = Mapping[str, int] | None
+
+
+class PolicyError(RunError):
+    """What a user's policy did wrong, worded to follow the policy's name."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,29 @@ class Network:
         if grid and grid.converged and grid.capacitor_states is not None:
             self._start = grid.taps, grid.capacitor_states
 
+    @property
+    def positions(self) -> tuple[dict[str, int], dict[str, int]]:
+        """Each regulator's tap, and each capacitor step's state, in the last period."""
+        controls = self.solver.controls
+        taps, states = (each.astype(int).tolist() for each in self._start)
+        return (
+            dict(zip(controls.regulators, taps, strict=True)),
+            dict(zip(controls.steps, states, strict=True)),
+        )
+
+    def set_points(self, period: int, taps: Positions, capacitors: Positions) -> SetPoints:
+        """What a user's policy does not name stays where it was, and DG at unity power factor."""
+        if not self.plan.steered:
+            raise PolicyError("set taps or capacitors. Give its class `steers = True`.")
+        last_taps, last_states = self.positions
+        ranges = self.solver.controls.changers.ranges
+        return SetPoints(
+            period,
+            _moved("regulator", last_taps, taps, ranges),
+            _moved("capacitor step", last_states, capacitors, dict.fromkeys(last_states, (0, 1))),
+            np.zeros(len(self.plan.points) + len(self.solver.units)),
+        )
+
     def flow(self, loads: CompositeLoads) -> Flow | None:
         """With the feeder's own controls acting. None if there is no good solution."""
         controls, (taps, states) = self.solver.controls, self._start
@@ -80,3 +111,20 @@ class Network:
         conductors_pct = self.meter.conductors()
         loading_pct = self.meter.by_element(np.abs(conductors_pct))
         return Flow(voltage_pu, loading_pct, solution.losses_kw, solution, conductors_pct)
+
+
+def _moved(
+    kind: str, last: dict[str, int], wanted: Positions, ranges: Mapping[str, tuple[int, int]]
+) -> Floats:
+    if not isinstance(wanted, Mapping | None):
+        raise PolicyError(f"gave {type(wanted).__name__}. Give a dict by the name of each {kind}.")
+    for name, position in (wanted or {}).items():
+        if name not in last:
+            remedy = suggest(str(name), last) if last else "This feeder has none."
+            raise PolicyError(f"set '{name}', which is no {kind}. {remedy}")
+        low, high = ranges[name]
+        if np.ndim(position) or position not in range(low, high + 1):
+            raise PolicyError(
+                f"set {kind} {name} to {position!r}. Give a whole number from {low} to {high}."
+            )
+    return np.array([*{**last, **(wanted or {})}.values()], np.float64)

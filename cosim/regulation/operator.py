@@ -21,7 +21,7 @@ from ..messages import (
     TableSpec,
 )
 from .forecast import Devices, Forecast
-from .network import Network
+from .network import Network, PolicyError
 from .policies import Decision, Policy, Ruling, Situation
 from .settings import NetworkOperatorSettings
 
@@ -84,9 +84,13 @@ class Operator:
         if request.owner is not None:
             self._devices = self._devices._replace(owner=request.owner)
         forecast = Forecast(self._devices, request, state, grid)
-        decision = self._policy.decide(Situation(self._network, forecast, grid))
-        share = self._share(decision, period, count)
-        ruling = decision if isinstance(decision, Ruling) else Ruling()
+        situation = Situation(self._network, forecast, grid)
+        try:
+            ruling = self._ruling(self._policy.decide(situation), situation)
+        except PolicyError as error:
+            where = f"In period {period} on {self._accounts.feeder}"
+            raise RunError(f"{where}, {type(self._policy).__name__} {error}") from None
+        share = np.asarray(ruling.share)
         if ruling.set_point_kw is not None:
             request = replace(request, set_point_kw=ruling.set_point_kw)
         rows = [Row(self.tables[name], period, values) for name, values in ruling.figures.items()]
@@ -98,25 +102,42 @@ class Operator:
             Permission(request, share, paid_gbp), ruling.envelope, rows, ruling.set_points
         )
 
-    def _share(self, decision: object, period: int, count: int) -> Floats:
-        """A user's policy may return anything, and a bad share would pass for a result."""
-        where = f"In period {period} on {self._accounts.feeder}, {type(self._policy).__name__}"
+    def _ruling(self, decision: object, situation: Situation) -> Ruling:
+        """A user's policy may return anything, and a bad figure would pass for a result."""
         if not isinstance(decision, Decision):
-            raise RunError(f"{where} returned {type(decision).__name__}. Return a cosim.Decision.")
-        try:
-            share = np.asarray(decision.share)
-        except ValueError:
-            share = np.asarray(None)
-        if share.dtype.kind not in "biuf" or share.shape not in ((), (count,)):
-            raise RunError(
-                f"{where} gave a share that is neither one number nor {count}, one a device."
-            )
-        if not ((share >= 0) & (share <= 1)).all():
-            raise RunError(f"{where} gave a share that is NaN or outside 0 to 1.")
-        return np.ones(count) * share.astype(np.float64)
+            raise PolicyError(f"returned {type(decision).__name__}. Return a cosim.Decision.")
+        share = _each(decision.share, "a share", len(situation.connection), "device", 1)
+        if isinstance(decision, Ruling):
+            return replace(decision, share=share)
+        envelope = set_points = None
+        limits = decision.import_limit_kw, decision.export_limit_kw
+        if self._policy.publishes_envelopes or any(kw is not None for kw in limits):
+            applications, size = situation.applications, len(situation.network.plan.points)
+            limit_kw = [
+                _each(np.inf if kw is None else kw, "a limit", size, "connection", np.inf)
+                for kw in limits
+            ]
+            envelope = applications.envelope(applications.within(np.array(limit_kw)))
+        if decision.taps is not None or decision.capacitors is not None:
+            positions = decision.taps, decision.capacitors
+            set_points = situation.network.set_points(situation.period, *positions)
+        return Ruling(share, envelope=envelope, set_points=set_points)
 
     def _pay(self, period: int, by_device_gbp: Floats) -> Row:
         _, represents, parties, firms = self._accounts
         gbp = sum_by(self._devices.owner, by_device_gbp, firms + 1)[:-1] * represents
         self._ledger.pay_each(period, parties.index(NETWORK_OPERATOR), gbp)
         return self._ledger.close(period)
+
+
+def _each(given: object, what: str, count: int, thing: str, most: float) -> Floats:
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf" or values.shape not in ((), (count,)):
+        raise PolicyError(f"gave {what} that is neither one number nor {count}, one a {thing}.")
+    if not ((values >= 0) & (values <= most)).all():
+        fault = "negative" if np.isinf(most) else f"outside 0 to {most:g}"
+        raise PolicyError(f"gave {what} that is NaN or {fault}.")
+    return np.ones(count) * values.astype(np.float64)

@@ -22,12 +22,8 @@ _VOLTAGE_MARGIN_PU, _THERMAL_MARGIN_PCT = 0.05, 50.0
 
 
 class VoltVarSettings(Settings):
-    tap_cost_gbp: NonNegative = 0.05
-    """The wear of moving one tap changer by one step."""
-    capacitor_cost_gbp: NonNegative = 0.1
-    """The wear of switching one step of a capacitor."""
     losses_gbp_per_mwh: NonNegative = 80.0
-    """The value of losses, to weigh against that wear."""
+    """The value of losses, to weigh against the wear of operations."""
     payback_hours: Positive = 4.0
     """An operation that only saves losses must pay for itself in this time."""
     dg_delay_periods: int = Field(default=0, ge=0)
@@ -51,6 +47,10 @@ class NetworkOperatorSettings(Settings):
     """With `national`, `local_market` may not undo an accepted balancing action."""
     price_cap_gbp_per_mwh: Positive = 500.0
     """The most that `local_market` pays."""
+    tap_cost_gbp: NonNegative = 0.05
+    """The wear of moving one tap changer by one step, under any policy."""
+    capacitor_cost_gbp: NonNegative = 0.1
+    """The wear of switching one step of a capacitor."""
     volt_var: VoltVarSettings = VoltVarSettings()
     inverters: InverterSettings = InverterSettings()
 

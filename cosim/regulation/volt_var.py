@@ -19,6 +19,8 @@ _REACTIVE_STEPS = 4
 class VoltVar(Policy):
     """Permits all dispatch. A position is a tap, or how many of a capacitor's steps are on."""
 
+    steers = True
+
     def start(self, network: Network) -> None:
         self._network, self._settings = network, network.settings.volt_var
         controls = network.solver.controls
@@ -30,7 +32,7 @@ class VoltVar(Policy):
         ranges += [(0, steps) for steps in banks.values()]
         self._lowest, self._highest = np.array(ranges, np.int64).reshape(-1, 2).T
         self._operation_gbp = np.repeat(
-            [self._settings.tap_cost_gbp, self._settings.capacitor_cost_gbp],
+            [network.settings.tap_cost_gbp, network.settings.capacitor_cost_gbp],
             [self._taps, len(banks)],
         )
         self._position = self._positions(controls.taps(), controls.capacitor_states())

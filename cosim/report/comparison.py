@@ -101,7 +101,7 @@ def _answer(summaries: Summaries, labels: Mapping[str, str]) -> list[str]:
 
     def money(name: str) -> str:
         profit, cost = (summaries[name][k] for k in ("aggregator_profit_gbp", "operator_cost_gbp"))
-        paid = f", with the operator paying {cost:,.0f} GBP" if abs(cost) >= 0.5 else ""
+        paid = f", at a cost of {cost:,.0f} GBP to the operator" if abs(cost) >= 0.5 else ""
         return f"{profit:z,.0f} GBP under {labels[name]}{paid}"
 
     reference, *names = summaries

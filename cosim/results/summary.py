@@ -36,6 +36,7 @@ def summarise(store: Store) -> dict[str, Any]:
     for name in feeders:
         unsolved |= store.by_column("feeder", name)["converged"] == 0
     overloads = [feeder["overloads"] for feeder in feeders.values()]
+    wear_gbp = float(sum(_wear_gbp(store, name, feeder) for name, feeder in feeders.items()))
     profits = {firm: float(cash[firm].sum()) for firm in store.about["aggregators"]}
     return {
         "name": store.about["name"],
@@ -51,7 +52,8 @@ def summarise(store: Store) -> dict[str, Any]:
         "day_ahead_source": store.about["day_ahead_source"],
         "aggregator_profit_gbp": float(sum(profits.values())),
         "profit_by_aggregator_gbp": profits,
-        "operator_cost_gbp": 0.0 - float(cash[NETWORK_OPERATOR].sum()),
+        "operator_cost_gbp": wear_gbp - float(cash[NETWORK_OPERATOR].sum()),
+        "operator_wear_gbp": wear_gbp,
         "feeders": feeders,
         "warnings": _warnings(store),
         "notes": store.about["notes"] + _market_notes(store),
@@ -91,6 +93,16 @@ def _feeder(store: Store, name: str) -> dict[str, Any]:
         "flex_delivered_kwh": float(flexibility["delivered_kwh"][solved].sum()),
         "unmet_charge_kwh": float(flexibility["unmet_charge_kwh"].sum()),
     }
+
+
+def _wear_gbp(store: Store, name: str, feeder: dict[str, Any]) -> float:
+    """It is paid to no party, so it is not in the ledger."""
+    switchings = feeder.get("capacitor_operations")
+    if switchings is None:
+        banks = store.by_column("capacitors", name).values()
+        switchings = sum(np.abs(np.diff(states[~np.isnan(states)])).sum() for states in banks)
+    gbp = feeder["tap_operations"] * store.about["tap_cost_gbp"]
+    return float(feeder["represents"] * (gbp + switchings * store.about["capacitor_cost_gbp"]))
 
 
 def _overloads(store: Store, feeder: str) -> int | None:

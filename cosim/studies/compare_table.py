@@ -16,13 +16,14 @@ _ROWS = (
     ("Unmet charging, kWh", "unmet_charge_kwh", ",.1f"),
     ("Aggregator profit, GBP", "aggregator_profit_gbp", "z,.0f"),
     ("Operator's cost, GBP", "operator_cost_gbp", "z,.0f"),
+    ("  of which wear", "operator_wear_gbp", ",.0f"),
 )
 _UNSOLVED = ("Unsolved periods, left out", "non_converged_periods", ",.0f")
 _STEP = ("Largest dispatch step, pu", "max_dispatch_step_pu", ".3f")
 KEY = (
     "A violation is one customer node, and an overload one line or transformer, for one half-hour.",
     "Energy is for the feeders solved. Money is for all the feeders that they represent.",
-    "The operator's cost is what it pays aggregators. It leaves out losses and tap changers' wear.",
+    "The operator's cost is what it pays aggregators, and the wear of taps and capacitors.",
 )
 
 

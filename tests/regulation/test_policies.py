@@ -10,11 +10,14 @@ from scipy.optimize import linprog
 
 import cosim
 from cosim.aggregators.commitments import Commitments
+from cosim.aggregators.policies import StoragePolicy
 from cosim.assembly import assemble
+from cosim.devices.batteries import BatteryModel
+from cosim.devices.settings import BatterySettings
 from cosim.messages import CompositeLoads
 from cosim.regulation import envelopes
 from cosim.regulation.allocation import Allocator
-from cosim.regulation.curtail import SLACK_PU, Bounds, Curtail
+from cosim.regulation.curtail import SLACK_PU, Bounds, Curtail, cut
 from cosim.regulation.local_market import LocalMarket
 from cosim.regulation.network import Network
 from cosim.regulation.programme import Programme
@@ -136,11 +139,11 @@ def test_curtailment_cuts_no_more_than_it_must(under):
     cuts = []
 
     def watch(situation, decision):
-        bounds, cut = Bounds(situation.network, situation.flow(0.0)), 1 - np.min(decision.share)
-        if cut:
-            cuts.append(cut)
+        bounds, taken = Bounds(situation.network, situation.flow(0.0)), 1 - np.min(decision.share)
+        if taken:
+            cuts.append(taken)
             assert not bounds.hold(situation.flow(1.0))
-            assert not bounds.hold(situation.flow(1 - cut / 1.02 + 1e-4))
+            assert not bounds.hold(situation.flow(1 - taken / 1.02 + 1e-4))
 
     with watching(Curtail, watch):
         under("curtail")
@@ -212,6 +215,47 @@ def test_envelopes_are_safe_at_every_corner_and_waste_little(network, share, fai
 
     assert all_hold(1)
     assert not all_hold(1.05)
+
+
+def test_scheduled_help_counts_towards_the_margin_but_not_the_limit(network):
+    baseline, wanted_kw = loads_of(network, 0.7), np.zeros((2, 2, 6))
+    wanted_kw[0] = 60
+    granted_kw = envelopes.allocate(Allocator(network), baseline, wanted_kw, np.ones(2), False)
+    import_kw, export_kw = granted_kw.sum(axis=0)
+    flow, corners = network.flow(baseline), (np.arange(64)[:, None] >> np.arange(6) & 1) > 0
+    flows = [
+        network.flow(loads_of(network, 0.7, kw)) for kw in np.where(corners, import_kw, -export_kw)
+    ]
+    assert all(map(Bounds(network, flow, margins=False).hold, flows))
+    assert not all(map(Bounds(network, flow).hold, flows))
+
+
+def test_the_last_check_of_envelopes_keeps_more_than_a_pro_rata_cut(under):
+    kept_kw = []
+
+    def watch(situation, ruling):
+        if np.min(ruling.share) < 1:
+            limits = Bounds(situation.network, situation.flow(0.0), margins=False)
+            assert limits.hold(situation.flow(ruling.share))
+            size_kw = abs(situation.requested_kw)
+            kept_kw.append([(size_kw * share).sum() for share in (ruling.share, cut(situation))])
+
+    with watching(envelopes.Envelopes, watch):
+        under("envelopes", 0.1, limits={"max_pu": 1.052})
+    ours_kw, pro_rata_kw = np.sum(kept_kw, axis=0)
+    assert len(kept_kw) > 5
+    assert ours_kw > 1.1 * pro_rata_kw
+
+
+def test_a_battery_that_is_often_refused_starts_sooner():
+    battery, prices = BatteryModel(BatterySettings()), np.array([*range(60, 40, -1), *[200.0] * 8])
+    policies = (StoragePolicy(battery, 20, prices, 0, (share, 1)) for share in (1, 0.5))
+    starts = [
+        next(period for period in range(20) if policy.gain_kwh(period, np.zeros(1)) > 0)
+        for policy in policies
+    ]
+    periods_to_fill = battery.capacity_kwh / (battery.power_kw * battery.charge_kwh_per_kw)
+    assert starts == [20 - np.ceil(periods_to_fill), 20 - np.ceil(2 * periods_to_fill)]
 
 
 def test_a_volt_watt_curve_makes_no_room_for_import(weak):

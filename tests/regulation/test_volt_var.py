@@ -53,7 +53,7 @@ def test_dearer_operations_are_fewer_and_are_counted(run, street, tmp_path, plai
     counts = []
     for gbp in (0.0, 5.0):
         costs = {"tap_cost_gbp": gbp, "capacitor_cost_gbp": gbp}
-        operator = {"policy": "volt_var", "volt_var": costs}
+        operator = {"policy": "volt_var", **costs}
         results = run(feeders=[street(EQUIPMENT)], network_operator=operator)
         switched = results.table("capacitors").diff().abs().sum(axis=1)
         assert (results.table("regulation")["capacitor_operations"] == switched).iloc[1:].all()
