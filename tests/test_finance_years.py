@@ -46,7 +46,8 @@ def trade_for(
         term[:, 0, SHARE], term[:, 0, FIXED_PRICE] = terms.margin, terms.fixed_price
         pay = term * [-p, 0, 1] + [p, bid, 0]
         paid, bids = np.full((3, 1), p), np.full(sold.shape, bid)
-        trade = Trade(last, UP, p, 0, 0 * paid, paid, sold, bids, term, sold, sold, sold * pay)
+        offered = 0 * paid, paid, sold, bids, term
+        trade = Trade(last, UP, p, 0, *offered, sold, sold, sold * pay, np.zeros(3))
         rows = finance.settle(trade, forecast, np.full(3, 100.0))
         rows += finance.end_day(last, 1e4 * terms.trading)
         if tomorrow.day == 1:

@@ -24,7 +24,10 @@ from .price_forecast import PriceForecast
 from .risk import Exposure, Risk, Valuer
 
 _PRICE = "GBP/MWh"
-_TRADING = ("sales", "share_payments", "other_payments", "hedge_premiums", "hedge_payouts")
+_TRADING = (
+    *("sales", "share_payments", "other_payments"),
+    *("hedge_premiums", "hedge_payouts", "other_trading"),
+)
 _TABLES = {
     "accounts": {"delivered_mwh": "MWh"}
     | {f"{item}_gbp": "GBP" for item in (*_TRADING, "opex", "depreciation", "tax", "net_income")},
@@ -80,6 +83,10 @@ class Finance(Management):
         self._look_ahead(clock.dates[1])
 
     def settle(self, trade: Trade, forecast: PriceForecast, need_gbp_per_mwh: Floats) -> list[Row]:
+        self._trading[6] += trade.other_gbp
+        paid_gbp = trade.customers_gbp.sum(axis=1)
+        self._trading[2] += paid_gbp[:, SHARE]
+        self._trading[3] += paid_gbp[:, PAY_AS_BID] + paid_gbp[:, FIXED_PRICE]
         if not (accepted := trade.accepted_mwh > 0).any():
             return []
         fixed = self._settings.risk.strike_gbp_per_mwh
@@ -96,9 +103,6 @@ class Finance(Management):
             trade.delivered_mwh[accepted],
         )
         self._today.append(held)
-        paid_gbp = trade.customers_gbp.sum(axis=1)
-        self._trading[2] += paid_gbp[:, SHARE]
-        self._trading[3] += paid_gbp[:, PAY_AS_BID] + paid_gbp[:, FIXED_PRICE]
         hedged = self._offers.hedged
         if not (insured := accepted & hedged[:, None, None]).any():
             return []
@@ -125,8 +129,9 @@ class Finance(Management):
             self._replay_sales(held, today.month - 1)
         books.resize(customers, self._offers.hedged, self._offers.trading)
         years = 1 / _days_in(today.year)
-        _, sales, shared, paid, premiums, payouts = trading
-        costs = books.post(sales + payouts - shared - paid - premiums, years)
+        _, sales, shared, paid, premiums, payouts, other = trading
+        costs = books.post(sales + other + payouts - shared - paid - premiums, years)
+        self._replay.retained[today.month - 1] += other[:, None]
         self._replay_overheads(today.month - 1, years)
         sheet = books.capex_gbp, books.plant_gbp, books.cash_gbp, books.equity_gbp
         values = [np.ravel(each) for each in ([*trading, *costs], sheet, self._offers, risk)]

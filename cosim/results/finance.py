@@ -22,7 +22,7 @@ from .store import Store
 
 _HOURS_A_YEAR = 8760
 _FLOWS = (
-    *("delivered_mwh", "sales_gbp", "hedge_premiums_gbp", "hedge_payouts_gbp"),
+    *("delivered_mwh", "sales_gbp", "other_trading_gbp", "hedge_premiums_gbp", "hedge_payouts_gbp"),
     *("opex_gbp", "depreciation_gbp", "tax_gbp", "net_income_gbp"),
 )
 _RISKS = ("strike", "put", "var", "cvar")
@@ -91,7 +91,8 @@ def statement(settings: FinanceSettings, days: Days) -> dict[str, Any]:
     found = {item: float(days[item].sum()) for item in _FLOWS}
     stocks = "customers", "share_pct", "capex_gbp", "plant_gbp", "cash_gbp", "equity_gbp"
     paid = float(days["share_payments_gbp"].sum() + days["other_payments_gbp"].sum())
-    revenue, income = found["sales_gbp"] + found["hedge_payouts_gbp"], found["net_income_gbp"]
+    revenue = found["sales_gbp"] + found["other_trading_gbp"] + found["hedge_payouts_gbp"]
+    income = found["net_income_gbp"]
     years = float(days["years"].sum())
     # Profit that is waiting to be paid out is not capital that shareholders have put in.
     invested = settings.capital.equity_per_capex * float(days["capex_gbp"] @ days["years"])
@@ -125,13 +126,14 @@ def _appraisal(settings: FinanceSettings, days: Days) -> dict[str, float | None]
     each_year = {item: float(values.sum()) / years for item, values in days.items()}
     sales, mwh, opex = (each_year[item] for item in ("sales_gbp", "delivered_mwh", "opex_gbp"))
     shared, paid = each_year["share_payments_gbp"], each_year["other_payments_gbp"]
-    hedging = each_year["hedge_premiums_gbp"] - each_year["hedge_payouts_gbp"]
-    retained, capex = sales - shared - paid - hedging, float(days["capex_gbp"][-1])
+    rest = each_year["other_trading_gbp"] + each_year["hedge_payouts_gbp"]
+    rest -= each_year["hedge_premiums_gbp"]
+    retained, capex = sales - shared - paid + rest, float(days["capex_gbp"][-1])
     npv, irr, payback = appraise(settings.capital, capex, retained, opex)
     found |= {"npv_gbp": npv, "irr_pct": None if irr is None else 100 * irr}
     found |= {"payback_years": payback, "mean_price": _ratio(sales, mwh)}
     if mwh > 0 and sales > shared:
-        need = hurdle_gbp(settings.costs, settings.capital, capex, opex) + hedging
+        need = hurdle_gbp(settings.costs, settings.capital, capex, opex) - rest
         found["break_even_price"] = break_even_price(need, mwh, 1 - shared / sales, paid / mwh)
     if customers := float(days["customers"] @ days["years"]) / years:
         found["break_even_customers"] = break_even_customers(
