@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .aggregators.finance import Finance
 from .aggregators.firms import Aggregators
 from .aggregators.management import Management
 from .aggregators.markups import Markups
@@ -154,6 +155,7 @@ def make_city(
         "households": census.homes,
         "businesses": census.size - census.homes,
         "traced_households": community.records.describe(),
+        "finance": settings.finance.model_dump(),
     }
     return City(
         PoolingAggregators(firms, pool, census.members if feeders else (), owners, margin),
@@ -168,7 +170,10 @@ def _management(
     scenario: Scenario, clock: Clock, market: Venue, terms: Terms, customers: Floats
 ) -> Management:
     """`customers` are each firm's at the start, at market scale."""
-    return Management(terms)
+    settings, firms = scenario.aggregators.finance, scenario.aggregators.active
+    opening = [firm.name for firm in firms], terms, np.array([firm.hedged for firm in firms])
+    pays_as_bid = not isinstance(market, FlexibilityMarket)
+    return Finance(settings, *opening, customers, clock, scenario.seed, market.parties, pays_as_bid)
 
 
 def _community(
@@ -205,7 +210,7 @@ def _opening_terms(scenario: Scenario) -> Terms:
         np.array([CONTRACTS.index(same or firm.contract) for firm in firms]),
         np.full(len(firms), contracts.margin),
         np.full(len(firms), contracts.fixed_price_gbp_per_mwh),
-        np.ones(len(firms), bool),
+        np.array([not firm.entrant for firm in firms]),
     )
 
 

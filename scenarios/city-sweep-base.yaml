@@ -7,6 +7,7 @@ feeders: []
 
 aggregators:
   buckets: {count: 6}
+  finance: {costs: {factor: 0.4}}
 
 market:
   flexibility:

@@ -56,9 +56,9 @@ aggregators:
     - {name: alder, share: 0.1666666666666667, contract: share}
     - {name: birch, share: 0.1666666666666667, contract: pay_as_bid}
     - {name: cedar, share: 0.1666666666666667, contract: fixed_price}
-    - {name: elm, share: 0.1666666666666667, contract: share}
-    - {name: hazel, share: 0.1666666666666667, contract: pay_as_bid}
-    - {name: rowan, share: 0.1666666666666667, contract: fixed_price}
+    - {name: elm, share: 0.1666666666666667, contract: share, hedged: true}
+    - {name: hazel, share: 0.1666666666666667, contract: pay_as_bid, hedged: true}
+    - {name: rowan, share: 0.1666666666666667, contract: fixed_price, hedged: true}
   contracts: {margin: 0.5, fixed_price_gbp_per_mwh: 50.0, opening: mixed}
   buckets:
     method: equal_count # or equal_width, equal_volume, bayesian_blocks
@@ -66,6 +66,10 @@ aggregators:
   bidding:
     mode: adaptive # or marginal_cost, price_following
     target: profit # or cost_recovery
+  finance:
+    hedging: by_firm # or all, none
+    costs: {factor: 1.0}
+    # business: {exit_after_loss_years: 3}
 
 market:
   balancing: flexibility # or gb

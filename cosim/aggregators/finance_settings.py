@@ -78,9 +78,6 @@ class BusinessSettings(Settings):
     """The weight of the risk that an unhedged model leaves uninsured."""
     exit_after_loss_years: int | None = Field(default=None, ge=1, le=100)
     """A firm leaves after this many losses in a row. By default, none ever does."""
-    entrants: int = Field(default=0, ge=0, le=20)
-    """Firms that wait outside. One enters in each year when the published accounts show more
-    than the required return."""
 
 
 class BenefitSettings(Settings):

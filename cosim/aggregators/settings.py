@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ..adaptive import BiddingMode
 from ..settings import Name, NonNegative, Settings, Share
+from .finance_settings import FinanceSettings
 
 
 class FirmSettings(Settings):
@@ -14,6 +15,16 @@ class FirmSettings(Settings):
     """The share of households whose devices this aggregator dispatches."""
     contract: Literal["share", "pay_as_bid", "fixed_price"] = "share"
     """What it first offers for flexible capacity."""
+    hedged: bool = False
+    """Whether it at first insures what it retains from flexible capacity."""
+    entrant: bool = False
+    """It waits outside that market until published accounts show more than the required return."""
+
+    @model_validator(mode="after")
+    def _enters_empty(self) -> Self:
+        if self.entrant and self.share:
+            raise ValueError("an entrant cannot open with customers", "Give it `share: 0`.")
+        return self
 
 
 class ContractSettings(Settings):
@@ -57,9 +68,10 @@ class AggregatorSettings(Settings):
     """How much worse than the day-ahead price an intraday trade may be. Beyond it, the
     aggregator takes the imbalance price."""
     contracts: ContractSettings = ContractSettings()
-    """For flexible capacity, as are `buckets` and `bidding`."""
+    """For flexible capacity, as are `buckets`, `bidding` and `finance`."""
     buckets: BucketSettings = BucketSettings()
     bidding: BiddingSettings = BiddingSettings()
+    finance: FinanceSettings = FinanceSettings()
 
     @field_validator("firms")
     @classmethod
@@ -73,6 +85,8 @@ class AggregatorSettings(Settings):
         if self.count and self.count > len(self.firms):
             cause = f"`count` is {self.count}, but `firms` lists {len(self.firms)}"
             raise ValueError(cause, "Lower it, or list more firms.")
+        if self.listed and all(firm.entrant for firm in self.listed):
+            raise ValueError("every firm is an entrant", "Let at least one trade from the start.")
         return self
 
     @property

@@ -72,12 +72,12 @@ def business_sections(store: Store, summary: Mapping[str, Any]) -> list[Section]
         sections.append(Section("Aggregators as businesses", _firms(store, finance)))
     if gains := summary.get("benefits_gbp_per_year"):
         labels = [party.replace("_", " ").capitalize() for party in gains]
+        alone = summary["flexibility_prices"]["mean_price_generators_alone"]
         caption = (
-            f"Against generators alone, whose mean price would be "
-            f"{summary['flexibility_prices']['mean_price_generators_alone']:,.0f} GBP/MWh. Only the "
-            "earnings of aggregators and of flexible customers are simulated. The rest is a rule of "
-            "thumb in proportion to the fall in price, and so to the price cap if generators alone "
-            "would often fall short."
+            f"Against generators alone, whose mean price would be {alone:,.0f} GBP/MWh. Only the "
+            "earnings of aggregators and flexible customers are simulated. The rest is a rule of "
+            "thumb in proportion to the fall in price, and so to the price cap if generators "
+            "alone would often fall short."
         )
         chart = bars(labels, list(gains.values()), "Gain after tax (GBP a year)", _WHOLE)
         sections.append(Section("Who gains from aggregation", [Block("", caption, chart)]))
@@ -97,10 +97,17 @@ def _prices(store: Store, prices: Mapping[str, Any]) -> list[Block]:
         Panel("Clearing price", "GBP/MWh", [Line("Price", price)]),
         Panel("Its mean over the last 24 hours", "GBP/MWh", means),
         Panel("Who met the need", "MW", volumes),
-        Panel("Hurst exponent (above 0.5 persists)", "", [Line("Weekly", _spread(hursts, weeks))], [0.5]),
+        Panel(
+            "Hurst exponent (above 0.5 persists)",
+            "",
+            [Line("Weekly", _spread(hursts, weeks))],
+            [0.5],
+        ),
     ]
     spans = {"Whole run": prices, **(prices["years"] if len(prices["years"]) > 1 else {})}
-    caption = "A shortage is a period in which the bids ran out, and which cleared at the price cap."
+    caption = (
+        "A shortage is a period in which the bids ran out, and which cleared at the price cap."
+    )
     return [
         _table("", caption, _PRICES, spans),
         Block(figure=timeline(panels, start_ms(store), _LINE_VALUES)),
@@ -162,9 +169,12 @@ def _by_year(firms: Mapping[str, Mapping[str, Any]]) -> Block:
     return Block("Business model and net income by year, GBP", header=["", *firms], rows=rows)
 
 
-def _table(title: str, caption: str, rows: _Rows, columns: Mapping[str, Mapping[str, Any]]) -> Block:
+def _table(
+    title: str, caption: str, rows: _Rows, columns: Mapping[str, Mapping[str, Any]]
+) -> Block:
     cells = [
-        [label, *(number(each[key], form) for each in columns.values())] for label, key, form in rows
+        [label, *(number(each[key], form) for each in columns.values())]
+        for label, key, form in rows
     ]
     return Block(title, caption, header=["", *columns], rows=cells)
 

@@ -8,6 +8,8 @@ from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..results.reader import Results, open_store
 from ..results.store import Store
 from . import text
+from .business import business_sections
+from .business_text import shortages
 from .charts import feeder_panels, market_panels, money, simulator_panels, start_ms
 from .document import Block, Document, Section
 from .figures import timeline
@@ -76,6 +78,7 @@ def _sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
             heat_map = voltages.heat_map(_HEAT_VALUES // share)
             blocks = [*voltages.map(_MAP_VALUES // share), *blocks, heat_map, *voltages.worst()]
         sections.append(Section(f"Feeder {name}", blocks))
+    sections += business_sections(store, summary)
     findings = [Block(title, rows=rows, half=True) for title, rows in text.sections(summary)]
     return [*sections, Section("Who paid whom", money(store)), Section("Summary", findings)]
 
@@ -103,6 +106,12 @@ def _answer(summary: Mapping[str, Any]) -> list[str]:
             f"and got {summary['flex_delivered_kwh']:,.0f} kWh. "
             f"They {'lost' if profit < 0 else 'made'} {abs(profit):,.0f} GBP{scale}."
         )
+    if (prices := summary.get("flexibility_prices")) and prices["mean_price"] is not None:
+        price = f"Flexibility cleared at a mean of {prices['mean_price']:,.0f} GBP/MWh"
+        sentences.append(f"{price}; {shortages(prices)}.")
+    if finance := summary.get("finance"):
+        income = f"{finance['net_income_gbp']:z,.0f} GBP"
+        sentences.append(f"After costs and tax, aggregators' net income was {income}.")
     return sentences
 
 

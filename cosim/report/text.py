@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .business_text import business_findings
+
 Section = tuple[str, list[tuple[str, str]]]
 
 
 def sections(summary: Mapping[str, Any]) -> list[Section]:
     """Headings, each with its labelled findings."""
     feeders = [_feeder(name, figures) for name, figures in summary["feeders"].items()]
-    return [*feeders, _market(summary)]
+    return [*feeders, _market(summary), *business_findings(summary)]
 
 
 def headline(summary: Mapping[str, Any]) -> str:

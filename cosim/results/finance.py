@@ -15,7 +15,7 @@ from ..aggregators.appraisal import (
 from ..aggregators.finance_settings import FinanceSettings
 from ..arrays import Floats
 from ..clock import PERIOD_HOURS
-from ..contracts import CONTRACTS
+from ..contracts import CONTRACTS, DIRECTIONS
 from .benefits import Year, benefits_gbp
 from .prices import calendar_years, known, price_summary
 from .store import Store
@@ -36,7 +36,7 @@ def business_summary(store: Store) -> dict[str, Any]:
     if store.has("flexibility_market"):
         found["flexibility_prices"] = price_summary(store)
     if store.has("accounts") and store.periods_of("accounts"):
-        settings = FinanceSettings.model_validate(store.about["finance"])
+        settings = FinanceSettings.model_validate(store.about["city"]["finance"])
         found["finance"] = _finance(store, settings)
         if found.get("flexibility_prices", {}).get("mean_price") is not None:
             found["benefits_gbp_per_year"] = _benefits(store, settings, found)
@@ -78,11 +78,29 @@ def _finance(store: Store, settings: FinanceSettings) -> dict[str, Any]:
         "hhi": known(hhi[-1]),
         "highest_hhi": known(np.fmax.reduce(hhi)),
         "firms_trading": int(total("trading")),
+        "hedged_share_pct": sum(f["share_pct"] or 0.0 for f in firms.values() if f["hedged"]),
         "net_income_gbp": total("net_income_gbp"),
         "net_income_gbp_per_year": total("net_income_gbp") / float(length.sum()),
         "insurer_net_gbp": total("hedge_premiums_gbp") - total("hedge_payouts_gbp"),
         "required_return_pct": 100 * required_return(settings.capital),
+        **_trade(store, float(length.sum())),
         "firms": firms,
+    }
+
+
+def _trade(store: Store, years: float) -> dict[str, float | None]:
+    """Prices are plain means over firms, days and directions."""
+    days = by_firm(store, "aggregator_bidding", "capacity_trades").values()
+    found = {}
+    for item in "target", "asked":
+        prices = np.array([own[f"{way}_{item}"] for own in days for way in DIRECTIONS])
+        found[f"mean_{item}_price"] = _ratio(np.nansum(prices), np.isfinite(prices).sum())
+    offered_mwh = sum(own["offered_mwh"].sum() for own in days)
+    earnings_gbp = store.by_column("capacity_earnings")["households_gbp"].sum()
+    households = sum(each.mean() for each in store.by_column("contract_mix").values())
+    return found | {
+        "mean_offered_mw": _ratio(offered_mwh, store.periods * PERIOD_HOURS),
+        "household_earnings_gbp_per_year": _ratio(earnings_gbp, households * years),
     }
 
 
@@ -160,5 +178,5 @@ def _benefits(store: Store, settings: FinanceSettings, found: dict[str, Any]) ->
     return benefits_gbp(settings.benefits, settings.capital.tax_rate, year)
 
 
-def _ratio(top: Any, bottom: float) -> float | None:
+def _ratio(top: Any, bottom: Any) -> float | None:
     return float(top / bottom) if bottom > 0 else None

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..clock import PERIOD_HOURS
 from ..ledger import NETWORK_OPERATOR
+from .finance import business_summary
 from .store import Store
 
 _FAILURES = {
@@ -54,6 +55,7 @@ def summarise(store: Store) -> dict[str, Any]:
         "profit_by_aggregator_gbp": profits,
         "operator_cost_gbp": wear_gbp - float(cash[NETWORK_OPERATOR].sum()),
         "operator_wear_gbp": wear_gbp,
+        **business_summary(store),
         "feeders": feeders,
         "warnings": _warnings(store),
         "notes": store.about["notes"] + _market_notes(store),
