@@ -10,6 +10,7 @@ from pytest import approx
 
 from cosim.aggregators import appraisal
 from cosim.aggregators.books import Books
+from cosim.aggregators.finance import concentration
 from cosim.aggregators.finance_settings import (
     BenefitSettings,
     CapitalSettings,
@@ -179,6 +180,10 @@ def test_the_best_terms_are_those_that_a_search_finds():
     assert best_term(FIXED_PRICE, prices[:5], won[:5], 200) == approx(best, abs=0.2)
     assert best_term(FIXED_PRICE, prices[:5], -won[:5], 200) is None
     assert best_term(FIXED_PRICE, prices[:2], won[:2], 200) is None
+
+
+def test_six_equal_firms_score_1667():
+    assert concentration(np.full(6, 9083.0))[1] == approx(1667, abs=0.5)
 
 
 def test_the_published_value_of_gossip_and_hedging():

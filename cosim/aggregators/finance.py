@@ -135,8 +135,7 @@ class Finance(Management):
         self._replay_overheads(today.month - 1, years)
         sheet = books.capex_gbp, books.plant_gbp, books.cash_gbp, books.equity_gbp
         values = [np.ravel(each) for each in ([*trading, *costs], sheet, self._offers, risk)]
-        share_pct = 100 * customers / (customers.sum() or np.nan)
-        values.append(np.append(share_pct, share_pct @ share_pct))
+        values.append(np.append(*concentration(customers)))
         self._look_ahead(self._clock.dates[day + 1])
         return [
             Row(table, last_period, row) for table, row in zip(self.tables, values, strict=True)
@@ -214,6 +213,12 @@ class Finance(Management):
         )
         self._replay.overheads[month] += years * unhedged
         self._replay.hedging_overheads[month] += years * (hedged - unhedged)
+
+
+def concentration(customers: Floats) -> tuple[Floats, float]:
+    """Each firm's share in per cent, and the Herfindahl-Hirschman index."""
+    share_pct = 100 * customers / (customers.sum() or np.nan)
+    return share_pct, float(share_pct @ share_pct)
 
 
 def _days_in(year: int) -> int:

@@ -88,13 +88,17 @@ def reproduce(
     study: Annotated[
         str | None, typer.Argument(metavar="[STUDY]", help="A study's scenario. Default: all.")
     ] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", min=1, help="Run seeds 1 to N.")] = 5,
+    seeds: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Run seeds 1 to N. Default: 5, and 3 for city."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Print published results beside ours, and say which disagree."""
     from ..studies.reproduce import reproduce as findings
 
-    found = findings(study, range(1, seeds + 1), lambda case: typer.echo(f"Ran {case}", err=True))
+    chosen = range(1, seeds + 1) if seeds else None
+    found = findings(study, chosen, lambda case: typer.echo(f"Ran {case}", err=True))
     if as_json:
         typer.echo(json.dumps([finding._asdict() for finding in found], indent=2))
         return
@@ -103,7 +107,8 @@ def reproduce(
         typer.echo(f"  published  {each.published}\n  ours       {each.ours}")
         typer.echo(f"  {'agrees' if each.agrees else 'DISAGREES'}\n")
     disagree = sum(not each.agrees for each in found)
-    typer.echo(f"{disagree} of {len(found)} disagree. Ours are means over {seeds} seeds.")
+    over = f"{seeds} seeds" if seeds else "5 seeds, unless a line says otherwise"
+    typer.echo(f"{disagree} of {len(found)} disagree. Simulated figures are means over {over}.")
 
 
 def _index(path: Path, periods: Iterable[_Period], notes: list[str]) -> dict[_Period, float]:

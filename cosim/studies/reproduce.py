@@ -8,6 +8,8 @@ from ..errors import InputError, Problem, suggest
 
 # Each study has its scenario's name, and a module here with `findings(studies, seeds, done)`.
 STUDIES = dict.fromkeys(("wind-a", "wind-b", "wind-c"), "reproduce_wind")
+STUDIES["city"] = "reproduce_city"
+_USUAL_SEEDS, _FEWER_SEEDS = 5, {"reproduce_city": 3}
 
 
 class Finding(NamedTuple):
@@ -19,7 +21,7 @@ class Finding(NamedTuple):
 
 
 def reproduce(
-    study: str | None, seeds: Sequence[int], done: Callable[[str], None] = lambda _: None
+    study: str | None, seeds: Sequence[int] | None, done: Callable[[str], None] = lambda _: None
 ) -> list[Finding]:
     """One study, or all of them. `done` is told of each case as it finishes."""
     if study is not None and study not in STUDIES:
@@ -29,5 +31,6 @@ def reproduce(
     found: list[Finding] = []
     for module in dict.fromkeys(STUDIES[name] for name in wanted):
         own = [name for name in wanted if STUDIES[name] == module]
-        found += import_module(f".{module}", __package__).findings(own, seeds, done)
+        used = seeds or range(1, _FEWER_SEEDS.get(module, _USUAL_SEEDS) + 1)
+        found += import_module(f".{module}", __package__).findings(own, used, done)
     return found
