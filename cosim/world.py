@@ -66,6 +66,7 @@ class CoupledWorld:
         self._launchers: list[Launcher] = []
         self._recorder: Recorder | None = None
         self._held = ExitStack()
+        mend_scheduler()
         self._name, self._loop = scenario.name, NestableLoop()
         self.world = mosaik.World(
             dict(_SIMULATORS),
@@ -97,7 +98,6 @@ class CoupledWorld:
             found = [(".".join(map(str, each["loc"])), each["msg"]) for each in invalid.errors()]
             remedy = "See docs/simulators.md."
             raise InputError(*(Problem(where, *each, remedy) for each in found)) from None
-        mend_scheduler()
         self._launchers.append(launcher := Launcher(settings))
         self.world.config["start_timeout"] = settings.start_timeout_s
         try:
