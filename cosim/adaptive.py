@@ -29,13 +29,12 @@ def adapt(
     after a rejection.
     """
     gap = goal - price
-    moving = (gap >= 0) | rejected
+    moving = ((gap >= 0) | rejected).astype(np.float64)
     step = np.copysign(rng.random(price.shape), gap)
     step *= _JITTER * goal
     step += gap
     step *= (1 - _MOMENTUM) * rate
-    step += _MOMENTUM * trend
+    step -= (1 - _MOMENTUM) * trend
     step *= moving
-    trend *= ~moving
     trend += step
-    return price + step
+    return price + trend * moving

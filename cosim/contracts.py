@@ -6,6 +6,8 @@ nobody changes an array once it is sent, so the same object means the same value
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .arrays import Bools, Floats, Ints
 
 CONTRACTS = ("share", "pay_as_bid", "fixed_price")
@@ -39,14 +41,23 @@ class Contracts(NamedTuple):
     term: Floats  # the margin, nothing or the fixed price
 
 
-def customer_price(
-    contract: Ints, term: Floats, market_price: Floats | float, bid_price: Floats
-) -> Floats:
-    """What a customer is paid for each MWh. Its aggregator keeps the rest, or bears the loss."""
-    price: Floats = (contract == SHARE) * (1 - term) * market_price
-    price += (contract == PAY_AS_BID) * bid_price
-    price += (contract == FIXED_PRICE) * term
-    return price
+class Formula(NamedTuple):
+    """What customers are paid for each MWh. The aggregator keeps the rest, or bears the loss."""
+
+    of_market: Floats
+    of_bid: Floats
+    fixed: Floats
+
+    @classmethod
+    def of(cls, contract: Ints, term: Floats) -> "Formula":
+        share, fixed = contract == SHARE, contract == FIXED_PRICE
+        return cls(share * (1 - term), (contract == PAY_AS_BID) * np.float64(1), fixed * term)
+
+    def price(self, market_price: Floats | float, bid_price: Floats) -> Floats:
+        price = self.of_bid * bid_price
+        price += self.of_market * market_price
+        price += self.fixed
+        return price
 
 
 class Bids(NamedTuple):
@@ -91,7 +102,7 @@ class Payments(NamedTuple):
 
     offered_mwh: Floats
     paid_mwh: Floats
-    market_price: Floats
+    market_price: Floats | float
     bid_price: Floats
     gbp: Floats
     curtailed_mwh: Floats | None  # held back by the network operator, if any was

@@ -10,14 +10,16 @@ def clear(price: Floats, mw: Floats, need_mw: Floats | float, cap: float) -> tup
 
     The need is positive. Offers at the same price share pro rata, and a shortage clears at the cap.
     """
-    mw, need = np.broadcast_to(mw, price.shape), np.asarray(need_mw)[..., None]
-    order = price.argsort(axis=-1)
-    short = np.take_along_axis(mw, order, axis=-1).cumsum(axis=-1) < need
+    mw, need = np.broadcast_to(mw, price.shape).copy(), np.asarray(need_mw)[..., None]
+    # Places in the flattened arrays, which are much quicker to follow than places in a row.
+    rows = np.arange(0, price.size, price.shape[-1]).reshape(*price.shape[:-1], 1)
+    order = price.argsort(axis=-1) + rows
+    short = mw.take(order).cumsum(axis=-1) < need
     last = np.minimum(short.sum(axis=-1, keepdims=True), price.shape[-1] - 1)
-    marginal = np.take_along_axis(price, np.take_along_axis(order, last, axis=-1), axis=-1)
+    marginal = price.take(order.take(last + rows))
     cleared = np.where(short[..., -1:], cap, marginal)
-    below, level = price < cleared, price == cleared
-    left_mw = need - (mw * below).sum(axis=-1, keepdims=True)
-    level_mw = (mw * level).sum(axis=-1, keepdims=True)
+    below, level = (price < cleared).astype(np.float64), (price == cleared).astype(np.float64)
+    left_mw = need - np.vecdot(mw, below)[..., None]
+    level_mw = np.vecdot(mw, level)[..., None]
     part = np.clip(left_mw / np.where(level_mw > 0, level_mw, np.inf), 0, 1)
     return cleared[..., 0], below + level * part

@@ -31,28 +31,28 @@ class Buckets(NamedTuple):
 class Bucketer:
     """Sorts bids only when their prices, their contracts or the bidders have changed."""
 
-    def __init__(self, settings: BucketSettings, firms: int, mw_per_kw: Floats) -> None:
-        self._settings, self._mw_per_kw = settings, mw_per_kw
+    def __init__(self, settings: BucketSettings, firms: int) -> None:
+        self._settings = settings
         self._firm_keys = np.arange(firms + 1) << (_PRICE_BITS + _CUSTOMER_BITS)
         self._steps = np.arange(1, settings.count) / settings.count
         self._bids: Bids | None = None
 
     def cut(self, bids: Bids, direction: int, kw: Floats, expected_prices: Floats) -> Buckets:
-        """`kw` is what each customer may offer. `expected_prices` are equally likely, and rise."""
+        """`kw` is by customer, at market scale. `expected_prices` are equally likely, and rise."""
         self._sort(bids, direction)
         order, price = self._order, self._price
         if not len(order):
             nothing = np.zeros((len(self._firm_keys) - 1, self._settings.count))
             return Buckets(order, nothing.astype(np.int64), nothing, nothing)
-        mw = (kw * self._mw_per_kw).take(order)
-        gbp_per_h = mw * price
-        bounds = self._bounds(self._edges(mw, gbp_per_h, expected_prices))
-        total_mw = _totals(mw, bounds)
+        kw = kw.take(order)
+        value = kw * price
+        bounds = self._bounds(self._edges(kw, value, expected_prices))
+        total_kw = _totals(kw, bounds)
         if self._settings.price == "mean":
-            base = _totals(gbp_per_h, bounds) / np.where(total_mw > 0, total_mw, np.inf)
+            base = _totals(value, bounds) / np.where(total_kw > 0, total_kw, np.inf)
         else:
-            base = price[bounds[:, 1:] - 1] * (total_mw > 0)
-        return Buckets(order, np.diff(bounds), total_mw, base)
+            base = price[bounds[:, 1:] - 1] * (total_kw > 0)
+        return Buckets(order, np.diff(bounds), total_kw / 1000, base)
 
     def _sort(self, bids: Bids, direction: int) -> None:
         last, self._bids, contracts = self._bids, bids, bids.contracts
@@ -64,7 +64,7 @@ class Bucketer:
         price = np.maximum(bids.price[direction], self._least_price)
         self._keys = keys = _price_keys(price)
         keys |= self._who
-        keys.sort()
+        keys.view(np.float64).sort()  # the same order, and quicker
         self._starts = keys.searchsorted(self._firm_keys)
         self._order = keys[: self._starts[-1]] & ((1 << _CUSTOMER_BITS) - 1)
         self._price = price.take(self._order)
@@ -74,7 +74,7 @@ class Bucketer:
         inner = self._keys.searchsorted(self._firm_keys[:-1, None] | _price_keys(edges))
         return np.column_stack([self._starts[:-1], inner, self._starts[1:]])
 
-    def _edges(self, mw: Floats, gbp_per_h: Floats, expected_prices: Floats) -> Floats:
+    def _edges(self, kw: Floats, value: Floats, expected_prices: Floats) -> Floats:
         """[firm, edge]: the prices at which the second and later buckets start."""
         method, steps = self._settings.method, self._steps
         start, stop = self._starts[:-1, None], self._starts[1:, None]
@@ -87,16 +87,16 @@ class Bucketer:
         if method == "equal_count":
             return price_at(start + np.rint((stop - start) * steps).astype(np.int64))
         if method == "equal_volume":
-            before_mw = np.concatenate([[0.0], mw.cumsum()])
-            wanted_mw = before_mw[start] + (before_mw[stop] - before_mw[start]) * steps
-            return price_at(np.maximum(before_mw.searchsorted(wanted_mw), start))
+            before_kw = np.concatenate([[0.0], kw.cumsum()])
+            wanted_kw = before_kw[start] + (before_kw[stop] - before_kw[start]) * steps
+            return price_at(np.maximum(before_kw.searchsorted(wanted_kw), start))
         low, high = price_at(start), price_at(stop)
         if method == "equal_width":
             return low + (high - low) * steps
         low = np.maximum(low, 0.01)
         cells = low * np.maximum(high / low, 1.001) ** (np.arange(_CELLS + 1) / _CELLS)
         clears = 1 - expected_prices.searchsorted(self._price) / len(expected_prices)
-        revenue = _totals(gbp_per_h * clears, self._bounds(cells[:, 1:-1]))
+        revenue = _totals(value * clears, self._bounds(cells[:, 1:-1]))
         return np.take_along_axis(cells, best_blocks(revenue, cells, self._settings.count), 1)
 
 

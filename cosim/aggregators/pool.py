@@ -13,12 +13,13 @@ from ..contracts import (
     UP,
     Bids,
     Call,
+    Contracts,
+    Formula,
     Payments,
     Renewals,
     Response,
     Statement,
     Submission,
-    customer_price,
 )
 from ..messages import Clearing, Metering, Row
 from .buckets import Bucketer, Buckets
@@ -78,12 +79,14 @@ class Pool:
         self._firms = firms = len(management.terms.trading)
         self.shape = firms, settings.count
         self._represents, self._clock, self._cap = represents, clock, cap
-        self._bucketers = [Bucketer(settings, firms, represents / 1000) for _ in DIRECTIONS]
+        self._scaled = bool((represents != 1).any())
+        self._bucketers = [Bucketer(settings, firms) for _ in DIRECTIONS]
         self._forecast = PriceForecast()
         self._offered: dict[int, list[_Side]] = {}
         self._called: dict[int, _Called] = {}
         self._responses: dict[int, Response] = {}
         self._renewals: Renewals | None = None
+        self._contracts: Contracts | None = None  # those that `_formula` is for
         self._rebound_periods = rebound_periods
         self._rebound_mw = np.zeros((rebound_periods + LEAD + 1, firms))  # from this period on
         self._nothing = np.zeros(len(represents))
@@ -136,7 +139,8 @@ class Pool:
             if allowance:
                 room_kw = -allowance.lowest_kw if direction == UP else allowance.highest_kw
                 kw = np.minimum(kw, np.fmax(room_kw, 0))
-            buckets = bucketer.cut(bids, direction, kw, self._forecast.sample(direction, band))
+            expected_prices = self._forecast.sample(direction, band)
+            buckets = bucketer.cut(bids, direction, self._at_scale(kw), expected_prices)
             asked_price = self._markups.price(direction, buckets.base_price)
             sides.append(_Side(bids, kw, buckets, asked_price, band))
         up, down = self._offered[bids.period] = sides
@@ -175,11 +179,14 @@ class Pool:
         side, direction, clearing, bucket, share = called
         _, contract, term = side.bids.contracts
         bid_price, sign = side.bids.price[direction], _MWH_PER_KW * (1 if direction == UP else -1)
-        paid_price = side.asked_price
+        market_price: Floats | float
         if len(clearing.others_mw):
-            paid_price = np.full(self.shape, clearing.price)
-        market_price = np.append(paid_price, 0).take(bucket)
-        price = customer_price(contract, term, market_price, bid_price)
+            paid_price, market_price = np.full(self.shape, clearing.price), clearing.price
+        else:
+            paid_price, market_price = side.asked_price, np.append(side.asked_price, 0).take(bucket)
+        if self._contracts is not side.bids.contracts:
+            self._contracts, self._formula = side.bids.contracts, Formula.of(contract, term)
+        price = self._formula.price(market_price, bid_price)
         cell = bucket * len(CONTRACTS) + contract
 
         def by_cell(values: Floats) -> Floats:
@@ -200,8 +207,8 @@ class Pool:
             curtailed_mwh = withheld_kw * _MWH_PER_KW + refused_kw * sign
             lost_gbp = curtailed_mwh * price
         gbp, own_mwh = paid_mwh * price, side.kw * _MWH_PER_KW
-        weight = own_mwh * self._represents
-        offered_mwh, delivered_mwh = by_cell(weight), by_cell(served_mwh * self._represents)
+        weight = self._at_scale(own_mwh)
+        offered_mwh, delivered_mwh = by_cell(weight), by_cell(self._at_scale(served_mwh))
         divisor = np.where(offered_mwh > 0, offered_mwh, np.inf)
         trade = Trade(
             period,
@@ -215,7 +222,7 @@ class Pool:
             by_cell(weight * term) / divisor,
             offered_mwh * share[..., None],
             delivered_mwh,
-            by_cell(gbp * self._represents),
+            by_cell(self._at_scale(gbp)),
             other_gbp - (delivered_mwh.sum(axis=2) * paid_price).sum(axis=1),
         )
         amounts = own_mwh, paid_mwh, market_price, bid_price, gbp, curtailed_mwh, lost_gbp
@@ -241,4 +248,7 @@ class Pool:
         return rows
 
     def _by_firm(self, firm: Ints, values: Floats) -> Floats:
-        return sum_by(firm, values * self._represents, self._firms + 1)[:-1]
+        return sum_by(firm, self._at_scale(values), self._firms + 1)[:-1]
+
+    def _at_scale(self, values: Floats) -> Floats:
+        return values * self._represents if self._scaled else values

@@ -10,10 +10,10 @@ from ..contracts import (
     FIXED_PRICE,
     SHARE,
     Contracts,
+    Formula,
     Payments,
     Renewals,
     Terms,
-    customer_price,
 )
 from .behaviour_settings import BehaviourSettings
 from .capacity import Capacity
@@ -59,7 +59,7 @@ class Membership:
         self.earned_gbp += payments.gbp[homes]
         self._offered_mwh += payments.offered_mwh[homes]
         self._sold_mwh += mwh
-        self._at_market_gbp += mwh * payments.market_price[homes]
+        self._at_market_gbp += (payments.paid_mwh * payments.market_price)[homes]
         self._at_bid_gbp += mwh * payments.bid_price[homes]
 
     def goal(self, market_price: float) -> Floats:
@@ -122,7 +122,7 @@ class Membership:
         prices = self._at_market_gbp / sold_mwh, self._at_bid_gbp / sold_mwh
         term = _term(terms, np.arange(self._firms), terms.contract)
         for firm in np.flatnonzero(terms.trading):
-            price = customer_price(terms.contract[firm], term[firm], *prices)
+            price = Formula.of(terms.contract[firm], term[firm]).price(*prices)
             score = self.score(self._sold_mwh * price)
             known = choosing & ~np.isnan(score)
             goodwill.logic[known, firm] = score[known]

@@ -14,8 +14,8 @@ from ..studies.compare_table import KEY, table_rows
 from .charts import highest_loading_pct, market_panels, start_ms
 from .document import Block, Document, Section
 from .figures import Line, Panel, bars, timeline
-from .page import LINE_VALUES, worst_first
-from .text import count
+from .page import LINE_VALUES
+from .text import count, worst_first
 
 Summaries = Mapping[str, Mapping[str, Any]]
 

@@ -125,7 +125,7 @@ class FeederVoltages:
             "labels": [self._describe(period) for period in periods.tolist()],
             "times_ms": (start_ms(store) + PERIOD_MS * periods).tolist(),
             "first": int(np.searchsorted(periods, worst)),
-            "map": self._plan(),
+            "map": feeder_plan(self._buses, self._colours()),
             "profile": self._profile({p: bus[places] for p, places in members.items()}, pu),
         }
         caption += " It opens at the worst period. Click a chart against time to go to another."
@@ -220,43 +220,6 @@ class FeederVoltages:
             distance[bus] = 0 if parent < 0 else distance[parent] + steps[bus]
         return distance, f"Distance from the source ({unit})"
 
-    def _plan(self) -> Figure:
-        parent, position = self._buses["parent"][()], self._buses["position"][()]
-        # Single precision would blur coordinates that are far from their origin.
-        position = position - position.min(axis=0)
-        schematic = self._buses["position"].attrs["unit"] == "schematic"
-        tree = np.column_stack([parent, np.arange(len(parent))])[parent >= 0]
-        near, far = position[np.concatenate([tree, self._buses["loops"][()]]).T]
-        corner = [np.column_stack([near[:, 0], far[:, 1]])] if schematic else []
-        path = np.stack([near, *corner, far, np.full_like(far, np.nan)], axis=1).reshape(-1, 2)
-
-        def at(points: Floats, mode: str, **more: Any) -> dict[str, Any]:
-            return {"x": packed(points[:, 0]), "y": packed(points[:, 1]), "mode": mode, **more}
-
-        size = float(np.clip(150 / np.sqrt(len(parent)), 3.5, 13))
-        dots = {"size": size, "coloraxis": "coloraxis", "opacity": 1, "line": {"width": 0}}
-        source = {"symbol": "square-open", "size": 17, "color": "#000"}
-        label = {"text": "Source", "textposition": "top center", "cliponaxis": False}
-        traces = [
-            at(path, "lines", line={"color": "#999", "width": 1}, hoverinfo="skip"),
-            at(
-                position,
-                "markers",
-                marker=dots,
-                hoverinfo="text",
-            ),
-            at(position[parent < 0], "markers+text", marker=source, hoverinfo="skip", **label),
-        ]
-        return figure(
-            traces,
-            400,
-            margin={"l": 25, "r": 10, "t": 20, "b": 10},
-            xaxis={"visible": False},
-            yaxis={"visible": False} | ({} if schematic else {"scaleanchor": "x"}),
-            coloraxis=self._colours(),
-            showlegend=False,
-        )
-
     def _profile(self, buses_by_phase: Mapping[str, Any], pu: Floats) -> Figure:
         distance, title = self._distance()
         traces = [
@@ -280,6 +243,45 @@ class FeederVoltages:
             legend={"orientation": "h", "y": 1, "yanchor": "bottom"},
             showlegend=True,
         )
+
+
+def feeder_plan(buses: Any, colours: dict[str, Any]) -> Figure:
+    """Its traces are the lines, the buses, which are yet to be coloured, and the source."""
+    parent, position = buses["parent"][()], buses["position"][()]
+    # Single precision would blur coordinates that are far from their origin.
+    position = position - position.min(axis=0)
+    schematic = buses["position"].attrs["unit"] == "schematic"
+    tree = np.column_stack([parent, np.arange(len(parent))])[parent >= 0]
+    near, far = position[np.concatenate([tree, buses["loops"][()]]).T]
+    corner = [np.column_stack([near[:, 0], far[:, 1]])] if schematic else []
+    path = np.stack([near, *corner, far, np.full_like(far, np.nan)], axis=1).reshape(-1, 2)
+
+    def at(points: Floats, mode: str, **more: Any) -> dict[str, Any]:
+        return {"x": packed(points[:, 0]), "y": packed(points[:, 1]), "mode": mode, **more}
+
+    size = float(np.clip(150 / np.sqrt(len(parent)), 3.5, 13))
+    dots = {"size": size, "coloraxis": "coloraxis", "opacity": 1, "line": {"width": 0}}
+    source = {"symbol": "square-open", "size": 17, "color": "#000"}
+    label = {"text": "Source", "textposition": "top center", "cliponaxis": False}
+    traces = [
+        at(path, "lines", line={"color": "#999", "width": 1}, hoverinfo="skip"),
+        at(
+            position,
+            "markers",
+            marker=dots,
+            hoverinfo="text",
+        ),
+        at(position[parent < 0], "markers+text", marker=source, hoverinfo="skip", **label),
+    ]
+    return figure(
+        traces,
+        400,
+        margin={"l": 25, "r": 10, "t": 20, "b": 10},
+        xaxis={"visible": False},
+        yaxis={"visible": False} | ({} if schematic else {"scaleanchor": "x"}),
+        coloraxis=colours,
+        showlegend=False,
+    )
 
 
 def _bus(node: str) -> str:

@@ -13,12 +13,13 @@ from .business_text import shortages
 from .charts import feeder_panels, market_panels, money, simulator_panels, start_ms
 from .document import Block, Document, Section
 from .figures import timeline
+from .households import household_sections
 from .network import FeederVoltages
+from .text import MOST_FEEDERS, worst_first
 
 # How many numbers each kind of chart may hold over all feeders. With Plotly's own 5 MB, these
 # keep the file under 15 MB however long the run.
 LINE_VALUES, _MAP_VALUES, _HEAT_VALUES = 600_000, 700_000, 250_000
-_MOST_FEEDERS = 4
 _BY_FEEDER = (
     ("Households", "households", ",.0f"),
     ("Violations", "violations", ",.0f"),
@@ -47,13 +48,9 @@ def write_report(results: Results) -> Path:
     )
 
 
-def worst_first(feeders: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    return sorted(feeders, key=lambda f: (-feeders[f]["violations"], feeders[f]["v_min_pu"] or 0))
-
-
 def _sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
     feeders, sections = summary["feeders"], []
-    drawn = worst_first(feeders)[:_MOST_FEEDERS]
+    drawn = worst_first(feeders)[:MOST_FEEDERS]
     share = max(len(drawn), 1)
 
     def against_time(panels: Any) -> Block:
@@ -78,7 +75,7 @@ def _sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
             heat_map = voltages.heat_map(_HEAT_VALUES // share)
             blocks = [*voltages.map(_MAP_VALUES // share), *blocks, heat_map, *voltages.worst()]
         sections.append(Section(f"Feeder {name}", blocks))
-    sections += business_sections(store, summary)
+    sections += [*business_sections(store, summary), *household_sections(store, summary)]
     findings = [Block(title, rows=rows, half=True) for title, rows in text.sections(summary)]
     return [*sections, Section("Who paid whom", money(store)), Section("Summary", findings)]
 
@@ -126,7 +123,13 @@ def _figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             (solved, "tap_operations", ",", "", "tap operations"),
             (solved, "losses_kwh", ",.0f", " kWh", "losses"),
             (True, "mean_day_ahead_price", ",.2f", " GBP/MWh", "mean day-ahead price"),
-            (not solved, "mean_system_price", ",.2f", " GBP/MWh", "mean system price"),
+            (
+                not (solved or "flexibility_prices" in summary),
+                "mean_system_price",
+                ",.2f",
+                " GBP/MWh",
+                "mean system price",
+            ),
             (traded, "aggregator_profit_gbp", "z,.0f", " GBP", "aggregators' profit"),
         )
         if ran and summary[key] is not None

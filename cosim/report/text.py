@@ -6,12 +6,23 @@ from typing import Any
 from .business_text import business_findings
 
 Section = tuple[str, list[tuple[str, str]]]
+MOST_FEEDERS = 4  # to describe in full
 
 
 def sections(summary: Mapping[str, Any]) -> list[Section]:
     """Headings, each with its labelled findings."""
-    feeders = [_feeder(name, figures) for name, figures in summary["feeders"].items()]
-    return [*feeders, _market(summary), *business_findings(summary)]
+    feeders = summary["feeders"]
+    hidden = worst_first(feeders)[MOST_FEEDERS:]
+    found = [_feeder(name, figures) for name, figures in feeders.items() if name not in hidden]
+    if hidden:
+        violations = sum(feeders[name]["violations"] for name in hidden)
+        heading = f"{count(len(hidden), 'other feeder')}, none with more violations than those"
+        found.append((heading, [("Violations", f"{violations:,} in all")]))
+    return [*found, _market(summary), *business_findings(summary), *_households(summary)]
+
+
+def worst_first(feeders: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    return sorted(feeders, key=lambda f: (-feeders[f]["violations"], feeders[f]["v_min_pu"] or 0))
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -89,6 +100,8 @@ def _market(summary: Mapping[str, Any]) -> Section:
         ("Day-ahead price", f"{mean('mean_day_ahead_price')} ({summary['day_ahead_source']})"),
         ("System price", mean("mean_system_price")),
     ]
+    if "flexibility_prices" in summary:  # whose system price is signed, and so has no useful mean
+        findings = findings[: summary["mean_day_ahead_price"] is not None]
     profits, feeders = summary["profit_by_aggregator_gbp"], summary["feeders"].values()
     if profits and feeders:
         homes = round(sum(feeder["represents"] * feeder["households"] for feeder in feeders))
@@ -97,9 +110,24 @@ def _market(summary: Mapping[str, Any]) -> Section:
         findings.append(
             ("Aggregator profit", f"{summary['aggregator_profit_gbp']:,.2f} GBP, from {scale}")
         )
+    elif profits and "households" in summary:
+        findings.append(("Aggregator profit", f"{summary['aggregator_profit_gbp']:,.2f} GBP"))
     if len(profits) > 1:
         findings += [(f"  {firm} ", f"{gbp:,.2f} GBP") for firm, gbp in profits.items()]
     return "Market", findings
+
+
+def _households(summary: Mapping[str, Any]) -> list[Section]:
+    if not (homes := summary.get("households")):
+        return []
+    findings = [("Earned", f"{homes['earnings_gbp']:,.2f} GBP")]
+    if homes["curtailed_kwh"]:
+        lost = "{curtailed_kwh:,.0f} kWh, which would have earned {lost_gbp:,.2f} GBP"
+        findings.append(("Curtailed", lost.format(**homes)))
+    if homes["disposition"] is not None:
+        mood = "{disposition:+.2f} at the end, with {paused_share:.0%} not bidding"
+        findings.append(("Disposition", mood.format(**homes)))
+    return [("Households", [*findings, ("Switches", f"{homes['switches']:,.0f}")])]
 
 
 def count(amount: float, one: str, many: str = "") -> str:

@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..clock import PERIOD_HOURS
 from ..ledger import NETWORK_OPERATOR
 from .finance import business_summary
+from .households import household_summary
 from .store import Store
 
 _FAILURES = {
@@ -56,6 +57,7 @@ def summarise(store: Store) -> dict[str, Any]:
         "operator_cost_gbp": wear_gbp - float(cash[NETWORK_OPERATOR].sum()),
         "operator_wear_gbp": wear_gbp,
         **business_summary(store),
+        **household_summary(store),
         "feeders": feeders,
         "warnings": _warnings(store),
         "notes": store.about["notes"] + _market_notes(store),

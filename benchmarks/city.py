@@ -1,0 +1,136 @@
+"""What `city` costs: against its bare power flows, without feeders, by size, and in memory.
+
+Times are CPU times of whole runs, with recording and without start-up.
+"""
+
+import argparse
+import sys
+import time
+from collections import defaultdict
+from contextlib import ExitStack
+from statistics import median
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import cosim
+from cosim.clock import PERIOD_SECONDS
+from cosim.grid.engine import Engine
+from cosim.grid.feeder import Feeder
+
+
+def period_ms(overrides: dict[str, Any]) -> float:
+    with cosim.build_world(cosim.load_scenario("city", overrides)) as coupled:
+        start = time.process_time()
+        coupled.run()
+        return 1000 * (time.process_time() - start) / (coupled.until // PERIOD_SECONDS)
+
+
+def against_bare(days: int) -> tuple[float, float, float]:
+    """A period of the city; of OpenDSS given the same loads; and of its Solve calls alone."""
+    seen, step = defaultdict(list), Feeder.step
+
+    def watched(feeder: Feeder, loads: Any, *rest: Any) -> Any:
+        seen[feeder].append(loads)
+        return step(feeder, loads, *rest)
+
+    with patch.object(Feeder, "step", watched):
+        city_ms = period_ms({"days": days})
+    with ExitStack() as engines:
+        bare = [Bare(engines.enter_context(Engine(f.plan.model)), f, seen[f]) for f in seen]
+        steps, solving, start = len(bare[0].zipv), 0.0, time.process_time()
+        for period in range(steps):
+            solving += sum(each.solve(period) for each in bare)
+        whole = time.process_time() - start
+    return city_ms, 1000 * whole / steps, 1000 * solving / steps
+
+
+class Bare:
+    """Loads are worked out beforehand, and set by the quickest call that OpenDSS has."""
+
+    def __init__(self, engine: Engine, feeder: Feeder, loads: list[Any]) -> None:
+        self.dss, points = engine.dss, feeder.plan.points
+        self.zipv = np.zeros((len(loads), len(points), 7))
+        self.zipv[..., :6] = [each.zip_parts for each in loads]
+        self.zipv[..., :6] /= np.repeat([point.scale for point in points], 3, axis=1)
+        self.now = np.zeros((len(points), 7))
+        first = self.dss.dss_ffi.cast("double*", self.dss.dss_ffi.from_buffer(self.now))
+        self.loads = []
+        for row, point in enumerate(points):
+            self.dss.Loads.Name(point.load.partition(".")[2])
+            self.loads.append((self.dss.Loads.Idx(), first + 7 * row))
+
+    def solve(self, period: int) -> float:
+        self.now[:], api = self.zipv[period], self.dss.dss_lib
+        select, set_zipv = api.Loads_Set_idx, api.Loads_Set_ZIPV
+        for index, coefficients in self.loads:
+            select(index)
+            set_zipv(coefficients, 7)
+        start = time.process_time()
+        self.dss.Solution.Solve()
+        spent = time.process_time() - start
+        assert self.dss.Solution.Converged()
+        return spent
+
+
+def alone(days: int, scale: float, **more: Any) -> float:
+    counts = {"households": round(50000 * scale), "businesses": round(4500 * scale)}
+    return period_ms({"days": days, "feeders": [], "customers.without_feeders": counts, **more})
+
+
+def speed(days: int, repeats: int) -> None:
+    runs = sorted((against_bare(days) for _ in range(repeats)), key=lambda run: run[0] / run[1])
+    city, bare, solves = runs[len(runs) // 2]
+    print(f"A period of city                    {city:7.1f} ms")
+    print(
+        f"OpenDSS, setting loads and solving  {bare:7.1f} ms   city costs {city / bare:.2f} times"
+    )
+    print(f"OpenDSS's Solve calls alone         {solves:7.1f} ms   and {city / solves:.2f} times")
+
+
+def size(days: int, repeats: int) -> None:
+    runs = [[alone(days, scale) for scale in (0.1, 1, 10)] for _ in range(repeats)]
+    for customers, times in zip((5450, 54500, 545000), zip(*runs, strict=True), strict=True):
+        print(f"Without feeders, {customers:7,} customers {median(times):7.1f} ms")
+    steps = (median(run[n + 1] / run[n] for run in runs) for n in range(2))
+    print("Ten times the customers costs {:.1f} times, and then {:.1f} times".format(*steps))
+
+
+def options(days: int, repeats: int) -> None:
+    for name, more in {
+        "as bundled": {},
+        "rebound and under-delivery": {"customers.capacity": {"enabled": True}},
+        "equal_volume": {"aggregators.buckets.method": "equal_volume"},
+        "bayesian_blocks": {"aggregators.buckets.method": "bayesian_blocks"},
+        "households at marginal cost": {"customers.behaviour.bidding": "marginal_cost"},
+    }.items():
+        ms = median(alone(days, 1, **more) for _ in range(repeats))
+        print(f"Without feeders, {name:28} {ms:5.1f} ms")
+
+
+def memory(days: int, repeats: int) -> None:
+    import resource  # not on Windows
+
+    results = cosim.run(cosim.load_scenario("city", {"days": days}))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak_mb = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    print(f"{results.summary['periods']:,} periods in {time.process_time():,.0f} s of CPU")
+    print(f"Peak memory {peak_mb:,.0f} MB; results {results.path.stat().st_size / 1e6:,.0f} MB")
+
+
+def main() -> None:
+    studies = {"speed": (speed, 7), "size": (size, 14), "options": (options, 14)}
+    studies["memory"] = memory, 365
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", nargs="?", choices=studies, help="by default, speed and size")
+    parser.add_argument("--days", type=int)
+    parser.add_argument("--repeats", type=int, default=3)
+    given = parser.parse_args()
+    for name in [given.study] if given.study else ["speed", "size"]:
+        study, days = studies[name]
+        study(given.days or days, given.repeats)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,162 @@
+"""Households' goodwill: over time, by place on the feeder, and for the traced few."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..results.store import Store, texts
+from .charts import start_ms
+from .document import Block, Section
+from .figures import PERIOD_MS, Figure, axis, colour, figure, marker, packed, plain
+from .network import feeder_plan
+from .text import number
+
+_MOST_FEEDERS, _MOST_TRACED, _WORST = 2, 14, 8
+_LOSS_SCALE = ((0, "#e3e3e3"), (0.5, "#f08f66"), (1, "#67001f"))
+_MOOD_SCALE = ((0, "#b2182b"), (0.5, "#e3e3e3"), (1, "#2166ac"))
+
+
+def household_sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
+    if "households" not in summary:
+        return []
+    weeks = store.by_column("goodwill")
+    scores = {name.title(): weeks[name] for name in ("disposition", "emotion", "logic", "social")}
+    paused = {"Paused": 100 * weeks["paused_share"]}
+    caption = "Households' mean scores for their own aggregator, from -1 to 1."
+    blocks = [
+        Block("Goodwill", caption, _lines(store, "goodwill", scores, "Score"), half=True),
+        Block("Households not bidding", "", _lines(store, "goodwill", paused, "%"), half=True),
+    ]
+    places = [_Places(store, feeder) for feeder in store.feeders]
+    places.sort(key=lambda each: -np.nansum(each.lost_gbp))
+    for each in places[:_MOST_FEEDERS] if summary["households"]["lost_gbp"] else places[:1]:
+        blocks += each.blocks()
+    traced = _traced(store, summary["households"]["traced"][-_MOST_TRACED:])
+    return [Section("Households", [*blocks, *traced])]
+
+
+class _Places:
+    """A feeder's connections, with the means of their households."""
+
+    def __init__(self, store: Store, feeder: str) -> None:
+        def table(name: str) -> Floats:
+            return np.array([*store.by_column(f"location_{name}", feeder).values()])
+
+        self._store, self._feeder = store, feeder
+        self._names = store.columns("location_lost_gbp", feeder)
+        self.lost_gbp: Floats = table("lost_gbp").sum(axis=1)
+        self._earned_gbp: Floats = table("earnings_gbp").sum(axis=1)
+        self._disposition = table("disposition")[:, -1]
+
+    def blocks(self) -> list[Block]:
+        feeder, possible_gbp = self._feeder, self.lost_gbp + self._earned_gbp
+        lost_pct = 100 * self.lost_gbp / np.where(possible_gbp > 0, possible_gbp, np.nan)
+        extreme = np.nanmax(np.abs(self._disposition), initial=0.05)
+        mood = self._map(self._disposition, 1, "", _MOOD_SCALE, -extreme, extreme)
+        caption = "At the end of the run. Each bus shows its least content phase."
+        blocks = [Block(f"Disposition on {feeder}", caption, mood, half=True)]
+        if not (lost_pct > 0).any():
+            earned = self._map(self._earned_gbp, 1, "GBP", _LOSS_SCALE, 0, None)
+            caption = "For each household, on each bus's poorest phase. Nothing was curtailed."
+            return [Block(f"Earnings on {feeder}", caption, earned, half=True), *blocks]
+        losses = self._map(lost_pct, -1, "%", _LOSS_SCALE, 0, None)
+        caption = "As a share of what households would have earned, on each bus's worst phase."
+        dots = {
+            "x": packed(lost_pct),
+            "y": packed(self._disposition),
+            "text": [plain(name) for name in self._names],
+            "mode": "markers",
+            "marker": marker(0),
+        }
+        scatter = figure([dots], 300, xaxis=axis("Earnings lost (%)"), yaxis=axis("Disposition"))
+        rows = [
+            (
+                self._names[point],
+                *(f"{gbp[point]:,.2f}" for gbp in (self.lost_gbp, self._earned_gbp)),
+                f"{self._disposition[point]:.2f}",
+            )
+            for point in np.argsort(-self.lost_gbp)[:_WORST]
+            if self.lost_gbp[point] > 0
+        ]
+        header = "Connection", "Lost, GBP", "Earned, GBP", "Disposition"
+        return [
+            Block(f"Earnings lost to curtailment on {feeder}", caption, losses, half=True),
+            *blocks,
+            Block("Loss and goodwill", "A dot is one connection.", scatter, half=True),
+            Block("Most curtailed", "Means of households.", header=header, rows=rows, half=True),
+        ]
+
+    def _map(
+        self, values: Floats, worst: int, unit: str, scale: Any, low: float, high: float | None
+    ) -> Figure:
+        buses = self._store.file[f"feeders/{self._feeder}/buses"]
+        place = dict(zip(texts(buses["name"]), range(len(buses["name"])), strict=True))
+        loads = self._store.of_feeder(self._feeder, "loads")
+        bus = np.array([place.get(at.partition(".")[0].lower(), -1) for _, at, _ in loads])
+        by_bus = np.full(len(place) + 1, np.nan)
+        np.fmin.at(by_bus, bus, worst * values)
+        by_bus = worst * by_bus[:-1]
+        bar = {"title": {"text": unit}, "thickness": 12, "outlinewidth": 0}
+        colours = {"colorscale": scale, "cmin": low, "colorbar": bar}
+        chart = feeder_plan(buses, colours | {"cmax": float(high or np.nanmax([*by_bus, 1e-9]))})
+        dots = chart["data"][1]
+        dots["marker"] |= {
+            "color": packed(np.nan_to_num(by_bus)),
+            "size": packed(~np.isnan(by_bus) * max(dots["marker"]["size"], 7)),
+        }
+        dots["text"] = [f"{plain(name)}: {by_bus[at]:.2f} {unit}" for name, at in place.items()]
+        return chart
+
+
+def _traced(store: Store, homes: Sequence[Mapping[str, Any]]) -> list[Block]:
+    if not homes:
+        return []
+    days, firms = store.by_column("traced_households"), store.about["aggregators"]
+
+    def of(home: Mapping[str, Any], name: str) -> Floats:
+        return days[f"{home['household']}.{name}"]
+
+    def chart(name: str, unit: str) -> Figure:
+        lines = {f"No. {home['household']}": of(home, name) for home in homes}
+        return _lines(store, "traced_households", lines, unit)
+
+    rows = []
+    for home in homes:
+        joined = of(home, "aggregator")
+        joined = joined[np.diff(np.nan_to_num(joined, nan=-1), prepend=-2) != 0]
+        rows.append(
+            (
+                str(home["household"]),
+                home["cluster"].replace("_", " "),
+                f"{home['links']:,}",
+                "{up_kw:.3f} / {down_kw:.3f}".format(**home),
+                "{up_cost_gbp_per_mwh:,.0f} / {down_cost_gbp_per_mwh:,.0f}".format(**home),
+                ", ".join("none" if np.isnan(firm) else firms[int(firm)] for firm in joined),
+                number(of(home, "earnings_gbp").sum(), ",.2f"),
+                number(of(home, "paused").sum(), ",.0f"),
+            )
+        )
+    header = ["Household", "Cluster", "Links", "Up / down, kW", "Cost, GBP/MWh", "Aggregators"]
+    return [
+        Block("Traced households", header=[*header, "Earned, GBP", "Days paused"], rows=rows),
+        Block("Their bids to import less", figure=chart("up_bid", "GBP/MWh"), half=True),
+        Block("Their disposition", figure=chart("disposition", "Score"), half=True),
+    ]
+
+
+def _lines(store: Store, table: str, lines: Mapping[str, Floats], unit: str) -> Figure:
+    ends_ms = start_ms(store) + PERIOD_MS * (np.array(store.periods_of(table)) + 1)
+    traces = [
+        {
+            "name": plain(label),
+            "x": packed(ends_ms, "f8"),
+            "y": packed(values),
+            "mode": "lines" if len(values) > 20 else "lines+markers",
+            "line": {"color": colour(style), "width": 1.5, "dash": ("solid", "dot")[style > 6]},
+            "marker": marker(style, 5),
+        }
+        for style, (label, values) in enumerate(lines.items())
+    ]
+    return figure(traces, 300, xaxis=axis("", type="date"), yaxis=axis(unit, rangemode="tozero"))

@@ -1,0 +1,21 @@
+"""What households made of selling their flexible capacity."""
+
+from typing import Any
+
+import numpy as np
+
+from .store import Store
+
+
+def household_summary(store: Store) -> dict[str, Any]:
+    """Amounts are totals at market scale. The disposition and the paused share are the last."""
+    if not store.has("goodwill") or not store.periods_of("goodwill"):
+        return {}
+    weeks = store.by_column("goodwill")
+    figures: dict[str, Any] = {
+        key: float(weeks[key].sum())
+        for key in ("earnings_gbp", "lost_gbp", "curtailed_kwh", "switches")
+    }
+    for key in "disposition", "paused_share":
+        figures[key] = None if np.isnan(weeks[key][-1]) else float(weeks[key][-1])
+    return {"households": figures | {"traced": store.about["city"]["traced_households"]}}
