@@ -6,17 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .aggregators.battery_plan import BatteryPlan
+from .aggregators.heat_plan import HeatPlan
 from .aggregators.plans import DevicePlan
+from .aggregators.v2g_plan import V2gPlan
 from .aggregators.vehicle_plan import VehiclePlan
 from .clock import Clock
 from .customers.batteries import Batteries
 from .customers.demand import Demand
 from .customers.forecasting import Foresight
 from .customers.groups import DeviceGroup, Street
+from .customers.heating import Heaters, HeatPumps, HotWater
 from .customers.households import Households
 from .customers.population import Population
 from .customers.settings import CustomerSettings
+from .customers.v2g import V2gVehicles
 from .customers.vehicles import Vehicles
+from .devices.chargers import TwoWay
 from .inputs.national import Weather
 from .messages import Connections
 from .regulation.forecast import Devices
@@ -52,13 +57,27 @@ def make_kinds(street: Street, settings: CustomerSettings) -> list[Kind]:
     """A kind without devices is left out, and so costs nothing."""
     people, firms, kinds = street.people, street.people.firms, []
     group: DeviceGroup
-    if people.vehicle_household.size:
-        group = Vehicles(street, settings.vehicles)
-        kinds.append(Kind(group, VehiclePlan(group.owner, firms, settings.vehicles.charger_kw)))
+    vehicles, slot = settings.vehicles, street.clock.slot
+    two_way = people.chosen("vehicles", vehicles.share * vehicles.v2g_share)
+    if (one_way := np.setdiff1d(people.vehicle_household, two_way)).size:
+        group = Vehicles(street, vehicles, one_way)
+        kinds.append(Kind(group, VehiclePlan(group.owner, firms, vehicles.charger_kw)))
     if people.battery_household.size:
         group = Batteries(street, settings.batteries)
-        plan = BatteryPlan(group.owner, firms, settings.batteries, street.clock.slot)
-        kinds.append(Kind(group, plan))
+        kinds.append(Kind(group, BatteryPlan(group.owner, firms, settings.batteries, slot)))
+    if two_way.size:
+        group, wear = V2gVehicles(street, vehicles, two_way), settings.batteries.wear_gbp_per_mwh
+        kinds.append(Kind(group, V2gPlan(group.owner, firms, TwoWay.of(vehicles), wear)))
+    heaters: list[Heaters] = []
+    if people.chosen("heating", settings.heat_pumps.share).size:
+        heaters.append(HeatPumps(street, settings.heat_pumps))
+    if people.chosen("heating", settings.hot_water.share).size:
+        heaters.append(HotWater(street, settings.hot_water))
+    for each in heaters:
+        kinds.append(Kind(each, HeatPlan(each.owner, firms, each.store, each.size, slot)))
+    people.counts |= {
+        group.kind: len(group.customer) for group, _ in kinds if group.kind not in people.counts
+    }
     return kinds
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 
-DEVICE_KINDS = ("vehicles", "batteries")
+DEVICE_KINDS = ("vehicles", "batteries", "v2g", "heat_pumps", "hot_water")
 
 
 def to_market(feeder_kw: Floats, represents: float) -> Floats:

@@ -20,6 +20,8 @@ _UNLIMITED = Allowance(np.array(-np.inf), np.array(np.inf))
 class VehiclePlan:
     """Needs are in kW for one period, so that they and powers subtract."""
 
+    _DISCHARGES = False
+
     def __init__(self, owner: Ints, firms: int, charger_kw: float) -> None:
         self._owner, self._firms, self._charger_kw = owner, firms, charger_kw
         self.size = len(owner)
@@ -28,7 +30,7 @@ class VehiclePlan:
         self._applied_kw = np.zeros(len(owner))
 
     def reprice(self, prices: Floats, first: int, state: VehicleState) -> None:
-        self._policy = ChargingPolicy(self._charger_kw, prices, first)
+        self._policy = self._new_policy(prices, first)
         self._planned = range(state.period, first + len(prices) - 2 * LONGEST_STAY)
         # Those who plug in after the notification has gone must be forecast.
         self._latecomers_kw = self._expected_kw(state, self._planned, LEAD)
@@ -48,11 +50,13 @@ class VehiclePlan:
         set_point_kw = promised.set_points_kw(accepted_share)
         self._accepted_kw = promised.plan_kw[0] - set_point_kw
         plugged = departure > period
-        need = np.fmax(need - set_point_kw - promised.plan_kw[1:].sum(axis=0), 0) * plugged
-        (plan_kw, offer_kw, bid_kw), left = self._plan(period, need, departure, allowance)
-        cost, saving = self._policy.marginal_prices(period + LEAD, left, departure)
-        promised.advance(plan_kw, offer_kw, bid_kw)
-        self._unplanned = need - plan_kw
+        need = need - self._gain(set_point_kw) - self._gain(promised.plan_kw[1:]).sum(axis=0)
+        need = np.fmax(need, 0) * plugged
+        plan, left = self._plan(period, need, departure, allowance)
+        prices = self._policy.marginal_prices(period + LEAD, left, departure)
+        cost, saving = self._costs(plan, *prices)
+        promised.advance(*plan)
+        self._unplanned = need - self._gain(plan.kw)
         if allowance:
             self._learn(allowance)
 
@@ -60,8 +64,8 @@ class VehiclePlan:
         baseline_kw = np.minimum(np.maximum(baseline_need, 0), top_kw) * plugged
         latecomers_kw = self._latecomers_kw[period - self._planned.start]
         return set_point_kw, Position(
-            promised.by_firm(baseline_kw - plan_kw) + latecomers_kw,
-            *map(promised.by_firm, (offer_kw, offer_kw * cost, bid_kw, bid_kw * saving)),
+            promised.by_firm(baseline_kw - plan.kw) + latecomers_kw,
+            *map(promised.by_firm, (plan.offer_kw, cost, plan.bid_kw, saving)),
         )
 
     def application(self, state: VehicleState) -> Application:
@@ -82,6 +86,17 @@ class VehiclePlan:
         return LocalOffers(
             (cost - price) * controlled, (price - saving) * controlled, self._accepted_kw
         )
+
+    def _new_policy(self, prices: Floats, first: int) -> ChargingPolicy:
+        return ChargingPolicy(self._charger_kw, prices, first)
+
+    def _gain(self, kw: Floats) -> Floats:
+        """What a power takes off the need."""
+        return kw
+
+    def _costs(self, plan: Plan, cost: Floats, saving: Floats) -> tuple[Floats, Floats]:
+        """What the whole offer would cost and the whole bid would save, from marginal prices."""
+        return plan.offer_kw * cost, plan.bid_kw * saving
 
     def _plan(
         self, period: int, need: Floats, departure: Ints, allowance: Allowance | None
@@ -117,18 +132,26 @@ class VehiclePlan:
         change = _RELIED_ON * granted - self._relied_on[asked]
         self._relied_on[asked] += change * np.where(change < 0, _FALL, _RECOVERY)
 
-    def _urgent_kw(
-        self, period: int, need: Floats, departure: Ints, of: Ints | slice = _ALL
-    ) -> Floats:
+    def _relied_room(self, period: int, departure: Ints, of: Ints | slice = _ALL) -> Floats:
         """Later envelopes are unknown, so only part of later periods' power is counted on.
 
         The last `LEAD` periods are kept spare, since a cut takes that long to make up.
         """
-        room = np.maximum(departure - (period + 2 + LEAD), 0) * (
-            self._relied_on[of] * self._charger_kw
-        )
+        periods = np.maximum(departure - (period + 2 + LEAD), 0)
+        room: Floats = periods * (self._relied_on[of] * self._charger_kw)
+        return room
+
+    def _urgent_kw(
+        self, period: int, need: Floats, departure: Ints, of: Ints | slice = _ALL
+    ) -> Floats:
+        room = self._relied_room(period, departure, of)
         kw: Floats = np.minimum(np.maximum(need - room, 0), self._charger_kw)
         return kw
+
+    def _cautious_kw(
+        self, kw: Floats, period: int, need: Floats, departure: Ints, of: Ints
+    ) -> Floats:
+        return np.maximum(kw, self._urgent_kw(period, need, departure, of))
 
     def _plan_arrivals(self, state: VehicleState, need: Floats, limited: bool) -> None:
         new = state.just_arrived
@@ -136,9 +159,9 @@ class VehiclePlan:
         for ahead in range(LEAD if new.size else 0):
             kw = self._policy.kw(state.period + ahead, need, departure)
             if limited:
-                kw = np.maximum(kw, self._urgent_kw(state.period + ahead, need, departure, new))
+                kw = self._cautious_kw(kw, state.period + ahead, need, departure, new)
             self._promised.plan_kw[ahead, new] = kw
-            need -= kw
+            need -= self._gain(kw)
 
     def _expected_kw(self, state: VehicleState, periods: range, stay: int) -> Floats:
         """Forecast sessions' dispatch in the first `stay` periods of each, by period and firm."""
@@ -148,13 +171,15 @@ class VehiclePlan:
         need = baseline_need = sessions.energy_kwh / PERIOD_HOURS
         total_kw = np.zeros(len(periods) * columns)
         for _ in range(stay):
-            live = (np.maximum(need, baseline_need) > 0) & (period < periods.stop)
-            live &= departure > np.maximum(period, periods.start)
+            live = (period < periods.stop) & (departure > np.maximum(period, periods.start))
+            if not self._DISCHARGES:
+                live &= np.maximum(need, baseline_need) > 0
             period, departure, owner = period[live], departure[live], owner[live]
             need, baseline_need = need[live], baseline_need[live]
             kw = self._policy.kw_in(period, need, departure)
             baseline_kw = np.minimum(baseline_need, self._charger_kw)
             cell = np.maximum(period - periods.start, 0) * columns + owner
             total_kw += sum_by(cell, (baseline_kw - kw) * (period >= periods.start), len(total_kw))
-            period, need, baseline_need = period + 1, need - kw, baseline_need - baseline_kw
+            period, baseline_need = period + 1, baseline_need - baseline_kw
+            need = need - self._gain(kw)
         return state.expected_weight * total_kw.reshape(len(periods), columns)[:, :-1]

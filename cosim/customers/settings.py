@@ -3,7 +3,13 @@
 from pydantic import Field
 
 from ..devices.elastic import Elasticity
-from ..devices.settings import BatterySettings, PvSettings, VehicleSettings
+from ..devices.settings import (
+    BatterySettings,
+    HeatPumpSettings,
+    HotWaterSettings,
+    PvSettings,
+    VehicleSettings,
+)
 from ..settings import Settings
 from .behaviour_settings import BehaviourSettings, CapacitySettings
 
@@ -25,6 +31,8 @@ class CustomerSettings(Settings):
     """Of appliances' demand to yesterday's system buy price. Needs `market.training_days`."""
     vehicles: VehicleSettings = VehicleSettings()
     batteries: BatterySettings = BatterySettings()
+    heat_pumps: HeatPumpSettings = HeatPumpSettings()
+    hot_water: HotWaterSettings = HotWaterSettings()
     pv: PvSettings = PvSettings()
     businesses: BusinessSettings = BusinessSettings()
     capacity: CapacitySettings = CapacitySettings()

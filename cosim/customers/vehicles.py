@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, sum_by
+from ..arrays import Bools, Floats, Ints, sum_by
 from ..clock import PERIOD_HOURS
 from ..devices import chargers
 from ..devices.chargers import Charging
@@ -23,9 +23,9 @@ class Vehicles(DeviceGroup):
 
     kind = "vehicles"
 
-    def __init__(self, street: Street, settings: VehicleSettings) -> None:
+    def __init__(self, street: Street, settings: VehicleSettings, customer: Ints) -> None:
         people, clock = street.people, street.clock
-        super().__init__(street, people.vehicle_household)
+        super().__init__(street, customer)
         count = len(self.customer)
         self.charger_kw = settings.charger_kw
         self.need_kwh = np.zeros((2, count))
@@ -88,12 +88,7 @@ class Vehicles(DeviceGroup):
         return self._next
 
     def outlook(self, period: int, forecast: Uncontrolled) -> VehicleOutlook:
-        arriving, staying = self._arriving(period), self.departure > period
-        need_kwh = self.need_kwh * staying
-        need_kwh[:, arriving.vehicle] = arriving.energy_kwh
-        drawing = Charging(*(kw * staying for kw in self.charging))
-        periods_left = self._next.departure - period
-        return VehicleOutlook(self.connection, self.charger_kw, need_kwh, drawing, periods_left)
+        return VehicleOutlook(self.connection, self.charger_kw, *self._telemetry(period))
 
     def later_kw(
         self, periods: range, forecast: Uncontrolled, forecaster: Forecaster
@@ -122,6 +117,13 @@ class Vehicles(DeviceGroup):
         self._first_arrival = np.searchsorted(self._sessions.arrival, bounds).tolist()
         self._expected_days = [*self._expected_days[-2:], self._forecast_day()]
         self._expected = join(*self._expected_days)
+
+    def _telemetry(self, period: int) -> tuple[Floats, Charging, Ints]:
+        arriving, staying = self._arriving(period), self.departure > period
+        need_kwh = self.need_kwh * staying
+        need_kwh[:, arriving.vehicle] = arriving.energy_kwh
+        drawing = Charging(*(kw * staying for kw in self.charging))
+        return need_kwh, drawing, self._next.departure - period
 
     def _turn_over(self, period: int) -> None:
         """Unplug those that leave now and plug in the arrivals."""

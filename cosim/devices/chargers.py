@@ -6,6 +6,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..clock import PERIOD_HOURS
+from ..messages import Room
+from .settings import VehicleSettings
 
 # No stay is longer, in periods, so a plan needs to look no further.
 LONGEST_STAY = 46
@@ -37,3 +39,32 @@ def charge(kw: Floats, need_kwh: Floats, last_voltage_pu: Floats) -> Charging:
     """Set the current that gives `kw` at the voltage last measured, and hold it for the period."""
     tapering_kw = kw * (kw * (_TAPER_RATIO * PERIOD_HOURS) >= need_kwh)
     return Charging((kw - tapering_kw) / last_voltage_pu, tapering_kw)
+
+
+class TwoWay(NamedTuple):
+    """A charger that can discharge. A *gain* is the fall in a vehicle's need, in kW for a period.
+
+    Full discharge undoes as much as full charge does, and the round trip's loss comes out of it.
+    """
+
+    charger_kw: float
+    depth_kwh: float
+    efficiency: float
+
+    @classmethod
+    def of(cls, settings: VehicleSettings) -> "TwoWay":
+        return cls(settings.charger_kw, settings.v2g_depth_kwh, settings.v2g_round_trip_efficiency)
+
+    def gain(self, kw: Floats) -> Floats:
+        return np.minimum(kw, kw / self.efficiency)
+
+    def kw_for(self, gain: Floats) -> Floats:
+        return np.maximum(gain, gain * self.efficiency)
+
+    def room(self, need_kwh: Floats, periods_left: Ints, top_kw: Floats) -> Room:
+        """`need_kwh` is real, then baseline."""
+        most_kw, baseline_kw = np.minimum(need_kwh / PERIOD_HOURS, top_kw)
+        spare = np.clip((self.depth_kwh - need_kwh[0]) / PERIOD_HOURS, 0, top_kw)
+        floor_kw = -spare * self.efficiency * (periods_left > 0)
+        due_kw = self.kw_for(need_kwh[0] / PERIOD_HOURS - np.maximum(periods_left - 1, 0) * top_kw)
+        return Room(most_kw, baseline_kw, floor_kw, np.clip(due_kw, floor_kw, most_kw), most_kw)

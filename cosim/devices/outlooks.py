@@ -1,6 +1,5 @@
 """The rules that devices obey, in the form in which the network operator forecasts with them."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +8,15 @@ from ..arrays import Floats, Ints, sum_by
 from ..clock import PERIOD_HOURS
 from ..messages import Room
 from . import chargers
-from .chargers import Charging
+from .chargers import Charging, TwoWay
 
 
 class FixedOutlook(NamedTuple):
-    """Devices whose room does not depend on the voltage."""
+    """Devices of constant power, whose room does not depend on the voltage."""
 
     connection: Ints
     limits: Room
     exports: bool = False  # whether a negative power is an inverter's, or only less load
-    parts: Sequence[float] | None = None  # the six ZIP parts of a kW, if it is not plain power
 
     def room(self, last_voltage_pu: Floats) -> Room:
         return self.limits
@@ -29,11 +27,7 @@ class FixedOutlook(NamedTuple):
         if self.exports:
             export_kw += sum_by(self.connection, np.maximum(-kw, 0), len(export_kw))
             kw = np.maximum(kw, 0)
-        total_kw = sum_by(self.connection, kw, len(export_kw))
-        if self.parts is None:
-            zip_parts[:, 2] += total_kw
-        else:
-            zip_parts += np.outer(total_kw, self.parts)
+        zip_parts[:, 2] += sum_by(self.connection, kw, len(export_kw))
 
 
 class VehicleOutlook:
@@ -54,7 +48,9 @@ class VehicleOutlook:
         last_pu = last_voltage_pu[self.connection]
         need_kwh = np.maximum(self._need_kwh - self._drawing.kw(last_pu) * PERIOD_HOURS, 0)
         self._left_kwh = need_kwh[0]
-        top_kw = chargers.most_kw(self._charger_kw, last_pu)
+        return self._room(need_kwh, chargers.most_kw(self._charger_kw, last_pu))
+
+    def _room(self, need_kwh: Floats, top_kw: Floats) -> Room:
         most_kw, baseline_kw = np.minimum(need_kwh / PERIOD_HOURS, top_kw)
         least_kw = np.minimum(chargers.least_kw(need_kwh[0], self._periods_left, top_kw), most_kw)
         return Room(most_kw, baseline_kw, np.zeros(len(most_kw)), least_kw, most_kw)
@@ -65,3 +61,20 @@ class VehicleOutlook:
         current_kw, power_kw = chargers.charge(kw, self._left_kwh, last_voltage_pu[self.connection])
         zip_parts[:, 1] += sum_by(self.connection, current_kw, len(export_kw))
         zip_parts[:, 2] += sum_by(self.connection, power_kw, len(export_kw))
+
+
+class V2gOutlook(VehicleOutlook):
+    def __init__(
+        self, connection: Ints, model: TwoWay, need_kwh: Floats, drawing: Charging, left: Ints
+    ) -> None:
+        super().__init__(connection, model.charger_kw, need_kwh, drawing, left)
+        self._model = model
+
+    def _room(self, need_kwh: Floats, top_kw: Floats) -> Room:
+        return self._model.room(need_kwh, self._periods_left, top_kw)
+
+    def add_load(
+        self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
+    ) -> None:
+        super().add_load(np.maximum(kw, 0), last_voltage_pu, zip_parts, export_kw)
+        export_kw += sum_by(self.connection, np.maximum(-kw, 0), len(export_kw))

@@ -17,6 +17,12 @@ class VehicleSettings(Settings):
     """The mean energy that a vehicle needs when it is plugged in."""
     sessions_per_day: Share = 0.85
     """The chance that a vehicle is plugged in on any one day."""
+    v2g_share: Share = 0.0
+    """The share of vehicles that an aggregator may also discharge."""
+    v2g_depth_kwh: float = Field(default=21.0, gt=0, le=200)
+    """How far discharge may take a vehicle below the charge that it is to leave with."""
+    v2g_round_trip_efficiency: float = Field(default=0.85, ge=0.1, le=1)
+    """What a vehicle exports, over the energy that puts it back."""
 
 
 class BatterySettings(Settings):
@@ -29,7 +35,40 @@ class BatterySettings(Settings):
     round_trip_efficiency: Annotated[float, Field(gt=0, le=1)] = 0.9
     """The loss is shared equally by charge and discharge."""
     wear_gbp_per_mwh: NonNegative = 20.0
-    """What an aggregator pays the household for discharge beyond the baseline's."""
+    """What an aggregator pays the household for discharge beyond the baseline's, a
+    vehicle's included."""
+
+
+class HeatPumpSettings(Settings):
+    share: Share = 0.0
+    """The share of households whose rooms an air-source heat pump heats."""
+    cold_day_kwh: float = Field(default=83.8, ge=1, le=1000)
+    """The heat that the average home's rooms need on a day of 0 degrees C."""
+    power_kw: float = Field(default=3.5, gt=0, le=100)
+    """The most electricity that the average home's heat pump draws."""
+    time_constant_hours: float = Field(default=40.0, ge=1, le=1000)
+    """A home's heat capacity over its heat loss."""
+    cooler_c: float = Field(default=1.0, ge=0.01, le=10)
+    """How far dispatch may take a home below the temperature that its household chose."""
+    warmer_c: float = Field(default=1.0, ge=0.01, le=10)
+    """And how far above it."""
+
+
+class HotWaterSettings(Settings):
+    share: Share = 0.0
+    """The share of households with an electric cylinder. Those with a heat pump come first."""
+    daily_kwh: float = Field(default=9.5, gt=0, le=100)
+    """The heat that a household's hot water takes on an average day, losses included."""
+    litres: float = Field(default=180.0, ge=10, le=5000)
+    """The cylinder's volume."""
+    power_kw: float = Field(default=3.0, gt=0, le=100)
+    """The most electricity that its heater draws."""
+    cop: float = Field(default=1.0, ge=0.5, le=6)
+    """Heat over electricity: 1 for an immersion heater, and about 2.5 for a heat pump."""
+    cooler_c: float = Field(default=15.0, ge=0.01, le=40)
+    """How far dispatch may take the water's mean temperature below its setting."""
+    warmer_c: float = Field(default=10.0, ge=0.01, le=40)
+    """And how far above it."""
 
 
 class PvSettings(Settings):
