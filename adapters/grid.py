@@ -74,8 +74,13 @@ class GridSimulator(WakefulAdapter):
             ports.close_period(time + 1)
         set_points = only(inputs["set_points"]) if "set_points" in inputs else None
         state, rows = feeder.step(only(inputs["loads"]), set_points)
-        outputs = {"grid_state": state, "rows": rows}
-        outputs |= {figure: getattr(state, figure) for figure in _FIGURES}
+        outputs = {
+            "grid_state": state,
+            "rows": rows,
+            "v_min_pu": state.v_min_pu,
+            "v_max_pu": state.v_max_pu,
+            "source_kw": state.source_kw,
+        }
         if not ports:
             return {feeder.name: outputs}
         period, solved, (served, asked) = state.period, state.converged, self._tables[feeder.name]

@@ -18,6 +18,7 @@ from unittest.mock import patch
 import mosaik
 import mosaik_api_v3
 import numpy as np
+from mosaik import scheduler
 from opendssdirect.Solution import ISolution
 
 import cosim
@@ -28,6 +29,10 @@ from cosim.grid.engine import Engine
 from cosim.grid.model import read_feeder
 
 REFERENCE, FLOOR, SOLVE, WHOLE = "Hand-written coupling", "Floor", "Bare solves", "Whole period"
+# A hand-written coupling would not have our repairs to mosaik.
+AS_SHIPPED = {
+    name: getattr(scheduler, name) for name in ("advance_progress", "wait_for_dependencies")
+}
 SIMULATORS = {
     "Market": market.MarketSimulator,
     "Aggregators": aggregators.AggregatorSimulator,
@@ -125,7 +130,8 @@ def hand_written_ms(feeder: str, steps: int) -> float:
         for name in dss.Circuit.AllBusNames():
             world.connect(feeder_sim.Bus(name=f"bus {name}"), collector, "voltage_pu")
         start = time.process_time()
-        world.run(until=steps * PERIOD_SECONDS, print_progress=False)
+        with patch.multiple(scheduler, **AS_SHIPPED):
+            world.run(until=steps * PERIOD_SECONDS, print_progress=False)
         return 1000 * (time.process_time() - start) / steps
 
 

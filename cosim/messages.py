@@ -9,7 +9,7 @@ With a transmission network, a firm holds one position at each *place*, which is
 feeders. To and from the market, the `firm` axis then repeats for each place in turn.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -327,6 +327,13 @@ class OutsideReading:
     devices: dict[str, DeviceReading]
 
 
+class Derivation(NamedTuple):
+    """How a table comes from rows of raw readings. A day's at once costs far less than each."""
+
+    width: int  # of a row as it is sent
+    of_block: Callable[[Floats], Floats]
+
+
 @dataclass(frozen=True)
 class TableSpec:
     """A result table that a model fills. `feeder` is empty for a national one."""
@@ -336,6 +343,7 @@ class TableSpec:
     units: tuple[str, ...]
     feeder: str = ""
     occasional: bool = False  # it holds only the periods for which a row is sent
+    derived: Derivation | None = None
 
     def occasionally(self) -> "TableSpec":
         return replace(self, occasional=True)

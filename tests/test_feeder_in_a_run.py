@@ -49,6 +49,7 @@ def test_a_composite_load_draws_what_its_appliances_would(tmp_path, plain_opends
     )
     _, rows = feeder.step(CompositeLoads(0, composite(kw[None, :]), np.array([2.5]), 0.0))
     feeder.close()
+    rows = [row for row in rows if not row.table.derived]
     found = {c: v for table, _, values in rows for c, v in zip(table.columns, values, strict=True)}
     assert [-found["source_kw"], -found["source_kvar"]] == pytest.approx(expected, abs=1e-3)
     assert found["load_kw"] == pytest.approx(-expected[0], abs=1e-3)

@@ -10,6 +10,8 @@ from .context import Dss
 from .elements import elements
 from .regulators import TapChangers, read_taps
 
+_NO_STATES = np.zeros(0)
+
 
 class Controls:
     """`steps` names each step of each capacitor that has a control, as `name.1`, `name.2`...
@@ -72,6 +74,8 @@ class Controls:
         return np.array(taps, dtype=np.float64)
 
     def capacitor_states(self) -> Floats:
+        if not self._capacitors:
+            return _NO_STATES
         dss, states = self._dss, []
         for name in self._capacitors:
             dss.Capacitors.Name(name)

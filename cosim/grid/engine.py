@@ -24,6 +24,7 @@ class Engine:
         self.model = model
         self._dss: Dss | None = acquire()
         self._vector = self._dss.dss_ffi.new("double**")
+        self._answer = self._dss._api_util.gr_float64_pointers[0]  # where `_GR` calls put theirs
         self._place: tuple[object, int] | None = None
         try:
             self._load()
@@ -62,6 +63,14 @@ class Engine:
             self._place, buffer = place, dss.dss_ffi.buffer(place[0], 16 * place[1])
             self._volts: Complexes = np.frombuffer(buffer, np.complex128)
         return self._volts
+
+    def totals(self) -> tuple[float, float, float]:
+        """The kW and kvar from the sources, and the kW lost in all but shunt elements."""
+        api, answer = self.dss.dss_lib, self._answer
+        api.Circuit_Get_Losses_GR()
+        losses_kw = answer[0][0] / 1000
+        api.Circuit_Get_TotalPower_GR()
+        return -answer[0][0], -answer[0][1], losses_kw
 
     def build(self) -> None:
         """Number the nodes and work out every admittance, as the next solution would."""

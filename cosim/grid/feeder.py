@@ -1,7 +1,8 @@
 """A feeder in a run: it solves each period, judges the voltages and says what to record."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +14,12 @@ from .engine import Engine
 from .export import LOAD_PARTS, StoredCircuit
 from .layout import drawing
 from .limits import limits_pu
-from .loading import LoadingMeter
+from .meters import Meters
 from .model import FeederModel
 from .nodes import Nodes, survey
 from .outside import Outside
 from .settings import LimitSettings, RecordSettings
 from .solver import Outcome, Solution, Solver
-from .unbalance import UnbalanceMeter
-from .voltmeter import Voltmeter
 
 _FEEDER = {"source_kw": "kW", "losses_kw": "kW", "load_kw": "kW", "converged": "bool"}
 _NETWORK = {
@@ -91,11 +90,11 @@ class Feeder:
         self._states = self._solver.controls.capacitor_states()
         self._before: tuple[Floats, Floats] | None = None  # the last dispatch, and its voltages
         self._nodes = nodes = _renumbered(nodes, old_order, engine)
-        self._loading = LoadingMeter(engine) if record.loading else None
-        self._unbalance = UnbalanceMeter(nodes) if record.unbalance else None
-        self._voltmeter = Voltmeter(nodes, self._served, self._unbalance)
+        self._customers = nodes.only(self._served)
+        self._meters = Meters(name, engine, nodes, record)
         self._inside_pu = float(self.low_pu.max()), float(self.high_pu.min())
-        self.tables = self._tables()
+        self._direct = self._tables()
+        self.tables = (*self._direct, *self._meters.tables)
         self.plan = Plan(
             engine.model, points, nodes, self._served, self.low_pu, self.high_pu, inverters, steered
         )
@@ -117,15 +116,13 @@ class Feeder:
         self._before = None
         if isinstance(solution, Outcome):
             return self._failed(loads, solution)
-        customer_pu, live_pu, phases_v = self._voltmeter.read(solution.volts)
+        customer_pu = self._customers.per_unit(solution.volts)
         (v_min_pu, v_max_pu), violations = extremes(customer_pu), 0
         if v_min_pu < self._inside_pu[0] or v_max_pu > self._inside_pu[1]:
             outside = (customer_pu < self.low_pu) | (customer_pu > self.high_pu)
             violations = int(np.count_nonzero(outside))
         figures = self._figures(loads, solution)
-        figures["customer_voltage_pu"], figures["voltage_pu"] = customer_pu, live_pu
-        if self._unbalance:
-            figures["unbalance_pct"] = self._unbalance.of_magnitudes(phases_v)
+        figures["customer_voltage_pu"] = customer_pu
         if step_pu and loads.dispatch_kw is not None:
             figures["dispatch_step"], self._before = step_pu, (loads.dispatch_kw, customer_pu)
         figures["network"] = (
@@ -143,7 +140,11 @@ class Feeder:
             solution.capacitor_states,
             solution.inverters.export_share if solution.inverters else None,
         )
-        return state, [Row(table, period, figures[table.name]) for table in self.tables]
+        return state, self._rows(period, figures, self._meters.reading(solution.volts))
+
+    def _rows(self, period: int, figures: Mapping[str, Any], reading: Floats) -> list[Row]:
+        rows = [Row(table, period, figures[table.name]) for table in self._direct]
+        return rows + [Row(table, period, reading) for table in self._meters.tables]
 
     def _dispatch_step(self, loads: CompositeLoads) -> tuple[float, float]:
         """The largest rise and fall at any customer if dispatch alone changes, and nothing acts."""
@@ -155,7 +156,7 @@ class Feeder:
             return 0.0, 0.0
         if (volts := self._solver.stepped(change_kw)) is None:
             return np.nan, np.nan
-        step_pu = self._nodes.per_unit(volts)[self._served] - last_pu
+        step_pu = self._customers.per_unit(volts) - last_pu
         return max(float(step_pu.max()), 0.0), max(-float(step_pu.min()), 0.0)
 
     def _figures(
@@ -180,33 +181,25 @@ class Feeder:
             loads = replace(loads, export_kw=loads.export_kw * share)
         if self._record.loads:
             figures["loads"] = _flat(loads)
-        if self._loading:
-            figures["loading_pct"] = self._loading.read()
         return figures
 
     def _failed(self, loads: CompositeLoads, outcome: Outcome) -> tuple[GridState, list[Row]]:
         """Keep what was asked of the feeder, and nothing that the solver answered."""
-        figures = {table.name: np.full(len(table.columns), np.nan) for table in self.tables}
+        figures = {table.name: np.full(len(table.columns), np.nan) for table in self._direct}
         figures["feeder"][-1] = 0
         figures["network"][[0, -1]] = outcome, loads.solar_pu
         figures["loads"] = _flat(loads)
         unknown_pu = np.full(len(self.connections.names), np.nan)
         state = GridState(loads.period, False, unknown_pu, figures["taps"], np.nan, np.nan, np.nan)
-        return state, [Row(table, loads.period, figures[table.name]) for table in self.tables]
+        return state, self._rows(loads.period, figures, self._meters.no_reading)
 
     def _tables(self) -> tuple[TableSpec, ...]:
-        names, controls = self._nodes.names, self._solver.controls
-        live = np.flatnonzero(self._nodes.live)
+        controls = self._solver.controls
         uniform = {
-            "voltage_pu": (tuple(names[i] for i in live), "pu"),
-            "customer_voltage_pu": (tuple(names[i] for i in self._served), "pu"),
+            "customer_voltage_pu": (self._customers.names, "pu"),
             "taps": (controls.regulators, "step"),
             "capacitors": (controls.steps, "state"),
         }
-        if self._loading:
-            uniform["loading_pct"] = (self._loading.names, "%")
-        if self._unbalance:
-            uniform["unbalance_pct"] = (self._unbalance.names, "%")
         mixed = {"feeder": _FEEDER, "network": _NETWORK}
         if self._record.dispatch_step:
             mixed["dispatch_step"] = {"rise_pu": "pu", "fall_pu": "pu"}

@@ -31,7 +31,8 @@ class LoadingMeter:
             engine.build()
         stated = _rated_in(engine.model.script)
         controlled = _controlled(dss)
-        self._asked: list[tuple[int, str, Floats]] = []
+        self._asked: list[tuple[str, Floats]] = []
+        self.asked_rows: list[int] = []
         names: list[str] = []
         rows: list[Complexes] = []
         nodes, starts = [], []
@@ -43,7 +44,8 @@ class LoadingMeter:
                 continue
             per_amp = 100 / amps
             if part.label in controlled:
-                self._asked.append((len(names), part.label, per_amp))
+                self._asked.append((part.label, per_amp))
+                self.asked_rows += range(len(rows), len(rows) + np.count_nonzero(per_amp))
             admittance = np.array(dss.CktElement.YPrim()).view(np.complex128)
             admittance = admittance.reshape(len(amps), -1).T * per_amp[:, None]
             names.append(part.label)
@@ -78,13 +80,25 @@ class LoadingMeter:
     def conductors(self) -> Complexes:
         """The current in every rated conductor, in per cent of its rating."""
         loading: Complexes = self.admittance @ self._engine.live_volts()
-        dss = self._engine.dss
-        for position, label, per_amp in self._asked:
+        if self._asked:
+            loading[self.asked_rows] = self.asked()
+        return loading
+
+    def asked(self) -> Complexes:
+        """The same for the conductors whose current the voltages alone do not give."""
+        dss, found = self._engine.dss, [np.empty(0, np.complex128)]
+        for label, per_amp in self._asked:
             dss.Circuit.SetActiveElement(label)
             currents = np.array(dss.CktElement.Currents()).view(np.complex128)
-            rated, first = (currents * per_amp)[per_amp > 0], self._starts[position]
-            loading[first : first + len(rated)] = rated
-        return loading
+            found.append((currents * per_amp)[per_amp > 0])
+        return np.concatenate(found)
+
+    def of_readings(self, readings: Complexes) -> Floats:
+        """Like `read`, for columns that each hold a solution's voltages and then its `asked`."""
+        nodes = self.admittance.shape[1]
+        loading = self.admittance @ readings[:nodes]
+        loading[self.asked_rows] = readings[nodes:]
+        return self.by_element(np.abs(loading)) if self.names else np.abs(loading)
 
 
 def _controlled(dss: Dss) -> set[str]:

@@ -50,13 +50,25 @@ class Nodes:
         """Each bus's live phases in order of their numbers, as positions in `names`."""
         return _by_bus(self.names, self.live)
 
+    def only(self, places: Ints) -> "Nodes":
+        by_node = ("index", "base_v", "neutral", "dead", "floating", "against", "unloaded_v")
+        chosen = {name: getattr(self, name)[places] for name in by_node}
+        return replace(self, names=tuple(self.names[i] for i in places), **chosen)
+
     @cached_property
-    def across_base_v(self) -> Floats:
+    def _all_to_ground(self) -> bool:
+        return not self.against.any()
+
+    @cached_property
+    def _across_base_v(self) -> Floats:
         return np.where(self.floating, _ROOT3 * self.base_v, self.base_v)
 
     def per_unit(self, volts: Complexes) -> Floats:
         """The voltage that a customer at each node would see."""
-        return np.abs(volts[self.index] - volts[self.against]) / self.across_base_v
+        across = volts[self.index]
+        if not self._all_to_ground:
+            across -= volts[self.against]
+        return np.abs(across) / self._across_base_v
 
 
 def survey(engine: Engine) -> Nodes:

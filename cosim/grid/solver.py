@@ -1,6 +1,6 @@
 """One period's power flow under composite loads, checked before it is believed."""
 
-import math
+import cmath
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -223,7 +223,7 @@ class Solver:
             self._set(loads, inverters)
             dss.Solution.Solve()
         volts = self._engine.volts()
-        if not (dss.Solution.Converged() and all(map(math.isfinite, extremes(volts.view(float))))):
+        if not (dss.dss_lib.Solution_Get_Converged() and cmath.isfinite(np.vdot(volts, volts))):
             return Outcome.DID_NOT_CONVERGE
         pu = self._connection_pu(volts)
         least_pu, most_pu = extremes(pu)
@@ -233,11 +233,13 @@ class Solver:
         # The load comes from the ZIP law and the rest from OpenDSS, so each checks the other.
         z, i, p = loads.zip_parts[:, 0], loads.zip_parts[:, 1], loads.zip_parts[:, 2]
         load_kw = float(np.add.reduce((z * pu + i) * pu + p - export_kw))
-        load_kw += sum(map(self._drawn_kw, self._own_customers))
+        if self._own_customers:
+            load_kw += sum(map(self._drawn_kw, self._own_customers))
         if self.outside and np.isnan(load_kw := load_kw + self.outside.load_kw(volts)):
             return Outcome.VOLTAGE_COLLAPSED
-        losses_kw = dss.Circuit.Losses()[0] / 1000 + sum(map(self._drawn_kw, self._shunts))
-        source_kw, source_kvar = (-power for power in dss.Circuit.TotalPower())
+        source_kw, source_kvar, losses_kw = self._engine.totals()
+        if self._shunts:
+            losses_kw += sum(map(self._drawn_kw, self._shunts))
         if not abs(source_kw - load_kw - losses_kw) <= self._mismatch_kw:
             return Outcome.POWER_DID_NOT_BALANCE
         taps, states = self.controls.taps(), self.controls.capacitor_states()

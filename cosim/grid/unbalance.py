@@ -22,18 +22,15 @@ class UnbalanceMeter:
         members = np.array(list(buses.values()), np.int64).reshape(-1, 3).T
         self._index = np.ascontiguousarray(nodes.index[members])
         self._against = np.ascontiguousarray(nodes.against[members])
-        self.ends = self._index.ravel(), self._against.ravel()
-        """The nodes between which `of_magnitudes` wants the voltages."""
 
     def read(self, volts: Complexes) -> Floats:
-        """The largest departure of a phase's magnitude from the mean, in per cent of the mean."""
-        return self.of_magnitudes(np.abs(volts[self.ends[0]] - volts[self.ends[1]]))
+        """The largest departure of a phase's magnitude from the mean, in per cent of the mean.
 
-    def of_magnitudes(self, across_v: Floats) -> Floats:
-        size = across_v.reshape(3, -1)
+        `volts` may have a column for each of several solutions.
+        """
+        size = np.abs(volts[self._index] - volts[self._against])
         mean = (size[0] + size[1] + size[2]) / 3
-        apart = np.abs(size - mean)
-        return _per_cent(np.maximum(np.maximum(apart[0], apart[1]), apart[2]), mean)
+        return _per_cent(np.abs(size - mean).max(axis=0), mean)
 
     def sequence_ratio(self, volts: Complexes) -> Floats:
         """Negative- over positive-sequence voltage, in per cent."""
@@ -44,6 +41,4 @@ class UnbalanceMeter:
 
 def _per_cent(part: Floats, whole: Floats) -> Floats:
     """NaN where a bus has lost its supply."""
-    if np.count_nonzero(whole) < len(whole):
-        whole = np.where(whole > 0, whole, np.nan)
-    return 100 * part / whole
+    return 100 * part / np.where(whole > 0, whole, np.nan)

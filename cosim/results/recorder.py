@@ -13,7 +13,7 @@ from ..grid.layout import Drawing
 from ..messages import Row, TableSpec
 from .folder import OutputFolder
 from .layout import BLOCK_PERIODS, FORMAT, table_path
-from .writing import ResultFile
+from .writing import ResultFile, append_rows
 
 _CHUNK_VALUES = 2**15
 
@@ -50,6 +50,7 @@ class Recorder:
         self._complete = False
         self._datasets: dict[tuple[str, str], Any] = {}
         self._blocks: dict[tuple[str, str], Floats] = {}
+        self._derive: dict[tuple[str, str], Callable[[Floats], Floats]] = {}
         self._occasional: dict[tuple[str, str], dict[int, Floats]] = {}
         self._output = ResultFile(folder.file)
         self._file = file = self._output.hdf5
@@ -75,9 +76,10 @@ class Recorder:
                 self._occasional[key] = {}
                 continue
             # Rows run ahead of settlement, so a block has room to spare.
-            self._blocks[key] = np.zeros(
-                (BLOCK_PERIODS + SETTLEMENT_LAG_PERIODS, len(table.columns))
-            )
+            width = table.derived.width if table.derived else len(table.columns)
+            self._blocks[key] = np.zeros((BLOCK_PERIODS + SETTLEMENT_LAG_PERIODS, width))
+            if table.derived:
+                self._derive[key] = table.derived.of_block
 
     def store(self, path: str, value: Any) -> None:
         """Keep a value as JSON, in place of any that is there."""
@@ -115,11 +117,9 @@ class Recorder:
     def _write(self) -> None:
         count = self._settled - self._written
         for key, block in self._blocks.items():
-            dataset = self._datasets[key]
-            dataset.resize(self._settled, axis=0)
-            if count and block.size:
-                dataset[self._written :] = block[:count]
-        for block in self._blocks.values():
+            if count:
+                rows = self._derive[key](block[:count]) if key in self._derive else block[:count]
+                append_rows(self._datasets[key], rows)
             block[: len(block) - count] = block[count:]
             block[len(block) - count :] = 0
         self._write_occasional()
@@ -131,9 +131,8 @@ class Recorder:
             if due := sorted(row for row in waiting if row < self._settled):
                 values = self._datasets[key]
                 rows = np.array([waiting.pop(row) for row in due])
-                for dataset, new in (values, rows), (values.parent["periods"], due):
-                    dataset.resize(len(dataset) + len(due), axis=0)
-                    dataset[-len(due) :] = new
+                append_rows(values, rows)
+                append_rows(values.parent["periods"], np.array(due))
 
     def _create(self, table: TableSpec) -> Any:
         group = self._file.create_group(table_path(table.name, table.feeder))

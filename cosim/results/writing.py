@@ -5,8 +5,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import h5py
+import numpy as np
+from numpy.typing import NDArray
 
 from .folder import draft_of, write_failure
 from .journal import JournalledFile
@@ -60,6 +63,16 @@ class ResultFile:
         self._disk.close()
         if self._draft:
             self._draft.unlink(missing_ok=True)
+
+
+def append_rows(dataset: h5py.Dataset, rows: NDArray[Any]) -> None:
+    """Through h5py's low level, since a run of many feeders has hundreds of tables."""
+    before = dataset.id.shape[0]
+    dataset.id.set_extent((before + len(rows), *rows.shape[1:]))
+    if rows.size:
+        place = dataset.id.get_space()
+        place.select_hyperslab((before, 0)[: rows.ndim], rows.shape)
+        dataset.id.write(h5py.h5s.create_simple(rows.shape), place, np.ascontiguousarray(rows))
 
 
 @contextmanager
