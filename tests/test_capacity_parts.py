@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from cosim.adaptive import adapt
 from cosim.aggregators.buckets import Bucketer, best_blocks
 from cosim.aggregators.management import Trade
-from cosim.aggregators.markups import FACTORS, Markups
+from cosim.aggregators.markups import FACTORS, Markups, replay
 from cosim.aggregators.price_forecast import PriceForecast
 from cosim.aggregators.settings import BiddingSettings, BucketSettings
 from cosim.contracts import DOWN, FIXED_PRICE, UP, Bids, Contracts, Formula, Payments, Terms
@@ -26,7 +26,7 @@ from cosim.customers.settings import CustomerSettings
 from cosim.errors import InputError
 from cosim.inputs.edges import read_edges
 from cosim.market.flexibility import imbalance_share
-from cosim.merit_order import clear
+from cosim.market.merit_order import clear
 from cosim.messages import Clearing, Connections
 
 METHODS = ("equal_count", "equal_width", "equal_volume", "bayesian_blocks")
@@ -47,11 +47,11 @@ def capacity(homes, businesses=0, shares=(0.5, 0.5), periods=1, **settings):
 
 def test_clearing_agrees_with_a_linear_programme(rng):
     price, mw, need = rng.uniform(0, 500, (20, 30)), rng.random((20, 30)), rng.uniform(0.1, 9, 20)
-    cleared, share = clear(price, mw, need, 6000)
     for row in range(20):
+        cleared, share = clear(price[row], mw[row], need[row], 6000)
         best = linprog(price[row] * mw[row], A_eq=mw[[row]], b_eq=need[[row]], bounds=(0, 1))
-        assert share[row] == pytest.approx(best.x, abs=1e-7)
-        assert cleared[row] == pytest.approx(best.eqlin.marginals[0])
+        assert share == pytest.approx(best.x, abs=1e-7)
+        assert cleared == pytest.approx(best.eqlin.marginals[0])
 
 
 @pytest.mark.parametrize(
@@ -61,6 +61,18 @@ def test_clearing_agrees_with_a_linear_programme(rng):
 def test_ties_share_pro_rata_and_a_shortage_clears_at_the_cap(need, price, shares):
     cleared, share = clear(np.array([20.0, 10, 20, 30]), np.array([1.0, 1, 3, 0]), need, 6000)
     assert (cleared, share.tolist()) == (price, shares)
+
+
+def test_a_firms_replay_clears_as_the_market_does(rng):
+    # Few prices and some empty offers make many ties, and the largest needs are shortages.
+    own = np.sort(rng.integers(1, 9, (5, 40, 4))).astype(float)
+    rival_price, need = rng.integers(1, 9, (40, 7)).astype(float), rng.uniform(0.01, 6, 40)
+    mw = rng.random((40, 11)) * (rng.random((40, 11)) < 0.8)
+    cleared, share = replay(own, mw[:, :4], rival_price, mw[:, 4:], need, cap=8.0)
+    for trial, row in np.ndindex(5, 40):
+        price, shares = clear(np.append(own[trial, row], rival_price[row]), mw[row], need[row], 8.0)
+        assert cleared[trial, row] == price
+        assert share[trial, row] * mw[row, :4] == pytest.approx((shares * mw[row])[:4])
 
 
 def test_the_adaptive_rule_follows_its_equations(rng):

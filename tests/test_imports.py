@@ -28,7 +28,6 @@ LAYERS = (
             "clock",
             "contracts",
             "adaptive",
-            "merit_order",
             "errors",
             "learning",
             "ledger",

@@ -8,7 +8,6 @@ import numpy as np
 from ..adaptive import adapt
 from ..arrays import Floats
 from ..contracts import DIRECTIONS, FIXED_PRICE, PAY_AS_BID, SHARE
-from ..merit_order import clear
 from ..messages import Clearing
 from .management import Trade
 from .settings import BiddingSettings
@@ -113,22 +112,51 @@ class Markups:
             np.array(each, np.float64)
             for each in zip(*(record.clearing for record in records), strict=True)
         )
-        periods, _, count = mw.shape
         for firm in range(firms):
-            # [factor, period, bucket]
-            paid = own = np.minimum(FACTORS[:, None, None] * base_price[:, firm], self._cap)
+            # [factor, period, bucket]. An empty bucket takes the price of the one before.
+            rising = np.maximum.accumulate(base_price[:, firm], axis=1)
+            paid = own = np.minimum(FACTORS[:, None, None] * rising, self._cap)
             if others_mw.size:
-                all_price = np.hstack([asked_price.reshape(periods, -1), others_price])
-                all_price = np.tile(all_price, (len(FACTORS), 1, 1))
-                all_price[..., firm * count : (firm + 1) * count] = own
-                all_mw = np.hstack([mw.reshape(periods, -1), others_mw])
-                cleared, shares = clear(all_price, all_mw, abs(need_mw), self._cap)
-                paid, share = cleared[..., None], shares[..., firm * count : (firm + 1) * count]
+                rival_price, rival_mw = (
+                    np.hstack([np.delete(ours, firm, axis=1).reshape(len(records), -1), theirs])
+                    for ours, theirs in ((asked_price, others_price), (mw, others_mw))
+                )
+                market = rival_price, rival_mw, abs(need_mw)
+                paid, share = replay(own, mw[:, firm], *market, cap=self._cap)
             else:  # a price taker that is paid as bid
-                share = (own <= price[:, None]) * 1.0
+                share = (own <= price[:, None]).astype(np.float64)
             gbp_per_h = share * mw[:, firm] * (kept[:, firm] * paid - owed[:, firm])
             retained[firm] = gbp_per_h.sum(axis=(1, 2))
         return retained
+
+
+def replay(
+    price: Floats, mw: Floats, rival_price: Floats, rival_mw: Floats, need_mw: Floats, *, cap: float
+) -> tuple[Floats, Floats]:
+    """The pay-as-cleared price and a firm's accepted shares, for many trial prices at once.
+
+    `price` is [trial, period, bucket] and rises by bucket. The other arrays start at the period.
+    """
+    periods, offers = rival_price.shape
+    order = rival_price.argsort(axis=1)
+    rival_price, rival_mw = (np.take_along_axis(x, order, 1) for x in (rival_price, rival_mw))
+    cheaper_mw = np.column_stack([np.zeros(periods), rival_mw.cumsum(axis=1)])
+    # What rivals would charge for the rest of the need, after each number of the firm's buckets.
+    rest_mw = need_mw[:, None] - np.column_stack([np.zeros(periods), mw.cumsum(axis=1)])
+    ladder = np.column_stack([np.zeros(periods), rival_price, np.full(periods, cap)])
+    rest_price = np.take_along_axis(ladder, (cheaper_mw[:, None] < rest_mw[..., None]).sum(2), 1)
+    cleared = np.minimum(rest_price[:, 0], np.maximum(price, rest_price[:, 1:]).min(axis=2))
+
+    # Complex numbers sort by period and then by price, so one search serves every period.
+    row = np.arange(periods)
+    keys, wanted = (row[:, None] + 1j * rival_price).ravel(), row + 1j * cleared
+    under_mw = cheaper_mw[row, keys.searchsorted(wanted, "left") - row * offers]
+    tied_mw = cheaper_mw[row, keys.searchsorted(wanted, "right") - row * offers] - under_mw
+    below, level = price < cleared[..., None], price == cleared[..., None]
+    tied_mw += (level * mw).sum(axis=2)
+    left_mw = need_mw - under_mw - (below * mw).sum(axis=2)
+    part = np.clip(left_mw / np.where(tied_mw > 0, tied_mw, np.inf), 0, 1)
+    return cleared[..., None], below + level * part[..., None]
 
 
 def _stacked(records: list[_Record]) -> Floats:

@@ -10,11 +10,11 @@ from ..adaptive import adapt, opening_price
 from ..arrays import Floats
 from ..clock import PERIOD_HOURS, Clock
 from ..contracts import DIRECTIONS, DOWN, UP
-from ..merit_order import clear
 from ..messages import Clearing, Row, TableSpec
 from ..randomness import stream
 from .delivery import Acceptance, Delivery
 from .flexibility_settings import FlexibilitySettings
+from .merit_order import clear
 from .parties import COUNTERPARTIES, GENERATORS
 from .published import PriceTakingMarket
 
@@ -140,8 +140,8 @@ class FlexibilityMarket(PriceTakingMarket):
             firms_price = offers.offer_price if sign > 0 else -offers.bid_price
             price, mw = np.append(price, firms_price), np.append(mw, firms_mw)
             mw[price > self._cap], pairs = 0, firms_mw.shape[1]
-        cleared, share = clear(price, mw, abs(need_mw), self._cap)
-        paid, accepted_mw = cleared.item(), share * mw
+        paid, share = clear(price, mw, abs(need_mw), self._cap)
+        accepted_mw = share * mw
         generators_mw, firms_mw = float(accepted_mw[:count].sum()), accepted_mw[count:]
         delivery.sbp = delivery.ssp = sign * paid
         acceptances = [

@@ -8,7 +8,7 @@ from .store import Store
 
 
 def household_summary(store: Store) -> dict[str, Any]:
-    """Amounts are totals at market scale. The disposition and the paused share are the last."""
+    """Amounts are totals at market scale. `disposition` and `paused_share` are the last week's."""
     if not store.has("goodwill") or not store.periods_of("goodwill"):
         return {}
     weeks = store.by_column("goodwill")
@@ -18,4 +18,6 @@ def household_summary(store: Store) -> dict[str, Any]:
     }
     for key in "disposition", "paused_share":
         figures[key] = None if np.isnan(weeks[key][-1]) else float(weeks[key][-1])
+    known = weeks["disposition"][~np.isnan(weeks["disposition"])]
+    figures["mean_disposition"] = float(known.mean()) if known.size else None
     return {"households": figures | {"traced": store.about["city"]["traced_households"]}}
