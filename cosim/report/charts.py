@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ledger import NETWORK_OPERATOR
+from ..ledger import INSURER, NETWORK_OPERATOR
 from ..results.store import Store, texts
 from .document import Block
 from .figures import Line, Panel, bars
@@ -95,6 +95,8 @@ def money(store: Store) -> list[Block]:
             "System operator: imbalance": float(trading["imbalance_gbp"].sum()),
             "Network operator": -totals[NETWORK_OPERATOR],
         }
+        if "finance" in store.about.get("city", {}):
+            paid["Insurer"] = -totals[INSURER]
         profit = sum(totals[firm] for firm in firms)
         paid["Owners of the devices"] = profit - sum(paid.values())
         chart = bars(

@@ -114,8 +114,11 @@ def _answer(summary: Mapping[str, Any]) -> list[str]:
 
 def _figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     solved, traded = summary["v_min_pu"] is not None, bool(summary["profit_by_aggregator_gbp"])
+    prices, finance = summary.get("flexibility_prices", {}), summary.get("finance", {})
+    shown = {**summary, **prices, **finance}
+    profit = "aggregators' profit" + " before overheads and tax" * bool(finance)
     return [
-        (f"{summary[key]:{form}}{unit}", label)
+        (f"{shown[key]:{form}}{unit}", label)
         for ran, key, form, unit, label in (
             (solved, "v_min_pu", ".3f", " pu", "lowest voltage"),
             (solved, "v_max_pu", ".3f", " pu", "highest voltage"),
@@ -123,14 +126,11 @@ def _figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             (solved, "tap_operations", ",", "", "tap operations"),
             (solved, "losses_kwh", ",.0f", " kWh", "losses"),
             (True, "mean_day_ahead_price", ",.2f", " GBP/MWh", "mean day-ahead price"),
-            (
-                not (solved or "flexibility_prices" in summary),
-                "mean_system_price",
-                ",.2f",
-                " GBP/MWh",
-                "mean system price",
-            ),
-            (traded, "aggregator_profit_gbp", "z,.0f", " GBP", "aggregators' profit"),
+            (not (solved or prices), "mean_system_price", ",.2f", " GBP/MWh", "mean system price"),
+            (prices, "mean_price", ",.0f", " GBP/MWh", "mean flexibility price"),
+            (prices, "shortage_share_of_mean_pct", ".0f", " %", "of it from shortages"),
+            (traded, "aggregator_profit_gbp", "z,.0f", " GBP", profit),
+            (finance, "net_income_gbp", "z,.0f", " GBP", "their net income"),
         )
-        if ran and summary[key] is not None
+        if ran and shown[key] is not None
     ]
