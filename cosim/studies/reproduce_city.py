@@ -6,7 +6,6 @@ seeds, and a single figure if it is within a quarter of the published one.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -160,9 +159,10 @@ def _firms(runs: Summaries) -> Iterator[Claim]:
         ("Net income, GBP 1,000 a year", "earn most", income, 1000),
         ("Mean price", "raise prices", "flexibility_prices.mean_price", 1),
     ):
-        means = np.array([_of(runs, name, key).mean() / unit for name in ("base", *_METHODS)])
+        values = np.array([_of(runs, name, key) / unit for name in ("base", *_METHODS)])
         quantity += ", by buckets of equal count, width and volume, and Bayesian blocks"
-        yield quantity, f"Bayesian blocks {published}", _list(means), means[-1] > means[:-1].max()
+        claim = f"Bayesian blocks {published}"
+        yield _ranking(quantity, claim, values, lambda each: each[-1] > each[:-1].max())
     # Under the default target, neither costs nor hedges can reach a bid.
     cheap, dear = _of(runs, "costs 0.5"), _of(runs, "costs 1.5")
     quantity = "Mean price with costs times 0.5 and 1.5, under the cost-recovery target"
@@ -196,12 +196,11 @@ def _people(runs: Summaries) -> Iterator[Claim]:
     quantity = "Mean price with gossip on a small world, and with none"
     yield _order(quantity, "about 30 lower", gossip, silence, 15)
     names = "social only", "equal weights", "emotion only", "logic only"
-    means = np.array([_of(runs, name).mean() for name in names])
-    yield (
+    yield _ranking(
         f"Mean price by the weights in a disposition: {', '.join(names)}",
         "210, 246, 254, 291",
-        _list(means),
-        all(low < high for low, high in pairwise(means)),
+        np.array([_of(runs, name) for name in names]),
+        lambda each: (np.diff(each) > 0).all(),
     )
 
 
@@ -261,6 +260,15 @@ def _order(quantity: str, published: str, low: Floats, high: Floats, by: float =
     holds = f"holds for {(high - low > by).sum()} of {len(low)} seeds"
     ours = f"{low.mean():,.0f} and {high.mean():,.0f} ({holds})"
     return quantity, published, ours, bool((high - low).mean() > by)
+
+
+def _ranking(
+    quantity: str, published: str, values: Floats, holds: Callable[[Floats], Any]
+) -> Claim:
+    """`values` is by case and seed."""
+    means, count = values.mean(axis=1), sum(bool(holds(each)) for each in values.T)
+    ours = f"{_list(means)} (holds for {count} of {values.shape[1]} seeds)"
+    return quantity, published, ours, bool(holds(means))
 
 
 def _list(values: Any, form: str = ".0f") -> str:
