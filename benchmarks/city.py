@@ -9,6 +9,7 @@ import time
 from collections import defaultdict
 from contextlib import ExitStack
 from statistics import median
+from tempfile import TemporaryDirectory
 from typing import Any
 from unittest.mock import patch
 
@@ -112,11 +113,19 @@ def options(days: int, repeats: int) -> None:
 def memory(days: int, repeats: int) -> None:
     import resource  # not on Windows
 
-    results = cosim.run(cosim.load_scenario("city", {"days": days}))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_mb = peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    print(f"{results.summary['periods']:,} periods in {time.process_time():,.0f} s of CPU")
-    print(f"Peak memory {peak_mb:,.0f} MB; results {results.path.stat().st_size / 1e6:,.0f} MB")
+    def peak_mb() -> float:
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+    def progress(done: int, total: int) -> None:
+        if done % (30 * 48) == 0:
+            print(f"After {done // 48} days, {peak_mb():,.0f} MB", flush=True)
+
+    with TemporaryDirectory() as folder:
+        results = cosim.run(cosim.load_scenario("city", {"days": days}), folder, progress=progress)
+        print(f"{results.summary['periods']:,} periods in {time.process_time():,.0f} s of CPU")
+        print(f"Peak memory, with the report, {peak_mb():,.0f} MB")
+        print(f"Results {results.path.stat().st_size / 1e6:,.0f} MB")
 
 
 def main() -> None:

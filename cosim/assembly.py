@@ -144,7 +144,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
         wear = scenario.customers.batteries.wear_gbp_per_mwh
         portfolios = [site.portfolio for site in sites]
         aggregators = Aggregators(scenario.aggregators, wear, portfolios, clock, market.parties)
-        homes = [(site.feeder.connections, site.households) for site in sites]
+        homes = [(s.feeder.connections, s.households, s.portfolio.plans) for s in sites]
         city = make_city(scenario, clock, national.weather, market, aggregators, homes)
         found.files += city.files if city else ()
         about = {

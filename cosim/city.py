@@ -1,6 +1,6 @@
 """Making the city-wide models: customers who bid, the firms' pool and the flexibility market."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -13,6 +13,7 @@ from .aggregators.finance import Finance
 from .aggregators.firms import Aggregators
 from .aggregators.management import Management
 from .aggregators.markups import Markups
+from .aggregators.plans import DevicePlan
 from .aggregators.pool import Pool
 from .aggregators.pool_records import PoolRecords
 from .aggregators.pooling import PoolingAggregators
@@ -115,13 +116,13 @@ def make_city(
     weather: Weather,
     market: Venue,
     firms: Aggregators,
-    feeders: Sequence[tuple[Connections, Households]],
+    feeders: Sequence[tuple[Connections, Households, Mapping[str, DevicePlan]]],
 ) -> City | None:
     """Also sizes a flexibility market to the customers. None if nobody bids any capacity."""
     if not (has_bidders(scenario) or isinstance(market, FlexibilityMarket)):
         return None
     census, loads = (
-        _census(scenario, [each for _, each in feeders]),
+        _census(scenario, [each for _, each, _ in feeders]),
         _loads(scenario, clock, weather),
     )
     counts = sum_by(census.business * 1, census.represents, 2)
@@ -135,13 +136,13 @@ def make_city(
     settings, seed = scenario.aggregators, scenario.seed
     names, terms = [firm.name for firm in settings.active], _opening_terms(scenario)
     capacity = Capacity(scenario.customers.capacity, census, loads, cap, seed)
-    owners = []
-    for (_, households), members in zip(feeders, census.members, strict=False):
+    devices = []
+    for (_, households, plans), members in zip(feeders, census.members, strict=False):
         *others, group = households.groups.values()
         assert isinstance(group, CapacityGroup)
         group.capacity, group.members = capacity, members
-        owners.append(np.concatenate([members[:0], *(each.owner for each in others)]))
-    points = {homes.tables[0].feeder: connections.names for connections, homes in feeders}
+        devices.append([(plans[each.kind], members[each.customer]) for each in others])
+    points = {homes.tables[0].feeder: connections.names for connections, homes, _ in feeders}
     community = _community(scenario, clock, capacity, terms, points, cap)
     customers = sum_by(census.opening_firm, census.represents, len(names) + 1)[:-1]
     management = _management(scenario, clock, market, terms, customers)
@@ -158,7 +159,7 @@ def make_city(
         "finance": settings.finance.model_dump(),
     }
     return City(
-        PoolingAggregators(firms, pool, census.members if feeders else (), owners, margin),
+        PoolingAggregators(firms, pool, census.members if feeders else (), devices, margin),
         community,
         [*records.tables, *community.records.tables, *management.tables],
         about,

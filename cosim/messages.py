@@ -235,7 +235,7 @@ class Request:
     set_point_kw: Floats  # [device]; NaN leaves a device uncontrolled
     application: Application | None = None
     local_offers: LocalOffers | None = None
-    owner: Ints | None = None  # [device], with local offers from customers who may switch
+    owner: Ints | None = None  # [device], after a switch, and with capacity's local offers
     most_local_kw: Floats | None = None  # [device], how far those offers go
 
 

@@ -62,19 +62,24 @@ def assert_money_balances(results, wear=False):
 
 
 @pytest.fixture(scope="module")
-def five_weeks(alone):
-    return alone(days=36, customers__behaviour__expectation_gbp_per_year=150.0)
+def a_month(alone):
+    return alone(
+        days=30,
+        start="2025-01-07",
+        aggregators__buckets__count=3,
+        customers__behaviour__expectation_gbp_per_year=150.0,
+    )
 
 
-def test_the_operator_pays_one_price_which_reaches_everyone(five_weeks):
-    assert_money_balances(five_weeks)
-    market, cash = five_weeks.table("flexibility_market"), five_weeks.table("cash")
+def test_the_operator_pays_one_price_which_reaches_everyone(a_month):
+    assert_money_balances(a_month)
+    market, cash = a_month.table("flexibility_market"), a_month.table("cash")
     served_mw = market.generators_mw + market.aggregators_mw
     for ours, theirs in (
         (served_mw + market.unserved_mw, market.need_mw.abs()),
         (-cash.system_operator, served_mw / 2 * market.price),
         (cash.generators, market.generators_mw / 2 * market.price),
-        (by_firm(five_weeks, "delivered_mwh").sum(axis=1), market.aggregators_mw / 2),
+        (by_firm(a_month, "delivered_mwh").sum(axis=1), market.aggregators_mw / 2),
         (
             cash[[*FIRMS, "households", "businesses", "insurer"]].sum(axis=1),
             market.aggregators_mw / 2 * market.price,
@@ -85,14 +90,14 @@ def test_the_operator_pays_one_price_which_reaches_everyone(five_weeks):
     assert (market.price <= market.generators_alone_price).all()
 
 
-def test_disappointed_households_pause_after_four_weeks_and_some_switch(five_weeks):
-    goodwill = five_weeks.table("goodwill")
-    assert (goodwill.index.day == [7, 14, 21, 28, 4, 5]).all()
-    assert (goodwill.paused_share > 0.3).tolist() == [False] * 3 + [True] * 3
-    assert (goodwill.switches > 0).tolist() == (goodwill.index.day == 4).tolist()
+def test_disappointed_households_pause_after_four_weeks_and_some_switch(a_month):
+    goodwill = a_month.table("goodwill")
+    assert (goodwill.index.day == [13, 20, 27, 3, 5]).all()
+    assert (goodwill.paused_share > 0.3).tolist() == [False] * 3 + [True] * 2
+    assert (goodwill.switches > 0).tolist() == (goodwill.index.day == 3).tolist()
     assert goodwill.messages.iloc[3] > 0.1
-    assert (five_weeks.table("aggregator_customers").sum(axis=1) == 545).all()
-    traced = five_weeks.table("traced_households")
+    assert (a_month.table("aggregator_customers").sum(axis=1) == 545).all()
+    traced = a_month.table("traced_households")
     paused, earned = (traced.filter(like=name).to_numpy() for name in ("paused", "earnings"))
     # Bids that were already with the market are honoured on the first day.
     resting = paused[:-2] & paused[1:-1]
@@ -170,6 +175,7 @@ def test_curtailment_lowers_earnings_and_goodwill_where_it_falls(on_street):
     # Bids at cost and a price that nobody can move leave only the operator's effect.
     fixed = {
         "days": 7,
+        "aggregators__count": 1,
         "customers__behaviour__bidding": "marginal_cost",
         "customers__behaviour__expectation_gbp_per_year": 500.0,
         "aggregators__bidding__mode": "marginal_cost",
@@ -187,6 +193,32 @@ def test_curtailment_lowers_earnings_and_goodwill_where_it_falls(on_street):
         assert change(name)[lost.idxmax()] < min(change(name)[near].min(), 0)
     page = write_report(limited).read_text("utf-8")
     assert "Earnings lost to curtailment on street" in page
+
+
+def test_a_households_other_devices_follow_it_to_its_new_aggregator(street):
+    shares = {f"customers.{kind}.share": 0.5 for kind in ("vehicles", "batteries", "heat_pumps")}
+    feeder = {"source": str(street(metres=20)), "households": 60}
+    changes = {"start": "2025-01-31", "days": 2, "feeders": [feeder], "aggregators.count": 2}
+    changes |= {"market.balancing": "gb", "market.balancing_minimum_mw": 0.0}
+    with cosim.build_world(cosim.load_scenario("city", changes | shares)) as coupled:
+        management = coupled._models.city.aggregators.pool.management
+
+        def close_the_first_firm(*_):
+            management.terms = management.terms._replace(trading=np.array([False, True]))
+            return []
+
+        management.end_month = close_the_first_firm
+        results = coupled.run()
+        groups = coupled._models.sites[0].households.groups
+    assert results.table("aggregator_customers").iloc[-1].tolist() == [0, 60]
+    assert {*groups["vehicles"].owner, *groups["batteries"].owner} == {1}
+    offered_mwh = results.table("capacity_trades")["alder.offered_mwh"]
+    assert offered_mwh[:48].all()
+    assert not offered_mwh[56:].any()
+    trading = results.table("trading")
+    assert trading.metered_mwh.to_numpy() * 2000 == pytest.approx(
+        results.table("dispatch").delivered_kw.to_numpy()
+    )
 
 
 def test_mosaik_and_feeders_change_nothing_in_the_market(alone, run, street):
@@ -231,7 +263,7 @@ def test_a_users_edge_list_replaces_the_network(alone, tmp_path):
         {"market__flexibility__generator_factor": 0.0, "aggregators__count": 1},
         {"market__flexibility__generator_bidding": "adaptive", "customers__behaviour__traced": 0},
         {"aggregators__firms": [{"name": "empty", "share": 0.0}]},
-        {"aggregators__buckets": {"method": "bayesian_blocks", "count": 50}},
+        {"aggregators__buckets": {"method": "bayesian_blocks", "count": 12}},
         {"customers__behaviour__bidding": "price_following", "start": "2025-10-26"},
     ],
 )

@@ -35,6 +35,12 @@ class BatteryPlan:
         relied_on = np.maximum(share, _LEAST_RELIED_ON).tolist()
         self._policy = StoragePolicy(self._battery, self._wear, ahead, state.period, relied_on)
 
+    def transfer(self, owner: Ints) -> None:
+        self._promised.transfer(owner)
+        each_kw = self._baseline_kw.sum(axis=1, keepdims=True) / max(self._count.sum(), 1)
+        before, self._count = self._count, self._promised.by_firm(np.ones(len(owner)))
+        self._baseline_kw += each_kw * (self._count - before)
+
     def day_ahead_kw(self, state: BatteryState, periods: range) -> Floats:
         """The expected dispatch, by period and firm, from each firm's average battery."""
         stored_kwh = self._promised.by_firm(state.stored_kwh) / np.maximum(self._count, 1)

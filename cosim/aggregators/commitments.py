@@ -50,9 +50,12 @@ class Commitments:
     """Arrays are [period, device], for the present period and the next `LEAD` - 1."""
 
     def __init__(self, owner: Ints, firms: int) -> None:
-        self._owner, self._firms = owner, firms
+        self._firms = firms
         self.plan_kw, self.offer_kw, self.bid_kw = np.zeros((3, LEAD, len(owner)))
-        self.controlled = np.where(owner < firms, 1.0, np.nan)
+        self.transfer(owner)
+
+    def transfer(self, owner: Ints) -> None:
+        self._owner, self.controlled = owner, np.where(owner < self._firms, 1.0, np.nan)
 
     def set_points_kw(self, accepted_share: Floats) -> Floats:
         """The present plan, with acceptances split in proportion to what each device offered."""

@@ -84,6 +84,10 @@ class HeatPlan:
         slots = self._slot[state.period :][: len(ahead)]
         self._policy = HeatPolicy(self._store, state.today, ahead, slots, state.period)
 
+    def transfer(self, owner: Ints) -> None:
+        self._promised.transfer(owner)
+        self._firm_sizes = self._promised.by_firm(self._sizes)
+
     def day_ahead_kw(self, state: HeatState, periods: range) -> Floats:
         """The expected dispatch, by period and firm, from each firm's average store."""
         policy, sizes, less_kw = self._policy, self._firm_sizes, []

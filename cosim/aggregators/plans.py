@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..messages import Application, LocalOffers
 from .commitments import Allowance, Position
 
@@ -14,6 +14,9 @@ class DevicePlan(Protocol):
 
     def reprice(self, prices: Floats, first: int, state: Any) -> None:
         """Take the prices expected from period `first` on. It comes before all other calls."""
+
+    def transfer(self, owner: Ints) -> None:
+        """Households have switched. What their devices were promised to do still stands."""
 
     def day_ahead_kw(self, state: Any, periods: range) -> Floats:
         """The expected dispatch, by period and firm."""

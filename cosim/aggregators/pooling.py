@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..clock import SETTLEMENT_LAG_PERIODS
-from ..contracts import DOWN, UP, Statement, Submission
+from ..contracts import DOWN, UP, Contracts, Statement, Submission
 from ..messages import (
     DEVICE_KINDS,
     Application,
@@ -22,6 +22,7 @@ from ..messages import (
 )
 from .commitments import Allowance
 from .firms import Aggregators
+from .plans import DevicePlan
 from .pool import Pool
 
 
@@ -33,12 +34,13 @@ class PoolingAggregators:
         firms: Aggregators,
         pool: Pool,
         members: Sequence[Ints],
-        owners: Sequence[Ints],
+        devices: Sequence[Sequence[tuple[DevicePlan, Ints]]],
         margin_gbp_per_mwh: float,
     ) -> None:
-        """For each feeder, `members` are its customers, and `owners` those of its other devices."""
+        """For each feeder: its customers, and each of its plans with its devices' customers."""
         self._firms, self.pool, self._margin = firms, pool, margin_gbp_per_mwh
-        self._members, self._owners = members, owners
+        self._members, self._devices = members, devices
+        self._contracts: Contracts | None = None
         self._cash_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(pool.shape[0]))
 
     def step(
@@ -57,6 +59,8 @@ class PoolingAggregators:
         receipts_gbp = news.receipts_gbp + self._cash_gbp.pop(now - SETTLEMENT_LAG_PERIODS, 0)
         statement, rows = pool.settle(now, receipts_gbp, call, set_point_kw, bids)
         pairs = pool.offer(bids, self._allowance(envelopes))
+        if switched := bids.contracts is not self._contracts:
+            self._transfer(bids.contracts)
         trading, requests, paid = self._firms.step(news, states, envelopes, pairs.notified_mw)
         self.count(paid)
         own = trading.balancing
@@ -68,7 +72,7 @@ class PoolingAggregators:
             bid_price=np.hstack([own.bid_price, pairs.bid_price]),
         )
         requests = [
-            self._extended(feeder, request, set_point_kw, submission)
+            self._extended(feeder, request, set_point_kw, submission, switched)
             for feeder, request in enumerate(requests)
         ]
         trading = replace(trading, balancing=offers, metering=metering)
@@ -79,6 +83,13 @@ class PoolingAggregators:
         for table, period, values in rows:
             if table.name == "cash" and period >= 0:
                 self._cash_gbp[period] += values[: self.pool.shape[0]]
+
+    def _transfer(self, contracts: Contracts) -> None:
+        """A household's other devices follow it to its new aggregator."""
+        self._contracts = contracts
+        for plans in self._devices:
+            for plan, customers in plans:
+                plan.transfer(contracts.firm[customers])
 
     def _allowance(self, envelopes: Sequence[Envelope | None]) -> Allowance | None:
         if not any(envelopes):
@@ -91,9 +102,15 @@ class PoolingAggregators:
         return Allowance(*limits_kw)
 
     def _extended(
-        self, feeder: int, request: Request, set_point_kw: Floats, submission: Submission
+        self,
+        feeder: int,
+        request: Request,
+        set_point_kw: Floats,
+        submission: Submission,
+        switched: bool,
     ) -> Request:
-        members, application, offers = self._members[feeder], None, None
+        application = offers = owner = most_kw = None
+        members = self._members[feeder]
         kw = set_point_kw.take(members)
         if request.application:
             # The next bids are not in yet, so it applies for room for the latest.
@@ -106,12 +123,10 @@ class PoolingAggregators:
             less, more = (np.where(sign * called_kw > 0, price, np.nan) for sign in (-1, 1))
             offers = LocalOffers(*np.hstack([request.local_offers, [less, more, called_kw]]))
             others = np.full(len(request.set_point_kw), np.inf)
-            request = replace(
-                request,
-                owner=np.append(self._owners[feeder], self.pool.owner[members]),
-                most_local_kw=np.append(others, abs(called_kw)),
-            )
+            most_kw = np.append(others, abs(called_kw))
+        if switched or offers:
+            firm = submission.bids.contracts.firm
+            owners = [firm[customers] for _, customers in self._devices[feeder]]
+            owner = np.concatenate([*owners, self.pool.owner[members]])
         kw = np.concatenate([request.set_point_kw, kw])
-        return Request(
-            request.period, kw, application, offers, request.owner, request.most_local_kw
-        )
+        return Request(request.period, kw, application, offers, owner, most_kw)

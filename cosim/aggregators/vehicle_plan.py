@@ -35,6 +35,10 @@ class VehiclePlan:
         # Those who plug in after the notification has gone must be forecast.
         self._latecomers_kw = self._expected_kw(state, self._planned, LEAD)
 
+    def transfer(self, owner: Ints) -> None:
+        self._owner = owner
+        self._promised.transfer(owner)
+
     def day_ahead_kw(self, state: VehicleState, periods: range) -> Floats:
         """The expected dispatch, by period and firm."""
         return self._expected_kw(state, periods, LONGEST_STAY)

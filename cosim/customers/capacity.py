@@ -134,7 +134,6 @@ class CapacityGroup(DeviceGroup):
 
     def __init__(self, street: Street) -> None:
         super().__init__(street, np.arange(len(street.people.connection)))
-        # The firm that made a call meters it, even if the customer has since switched.
         self.owner = np.full(len(self.customer), street.people.firms)
         self._nothing = np.zeros(len(self.customer))
 
@@ -143,6 +142,9 @@ class CapacityGroup(DeviceGroup):
     ) -> Command:
         np.negative(self.capacity.moved_kw.take(self.members), out=self.kw[0])
         return Command(self._nothing, set_point_kw, set_point_kw * share)
+
+    def transfer(self, owner: Ints) -> None:
+        """The pool meters capacity for the whole city, so here it is no aggregator's."""
 
     def state(self, period: int) -> None:
         """Customers' bids go to the aggregators in one message for the whole city."""

@@ -91,6 +91,10 @@ class DeviceGroup(ABC):
     def start_day(self, day: int) -> None:  # noqa: B027
         """Called before the first `state` of every day but the first."""
 
+    def transfer(self, owner: Ints) -> None:
+        """From this period on, the devices are metered for these aggregators."""
+        self.owner = owner
+
     def by_connection(self, values: Floats) -> Floats:
         return sum_by(self.connection, values, self.street.people.connections)
 

@@ -139,6 +139,8 @@ class Households:
         zip_parts, export_kw = now.zip_parts.copy(), people.pv_kw * solar_pu
         wear_kwh, unmet_kwh = np.zeros(people.firms + 1), 0.0
         for group, part in self._parts:
+            if permission.request.owner is not None:
+                group.transfer(permission.request.owner[part])
             told = group.command(period, set_point_kw[part], share[part], self._voltage_pu)
             np.subtract(told.baseline_kw, told.requested_kw, out=self._dispatch_kw[0, part])
             np.subtract(told.baseline_kw, told.permitted_kw, out=self._dispatch_kw[1, part])
