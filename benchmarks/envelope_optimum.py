@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 import cosim
 from cosim.assembly import assemble
 from cosim.regulation.allocation import Allocator
-from cosim.regulation.curtail import Bounds
+from cosim.regulation.curtail import Bounds, Curtail
 from cosim.regulation.network import Network
 
 STEP_KW = 0.5
@@ -118,13 +118,47 @@ def trials(scenario, samples):
         models.close()
 
 
+def carried_of_curtailed(scenario):
+    """The kW that `curtail` permits, and the most of it that is safe under partial use."""
+    totals_kw, allocators, decide = np.zeros(2), [], Curtail.decide
+
+    def spy(self, situation):
+        allocators[:] = allocators or [Allocator(situation.network)]
+        decision = decide(self, situation)
+        forecast, baseline = situation.forecast, situation.loads(0.0)
+        kw = forecast.device_kw(decision.share) - forecast.device_kw(0.0)
+        size = len(baseline.export_kw)
+        wanted_kw = np.array(
+            [[np.bincount(situation.connection, np.maximum(way * kw, 0), size) for way in (1, -1)]]
+        )
+        granted_kw = allocators[0].allocate(baseline, wanted_kw, np.ones(1))
+        totals_kw[:] += wanted_kw.sum(), granted_kw.sum()
+        return decision
+
+    with patch.object(Curtail, "decide", spy):
+        cosim.run(scenario)
+    return totals_kw
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("feeders", nargs="*", default=["gb-lv"])
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--samples", type=int, default=2, help="periods for each seed")
+    parser.add_argument(
+        "--bound", action="store_true", help="instead, how much of `curtail`'s dispatch would fit"
+    )
     options = parser.parse_args()
     for feeder in options.feeders:
+        if options.bound:
+            changes = {"feeders.0.source": feeder, "days": 2}
+            changes["network_operator"] = {"policy": "curtail", "forecast_error": 0}
+            permitted_kw, safe_kw = sum(
+                carried_of_curtailed(cosim.load_scenario("gb-lv", {**changes, "seed": seed}))
+                for seed in range(1, options.seeds + 1)
+            )
+            print(f"{feeder}: {safe_kw / permitted_kw:.1%} would be safe under partial use.")
+            continue
         rows = []
         for seed in range(1, options.seeds + 1):
             changes = {"feeders.0.source": feeder, "days": 1, "seed": seed}
