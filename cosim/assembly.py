@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .aggregators.firms import Aggregators, Portfolio
+from .aggregators.places import AggregatorsByPlace
 from .assembly_homes import make_homes, make_kinds, make_street
 from .city import PARTIES, City, flexibility_market, has_bidders, make_city
 from .clock import Clock
@@ -57,7 +59,7 @@ class Site:
 class Models:
     clock: Clock
     market: Venue
-    aggregators: Aggregators
+    aggregators: Aggregators | AggregatorsByPlace
     sites: tuple[Site, ...]
     about: dict[str, Any]  # for the result file
     city: City | None = None
@@ -75,6 +77,7 @@ class _Findings:
         self.problems: list[Problem] = []
         self.notes: list[str] = []
         self.files: list[Path] = []
+        self.about: dict[str, Any] = {}
         self.day_ahead_source = "simulated auction"
 
     @contextmanager
@@ -110,8 +113,15 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             found.notes += notes
         elif scenario.inputs.system_prices:
             market = _published(scenario, clock, firms, national, found)
+        elif scenario.market.transmission.network:
+            market = _on_network(scenario, clock, firms, national, found, allow_code)
         else:
             market = _simulated(scenario, clock, firms, national, found, allow_code)
+    with found.gathering():
+        if market and scenario.inputs.observed_prices:
+            observed = read_day_ahead_prices(Path(scenario.inputs.observed_prices), clock)
+            market.compare_with(observed.prices)
+            found.notes += observed.notes
 
     policy = None
     with found.gathering():
@@ -143,10 +153,13 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             raise InputError(*found.problems)
         wear = scenario.customers.batteries.wear_gbp_per_mwh
         portfolios = [site.portfolio for site in sites]
-        aggregators = Aggregators(scenario.aggregators, wear, portfolios, clock, market.parties)
         homes = [(s.feeder.connections, s.households, s.portfolio.plans) for s in sites]
+        make = partial(Aggregators, scenario.aggregators, wear, clock=clock, parties=parties)
+        aggregators = make(portfolios)
         city = make_city(scenario, clock, national.weather, market, aggregators, homes)
         found.files += city.files if city else ()
+        places = [*market.places.values()]
+        trading = AggregatorsByPlace(make, portfolios, places) if places else aggregators
         about = {
             "run_id": uuid.uuid4().hex,
             "name": scenario.name,
@@ -155,6 +168,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             "notes": found.notes,
             "tap_cost_gbp": scenario.network_operator.tap_cost_gbp,
             "capacitor_cost_gbp": scenario.network_operator.capacitor_cost_gbp,
+            **found.about,
             "versions": {
                 "python": python_version(),
                 **{name: version(name) for name in _LIBRARIES},
@@ -163,7 +177,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             **({"city": city.about} if city else {}),
         }
         on_failure.pop_all()
-    return Models(clock, market, aggregators, tuple(sites), about, city)
+    return Models(clock, market, trading, tuple(sites), about, city)
 
 
 def _site(
@@ -222,6 +236,26 @@ def _simulated(
         strategy=strategy,
         signal=signal,
     )
+
+
+def _on_network(
+    scenario: Scenario,
+    clock: Clock,
+    firms: list[str],
+    national: National,
+    found: _Findings,
+    allow_code: bool,
+) -> Venue:
+    # Imported here so that other runs do not wait for HiGHS and SciPy.
+    from .assembly_transmission import network_market
+
+    made = network_market(scenario, clock, firms, national, allow_code)
+    found.about["transmission"] = made.about
+    found.files += made.files
+    found.notes += made.notes
+    if scenario.market.transmission.congestion == "nodal":
+        found.day_ahead_source = "simulated auction, nodal prices weighted by load"
+    return made.market
 
 
 def _published(

@@ -14,6 +14,7 @@ LAYERS = (
         "world",
         "assembly",
         "assembly_homes",
+        "assembly_transmission",
         "city",
         "event_loop",
         "scenario",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def _joined(tradings: Sequence[Trading]) -> Trading:
         for place, each in enumerate(tradings)
         for order in each.orders
     )
-    pairs = {
+    pairs: dict[str, Any] = {
         name: np.concatenate([getattr(each.balancing, name) for each in tradings])
         for name in _BY_FIRM
     }

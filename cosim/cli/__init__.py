@@ -31,6 +31,7 @@ for command in (
     feeder.feeder,
     optimise.optimise,
     market.imbalance_price,
+    market.marginal_cost,
     market.reproduce,
 ):
     app.command()(command)

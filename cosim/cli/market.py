@@ -1,4 +1,4 @@
-"""The commands about the market: imbalance-price and reproduce."""
+"""The commands about the market: imbalance-price, marginal-cost and reproduce."""
 
 import csv
 import json
@@ -84,13 +84,41 @@ def imbalance_price(
         typer.echo(f"Note: {note}", err=True)
 
 
+def marginal_cost(
+    offers: Annotated[
+        Path, typer.Argument(metavar="OFFERS", help="A CSV file with output_mw and price.")
+    ],
+    as_json: Json = False,
+) -> None:
+    """Estimate a plant's marginal cost from its accepted offers."""
+    from ..market.transmission.marginal_cost import estimate, read_offers
+
+    found = estimate(*read_offers(offers))
+    cost, slope = found[:2]
+    if as_json:
+        typer.echo(json.dumps(found._asdict(), indent=2, allow_nan=False))
+    else:
+        typer.echo(
+            f"Marginal cost: {cost:.2f} {2 * slope:+.4g} x MW, in GBP/MWh, from the "
+            f"{found.offers_kept:,} of {found.offers:,} offers at or below the {found.family} "
+            f"median.\nIn a fleet: variable_cost_gbp_per_mwh {cost:.2f}, "
+            f"cost_slope_gbp_per_mw2h {slope:.4g}"
+        )
+    if slope < 0:
+        typer.echo(
+            "Note: The price falls with output. A fleet's slope must be 0 or more.", err=True
+        )
+
+
 def reproduce(
     study: Annotated[
         str | None, typer.Argument(metavar="[STUDY]", help="A study's scenario. Default: all.")
     ] = None,
     seeds: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="Run seeds 1 to N. Default: 5, and 3 for city."),
+        typer.Option(
+            metavar="N", min=1, help="Run seeds 1 to N. Default: 5, or fewer in long studies."
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:

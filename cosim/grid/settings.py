@@ -37,6 +37,8 @@ class FeederSettings(Settings):
     `customers.nominal_kw_per_household` decides."""
     businesses: int = Field(default=0, ge=0, le=100_000)
     """How many small businesses it has as well, shared in the same way."""
+    node: str | None = None
+    """Where it joins the transmission network, if the market has one."""
     limits: LimitSettings = LimitSettings()
 
 

@@ -15,6 +15,8 @@ class InputSettings(Settings):
     """Elexon's `sspsbp_*.csv`. It replaces the simulated market."""
     day_ahead_prices: str | None = None
     """A table of prices, by settlement period or start time. Needs `system_prices`."""
+    observed_prices: str | None = None
+    """Real prices in the same layout, against which the simulated day-ahead prices are scored."""
     index_prices: str | None = None
     """Elexon's market index data. Needs `system_prices`."""
     date_order: Literal["day_first", "month_first"] | None = None

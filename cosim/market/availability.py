@@ -120,7 +120,9 @@ class Availability:
     def _weigh(self, weights: Floats, unit: Unit, technology_mw: float) -> None:
         """Fill in a unit's lowest and highest MW for each unit of each profile."""
         technology, mw, column = unit.technology, unit.capacity_mw, _PROFILES.index
-        if technology in (*THERMAL, *STORAGE):
+        if not math.isnan(unit.availability):
+            weights[1, column("firm")] = mw * unit.availability
+        elif technology in (*THERMAL, *STORAGE):
             weights[1, column("firm")] = mw
         elif technology == "interconnectors":
             weights[:, column("firm")] = -mw, mw

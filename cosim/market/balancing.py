@@ -124,6 +124,8 @@ class SystemOperator:
             Action(mw * PERIOD_HOURS, price, trader, pair, False, scarcity.get(trader, math.nan))
             for trader, pair, mw, price in delivery.acceptances
         ]
+        for number in range(len(actions) - delivery.system_actions, len(actions)):
+            actions[number] = actions[number]._replace(flagged=True)
         if delivery.unserved_mw:
             mwh = delivery.unserved_mw * PERIOD_HOURS
             actions.append(Action(mwh, VALUE_OF_LOST_LOAD_GBP_PER_MWH))

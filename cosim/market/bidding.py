@@ -84,7 +84,10 @@ class Bidding:
             # What a unit gains is measured from its break-even price.
             cost = self._traders.cost * PERIOD_HOURS
             own_mw = delivery.metered_mw - delivery.accepted_mw
-            self._profit_gbp[0] += delivery.trading_gbp + delivery.imbalance_gbp - cost * own_mw
+            slope = self._traders.slope * PERIOD_HOURS
+            own_gbp = (cost + slope * own_mw) * own_mw
+            self._profit_gbp[0] += delivery.trading_gbp + delivery.imbalance_gbp - own_gbp
+            cost = cost + slope * (own_mw + delivery.metered_mw)
             balancing_gbp = delivery.balancing_gbp - cost * delivery.accepted_mw
             self._profit_gbp[1] += balancing_gbp * (delivery.accepted_mw > 0)
             self._profit_gbp[2] += balancing_gbp * (delivery.accepted_mw < 0)

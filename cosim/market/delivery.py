@@ -49,6 +49,7 @@ class Delivery:
         self.notified_mw: Floats = self.planned_mw
         self.free: Bools | bool = False  # notified as giving whatever the weather allows
         self.acceptances: list[Acceptance] = []
+        self.system_actions = 0  # how many of the last acceptances are for the network's sake
         self.niv_mwh = self.sbp = self.ssp = math.nan
         self.below_minimum_mw = self.unserved_mw = self.disconnected_mw = 0.0
         self.non_delivery_gbp = 0.0
@@ -88,6 +89,13 @@ class Delivery:
         for trader, _, mw, price in acceptances:
             self.accepted_mw[trader] += mw
             self.balancing_gbp[trader] += mw * price * PERIOD_HOURS
+
+    def replace_acceptances(self, energy: list[Acceptance], system: list[Acceptance]) -> None:
+        for trader, _, mw, price in self.acceptances:
+            self.balancing_gbp[trader] -= mw * price * PERIOD_HOURS
+        self.accepted_mw[:] = 0
+        self.accept(energy + system)
+        self.system_actions = len(system)
 
     def charge_non_delivery(self, trader: int, notified_mw: float) -> float:
         """Take back what an undelivered acceptance gained over the imbalance price.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..clock import PERIOD_HOURS, Clock
 from .auction import NEGLIGIBLE_MW, PRICE_FLOOR, cheapest_first, pay_midpoints, shared_mw
 from .availability import Availability
@@ -120,7 +120,7 @@ class Exchange:
             low_mw, high_mw, available_mw = seen_mw
             if delivery.traded:
                 # A unit runs to its contracts, but wind and solar run freely while the price pays.
-                free, wanted_mw = self._spills_above < delivery.latest_price, delivery.contracted_mw
+                free, wanted_mw = self._runs_freely(period, delivery), delivery.contracted_mw
             else:
                 free = np.isfinite(self._spills_above)
                 wanted_mw = self._usual_mw * self._availability.demand_shape(period)
@@ -134,6 +134,9 @@ class Exchange:
             if label == FINAL:
                 delivery.planned_mw = delivery.notified_mw = notified_mw
                 delivery.closed, delivery.free = True, free
+
+    def _runs_freely(self, period: int, delivery: Delivery) -> Bools:
+        return self._spills_above < delivery.latest_price
 
     def _delivery(self, period: int) -> Delivery:
         if period not in self._deliveries:

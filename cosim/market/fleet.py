@@ -34,6 +34,15 @@ class Unit(NamedTuple):
     reliability: float
     weather_coupling: float
     sector: str
+    node: str = ""
+    cost_slope_gbp_per_mw2h: float = 0.0  # an hour of P MW costs this times P squared more
+    availability: float = math.nan  # a fixed share of capacity, which replaces the weather
+
+    @classmethod
+    def plain(cls, name: str, technology: str, capacity_mw: float, node: str) -> "Unit":
+        """A unit with no cost, no ramp limit and no outages."""
+        unknown = (math.nan,) * 5
+        return cls(name, technology, capacity_mw, 0, 0, 0, math.inf, *unknown, 1, 0, "", node)
 
 
 class _Column(NamedTuple):
@@ -47,6 +56,8 @@ _COLUMNS = {
     "count": _Column(1, 1, 5000, TECHNOLOGIES),
     "capacity_mw": _Column(math.nan, 1e-3, 1e6, TECHNOLOGIES),
     "variable_cost_gbp_per_mwh": _Column(0, -400, 2500, _FLEXIBLE),
+    "cost_slope_gbp_per_mw2h": _Column(0, 0, 1000, (*THERMAL, *WEATHER_DRIVEN)),
+    "availability": _Column(math.nan, 0, 1, (*THERMAL, *WEATHER_DRIVEN)),
     "gas_mwh_per_mwh": _Column(0, 0, 10, _PRICED),
     "premium_gbp_per_mwh": _Column(0, -400, 2500, _PRICED),
     "fixed_cost_gbp_per_kw_year": _Column(0, 0, 1e4, TECHNOLOGIES),
@@ -65,11 +76,15 @@ def bundled_fleets() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(__file__).with_name("fleets").glob("*.csv"))}
 
 
+def fleet_path(settings: MarketSettings) -> Path:
+    return bundled_fleets().get(settings.fleet) or Path(settings.fleet)
+
+
 def read_fleet(settings: MarketSettings) -> list[Unit]:
     """Raises InputError with the first problem of every row."""
-    path = bundled_fleets().get(settings.fleet) or Path(settings.fleet)
+    path = fleet_path(settings)
     table = read_table(path, ["name", "technology", "capacity_mw"])
-    known = ["name", "technology", "sector", *_COLUMNS]
+    known = ["name", "technology", "sector", "node", *_COLUMNS]
     problems = [
         Problem(str(path), "header", f"there is no column '{name}'", suggest(name, known))
         for name in table.others(known)
@@ -86,6 +101,10 @@ def read_fleet(settings: MarketSettings) -> list[Unit]:
             problems += error.problems
     if problems:
         raise InputError(*problems)
+    if any(u.cost_slope_gbp_per_mw2h for u in units.values()) and not settings.transmission.network:
+        cause = "costs that rise with output need a transmission network"
+        remedy = "Set market.transmission.network, or leave the column out."
+        raise InputError(Problem(str(path), "column 'cost_slope_gbp_per_mw2h'", cause, remedy))
     for needed in DEMAND, (*THERMAL, *WEATHER_DRIVEN, "interconnectors"):
         if not any(unit.technology in needed for unit in units.values()):
             cause = f"the fleet has no {'demand' if needed is DEMAND else 'generator'}"
@@ -146,6 +165,9 @@ def _units(table: Table, row: int, gas_gbp_per_mwh: float) -> list[Unit]:
         value["reliability"],
         value["weather_coupling"],
         sector,
+        table.text(row, "node"),
+        value["cost_slope_gbp_per_mw2h"],
+        value["availability"],
     )
     return [unit] if count == 1 else [unit._replace(name=f"{name}_{n + 1}") for n in range(count)]
 

@@ -2,7 +2,18 @@
 
 from ..ledger import BUSINESSES, EXCHANGE, HOUSEHOLDS, INSURER, NETWORK_OPERATOR, SYSTEM_OPERATOR
 
-THERMAL = ("nuclear", "coal", "biomass", "ccgt", "peakers")
+# Whatever runs at will, from nothing to its capacity.
+THERMAL = (
+    "nuclear",
+    "coal",
+    "biomass",
+    "ccgt",
+    "peakers",
+    "oil",
+    "thermal",
+    "hydro",
+    "pumped_hydro",
+)
 WIND = ("onshore_wind", "offshore_wind")
 WEATHER_DRIVEN = (*WIND, "solar")
 STORAGE = ("pumped_storage", "battery_storage")
@@ -17,6 +28,7 @@ TECHNOLOGIES = (
     *EMBEDDED,
     *DEMAND,
 )
+CONGESTION_RENT = "congestion_rent"
 # With published prices.
 COUNTERPARTIES = ("rest_of_market", "suppliers")
 # In the flexibility market.
@@ -24,6 +36,7 @@ GENERATORS = "generators"
 RESERVED_NAMES = (
     *TECHNOLOGIES,
     *COUNTERPARTIES,
+    CONGESTION_RENT,
     EXCHANGE,
     SYSTEM_OPERATOR,
     NETWORK_OPERATOR,

@@ -9,7 +9,6 @@ from ..clock import PERIOD_HOURS
 from ..messages import Row, TableSpec
 from .delivery import Delivery
 from .exchange import FINAL
-from .parties import STORAGE
 from .settings import MarketSettings
 from .traders import Traders
 
@@ -39,10 +38,6 @@ class Records:
                 TableSpec.uniform("unit_cost_gbp", names, "GBP"),
             ]
         self._fixed_gbp = np.array([unit.fixed_gbp_per_hour for unit in units]) * PERIOD_HOURS
-        self._variable = np.array([unit.variable_gbp_per_mwh for unit in units])
-        self._foreign = np.array([unit.technology == "interconnectors" for unit in units])
-        # A store wears as it discharges. An interconnector that exports earns the foreign price.
-        self._least_mw = np.array([0 if u.technology in STORAGE else -np.inf for u in units])
 
     def rows(self, period: int, delivery: Delivery, cost: Floats) -> list[Row]:
         firms, unit = self._traders.firms, self._traders.unit
@@ -63,9 +58,10 @@ class Records:
         if len(self.tables) > len(rows):
             mw = sum_by(unit, metered_mw, 0)
             gbp = delivery.trading_gbp + delivery.balancing_gbp + delivery.imbalance_gbp
-            # An interconnector's cost is the foreign price, which varies.
-            variable = np.where(self._foreign, cost[firms : firms + len(mw)], self._variable)
-            cost_gbp = self._fixed_gbp + variable * PERIOD_HOURS * np.maximum(mw, self._least_mw)
+            by_trader_mw = np.zeros(self._traders.size)  # a store's two sides count as one
+            by_trader_mw[firms : firms + len(mw)] = mw
+            running_gbp = self._traders.running_gbp_per_h(by_trader_mw, cost) * PERIOD_HOURS
+            cost_gbp = self._fixed_gbp + running_gbp[firms : firms + len(mw)]
             columns = mw, sum_by(unit, gbp[firms:], 0), cost_gbp
             rows += [Row(t, period, c) for t, c in zip(self.tables[2:], columns, strict=True)]
         return rows

@@ -9,9 +9,10 @@ from ..errors import suggest
 from ..inputs.user_code import names_code
 from ..settings import NonNegative, Positive, Settings, Share
 from .flexibility_settings import FlexibilitySettings
-from .timetable import TimetableSettings
+from .timetable import DAY_AHEAD_AT, TimetableSettings
+from .transmission.settings import TransmissionSettings
 
-_STRATEGIES = ("cost", "random", "roth-erev")
+BUILT_IN_STRATEGIES = ("cost", "random", "roth-erev", "forecast")
 # The keys that still apply when prices are real.
 PRICE_TAKER_KEYS = ("balancing_minimum_mw", "training_days")
 
@@ -51,7 +52,7 @@ class MarketSettings(Settings):
     """Whether power stations trip."""
     timetable: TimetableSettings = TimetableSettings()
     strategy: str = "cost"
-    """How generators price themselves: `cost`, `random` or `roth-erev`.
+    """How generators price themselves: `cost`, `random`, `roth-erev` or, on a network, `forecast`.
 
     `FILE.py:CLASS` or `MODULE:CLASS` runs a user's own code, so it needs `--allow-code`."""
     learning: LearningSettings = LearningSettings()
@@ -74,14 +75,42 @@ class MarketSettings(Settings):
     """Headroom that the system operator buys a day ahead."""
     record_units: bool = False
     """Whether to record each unit's output, revenue and cost."""
+    transmission: TransmissionSettings = TransmissionSettings()
 
     @field_validator("strategy")
     @classmethod
     def _is_known(cls, strategy: str) -> str:
-        if strategy not in _STRATEGIES and not names_code(strategy):
-            remedy = f"{suggest(strategy, _STRATEGIES)} Your own is written FILE.py:CLASS."
+        if strategy not in BUILT_IN_STRATEGIES and not names_code(strategy):
+            remedy = f"{suggest(strategy, BUILT_IN_STRATEGIES)} Your own is written FILE.py:CLASS."
             raise ValueError(f"there is no strategy '{strategy}'", remedy)
         return strategy
+
+    @model_validator(mode="after")
+    def _suits_the_network(self) -> Self:
+        design, timing = self.transmission, self.timetable.value
+        if not design.network:
+            if self.strategy == "forecast" or design != TransmissionSettings():
+                cause = "`transmission` and the strategy `forecast` need a network"
+                raise ValueError(cause, "Set market.transmission.network.")
+            return self
+        if timing("day_ahead_payment") != "uniform":
+            cause = "midpoint payment has no meaning on a network"
+            raise ValueError(cause, "Use market.transmission.payment: pay-as-bid.")
+        for auction in timing("auctions"):
+            early = auction.at <= DAY_AHEAD_AT and not auction.same_day_from
+            if early or (auction.product, auction.payment) != ("half-hour", "uniform"):
+                cause = f"the auction at {auction.at} cannot be held on a network"
+                remedy = f"Keep only uniform half-hourly auctions after the one at {DAY_AHEAD_AT}."
+                raise ValueError(cause, remedy)
+        actions = (
+            len(design.forecast.families) if self.strategy == "forecast" else design.margins**2
+        )
+        rates = self.learning
+        if actions > 1 and rates.experimentation / (actions - 1) >= rates.recency:
+            cause = f"among {actions} choices, untried ones' propensities would grow without limit"
+            remedy = f"Keep learning.experimentation below {rates.recency * (actions - 1):.3g}."
+            raise ValueError(cause, remedy)
+        return self
 
     @property
     def elastic(self) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class SimulatedMarket(Venue):
         signal: PriceSignal | None = None,
     ) -> None:
         self._traders = traders = Traders(len(firms), units)
-        self._availability = available = Availability(clock, traders, national, metered_wind_mw)
+        self._availability = available = self._new_availability(clock, national, metered_wind_mw)
         super().__init__(clock, firms, traders.technology, available.demand_mw, signal)
         self.supplier = traders.supplier
         if signal and settings.elastic:
@@ -66,7 +67,7 @@ class SimulatedMarket(Venue):
         self._bidding = Bidding(
             clock, traders, settings, strategy, deliveries, available.tightness, turns
         )
-        self._exchange = Exchange(
+        self._exchange = self._new_exchange(
             clock, traders, settings, available, self.limits, self._bidding, deliveries, arrivals
         )
         pairs, minimum_mw = settings.balancing_pairs, settings.balancing_minimum_mw
@@ -119,10 +120,12 @@ class SimulatedMarket(Venue):
         wanted_mw = np.where(delivery.free, high_mw, delivery.notified_mw)
         output_mw = np.minimum(np.maximum(wanted_mw, low_mw), high_mw)
         output_mw[:firms] = delivery.offers.notified_mw if delivery.offers else 0
-        short_mw, prices = -float(output_mw.sum()), self._bidding.of(period)
-        limit_mw, price = (high_mw, prices.offers) if short_mw > 0 else (low_mw, prices.bids)
+        short_mw = -float(output_mw.sum())
+        side, limit_mw = (1, high_mw) if short_mw > 0 else (-1, low_mw)
         room_mw = limits.room_mw(period, short_mw, limit_mw, output_mw)
+        price = self._pair_prices(period, side, output_mw, room_mw)
         failed = self.operator.balance(delivery, short_mw, room_mw, price)
+        self._secure(period, output_mw, low_mw, high_mw, failed)
         margin_mw, imbalance_mw = delivery.indicated_mw[FINAL]
         rules = self._rules[self.clock.day.item(period)]
         self.operator.set_prices(delivery, rules, margin_mw + imbalance_mw)
@@ -134,7 +137,7 @@ class SimulatedMarket(Venue):
         limits.delivered(period)
         if self.operator.units_can_fail:
             for trader in sorted({each.trader for each in delivery.acceptances}):
-                if trader >= firms:
+                if trader >= firms and delivery.accepted_mw.item(trader):
                     self.remember(trader, delivery.charge_non_delivery(trader, output_mw[trader]))
 
     def remember(self, trader: int, delivered_share: float) -> None:
@@ -144,6 +147,25 @@ class SimulatedMarket(Venue):
         rows = self._records.rows(period, delivery, self._bidding.of(period).cost)
         self._bidding.settled(period, delivery)
         return rows
+
+    # A transmission network replaces these four.
+
+    def _new_availability(
+        self, clock: Clock, national: National, metered_wind_mw: Series | None
+    ) -> Availability:
+        return Availability(clock, self._traders, national, metered_wind_mw)
+
+    def _new_exchange(self, *arguments: Any) -> Exchange:
+        return Exchange(*arguments)
+
+    def _pair_prices(self, period: int, side: int, output_mw: Floats, room_mw: Floats) -> Floats:
+        prices = self._bidding.of(period)
+        return prices.offers if side > 0 else prices.bids
+
+    def _secure(
+        self, period: int, output_mw: Floats, low_mw: Floats, high_mw: Floats, failed: set[int]
+    ) -> None:
+        """Keep flows within their limits, once energy is balanced."""
 
     def _events(self, day: int) -> list[_Event]:
         """A delivery day's timetable. Events at the same time keep this order."""

@@ -25,7 +25,7 @@ def _clock_time(text: str) -> str:
         raise ValueError(f"'{text}' is not a time of day", 'Write it as "09:50".') from None
 
 
-def _day(value: Any) -> Any:
+def as_day(value: Any) -> Any:
     try:
         return date.fromisoformat(value) if isinstance(value, str) else value
     except ValueError:
@@ -93,7 +93,7 @@ class TimetableSettings(Settings):
     """On the day before delivery. It is held if `market.reserve_mw` is above zero."""
     gate_closure: str | None = None
     """`rolling`, an hour before each period, or one time on the day before for all periods."""
-    imbalance_rules_of: Annotated[date, BeforeValidator(_day)] | None = None
+    imbalance_rules_of: Annotated[date, BeforeValidator(as_day)] | None = None
     """The date whose rules price imbalances. By default, each period's own."""
 
     @model_validator(mode="after")

@@ -29,6 +29,20 @@ class Traders:
         demand = [n for n, unit in enumerate(units) if unit.technology in DEMAND]
         # Who supplies the feeders' households.
         self.supplier = firms + min(demand, key=lambda n: units[n].sector != "residential")
+        self.slope = self.column("cost_slope_gbp_per_mw2h")
+        self._variable, self._foreign = (
+            self.column("variable_gbp_per_mwh"),
+            self.of("interconnectors"),
+        )
+        self._least_mw = np.where(self.of(*STORAGE), 0, -np.inf)
+
+    def running_gbp_per_h(self, mw: Floats, price: Floats) -> Floats:
+        """Each trader's variable cost. A store wears as it discharges.
+
+        An interconnector pays the foreign `price` as it imports, and earns it as it exports.
+        """
+        variable = np.where(self._foreign, price, self._variable)
+        return (variable + self.slope * mw) * np.maximum(mw, self._least_mw)
 
     def of(self, *technologies: str) -> Bools:
         return np.array([False] * self.firms + [each in technologies for each in self.technology])

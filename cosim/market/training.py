@@ -1,10 +1,10 @@
 """Days of the market alone, before a run, in which units learn and prices set a reference."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 
 from ..clock import Clock
-from ..inputs.national import synthetic_national
+from ..inputs.national import National, synthetic_national
 from ..messages import Row
 from ..randomness import stream
 from .fleet import Unit
@@ -28,6 +28,7 @@ def train(
     units: Sequence[Unit],
     strategy: Strategy | None,
     seed: int,
+    make: Callable[[Clock, MarketSettings, National, int], Venue] | None = None,
 ) -> PriceSignal:
     """Demand does not respond. Weather is synthetic, and stays in the season of `start`."""
     clock = Clock(start - timedelta(days=settings.training_days + 1), settings.training_days)
@@ -38,7 +39,10 @@ def train(
     timetable = settings.timetable.model_copy(update={"imbalance_rules_of": rules_of})
     settings = settings.model_copy(update={"timetable": timetable, "record_units": False})
     national = synthetic_national(clock, seed)
-    market = SimulatedMarket(clock, [], settings, units, national, seed, strategy=strategy)
+    if make:
+        market = make(clock, settings, national, seed)
+    else:
+        market = SimulatedMarket(clock, [], settings, units, national, seed, strategy=strategy)
     return PriceSignal(
         (clock.slot.item(period), values[table.columns.index("sbp")])
         for table, period, values in run_alone(market)

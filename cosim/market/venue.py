@@ -59,6 +59,7 @@ _TRADING = TableSpec.of(
     },
 )
 _BALANCING = TableSpec.of("balancing", {"below_minimum_mw": "MW", "non_delivery_gbp": "GBP"})
+_OBSERVED = TableSpec.of("observed", {"price": _PRICE})
 
 
 class Venue(ABC):
@@ -66,6 +67,8 @@ class Venue(ABC):
 
     Traders are the aggregators, then `others`, each given by the party that owns it.
     """
+
+    FURTHER_PARTIES: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -79,10 +82,15 @@ class Venue(ABC):
         self.firms = len(firms)
         self.traders = len(firms) + len(others)
         operators = (EXCHANGE, SYSTEM_OPERATOR, NETWORK_OPERATOR)
-        self.parties = (*firms, *dict.fromkeys(others), *operators, HOUSEHOLDS)
+        self.parties = (*dict.fromkeys([*firms, *others]), *operators, HOUSEHOLDS)
+        self.parties += self.FURTHER_PARTIES
         self.ledger = Ledger(self.parties)
         self.tables = [_MARKET, _TRADING, _BALANCING, self.ledger.table]
         self.supplier = self.traders - 1  # of the feeders' households
+        # On a network, by feeder: its place, and the first of its firms and its supplier.
+        self.places: dict[str, int] = {}
+        self.meters: dict[str, tuple[int, int]] = {}
+        self._observed_price: Floats | None = None
         self.signal = signal
         self.deliveries: dict[int, Delivery] = {}
         self.env = simpy.Environment()
@@ -110,6 +118,11 @@ class Venue(ABC):
             self.env.step()
         return self._outbox.pop()
 
+    def compare_with(self, observed_price: Floats) -> None:
+        """Record real prices beside the day-ahead ones."""
+        self._observed_price = observed_price
+        self.tables.append(_OBSERVED)
+
     @abstractmethod
     def hold_auction(self, periods: range, firms_mw: Floats) -> None:
         """Clear a day's half-hours. The aggregators' volumes, [period, firm], are at any price."""
@@ -127,6 +140,13 @@ class Venue(ABC):
 
     def remember(self, trader: int, delivered_share: float) -> None:  # noqa: B027
         """Learn how much of its acceptances a trader delivered."""
+
+    def place_prices(self, period: int) -> Floats | None:
+        """The day-ahead prices of the nodes that have feeders."""
+        return None
+
+    def adjust(self, period: int, delivery: Delivery) -> None:  # noqa: B027
+        """Make any further payments, once imbalances are cashed out."""
 
     def settled(self, period: int, delivery: Delivery) -> list[Row]:
         """Rows for any further tables."""
@@ -161,7 +181,8 @@ class Venue(ABC):
             day = self._auction_days.get(now + 1)
             call = None if day is None else self.clock.periods_of(day)
             shares = self._accepted_share(delivery)
-            news = MarketNews(now, delivery.day_ahead_price, call, auction, fills, shares)
+            price, place_prices = delivery.day_ahead_price, self.place_prices(now)
+            news = MarketNews(now, price, call, auction, fills, shares, place_prices)
             if (receipts_gbp := self._receipts_gbp) is not None:
                 news = replace(news, clearing=self.clearing(delivery), receipts_gbp=receipts_gbp)
             self._outbox.append((news, rows))
@@ -178,7 +199,8 @@ class Venue(ABC):
         cleared = [self.deliveries[period] for period in periods]
         prices = np.array([delivery.day_ahead_price for delivery in cleared])
         sold_mw = np.array([delivery.day_ahead_mw[: self.firms] for delivery in cleared])
-        return AuctionResult(periods, prices, sold_mw)
+        by_place = np.array([self.place_prices(each) for each in periods]) if self.places else None
+        return AuctionResult(periods, prices, sold_mw, by_place)
 
     def _accepted_share(self, delivery: Delivery) -> Floats:
         offers = delivery.offers
@@ -186,20 +208,23 @@ class Venue(ABC):
         for trader, kind, mw, _ in delivery.acceptances:
             if offers and trader < self.firms:
                 offered_mw = offers.offer_mw if mw > 0 else offers.bid_mw
-                share[trader, kind] = mw / offered_mw[trader, kind]
+                share[trader, kind] += mw / offered_mw[trader, kind]
         return share
 
     def _settle(self, period: int, metering: Sequence[Metering]) -> list[Row]:
         delivery, firms = self.deliveries.pop(period), self.firms
         for feeder in metering:
             assert feeder.period == period
-            delivery.metered_mw[:firms] += feeder.dispatch_mwh / PERIOD_HOURS
-            delivery.metered_mw[self.supplier] += feeder.supplier_mwh / PERIOD_HOURS
+            first, supplier = self.meters.get(feeder.feeder, (0, self.supplier))
+            own = slice(first, first + len(feeder.dispatch_mwh))
+            delivery.metered_mw[own] += feeder.dispatch_mwh / PERIOD_HOURS
+            delivery.metered_mw[supplier] += feeder.supplier_mwh / PERIOD_HOURS
         for firm in range(firms):
             if delivery.offers and delivery.accepted_mw.item(firm):
                 notified_mw = delivery.offers.notified_mw.item(firm)
                 self.remember(firm, delivery.charge_non_delivery(firm, notified_mw))
         self.cash_out(delivery)
+        self.adjust(period, delivery)
         for payer, gbp in (
             (self._exchange_party, delivery.trading_gbp),
             (self._operator_party, delivery.balancing_gbp + delivery.imbalance_gbp),
@@ -213,7 +238,9 @@ class Venue(ABC):
         cash = self.ledger.close(period)
         if self._receipts_gbp is not None:
             self._receipts_gbp = np.array(cash.values[:firms])
+        observed = self._observed_price
         return [
+            *(() if observed is None else [Row(_OBSERVED, period, (observed.item(period),))]),
             Row(_MARKET, period, prices + system),
             Row(_TRADING, period, trading),
             Row(_BALANCING, period, (delivery.below_minimum_mw, delivery.non_delivery_gbp)),

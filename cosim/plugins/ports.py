@@ -70,6 +70,9 @@ class Ports:
         else:
             sites = {site.feeder.name: site for site in self._models.sites}
             site = sites[_choose("feeder", params, [*sites], refuse)]
+            if len(set(self._models.market.places.values())) > 1:
+                cause = "the feeders are at more than one transmission node"
+                raise refuse(cause, "Put them all at one node, or run each apart.")
             if model == "Regulator" and site.feeder.plan.steered:
                 raise refuse(
                     "the operator's policy sets this feeder's taps", "Choose another policy."

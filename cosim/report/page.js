@@ -75,10 +75,50 @@ async function drawFeeder(element) {
   };
 }
 
+// Redraws a transmission network's branches, band by band, for the period on its slider.
+function slideNetwork(chart, network) {
+  const [codes, prices] = [network.codes.map(unpack), unpack(network.prices)];
+  const { ends, lines, nodes, position, bands } = network;
+  const control = Object.assign(document.createElement("label"), { className: "slider" });
+  control.innerHTML = 'Period <input type="range" min="0"><output></output>';
+  chart.before(control);
+  const [slider, label] = control.children;
+
+  function show() {
+    const frame = Number(slider.value);
+    const code = (map, line) => codes[map][frame * lines.length + line];
+    const share = (map, line) => `${lines[line]}: ${((100 * code(map, line)) / network.full).toFixed(1)} %`;
+    codes.forEach((_, map) => {
+      const traces = chart.data.slice((map * chart.data.length) / codes.length);
+      bands.forEach((_, band) => Object.assign(traces[band], { x: [null], y: [null], text: [""] }));
+      ends.forEach((pair, line) => {
+        const trace = traces[bands.findLastIndex((least) => code(map, line) >= least)];
+        const [from, to] = pair.map((node) => position[node]);
+        ["x", "y"].forEach((key, n) => trace[key].push(from[n], (from[n] + to[n]) / 2, to[n], null));
+        trace.text.push("", share(map, line), "", "");
+      });
+    });
+    for (const trace of chart.data.filter((each) => each.customdata)) {
+      const price = (node) => prices[frame * nodes.length + node].toFixed(2);
+      trace.text = trace.customdata.map((node) => `${nodes[node]}: ${price(node)} GBP/MWh`);
+    }
+    const boundaries = lines.slice(ends.length).map((_, n) => share(codes.length - 1, ends.length + n));
+    label.textContent = [network.labels[frame], ...boundaries].join(", ");
+    return Plotly.react(chart, chart.data, Object.assign(chart.layout, { datarevision: frame }), CONFIG);
+  }
+
+  slider.max = network.labels.length - 1;
+  slider.value = network.first;
+  slider.addEventListener("input", show);
+  return show();
+}
+
 async function drawAll() {
   const charts = [...document.querySelectorAll(".chart")];
   for (const chart of charts) {
-    await Plotly.newPlot(chart, { ...dataOf(chart), config: CONFIG });
+    const { network, ...figure } = dataOf(chart);
+    await Plotly.newPlot(chart, { ...figure, config: CONFIG });
+    if (network) await slideNetwork(chart, network);
   }
   const movers = await Promise.all([...document.querySelectorAll(".feeder")].map(drawFeeder));
   const timed = charts.filter((chart) => chart.layout.xaxis?.type === "date");

@@ -7,7 +7,7 @@ from typing import Any
 from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..results.reader import Results, open_store
 from ..results.store import Store
-from . import text
+from . import text, transmission
 from .business import business_sections
 from .business_text import shortages
 from .charts import feeder_panels, market_panels, money, simulator_panels, start_ms
@@ -76,6 +76,7 @@ def _sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
             blocks = [*voltages.map(_MAP_VALUES // share), *blocks, heat_map, *voltages.worst()]
         sections.append(Section(f"Feeder {name}", blocks))
     sections += [*business_sections(store, summary), *household_sections(store, summary)]
+    sections += transmission.sections(store, summary)
     findings = [Block(title, rows=rows, half=True) for title, rows in text.sections(summary)]
     return [*sections, Section("Who paid whom", money(store)), Section("Summary", findings)]
 

@@ -18,7 +18,8 @@ def sections(summary: Mapping[str, Any]) -> list[Section]:
         violations = sum(feeders[name]["violations"] for name in hidden)
         heading = f"{count(len(hidden), 'other feeder')}, none with more violations than those"
         found.append((heading, [("Violations", f"{violations:,} in all")]))
-    return [*found, _market(summary), *business_findings(summary), *_households(summary)]
+    found += [_market(summary), *_transmission(summary)]
+    return [*found, *business_findings(summary), *_households(summary)]
 
 
 def worst_first(feeders: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -102,6 +103,8 @@ def _market(summary: Mapping[str, Any]) -> Section:
     ]
     if "flexibility_prices" in summary:  # whose system price is signed, and so has no useful mean
         findings = findings[: summary["mean_day_ahead_price"] is not None]
+    if summary.get("price_mape_pct") is not None:
+        findings.append(("Against observed", f"MAPE {summary['price_mape_pct']:,.1f} %"))
     profits, feeders = summary["profit_by_aggregator_gbp"], summary["feeders"].values()
     if profits and feeders:
         homes = round(sum(feeder["represents"] * feeder["households"] for feeder in feeders))
@@ -128,6 +131,26 @@ def _households(summary: Mapping[str, Any]) -> list[Section]:
         mood = "{disposition:+.2f} at the end, with {paused_share:.0%} not bidding"
         findings.append(("Disposition", mood.format(**homes)))
     return [("Households", [*findings, ("Switches", f"{homes['switches']:,.0f}")])]
+
+
+def _transmission(summary: Mapping[str, Any]) -> list[Section]:
+    if not (figures := summary.get("transmission")):
+        return []
+    lines = ", ".join(f"{line} ({n:,})" for line, n in figures["most_often_full"].items())
+    findings = [("Congested", f"in {count(figures['congested_periods'], 'period')}")]
+    findings += [("Most often full", lines)] * bool(lines)
+    findings += [
+        ("Congestion rent", f"{figures['congestion_rent_gbp']:z,.0f} GBP"),
+        (
+            "Re-dispatch",
+            "{redispatch_mwh:,.0f} MWh, {redispatch_cost_gbp:z,.0f} GBP".format(**figures),
+        ),
+        ("Load shed", f"{figures['shed_mwh']:,.1f} MWh"),
+    ]
+    for feeder, price in [*figures["mean_price_by_feeder"].items()][:MOST_FEEDERS]:
+        findings.append((f"Price at {feeder} ", f"mean {number(price, ',.2f')} GBP/MWh"))
+    scheme = "nodal prices" if figures["congestion"] == "nodal" else "one price and re-dispatch"
+    return [(f"Transmission: {scheme}, {figures['payment']}", findings)]
 
 
 def count(amount: float, one: str, many: str = "") -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..clock import PERIOD_HOURS
 from ..ledger import NETWORK_OPERATOR
+from . import transmission
 from .finance import business_summary
 from .households import household_summary
 from .store import Store
@@ -40,7 +41,7 @@ def summarise(store: Store) -> dict[str, Any]:
     overloads = [feeder["overloads"] for feeder in feeders.values()]
     wear_gbp = float(sum(_wear_gbp(store, name, feeder) for name, feeder in feeders.items()))
     profits = {firm: float(cash[firm].sum()) for firm in store.about["aggregators"]}
-    return {
+    summary = {
         "name": store.about["name"],
         "complete": store.complete,
         "periods": store.periods,
@@ -62,6 +63,8 @@ def summarise(store: Store) -> dict[str, Any]:
         "warnings": _warnings(store),
         "notes": store.about["notes"] + _market_notes(store),
     }
+    transmission.add_to(summary, store)
+    return summary
 
 
 def _feeder(store: Store, name: str) -> dict[str, Any]:

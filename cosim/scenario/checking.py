@@ -12,6 +12,7 @@ from ..inputs.settings import InputSettings
 from ..inputs.text import user_path
 from ..market.fleet import bundled_fleets
 from ..market.parties import RESERVED_NAMES
+from ..market.transmission.network import bundled_networks
 from .document import Document, Key
 from .schema import Scenario, name_from
 
@@ -48,6 +49,7 @@ def checked(document: Document) -> Scenario:
     _check_code(document, "market", "strategy")
     _check_fleet(document)
     _check_edges(document)
+    _locate_network(document)
     _locate_simulators(document)
     try:
         scenario = Scenario.model_validate(data)
@@ -57,6 +59,7 @@ def checked(document: Document) -> Scenario:
     else:
         _check_training(document, scenario)
         _check_city(document, scenario)
+        _check_network(document, scenario)
         for key, cause, remedy in scenario.simulators.faults():
             document.complain(("simulators", *key), cause, remedy)
     if document.problems:
@@ -158,6 +161,37 @@ def _check_city(document: Document, scenario: Scenario) -> None:
         cause = "it needs GB's system prices, which the flexibility market replaces"
         remedy = "Remove it, or use market.flexibility.monthly_elasticity."
         document.complain(("customers", "elasticity"), cause, remedy)
+
+
+def _locate_network(document: Document) -> None:
+    market, key = document.data.get("market"), ("market", "transmission")
+    block = market.get("transmission") if isinstance(market, dict) else None
+    if not isinstance(block, dict):
+        return
+    if isinstance(name := block.get("network"), str) and name not in bundled_networks():
+        remedy = f"Give a folder of tables or a bundled name. {suggest(name, bundled_networks())}"
+        block["network"] = _existing(document, (*key, "network"), name, remedy)
+    if isinstance(demand := block.get("demand"), dict) and isinstance(demand.get("profile"), str):
+        place = (*key, "demand", "profile")
+        demand["profile"] = _existing(document, place, demand["profile"], "Check the path.")
+
+
+def _check_network(document: Document, scenario: Scenario) -> None:
+    design = scenario.market.transmission
+    for index, feeder in enumerate(scenario.feeders):
+        if feeder.node and not design.network:
+            remedy = "Set market.transmission.network, or leave it out."
+            document.complain(("feeders", index, "node"), "the market has no network", remedy)
+    for key, national in (
+        (("customers", "capacity", "enabled"), scenario.customers.capacity.enabled),
+        (("market", "balancing"), scenario.market.balancing == "flexibility"),
+    ):
+        if national and design.network:
+            cause = "it trades at one national price, and the market has a network"
+            document.complain(key, cause, "Leave out either this or market.transmission.")
+    if scenario.inputs.demand and design.demand.source == "formula":
+        remedy = "Set market.transmission.demand.source to `national`."
+        document.complain(("inputs", "demand"), "demand follows a formula instead", remedy)
 
 
 def _check_training(document: Document, scenario: Scenario) -> None:

@@ -9,7 +9,8 @@ from ..errors import InputError, Problem, suggest
 # Each study has its scenario's name, and a module here with `findings(studies, seeds, done)`.
 STUDIES = dict.fromkeys(("wind-a", "wind-b", "wind-c"), "reproduce_wind")
 STUDIES["city"] = "reproduce_city"
-_USUAL_SEEDS, _FEWER_SEEDS = 5, {"reproduce_city": 3}
+STUDIES |= dict.fromkeys(("six-node", "gb-transmission"), "reproduce_transmission")
+_USUAL_SEEDS, _FEWER_SEEDS = 5, {"reproduce_city": 3, "reproduce_transmission": 1}
 
 
 class Finding(NamedTuple):

@@ -1,0 +1,1 @@
+"""Auctions on a transmission network: clearing, re-dispatch and generators that forecast."""

@@ -1,0 +1,133 @@
+"""The scenario's `market.transmission` block."""
+
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from ...errors import suggest
+from ...settings import Name, Settings
+from ..parties import TECHNOLOGIES
+from ..timetable import as_day
+
+FamilyName = Literal["NO", "TF", "TF2", "PE", "JSU", "SST"]
+Selection = Literal["none", "mean", "each-parameter", "all-parameters"]
+_Mw = Annotated[float, Field(gt=0, le=1e6)]
+_Day = Annotated[date, BeforeValidator(as_day)]
+# A week of lags, and two weeks more to tell the weekdays apart from them.
+_LEAST_HALF_HOURLY_DAYS = 21
+
+
+class BoundarySettings(Settings):
+    branches: list[str] = Field(min_length=1)
+    """They must cut the network in two. Flow is positive in the direction of the first."""
+    limit_mw: _Mw
+    """On their total flow, either way."""
+
+
+class DemandSettings(Settings):
+    source: Literal["national", "formula"] = "national"
+    """`national` is the synthetic series or `inputs.demand`, which nobody foresees exactly.
+    `formula` is a smooth daily shape about each load's `capacity_mw`, known in advance."""
+    seasonal_swing: float = Field(default=0.17, ge=0, lt=1)
+    """The formula's rise in mid-January and fall in mid-July."""
+    weekend_factor: float = Field(default=0.9, gt=0, le=2)
+    hourly: bool = False
+    """Whether the formula gives both halves of an hour the same demand."""
+    profile: str | None = None
+    """A CSV file of `hour`, `load` and `demand_mw`, which replaces the formula's daily shape."""
+
+
+class ShockSettings(Settings):
+    units: list[str] = Field(min_length=1)
+    """Names of units or of technologies, whose capacity or demand is multiplied."""
+    least: float = Field(ge=0, le=10)
+    most: float = Field(ge=0, le=10)
+    """Each day's factor is drawn evenly between `least` and this."""
+    first_day: _Day | None = None
+    last_day: _Day | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.least > self.most:
+            raise ValueError(f"least, {self.least:g}, is above most, {self.most:g}", "Swap them.")
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise ValueError("the first day is after the last", "Swap them.")
+        return self
+
+
+class ForecastSettings(Settings):
+    families: list[FamilyName] = Field(
+        default=["NO", "TF", "TF2", "PE", "JSU", "SST"], min_length=1
+    )
+    """The price distributions among which each generator learns to choose."""
+    history_days: int = Field(default=28, ge=7, le=3650)
+    """The length of the made-up history that the first forecasts are fitted to."""
+    history_noise: float = Field(default=0.2, ge=0, le=1)
+    """Its standard deviation, as a share of the outcomes of truthful offers."""
+    window_days: Annotated[int, Field(ge=7, le=20000)] | None = 365
+    """How many of the latest days a fit uses. With null, all of them."""
+    refit_days: int = Field(default=7, ge=1, le=365)
+    varying_spread: bool = False
+    """Whether the logarithm of sigma also depends on yesterday's value."""
+    selection: Selection = "none"
+    """Stepwise choice of the price models' terms, by GAIC."""
+    selection_penalty: float = Field(default=2.0, ge=0, le=1000)
+    """What GAIC adds for each coefficient."""
+
+    @field_validator("families")
+    @classmethod
+    def _differ(cls, families: list[str]) -> list[str]:
+        if len(set(families)) < len(families):
+            raise ValueError("a family is repeated", "List each once.")
+        return families
+
+
+class TransmissionSettings(Settings):
+    network: str | None = None
+    """`six-node`, `gb-2012` or a folder of tables. The fleet must give each unit's `node`."""
+    feeder_node: str | None = None
+    """Where feeders that give no `node` of their own join it."""
+    limits_mw: dict[str, _Mw] = {}  # noqa: RUF012
+    """By branch, in place of the table's."""
+    boundaries: dict[Name, BoundarySettings] = {}  # noqa: RUF012
+    added_wind_mw: dict[str, _Mw] = {}  # noqa: RUF012
+    """By node: the capacity of a further wind farm, which follows the weather."""
+    congestion: Literal["nodal", "redispatch"] = "nodal"
+    """A price at each node, or one price and then re-dispatch by the system operator."""
+    payment: Literal["uniform", "pay-as-bid"] = "uniform"
+    redispatch: Literal["consistent", "thesis"] = "consistent"
+    """Along the day-ahead curves, or on separate offers and bids that start from zero volume."""
+    price_cap_gbp_per_mwh: float = Field(default=1000.0, gt=0, le=3000)
+    """The price at which load is shed."""
+    offers: Literal["half-hourly", "daily"] = "half-hourly"
+    """How often a forecasting generator may change its offer."""
+    truthful: list[str] = ["nuclear", "coal"]  # noqa: RUF012
+    """Technologies that offer at cost whatever the built-in `market.strategy`."""
+    largest_margin: float = Field(default=0.75, gt=0, lt=1)
+    """Under `roth-erev` and `random`, the most of an offer that may be margin."""
+    margins: int = Field(default=10, ge=2, le=30)
+    """How many evenly spaced margins they choose among, for each of the two coefficients."""
+    forecast: ForecastSettings = ForecastSettings()
+    demand: DemandSettings = DemandSettings()
+    shocks: list[ShockSettings] = []  # noqa: RUF012
+    compare_designs: bool = False
+    """Whether to run the market alone under all four designs too, and record their profits."""
+
+    @field_validator("truthful")
+    @classmethod
+    def _are_technologies(cls, names: list[str]) -> list[str]:
+        for name in names:
+            if name not in TECHNOLOGIES:
+                raise ValueError(f"there is no technology '{name}'", suggest(name, TECHNOLOGIES))
+        return names
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        days = min(self.forecast.history_days, self.forecast.window_days or 10**6)
+        if self.offers == "half-hourly" and days < _LEAST_HALF_HOURLY_DAYS:
+            remedy = f"Give history_days and window_days at least {_LEAST_HALF_HOURLY_DAYS}."
+            raise ValueError(f"{days} days are too few for half-hourly forecasts", remedy)
+        if self.demand.profile and self.demand.source != "formula":
+            raise ValueError("a profile shapes the formula only", "Set demand.source to formula.")
+        return self
