@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/cosim compare gb-lv
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
 test-slow: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -m slow
@@ -20,7 +20,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --quiet tests/test_imports.py
 
 benchmark: $(VENV)/.installed
-	$(BIN)/python benchmarks/period_cost.py
+	$(BIN)/python benchmarks/speed.py
 
 $(VENV)/.installed: setup.cfg pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11 ...")'

@@ -5,6 +5,10 @@ import subprocess
 from pathlib import Path
 from urllib.parse import unquote
 
+# Tests run side by side, and a thread pool in each would only fight the others for the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 
 import cosim

@@ -7,21 +7,21 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, Problem, RunError
-from .feeder import Json
-from .scenarios import (
+from .options import (
     AllowCode,
     Changes,
     Days,
     Feeder,
     Force,
+    Json,
     NoReport,
     Seed,
     Source,
     Start,
     Workers,
-    _load,
-    _progress_bar,
+    chosen_scenario,
 )
+from .output import progress_bar
 
 
 def compare(
@@ -45,7 +45,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Run a scenario without dispatch and under each policy, and print one table."""
-    scenario = _load(source, feeder, start, days, seed, changes)
+    scenario = chosen_scenario(source, feeder, start, days, seed, changes)
     chosen = None if policies is None else [p.strip() for p in policies.split(",") if p.strip()]
     if chosen == []:
         raise InputError(Problem("--policies", "", "it is empty", "Write it as curtail,envelopes."))
@@ -55,7 +55,7 @@ def compare(
     from ..studies.compare_table import as_table
 
     folder = choose_folder(out, f"{scenario.name}-compare", force)
-    with _progress_bar(scenario.name) as progress:
+    with progress_bar(scenario.name) as progress:
         summaries = run_all(
             scenario,
             folder,

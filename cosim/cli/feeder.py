@@ -1,13 +1,15 @@
 """The commands that study a feeder alone: powerflow, faults and feeder."""
 
-import json
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError, Problem, RunError
+from .options import (
+    Json,
+)
+from .output import print_json, print_notes, print_table
 
 if TYPE_CHECKING:
     from ..grid.model import FeederModel
@@ -16,7 +18,6 @@ if TYPE_CHECKING:
 Feeder = Annotated[
     str, typer.Argument(metavar="FEEDER", help="A bundled name, a .dss file or a folder of tables.")
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 _MOST_LOADED = 10
 
@@ -41,15 +42,15 @@ def powerflow(
     except RunError as error:
         if as_json:
             unknown = dict.fromkeys(("source_kw", "losses_kw", "voltage_pu", "taps"))
-            _print_json({"converged": False, **unknown, "notes": [*model.notes, str(error)]})
+            print_json({"converged": False, **unknown, "notes": [*model.notes, str(error)]})
         raise
     if as_json:
-        _print_json({"converged": True, **asdict(flow)})
+        print_json({"converged": True, **asdict(flow)})
         return
     _print_summary(model.name, flow)
     if buses:
         _print_buses(flow)
-    _print_notes(flow.notes)
+    print_notes(flow.notes)
 
 
 def faults(feeder: Feeder, as_json: Json = False) -> None:
@@ -59,7 +60,7 @@ def faults(feeder: Feeder, as_json: Json = False) -> None:
 
     study = fault_study(read_feeder(feeder))
     if as_json:
-        _print_json(asdict(study))
+        print_json(asdict(study))
         return
     rows = []
     for name, bus in study.buses.items():
@@ -71,8 +72,8 @@ def faults(feeder: Feeder, as_json: Json = False) -> None:
         )
         rows.append([name, *(f"{max(amps):.0f}" if amps else "-" for amps in kinds)])
     typer.echo("Highest phase current of each kind of fault, in A")
-    _print_table(["Bus", "Three-phase", "Line-ground", "Line-line", "Double line-ground"], rows)
-    _print_notes(study.notes)
+    print_table(["Bus", "Three-phase", "Line-ground", "Line-line", "Double line-ground"], rows)
+    print_notes(study.notes)
 
 
 def feeder(
@@ -95,10 +96,10 @@ def feeder(
     elif not dss:
         _show_topology(model, as_json)
     elif as_json:
-        _print_json({"script": model.script, "notes": model.notes})
+        print_json({"script": model.script, "notes": model.notes})
     else:
         typer.echo(model.script.encode(), nl=False)  # UTF-8 whatever the console's code page
-        _print_notes(model.notes)
+        print_notes(model.notes)
 
 
 def _held_taps(settings: list[str]) -> dict[str, int]:
@@ -140,7 +141,7 @@ def _print_summary(name: str, flow: "PowerFlow") -> None:
     ranked = sorted(flow.loading_pct.items(), key=lambda item: -item[1])[:_MOST_LOADED]
     if ranked:
         typer.echo()
-        _print_table(["Most loaded", "% of rating"], [[key, f"{pct:.1f}"] for key, pct in ranked])
+        print_table(["Most loaded", "% of rating"], [[key, f"{pct:.1f}"] for key, pct in ranked])
 
 
 def _print_buses(flow: "PowerFlow") -> None:
@@ -157,7 +158,7 @@ def _print_buses(flow: "PowerFlow") -> None:
             ]
         )
     typer.echo()
-    _print_table(["Node", "pu", "Degrees", "Unbalance %"], rows)
+    print_table(["Node", "pu", "Degrees", "Unbalance %"], rows)
 
 
 def _show_topology(model: "FeederModel", as_json: bool) -> None:
@@ -171,7 +172,7 @@ def _show_topology(model: "FeederModel", as_json: bool) -> None:
         tree = topology(engine)
         drawing = layout(engine, tree)
     if as_json:
-        _print_json({**asdict(tree), "layout": asdict(drawing), "notes": notes})
+        print_json({**asdict(tree), "layout": asdict(drawing), "notes": notes})
         return
     rows = [
         [
@@ -183,8 +184,8 @@ def _show_topology(model: "FeederModel", as_json: bool) -> None:
         ]
         for name, bus in tree.buses.items()
     ]
-    _print_table(["Bus", "Parent", "Depth", "Distance km", "Children"], rows)
-    _print_notes([*notes, *(f"The branch from {a} to {b} closes a loop." for a, b in tree.loops)])
+    print_table(["Bus", "Parent", "Depth", "Distance km", "Children"], rows)
+    print_notes([*notes, *(f"The branch from {a} to {b} closes a loop." for a, b in tree.loops)])
 
 
 def _show_matrices(model: "FeederModel", configuration: str, as_json: bool) -> None:
@@ -197,26 +198,9 @@ def _show_matrices(model: "FeederModel", configuration: str, as_json: bool) -> N
         "susceptance_us_per_km": found.susceptance_us_per_km.tolist(),
     }
     if as_json:
-        _print_json(matrices)
+        print_json(matrices)
         return
     for name, matrix in matrices.items():
         typer.echo(name)
         for row in matrix:
             typer.echo("".join(f"{value:11.5f}" for value in row))
-
-
-def _print_table(header: list[str], rows: Sequence[list[str]]) -> None:
-    """Plain columns, never wrapped or cut short, so that they can be searched and pasted."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    for first, *rest in (header, *rows):
-        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
-        typer.echo("  ".join([first.ljust(widths[0]), *cells]))
-
-
-def _print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        typer.echo(f"Note: {note}", err=True)
-
-
-def _print_json(document: object) -> None:
-    typer.echo(json.dumps(document, indent=2, allow_nan=False))

@@ -12,7 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError, Problem
-from .feeder import Json
+from .options import (
+    Json,
+)
+from .output import print_json
 
 if TYPE_CHECKING:
     from ..inputs.stack import Stacks
@@ -69,7 +72,7 @@ def imbalance_price(
     if items:
         _write_items(items, stacks, priced)
     if as_json:
-        typer.echo(json.dumps(rows, indent=2, allow_nan=False))
+        print_json(rows)
     else:
         typer.echo(f"{'Date':<11}{'Period':>6}{'NIV, MWh':>11}{'SBP':>10}{'SSP':>10}  GBP/MWh")
         for (day, period), found in priced.items():

@@ -9,7 +9,10 @@ import typer
 
 from ..errors import InputError, Problem
 from ..inputs.text import user_path
-from .feeder import Json, _print_json, _print_notes, _print_table
+from .options import (
+    Json,
+)
+from .output import print_json, print_notes, print_table
 
 if TYPE_CHECKING:
     from ..grid.model import FeederModel
@@ -69,12 +72,12 @@ def optimise(
     path = None if no_report else report_path(out, model.name, force)
     study = run_cases(model, dg_kw, limits, seed, population, generations)
     if as_json:
-        _print_json(_document(study))
+        print_json(_document(study))
     else:
         typer.echo("Each case's best compromise. --json has every front and voltage profile.\n")
         header, *rows = _table(study)
-        _print_table(header, rows)
-        _print_notes(study.notes)
+        print_table(header, rows)
+        print_notes(study.notes)
     if path:
         typer.echo(f"Wrote {write_optimisation(path, model.name, study, _table(study))}", err=True)
 

@@ -1,48 +1,27 @@
 """The commands that take a scenario: run, list, init and check."""
 
 import json
-import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ..errors import CosimWarning, InputError, Problem, RunError
-from .feeder import Json
-
-if TYPE_CHECKING:
-    from ..scenario.schema import Scenario
-
-Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")]
-Feeder = Annotated[
-    str | None,
-    typer.Option(
-        "--feeder",
-        metavar="FEEDER",
-        help="Use this feeder instead: a bundled name, a .dss file or a folder of tables.",
-    ),
-]
-Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first day, as 2024-10-26.")]
-Days = Annotated[int | None, typer.Option(metavar="N", help="How many days to run.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="The source of every random draw.")]
-Changes = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
-]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace results in the folder.")]
-Workers = Annotated[
-    int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
-]
-AllowCode = Annotated[
-    bool,
-    typer.Option(
-        "--allow-code", help="Let the scenario run the code and simulators that it names."
-    ),
-]
+from .options import (
+    AllowCode,
+    Changes,
+    Days,
+    Feeder,
+    Force,
+    Json,
+    NoReport,
+    Seed,
+    Source,
+    Start,
+    chosen_scenario,
+)
+from .output import progress_bar
 
 
 def run(
@@ -61,14 +40,14 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a scenario and print its summary."""
-    scenario = _load(source, feeder, start, days, seed, changes)
+    scenario = chosen_scenario(source, feeder, start, days, seed, changes)
 
     from .. import running
     from ..report.text import as_text
     from ..results.folder import choose_folder
 
     folder = choose_folder(out, scenario.name, force)
-    with _progress_bar(scenario.name) as progress, warnings.catch_warnings():
+    with progress_bar(scenario.name) as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", CosimWarning)  # They are printed below, after the summary.
         results = running.run(
             scenario,
@@ -101,10 +80,11 @@ def list_bundled() -> None:
         for name, path in bundled_sweeps().items()
     }
     listed = {"Scenarios": scenarios, "Feeders": bundled_feeders(), "Sweeps": sweeps}
+    width = 2 + max(len(name) for described in listed.values() for name in described)
     for heading, described in listed.items():
         typer.echo(heading)
         for name, description in described.items():
-            typer.echo(f"  {name:<12}{description}")
+            typer.echo(f"  {name:<{width}}{description}")
 
 
 def init(
@@ -139,7 +119,7 @@ def check(
     allow_code: AllowCode = False,
 ) -> None:
     """Check a scenario and every file that it names, without running it."""
-    scenario = _load(source, feeder, start, days, seed, changes)
+    scenario = chosen_scenario(source, feeder, start, days, seed, changes)
 
     from ..world import check_world
 
@@ -154,36 +134,3 @@ def check(
         )
     for note in models.about["notes"]:
         typer.echo(f"Note: {note}", err=True)
-
-
-def _load(
-    source: str,
-    feeder: str | None,
-    start: str | None,
-    days: int | None,
-    seed: int | None,
-    changes: list[str] | None,
-) -> "Scenario":
-    from ..scenario.loading import load, read_setting
-
-    flags: list[tuple[str, str, Any]] = [
-        ("--feeder", "feeders", None if feeder is None else [feeder]),
-        ("--start", "start", start),
-        ("--days", "days", days),
-        ("--seed", "seed", seed),
-    ]
-    given = [flag for flag in flags if flag[2] is not None]
-    return load(source, given + [("--set", *read_setting(change)) for change in changes or []])
-
-
-@contextmanager
-def _progress_bar(name: str) -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(name, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -7,8 +7,12 @@ import typer
 
 from ..errors import InputError, Problem, RunError
 from ..inputs.text import user_path
-from .feeder import _print_table
-from .scenarios import AllowCode, NoReport, Workers, _progress_bar
+from .options import (
+    AllowCode,
+    NoReport,
+    Workers,
+)
+from .output import print_table, progress_bar
 
 _MOST_ROWS, _MOST_OUTPUTS = 40, 4
 
@@ -42,7 +46,7 @@ def sweep(
 
     plan = read_sweep(source)
     folder = user_path(out) if out else Path("runs", f"{plan.name}-sweep")
-    with _progress_bar(plan.name) as progress:
+    with progress_bar(plan.name) as progress:
         tables = run_sweep(
             plan,
             folder,
@@ -58,7 +62,7 @@ def sweep(
     header, *rows = main_table(plan, tables, tables.outputs[:_MOST_OUTPUTS])
     typer.echo("\n".join(answer(plan, tables)) + "\n")
     if 0 < len(rows) <= _MOST_ROWS:
-        _print_table(header, rows)
+        print_table(header, rows)
     typer.echo(f"\nResults are in {folder}", err=True)
     for label, lines in ("Note", tables.notes), ("Warning", tables.warnings):
         for line in lines:

@@ -1,0 +1,47 @@
+"""Every speed benchmark in turn. Each prints ratios that it measures side by side.
+
+The 8500-node feeder needs COSIM_REFERENCE_DATA, and the market's comparison needs ASSUME.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="*", help="names of benchmarks; by default, all")
+    parser.add_argument("--assume", metavar="PYTHON", help="of an environment that has ASSUME")
+    options = parser.parse_args()
+    data = os.environ.get("COSIM_REFERENCE_DATA")
+    benchmarks = {
+        "period_cost": ["--large", f"{data}/feeders/ieee8500/Master.dss"] if data else [],
+        "scaling": [],
+        "regulation": ["--seeds", "1"],
+        "volt_var": ["evaluation"],
+        "city": [],
+        "transmission": [],
+        "sweep_speed": [],
+        "market_speed": [options.assume],
+    }
+    if unknown := set(options.only) - set(benchmarks):
+        parser.error(f"choose from {', '.join(benchmarks)}, not {', '.join(unknown)}")
+    # Idle threads of the linear algebra library would be counted as CPU time.
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    failed = []
+    for name in options.only or benchmarks:
+        print(f"\n{name}\n{'-' * len(name)}", flush=True)
+        if None in benchmarks[name]:
+            print("Skipped: it needs --assume.")
+            continue
+        script = Path(__file__).with_name(f"{name}.py")
+        if subprocess.run([sys.executable, script, *benchmarks[name]], env=environment).returncode:
+            failed.append(name)
+    if failed:
+        raise SystemExit(f"These failed: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""The arguments and flags that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..scenario.schema import Scenario
+
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a YAML file.")]
+Feeder = Annotated[
+    str | None,
+    typer.Option(
+        "--feeder",
+        metavar="FEEDER",
+        help="Use this feeder instead: a bundled name, a .dss file or a folder of tables.",
+    ),
+]
+Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first day, as 2024-10-26.")]
+Days = Annotated[int | None, typer.Option(metavar="N", help="How many days to run.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The source of every random draw.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace results in the folder.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
+]
+AllowCode = Annotated[
+    bool,
+    typer.Option(
+        "--allow-code", help="Let the scenario run the code and simulators that it names."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+
+
+def chosen_scenario(
+    source: str,
+    feeder: str | None,
+    start: str | None,
+    days: int | None,
+    seed: int | None,
+    changes: list[str] | None,
+) -> "Scenario":
+    from ..scenario.loading import load, read_setting
+
+    flags: list[tuple[str, str, Any]] = [
+        ("--feeder", "feeders", None if feeder is None else [feeder]),
+        ("--start", "start", start),
+        ("--days", "days", days),
+        ("--seed", "seed", seed),
+    ]
+    given = [flag for flag in flags if flag[2] is not None]
+    return load(source, given + [("--set", *read_setting(change)) for change in changes or []])
