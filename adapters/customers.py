@@ -1,6 +1,7 @@
 """The Customers simulator, with one entity for all the households on a feeder.
 
-Where customers bid their capacity, one more entity stands for them all as people.
+Where customers bid their capacity, one more entity stands for them all as people. Under a
+tariff, another stands for their supplier.
 """
 
 from dataclasses import replace
@@ -23,16 +24,19 @@ class CustomerSimulator(Adapter):
             "price_excess",
         ),
         "Community": ("statement", "submission", "rows"),
+        "Supplier": ("news", "rows"),
     }
 
     def __init__(self) -> None:
         super().__init__()
         self._communities: dict[str, Any] = {}  # one at most
+        self._suppliers: dict[str, Any] = {}  # likewise
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
         made = super().create(num, model, **model_params)
-        if model == "Community":
-            self._communities[model_params["name"]] = self.parts.pop(model_params["name"])
+        if model != "Households":
+            own = self._communities if model == "Community" else self._suppliers
+            own[model_params["name"]] = self.parts.pop(model_params["name"])
         return made
 
     def advance(self, period: int, inputs: InputData) -> OutputData:
@@ -41,11 +45,18 @@ class CustomerSimulator(Adapter):
             permissions = [only(inputs[name]["permission"]) for name in self.parts]
             submission, rows = community.step(only(inputs[eid]["statement"]), permissions)
             outputs[eid] = {"submission": submission, "rows": rows}
-        for name, households in self.parts.items():
+        for eid, supplier in self._suppliers.items():
+            outputs[eid] = {"rows": supplier.hear(only(inputs[eid]["news"]))}
+        # Every feeder is metered first, since a tariff may follow what they all used.
+        metered: list[Any] = [
+            households.meter(only(inputs[name]["grid_state"])) if period else (None, [])
+            for name, households in self.parts.items()
+        ]
+        for (name, households), (metering, metered_rows) in zip(
+            self.parts.items(), metered, strict=True
+        ):
             if "price_excess" in inputs[name]:
                 households.demand.price_excess = only(inputs[name]["price_excess"])
-            grid_state = only(inputs[name]["grid_state"])
-            metering, metered_rows = households.meter(grid_state) if period else (None, [])
             loads, flexibility, rows = households.deliver(only(inputs[name]["permission"]))
             outputs[name] = {
                 "loads": loads,

@@ -14,12 +14,21 @@ import numpy as np
 
 from .aggregators.firms import Aggregators, Portfolio
 from .aggregators.places import AggregatorsByPlace
-from .assembly_homes import make_homes, make_kinds, make_street
+from .assembly_homes import (
+    Records,
+    comfort_limits_c,
+    make_homes,
+    make_kinds,
+    make_street,
+    read_records,
+    sharing_notes,
+)
 from .city import PARTIES, City, flexibility_market, has_bidders, make_city
 from .clock import Clock
 from .customers.capacity import CapacityGroup
 from .customers.forecasting import Foresight
 from .customers.households import Households
+from .customers.tariffs import Supplier
 from .errors import InputError, Problem
 from .grid.feeder import Feeder
 from .grid.model import read_feeder
@@ -63,6 +72,7 @@ class Models:
     sites: tuple[Site, ...]
     about: dict[str, Any]  # for the result file
     city: City | None = None
+    supplier: Supplier | None = None
 
     def close(self) -> None:
         for site in self.sites:
@@ -106,6 +116,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
         if scenario.inputs.demand:
             national = read_demand(Path(scenario.inputs.demand), clock, national)
             found.notes += national.notes
+    records = read_records(scenario, clock, national.weather, found.notes, found.gathering)
     market: Venue | None = None
     with found.gathering():
         if scenario.market.balancing == "flexibility":
@@ -147,7 +158,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
                 on_failure.callback(feeder.close)
                 found.files += model.files
                 found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
-                sites.append(_site(scenario, number, feeder, clock, national, policy, parties))
+                sites.append(_site(scenario, number, feeder, clock, records, policy, parties))
                 on_failure.callback(sites[-1].operator.close)
         if found.problems or market is None:
             raise InputError(*found.problems)
@@ -156,7 +167,8 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
         homes = [(s.feeder.connections, s.households, s.portfolio.plans) for s in sites]
         make = partial(Aggregators, scenario.aggregators, wear, clock=clock, parties=parties)
         aggregators = make(portfolios)
-        city = make_city(scenario, clock, national.weather, market, aggregators, homes)
+        city = make_city(scenario, clock, records.weather, market, aggregators, homes)
+        found.notes += sharing_notes(records, [site.households for site in sites])
         found.files += city.files if city else ()
         places = [*market.places.values()]
         trading = AggregatorsByPlace(make, portfolios, places) if places else aggregators
@@ -169,6 +181,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             "tap_cost_gbp": scenario.network_operator.tap_cost_gbp,
             "capacitor_cost_gbp": scenario.network_operator.capacitor_cost_gbp,
             **found.about,
+            "comfort_limits_c": comfort_limits_c(scenario.customers),
             "versions": {
                 "python": python_version(),
                 **{name: version(name) for name in _LIBRARIES},
@@ -177,7 +190,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             **({"city": city.about} if city else {}),
         }
         on_failure.pop_all()
-    return Models(clock, market, trading, tuple(sites), about, city)
+    return Models(clock, market, trading, tuple(sites), about, city, records.supplier)
 
 
 def _site(
@@ -185,17 +198,19 @@ def _site(
     number: int,
     feeder: Feeder,
     clock: Clock,
-    national: National,
+    records: Records,
     policy: type[Policy] | None,
     parties: tuple[str, ...],
 ) -> Site:
     represents, regulation = scenario.feeders[number].represents, scenario.network_operator
     needs = policy or Policy
-    street = make_street(scenario, number, feeder.connections, clock, national.weather)
+    street = make_street(scenario, number, feeder.connections, clock, records)
     kinds = make_kinds(street, scenario.customers)
     last = [CapacityGroup(street)] if has_bidders(scenario) else []
     foresight = Foresight(regulation.forecast_error, needs.publishes_envelopes) if policy else None
-    households, plans, devices = make_homes(scenario, number, street, kinds, foresight, last)
+    households, plans, devices = make_homes(
+        scenario, number, street, kinds, foresight, parties, last
+    )
     accounts = Accounts(feeder.name, represents, parties, street.people.firms)
     operator = Operator(policy, regulation, feeder.plan, devices, accounts)
     portfolio = Portfolio(represents, plans, needs.publishes_envelopes, needs.buys_flexibility)

@@ -1,6 +1,8 @@
 """Making one feeder's customers, and for each kind of device its group and its plan."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +14,24 @@ from .aggregators.v2g_plan import V2gPlan
 from .aggregators.vehicle_plan import VehiclePlan
 from .clock import Clock
 from .customers.batteries import Batteries
+from .customers.bills import Bills
 from .customers.demand import Demand
+from .customers.driving import feasible
 from .customers.forecasting import Foresight
 from .customers.groups import DeviceGroup, Street
 from .customers.heating import Heaters, HeatPumps, HotWater
 from .customers.households import Households
 from .customers.population import Population
 from .customers.settings import CustomerSettings
+from .customers.tariffs import Supplier
 from .customers.v2g import V2gVehicles
 from .customers.vehicles import Vehicles
 from .devices.chargers import TwoWay
+from .inputs.charging import ChargingRecord, read_charging
+from .inputs.meters import MeterReadings
 from .inputs.national import Weather
+from .inputs.weather import read_weather
+from .market.parties import DEMAND
 from .messages import Connections
 from .regulation.forecast import Devices
 from .scenario.schema import Scenario, feeder_name
@@ -41,16 +50,74 @@ class Homes(NamedTuple):
     register: Devices
 
 
+class Records(NamedTuple):
+    """What all feeders' customers share."""
+
+    weather: Weather
+    readings: MeterReadings | None
+    charging: ChargingRecord | None
+    supplier: Supplier | None
+
+
+def read_records(
+    scenario: Scenario,
+    clock: Clock,
+    weather: Weather,
+    notes: list[str],
+    gathering: Callable[[], AbstractContextManager[None]],
+) -> Records:
+    """`gathering` takes each file's problems, so that one bad file does not hide the next."""
+    inputs, customers, readings, charging = scenario.inputs, scenario.customers, None, None
+    with gathering():
+        if inputs.weather:
+            weather = read_weather(Path(inputs.weather), clock, weather, notes)
+    with gathering():
+        if inputs.meter_readings:
+            readings = MeterReadings(Path(inputs.meter_readings), clock)
+            notes += readings.notes
+    with gathering():
+        if inputs.charging_sessions:
+            path = Path(inputs.charging_sessions)
+            charging = read_charging(path, notes)
+            stay, kwh = feasible(charging.stay, charging.energy_kwh, customers.vehicles.charger_kw)
+            notes.append(
+                f"Of the {len(stay):,} sessions in {path.name}, {(stay < charging.stay).sum():,} "
+                f"are cut to 23 hours. {1 - kwh.sum() / charging.energy_kwh.sum():.1%} of their "
+                "energy is left out, as the charger could not safely give it within the stay."
+            )
+    billed = customers.tariff.kind != "none"
+    if not scenario.feeders and (billed or customers.clusters or readings or charging):
+        notes.append("Without a feeder, tariffs, clusters and homes' records have no effect.")
+    supplier = Supplier(customers.tariff, clock) if billed and scenario.feeders else None
+    return Records(weather, readings, charging, supplier)
+
+
+def sharing_notes(records: Records, homes: Sequence[Households]) -> list[str]:
+    most = max((int(each.demand.clusters.typical.sum()) for each in homes), default=0)
+    if not records.readings or most <= records.readings.meters:
+        return []
+    return [
+        f"{records.readings.meters:,} meters serve up to {most:,} homes on a feeder, so each is "
+        f"also used up to three weeks early or late. That makes {records.readings.profiles:,} "
+        "profiles. Homes that share one move together, which overstates the peak."
+    ]
+
+
+def comfort_limits_c(settings: CustomerSettings) -> dict[str, list[float]]:
+    heaters = (HeatPumps.kind, settings.heat_pumps), (HotWater.kind, settings.hot_water)
+    return {kind: [-each.cooler_c, each.warmer_c] for kind, each in heaters}
+
+
 def make_street(
-    scenario: Scenario, number: int, connections: Connections, clock: Clock, weather: Weather
+    scenario: Scenario, number: int, connections: Connections, clock: Clock, records: Records
 ) -> Street:
     feeder, customers = scenario.feeders[number], scenario.customers
     shares = [firm.share for firm in scenario.aggregators.active]
     # Streams go by the feeder's place in the scenario, so renaming it changes no household.
     place, counts = f"feeder {number}", (feeder.households, feeder.businesses)
     people = Population(connections, customers, shares, scenario.seed, place, *counts)
-    demand = Demand(people, customers, clock, weather)
-    return Street(feeder_name(feeder), people, demand, clock, weather)
+    demand = Demand(people, customers, clock, records.weather, records.supplier, records.readings)
+    return Street(feeder_name(feeder), people, demand, clock, records.weather, records.charging)
 
 
 def make_kinds(street: Street, settings: CustomerSettings) -> list[Kind]:
@@ -87,18 +154,25 @@ def make_homes(
     street: Street,
     kinds: list[Kind],
     foresight: Foresight | None,
+    parties: Sequence[str],
     pooled: Sequence[DeviceGroup] = (),
 ) -> Homes:
     """`pooled` groups come last, and are planned for the whole city rather than the feeder."""
     people, groups = street.people, [*(kind.group for kind in kinds), *pooled]
     batteries = np.bincount(people.connection[people.battery_household], None, people.connections)
+    represents, bills = scenario.feeders[number].represents, None
+    # Without parties, the market could not be made and the run is about to be refused.
+    if street.demand.supplier and parties:
+        payee = next(party for party in DEMAND if party in parties)
+        bills = Bills(street, street.demand.supplier, represents, parties, payee)
     households = Households(
         street,
         groups,
-        scenario.feeders[number].represents,
+        represents,
         batteries.astype(np.float64) * scenario.customers.batteries.power_kw,
         foresight,
         scenario.record.dispatch_step,
+        bills,
     )
     nobody = np.zeros(0, np.int64)
     register = Devices(

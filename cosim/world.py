@@ -175,6 +175,7 @@ class CoupledWorld:
         self._folder, self._scratch, models = folder, scratch, self._models
         self._held.callback(folder.release)
         tables = [*models.market.tables, *(models.city.tables if models.city else ())]
+        tables += [models.supplier.table] if models.supplier else []
         for site in models.sites:
             tables += [*site.feeder.tables, *site.households.tables, *site.operator.tables.values()]
         records = [_record(site) for site in models.sites]
@@ -232,6 +233,9 @@ class CoupledWorld:
             world.connect(firms, people, "statement")
             next_period(people, firms, "submission", models.city.community.opening())
             recorded.append(people)
+        if models.supplier:
+            recorded.append(entity("Customers", "Supplier", "the supplier", models.supplier))
+            world.connect(market, recorded[-1], "news")
         self.feeders = {}
         for site in models.sites:
             name = site.feeder.name

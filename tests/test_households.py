@@ -9,6 +9,7 @@ import pytest
 import cosim
 from cosim.clock import Clock
 from cosim.customers import appliances, businesses
+from cosim.customers.demand import Demand
 from cosim.customers.driving import Drivers, join
 from cosim.customers.households import Households
 from cosim.customers.population import Population
@@ -28,6 +29,19 @@ def test_a_year_of_appliances_is_near_low_carbon_londons_homes():
     assert kw.sum() / 2 == pytest.approx(3917, rel=0.1)
     assert kw[winter].groupby(slot[winter]).mean().max() == pytest.approx(0.90, rel=0.1)
     assert kw[summer].groupby(slot[summer]).mean().max() == pytest.approx(0.51, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_431_drawn_homes_meet_the_measured_energy_and_after_diversity_peak(seed):
+    settings, weather = CustomerSettings(), synthetic_national(YEAR, seed).weather
+    people = Population(Connections(("all",), np.ones(1)), settings, [], seed, "feeder", 431)
+    demand, days = Demand(people, settings, YEAR, weather), []
+    for day in range(1, 367):
+        demand.start_day(day)
+        days.append(demand.parts[: len(demand.periods), 0, :3].sum(axis=1) / 431)
+    kw = np.concatenate(days)
+    assert kw.sum() / 2 == pytest.approx(3917, rel=0.15)
+    assert kw.max() == pytest.approx(1.07, rel=0.15)
 
 
 def test_charging_sessions_are_near_the_2017_record():

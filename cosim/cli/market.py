@@ -123,20 +123,26 @@ def reproduce(
             metavar="N", min=1, help="Run seeds 1 to N. Default: 5, or fewer in long studies."
         ),
     ] = None,
+    elspot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Estonia's prices of January 2013, for retail-pricing."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Print published results beside ours, and say which disagree."""
     from ..studies.reproduce import reproduce as findings
 
     chosen = range(1, seeds + 1) if seeds else None
-    found = findings(study, chosen, lambda case: typer.echo(f"Ran {case}", err=True))
+    found = findings(study, chosen, lambda case: typer.echo(f"Ran {case}", err=True), elspot)
     if as_json:
         typer.echo(json.dumps([finding._asdict() for finding in found], indent=2))
         return
     for each in found:
         typer.echo(f"{each.study}: {each.quantity}")
         typer.echo(f"  published  {each.published}\n  ours       {each.ours}")
-        typer.echo(f"  {'agrees' if each.agrees else 'DISAGREES'}\n")
+        verdict = {True: "agrees", False: "DISAGREES", None: "NOT RUN"}[each.agrees]
+        typer.echo(f"  {verdict}\n")
+    found = [each for each in found if each.agrees is not None]
     disagree = sum(not each.agrees for each in found)
     over = f"{seeds} seeds" if seeds else "5 seeds, unless a line says otherwise"
     typer.echo(f"{disagree} of {len(found)} disagree. Simulated figures are means over {over}.")

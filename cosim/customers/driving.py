@@ -6,6 +6,7 @@ from ..arrays import Floats, Ints
 from ..clock import PERIOD_HOURS, SLOTS_PER_DAY, Clock
 from ..devices.chargers import LONGEST_STAY
 from ..devices.settings import VehicleSettings
+from ..inputs.charging import ChargingRecord
 from ..messages import Sessions
 
 # By the local hour of plugging in, from 04:00 to 04:00: how common it is, and how often the
@@ -32,7 +33,9 @@ class Drivers:
         households: Ints,
         homes: int,
         rng: np.random.Generator,
+        record: ChargingRecord | None = None,
     ) -> None:
+        self._record = record
         self._clock, self._settings, self._rng = clock, settings, rng
         self._households, self._homes = households, homes
         self._plugged_until = np.zeros(len(households), dtype=np.int64)
@@ -51,15 +54,25 @@ class Drivers:
         leaves = np.where(overnight, SLOTS_PER_DAY + 2 * morning_h, slot + 2 * short_stay_h)
         arrival = self._clock.period_at(day, slot)
         stay = self._clock.period_at(day, np.rint(leaves).astype(np.int64)) - arrival
-        stay = np.clip(stay, 1, LONGEST_STAY)
-        fits_kwh = _MOST_OF_STAY * settings.charger_kw * stay * PERIOD_HOURS
+        if record := self._record:
+            alike = record.weekend == self._clock.weekend[self._clock.periods_of(day).start]
+            like_today = np.flatnonzero(alike | ~alike.any())
+            drawn = like_today[(when * len(like_today)).astype(np.int64)]
+            arrival = self._clock.period_at(day, record.slot[drawn])
+            stay, energy_kwh = record.stay[drawn], record.energy_kwh[drawn]
+        stay, energy_kwh = feasible(stay, energy_kwh, settings.charger_kw)
 
         at_home = (plugs_in < settings.sessions_per_day) & (arrival >= self._plugged_until)
         vehicle = np.flatnonzero(at_home)
         departure = (arrival + stay)[vehicle]
         self._plugged_until[vehicle] = departure
-        energy_kwh = np.minimum(energy_kwh, fits_kwh)[vehicle]
-        return Sessions(vehicle, arrival[vehicle], departure, energy_kwh)
+        return Sessions(vehicle, arrival[vehicle], departure, energy_kwh[vehicle])
+
+
+def feasible(stay: Ints, energy_kwh: Floats, charger_kw: float) -> tuple[Ints, Floats]:
+    """Sessions, cut to the longest stay that is planned for and to the energy that fits."""
+    stay = np.clip(stay, 1, LONGEST_STAY)
+    return stay, np.minimum(energy_kwh, _MOST_OF_STAY * charger_kw * stay * PERIOD_HOURS)
 
 
 def join(*days: Sessions) -> Sessions:

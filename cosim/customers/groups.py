@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, sum_by
 from ..clock import Clock
+from ..inputs.charging import ChargingRecord
 from ..inputs.national import Weather
 from ..messages import DeviceOutlook, Row, TableSpec
 from .demand import Demand, Uncontrolled
@@ -23,6 +24,7 @@ class Street(NamedTuple):
     demand: Demand
     clock: Clock
     weather: Weather
+    charging: ChargingRecord | None = None
 
 
 class Command(NamedTuple):

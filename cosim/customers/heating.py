@@ -57,6 +57,7 @@ class Heaters(DeviceGroup):
         real_c, baseline_c = self.offset_c
         # What would have been too cold anyway is not the fault of dispatch.
         beyond_c = np.maximum(np.minimum(baseline_c, self.store.low_c) - real_c, 0)
+        beyond_c *= beyond_c > 1e-9
         values = real_c.min(), real_c.mean(), real_c.max(), beyond_c.sum() * PERIOD_HOURS
         return [Row(self.tables[0], period, values)]
 

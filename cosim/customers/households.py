@@ -20,6 +20,7 @@ from ..messages import (
     to_market,
 )
 from . import appliances
+from .bills import Bills
 from .forecasting import Forecaster, Foresight
 from .groups import DeviceGroup, Street
 
@@ -49,6 +50,7 @@ class Households:
         inverter_kw: Floats,
         foresight: Foresight | None = None,
         report_dispatch: bool = False,
+        bills: Bills | None = None,
     ) -> None:
         """`inverter_kw` is the rating by connection at night, when PV's inverters are asleep.
 
@@ -61,16 +63,20 @@ class Households:
         loads = ["appliances", *kinds, *["businesses"] * self.demand.has_businesses]
         columns = tuple(f"{name}_kw" for name in (*loads, "pv", "net", "baseline_net"))
         self._columns = [loads.index(kind) for kind in self.groups]
+        self._bills, activities = bills, self.demand.clusters.columns
+        self._activities = TableSpec.uniform("activities", activities, "kW", street.feeder)
         self.tables = (
             TableSpec.uniform("dispatch", _DISPATCH, "kW", street.feeder),
             TableSpec.uniform("households", columns, "kW", street.feeder),
             TableSpec.uniform("flexibility", _FLEXIBILITY, "kWh", street.feeder),
             *(table for group in groups for table in group.tables),
+            *([self._activities] if activities else []),
+            *([bills.table] if bills else []),
         )
         # Requested, permitted and delivered dispatch by device, positive for less import.
         self._dispatch_kw = np.zeros((3, sum(len(group.customer) for group in groups)))
         self._represents, self._clock = represents, street.clock
-        self._voltage_pu = np.ones(people.connections)
+        self._voltage_pu, self._nothing = np.ones(people.connections), np.zeros(people.connections)
         self._commanded: _Commanded | None = None
         self._report_dispatch = report_dispatch
         self._pv_kw = float(people.pv_kw.sum())
@@ -94,18 +100,25 @@ class Households:
         self._voltage_pu = voltage_pu
         dispatch, demand, flexibility = self.tables[:3]
         demand_kw, by_firm_kw = np.zeros(len(demand.columns)), np.zeros(people.firms + 1)
-        rows = []
+        rows, drawn = [], []
         for (group, part), column in zip(self._parts, self._columns, strict=True):
-            real_kw, baseline_kw = group.meter(voltage_pu, grid.export_share)
+            real_kw, baseline_kw = kw = group.meter(voltage_pu, grid.export_share)
+            drawn.append((group.customer, kw))
             by_device_kw[2, part] = delivered_kw = baseline_kw - real_kw
             by_firm_kw += sum_by(group.owner, delivered_kw, len(by_firm_kw))
             demand_kw[column] = real_kw.sum()
             rows += group.rows(done.period)
 
-        demand_kw[0] = uncontrolled_kw = appliances.active_kw(done.zip_parts, voltage_pu).sum()
+        homes_kw, businesses_kw = appliances.active_kw(done.zip_parts, voltage_pu), self._nothing
+        demand_kw[0] = uncontrolled_kw = homes_kw.sum()
         if done.business_parts is not None:
-            demand_kw[-4] = appliances.active_kw(done.business_parts, voltage_pu).sum()
+            businesses_kw = appliances.active_kw(done.business_parts, voltage_pu)
+            demand_kw[-4] = businesses_kw.sum()
             demand_kw[0] -= demand_kw[-4]
+        if self._bills:
+            let_through = 1 + self._nothing if grid.export_share is None else grid.export_share
+            own = homes_kw - businesses_kw, businesses_kw, done.solar_pu * let_through
+            rows += self._bills.settle(done.period, *own, drawn)
         # Devices without an aggregator deliver nothing, so their place is the supplier's.
         by_firm_kw[-1] = done.unresponsive_kw - uncontrolled_kw
         mwh = to_market(by_firm_kw * PERIOD_HOURS, self._represents)
@@ -152,14 +165,17 @@ class Households:
         inverter_kw = self._inverter_kw[solar_pu > 0]
         loads = CompositeLoads(period, zip_parts, export_kw, solar_pu, inverter_kw, moved_kw)
 
+        # A vehicle that leaves short was let down in the period before it left.
+        rows = [Row(self.tables[2], period - 1, (0.0, 0.0, unmet_kwh))]
+        if self._activities.columns:
+            rows.append(Row(self._activities, period, demand.activity_kw[row]))
         if period + 1 == demand.periods.stop:
             day = self._clock.day.item(period + 1)
             demand.start_day(day)
             for group in self.groups.values():
                 group.start_day(day)
         flexibility = self._flexibility(period + 1, wear_kwh[:-1])
-        # A vehicle that leaves short was let down in the period before it left.
-        return loads, flexibility, [Row(self.tables[2], period - 1, (0.0, 0.0, unmet_kwh))]
+        return loads, flexibility, rows
 
     def _moved_kw(self) -> Floats:
         moved_kw = np.zeros((self.population.connections, 2))

@@ -1,6 +1,6 @@
 """The scenario's `customers` block."""
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ..devices.elastic import Elasticity
 from ..devices.settings import (
@@ -12,6 +12,7 @@ from ..devices.settings import (
 )
 from ..settings import Settings
 from .behaviour_settings import BehaviourSettings, CapacitySettings
+from .retail_settings import ClusterSettings, TariffSettings, refuse_repeats
 
 
 class BusinessSettings(Settings):
@@ -35,8 +36,19 @@ class CustomerSettings(Settings):
     hot_water: HotWaterSettings = HotWaterSettings()
     pv: PvSettings = PvSettings()
     businesses: BusinessSettings = BusinessSettings()
+    tariff: TariffSettings = TariffSettings()
+    clusters: list[ClusterSettings] = Field(default=[], max_length=100)
+    """Groups of households with their own activities and price zones."""
     capacity: CapacitySettings = CapacitySettings()
     behaviour: BehaviourSettings = BehaviourSettings()
     """How households trade their flexible capacity, if it is enabled."""
     without_feeders: CountSettings = CountSettings()
     """With `feeders: []`, the customers who bid capacity and whom a flexibility market serves."""
+
+    @field_validator("clusters")
+    @classmethod
+    def _clusters_fit(cls, clusters: list[ClusterSettings]) -> list[ClusterSettings]:
+        refuse_repeats([each.name for each in clusters], "clusters")
+        if (total := sum(each.share for each in clusters)) > 1 + 1e-9:
+            raise ValueError(f"the shares add up to {total:g}", "Make them add up to 1 or less.")
+        return clusters

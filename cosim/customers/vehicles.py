@@ -36,8 +36,10 @@ class Vehicles(DeviceGroup):
         draws = -(-_FORECAST_VEHICLES // count) * count
         self._expected_weight = count / draws
         real, forecast = people.stream("driving"), people.stream("forecast")
-        self._drivers = Drivers(clock, settings, self.customer, people.homes, real)
-        self._forecast = Drivers(clock, settings, np.arange(draws), draws, forecast)
+        self._drivers = Drivers(clock, settings, self.customer, people.homes, real, street.charging)
+        self._forecast = Drivers(
+            clock, settings, np.arange(draws), draws, forecast, street.charging
+        )
         self._today = Sessions.none()
         self._expected_days = [Sessions.none(), self._forecast_day()]
         self.start_day(0)

@@ -19,6 +19,12 @@ class InputSettings(Settings):
     """Real prices in the same layout, against which the simulated day-ahead prices are scored."""
     index_prices: str | None = None
     """Elexon's market index data. Needs `system_prices`."""
+    meter_readings: str | None = None
+    """A table, or a folder of tables, of homes' half-hourly kWh. It replaces typical appliances."""
+    charging_sessions: str | None = None
+    """A table of home charging sessions, from which the vehicles' are drawn."""
+    weather: str | None = None
+    """A table of temperature, irradiance or both, for the feeders."""
     date_order: Literal["day_first", "month_first"] | None = None
     """How to read 01/02/2024, in any table whose other dates do not show it."""
     time_zone: Literal["UTC", "Europe/London"] | None = None

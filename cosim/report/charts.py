@@ -9,6 +9,7 @@ from ..ledger import INSURER, NETWORK_OPERATOR
 from ..results.store import Store, texts
 from .document import Block
 from .figures import Line, Panel, bars
+from .homes import home_panels, tariff_panels
 
 _PRICES = {"day_ahead_price": "Day-ahead", "intraday_price": "Intraday"}
 _DISPATCH = {
@@ -34,6 +35,7 @@ def market_panels(store: Store) -> list[Panel]:
     imbalance = [Line("Net imbalance", market["niv_mwh"])]
     return [
         Panel("Prices", "GBP/MWh", prices),
+        *tariff_panels(store),
         Panel("System imbalance (positive is short)", "MWh", imbalance),
     ]
 
@@ -65,6 +67,7 @@ def feeder_panels(store: Store, feeder: str, figures: Mapping[str, Any]) -> list
     panels = [
         Panel("Dispatch (positive is less import)", "kW", dispatch),
         Panel("Households' net demand", "kW", demand),
+        *home_panels(store, feeder),
         Panel("Customers' voltage and its limits", "pu", band, figures["limits_pu"]),
     ]
     if figures["max_loading_at"]:
@@ -112,6 +115,7 @@ def money(store: Store) -> list[Block]:
         shown[f"{len(rest):,} others"] = sum(totals[party] for party in rest)
     if shown:
         chart = bars(list(shown), list(shown.values()), "Net receipts (GBP)", "z,.0f")
-        caption = "Receipts less payments, which sum to zero. Fuel and retail bills are not in it."
+        absent = "Fuel is" if store.has("tariff") else "Fuel and retail bills are"
+        caption = f"Receipts less payments, which sum to zero. {absent} not in it."
         blocks.append(Block("Every party", caption, chart, half=True))
     return blocks

@@ -82,6 +82,9 @@ def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
         ("Capacitor steps", "capacitor_operations", "{:,} switched"),
         ("Export curtailed", "curtailed_export_kwh", "{:,.1f} kWh"),
         ("Dispatch step", "max_dispatch_step_pu", "at most {:.4f} pu before the taps respond"),
+        ("Retail bills", "bill_gbp", "{:,.2f} GBP"),
+        ("Rooms too cold", "heat_pumps_discomfort_degree_hours", "{:,.1f} degree-hours"),
+        ("Water too cold", "hot_water_discomfort_degree_hours", "{:,.1f} degree-hours"),
     ):
         if feeder.get(key):
             findings.append((label, form.format(feeder[key])))

@@ -96,6 +96,7 @@ def _feeder(store: Store, name: str) -> dict[str, Any]:
         **_highest(store, name, "loading"),
         **_highest(store, name, "unbalance"),
         **_regulation(store, name),
+        **_homes(store, name),
         "flex_requested_kwh": float(flexibility["requested_kwh"][solved].sum()),
         "flex_delivered_kwh": float(flexibility["delivered_kwh"][solved].sum()),
         "unmet_charge_kwh": float(flexibility["unmet_charge_kwh"].sum()),
@@ -129,6 +130,19 @@ def _regulation(store: Store, feeder: str) -> dict[str, Any]:
         regulation = store.by_column("regulation", feeder)
         found["capacitor_operations"] = int(np.nansum(regulation["capacitor_operations"]))
         found["curtailed_export_kwh"] = float(np.nansum(regulation["curtailed_kw"]) * PERIOD_HOURS)
+    return found
+
+
+def _homes(store: Store, feeder: str) -> dict[str, float]:
+    """Bills and comfort, where the feeder has them."""
+    found = {}
+    if store.has("bills", feeder):
+        bills = store.by_column("bills", feeder)
+        found = {key: float(bills[key].sum()) for key in ("bill_gbp", "baseline_bill_gbp")}
+    for kind in "heat_pumps", "hot_water":
+        if store.has(kind, feeder):
+            key = "discomfort_degree_hours"
+            found[f"{kind}_{key}"] = float(store.by_column(kind, feeder)[key].sum())
     return found
 
 

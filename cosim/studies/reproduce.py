@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, Problem, suggest
 
 # Each study has its scenario's name, and a module here with `findings(studies, seeds, done)`.
 STUDIES = dict.fromkeys(("wind-a", "wind-b", "wind-c"), "reproduce_wind")
+STUDIES["retail-pricing"] = "reproduce_retail"
 STUDIES["city"] = "reproduce_city"
 STUDIES |= dict.fromkeys(("six-node", "gb-transmission"), "reproduce_transmission")
 _USUAL_SEEDS, _FEWER_SEEDS = 5, {"reproduce_city": 3, "reproduce_transmission": 1}
@@ -18,11 +20,14 @@ class Finding(NamedTuple):
     quantity: str
     published: str
     ours: str
-    agrees: bool
+    agrees: bool | None  # None for what could not be run
 
 
 def reproduce(
-    study: str | None, seeds: Sequence[int] | None, done: Callable[[str], None] = lambda _: None
+    study: str | None,
+    seeds: Sequence[int] | None,
+    done: Callable[[str], None] = lambda _: None,
+    elspot: Path | None = None,
 ) -> list[Finding]:
     """One study, or all of them. `done` is told of each case as it finishes."""
     if study is not None and study not in STUDIES:
@@ -33,5 +38,6 @@ def reproduce(
     for module in dict.fromkeys(STUDIES[name] for name in wanted):
         own = [name for name in wanted if STUDIES[name] == module]
         used = seeds or range(1, _FEWER_SEEDS.get(module, _USUAL_SEEDS) + 1)
-        found += import_module(f".{module}", __package__).findings(own, used, done)
+        given = {"elspot": elspot} if "retail-pricing" in own else {}
+        found += import_module(f".{module}", __package__).findings(own, used, done, **given)
     return found

@@ -1,0 +1,92 @@
+"""The supplier, who sets each day's retail prices on the evening before."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, sum_by
+from ..clock import Clock
+from ..messages import MarketNews, Row, TableSpec
+from .retail_settings import TariffSettings, within
+
+_TRAILING_DAYS = 7
+_HOURS = 24
+
+
+class DayPrices(NamedTuple):
+    prices: Floats  # [period]
+    trailing_mean: float
+
+
+def adaptive_prices(spot: Floats, used: Floats, gain: float, cap_pct: float) -> Floats:
+    """Liu and Vain's (2013) rule, from one day's hourly spot prices and consumption.
+
+    An hour in which more was spent than usual becomes dearer, even if its price is negative.
+    """
+    spent = spot * used
+    if not spent.mean() > 0:
+        return spot
+    change = np.clip(gain * (spent / spent.mean() - 1), -cap_pct / 100, cap_pct / 100)
+    prices: Floats = spot + abs(spot) * change
+    return prices
+
+
+class Supplier:
+    """One for all feeders. The lead-in day has no retail price."""
+
+    table = TableSpec.uniform("tariff", ("retail_price",), "GBP/MWh")
+
+    def __init__(self, settings: TariffSettings, clock: Clock) -> None:
+        self.settings, self._clock = settings, clock
+        self.retail, self._spot = np.full((2, clock.size), np.nan)
+        self._used_kwh, self._metered = np.zeros(clock.size), -1
+        self._days: dict[int, DayPrices] = {}
+
+    def hear(self, news: MarketNews) -> list[Row]:
+        if news.auction:
+            self._spot[news.auction.periods] = news.auction.prices
+        return [Row(self.table, news.period, (self.retail.item(news.period),))]
+
+    def meter(self, period: int, kwh: float) -> None:
+        self._used_kwh[period] += kwh
+        self._metered = period
+
+    def prices(self, day: int) -> DayPrices | None:
+        """They are fixed when first asked for, which is in the last period of the day before."""
+        if day and day not in self._days:
+            clock, periods = self._clock, self._clock.periods_of(day)
+            found = self._set(day, clock.slot[periods])
+            # Where the market has no price, neither has a tariff that follows it.
+            self.retail[periods] = np.nan_to_num(found, nan=self.settings.price_gbp_per_mwh)
+            since = clock.periods_of(max(day + 1 - _TRAILING_DAYS, 1)).start
+            mean = float(self.retail[since : periods.stop].mean())
+            self._days = {day: DayPrices(self.retail[periods], mean)}
+        return self._days.get(day)
+
+    def _set(self, day: int, slots: Ints) -> Floats:
+        settings, spot = self.settings, self._spot[self._clock.periods_of(day)]
+        prices = np.full(len(slots), settings.price_gbp_per_mwh)
+        if settings.kind == "time_of_use":
+            for band in settings.bands:
+                prices[within(band.hours)[slots]] = band.price_gbp_per_mwh
+        elif settings.kind == "critical_peak":
+            peak = within(settings.critical_hours)[slots]
+            if peak.any() and spot[peak].mean() > settings.critical_above_gbp_per_mwh:
+                prices[peak] = settings.critical_price_gbp_per_mwh
+        elif settings.kind == "real_time":
+            prices = spot + settings.adder_gbp_per_mwh
+        elif settings.kind == "adaptive":
+            periods = range(self._clock.periods_of(day - 1).start, self._metered + 1)
+            whole_day = self._clock.periods_of(day - 1)
+            hourly = self._hourly(self._spot, whole_day), self._hourly(self._used_kwh, periods)
+            by_hour = adaptive_prices(*hourly, settings.gain, settings.cap_pct)
+            prices = by_hour[slots // 2] + settings.adder_gbp_per_mwh
+        return prices
+
+    def _hourly(self, values: Floats, periods: range) -> Floats:
+        """Means by the local hour. The hour that the clocks skip lies between its neighbours."""
+        hour = self._clock.slot[periods] // 2
+        counts = np.bincount(hour, minlength=_HOURS)
+        seen = np.flatnonzero(counts)
+        means = sum_by(hour, values[periods], _HOURS)[seen] / counts[seen]
+        return np.interp(np.arange(_HOURS), seen, means)
