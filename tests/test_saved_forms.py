@@ -148,6 +148,7 @@ def table(tmp_path, text, *required):
         ("X £/MWh", "(£12.50)", "GBP/MWh", -12.5),
         ("x [GW]", "\u221225.5", "MW", -25_500),
         ('"x\n(kW)"', "1 500", "MW", 1.5),
+        ("x\uff08kW\uff09", "\uff17.5-", "MW", -0.0075),
         ("x (actual)", "7", "MW", 7),
         ("x (€/MWh)", "1", "GBP/MWh", "in €/MWh, not GBP/MWh"),
         ("x (MWh)", "1", "MW", "in MWh, not MW"),
@@ -265,7 +266,7 @@ def test_a_workbook_s_traps_are_named(tmp_path):
 @pytest.mark.parametrize("end", ["\r\n", "\r"])
 @pytest.mark.parametrize("start", ["2024-10-26", "26/10/2024", "2024-10-26 00:00", "26th Oct 2024"])
 def test_a_scenario_reads_the_same_however_it_was_saved(tmp_path, encoding, end, start):
-    lines = ["description: £5 café", f"start: {start}", "days: 2", "feeders:"]
+    lines = ["description: £5 café", f"start: {start}", "days:\xa02", "feeders:"]
     lines += ["- &first {source: ieee13, represents: 9}", "- {<<: *first, name: other}"]
     (tmp_path / "s.yaml").write_bytes(end.join(lines).encode(encoding))
     scenario = cosim.load_scenario(tmp_path / "s.yaml")

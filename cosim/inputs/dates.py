@@ -123,6 +123,10 @@ def _dates(
         row = written.index(next(text for text, day in likelier.items() if day is None))
         cause = f"'{table.text(row, column)}' is not a date like the others"
         remedy = "Write dates as 2024-10-26 or 26/10/2024, and times as 17:30."
+        if re.fullmatch(r"\d{5}([.,]\d+)?", written[row]):
+            remedy = "It may be a spreadsheet's day number: format the column as dates, and save."
+        elif row in (0, len(written) - 1):
+            remedy += " Delete any row of units or totals."
         raise InputError(table.problem(row, column, cause, remedy))
     first, *other = whole.values()
     if not other or first == other[0]:

@@ -53,8 +53,10 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def _bare(written: str) -> str:
-    """Without a pound sign, spaces between thousands, or an accountant's brackets for minus."""
+    """Without a pound sign, spaces between thousands, or an accountant's ways of writing minus."""
     cell = _CURRENCY.sub(lambda found: found[1] or "", written.translate(_MINUS))
     if cell[:1] == "(" and cell[-1:] == ")":
         cell = "-" + cell[1:-1].strip()
+    elif cell[-1:] == "-":
+        cell = "-" + cell[:-1]
     return re.sub(r"[\s'\u2019]", "", cell) if _SPACED.fullmatch(cell) else cell

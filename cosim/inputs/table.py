@@ -3,7 +3,6 @@
 import csv
 import io
 import itertools
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,7 +13,7 @@ from ..limits import MOST_CELLS
 from .conventions import Conventions, stated
 from .headings import column_key, factor, full_key, keys_of, unit_of
 from .numerals import AmbiguousNumber, decimal_marks, read_number
-from .text import read_text
+from .text import plain_characters, read_text
 from .workbook import is_workbook, read_sheets
 
 __all__ = ["Table", "column_key", "read_table"]
@@ -23,7 +22,6 @@ Columns = Sequence[str | tuple[str, ...]]
 
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 50
-_INVISIBLE = re.compile("[\u200b\ufeff]")
 
 
 @dataclass
@@ -140,7 +138,7 @@ def read_table(path: Path, required: Columns) -> Table:
     """
     if is_workbook(path):
         return _from_workbook(path, required)
-    text = _INVISIBLE.sub("", read_text(path))
+    text = plain_characters(read_text(path))
     number, delimiter = _header(path, _csv_tops(text), required)
     if sum(map(text.count, (delimiter, "\n"))) > MOST_CELLS:
         remedy = "Keep only the rows and columns that the run needs."

@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import os
+import unicodedata
 from pathlib import Path
 
 from ..errors import InputError, Problem
@@ -38,6 +39,13 @@ def read_text(path: Path) -> str:
         remedy = "Save it as plain text in UTF-8 (a table as CSV or .xlsx)."
         raise InputError(Problem(str(path), "", "is not a text file", remedy))
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def plain_characters(text: str) -> str:
+    """Full-width forms and no-break spaces become ordinary ones, and invisible marks go."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("\ufeff", "")
 
 
 def sha256(path: Path) -> str:

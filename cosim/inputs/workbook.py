@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError, Problem
 from ..limits import MOST_CELLS, MOST_FILE_BYTES
-from .text import read_bytes
+from .text import plain_characters, read_bytes
 
 WORKBOOKS = (".xlsx", ".xlsm")
 Sheets = dict[str, list[list[str]]]
@@ -83,7 +83,7 @@ def _text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
-    return "" if value is None else str(value).strip()
+    return "" if value is None else plain_characters(str(value)).strip()
 
 
 def _too_large(path: Path) -> InputError:

@@ -17,6 +17,8 @@ from ..limits import DEEPEST_YAML, MOST_YAML_CHARACTERS, MOST_YAML_VALUES
 Key = tuple[str | int, ...]
 
 _STANDARD = "tag:yaml.org,2002:"
+# Text copied from a web page has no-break spaces where YAML needs ordinary ones.
+_NO_BREAK = re.compile(r"(^|[:,-])[ \xa0]+", re.MULTILINE)
 _BRACKETS = re.compile(r"([\[{]\s*){100}")
 
 
@@ -122,7 +124,7 @@ def parse(text: str, file: str, folder: Path) -> Document:
     try:
         if _BRACKETS.search(text):  # The parser would take long to reach the same answer.
             raise RecursionError
-        root = yaml.compose(text)
+        root = yaml.compose(_NO_BREAK.sub(lambda found: found[0].replace("\xa0", " "), text))
         document.data = None if root is None else plain(root, ())
     except (YAMLError, ValueError, KeyError) as error:
         raise InputError(_syntax_problem(error, file)) from None

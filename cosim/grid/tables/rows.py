@@ -40,7 +40,8 @@ class Row:
 
     def name(self, column: str) -> str:
         """A name that OpenDSS can take, in lower case."""
-        text = self.text(column)
+        # A spreadsheet may give the bus 632 decimals.
+        text = re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", self.text(column))
         if not _NAME.fullmatch(text):
             cause = f"'{text}' cannot be a name" if text else "the cell is empty"
             self.fail(column, cause, "Enter a name made of letters, digits, _ and -.")
