@@ -191,6 +191,7 @@ def test_curtailment_lowers_earnings_and_goodwill_where_it_falls(on_street):
     assert lost[~near].mean() > 5 * lost[near].mean()
     for name in "earnings_gbp", "disposition":
         assert change(name)[lost.idxmax()] < min(change(name)[near].min(), 0)
+    assert change("lost_score").max() > 5 * change("lost_score")[near].max()
     page = write_report(limited).read_text("utf-8")
     assert "Earnings lost to curtailment on street" in page
 
@@ -219,6 +220,17 @@ def test_a_households_other_devices_follow_it_to_its_new_aggregator(street):
     assert trading.metered_mwh.to_numpy() * 2000 == pytest.approx(
         results.table("dispatch").delivered_kw.to_numpy()
     )
+
+
+def test_another_simulators_device_trades_beside_the_buckets(run):
+    feeders = [{"source": "ieee123", "households": 200, "represents": 10.0}]
+    results = run("plugins", feeders=feeders, customers__capacity__enabled=True, **GB)
+    assert results.table("outside_devices")["site.delivered_kw"].any()
+    assert results.table("capacity_trades")["aggregator.delivered_mwh"].any()
+    totals = results.table("accounts").sum().rename(lambda name: name.partition(".")[2])
+    received = totals.filter(regex="sales|other_trading").sum()
+    paid = totals.filter(like="payments").sum()
+    assert received - paid == pytest.approx(results.summary["aggregator_profit_gbp"])
 
 
 def test_mosaik_and_feeders_change_nothing_in_the_market(alone, run, street):

@@ -17,7 +17,7 @@ _AMOUNTS = {"earnings_gbp": "GBP", "lost_gbp": "GBP", "curtailed_kwh": "kWh"}
 _GOODWILL = _SCORES | {"paused_share": "share", "messages": "count", "switches": "count"} | _AMOUNTS
 _TRACED = {f"{direction}_bid": "GBP/MWh" for direction in DIRECTIONS} | _SCORES
 _TRACED |= {"aggregator": "index", "contract": "index", "paused": "bool", "earnings_gbp": "GBP"}
-_BY_LOCATION = _AMOUNTS | {"disposition": "score"}
+_BY_LOCATION = _AMOUNTS | {"lost_score": "score", "disposition": "score"}
 
 
 class CommunityRecords:
@@ -110,6 +110,7 @@ class CommunityRecords:
 
         if self._located:
             located = [mean_at_points(each, weight > 0) for each in self._amounts]
+            located.append(mean_at_points(self._membership.lost_score(), signed))
             located.append(mean_at_points(scores[-1], signed))
             for tables, part in zip(self._located, self._parts, strict=True):
                 rows += [Row(t, period, v[part]) for t, v in zip(tables, located, strict=True)]

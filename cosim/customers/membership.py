@@ -45,9 +45,9 @@ class Membership:
         # Opening contracts began before the run, so only their remainder is held to account.
         self._days_left = _days_to_month_end(start)[self.renewal_month[:homes] - 1]
         self._years = self._days_left / 365
-        self._totals = np.zeros((6, homes))
-        self.earned_gbp, self._offered_mwh, self._sold_mwh = self._totals[:3]
-        self._at_market_gbp, self._at_bid_gbp, self._bidding_days = self._totals[3:]
+        self._totals = np.zeros((7, homes))
+        self.earned_gbp, self._offered_mwh, self._sold_mwh, self._lost_gbp = self._totals[:4]
+        self._at_market_gbp, self._at_bid_gbp, self._bidding_days = self._totals[4:]
         self._poor_years = np.zeros(homes, np.int64)
         self.switches = 0.0
         """At market scale, since the run began."""
@@ -61,6 +61,8 @@ class Membership:
         self._sold_mwh += mwh
         self._at_market_gbp += (payments.paid_mwh * payments.market_price)[homes]
         self._at_bid_gbp += mwh * payments.bid_price[homes]
+        if payments.lost_gbp is not None:
+            self._lost_gbp += payments.lost_gbp[homes]
 
     def goal(self, market_price: float) -> Floats:
         """The market's price, or the one that would still meet the expectation if that is more."""
@@ -80,6 +82,10 @@ class Membership:
         yearly_gbp = (self.earned_gbp if gbp is None else gbp) / days * (52 * 7)
         score = revenue_score(yearly_gbp, self._settings.expectation_gbp_per_year)
         return np.where(self._bidding_days > 0, score, np.nan)
+
+    def lost_score(self) -> Floats:
+        """How much higher the revenue score would be with the earnings lost to curtailment."""
+        return np.nan_to_num(self.score(self.earned_gbp + self._lost_gbp) - self.score())
 
     def renew(self, today: date, terms: Terms, goodwill: Goodwill) -> Renewals:
         """At a month end. Customers of a firm that has stopped trading must also choose."""

@@ -33,7 +33,8 @@ def household_sections(store: Store, summary: Mapping[str, Any]) -> list[Section
     places.sort(key=lambda each: -np.nansum(each.lost_gbp))
     for each in places[:_MOST_FEEDERS] if summary["households"]["lost_gbp"] else places[:1]:
         blocks += each.blocks()
-    traced = _traced(store, summary["households"]["traced"][-_MOST_TRACED:])
+    homes = summary["households"]["traced"]
+    traced = _traced(store, homes[:: max(-(-len(homes) // _MOST_TRACED), 1)])
     return [Section("Households", [*blocks, *traced])]
 
 
@@ -49,6 +50,7 @@ class _Places:
         self.lost_gbp: Floats = table("lost_gbp").sum(axis=1)
         self._earned_gbp: Floats = table("earnings_gbp").sum(axis=1)
         self._disposition = table("disposition")[:, -1]
+        self._lost_score = table("lost_score")[:, -1]
 
     def blocks(self) -> list[Block]:
         feeder, possible_gbp = self._feeder, self.lost_gbp + self._earned_gbp
@@ -63,14 +65,8 @@ class _Places:
             return [Block(f"Earnings on {feeder}", caption, earned, half=True), *blocks]
         losses = self._map(lost_pct, -1, "%", _LOSS_SCALE, 0, None)
         caption = "As a share of what households would have earned, on each bus's worst phase."
-        dots = {
-            "x": packed(lost_pct),
-            "y": packed(self._disposition),
-            "text": [plain(name) for name in self._names],
-            "mode": "markers",
-            "marker": marker(0),
-        }
-        scatter = figure([dots], 300, xaxis=axis("Earnings lost (%)"), yaxis=axis("Disposition"))
+        goodwill = self._map(self._lost_score, -1, "", _LOSS_SCALE, 0, None)
+        meaning = "How much higher the revenue score, which drives emotion and logic, would be."
         rows = [
             (
                 self._names[point],
@@ -83,8 +79,8 @@ class _Places:
         header = "Connection", "Lost, GBP", "Earned, GBP", "Disposition"
         return [
             Block(f"Earnings lost to curtailment on {feeder}", caption, losses, half=True),
+            Block(f"Goodwill lost to curtailment on {feeder}", meaning, goodwill, half=True),
             *blocks,
-            Block("Loss and goodwill", "A dot is one connection.", scatter, half=True),
             Block("Most curtailed", "Means of households.", header=header, rows=rows, half=True),
         ]
 
