@@ -23,7 +23,7 @@ from .assembly_homes import (
     read_records,
     sharing_notes,
 )
-from .city import PARTIES, City, flexibility_market, has_bidders, make_city
+from .city import PARTIES, City, flexibility_market, has_bidders, idle_settings, make_city
 from .clock import Clock
 from .customers.capacity import CapacityGroup
 from .customers.forecasting import Foresight
@@ -111,6 +111,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
     found.files += [Path(path) for path in named if path]
     found.files += scenario.simulators.files()
     found.notes += response_note("customers.elasticity", scenario.customers.elasticity)
+    found.notes += idle_settings(scenario)
     national = synthetic_national(clock, scenario.seed)
     with found.gathering():
         if scenario.inputs.demand:

@@ -42,9 +42,10 @@ from .market.venue import Venue
 from .messages import Connections, Row, TableSpec, Trading
 from .randomness import stream
 from .scenario.schema import Scenario
+from .settings import Settings
 
 PARTIES = (BUSINESSES, INSURER)
-_MOST_CUSTOMERS = 2_000_000
+_MOST_CUSTOMERS, _MOST_LINKS = 2_000_000, 20_000_000
 _FLEXIBILITY_KEYS = ("balancing", "flexibility")
 
 
@@ -70,6 +71,30 @@ class City:
 
 def has_bidders(scenario: Scenario) -> bool:
     return scenario.customers.capacity.enabled and bool(scenario.aggregators.active)
+
+
+def idle_settings(scenario: Scenario) -> list[str]:
+    """Notes on blocks that have been changed, but whose model is switched off."""
+
+    def changed(block: Settings) -> bool:
+        return block != type(block)()
+
+    customers, firms, notes = scenario.customers, scenario.aggregators, []
+    if scenario.market.balancing == "gb" and changed(scenario.market.flexibility):
+        notes.append("market.flexibility has no effect without `market.balancing: flexibility`.")
+    blocks = {
+        "customers.capacity": customers.capacity,
+        "customers.behaviour": customers.behaviour,
+        "aggregators.contracts": firms.contracts,
+        "aggregators.buckets": firms.buckets,
+        "aggregators.bidding": firms.bidding,
+        "aggregators.finance": firms.finance,
+    }
+    if not customers.capacity.enabled and (idle := [k for k, v in blocks.items() if changed(v)]):
+        notes.append(
+            f"Without customers.capacity.enabled, these have no effect: {', '.join(idle)}."
+        )
+    return notes
 
 
 def flexibility_market(
@@ -201,6 +226,10 @@ def _links(scenario: Scenario, homes: int) -> Links:
     gossip = scenario.customers.behaviour.gossip
     if gossip.edges:
         return from_edges(read_edges(Path(gossip.edges), homes), homes)
+    if gossip.network != "none" and (links := homes * gossip.mean_links // 2) > _MOST_LINKS:
+        cause = f"its social network would have {links:,} links, and {_MOST_LINKS:,} is the most"
+        remedy = "Lower customers.behaviour.gossip.mean_links."
+        raise InputError(Problem(f"scenario {scenario.name}", "", cause, remedy))
     return generate(gossip, homes, stream(scenario.seed, "households/network"))
 
 

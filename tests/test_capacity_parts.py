@@ -300,6 +300,22 @@ def test_a_bad_edge_list_is_refused(text, cause, tmp_path):
         read_edges(path, 5)
 
 
+def test_the_goal_is_the_price_that_would_still_meet_the_expectation(rng):
+    terms = Terms(np.zeros(2, int), np.full(2, 0.5), np.full(2, 50.0), np.ones(2, bool))
+    drawn, start = capacity(200), date(2025, 1, 1)
+    membership = Membership(BehaviourSettings(), drawn, terms, True, start, rng)
+    december = membership.renewal_month == 12
+    mwh_a_day = drawn.mean_kw.mean(axis=0) * 0.024
+    # A shorter first contract expects less in proportion, so all start from the same rule.
+    assert membership.goal(0) == pytest.approx(10 / (365 * mwh_a_day * 0.25))
+    one = np.ones(200)
+    membership.credit(Payments(one, one / 2, 8.0, one, 4 * one, None, None))
+    membership.end_day(np.zeros(200, bool))
+    expected = np.maximum(6 / (364 * mwh_a_day * 0.5), 50)
+    assert membership.goal(50)[december] == pytest.approx(expected[december])
+    assert (membership.goal(50)[membership.renewal_month < 5] == 50).all()
+
+
 def a_year(offers, rng, years=1, **settings):
     """Every household sells 0.01 MWh a month at 300, having bid 100. All open on shares."""
     behaviour, drawn = BehaviourSettings(**settings), capacity(600, 60, shares=(0.3, 0.3, 0.4))

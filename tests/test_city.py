@@ -6,6 +6,7 @@ import pytest
 
 import cosim
 from cosim.aggregators.pool import Pool
+from cosim.city import idle_settings
 from cosim.report.page import write_report
 
 SMALL = {"households": 500, "businesses": 45}
@@ -258,6 +259,14 @@ def test_each_feeder_moves_its_own_customers(run, street):
     mwh = sum(results.table("dispatch", f).delivered_kw * sizes[f][2] / 2000 for f in sizes)
     assert mwh.to_numpy() == pytest.approx(results.table("trading").balancing_mwh.to_numpy())
     assert results.table("aggregator_customers").sum(axis=1).item() == 23 * 50 + 60
+
+
+def test_settings_of_a_model_that_is_off_are_named():
+    assert idle_settings(cosim.load_scenario("baseline")) == []
+    changes = {"market.flexibility.imbalance_factor": 2.0, "aggregators.buckets.count": 3}
+    market, capacity = idle_settings(cosim.load_scenario("baseline", changes))
+    assert market.startswith("market.flexibility has no effect")
+    assert capacity.endswith("no effect: aggregators.buckets.")
 
 
 def test_a_users_edge_list_replaces_the_network(alone, tmp_path):
