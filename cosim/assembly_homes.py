@@ -88,6 +88,12 @@ def read_records(
     billed = customers.tariff.kind != "none"
     if not scenario.feeders and (billed or customers.clusters or readings or charging):
         notes.append("Without a feeder, tariffs, clusters and homes' records have no effect.")
+    waits = any(each.highest_zone for own in customers.clusters for each in own.activities)
+    if scenario.feeders and customers.tariff.kind not in ("none", "flat") and not waits:
+        notes.append(
+            "The tariff changes bills but no demand: only activities with a `highest_zone`, in "
+            "customers.clusters, respond to it."
+        )
     supplier = Supplier(customers.tariff, clock) if billed and scenario.feeders else None
     return Records(weather, readings, charging, supplier)
 
