@@ -94,6 +94,12 @@ def read_records(
             "The tariff changes bills but no demand: only activities with a `highest_zone`, in "
             "customers.clusters, respond to it."
         )
+    unpriced = scenario.market.balancing == "flexibility" and not inputs.day_ahead_prices
+    if unpriced and customers.tariff.kind in ("critical_peak", "real_time", "adaptive"):
+        notes.append(
+            "The flexibility market has no day-ahead price for the tariff to follow, so it is "
+            "flat. Give inputs.day_ahead_prices."
+        )
     supplier = Supplier(customers.tariff, clock) if billed and scenario.feeders else None
     return Records(weather, readings, charging, supplier)
 

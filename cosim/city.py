@@ -112,11 +112,12 @@ def flexibility_market(
             "The flexibility market takes only its imbalance from inputs.system_prices, as a "
             "share of national demand.",
         ]
+    kinds = customers.vehicles, customers.batteries, customers.heat_pumps, customers.hot_water
     if inputs.day_ahead_prices:
         day_ahead = read_day_ahead_prices(Path(inputs.day_ahead_prices), clock)
         prices, source, notes = day_ahead.prices, "day-ahead price file", notes + day_ahead.notes
     elif scenario.aggregators.active and (
-        (scenario.feeders and (customers.vehicles.share or customers.batteries.share))
+        (scenario.feeders and any(kind.share for kind in kinds))
         or (customers.capacity.enabled and customers.capacity.rebound_hours)
     ):
         notes.append(
