@@ -2,6 +2,7 @@
 
 python benchmarks/transmission.py            # against a cold HiGHS solve of the angle form
 python benchmarks/transmission.py --year DIR # about ten minutes; not on Windows
+python benchmarks/transmission.py --sides
 python benchmarks/transmission.py --experiments six-node
 """
 
@@ -102,6 +103,25 @@ def clearing():
     print(f"Largest gaps: {cost.max():.2g} GBP/h, {price.max():.2g} GBP/MWh, {mw.max():.2g} MW")
 
 
+def sides():
+    """One feeder, with the same homes, on each side of the variant's border."""
+    runs = []
+    for node in "STHA", "ECLA":
+        feeder = {"name": "feeder", "source": "ieee123", "represents": 10, "node": node}
+        changes = {"feeders": [feeder], "market.transmission.compare_designs": False}
+        runs.append(cosim.run(cosim.load_scenario("gb-north-wind", changes), report=False))
+        summary = runs[-1].summary
+        print(
+            f"{node}: {summary['transmission']['mean_price_by_feeder']['feeder']:.2f} GBP/MWh, "
+            f"{summary['v_min_pu']:.4f} to {summary['v_max_pu']:.4f} pu, "
+            f"{summary['tap_operations']} tap operations, "
+            f"profit {summary['aggregator_profit_gbp']:,.0f} GBP"
+        )
+    for table, columns in ("dispatch", "delivered_kw"), ("voltage_pu", slice(None)):
+        north, south = (run.table(table)[columns].to_numpy() for run in runs)
+        print(f"Largest difference in {table}: {abs(north - south).max():.4g}")
+
+
 def year(out):
     import resource
 
@@ -119,9 +139,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--year", metavar="DIR", help="run 2012, and keep its results there")
     parser.add_argument("--experiments", choices=PUBLISHED_DAYS, help="at the published length")
+    parser.add_argument("--sides", action="store_true", help="a feeder on each side of the border")
     given = parser.parse_args()
     if given.year:
         year(given.year)
+    elif given.sides:
+        sides()
     elif given.experiments:
         for each in findings([given.experiments], [1], lambda _: None, PUBLISHED_DAYS):
             print(*each[1:4], "agrees" if each.agrees else "DISAGREES", sep="\n  ")

@@ -120,7 +120,7 @@ class Availability:
     def _weigh(self, weights: Floats, unit: Unit, technology_mw: float) -> None:
         """Fill in a unit's lowest and highest MW for each unit of each profile."""
         technology, mw, column = unit.technology, unit.capacity_mw, _PROFILES.index
-        if not math.isnan(unit.availability):
+        if not (math.isnan(unit.availability) or (self._metered and technology in WIND)):
             weights[1, column("firm")] = mw * unit.availability
         elif technology in (*THERMAL, *STORAGE):
             weights[1, column("firm")] = mw

@@ -19,7 +19,7 @@ from .reproduce import Finding
 
 REDUCED_DAYS = {"six-node": 300, "gb-transmission": 7}
 PUBLISHED_DAYS = {"six-node": 3650, "gb-transmission": 366}
-_JUDGED_DAYS = 100  # the last of a six-node run
+_JUDGED_DAYS = 200  # the last of a six-node run, or its last tenth if that is less
 _GENCOS = [f"GenCo{number}" for number in range(1, 7)]
 _SHOCKS = [
     {"units": ["GenCo5"], "least": 0.3, "most": 1.0},
@@ -82,14 +82,12 @@ def _run(market: NetworkMarket, *wanted: str) -> Tables:
 
 def _six_node(days: int, seed: int, done: Callable[[str], None]) -> Figures:
     figures: dict[str, Any] = {}
-    last, markets = (
-        slice(-_JUDGED_DAYS * SLOTS_PER_DAY, None),
-        ("day_ahead", "increment", "decrement"),
-    )
+    last = slice(-min(_JUDGED_DAYS, days // 10) * SLOTS_PER_DAY, None)
+    markets = "day_ahead", "increment", "decrement"
     for number, design in enumerate(_EXPERIMENTS, 1):
-        market = _market(
-            "six-node", {"days": days, "seed": seed}, {**design, "compare_designs": False}
-        )
+        # Offers depend on how far the run has diluted the history, so that shrinks in proportion.
+        design = {**design, "compare_designs": False, "forecast.history_days": days // 10}
+        market = _market("six-node", {"days": days, "seed": seed}, design)
         tables = _run(market, "market", "transmission", *(f"{each}_offers" for each in markets))
 
         def of(market: str, quantity: str, tables: Tables = tables) -> Floats:
@@ -99,9 +97,8 @@ def _six_node(days: int, seed: int, done: Callable[[str], None]) -> Figures:
             multiple = of(each, "offer_price") / of(each, "marginal_cost")
             figures[f"{number} {each} all"] = multiple.mean(axis=1)
             figures[f"{number} {each}"] = multiple[:, last].mean(axis=1)
-        figures[f"{number} chance"] = of("day_ahead", "acceptance_probability")[:, last].mean(
-            axis=1
-        )
+        chance = of("day_ahead", "acceptance_probability")
+        figures[f"{number} chance"] = chance[:, last].mean(axis=1)
         figures[f"{number} sigma"] = of("day_ahead", "forecast_sigma")[0, [0, -1]]
         if "congestion" in design:
             prices = [tables["transmission"][f"{each}_price"] for each in markets[1:]]

@@ -105,9 +105,13 @@ class ShockedAvailability(Availability):
         for period in clock.recorded if self._factors else ():
             self.demand_mw[period] = -self.outturn_mw(period)[0, self._inflexible].sum()
 
-    def cut(self, period: int, mw: Floats) -> None:
-        """What the auction shed (positive) or spilt stays off, so that nobody trades it back."""
-        self._cut_mw[period] = mw * self._inflexible
+    def cut(self, period: int, mw: Floats) -> tuple[float, float]:
+        """What the auction shed (positive) or spilt stays off, so that nobody trades it back.
+
+        Returns the two totals. An aggregator or a ramping unit has only gone without a contract.
+        """
+        self._cut_mw[period] = mw = mw * self._inflexible
+        return float(np.maximum(mw, 0).sum()), float(np.maximum(-mw, 0).sum())
 
     def observe(self, period: int) -> None:
         super().observe(period)

@@ -90,11 +90,11 @@ class NetworkExchange(Exchange):
             sum_by(node, must_sell_mw, self._nodes),
             limits=nodal,
         )
-        mw, shed_mw, spilt_mw = found.mw, float(found.shed_mw.sum()), float(found.spilt_mw.sum())
-        if shed_mw or spilt_mw:
+        mw, shed_mw, spilt_mw = found.mw, 0.0, 0.0
+        if found.shed_mw.any() or found.spilt_mw.any():
             cut_mw = shared_out(found.shed_mw, node, must_buy_mw)
             cut_mw -= shared_out(found.spilt_mw, node, must_sell_mw)
-            self._availability.cut(period, cut_mw)
+            shed_mw, spilt_mw = self._availability.cut(period, cut_mw)
             mw = mw + cut_mw
         demand_mw, price = -mw * self.loads, found.price[node]
         total_mw = float(demand_mw.sum())
