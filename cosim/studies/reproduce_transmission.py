@@ -95,7 +95,7 @@ def _six_node(days: int, seed: int, done: Callable[[str], None]) -> Figures:
 
         for each in markets if "congestion" in design else markets[:1]:
             multiple = of(each, "offer_price") / of(each, "marginal_cost")
-            figures[f"{number} {each} all"] = multiple.mean(axis=1)
+            figures[f"{number} {each} all"] = of(each, "offer_price").mean(axis=1)
             figures[f"{number} {each}"] = multiple[:, last].mean(axis=1)
         chance = of("day_ahead", "acceptance_probability")
         figures[f"{number} chance"] = chance[:, last].mean(axis=1)
@@ -120,7 +120,7 @@ def _six_claims(got: Figures) -> Iterator[_Claim]:
     quantity = "Experiment 1: sigma of Node1's price forecast, GBP/MWh"
     yield quantity, "shrinks", f"{first:.1f}, then {last:.1f}", bool(last < first)
     ratio = got["2 day_ahead all"][5] / got["1 day_ahead all"][5]
-    yield _change("Experiment 2: GenCo6's offers over those without shocks", 1.3, ratio)
+    yield _change("Experiment 2: GenCo6's offer price over that without shocks", 1.3, ratio)
     day_ahead, increment, decrement = got["3 prices"]
     yield (
         "Experiment 3: day-ahead, increment and decrement prices, GBP/MWh",
@@ -135,7 +135,9 @@ def _six_claims(got: Figures) -> Iterator[_Claim]:
     for market, change in ("day_ahead", 1.2), ("increment", 1.9), ("decrement", 1 / 1.1):
         ratio = (got[f"4 {market} all"] / got[f"3 {market} all"]).mean()
         label = market.replace("_", "-")
-        yield _change(f"Experiment 4: {label} offers over those without shocks", change, ratio)
+        yield _change(
+            f"Experiment 4: {label} offer prices over those without shocks", change, ratio
+        )
 
 
 def _gb(days: int, seed: int, done: Callable[[str], None]) -> Figures:
