@@ -2,6 +2,7 @@
 
 import cmath
 from enum import IntEnum
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +74,7 @@ class Solver:
         self._mismatch_kw = _POWER_MISMATCH * sum(each.nominal_kw for each in connections)
 
         self._zipv = np.zeros((len(connections), 7))  # the seventh is a cut-off voltage
+        self._sent_zipv = np.full_like(self._zipv, np.nan)
         start = dss.dss_ffi.cast("double*", dss.dss_ffi.from_buffer(self._zipv))
         self._loads = []
         for row, connection in enumerate(connections):
@@ -159,7 +161,10 @@ class Solver:
         api = self._engine.dss.dss_lib
         select, set_zipv = api.Loads_Set_idx.func, api.Loads_Set_ZIPV.func
         (context,) = api.Loads_Set_idx.args
-        for index, coefficients in self._loads:
+        # An operator's trial flows leave many loads as they were.
+        changed = (self._zipv != self._sent_zipv).any(axis=1).tolist()
+        self._sent_zipv[:] = self._zipv
+        for index, coefficients in compress(self._loads, changed):
             select(context, index)
             set_zipv(context, coefficients, 7)
 
