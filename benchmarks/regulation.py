@@ -90,11 +90,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("feeders", nargs="*", default=["gb-lv"])
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--days", type=int, default=7)
     options = parser.parse_args()
     for feeder in options.feeders:
         totals = {name: Counter() for name in ("no dispatch", *CASES)}
-        for seed in range(1, options.seeds + 1):
+        for seed in range(options.first_seed, options.first_seed + options.seeds):
             measure({"feeders.0.source": feeder, "days": options.days, "seed": seed}, totals)
         print(f"\n{feeder}")
         show(totals)
