@@ -32,6 +32,7 @@ _BALANCE = "market.flexibility.imbalance_factor"
 _GENERATORS = "market.flexibility.generator_factor"
 _COSTS, _HEDGING = "aggregators.finance.costs.factor", "aggregators.finance.hedging"
 _RECOVERY = {"aggregators.bidding.target": "cost_recovery"}
+_NOISE = 5.0  # GBP/MWh: the thesis treats a smaller difference as none
 _SCORES = "emotion", "logic", "social"
 _METHODS = "equal_width", "equal_volume", "bayesian_blocks"
 # Each driver's key, the ends of its range, and its published share of the effect on price.
@@ -134,14 +135,14 @@ def _markets(runs: Summaries) -> Iterator[Claim]:
     ours = 100 * swings / np.abs(swings).sum()
     published = np.array([driver[-1] for driver in _DRIVERS.values()])
     quantity = f"Share of the swing in price, one at a time, %: {', '.join(_DRIVERS)}"
-    written = _list(published, "+.0f"), _list(ours, "+.0f")
+    written = _list(published, "+.0f"), _list(ours, "+.1f")
     yield f"{quantity} (signs)", *written, bool((ours * published > 0).all())
     yield f"{quantity} (order)", *written, bool((np.diff(np.abs(ours)) < 0).all())
     gaps = np.array([(_of(runs, f"opening {each}") - base).mean() for each in CONTRACTS])
     yield (
         "Mean price with one opening contract, less that with a mix: share, bid, fixed",
         "gaps of 200 to 500",
-        _list(gaps, "+.0f"),
+        _list(gaps, "+z.0f"),
         200 * 0.75 <= np.abs(gaps).max() <= 500 * 1.25,
     )
 
@@ -166,7 +167,9 @@ def _firms(runs: Summaries) -> Iterator[Claim]:
     # Under the default target, neither costs nor hedges can reach a bid.
     cheap, dear = _of(runs, "costs 0.5"), _of(runs, "costs 1.5")
     quantity = "Mean price with costs times 0.5 and 1.5, under the cost-recovery target"
-    yield _order(quantity, "180 and 206", cheap, dear)
+    yield _order(f"{quantity} (direction)", "180 and 206", cheap, dear)
+    ratio = dear.mean() / cheap.mean()
+    yield f"{quantity} (ratio)", "1.14", f"{ratio:.2f}", abs(ratio / 1.14 - 1) <= 0.25
     hedged, bare = _of(runs, "hedging all"), _of(runs, "hedging none")
     quantity = "Mean price with all firms hedged and with none, under the cost-recovery target"
     yield _order(
@@ -255,7 +258,7 @@ def _of(runs: Summaries, case: str, key: str = "flexibility_prices.mean_price") 
     return np.array([figures(summary)[key] for summary in runs[case]], dtype=float)
 
 
-def _order(quantity: str, published: str, low: Floats, high: Floats, by: float = 0) -> Claim:
+def _order(quantity: str, published: str, low: Floats, high: Floats, by: float = _NOISE) -> Claim:
     """`low` is to be lower than `high` by more than `by`."""
     holds = f"holds for {(high - low > by).sum()} of {len(low)} seeds"
     ours = f"{low.mean():,.0f} and {high.mean():,.0f} ({holds})"

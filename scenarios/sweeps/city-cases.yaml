@@ -11,7 +11,7 @@ seeds: 1
 
 outputs:
   - flexibility_prices.years.2025.mean_price
-  - flexibility_prices.years.2029.mean_price
+  - flexibility_prices.years.2029.mean_price # remove this if you shorten the runs
   - flexibility_prices.mean_price
   - flexibility_prices.shortage_share_of_mean_pct
   - flexibility_prices.volatility_pct
