@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 import cosim
+from cosim.aggregators.finance import Finance
 from cosim.report.page import write_report
 from cosim.studies import reproduce_city, worked_examples
 from cosim.studies.sweep_file import read_sweep
@@ -88,6 +89,23 @@ def test_an_entrant_waits_without_customers_or_costs(run):
     for firm, message in (firms[1], "every firm"), (firms[0] | {"entrant": True}, "share: 0"):
         with pytest.raises(cosim.InputError, match=message):
             cosim.load_scenario("city", {"aggregators.firms": [firm]})
+
+
+def test_a_firm_that_leaves_hands_on_its_customers(run, monkeypatch):
+    end_year = Finance.end_year
+
+    def as_if_whole(finance, period):
+        finance._months = 12
+        return end_year(finance, period)
+
+    monkeypatch.setattr(Finance, "end_year", as_if_whole)
+    leaving = {"aggregators.finance.business.exit_after_loss_years": 1}
+    results = run("city", **SMALL, **leaving, start="2025-12-31", days=3)
+    finance = results.summary["finance"]
+    assert (finance["firms_trading"], finance["hhi"]) == (1, 10_000)
+    assert results.table("aggregator_customers").iloc[-1].max() == 654
+    gone = [name for name, firm in finance["firms"].items() if not firm["trading"]]
+    assert not results.table("accounts").iloc[-1][[f"{n}.net_income_gbp" for n in gone]].any()
 
 
 def test_the_exact_examples_agree_in_the_reproduction():

@@ -47,6 +47,17 @@ def test_the_map_recovers_a_known_chain_and_marks_a_wrong_belief():
     assert settled.gain == approx(np.tanh(links.weight[1] * settled.price))
 
 
+def test_a_swept_cause_keeps_its_effect_beside_an_output_that_follows_the_effect():
+    rivals, luck, noise = np.random.default_rng(6).normal(size=(3, 4000))
+    price = -0.6 * rivals + 0.8 * luck
+    runs = runs_of(r=rivals, p=price, b=price + 0.01 * noise)
+    concepts = {"rivals": "r", "price": "p", "bids": "b"}
+    chart = CognitiveMap(
+        concepts=concepts, raises={"bids": ["price"]}, lowers={"rivals": ["price"]}
+    )
+    assert weigh(chart, runs, ["r"]).weight[1] == approx(-0.6, abs=0.03)
+
+
 def test_a_range_of_words_is_sampled_evenly(tmp_path):
     path = tmp_path / "s.yaml"
     ranges = "{network_operator.policy: [none, curtail, envelopes], customers.pv.share: [0, 1]}"

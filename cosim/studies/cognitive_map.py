@@ -15,34 +15,44 @@ _MOST_ROUNDS = 1000
 def weigh(
     chart: CognitiveMap, runs: Sequence[Mapping[str, Any]], swept: Sequence[str]
 ) -> pd.DataFrame:
-    """A link's weight is its standardised coefficient, when the effect is fitted to its causes.
+    """A link's weight is a standardised coefficient, or NaN if the runs cannot tell.
 
-    It is NaN if the runs cannot tell. Nothing causes a swept key but the sweep.
+    Swept causes were set by the sweep, so their weight is their whole effect. Fitted beside a
+    cause that they themselves move, they would lose that effect to it, or even change sign.
     """
     links = chart.links()
     weights: dict[tuple[str, str], float] = {}
     for effect in dict.fromkeys(effect for _, effect, _ in links):
         if chart.concepts[effect] in swept:
             continue
-        names = [effect, *(cause for cause, to, _ in links if to == effect)]
-        rows = [[run[chart.concepts[name]] for name in names] for run in runs]
-        values = np.array([row for row in rows if all(map(is_number, row))], float)
-        if len(values) <= len(names):
-            continue
-        varies = np.ptp(values, axis=0) > 1e-12 * np.abs(values).max(axis=0)
-        if not varies[0] or varies.sum() < 2:
-            continue
-        values = values[:, varies]
-        z = (values - values.mean(axis=0)) / values.std(axis=0)
-        beta, _, rank, _ = np.linalg.lstsq(z[:, 1:], z[:, 0], rcond=1e-8)
-        if rank == len(beta):
-            causes = np.array(names)[varies][1:].tolist()
-            weights |= {(cause, effect): each for cause, each in zip(causes, beta, strict=True)}
+        causes = [cause for cause, to, _ in links if to == effect]
+        chosen = [cause for cause in causes if chart.concepts[cause] in swept]
+        found = _coefficients(chart, runs, effect, causes)
+        found |= _coefficients(chart, runs, effect, chosen)
+        weights |= {(cause, effect): weight for cause, weight in found.items()}
     table = []
     for cause, effect, sign in links:
         weight = float(weights.get((cause, effect), np.nan))
         table.append([cause, effect, sign, weight, None if np.isnan(weight) else weight * sign > 0])
     return pd.DataFrame(table, columns=_COLUMNS)
+
+
+def _coefficients(
+    chart: CognitiveMap, runs: Sequence[Mapping[str, Any]], effect: str, causes: list[str]
+) -> dict[str, float]:
+    names = [effect, *causes]
+    rows = [[run[chart.concepts[name]] for name in names] for run in runs]
+    values = np.array([row for row in rows if all(map(is_number, row))], float)
+    if len(values) <= len(names):
+        return {}
+    varies = np.ptp(values, axis=0) > 1e-12 * np.abs(values).max(axis=0)
+    if not varies[0] or varies.sum() < 2:
+        return {}
+    values = values[:, varies]
+    z = (values - values.mean(axis=0)) / values.std(axis=0)
+    beta, _, rank, _ = np.linalg.lstsq(z[:, 1:], z[:, 0], rcond=1e-8)
+    fitted = np.array(names)[varies][1:].tolist()
+    return dict(zip(fitted, beta.tolist(), strict=True)) if rank == len(beta) else {}
 
 
 def responses(chart: CognitiveMap, links: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:

@@ -1,5 +1,5 @@
 # Beside each name is the mean price that Howorth (2023) reports for the first year, the fifth
-# and all five, in GBP/MWh. A case takes about a quarter of an hour on one core.
+# and all five, in GBP/MWh. A case takes about ten minutes on one core.
 format: 1
 description: The 14 five-year cases of the city's flexibility market
 
