@@ -1,0 +1,89 @@
+"""Writes result-tables.md from the tables that the models declare, with every option on."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import cosim
+from cosim.results.layout import table_path
+from cosim.results.reader import open_store
+from cosim.results.store import texts
+
+PAGE = Path(__file__).with_name("result-tables.md")
+_INTRODUCTION = """# Result tables
+
+Made by `python docs/result_tables.py`. [Results](results.md) says how to read them, and the page beside each
+heading says what they mean. An *occasional* table has rows only for some periods, such as the end of each day.
+Where the columns depend on the scenario, such as one for each node, the first few are given as examples."""
+
+_FEEDER = {"source": "ieee13", "households": 200, "businesses": 10}
+_SMALL = {"days": 1, "feeders": [_FEEDER]}
+_DEVICES = {f"customers.{kind}.share": 0.2 for kind in ("heat_pumps", "hot_water")}
+_NETWORK = {"days": 1, "feeders": [_FEEDER | {"node": "Node5"}]}
+# Each heading, and the scenarios whose new tables come under it.
+_OPTIONS = {
+    "Every run ([results](results.md#tables))": [("baseline", _SMALL)],
+    "Each unit ([market](market.md))": [("baseline", _SMALL | {"market.record_units": True})],
+    "Policies ([regulation](regulation.md), [volt/var](volt-var.md))": [
+        ("baseline", _SMALL | {"network_operator.policy": policy, "record.dispatch_step": True})
+        for policy in ("curtail", "envelopes", "local_market", "volt_var")
+    ],
+    "Tariffs and heating ([households](households.md))": [
+        ("retail-pricing", {"days": 1}),
+        ("baseline", _SMALL | _DEVICES | {"customers.vehicles.v2g_share": 0.5}),
+    ],
+    "Customers who bid ([aggregators](aggregators.md), [finance](finance.md))": [("city", _SMALL)],
+    "A transmission network ([transmission](transmission.md))": [
+        ("six-node", _NETWORK | {"market.transmission.congestion": congestion})
+        for congestion in ("nodal", "redispatch")
+    ],
+    "Other simulators ([simulators](simulators.md))": [("plugins", {"days": 1})],
+}
+_MOST_ALIKE = 5
+
+
+def page() -> str:
+    lines, seen = [_INTRODUCTION], set()
+    for heading, scenarios in _OPTIONS.items():
+        lines += [
+            "",
+            f"## {heading}",
+            "",
+            "| Table | For | Columns and units |",
+            "| --- | --- | --- |",
+        ]
+        for source, overrides in scenarios:
+            rows = _rows(cosim.load_scenario(source, overrides))
+            lines += [row for name, row in rows.items() if name not in seen]
+            seen |= rows.keys()
+    return "\n".join(lines) + "\n"
+
+
+def _rows(scenario: cosim.Scenario) -> dict[str, str]:
+    with TemporaryDirectory() as folder:
+        with cosim.build_world(scenario, folder, allow_code=True) as coupled:
+            # One step, since other simulators' tables are declared as the run starts.
+            coupled.world.run(1, print_progress=False, shutdown=False)
+        with open_store(Path(folder, "results.h5")) as store:
+            return {
+                name: _row(name, feeder, store.file[table_path(name, feeder)])
+                for feeder in ("", *store.feeders[:1])
+                for name in store.table_names()
+                if store.has(name, feeder)
+            }
+
+
+def _row(name: str, feeder: str, group: dict) -> str:
+    columns, units = texts(group["columns"]), texts(group["units"])
+    shown = [f"`{column}` ({unit})" for column, unit in zip(columns, units, strict=True)]
+    if len(set(units)) == 1:
+        more = ", ..." * (len(columns) > 2 * _MOST_ALIKE)
+        named = columns[:_MOST_ALIKE] if more else columns
+        shown = [f"{', '.join(f'`{column}`' for column in named)}{more} (all {units[0]})"]
+    elif len(shown) > 30:
+        shown = [*shown[: 2 * _MOST_ALIKE], "..."]
+    scope = ("each feeder" if feeder else "the run") + ", occasional" * ("periods" in group)
+    return f"| `{name}` | {scope} | {', '.join(shown) or 'One for each that the feeder has'} |"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")
