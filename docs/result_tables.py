@@ -1,5 +1,7 @@
 """Writes result-tables.md from the tables that the models declare, with every option on."""
 
+import re
+from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,9 +13,10 @@ from cosim.results.store import texts
 PAGE = Path(__file__).with_name("result-tables.md")
 _INTRODUCTION = """# Result tables
 
-Made by `python docs/result_tables.py`. [Results](results.md) says how to read them, and the page beside each
-heading says what they mean. An *occasional* table has rows only for some periods, such as the end of each day.
-Where the columns depend on the scenario, such as one for each node, the first few are given as examples."""
+Made by `python docs/result_tables.py`. [Results](results.md) says how to read them, and the
+page beside each heading says what they mean. An *occasional* table has rows only for some periods,
+such as the end of each day. Where there is a column for each node or unit, the first few are given
+as examples. `NAME` stands for each firm, unit, connection or household in turn."""
 
 _FEEDER = {"source": "ieee13", "households": 200, "businesses": 10}
 _SMALL = {"days": 1, "feeders": [_FEEDER]}
@@ -39,6 +42,7 @@ _OPTIONS = {
     "Other simulators ([simulators](simulators.md))": [("plugins", {"days": 1})],
 }
 _MOST_ALIKE = 5
+_PREFIX = re.compile(r"^.*([.:])(?=[a-z]+_?[a-z_]+$)")
 
 
 def page() -> str:
@@ -73,16 +77,24 @@ def _rows(scenario: cosim.Scenario) -> dict[str, str]:
 
 
 def _row(name: str, feeder: str, group: dict) -> str:
-    columns, units = texts(group["columns"]), texts(group["units"])
-    shown = [f"`{column}` ({unit})" for column, unit in zip(columns, units, strict=True)]
-    if len(set(units)) == 1:
-        more = ", ..." * (len(columns) > 2 * _MOST_ALIKE)
-        named = columns[:_MOST_ALIKE] if more else columns
-        shown = [f"{', '.join(f'`{column}`' for column in named)}{more} (all {units[0]})"]
-    elif len(shown) > 30:
-        shown = [*shown[: 2 * _MOST_ALIKE], "..."]
+    columns = texts(group["columns"])
+    endings = Counter(_PREFIX.sub("", column) for column in columns)
+
+    def repeats(column: str) -> bool:
+        return len(endings) > 1 and endings[_PREFIX.sub("", column)] > 1
+
+    units = {
+        _PREFIX.sub(r"NAME\1", column) if repeats(column) else column: unit
+        for column, unit in zip(columns, texts(group["units"]), strict=True)
+    }
+    if len(set(units.values())) == 1:
+        named = [f"`{column}`" for column in units]
+        named = [*named[:_MOST_ALIKE], "..."] if len(named) > 2 * _MOST_ALIKE else named
+        shown = f"{', '.join(named)} ({next(iter(units.values()))})"
+    else:
+        shown = ", ".join(f"`{column}` ({unit})" for column, unit in units.items())
     scope = ("each feeder" if feeder else "the run") + ", occasional" * ("periods" in group)
-    return f"| `{name}` | {scope} | {', '.join(shown) or 'One for each that the feeder has'} |"
+    return f"| `{name}` | {scope} | {shown or 'One for each that the feeder has'} |"
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import pytest
 from ruamel.yaml import YAML
 
 ROOT = Path(__file__).parent.parent
@@ -50,9 +51,10 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_the_key_reference_is_current():
-    script = runpy.run_path(str(ROOT / "docs/scenario_keys.py"))
-    assert script["PAGE"].read_text("utf-8") == script["page"](), "Run docs/scenario_keys.py."
+@pytest.mark.parametrize("name", ["docs/scenario_keys.py", "docs/result_tables.py"])
+def test_the_generated_references_are_current(name):
+    script = runpy.run_path(str(ROOT / name))
+    assert script["PAGE"].read_text("utf-8") == script["page"](), f"Run {name}."
 
 
 def test_the_first_study_runs_as_written(command):

@@ -59,6 +59,7 @@ class Solver:
         connections: tuple[Connection, ...],
         inverters: InverterSettings | None = None,
         steered: bool = False,
+        for_trials: bool = False,
     ) -> None:
         """Set-points reach plain capacitors and the model's own DG only if it is `steered`."""
         self._engine, dss = engine, engine.dss
@@ -74,7 +75,8 @@ class Solver:
         self._mismatch_kw = _POWER_MISMATCH * sum(each.nominal_kw for each in connections)
 
         self._zipv = np.zeros((len(connections), 7))  # the seventh is a cut-off voltage
-        self._sent_zipv = np.full_like(self._zipv, np.nan)
+        # An operator's trial flows leave many loads as they were.
+        self._sent_zipv = np.full_like(self._zipv, np.nan) if for_trials else None
         start = dss.dss_ffi.cast("double*", dss.dss_ffi.from_buffer(self._zipv))
         self._loads = []
         for row, connection in enumerate(connections):
@@ -161,10 +163,11 @@ class Solver:
         api = self._engine.dss.dss_lib
         select, set_zipv = api.Loads_Set_idx.func, api.Loads_Set_ZIPV.func
         (context,) = api.Loads_Set_idx.args
-        # An operator's trial flows leave many loads as they were.
-        changed = (self._zipv != self._sent_zipv).any(axis=1).tolist()
-        self._sent_zipv[:] = self._zipv
-        for index, coefficients in compress(self._loads, changed):
+        loads = self._loads
+        if self._sent_zipv is not None:
+            loads = [*compress(loads, (self._zipv != self._sent_zipv).any(axis=1).tolist())]
+            self._sent_zipv[:] = self._zipv
+        for index, coefficients in loads:
             select(context, index)
             set_zipv(context, coefficients, 7)
 

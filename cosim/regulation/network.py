@@ -45,7 +45,9 @@ class Network:
         self.low_pu, self.high_pu = plan.low_pu + margin_pu, plan.high_pu - margin_pu
         self.most_pct = 100 - margin_pct
         self.engine = Engine(plan.model)
-        self.solver = Solver(self.engine, plan.points, plan.inverters, plan.steered)
+        self.solver = Solver(
+            self.engine, plan.points, plan.inverters, plan.steered, for_trials=True
+        )
         self.meter = LoadingMeter(self.engine)
         controls = self.solver.controls
         self._start = controls.taps(), controls.capacitor_states()
