@@ -6,7 +6,7 @@ from typing import Any
 from mosaik_api_v3 import start_simulation
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData
 
-from cosim.assembly import assemble
+from cosim.assembly.models import assemble
 from cosim.clock import PERIOD_SECONDS
 from cosim.errors import InputError, Problem, RunError
 from cosim.scenario.loading import load_scenario

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 import cosim
-from cosim.assembly import assemble
+from cosim.assembly.models import assemble
 from cosim.regulation.allocation import Allocator
 from cosim.regulation.curtail import Bounds, Curtail
 from cosim.regulation.network import Network

@@ -23,7 +23,7 @@ from opendssdirect.Solution import ISolution
 
 import cosim
 from cosim.adapters import aggregators, customers, grid, market, network_operator, recorder
-from cosim.assembly import assemble
+from cosim.assembly.models import assemble
 from cosim.clock import PERIOD_SECONDS
 from cosim.grid.engine import Engine
 from cosim.grid.model import read_feeder

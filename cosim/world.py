@@ -15,7 +15,7 @@ from mosaik.exceptions import ScenarioError, SimulationError
 from mosaik.scenario import ModelFactory
 from pydantic import ValidationError
 
-from .assembly import Models, Site, assemble
+from .assembly.models import Models, Site, assemble
 from .clock import PERIOD_SECONDS
 from .errors import CosimWarning, InputError, Problem, RunError
 from .event_loop import NestableLoop

@@ -6,7 +6,7 @@ import pytest
 
 import cosim
 from cosim.aggregators.pool import Pool
-from cosim.city import idle_settings
+from cosim.assembly.city import idle_settings
 from cosim.report.page import write_report
 
 SMALL = {"households": 500, "businesses": 45}

@@ -10,31 +10,12 @@ ROOT = Path(__file__).parent.parent
 MODELS = ("market", "aggregators", "customers", "grid", "regulation")
 LAYERS = (
     ("__init__", "__main__", "cli", "report", "studies", "running"),
-    (
-        "world",
-        "assembly",
-        "assembly_homes",
-        "assembly_transmission",
-        "city",
-        "event_loop",
-        "scenario",
-        "adapters",
-        "plugins",
-    ),
+    ("world", "assembly", "event_loop", "scenario", "adapters", "plugins"),
     ("results", *MODELS),
     ("inputs", "devices"),
     (
-        *(
-            "arrays",
-            "clock",
-            "contracts",
-            "adaptive",
-            "errors",
-            "learning",
-            "ledger",
-            "messages",
-        ),
-        *("limits", "randomness", "settings"),
+        *("adaptive", "arrays", "clock", "contracts", "errors", "learning", "ledger", "limits"),
+        *("messages", "randomness", "settings"),
     ),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

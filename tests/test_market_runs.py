@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import cosim
-from cosim.assembly import assemble
+from cosim.assembly.models import assemble
 from cosim.market.fleet import read_fleet
 from cosim.studies.reproduce_wind import learning_against_chance
 

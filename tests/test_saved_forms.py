@@ -274,7 +274,7 @@ def test_a_scenario_reads_the_same_however_it_was_saved(tmp_path, encoding, end,
     assert [(f.name, f.represents) for f in scenario.feeders] == [("ieee13", 9), ("other", 9)]
 
 
-def test_inputs_past_the_limits_are_refused(tmp_path):
+def test_inputs_past_the_limits_are_refused(tmp_path, street):
     def refused(words, read, *arguments):
         with pytest.raises(InputError, match=words):
             read(*arguments)
@@ -295,6 +295,8 @@ def test_inputs_past_the_limits_are_refused(tmp_path):
     refused("more than 30 scenarios", cosim.load_scenario, tmp_path / "0.yaml")
     refused("over 30 deep", read_feeder, str(tmp_path / "0.dss"))
     refused("10,000 times", read_feeder, str(tmp_path / "w0.dss"))
+    town = {"feeders": ["ieee13", street("New Load.city bus1=a kv=0.4 kw=1e12")]}
+    refused("over 5,000,000 customers", cosim.run, cosim.load_scenario("baseline", town))
     for text, words in (
         ("days: 1\n" + "#" * 10**6, "characters"),
         ("a: " + "[" * 5000 + "]" * 5000, "too deep"),

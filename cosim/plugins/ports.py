@@ -8,7 +8,7 @@ import mosaik
 from mosaik.async_scenario import Entity
 
 from ..aggregators.outside import Contract, OutsideDesk
-from ..assembly import Models, Site
+from ..assembly.models import Models, Site
 from ..errors import InputError, Problem, suggest
 from ..messages import TableSpec
 from ..results.recorder import Recorder

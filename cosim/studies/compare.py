@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Bools, Floats
-from ..assembly import assemble
+from ..assembly.models import assemble
 from ..errors import CosimWarning, InputError, Problem, RunError
 from ..regulation.choosing import policy_class
 from ..regulation.settings import POLICIES

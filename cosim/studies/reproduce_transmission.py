@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..assembly_transmission import network_market
+from ..assembly.transmission import network_market
 from ..clock import SLOTS_PER_DAY, Clock
 from ..inputs.national import synthetic_national
 from ..market.parties import WIND

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 import cosim
 from cosim.aggregators.commitments import Commitments
 from cosim.aggregators.policies import StoragePolicy
-from cosim.assembly import assemble
+from cosim.assembly.models import assemble
 from cosim.devices.batteries import BatteryModel
 from cosim.devices.settings import BatterySettings
 from cosim.messages import CompositeLoads

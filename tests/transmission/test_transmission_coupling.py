@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.assembly_transmission import network_market
+from cosim.assembly.transmission import network_market
 from cosim.clock import Clock
 from cosim.errors import InputError
 from cosim.inputs.national import synthetic_national

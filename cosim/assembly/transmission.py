@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .clock import Clock
-from .inputs.national import National, read_wind
-from .market.fleet import bundled_fleets, capacity_mw
-from .market.notes import response_note, simulated_notes
-from .market.parties import WIND
-from .market.settings import BUILT_IN_STRATEGIES
-from .market.strategies import make_strategy
-from .market.transmission.building import describe, make_market, read_system
-from .market.transmission.market import NetworkMarket
-from .market.transmission.network import bundled_networks
-from .scenario.schema import Scenario, feeder_name
+from ..clock import Clock
+from ..inputs.national import National, read_wind
+from ..market.fleet import bundled_fleets, capacity_mw
+from ..market.notes import response_note, simulated_notes
+from ..market.parties import WIND
+from ..market.settings import BUILT_IN_STRATEGIES
+from ..market.strategies import make_strategy
+from ..market.transmission.building import describe, make_market, read_system
+from ..market.transmission.market import NetworkMarket
+from ..market.transmission.network import bundled_networks
+from ..scenario.schema import Scenario, feeder_name
 
 
 class Assembled(NamedTuple):

@@ -7,34 +7,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .aggregators.battery_plan import BatteryPlan
-from .aggregators.heat_plan import HeatPlan
-from .aggregators.plans import DevicePlan
-from .aggregators.v2g_plan import V2gPlan
-from .aggregators.vehicle_plan import VehiclePlan
-from .clock import Clock
-from .customers.batteries import Batteries
-from .customers.bills import Bills
-from .customers.demand import Demand
-from .customers.driving import feasible
-from .customers.forecasting import Foresight
-from .customers.groups import DeviceGroup, Street
-from .customers.heating import Heaters, HeatPumps, HotWater
-from .customers.households import Households
-from .customers.population import Population
-from .customers.settings import CustomerSettings
-from .customers.tariffs import Supplier
-from .customers.v2g import V2gVehicles
-from .customers.vehicles import Vehicles
-from .devices.chargers import TwoWay
-from .inputs.charging import ChargingRecord, read_charging
-from .inputs.meters import MeterReadings
-from .inputs.national import Weather
-from .inputs.weather import read_weather
-from .market.parties import DEMAND
-from .messages import Connections
-from .regulation.forecast import Devices
-from .scenario.schema import Scenario, feeder_name
+from ..aggregators.battery_plan import BatteryPlan
+from ..aggregators.heat_plan import HeatPlan
+from ..aggregators.plans import DevicePlan
+from ..aggregators.v2g_plan import V2gPlan
+from ..aggregators.vehicle_plan import VehiclePlan
+from ..clock import Clock
+from ..customers.batteries import Batteries
+from ..customers.bills import Bills
+from ..customers.demand import Demand
+from ..customers.driving import feasible
+from ..customers.forecasting import Foresight
+from ..customers.groups import DeviceGroup, Street
+from ..customers.heating import Heaters, HeatPumps, HotWater
+from ..customers.households import Households
+from ..customers.population import Population
+from ..customers.settings import CustomerSettings
+from ..customers.tariffs import Supplier
+from ..customers.v2g import V2gVehicles
+from ..customers.vehicles import Vehicles
+from ..devices.chargers import TwoWay
+from ..inputs.charging import ChargingRecord, read_charging
+from ..inputs.meters import MeterReadings
+from ..inputs.national import Weather
+from ..inputs.weather import read_weather
+from ..market.parties import DEMAND
+from ..messages import Connections
+from ..regulation.forecast import Devices
+from ..scenario.schema import Scenario, feeder_name
 
 
 class Kind(NamedTuple):

@@ -1,4 +1,4 @@
-"""Making the city-wide models: customers who bid, the firms' pool and the flexibility market."""
+"""Making the city-wide models: customers who bid, and the firms' pool."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,44 +9,42 @@ from typing import Any
 
 import numpy as np
 
-from .aggregators.finance import Finance
-from .aggregators.firms import Aggregators
-from .aggregators.management import Management
-from .aggregators.markups import Markups
-from .aggregators.plans import DevicePlan
-from .aggregators.pool import Pool
-from .aggregators.pool_records import PoolRecords
-from .aggregators.pooling import PoolingAggregators
-from .arrays import Floats, sum_by
-from .clock import PERIOD_HOURS, Clock
-from .contracts import CONTRACTS, Terms
-from .customers import appliances, businesses
-from .customers.bidders import Bidders
-from .customers.capacity import Capacity, CapacityGroup, Census, Loads
-from .customers.community import Community
-from .customers.community_records import CommunityRecords
-from .customers.goodwill import Goodwill
-from .customers.gossip import Links, from_edges, generate
-from .customers.households import Households
-from .customers.membership import Membership
-from .customers.population import Population
-from .errors import InputError, Problem
-from .inputs import synthetic
-from .inputs.edges import read_edges
-from .inputs.national import National, Weather
-from .inputs.prices import read_day_ahead_prices, read_system_prices
-from .ledger import BUSINESSES, INSURER
-from .market.balancing import VALUE_OF_LOST_LOAD_GBP_PER_MWH
-from .market.flexibility import FlexibilityMarket, imbalance_share
-from .market.venue import Venue
-from .messages import Connections, Row, TableSpec, Trading
-from .randomness import stream
-from .scenario.schema import Scenario
-from .settings import Settings
+from ..aggregators.finance import Finance
+from ..aggregators.firms import Aggregators
+from ..aggregators.management import Management
+from ..aggregators.markups import Markups
+from ..aggregators.plans import DevicePlan
+from ..aggregators.pool import Pool
+from ..aggregators.pool_records import PoolRecords
+from ..aggregators.pooling import PoolingAggregators
+from ..arrays import Floats, sum_by
+from ..clock import PERIOD_HOURS, Clock
+from ..contracts import CONTRACTS, Terms
+from ..customers import appliances, businesses
+from ..customers.bidders import Bidders
+from ..customers.capacity import Capacity, CapacityGroup, Census, Loads
+from ..customers.community import Community
+from ..customers.community_records import CommunityRecords
+from ..customers.goodwill import Goodwill
+from ..customers.gossip import Links, from_edges, generate
+from ..customers.households import Households
+from ..customers.membership import Membership
+from ..customers.population import Population
+from ..errors import InputError, Problem
+from ..inputs import synthetic
+from ..inputs.edges import read_edges
+from ..inputs.national import Weather
+from ..ledger import BUSINESSES, INSURER
+from ..limits import MOST_BIDDERS, MOST_LINKS
+from ..market.balancing import VALUE_OF_LOST_LOAD_GBP_PER_MWH
+from ..market.flexibility import FlexibilityMarket
+from ..market.venue import Venue
+from ..messages import Connections, Row, TableSpec, Trading
+from ..randomness import stream
+from ..scenario.schema import Scenario
+from ..settings import Settings
 
 PARTIES = (BUSINESSES, INSURER)
-_MOST_CUSTOMERS, _MOST_LINKS = 2_000_000, 20_000_000
-_FLEXIBILITY_KEYS = ("balancing", "flexibility")
 
 
 @dataclass
@@ -95,45 +93,6 @@ def idle_settings(scenario: Scenario) -> list[str]:
             f"Without customers.capacity.enabled, these have no effect: {', '.join(idle)}."
         )
     return notes
-
-
-def flexibility_market(
-    scenario: Scenario, clock: Clock, national: National
-) -> tuple[FlexibilityMarket, str, list[str]]:
-    """The market, where its day-ahead prices come from, and notes for the user."""
-    inputs, settings, customers = scenario.inputs, scenario.market, scenario.customers
-    imbalance, notes = imbalance_share(clock.size, scenario.seed), []
-    prices, source = np.full(clock.size, np.nan), "none"
-    if inputs.system_prices:
-        system = read_system_prices(Path(inputs.system_prices), clock)
-        imbalance = np.nan_to_num(system.niv_mwh) / (PERIOD_HOURS * national.demand_mw)
-        notes += [
-            *system.notes,
-            "The flexibility market takes only its imbalance from inputs.system_prices, as a "
-            "share of national demand.",
-        ]
-    kinds = customers.vehicles, customers.batteries, customers.heat_pumps, customers.hot_water
-    if inputs.day_ahead_prices:
-        day_ahead = read_day_ahead_prices(Path(inputs.day_ahead_prices), clock)
-        prices, source, notes = day_ahead.prices, "day-ahead price file", notes + day_ahead.notes
-    elif scenario.aggregators.active and (
-        (scenario.feeders and any(kind.share for kind in kinds))
-        or (customers.capacity.enabled and customers.capacity.rebound_hours)
-    ):
-        notes.append(
-            "The flexibility market has no day-ahead stage, so devices are planned on a flat "
-            "price, and rebound and shifted energy are settled at the clearing price. Give "
-            "inputs.day_ahead_prices to trade them."
-        )
-    defaults = dict(type(settings)())
-    unused = [key for key, value in settings if value != defaults[key]]
-    unused = [f"market.{key}" for key in unused if key not in _FLEXIBILITY_KEYS]
-    unused += [f"inputs.{key}" for key in ("wind", "index_prices") if getattr(inputs, key)]
-    if unused:
-        notes.append(f"In the flexibility market, these have no effect: {', '.join(unused)}.")
-    firms = [firm.name for firm in scenario.aggregators.active]
-    market = FlexibilityMarket(clock, firms, settings.flexibility, imbalance, prices, scenario.seed)
-    return market, source, notes
 
 
 def make_city(
@@ -227,8 +186,8 @@ def _links(scenario: Scenario, homes: int) -> Links:
     gossip = scenario.customers.behaviour.gossip
     if gossip.edges:
         return from_edges(read_edges(Path(gossip.edges), homes), homes)
-    if gossip.network != "none" and (links := homes * gossip.mean_links // 2) > _MOST_LINKS:
-        cause = f"its social network would have {links:,} links, and {_MOST_LINKS:,} is the most"
+    if gossip.network != "none" and (links := homes * gossip.mean_links // 2) > MOST_LINKS:
+        cause = f"its social network would have {links:,} links, and {MOST_LINKS:,} is the most"
         remedy = "Lower customers.behaviour.gossip.mean_links."
         raise InputError(Problem(f"scenario {scenario.name}", "", cause, remedy))
     return generate(gossip, homes, stream(scenario.seed, "households/network"))
@@ -254,8 +213,8 @@ def _census(scenario: Scenario, feeders: Sequence[Households]) -> Census:
         people = [
             Population(nowhere, scenario.customers, shares, scenario.seed, "feeder 0", *sizes)
         ]
-    if (count := sum(len(each.connection) for each in people)) > _MOST_CUSTOMERS:
-        cause = f"it has {count:,} customers, and at most {_MOST_CUSTOMERS:,} can bid"
+    if (count := sum(len(each.connection) for each in people)) > MOST_BIDDERS:
+        cause = f"it has {count:,} customers, and at most {MOST_BIDDERS:,} can bid"
         remedy = "Use fewer, and raise the feeders' `represents`."
         raise InputError(Problem(f"scenario {scenario.name}", "", cause, remedy))
     return Census(people, [feeder.represents for feeder in scenario.feeders] or [1.0])

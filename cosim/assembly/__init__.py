@@ -1,0 +1,1 @@
+"""From a scenario and its files to the models that a run steps."""
