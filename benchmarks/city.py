@@ -129,7 +129,7 @@ def memory(days: int, repeats: int) -> None:
 
 
 def main() -> None:
-    studies = {"speed": (speed, 7), "size": (size, 14), "options": (options, 14)}
+    studies = {"speed": (speed, 5), "size": (size, 7), "options": (options, 7)}
     studies["memory"] = memory, 365
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="?", choices=studies, help="by default, speed and size")
