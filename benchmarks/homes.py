@@ -26,18 +26,26 @@ def year_kw(seed: int) -> np.ndarray:
     return np.concatenate(kw)
 
 
+def print_bill(case: str, source: str, changes: dict) -> None:
+    results = cosim.run(cosim.load_scenario(source, changes), report=False)
+    feeder = results.summary["feeders"]["gb-lv"]
+    print(f"{case}: {feeder['bill_gbp'] / feeder['households']:.2f} GBP a home,", end=" ")
+    print(f"peak {feeder['peak_source_kw']:.0f} kW, {feeder['violations']} violations")
+
+
 def main() -> None:
     years = np.array([year_kw(seed) for seed in range(1, 6)])
     print("Annual kWh:", (years.sum(axis=1) * PERIOD_HOURS).round())
     print("After-diversity peak, kW:", years.max(axis=1).round(3))
     for kind in "flat", "time_of_use", "critical_peak", "real_time", "adaptive":
-        scenario = cosim.load_scenario("retail-pricing", {"customers.tariff.kind": kind})
-        feeder = cosim.run(scenario, report=False).summary["feeders"]["gb-lv"]
-        bill_gbp = feeder["bill_gbp"] / feeder["households"]
-        print(f"{kind}: {bill_gbp:.2f} GBP a home,", end=" ")
-        print(f"peak {feeder['peak_source_kw']:.0f} kW, {feeder['violations']} violations")
+        print_bill(kind, "retail-pricing", {"customers.tariff.kind": kind})
     heated = {"customers.heat_pumps.share": 0.3, "customers.hot_water.share": 0.3}
     heated |= {"customers.vehicles.v2g_share": 0.3, "days": 3}
+    for share in 0.0, 0.5, 1.0:
+        kinds = "vehicles", "batteries", "heat_pumps", "hot_water"
+        changes = {f"customers.{kind}.tariff_share": share for kind in kinds}
+        changes |= {"customers.tariff.kind": "time_of_use", "aggregators.enabled": False}
+        print_bill(f"tariff_share {share}", "gb-lv", heated | changes)
     cases = {"no dispatch": {"aggregators.enabled": False}}
     for policy in "none", "curtail", "envelopes", "local_market":
         cases[policy] = {"network_operator.policy": policy}

@@ -173,6 +173,13 @@ class Outlook:
     inverter_kw: Floats | None = None  # as in CompositeLoads
 
 
+class ChargeTimers(Protocol):
+    """What a tariff makes uncontrolled vehicles do."""
+
+    def put_off_kw(self, period: int | Ints, departure: Ints, vehicle: Ints | slice) -> Floats:
+        """The need, in kW for one period, that each leaves to cheaper periods."""
+
+
 class VehicleState(NamedTuple):
     period: int
     need_kwh: Floats  # [vehicle]
@@ -181,6 +188,7 @@ class VehicleState(NamedTuple):
     just_arrived: Ints  # vehicles' numbers
     expected: Sessions  # a forecast, for yesterday to tomorrow
     expected_weight: float  # how many real sessions each of them stands for
+    timers: ChargeTimers | None = None
 
 
 class BatteryState(NamedTuple):

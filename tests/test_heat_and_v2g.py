@@ -9,12 +9,18 @@ from scipy.optimize import linprog
 
 import cosim
 from cosim.aggregators.commitments import LEAD
-from cosim.aggregators.heat_plan import PLANNED_RANGE, HeatPolicy
 from cosim.aggregators.v2g_plan import V2gPlan, V2gPolicy
 from cosim.clock import Clock
 from cosim.customers.households import Households
 from cosim.devices.chargers import TwoWay
-from cosim.devices.heat import HeatStore, air_source_cop, heating_day, water_day
+from cosim.devices.heat import (
+    PLANNED_RANGE,
+    HeatPolicy,
+    HeatStore,
+    air_source_cop,
+    heating_day,
+    water_day,
+)
 from cosim.devices.settings import HeatPumpSettings, HotWaterSettings
 from cosim.messages import Sessions, VehicleState
 from cosim.regulation.forecast import Forecast

@@ -102,6 +102,28 @@ def test_bad_weather_is_refused(tmp_path, columns, start, message):
         weather(written(tmp_path, frame))
 
 
+def test_a_day_from_beyond_a_clock_change_keeps_its_local_hours(tmp_path):
+    frame = readings("2025-03-17", meters=1, days=7)
+    frame["kwh"] = (frame["datetime"].dt.hour == 18) * 1.0
+    clock = Clock(date(2025, 4, 1), 1)
+    kw = MeterReadings(written(tmp_path, frame), clock).kw(clock.recorded, np.arange(1))
+    assert clock.slot[clock.recorded][kw[:, 0] > 0].tolist() == [36, 37]
+
+
+def test_records_that_reach_nobody_are_named(run, street, tmp_path):
+    (tmp_path / "cars.csv").write_text("start,end,kwh\n2025-01-14 18:00,2025-01-15 07:00,3\n")
+    results = run(
+        "retail-pricing",
+        feeders=[{"source": street(metres=20)}],
+        customers__tariff__critical_hours=[17, 20],
+        inputs__meter_readings=str(written(tmp_path, readings("2025-01-12", meters=1))),
+        inputs__charging_sessions=str(tmp_path / "cars.csv"),
+    )
+    idle = [note.split()[0] for note in results.summary["notes"] if "has no effect" in note]
+    keys = "customers.tariff.critical_hours", "inputs.charging_sessions", "inputs.meter_readings"
+    assert idle == list(keys)
+
+
 def test_a_real_meter_gives_its_own_days_energy(reference):
     path, clock = reference / "gb/households/dfMAC000985.csv", Clock(date(2013, 7, 2), 1)
     with reading_with(IN_UTC):

@@ -8,10 +8,10 @@ from scipy.optimize import linprog
 
 from cosim.aggregators.battery_plan import BatteryPlan
 from cosim.aggregators.commitments import LEAD
-from cosim.aggregators.policies import ChargingPolicy, StoragePolicy
 from cosim.aggregators.vehicle_plan import VehiclePlan
 from cosim.clock import Clock
 from cosim.devices.batteries import BatteryModel
+from cosim.devices.policies import ChargingPolicy, StoragePolicy
 from cosim.devices.settings import BatterySettings
 from cosim.messages import BatteryState, Sessions, VehicleState
 

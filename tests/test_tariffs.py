@@ -78,6 +78,8 @@ def test_a_tariff_moves_activities_and_so_the_zip_mix(priced):
     assert prices == [140] * 14 + [250] * 18 + [380] * 6 + [250] * 10
     before, after = flat.table("activities"), banded.table("activities")
     assert before["total_kw"].to_numpy() == pytest.approx(after["wanted_kw"])
+    # The first night already serves what waited through the evening before.
+    assert after["total_kw"].iloc[0] > 2 * after["wanted_kw"].iloc[0]
     assert before["high_consumption.laundry_kw"][14:].sum() > 10
     assert after["high_consumption.laundry_kw"][14:].sum() == pytest.approx(0, abs=1e-9)
     motors = [each.table("loads").filter(like=":p_kw")[14:].sum().sum() for each in (flat, banded)]

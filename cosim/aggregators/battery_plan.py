@@ -5,10 +5,10 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..clock import PERIOD_HOURS, SLOTS_PER_DAY
 from ..devices.batteries import BatteryModel
+from ..devices.policies import StoragePolicy
 from ..devices.settings import BatterySettings
 from ..messages import Application, BatteryState, LocalOffers
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
-from .policies import StoragePolicy
 
 # What envelopes have granted is remembered for about two days, and never taken as less than this.
 _KEPT, _LEAST_RELIED_ON = 1 - 1 / (2 * SLOTS_PER_DAY), 0.1

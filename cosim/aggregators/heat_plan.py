@@ -3,68 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..devices.heat import HeatDay, HeatState, HeatStore
+from ..devices.heat import PLANNED_RANGE, HeatPolicy, HeatState, HeatStore
 from ..messages import Application, LocalOffers
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
-
-# Schedules use this much of the comfort range. The rest is for balancing and for surprises.
-PLANNED_RANGE = 0.7
-_LEVELS = 41
-
-
-class HeatPolicy:
-    """Heat towards a target for each period, found by dynamic programming on a grid of offsets.
-
-    Powers are for a store of average size, and costs are in GBP/MWh times kW. A degree too cold
-    costs twice the heat that it saves at the mean price, so at a flat price nobody is left cold.
-    """
-
-    def __init__(
-        self, store: HeatStore, day: HeatDay, prices: Floats, slots: Ints, first: int
-    ) -> None:
-        self._store, self._first, self.top_kw = store, first, day.top_kw
-        self._usual_kw, self._c_per_kw = day.usual_kw[slots], day.c_per_kw[slots]
-        half = np.linspace(0, 1, _LEVELS // 2 + 1)
-        self._grid_c = grid_c = np.unique(np.r_[store.low_c * half, store.high_c * half])
-        low_c, high_c = (1 + 1e-9) * PLANNED_RANGE * np.array([store.low_c, store.high_c])
-        barred = np.where((grid_c < low_c) | (grid_c > high_c), np.inf, 0)
-        per_c = float(prices.mean() / self._c_per_kw.mean())
-        chill = 2 * abs(per_c) * (1 - store.keep) * np.maximum(-grid_c, 0)
-        self._target_c = np.zeros(len(prices))
-        self._cost = np.zeros((len(prices) + 1, len(grid_c)))
-        self._cost[-1] = chill - per_c * grid_c
-        for row in reversed(range(len(prices))):
-            price, period = prices.item(row), first + row
-            ends = price / self._c_per_kw[row] * grid_c + self._cost[row + 1] + barred
-            self._target_c[row] = grid_c[ends.argmin()]
-            kw = self.kw(period, grid_c)
-            later = self.cost(period + 1, self.after_c(period, grid_c, kw))
-            self._cost[row] = chill + price * kw + later
-
-    def kw(self, period: int, offset_c: Floats, target_c: float | None = None) -> Floats:
-        row = period - self._first
-        target_c = self._target_c.item(row) if target_c is None else target_c
-        short_c = target_c - self._store.keep * offset_c
-        kw: Floats = self._usual_kw[row] + short_c / self._c_per_kw[row]
-        return np.minimum(np.maximum(kw, 0), self.top_kw)
-
-    def after_c(self, period: int, offset_c: Floats, kw: Floats) -> Floats:
-        """The device's own limits hold, whatever is planned."""
-        row, store = period - self._first, self._store
-        moved_c = store.keep * offset_c + self._c_per_kw[row] * (kw - self._usual_kw[row])
-        after_c: Floats = np.fmin(np.fmax(moved_c, store.low_c), store.high_c)
-        return after_c
-
-    def cost(self, period: int, offset_c: Floats) -> Floats:
-        """Of heating from the start of `period` on."""
-        cost: Floats = np.interp(offset_c, self._grid_c, self._cost[period - self._first])
-        return cost
-
-    def c_per_kw(self, period: int) -> float:
-        return self._c_per_kw.item(period - self._first)
-
-    def baseline_kw(self, period: int) -> float:
-        return min(self._usual_kw.item(period - self._first), self.top_kw)
 
 
 class HeatPlan:
@@ -90,13 +31,13 @@ class HeatPlan:
 
     def day_ahead_kw(self, state: HeatState, periods: range) -> Floats:
         """The expected dispatch, by period and firm, from each firm's average store."""
-        policy, sizes, less_kw = self._policy, self._firm_sizes, []
+        policy, sizes, plan_kw = self._policy, self._firm_sizes, []
         offset_c = self._promised.by_firm(state.offset_c * self._sizes) / np.maximum(sizes, 1e-9)
         for period in range(state.period, periods.stop):
             kw = policy.kw(period, offset_c)
             offset_c = policy.after_c(period, offset_c, kw)
-            less_kw.append(policy.baseline_kw(period) - kw)
-        return np.array(less_kw[-len(periods) :]) * sizes
+            plan_kw.append(kw)
+        return self._baseline_kw(state, periods) - np.array(plan_kw[-len(periods) :]) * sizes
 
     def step(
         self, state: HeatState, accepted_share: Floats, allowance: Allowance | None = None
@@ -117,7 +58,7 @@ class HeatPlan:
         moves_c = np.array([0 * plan_kw, -offer_kw, bid_kw]) / sizes * policy.c_per_kw(period)
         planned, if_offer, if_bid = policy.cost(period + LEAD, level_c + moves_c) * sizes
         return set_point_kw, Position(
-            policy.baseline_kw(period) * self._firm_sizes - promised.by_firm(plan_kw),
+            self._baseline_kw(state, range(period, period + 1))[0] - promised.by_firm(plan_kw),
             *map(promised.by_firm, (offer_kw, if_offer - planned, bid_kw, planned - if_bid)),
         )
 
@@ -141,6 +82,15 @@ class HeatPlan:
         return LocalOffers(
             (lost - price) * controlled, (price - gained) * controlled, self._accepted_kw
         )
+
+    def _baseline_kw(self, state: HeatState, periods: range) -> Floats:
+        """By period and firm."""
+        if not state.timers:
+            usual_kw = [self._policy.baseline_kw(period) for period in periods]
+            return np.outer(usual_kw, self._firm_sizes)
+        found_kw = state.timers.expected_kw(state.baseline_c, range(state.period, periods.stop))
+        by_firm = self._promised.by_firm
+        return np.array([by_firm(kw * self._sizes) for kw in found_kw[-len(periods) :]])
 
     def _plan(
         self, period: int, offset_c: Floats, allowance: Allowance | None

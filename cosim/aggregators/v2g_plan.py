@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..clock import PERIOD_HOURS
 from ..devices.chargers import LONGEST_STAY, TwoWay
+from ..devices.policies import ChargingPolicy
 from ..messages import LocalOffers, VehicleState
 from .commitments import LEAD, Allowance, Plan
-from .policies import ChargingPolicy
 from .vehicle_plan import VehiclePlan
 
 

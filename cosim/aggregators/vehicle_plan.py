@@ -5,9 +5,9 @@ import numpy as np
 from ..arrays import Floats, Ints, sum_by
 from ..clock import PERIOD_HOURS
 from ..devices.chargers import LONGEST_STAY
+from ..devices.policies import ChargingPolicy
 from ..messages import Application, LocalOffers, VehicleState
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
-from .policies import ChargingPolicy
 
 # The share of later periods' power that is counted on under envelopes, at first and at most.
 _FIRST_RELIED_ON, _RELIED_ON = 0.2, 0.75
@@ -47,7 +47,7 @@ class VehiclePlan:
         self, state: VehicleState, accepted_share: Floats, allowance: Allowance | None = None
     ) -> tuple[Floats, Position]:
         """The set-points for now, and the position for `LEAD` periods ahead."""
-        promised, top_kw = self._promised, self._charger_kw
+        promised = self._promised
         period, departure = state.period + LEAD, state.departure
         need = state.need_kwh / PERIOD_HOURS
         self._plan_arrivals(state, need, allowance is not None)
@@ -64,8 +64,7 @@ class VehiclePlan:
         if allowance:
             self._learn(allowance)
 
-        baseline_need = state.baseline_need_kwh / PERIOD_HOURS - LEAD * top_kw
-        baseline_kw = np.minimum(np.maximum(baseline_need, 0), top_kw) * plugged
+        baseline_kw = self._baseline_kw(state) * plugged
         latecomers_kw = self._latecomers_kw[period - self._planned.start]
         return set_point_kw, Position(
             promised.by_firm(baseline_kw - plan.kw) + latecomers_kw,
@@ -90,6 +89,17 @@ class VehiclePlan:
         return LocalOffers(
             (cost - price) * controlled, (price - saving) * controlled, self._accepted_kw
         )
+
+    def _baseline_kw(self, state: VehicleState) -> Floats:
+        """`LEAD` periods ahead, of the vehicles that are plugged in now."""
+        need, top_kw = state.baseline_need_kwh / PERIOD_HOURS, self._charger_kw
+        if not state.timers:
+            return np.minimum(np.maximum(need - LEAD * top_kw, 0), top_kw)
+        for period in range(state.period, state.period + LEAD + 1):
+            put_off_kw = state.timers.put_off_kw(period, state.departure, _ALL)
+            kw: Floats = np.clip(need - put_off_kw, 0, top_kw)
+            need = need - kw
+        return kw
 
     def _new_policy(self, prices: Floats, first: int) -> ChargingPolicy:
         return ChargingPolicy(self._charger_kw, prices, first)
@@ -170,19 +180,21 @@ class VehiclePlan:
     def _expected_kw(self, state: VehicleState, periods: range, stay: int) -> Floats:
         """Forecast sessions' dispatch in the first `stay` periods of each, by period and firm."""
         sessions, columns = state.expected, self._firms + 1
-        period, departure = sessions.arrival, sessions.departure
-        owner = self._owner[sessions.vehicle]
+        period, departure, vehicle = sessions.arrival, sessions.departure, sessions.vehicle
         need = baseline_need = sessions.energy_kwh / PERIOD_HOURS
         total_kw = np.zeros(len(periods) * columns)
         for _ in range(stay):
             live = (period < periods.stop) & (departure > np.maximum(period, periods.start))
             if not self._DISCHARGES:
                 live &= np.maximum(need, baseline_need) > 0
-            period, departure, owner = period[live], departure[live], owner[live]
+            period, departure, vehicle = period[live], departure[live], vehicle[live]
             need, baseline_need = need[live], baseline_need[live]
             kw = self._policy.kw_in(period, need, departure)
-            baseline_kw = np.minimum(baseline_need, self._charger_kw)
-            cell = np.maximum(period - periods.start, 0) * columns + owner
+            due = baseline_need
+            if state.timers:
+                due = np.maximum(due - state.timers.put_off_kw(period, departure, vehicle), 0)
+            baseline_kw = np.minimum(due, self._charger_kw)
+            cell = np.maximum(period - periods.start, 0) * columns + self._owner[vehicle]
             total_kw += sum_by(cell, (baseline_kw - kw) * (period >= periods.start), len(total_kw))
             period, baseline_need = period + 1, baseline_need - baseline_kw
             need = need - self._gain(kw)

@@ -1,6 +1,6 @@
 """Making one feeder's customers, and for each kind of device its group and its plan."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
@@ -85,23 +85,51 @@ def read_records(
                 f"are cut to 23 hours. {1 - kwh.sum() / charging.energy_kwh.sum():.1%} of their "
                 "energy is left out, as the charger could not safely give it within the stay."
             )
-    billed = customers.tariff.kind != "none"
-    if not scenario.feeders and (billed or customers.clusters or readings or charging):
-        notes.append("Without a feeder, tariffs, clusters and homes' records have no effect.")
+    notes += _idle_settings(scenario)
+    billed = customers.tariff.kind != "none" and scenario.feeders
+    supplier = Supplier(customers.tariff, clock) if billed else None
+    return Records(weather, readings, charging, supplier)
+
+
+def _idle_settings(scenario: Scenario) -> Iterator[str]:
+    """A note for each setting that the others leave with less effect than a user would expect."""
+    inputs, customers, tariff = scenario.inputs, scenario.customers, scenario.customers.tariff
+    if not scenario.feeders:
+        records = inputs.meter_readings or inputs.charging_sessions
+        if tariff.kind != "none" or customers.clusters or records:
+            yield "Without a feeder, tariffs, clusters and homes' records have no effect."
+        return
+    for key in tariff.unused():
+        yield f"customers.tariff.{key} has no effect, as customers.tariff.kind is {tariff.kind}."
+    names = "vehicles", "batteries", "heat_pumps", "hot_water"
+    kinds = {name: getattr(customers, name) for name in names}
+    for name, kind in kinds.items():
+        if kind.tariff_share and not (kind.share and tariff.varies):
+            lack = "the tariff does not vary" if kind.share else f"customers.{name}.share is 0"
+            yield f"customers.{name}.tariff_share has no effect, as {lack}."
+    owned = {name: kind.tariff_share for name, kind in kinds.items() if kind.share}
     waits = any(each.highest_zone for own in customers.clusters for each in own.activities)
-    if scenario.feeders and customers.tariff.kind not in ("none", "flat") and not waits:
-        notes.append(
-            "The tariff changes bills but no demand: only activities with a `highest_zone`, in "
-            "customers.clusters, respond to it."
+    if tariff.varies and not waits and not any(owned.values()):
+        yield (
+            "The tariff changes bills but no demand. It moves activities with a `highest_zone`, in "
+            "customers.clusters, and devices with a `tariff_share`, as in customers.vehicles."
         )
+    elif tariff.varies and (deaf := [name for name, share in owned.items() if not share]):
+        yield f"The tariff does not move {' or '.join(deaf)}, whose `tariff_share` is 0."
     unpriced = scenario.market.balancing == "flexibility" and not inputs.day_ahead_prices
-    if unpriced and customers.tariff.kind in ("critical_peak", "real_time", "adaptive"):
-        notes.append(
+    if unpriced and tariff.kind in ("critical_peak", "real_time", "adaptive"):
+        yield (
             "The flexibility market has no day-ahead price for the tariff to follow, so it is "
             "flat. Give inputs.day_ahead_prices."
         )
-    supplier = Supplier(customers.tariff, clock) if billed and scenario.feeders else None
-    return Records(weather, readings, charging, supplier)
+    if inputs.charging_sessions and not customers.vehicles.share:
+        yield "inputs.charging_sessions has no effect, as customers.vehicles.share is 0."
+    without = sum(each.share for each in customers.clusters if not each.typical_appliances)
+    if inputs.meter_readings and without:
+        yield (
+            f"inputs.meter_readings has no effect on the {without:.0%} of homes that are in "
+            "clusters with `typical_appliances: false`."
+        )
 
 
 def sharing_notes(records: Records, homes: Sequence[Households]) -> list[str]:
@@ -110,8 +138,9 @@ def sharing_notes(records: Records, homes: Sequence[Households]) -> list[str]:
         return []
     return [
         f"{records.readings.meters:,} meters serve up to {most:,} homes on a feeder, so each is "
-        f"also used up to three weeks early or late. That makes {records.readings.profiles:,} "
-        "profiles. Homes that share one move together, which overstates the peak."
+        "also used up to three weeks early or late. That makes at most "
+        f"{records.readings.profiles:,} profiles. Homes that share one move together, which "
+        "overstates the peak."
     ]
 
 

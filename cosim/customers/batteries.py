@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..clock import PERIOD_HOURS
+from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
 from ..devices.batteries import BatteryModel
 from ..devices.outlooks import FixedOutlook
+from ..devices.policies import home_levels_kwh
 from ..devices.settings import BatterySettings
 from ..messages import BatteryState, Room
 from .demand import Uncontrolled
@@ -14,7 +15,11 @@ from .groups import Command, DeviceGroup, Street, permitted_kw
 
 
 class Batteries(DeviceGroup):
-    """Uncontrolled, a battery stores its home's surplus PV and covers its home's demand."""
+    """Uncontrolled, a battery stores its home's surplus PV and covers its home's demand.
+
+    One that follows the tariff also buys and keeps what the home will need at dearer prices,
+    expecting yesterday's demand and sunshine again.
+    """
 
     kind = "batteries"
 
@@ -24,12 +29,22 @@ class Batteries(DeviceGroup):
         self.stored_kwh = np.zeros_like(self.kw)
         self._pv_kw = street.people.customer_pv_kw[self.customer]
         self._unworn_kwh: Floats | float = 0.0
+        self._follows = self.on_tariff(settings.tariff_share)
+        self._yesterday_kw = np.zeros((SLOTS_PER_DAY, len(self.customer)))  # of surplus
+        # The lead-in has no yesterday, and stands in for its own.
+        for period in street.clock.periods_of(0):
+            self._yesterday_kw[street.clock.slot[period]] = self._surplus_kw(
+                street.demand.at(period)
+            )
+        self.start_day(0)
 
     def command(
         self, period: int, set_point_kw: Floats, share: Floats, last_voltage_pu: Floats
     ) -> Command:
         battery, stored_kwh = self.battery, self.stored_kwh
-        self.kw = kw = battery.limit(self._surplus_kw(self.street.demand.at(period)), stored_kwh)
+        surplus_kw = self._surplus_kw(self.street.demand.at(period))
+        self._yesterday_kw[self.street.clock.slot[period]] = surplus_kw
+        self.kw = kw = self._alone_kw(period, surplus_kw, stored_kwh)
         wanted_kw = np.where(np.isnan(set_point_kw), kw[0], set_point_kw)
         requested_kw = battery.limit(wanted_kw, stored_kwh[0])
         allowed_kw = permitted_kw(kw[1], requested_kw, share)
@@ -64,7 +79,7 @@ class Batteries(DeviceGroup):
 
     def outlook(self, period: int, forecast: Uncontrolled) -> FixedOutlook:
         battery, stored_kwh = self.battery, self.stored_kwh
-        alone_kw, baseline_kw = battery.limit(self._surplus_kw(forecast), stored_kwh)
+        alone_kw, baseline_kw = self._alone_kw(period, self._surplus_kw(forecast), stored_kwh)
         full_kw = np.array([[-battery.power_kw], [battery.power_kw]])
         floor_kw, most_kw = battery.limit(full_kw, stored_kwh[0])
         room = Room(alone_kw, baseline_kw, floor_kw, floor_kw, most_kw)
@@ -75,10 +90,26 @@ class Batteries(DeviceGroup):
     ) -> tuple[Floats, Floats]:
         stored_kwh = self.stored_kwh[1]
         sun_pu, home_kw = forecast.solar_pu[:, None], forecast.home_kw[:, self.connection]
-        for surplus_kw in self._pv_kw * sun_pu - home_kw:
-            kw = self.battery.limit(surplus_kw, stored_kwh)
+        for period, surplus_kw in zip(periods, self._pv_kw * sun_pu - home_kw, strict=True):
+            kw = self._alone_kw(period, surplus_kw, stored_kwh)
             stored_kwh = stored_kwh + self.battery.gain_kwh(kw)
         return kw, kw
+
+    def start_day(self, day: int) -> None:
+        if self._follows is not None:
+            periods = self.street.clock.periods_of(day)
+            self._first, count = periods.start, len(periods) + ENVELOPE_LEAD_PERIODS + SLOTS_PER_DAY
+            prices = self.expected_prices(day, periods.start)[:count]
+            surplus_kw = self._yesterday_kw[self.street.clock.slot[periods.start :][:count]]
+            self._levels_kwh = home_levels_kwh(self.battery, prices, surplus_kw) * self._follows
+
+    def _alone_kw(self, period: int, surplus_kw: Floats, stored_kwh: Floats) -> Floats:
+        kw = surplus_kw
+        if self._follows is not None:
+            fill_kwh, keep_kwh = self._levels_kwh[:, period - self._first]
+            least_kwh = np.maximum(fill_kwh, np.minimum(keep_kwh, stored_kwh))
+            kw = np.maximum(kw, self.battery.power_for(least_kwh - stored_kwh))
+        return self.battery.limit(kw, stored_kwh)
 
     def _surplus_kw(self, now: Uncontrolled) -> Floats:
         return self._pv_kw * now.solar_pu - now.home_kw[self.connection]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, sum_by
+from ..arrays import Bools, Floats, Ints, sum_by
 from ..clock import Clock
 from ..inputs.charging import ChargingRecord
 from ..inputs.national import Weather
@@ -96,6 +96,18 @@ class DeviceGroup(ABC):
     def transfer(self, owner: Ints) -> None:
         """From this period on, the devices are metered for these aggregators."""
         self.owner = owner
+
+    def on_tariff(self, share: float) -> Bools | None:
+        """The devices whose baseline follows the tariff, if any. Raising `share` drops none."""
+        supplier, count = self.street.demand.supplier, round(share * len(self.customer))
+        if not (count and supplier and supplier.settings.varies):
+            return None
+        chosen: Bools = self.street.people.rank("tariff")[self.customer].argsort().argsort() < count
+        return chosen
+
+    def expected_prices(self, day: int, first: int) -> Floats:
+        assert self.street.demand.supplier
+        return self.street.demand.supplier.expected(day, first)
 
     def by_connection(self, values: Floats) -> Floats:
         return sum_by(self.connection, values, self.street.people.connections)

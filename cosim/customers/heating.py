@@ -6,7 +6,15 @@ import numpy as np
 
 from ..arrays import Floats
 from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
-from ..devices.heat import HeatDay, HeatState, HeatStore, heating_day, water_day
+from ..devices.heat import (
+    HeatDay,
+    HeatPolicy,
+    HeatState,
+    HeatStore,
+    TariffHeating,
+    heating_day,
+    water_day,
+)
 from ..devices.outlooks import FixedOutlook
 from ..devices.settings import HeatPumpSettings, HotWaterSettings
 from ..messages import Room, Row, TableSpec
@@ -27,6 +35,7 @@ class Heaters(DeviceGroup):
     """Uncontrolled, a thermostat returns to the chosen temperature as fast as it can.
 
     It also makes up for the voltage within the half-hour, so the load is one of constant power.
+    One that follows the tariff moves its setting, within the comfort limits.
     """
 
     def __init__(self, street: Street, settings: HeatPumpSettings | HotWaterSettings) -> None:
@@ -36,6 +45,8 @@ class Heaters(DeviceGroup):
         self.offset_c = np.zeros_like(self.kw)
         self._rng = street.people.stream(self.kind)
         self.size: Floats = self._sizes()
+        self._follows = self.on_tariff(settings.tariff_share)
+        self._timers: TariffHeating | None = None
         self._effective_c = float(street.weather.temperature_c[street.clock.periods_of(0)].mean())
         self._tomorrow = self._draw(0)
         self.start_day(0)
@@ -62,7 +73,7 @@ class Heaters(DeviceGroup):
         return [Row(self.tables[0], period, values)]
 
     def state(self, period: int) -> HeatState:
-        return HeatState(period, self.offset_c[0], self._today)
+        return HeatState(period, self.offset_c[0], self._today, self.offset_c[1], self._timers)
 
     def outlook(self, period: int, forecast: Uncontrolled) -> FixedOutlook:
         return FixedOutlook(self.connection, self._room(period))
@@ -73,10 +84,14 @@ class Heaters(DeviceGroup):
         offset_c = self.offset_c[1]
         for row in range(periods.start - self._first, periods.stop - self._first):
             unheated_c = self.store.keep * offset_c - self._c_per_kw[row] * self._use_kw[row]
-            kw = np.clip(-unheated_c / self._c_per_kw[row], 0, self._top_kw[row])
+            short_c = self._target_c(self._first + row) - unheated_c
+            kw = np.clip(short_c / self._c_per_kw[row], 0, self._top_kw[row])
             offset_c = unheated_c + self._c_per_kw[row] * kw
         usual_kw = min(self._today.usual_kw[self.street.clock.slot[periods[-1]]], self._top_kw[row])
-        kw = forecaster.arrivals_kw(kw, np.full(len(kw), usual_kw)) * self.size
+        expected_kw = np.full(len(kw), usual_kw)
+        if self._timers:
+            expected_kw = self._timers.expected_kw(self.offset_c[1], periods)[-1]
+        kw = forecaster.arrivals_kw(kw, expected_kw) * self.size
         return kw, kw
 
     def start_day(self, day: int) -> None:
@@ -87,13 +102,23 @@ class Heaters(DeviceGroup):
             np.concatenate([own, later[:ENVELOPE_LEAD_PERIODS]])
             for own, later in zip(today, self._tomorrow[1], strict=True)
         )
+        if self._follows is not None:
+            prices = self.expected_prices(day, self._first)
+            slots = self.street.clock.slot[self._first :][: len(prices)]
+            policy = HeatPolicy(self.store, self._today, prices, slots, self._first)
+            # On a day of one price, thermostats are left as they were chosen.
+            self._timers = TariffHeating(policy, self._follows & (prices.max() > prices.min()))
+
+    def _target_c(self, period: int) -> Floats | float:
+        return self._timers.target_c(period) if self._timers else 0.0
 
     def _room(self, period: int) -> Room:
         row, store = period - self._first, self.store
         c_per_kw, top_kw = self._c_per_kw[row], self._top_kw[row]
         holding_kw = self._use_kw[row] - store.keep * self.offset_c / c_per_kw
         limits_kw = holding_kw[0] + np.array([[store.low_c], [store.high_c]]) / c_per_kw
-        kw = np.clip(np.concatenate([holding_kw, limits_kw]), 0, top_kw) * self.size
+        alone_kw = holding_kw + self._target_c(period) / c_per_kw
+        kw = np.clip(np.concatenate([alone_kw, limits_kw]), 0, top_kw) * self.size
         return Room(kw[0], kw[1], np.zeros(len(self.size)), kw[2], kw[3])
 
     def _draw(self, day: int) -> tuple[HeatDay, tuple[Floats, Floats, Floats]]:

@@ -11,6 +11,8 @@ from .retail_settings import TariffSettings, within
 
 _TRAILING_DAYS = 7
 _HOURS = 24
+# As far as aggregators plan, since they forecast what the tariff makes devices do.
+_DAYS_EXPECTED = 4
 
 
 class DayPrices(NamedTuple):
@@ -32,7 +34,7 @@ def adaptive_prices(spot: Floats, used: Floats, gain: float, cap_pct: float) -> 
 
 
 class Supplier:
-    """One for all feeders. The lead-in day has no retail price."""
+    """One for all feeders. A tariff that follows the market has no price in the lead-in day."""
 
     table = TableSpec.uniform("tariff", ("retail_price",), "GBP/MWh")
 
@@ -41,6 +43,7 @@ class Supplier:
         self.retail, self._spot = np.full((2, clock.size), np.nan)
         self._used_kwh, self._metered = np.zeros(clock.size), -1
         self._days: dict[int, DayPrices] = {}
+        self._first_day = 0 if settings.kind in ("flat", "time_of_use") else 1
 
     def hear(self, news: MarketNews) -> list[Row]:
         if news.auction:
@@ -53,15 +56,24 @@ class Supplier:
 
     def prices(self, day: int) -> DayPrices | None:
         """They are fixed when first asked for, which is in the last period of the day before."""
-        if day and day not in self._days:
+        if day >= self._first_day and day not in self._days:
             clock, periods = self._clock, self._clock.periods_of(day)
             found = self._set(day, clock.slot[periods])
             # Where the market has no price, neither has a tariff that follows it.
             self.retail[periods] = np.nan_to_num(found, nan=self.settings.price_gbp_per_mwh)
-            since = clock.periods_of(max(day + 1 - _TRAILING_DAYS, 1)).start
+            since = clock.periods_of(max(day + 1 - _TRAILING_DAYS, self._first_day)).start
             mean = float(self.retail[since : periods.stop].mean())
             self._days = {day: DayPrices(self.retail[periods], mean)}
         return self._days.get(day)
+
+    def expected(self, day: int, first: int) -> Floats:
+        """From period `first` on, as known when `day` starts. Later days repeat it."""
+        clock, stop = self._clock, self._clock.periods_of(day).stop
+        self.prices(day)
+        last = clock.periods_of(min(day + _DAYS_EXPECTED, len(clock.dates) - 1))
+        known = np.r_[first:stop, clock.period_at(day, clock.slot[stop : last.stop])]
+        prices: Floats = np.nan_to_num(self.retail[known], nan=self.settings.price_gbp_per_mwh)
+        return prices
 
     def _set(self, day: int, slots: Ints) -> Floats:
         settings, spot = self.settings, self._spot[self._clock.periods_of(day)]

@@ -29,7 +29,8 @@ class V2gVehicles(Vehicles):
         self._turn_over(period)
         self._last_pu = last_pu = last_voltage_pu[self.connection]
         top_kw = chargers.most_kw(self.charger_kw, last_pu)
-        room = self.two_way.room(self.need_kwh, self.departure - period, top_kw)
+        put_off_kw = self._put_off_kw(period, self.departure)
+        room = self.two_way.room(self.need_kwh, self.departure - period, top_kw, put_off_kw)
         wanted_kw = np.where(np.isnan(set_point_kw), room.alone_kw, set_point_kw)
         requested_kw = np.minimum(np.maximum(wanted_kw, room.least_kw), room.most_kw)
         allowed_kw = permitted_kw(room.baseline_kw, requested_kw, share)
@@ -58,9 +59,9 @@ class V2gVehicles(Vehicles):
         return kw
 
     def outlook(self, period: int, forecast: Uncontrolled) -> VehicleOutlook:
-        need_kwh, drawing, periods_left = self._telemetry(period)
+        need_kwh, drawing, left, put_off_kw = self._telemetry(period)
         need_kwh[0] += self._spent_kwh() * (self.departure > period)
-        return V2gOutlook(self.connection, self.two_way, need_kwh, drawing, periods_left)
+        return V2gOutlook(self.connection, self.two_way, need_kwh, drawing, left, put_off_kw)
 
     def _need_after(self, kw: Floats) -> Floats:
         need_kwh = super()._need_after(kw)

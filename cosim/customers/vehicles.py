@@ -7,6 +7,7 @@ from ..clock import PERIOD_HOURS
 from ..devices import chargers
 from ..devices.chargers import Charging
 from ..devices.outlooks import VehicleOutlook
+from ..devices.policies import ChargingPolicy, TariffCharging
 from ..devices.settings import VehicleSettings
 from ..messages import Sessions, VehicleState
 from .demand import Uncontrolled
@@ -19,7 +20,10 @@ _FORECAST_VEHICLES = 1000
 
 
 class Vehicles(DeviceGroup):
-    """Uncontrolled, a vehicle charges at full power from when it is plugged in."""
+    """Uncontrolled, a vehicle charges at full power from when it is plugged in.
+
+    One that follows the tariff waits for the cheapest periods of its stay.
+    """
 
     kind = "vehicles"
 
@@ -32,6 +36,8 @@ class Vehicles(DeviceGroup):
         self.departure = np.zeros(count, dtype=np.int64)
         self.charging = Charging(np.zeros((2, count)), np.zeros((2, count)))
         self._last_pu = np.ones(count)
+        self._follows = self.on_tariff(settings.tariff_share)
+        self._timers: TariffCharging | None = None
 
         draws = -(-_FORECAST_VEHICLES // count) * count
         self._expected_weight = count / draws
@@ -53,10 +59,11 @@ class Vehicles(DeviceGroup):
         self._turn_over(period)
         self._last_pu = last_pu = last_voltage_pu[self.connection]
         top_kw = chargers.most_kw(self.charger_kw, last_pu)
-        kw = np.minimum(self.need_kwh / PERIOD_HOURS, top_kw)
-        most_kw, baseline_kw = kw
-        least_kw = chargers.least_kw(self.need_kwh[0], self.departure - period, top_kw)
-        wanted_kw = np.where(np.isnan(set_point_kw), most_kw, set_point_kw)
+        left, put_off_kw = self.departure - period, self._put_off_kw(period, self.departure)
+        alone_kw, baseline_kw = kw = chargers.alone_kw(self.need_kwh, left, top_kw, put_off_kw)
+        most_kw = np.minimum(self.need_kwh[0] / PERIOD_HOURS, top_kw)
+        least_kw = chargers.least_kw(self.need_kwh[0], left, top_kw)
+        wanted_kw = np.where(np.isnan(set_point_kw), alone_kw, set_point_kw)
         requested_kw = np.minimum(np.maximum(wanted_kw, least_kw), most_kw)
 
         allowed_kw = permitted_kw(baseline_kw, requested_kw, share)
@@ -83,7 +90,7 @@ class Vehicles(DeviceGroup):
         need_kwh = self._need_after(self.charging.kw(self._last_pu)) * (departure > period)
         need_kwh[:, arriving.vehicle] = arriving.energy_kwh
         departure[arriving.vehicle] = arriving.departure
-        expected = self._expected, self._expected_weight
+        expected = self._expected, self._expected_weight, self._timers
         self._next = VehicleState(
             period, need_kwh[0], need_kwh[1], departure, arriving.vehicle, *expected
         )
@@ -100,9 +107,9 @@ class Vehicles(DeviceGroup):
         plugged_in = Sessions(vehicle, np.full_like(departure, now), departure, need_kwh)
         charger_kw, real, usual = self.charger_kw, self._sessions, self._expected
         top_kw = chargers.most_kw(charger_kw, self._last_pu)
-        known_kw = uncontrolled_kw(plugged_in, top_kw, period)
-        real_kw = uncontrolled_kw(real, top_kw[real.vehicle], period) * (real.arrival > now)
-        usual_kw = uncontrolled_kw(usual, charger_kw, period) @ (usual.arrival > now)
+        known_kw = self._alone_kw(plugged_in, top_kw, periods)
+        real_kw = self._alone_kw(real, top_kw[real.vehicle], periods) * (real.arrival > now)
+        usual_kw = self._alone_kw(usual, charger_kw, periods) @ (usual.arrival > now)
         away = departure <= period
         arrivals_kw = forecaster.arrivals_kw(
             sum_by(real.vehicle, real_kw, len(away)),
@@ -119,13 +126,33 @@ class Vehicles(DeviceGroup):
         self._first_arrival = np.searchsorted(self._sessions.arrival, bounds).tolist()
         self._expected_days = [*self._expected_days[-2:], self._forecast_day()]
         self._expected = join(*self._expected_days)
+        if self._follows is not None:
+            first = max(periods.start - chargers.LONGEST_STAY, 0)
+            policy = ChargingPolicy(self.charger_kw, self.expected_prices(day, first), first)
+            self._timers = TariffCharging(policy, self._follows)
 
-    def _telemetry(self, period: int) -> tuple[Floats, Charging, Ints]:
+    def _put_off_kw(self, period: int, departure: Ints) -> Floats | None:
+        return self._timers.put_off_kw(period, departure, slice(None)) if self._timers else None
+
+    def _alone_kw(self, sessions: Sessions, top_kw: Floats | float, periods: range) -> Floats:
+        """The baseline in the last of `periods`, of sessions that start in them."""
+        if not self._timers:
+            return uncontrolled_kw(sessions, top_kw, periods[-1])
+        vehicle, arrival, departure, energy_kwh = sessions
+        need = energy_kwh / PERIOD_HOURS
+        for period in periods:
+            due = need - self._timers.put_off_kw(period, departure, vehicle)
+            kw: Floats = np.clip(due, 0, top_kw) * ((arrival <= period) & (departure > period))
+            need = need - kw
+        return kw
+
+    def _telemetry(self, period: int) -> tuple[Floats, Charging, Ints, Floats | None]:
         arriving, staying = self._arriving(period), self.departure > period
         need_kwh = self.need_kwh * staying
         need_kwh[:, arriving.vehicle] = arriving.energy_kwh
         drawing = Charging(*(kw * staying for kw in self.charging))
-        return need_kwh, drawing, self._next.departure - period
+        departure = self._next.departure
+        return need_kwh, drawing, departure - period, self._put_off_kw(period, departure)
 
     def _turn_over(self, period: int) -> None:
         """Unplug those that leave now and plug in the arrivals."""

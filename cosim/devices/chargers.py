@@ -35,6 +35,16 @@ def least_kw(need_kwh: Floats, periods_left: Ints, top_kw: Floats) -> Floats:
     return np.maximum(need_kwh / PERIOD_HOURS - (periods_left - 1) * top_kw, 0)
 
 
+def alone_kw(
+    need_kwh: Floats, periods_left: Ints, top_kw: Floats, put_off_kw: Floats | None
+) -> Floats:
+    """What an uncontrolled vehicle draws, if it leaves `put_off_kw` to a tariff's cheap periods."""
+    kw = need_kwh / PERIOD_HOURS
+    if put_off_kw is not None:
+        kw = np.minimum(np.maximum(kw - put_off_kw, least_kw(need_kwh, periods_left, top_kw)), kw)
+    return np.minimum(kw, top_kw)
+
+
 def charge(kw: Floats, need_kwh: Floats, last_voltage_pu: Floats) -> Charging:
     """Set the current that gives `kw` at the voltage last measured, and hold it for the period."""
     tapering_kw = kw * (kw * (_TAPER_RATIO * PERIOD_HOURS) >= need_kwh)
@@ -61,10 +71,13 @@ class TwoWay(NamedTuple):
     def kw_for(self, gain: Floats) -> Floats:
         return np.maximum(gain, gain * self.efficiency)
 
-    def room(self, need_kwh: Floats, periods_left: Ints, top_kw: Floats) -> Room:
+    def room(
+        self, need_kwh: Floats, periods_left: Ints, top_kw: Floats, put_off_kw: Floats | None = None
+    ) -> Room:
         """`need_kwh` is real, then baseline."""
-        most_kw, baseline_kw = np.minimum(need_kwh / PERIOD_HOURS, top_kw)
+        most_kw = np.minimum(need_kwh[0] / PERIOD_HOURS, top_kw)
+        own_kw, baseline_kw = alone_kw(need_kwh, periods_left, top_kw, put_off_kw)
         spare = np.clip((self.depth_kwh - need_kwh[0]) / PERIOD_HOURS, 0, top_kw)
         floor_kw = -spare * self.efficiency * (periods_left > 0)
         due_kw = self.kw_for(need_kwh[0] / PERIOD_HOURS - np.maximum(periods_left - 1, 0) * top_kw)
-        return Room(most_kw, baseline_kw, floor_kw, np.clip(due_kw, floor_kw, most_kw), most_kw)
+        return Room(own_kw, baseline_kw, floor_kw, np.clip(due_kw, floor_kw, most_kw), most_kw)

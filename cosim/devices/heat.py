@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 from ..clock import PERIOD_HOURS, SLOTS_PER_DAY
 from .settings import HeatPumpSettings, HotWaterSettings
 
@@ -22,6 +22,9 @@ _KWH_PER_LITRE_C = 4.186 / 3600
 _CYLINDER_TIME_CONSTANT_HOURS = 120.0
 # Nobody preheats a house in summer, so the day's own peak limits what a heat pump may do.
 _MOST_OVER_PEAK = 3.0
+# Schedules use this much of the comfort range. The rest is for balancing and for surprises.
+PLANNED_RANGE = 0.7
+_LEVELS = 41
 
 
 def _shape(hours: tuple[float, ...], levels: tuple[float, ...]) -> Floats:
@@ -89,9 +92,87 @@ def water_day(settings: HotWaterSettings, effective_c: float) -> HeatDay:
     return HeatDay(usual_kw, np.full(SLOTS_PER_DAY, c_per_kw), settings.power_kw)
 
 
+class HeatPolicy:
+    """Heat towards a target for each period, found by dynamic programming on a grid of offsets.
+
+    Powers are for a store of average size, and costs are in GBP/MWh times kW. A degree too cold
+    costs twice the heat that it saves at the mean price, so at a flat price nobody is left cold.
+    """
+
+    def __init__(
+        self, store: HeatStore, day: HeatDay, prices: Floats, slots: Ints, first: int
+    ) -> None:
+        self._store, self._first, self.top_kw = store, first, day.top_kw
+        self._usual_kw, self._c_per_kw = day.usual_kw[slots], day.c_per_kw[slots]
+        half = np.linspace(0, 1, _LEVELS // 2 + 1)
+        self._grid_c = grid_c = np.unique(np.r_[store.low_c * half, store.high_c * half])
+        low_c, high_c = (1 + 1e-9) * PLANNED_RANGE * np.array([store.low_c, store.high_c])
+        barred = np.where((grid_c < low_c) | (grid_c > high_c), np.inf, 0)
+        per_c = float(prices.mean() / self._c_per_kw.mean())
+        chill = 2 * abs(per_c) * (1 - store.keep) * np.maximum(-grid_c, 0)
+        self._target_c = np.zeros(len(prices))
+        self._cost = np.zeros((len(prices) + 1, len(grid_c)))
+        self._cost[-1] = chill - per_c * grid_c
+        for row in reversed(range(len(prices))):
+            price, period = prices.item(row), first + row
+            ends = price / self._c_per_kw[row] * grid_c + self._cost[row + 1] + barred
+            self._target_c[row] = grid_c[ends.argmin()]
+            kw = self.kw(period, grid_c)
+            later = self.cost(period + 1, self.after_c(period, grid_c, kw))
+            self._cost[row] = chill + price * kw + later
+
+    def target_c(self, period: int) -> float:
+        return self._target_c.item(period - self._first)
+
+    def kw(self, period: int, offset_c: Floats, target_c: Floats | float | None = None) -> Floats:
+        row = period - self._first
+        target_c = self.target_c(period) if target_c is None else target_c
+        short_c = target_c - self._store.keep * offset_c
+        kw: Floats = self._usual_kw[row] + short_c / self._c_per_kw[row]
+        return np.minimum(np.maximum(kw, 0), self.top_kw)
+
+    def after_c(self, period: int, offset_c: Floats, kw: Floats) -> Floats:
+        """The device's own limits hold, whatever is planned."""
+        row, store = period - self._first, self._store
+        moved_c = store.keep * offset_c + self._c_per_kw[row] * (kw - self._usual_kw[row])
+        after_c: Floats = np.fmin(np.fmax(moved_c, store.low_c), store.high_c)
+        return after_c
+
+    def cost(self, period: int, offset_c: Floats) -> Floats:
+        """Of heating from the start of `period` on."""
+        cost: Floats = np.interp(offset_c, self._grid_c, self._cost[period - self._first])
+        return cost
+
+    def c_per_kw(self, period: int) -> float:
+        return self._c_per_kw.item(period - self._first)
+
+    def baseline_kw(self, period: int) -> float:
+        return min(self._usual_kw.item(period - self._first), self.top_kw)
+
+
+class TariffHeating(NamedTuple):
+    """The thermostats of a group, of which only some may follow the tariff."""
+
+    policy: HeatPolicy
+    follows: Bools
+
+    def target_c(self, period: int) -> Floats:
+        return np.where(self.follows, self.policy.target_c(period), 0.0)
+
+    def expected_kw(self, offset_c: Floats, periods: range) -> Floats:
+        """By period and store, from the offsets at their start, if the use of heat is as usual."""
+        found_kw = []
+        for period in periods:
+            found_kw.append(self.policy.kw(period, offset_c, self.target_c(period)))
+            offset_c = self.policy.after_c(period, offset_c, found_kw[-1])
+        return np.array(found_kw)
+
+
 class HeatState(NamedTuple):
     """What an aggregator knows of its stores at the start of `period`."""
 
     period: int
     offset_c: Floats  # [device]
     today: HeatDay
+    baseline_c: Floats
+    timers: TariffHeating | None = None

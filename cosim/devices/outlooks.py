@@ -40,7 +40,9 @@ class VehicleOutlook:
         need_kwh: Floats,
         drawing: Charging,
         periods_left: Ints,
+        put_off_kw: Floats | None = None,
     ) -> None:
+        self._put_off_kw = put_off_kw
         self.connection, self._charger_kw = connection, charger_kw
         self._need_kwh, self._drawing, self._periods_left = need_kwh, drawing, periods_left
 
@@ -51,9 +53,12 @@ class VehicleOutlook:
         return self._room(need_kwh, chargers.most_kw(self._charger_kw, last_pu))
 
     def _room(self, need_kwh: Floats, top_kw: Floats) -> Room:
-        most_kw, baseline_kw = np.minimum(need_kwh / PERIOD_HOURS, top_kw)
+        most_kw = np.minimum(need_kwh[0] / PERIOD_HOURS, top_kw)
+        own_kw, baseline_kw = chargers.alone_kw(
+            need_kwh, self._periods_left, top_kw, self._put_off_kw
+        )
         least_kw = np.minimum(chargers.least_kw(need_kwh[0], self._periods_left, top_kw), most_kw)
-        return Room(most_kw, baseline_kw, np.zeros(len(most_kw)), least_kw, most_kw)
+        return Room(own_kw, baseline_kw, np.zeros(len(most_kw)), least_kw, most_kw)
 
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
@@ -65,13 +70,19 @@ class VehicleOutlook:
 
 class V2gOutlook(VehicleOutlook):
     def __init__(
-        self, connection: Ints, model: TwoWay, need_kwh: Floats, drawing: Charging, left: Ints
+        self,
+        connection: Ints,
+        model: TwoWay,
+        need_kwh: Floats,
+        drawing: Charging,
+        left: Ints,
+        put_off_kw: Floats | None,
     ) -> None:
-        super().__init__(connection, model.charger_kw, need_kwh, drawing, left)
+        super().__init__(connection, model.charger_kw, need_kwh, drawing, left, put_off_kw)
         self._model = model
 
     def _room(self, need_kwh: Floats, top_kw: Floats) -> Room:
-        return self._model.room(need_kwh, self._periods_left, top_kw)
+        return self._model.room(need_kwh, self._periods_left, top_kw, self._put_off_kw)
 
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats

@@ -1,22 +1,23 @@
 """The ratings of households' devices, and how many households have them."""
 
 from itertools import pairwise
-from typing import Annotated
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from ..settings import NonNegative, Positive, Settings, Share
+from ..settings import Settings, Share
 
 
 class VehicleSettings(Settings):
     share: Share = 0.3
     """The share of households that charge an electric vehicle at home."""
-    charger_kw: Positive = 7.0
+    charger_kw: float = Field(default=7.0, ge=0.1, le=1000)
     """The charger's rating at nominal voltage."""
-    session_kwh: Positive = 7.7
+    session_kwh: float = Field(default=7.7, gt=0, le=1000)
     """The mean energy that a vehicle needs when it is plugged in."""
     sessions_per_day: Share = 0.85
     """The chance that a vehicle is plugged in on any one day."""
+    tariff_share: Share = 0.0
+    """The share of vehicles that, unless dispatched, charge when the retail tariff is lowest."""
     v2g_share: Share = 0.0
     """The share of vehicles that an aggregator may also discharge."""
     v2g_depth_kwh: float = Field(default=21.0, gt=0, le=200)
@@ -28,13 +29,15 @@ class VehicleSettings(Settings):
 class BatterySettings(Settings):
     share: Share = 0.08
     """The share of households with a battery. Those with PV come first."""
-    power_kw: Positive = 3.6
+    tariff_share: Share = 0.0
+    """The share of batteries that, unless dispatched, also shift import to a lower retail price."""
+    power_kw: float = Field(default=3.6, ge=0.01, le=1000)
     """The inverter's rating, for charge and discharge."""
-    capacity_kwh: Positive = 9.5
+    capacity_kwh: float = Field(default=9.5, ge=0.01, le=10_000)
     """Usable capacity."""
-    round_trip_efficiency: Annotated[float, Field(gt=0, le=1)] = 0.9
+    round_trip_efficiency: float = Field(default=0.9, ge=0.1, le=1)
     """The loss is shared equally by charge and discharge."""
-    wear_gbp_per_mwh: NonNegative = 20.0
+    wear_gbp_per_mwh: float = Field(default=20.0, ge=0, le=100_000)
     """What an aggregator pays the household for discharge beyond the baseline's, a
     vehicle's included."""
 
@@ -42,6 +45,8 @@ class BatterySettings(Settings):
 class HeatPumpSettings(Settings):
     share: Share = 0.0
     """The share of households whose rooms an air-source heat pump heats."""
+    tariff_share: Share = 0.0
+    """The share of heat pumps that, unless dispatched, are scheduled by the retail tariff."""
     cold_day_kwh: float = Field(default=83.8, ge=1, le=1000)
     """The heat that the average home's rooms need on a day of 0 degrees C."""
     power_kw: float = Field(default=3.5, gt=0, le=100)
@@ -57,6 +62,8 @@ class HeatPumpSettings(Settings):
 class HotWaterSettings(Settings):
     share: Share = 0.0
     """The share of households with an electric cylinder. Those with a heat pump come first."""
+    tariff_share: Share = 0.0
+    """The share of cylinders that, unless dispatched, are scheduled by the retail tariff."""
     daily_kwh: float = Field(default=9.5, gt=0, le=100)
     """The heat that a household's hot water takes on an average day, losses included."""
     litres: float = Field(default=180.0, ge=10, le=5000)
@@ -74,7 +81,7 @@ class HotWaterSettings(Settings):
 class PvSettings(Settings):
     share: Share = 0.15
     """The share of households with PV."""
-    peak_kw: Positive = 3.6
+    peak_kw: float = Field(default=3.6, gt=0, le=1000)
     """The rating of each system."""
 
 

@@ -1,11 +1,12 @@
 """Households' smart-meter readings, laid on a run's days."""
 
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..clock import PERIOD_HOURS, PERIOD_SECONDS, SLOTS_PER_DAY, Clock
+from ..clock import LONDON, PERIOD_HOURS, PERIOD_SECONDS, SLOTS_PER_DAY, Clock
 from ..errors import InputError, Problem
 from .dates import read_instants
 from .table import Table, read_table
@@ -58,13 +59,16 @@ class MeterReadings:
             if day not in self._chosen:
                 nearest = [self._distance(day + 7 * n).argmin(axis=1) for n in _WEEKS_APART]
                 self._chosen = {**dict([*self._chosen.items()][-2:]), day: np.concatenate(nearest)}
-            whole_kw = self._kw[profile % self.meters, self._chosen[day][profile]]
-            kw[days == day] = whole_kw[:, slots[days == day]].T
+            chosen = self._chosen[day][profile]
+            # Habits follow the local clock, so a day from beyond a clock change moves by an hour.
+            own_slots = slots[days == day, None] + _summer_slots(day) - self._summer_slots[chosen]
+            kw[days == day] = self._kw[profile % self.meters, chosen, own_slots % SLOTS_PER_DAY]
         return kw
 
     def _lay_out(self, meters: list[Readings]) -> None:
         half_hours = [np.array(list(readings)) for readings in meters]
         self._days = np.unique(np.concatenate(half_hours) // SLOTS_PER_DAY)
+        self._summer_slots = np.array([_summer_slots(day) for day in self._days.tolist()])
         self._kw = kw = np.full((len(meters), len(self._days), SLOTS_PER_DAY), np.nan)
         for own_kw, readings, when in zip(kw, meters, half_hours, strict=True):
             days, slots = np.divmod(when, SLOTS_PER_DAY)
@@ -107,6 +111,12 @@ class MeterReadings:
         if filled := int((self._missing * self._usable)[kept].sum()):
             self.notes.append(f"{path.name} has {filled:,} missing half-hours interpolated.")
         self._kw, self._usable = self._kw[kept], self._usable[kept]
+
+
+def _summer_slots(day: int) -> int:
+    """How far local time is ahead of UTC at noon, on a day counted from 1970."""
+    noon = datetime(1970, 1, 1, 12, tzinfo=LONDON) + timedelta(days=day)
+    return 2 if noon.dst() else 0
 
 
 def _read(table: Table, meters: dict[str, Readings], notes: list[str]) -> None:

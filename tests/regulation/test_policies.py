@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 
 import cosim
 from cosim.aggregators.commitments import Commitments
-from cosim.aggregators.policies import StoragePolicy
 from cosim.assembly.models import assemble
 from cosim.devices.batteries import BatteryModel
+from cosim.devices.policies import StoragePolicy
 from cosim.devices.settings import BatterySettings
 from cosim.messages import CompositeLoads
 from cosim.regulation import envelopes

@@ -1,13 +1,15 @@
 """The least-cost use of a vehicle or a battery at given prices, as rules that suit any state."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Floats, Ints
-from ..devices.batteries import BatteryModel
-from ..devices.chargers import LONGEST_STAY
+from ..arrays import Bools, Floats, Ints
+from ..clock import SLOTS_PER_DAY
+from .batteries import BatteryModel
+from .chargers import LONGEST_STAY
 
 _WITHIN = np.tri(LONGEST_STAY + 1, LONGEST_STAY, -1, dtype=bool)
 
@@ -38,6 +40,11 @@ class ChargingPolicy:
         kw: Floats = np.minimum(np.maximum(need - cheaper_kw, 0), self._charger_kw)
         return kw
 
+    def cheaper_kw(self, period: int | Ints, departure: Ints) -> Floats:
+        stay = np.clip(departure - period, 0, LONGEST_STAY)
+        kw: Floats = self._cheaper_kw[period - self._first, stay]
+        return kw
+
     def marginal_prices(self, period: int, need: Floats, departure: Ints) -> tuple[Floats, Floats]:
         """What a little more energy from `period` on would cost, and a little less would save."""
         prices = self._prices[period - self._first :][:LONGEST_STAY]
@@ -46,6 +53,37 @@ class ChargingPolicy:
         used = need / self._charger_kw
         more, less = row + (used + 1e-9).astype(int), row + (used - 1e-9).astype(int)
         return ranked.take(more, mode="clip"), ranked.take(less, mode="clip")
+
+
+class TariffCharging(NamedTuple):
+    """The `ChargeTimers` of a group, of which only some vehicles may follow the tariff."""
+
+    policy: ChargingPolicy
+    follows: Bools
+
+    def put_off_kw(self, period: int | Ints, departure: Ints, vehicle: Ints | slice) -> Floats:
+        return np.where(self.follows[vehicle], self.policy.cheaper_kw(period, departure), 0.0)
+
+
+def home_levels_kwh(battery: BatteryModel, prices: Floats, surplus_kw: Floats) -> Floats:
+    """What a battery that only serves its home should fill to from the grid, and should keep.
+
+    Each is what the home will lack in the next day's dearer periods, less what its PV and the
+    cheaper periods will put in first. `surplus_kw` is by period and battery. The result is by
+    level, period and battery, and stops a day short of the prices.
+    """
+    count, round_trip = len(prices) - SLOTS_PER_DAY, battery.efficiency**2
+    own_kwh = battery.gain_kwh(np.clip(surplus_kw, -battery.power_kw, battery.power_kw))
+    full_kwh = battery.power_kw * battery.charge_kwh_per_kw
+    now, levels_kwh = prices[:count, None], np.zeros((2, count, surplus_kw.shape[1]))
+    for ahead in range(SLOTS_PER_DAY - 1, 0, -1):
+        later, gain_kwh = prices[ahead : ahead + count, None], own_kwh[ahead : ahead + count]
+        # Energy that is already stored has paid for the round trip's loss.
+        dearer = np.array([later * round_trip > now, later > now])
+        cheaper = np.array([later < now, later < now * round_trip])
+        gain_kwh = np.where(cheaper, full_kwh, np.where(dearer, gain_kwh, np.maximum(gain_kwh, 0)))
+        levels_kwh = np.clip(levels_kwh - gain_kwh, 0, battery.capacity_kwh)
+    return levels_kwh
 
 
 class StoragePolicy:
