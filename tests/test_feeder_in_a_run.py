@@ -185,3 +185,15 @@ def test_a_run_with_no_good_period_fails(command, street):
     assert status == 1
     assert "none has a good power flow" in output
     assert "48 of 48 periods" in messages
+
+
+def test_empty_and_exporting_connections_solve_in_plain_opendss(run, plain_opendss, tmp_path):
+    feeder = {"source": "ieee13", "households": 8}
+    sizes = {"customers__capacity__volume_factor": 20.0, "customers__batteries__share": 1.0}
+    results = run("city", feeders=[feeder], record__loads=True, **sizes)
+    loads = results.table("loads")
+    assert (loads.to_numpy().reshape(48, -1, 7) == 0).all(axis=(0, 2)).any()
+    for period in 7, 20, 36:
+        solved = plain_opendss(export_dss(results, tmp_path / str(period), period))[1]
+        recorded = results.table("voltage_pu").iloc[period]
+        assert [solved[node] for node in recorded.index] == pytest.approx(list(recorded), abs=1e-4)

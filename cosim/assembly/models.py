@@ -19,6 +19,7 @@ from ..customers.forecasting import Foresight
 from ..customers.households import Households
 from ..customers.tariffs import Supplier
 from ..errors import InputError, Problem
+from ..grid.bundled import bundled_feeders
 from ..grid.feeder import Feeder
 from ..grid.model import read_feeder
 from ..inputs.conventions import reading_with
@@ -121,7 +122,8 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
                 if customers > MOST_CUSTOMERS:
                     found.problems.append(_too_many(scenario))
                     break
-                found.files += model.files
+                # The version stands for bundled files, whose paths would only name the user's.
+                found.files += () if settings.source in bundled_feeders() else model.files
                 found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
                 sites.append(_site(scenario, number, feeder, clock, records, policy, parties))
                 on_failure.callback(sites[-1].operator.close)

@@ -47,7 +47,8 @@ def period_script(
     for (label, bus, kv), (*parts, export_kw), export_kvar in zip(
         circuit.loads, by_connection, supplied, strict=True
     ):
-        kw, kvar = sum(parts[:3]), sum(parts[3:])
+        # A connection may be empty, or give more than it takes. Coefficients need not sum to one.
+        kw, kvar = (total if total > 1e-6 else 1.0 for total in (sum(parts[:3]), sum(parts[3:])))
         zipv = [part / kw for part in parts[:3]] + [part / kvar for part in parts[3:]]
         lines.append(f"Edit {label} kw={kw!r} kvar={kvar!r} zipv=[{' '.join(map(repr, zipv))} 0]")
         if export_kw or export_kvar:
