@@ -176,10 +176,12 @@ class CoupledWorld:
         self._held.callback(folder.release)
         tables = [*models.market.tables, *(models.city.tables if models.city else ())]
         tables += [models.supplier.table] if models.supplier else []
+        tables += models.accounts.tables if models.accounts else ()
         for site in models.sites:
             tables += [*site.feeder.tables, *site.households.tables, *site.operator.tables.values()]
         records = [_record(site) for site in models.sites]
         self._recorder = recorder = Recorder(folder, models.clock, tables, records, models.about)
+        recorder.follower = models.accounts.step if models.accounts else None
         folder.begin()
         simulator = self.world.start(
             "Recorder", sim_id="Recorder", when_wired=lambda: self._ports.describe(recorder)

@@ -162,7 +162,7 @@ def one_day(settings, contract, others_price, need=0.0):
     markups = Markups(settings, 1, 6000.0, np.random.default_rng(1))
     one, own = np.ones((1, 1)), np.eye(3)[contract].reshape(1, 1, 3)
     amounts = own, 100 * own, own * [0.4, 0, 80], own, own, own
-    trade = Trade(0, UP, 100.0, 0, 100 * one, 100 * one, *amounts, np.zeros(1))
+    trade = Trade(0, UP, 100.0, 0, 100 * one, 100 * one, *amounts)
     clearing = Clearing(0.5, 100.0, np.array([others_price]), np.ones(1))
     markups.observe(trade, one, 100 * one, clearing)
     markups.end_day(np.array([need]))

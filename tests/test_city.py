@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.aggregators.pool import Pool
 from cosim.assembly.city import idle_settings
 from cosim.report.page import write_report
 
@@ -133,23 +132,16 @@ def test_a_months_mean_price_moves_the_next_months_demand(alone):
         ("curtail", GB | {"customers__capacity__cost_factor": 0.2}),
     ],
 )
-def test_money_and_energy_balance_under_each_policy(policy, more, on_street, monkeypatch):
-    trades, original = [], Pool._disaggregate
-
-    def watched(*arguments):
-        trades.append((found := original(*arguments))[1])
-        return found
-
-    monkeypatch.setattr(Pool, "_disaggregate", watched)
+def test_money_and_energy_balance_under_each_policy(policy, more, on_street):
     devices = {"customers__vehicles__share": 0.1, "customers__batteries__share": 0.1}
     results = on_street(policy, 20.0, **PHYSICAL, **devices, **more)
     assert_money_balances(results, wear=True)
     cash, dispatch = results.table("cash"), results.table("dispatch")
-    kept = [
-        (t.delivered_mwh * t.paid_price[..., None] - t.customers_gbp).sum() + t.other_gbp.sum()
-        for t in trades[-48:]
-    ]
-    assert kept == pytest.approx(cash[[*FIRMS, "insurer"]].sum(axis=1).to_numpy(), abs=1e-9)
+    for name, firm in results.summary["finance"]["firms"].items():
+        kept = (
+            firm["net_income_gbp"] + firm["tax_gbp"] + firm["opex_gbp"] + firm["depreciation_gbp"]
+        )
+        assert kept == pytest.approx(cash[name].sum(), abs=1e-6)
     metered_kw = results.table("trading").metered_mwh * 2000 / 20
     assert metered_kw.to_numpy() == pytest.approx(dispatch.delivered_kw.to_numpy())
     served_kw = results.table("feeder").load_kw.to_numpy()

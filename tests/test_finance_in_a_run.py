@@ -8,7 +8,9 @@ from pytest import approx
 
 import cosim
 from cosim.aggregators.finance import Finance
+from cosim.assembly.city import idle_settings
 from cosim.report.page import write_report
+from cosim.report.text import as_text
 from cosim.studies import reproduce_city, worked_examples
 from cosim.studies.sweep_file import read_sweep
 
@@ -35,6 +37,77 @@ def test_accounts_are_each_firms_cash_less_its_overheads_in_either_market(city, 
             assert firm["cash_gbp"] + firm["plant_gbp"] == approx(firm["equity_gbp"])
             assert firm["sales_gbp"] > 0
             assert (firm["hedge_premiums_gbp"] > 0) == (name in FIRMS[3:])
+
+
+def assert_all_cash_is_in_the_accounts(results):
+    """Day by day, in local time."""
+    cash, accounts = results.table("cash"), results.table("accounts")
+    by_day = cash.groupby(cash.index.tz_convert("Europe/London").date).sum()
+    for name in results.summary["finance"]["firms"]:
+        items = [f"{name}.{item}_gbp" for item in ("net_income", "tax", "opex", "depreciation")]
+        assert accounts[items].sum(axis=1).tolist() == approx(by_day[name].tolist(), abs=1e-6)
+        assert by_day[name].abs().min() > 0
+
+
+def test_devices_cash_reaches_the_accounts_when_capacity_is_never_called(run, street, tmp_path):
+    prices = tmp_path / "prices.csv"
+    lines = [f"2025-01-01,{n},{200 if 32 < n < 40 else 50}\n" for n in range(1, 49)]
+    prices.write_text("".join(["Settlement Date,Settlement Period,Price\n", *lines]))
+    results = run(
+        "city",
+        feeders=[str(street())],
+        customers__batteries__share=1.0,
+        aggregators__count=2,
+        inputs__day_ahead_prices=str(prices),
+        market__flexibility__imbalance_factor=0.0,
+    )
+    assert results.table("flexibility_market").price.isna().iloc[-1]
+    assert_all_cash_is_in_the_accounts(results)
+
+
+@pytest.mark.parametrize(
+    ("source", "start", "feeder"),
+    [("gb-lv", "2025-03-30", {}), ("six-node", "2024-12-31", {"node": "Node5"})],
+)
+def test_a_firm_that_only_dispatches_devices_can_keep_accounts(run, street, source, start, feeder):
+    feeders = [{"source": str(street(metres=420)), "represents": 100.0, **feeder}]
+    options = {"feeders": feeders, "start": start, "days": 2}
+    options |= {"aggregators.firms": [{"name": "a", "share": 1.0}]}
+    options |= {"customers.vehicles.share": 0.0, "customers.batteries.share": 0.5}
+    options |= {"network_operator.policy": "local_market"}
+    results = run(source, **options, aggregators__finance__device_accounts=True)
+    assert_all_cash_is_in_the_accounts(results)
+    summary = results.summary
+    firm, days = summary["finance"]["firms"]["a"], 1 / 365 + 1 / (366 if feeder else 365)
+    assert (firm["customers"], firm["contract"], firm["model_changes"]) == (1500, None, 0)
+    capex, opex = 341_165 + 80 * 1500, 442_600 + 8.34 * 1500
+    flow = 0.8 * (summary["aggregator_profit_gbp"] / days - opex)
+    assert firm["npv_gbp"] == approx(flow * (1 - 1.1**-20) / 0.1 - capex)
+    assert firm["cash_gbp"] + firm["plant_gbp"] == approx(firm["equity_gbp"])
+    notes = " ".join(summary["notes"])
+    assert "scaled up from 2 days" in notes
+    assert "capacity.enabled" not in notes
+    assert "like these 2 days" in as_text(summary)
+    assert "Trading, less payments" in write_report(results).read_text("utf-8")
+    json.dumps(summary, allow_nan=False)
+
+
+def test_finance_keys_that_do_nothing_are_named():
+    changes = {"aggregators.finance": {"hedging": "all", "costs": {"factor": 2.0}}}
+    changes["aggregators.firms"] = [{"name": "a", "share": 1.0, "hedged": True}]
+    (note,) = idle_settings(cosim.load_scenario("baseline", changes))
+    assert note.endswith("finance.hedging, aggregators.finance.costs, a firm's `hedged`.")
+    changes["aggregators.finance.device_accounts"] = True
+    (note,) = idle_settings(cosim.load_scenario("baseline", changes))
+    assert note.endswith("finance.hedging, a firm's `hedged`.")
+
+
+def test_figures_that_rest_on_a_short_run_or_the_cap_say_so(city):
+    alone = city.table("flexibility_market").generators_alone_price
+    notes, page = " ".join(city.summary["notes"]), write_report(city).read_text("utf-8")
+    assert "scaled up from 8 days" in notes
+    assert f"at the price cap in {100 * (alone == 6000).mean():.1f} % of periods" in notes
+    assert page.count("every year were like these 8 days") == 3
 
 
 def test_the_summary_agrees_with_the_tables(city):

@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 from cosim.aggregators import appraisal
+from cosim.aggregators.accounts import concentration
 from cosim.aggregators.books import Books
-from cosim.aggregators.finance import concentration
 from cosim.aggregators.finance_settings import (
     BenefitSettings,
     CapitalSettings,

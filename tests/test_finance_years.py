@@ -47,7 +47,8 @@ def trade_for(
         pay = term * [-p, 0, 1] + [p, bid, 0]
         paid, bids = np.full((3, 1), p), np.full(sold.shape, bid)
         offered = 0 * paid, paid, sold, bids, term
-        trade = Trade(last, UP, p, 0, *offered, sold, sold, sold * pay, np.zeros(3))
+        trade = Trade(last, UP, p, 0, *offered, sold, sold, sold * pay)
+        finance.receive(p * sold.sum(axis=(1, 2)))
         rows = finance.settle(trade, forecast, np.full(3, 100.0))
         rows += finance.end_day(last, 1e4 * terms.trading)
         if tomorrow.day == 1:

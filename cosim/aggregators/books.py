@@ -53,7 +53,7 @@ class Books:
         return np.maximum(self._shortfall_gbp + self._hurdle_gbp * years_left, 0)
 
     def close_year(self) -> Floats:
-        """Pay out the year's profit, and return its net income. A loss stays off the equity."""
+        """Pay out the year's profit, and return its net income. A loss reduces the equity."""
         income = self._income_gbp
         dividend = np.maximum(income, 0)
         self.cash_gbp -= dividend

@@ -1,6 +1,5 @@
 """The aggregators as businesses: hedges, daily accounts, monthly offers and yearly choices."""
 
-from calendar import isleap
 from collections import deque
 from collections.abc import Sequence
 from datetime import date
@@ -11,8 +10,9 @@ from ..arrays import Bools, Floats, sum_by
 from ..clock import Clock
 from ..contracts import CONTRACTS, FIXED_PRICE, PAY_AS_BID, SHARE, Renewals, Terms
 from ..ledger import INSURER, Ledger
-from ..messages import Row, TableSpec
+from ..messages import Row
 from ..randomness import stream
+from .accounts import TRADING, DailyAccounts, daily_table, days_in
 from .appraisal import capex_gbp, opex_gbp_per_year
 from .books import Books
 from .business_models import Replay, YearEnd, after_entry, after_exits, choose_models
@@ -24,20 +24,12 @@ from .price_forecast import PriceForecast
 from .risk import Exposure, Risk, Valuer
 
 _PRICE = "GBP/MWh"
-_TRADING = (
-    *("sales", "share_payments", "other_payments"),
-    *("hedge_premiums", "hedge_payouts", "other_trading"),
-)
-_TABLES = {
-    "accounts": {"delivered_mwh": "MWh"}
-    | {f"{item}_gbp": "GBP" for item in (*_TRADING, "opex", "depreciation", "tax", "net_income")},
-    "balance_sheets": {f"{item}_gbp": "GBP" for item in ("capex", "plant", "cash", "equity")},
-    "offers": {"contract": "code", "margin": "share", "fixed_price": _PRICE}
-    | {"trading": "bool", "hedged": "bool"},
-    "risk": dict.fromkeys(("strike", "put", "var", "cvar"), _PRICE)
-    | {"delta": "ratio", "gamma": "MWh/GBP", "vega": _PRICE},
-}
-# A month's replay adds up thousands of positions, so each needs only a few draws.
+_OFFERS = {"contract": "code", "margin": "share", "fixed_price": _PRICE}
+_OFFERS |= {"trading": "bool", "hedged": "bool"}
+_RISK = dict.fromkeys(("strike", "put", "var", "cvar"), _PRICE)
+_RISK |= {"delta": "ratio", "gamma": "MWh/GBP", "vega": _PRICE}
+_MWH, _SALES, _SHARED, _PAID, _PREMIUMS, _PAYOUTS, _OTHER = range(len(TRADING))
+# A day's replay adds up thousands of positions, so each needs only a few draws.
 _REPLAY_DRAWS = 16
 
 
@@ -58,35 +50,32 @@ class Finance(Management):
     ) -> None:
         super().__init__(terms)
         self._settings, self._clock, self._firms = settings, clock, len(names)
-        self.tables = [
-            TableSpec.of(
-                table, {f"{name}.{item}": unit for item, unit in items.items() for name in names}
-            ).occasionally()
-            for table, items in _TABLES.items()
-        ]
-        shares = {f"{name}.share_pct": "%" for name in names} | {"hhi": "index"}
-        self.tables.append(TableSpec.of("market_shares", shares).occasionally())
+        self._books = Books(settings.costs, settings.capital, self._firms)
+        self._daily = DailyAccounts(self._books, names)
+        self._own_tables = daily_table("offers", _OFFERS, names), daily_table("risk", _RISK, names)
+        self.tables = (*self._daily.tables, *self._own_tables)
         self._ledger, self._insurer_account = Ledger(parties), parties.index(INSURER)
         self._valuer, self._outlook = Valuer(settings.risk), Outlook(pays_as_bid)
         self.insurer = Insurer(self._valuer, settings.risk.revalue_after_change)
-        self._books = Books(settings.costs, settings.capital, self._firms)
         self._desk = OfferDesk(settings.offers, stream(seed, "aggregators/offers"))
         if settings.hedging != "by_firm":
             hedged = np.full(self._firms, settings.hedging == "all")
         self._offers = Offers(*terms, hedged)
         self._customers = customers
         self._today: list[Positions] = []
-        self._trading = np.zeros((1 + len(_TRADING), self._firms))
+        self._trading = np.zeros((len(TRADING), self._firms))
         self._sales: deque[Floats] = deque([np.zeros(2)], maxlen=12)  # each month's GBP and MWh
         self._replay, self._months = Replay.empty(self._firms), 0
         self._years: list[YearEnd] = []
         self._look_ahead(clock.dates[1])
 
+    def receive(self, gbp: Floats) -> None:
+        self._trading[_OTHER] += gbp
+
     def settle(self, trade: Trade, forecast: PriceForecast, need_gbp_per_mwh: Floats) -> list[Row]:
-        self._trading[6] += trade.other_gbp
         paid_gbp = trade.customers_gbp.sum(axis=1)
-        self._trading[2] += paid_gbp[:, SHARE]
-        self._trading[3] += paid_gbp[:, PAY_AS_BID] + paid_gbp[:, FIXED_PRICE]
+        self._trading[_SHARED] += paid_gbp[:, SHARE]
+        self._trading[_PAID] += paid_gbp[:, PAY_AS_BID] + paid_gbp[:, FIXED_PRICE]
         if not (accepted := trade.accepted_mwh > 0).any():
             return []
         fixed = self._settings.risk.strike_gbp_per_mwh
@@ -109,8 +98,8 @@ class Finance(Management):
         quotes = self.insurer.premiums((trade.direction, trade.band), inputs, insured)
         premiums = self._by_firm(held, quotes[accepted] * held.accepted_mwh)
         payouts = self._by_firm(held, held.settled(Exposure(*held.inputs))[1]) * hedged
-        self._trading[4] += premiums
-        self._trading[5] += payouts
+        self._trading[_PREMIUMS] += premiums
+        self._trading[_PAYOUTS] += payouts
         self._ledger.pay_each(trade.period, self._insurer_account, payouts - premiums)
         return [self._ledger.close(trade.period)]
 
@@ -122,24 +111,21 @@ class Finance(Management):
         if self._today:
             held = Positions(*(np.concatenate(part, -1) for part in zip(*self._today, strict=True)))
             self._today = []
-            trading[0] = self._by_firm(held, held.delivered_mwh)
-            trading[1] = self._by_firm(held, held.delivered_mwh * held.paid_price)
-            self._sales[-1] += trading[1].sum(), trading[0].sum()
+            trading[_MWH] = self._by_firm(held, held.delivered_mwh)
+            trading[_SALES] = self._by_firm(held, held.delivered_mwh * held.paid_price)
+            trading[_OTHER] -= trading[_SALES]  # which were among its receipts
+            self._sales[-1] += trading[_SALES].sum(), trading[_MWH].sum()
             self._measure(held, risk)
             self._replay_sales(held, today.month - 1)
         books.resize(customers, self._offers.hedged, self._offers.trading)
-        years = 1 / _days_in(today.year)
-        _, sales, shared, paid, premiums, payouts, other = trading
-        costs = books.post(sales + other + payouts - shared - paid - premiums, years)
-        self._replay.retained[today.month - 1] += other[:, None]
+        years = 1 / days_in(today.year)
+        rows = self._daily.post(last_period, years, trading, customers)
+        for table, values in zip(self._own_tables, (np.array(self._offers), risk), strict=True):
+            rows.append(Row(table, last_period, values.ravel()))
+        self._replay.retained[today.month - 1] += trading[_OTHER, :, None]
         self._replay_overheads(today.month - 1, years)
-        sheet = books.capex_gbp, books.plant_gbp, books.cash_gbp, books.equity_gbp
-        values = [np.ravel(each) for each in ([*trading, *costs], sheet, self._offers, risk)]
-        values.append(np.append(*concentration(customers)))
         self._look_ahead(self._clock.dates[day + 1])
-        return [
-            Row(table, last_period, row) for table, row in zip(self.tables, values, strict=True)
-        ]
+        return rows
 
     def end_month(self, last_period: int, renewals: Renewals | None) -> list[Row]:
         if renewals is not None:
@@ -170,7 +156,7 @@ class Finance(Management):
     def _look_ahead(self, tomorrow: date) -> None:
         self._books.resize(self._customers, self._offers.hedged, self._offers.trading)
         days_left = (date(tomorrow.year + 1, 1, 1) - tomorrow).days
-        self.outstanding_gbp = self._books.need_gbp(days_left / _days_in(tomorrow.year))
+        self.outstanding_gbp = self._books.need_gbp(days_left / days_in(tomorrow.year))
 
     def _by_firm(self, held: Positions, values: Floats) -> Floats:
         return sum_by(held.firm, values, self._firms)
@@ -213,13 +199,3 @@ class Finance(Management):
         )
         self._replay.overheads[month] += years * unhedged
         self._replay.hedging_overheads[month] += years * (hedged - unhedged)
-
-
-def concentration(customers: Floats) -> tuple[Floats, float]:
-    """Each firm's share in per cent, and the Herfindahl-Hirschman index."""
-    share_pct = 100 * customers / (customers.sum() or np.nan)
-    return share_pct, float(share_pct @ share_pct)
-
-
-def _days_in(year: int) -> int:
-    return 365 + isleap(year)

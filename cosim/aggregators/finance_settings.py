@@ -89,6 +89,9 @@ class BenefitSettings(Settings):
 
 
 class FinanceSettings(Settings):
+    device_accounts: bool = False
+    """Keeps accounts, from `costs` and `capital`, for firms that only dispatch devices. With
+    `customers.capacity.enabled` they are always kept, and include the devices."""
     hedging: Literal["by_firm", "all", "none"] = "by_firm"
     """`all` and `none` overrule each firm's `hedged`, and its yearly choice."""
     costs: CostSettings = CostSettings()

@@ -29,7 +29,6 @@ class Trade(NamedTuple):
     accepted_mwh: Floats
     delivered_mwh: Floats
     customers_gbp: Floats  # paid to customers, for what they delivered
-    other_gbp: Floats  # [firm], the rest of its cash: shortfall, rebound and its other devices
 
 
 class Management:
@@ -45,6 +44,9 @@ class Management:
         """Read after each month end. Replace it; never change its arrays."""
         self.outstanding_gbp: Floats = np.zeros(len(terms.trading))
         """What each firm must still retain in this calendar year. Read after each day."""
+
+    def receive(self, gbp: Floats) -> None:
+        """Every period: each firm's cash, before it pays for capacity and settles its hedges."""
 
     def settle(self, trade: Trade, forecast: PriceForecast, need_gbp_per_mwh: Floats) -> list[Row]:
         """After each period that had a price. The need is `outstanding_gbp` per MWh to come."""

@@ -90,7 +90,7 @@ class Pool:
         self._rebound_periods = rebound_periods
         self._rebound_mw = np.zeros((rebound_periods + LEAD + 1, firms))  # from this period on
         self._nothing = np.zeros(len(represents))
-        self._other_gbp, self._accepted_mwh, self._need_gbp_per_mwh = np.zeros((3, firms))
+        self._accepted_mwh, self._need_gbp_per_mwh = np.zeros((2, firms))
         self.owner: Ints = np.full(len(represents), firms)
         """The firm whose set-point each customer follows in this period."""
         self.called_kw = self._nothing
@@ -158,7 +158,10 @@ class Pool:
         period, payments, rows = now - SETTLEMENT_LAG_PERIODS, None, []
         recorded = period in self._clock.recorded
         response = self._responses.pop(period, None)
-        self._other_gbp = self._other_gbp + receipts_gbp * recorded
+        if response and response.local_gbp is not None:
+            receipts_gbp = receipts_gbp + response.local_gbp
+        if recorded:
+            self.management.receive(receipts_gbp)
         rows.append(self.records.loads(period))
         if (called := self._called.pop(period, None)) and response:
             payments, trade = self._disaggregate(period, called, response)
@@ -166,7 +169,6 @@ class Pool:
             buckets = called.side.buckets
             self._markups.observe(trade, buckets.mw, buckets.base_price, called.clearing)
             self._accepted_mwh = self._accepted_mwh + trade.accepted_mwh.sum(axis=(1, 2))
-            self._other_gbp = np.zeros(self._firms)
             if recorded:
                 rows += self.management.settle(trade, self._forecast, self._need_gbp_per_mwh)
         if self._clock.ends_day(period):
@@ -194,12 +196,9 @@ class Pool:
             return totals.reshape(-1, len(CONTRACTS))[:-1].reshape(*self.shape, -1)
 
         paid_mwh = served_mwh = response.served_kw * sign
-        other_gbp = self._other_gbp
         if response.bought_kw is not None:
             # The firm is paid for what the operator buys back, so its customer loses nothing.
             paid_mwh = served_mwh + response.bought_kw * sign
-        if response.local_gbp is not None:
-            other_gbp = other_gbp + response.local_gbp
         curtailed_mwh = lost_gbp = None
         if side.kw is not side.bids.kw[direction] or response.refused_kw is not None:
             withheld_kw = (side.bids.kw[direction] - side.kw) * np.append(share, 0).take(bucket)
@@ -223,7 +222,6 @@ class Pool:
             offered_mwh * share[..., None],
             delivered_mwh,
             by_cell(self._at_scale(gbp)),
-            other_gbp - (delivered_mwh.sum(axis=2) * paid_price).sum(axis=1),
         )
         amounts = own_mwh, paid_mwh, market_price, bid_price, gbp, curtailed_mwh, lost_gbp
         return Payments(*amounts), trade

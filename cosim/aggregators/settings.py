@@ -68,7 +68,7 @@ class AggregatorSettings(Settings):
     """How much worse than the day-ahead price an intraday trade may be. Beyond it, the
     aggregator takes the imbalance price."""
     contracts: ContractSettings = ContractSettings()
-    """For flexible capacity, as are `buckets`, `bidding` and `finance`."""
+    """For flexible capacity, as are `buckets`, `bidding` and most of `finance`."""
     buckets: BucketSettings = BucketSettings()
     bidding: BiddingSettings = BiddingSettings()
     finance: FinanceSettings = FinanceSettings()

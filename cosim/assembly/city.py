@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..aggregators.finance import Finance
+from ..aggregators.finance_settings import FinanceSettings
 from ..aggregators.firms import Aggregators
 from ..aggregators.management import Management
 from ..aggregators.markups import Markups
@@ -17,6 +18,7 @@ from ..aggregators.plans import DevicePlan
 from ..aggregators.pool import Pool
 from ..aggregators.pool_records import PoolRecords
 from ..aggregators.pooling import PoolingAggregators
+from ..aggregators.settings import FirmSettings
 from ..arrays import Floats, sum_by
 from ..clock import PERIOD_HOURS, Clock
 from ..contracts import CONTRACTS, Terms
@@ -86,9 +88,21 @@ def idle_settings(scenario: Scenario) -> list[str]:
         "aggregators.contracts": firms.contracts,
         "aggregators.buckets": firms.buckets,
         "aggregators.bidding": firms.bidding,
-        "aggregators.finance": firms.finance,
     }
-    if not customers.capacity.enabled and (idle := [k for k, v in blocks.items() if changed(v)]):
+    idle = [key for key, block in blocks.items() if changed(block)]
+    accounts = firms.finance.device_accounts and scenario.feeders
+    used, usual = ("device_accounts", "costs", "capital") if accounts else (), FinanceSettings()
+    idle += [
+        f"aggregators.finance.{key}"
+        for key, value in firms.finance
+        if value != getattr(usual, key) and key not in used
+    ]
+    idle += [
+        f"a firm's `{key}`"
+        for key in ("contract", "hedged", "entrant")
+        if any(getattr(f, key) != FirmSettings.model_fields[key].default for f in firms.active)
+    ]
+    if idle and not customers.capacity.enabled:
         notes.append(
             f"Without customers.capacity.enabled, these have no effect: {', '.join(idle)}."
         )
@@ -141,7 +155,7 @@ def make_city(
         "households": census.homes,
         "businesses": census.size - census.homes,
         "traced_households": community.records.describe(),
-        "finance": settings.finance.model_dump(),
+        "price_cap_gbp_per_mwh": cap,
     }
     return City(
         PoolingAggregators(firms, pool, census.members if feeders else (), devices, margin),

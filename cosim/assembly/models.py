@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..aggregators.accounts import DeviceAccounts
 from ..aggregators.firms import Aggregators, Portfolio
 from ..aggregators.places import AggregatorsByPlace
 from ..clock import Clock
@@ -32,6 +33,7 @@ from ..regulation.choosing import policy_class
 from ..regulation.operator import Accounts, Operator
 from ..regulation.policies import Policy
 from ..scenario.schema import Scenario, feeder_name
+from .accounts import make_device_accounts
 from .city import PARTIES, City, has_bidders, idle_settings, make_city
 from .findings import Findings
 from .homes import (
@@ -67,6 +69,7 @@ class Models:
     about: dict[str, Any]  # for the result file
     city: City | None = None
     supplier: Supplier | None = None
+    accounts: DeviceAccounts | None = None
 
     def close(self) -> None:
         for site in self.sites:
@@ -136,6 +139,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
         aggregators = make(portfolios)
         city = make_city(scenario, clock, records.weather, market, aggregators, homes)
         found.notes += sharing_notes(records, [site.households for site in sites])
+        accounts = make_device_accounts(scenario, clock, [site.households for site in sites])
         found.files += city.files if city else ()
         places = [*market.places.values()]
         trading = AggregatorsByPlace(make, portfolios, places) if places else aggregators
@@ -155,9 +159,10 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             },
             "input_sha256": {str(path): sha256(path) for path in found.files},
             **({"city": city.about} if city else {}),
+            **({"finance": scenario.aggregators.finance.model_dump()} if city or accounts else {}),
         }
         on_failure.pop_all()
-    return Models(clock, market, trading, tuple(sites), about, city, records.supplier)
+    return Models(clock, market, trading, tuple(sites), about, city, records.supplier, accounts)
 
 
 def _customers(scenario: Scenario, number: int, feeder: Feeder) -> float:

@@ -8,13 +8,14 @@ import numpy as np
 from ..arrays import Floats
 from ..clock import SLOTS_PER_DAY
 from ..contracts import FIXED_PRICE, SHARE
-from ..results.finance import by_firm
+from ..results.finance import by_firm, cap_warning
 from ..results.prices import WEEK_PERIODS
 from ..results.store import Store
+from .business_text import business_model, these_days
 from .charts import start_ms
 from .document import Block, Section
 from .figures import Line, Panel, bars, timeline
-from .text import number
+from .text import count, number
 
 _LINE_VALUES = 120_000
 _WHOLE, _TENTHS = "z,.0f", "z,.1f"
@@ -62,6 +63,11 @@ _RISK: _Rows = (
     ("VaR", "var_gbp_per_mwh", _TENTHS),
     ("CVaR", "cvar_gbp_per_mwh", _TENTHS),
 )
+# Of these, a firm that only dispatches devices has none.
+_OF_CAPACITY = (
+    *("sales_gbp", "hedge_payouts_gbp", "customer_payments_gbp", "hedge_premiums_gbp"),
+    *("mean_price", "break_even_price"),
+)
 
 
 def business_sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
@@ -74,10 +80,10 @@ def business_sections(store: Store, summary: Mapping[str, Any]) -> list[Section]
         labels = [party.replace("_", " ").capitalize() for party in gains]
         alone = summary["flexibility_prices"]["mean_price_generators_alone"]
         caption = (
-            f"Against generators alone, whose mean price would be {alone:,.0f} GBP/MWh. Only the "
-            "earnings of aggregators and flexible customers are simulated. The rest is a rule of "
-            "thumb in proportion to the fall in price, and so to the price cap if generators "
-            "alone would often fall short."
+            f"If every year were like {these_days(summary['finance']['days'])}, against generators "
+            f"alone, whose mean price would be {alone:,.0f} GBP/MWh. Only the earnings of "
+            "aggregators and flexible customers are simulated. The rest is a rule of thumb in "
+            f"proportion to the fall in price. {cap_warning(store)}"
         )
         chart = bars(labels, list(gains.values()), "Gain after tax (GBP a year)", _WHOLE)
         sections.append(Section("Who gains from aggregation", [Block("", caption, chart)]))
@@ -129,6 +135,24 @@ def _firms(store: Store, finance: Mapping[str, Any]) -> list[Block]:
         }
 
     income = {name: own["net_income_gbp"].cumsum() for name, own in days.items()}
+    earned = panel("Net income so far", "GBP", income)
+    appraisal = (
+        f"As if every year were like {these_days(finance['days'])}. The required return is "
+        f"{finance['required_return_pct']:.1f} % a year."
+    )
+
+    def blocks(panels: Sequence[Panel], accounts: _Rows, appraised: _Rows) -> list[Block]:
+        return [
+            Block(figure=timeline(panels, start_ms(store), _LINE_VALUES)),
+            _table("Accounts of the whole run, GBP", "", accounts, firms),
+            _table("Appraisal", appraisal, appraised, firms),
+        ]
+
+    if not store.has("offers"):
+        _, *costs = (row for row in _ACCOUNTS if row[1] not in _OF_CAPACITY)
+        trading = "Trading, less payments to households", "other_trading_gbp", _WHOLE
+        appraised = [row for row in _APPRAISAL if row[1] not in _OF_CAPACITY]
+        return blocks([earned], [trading, *costs], appraised)
     panels = [
         panel("Share of customers", "%", {name: own["share_pct"] for name, own in days.items()}),
         panel(
@@ -140,18 +164,12 @@ def _firms(store: Store, finance: Mapping[str, Any]) -> list[Block]:
         panel("Households by contract", "count", store.by_column("contract_mix")),
         panel("Margin on offer", "share kept", offered("margin", SHARE)),
         panel("Fixed price on offer", "GBP/MWh", offered("fixed_price", FIXED_PRICE)),
-        panel("Net income so far", "GBP", income),
+        earned,
         panel("Value of the put", "GBP/MWh", {name: own["put"] for name, own in days.items()}),
     ]
-    appraisal = (
-        "As if every year were like this run, which one season need not be. The required return "
-        f"is {finance['required_return_pct']:.1f} % a year."
-    )
     risk = "For each MWh accepted in one period. A hedged firm's VaR and CVaR are after its hedge."
     return [
-        Block(figure=timeline(panels, start_ms(store), _LINE_VALUES)),
-        _table("Accounts of the whole run, GBP", "", _ACCOUNTS, firms),
-        _table("Appraisal", appraisal, _APPRAISAL, firms),
+        *blocks(panels, _ACCOUNTS, _APPRAISAL),
         _table("Risk, GBP/MWh", risk, _RISK, firms),
         _by_year(firms),
     ]
@@ -159,10 +177,10 @@ def _firms(store: Store, finance: Mapping[str, Any]) -> list[Block]:
 
 def _by_year(firms: Mapping[str, Mapping[str, Any]]) -> Block:
     def cell(year: Mapping[str, Any]) -> str:
-        if not year["years_traded"]:
+        if not year["days_traded"]:
             return "not trading"
-        model = year["contract"].replace("_", " ") + ", hedged" * year["hedged"]
-        return f"{model}\n{year['net_income_gbp']:z,.0f}"
+        income = f"{year['net_income_gbp']:z,.0f} in {count(year['days_traded'], 'day')}"
+        return f"{business_model(year)}\n{income}"
 
     years = next(iter(firms.values()))["years"]
     rows = [[year, *(cell(firm["years"][year]) for firm in firms.values())] for year in years]

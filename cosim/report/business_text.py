@@ -19,7 +19,9 @@ def business_findings(summary: Mapping[str, Any]) -> list[tuple[str, list[tuple[
     if finance := summary.get("finance"):
         findings = [("Net income", f"{finance['net_income_gbp']:z,.0f} GBP, after costs and tax")]
         findings += [(f"  {name} ", _firm(firm)) for name, firm in finance["firms"].items()]
-        if finance["hhi"] is not None:
+        basis = f"if every year were like {these_days(finance['days'])}"
+        findings.append(("NPV", f"{finance['npv_gbp']:z,.0f} GBP, {basis}"))
+        if finance["hhi"] is not None and len(finance["firms"]) > 1:
             findings.append(("HHI", f"{finance['hhi']:,.0f} at the end"))
         if finance["insurer_net_gbp"]:
             findings.append(("Insurer", f"{finance['insurer_net_gbp']:z,.0f} GBP net"))
@@ -36,9 +38,18 @@ def shortages(prices: Mapping[str, Any]) -> str:
     )
 
 
+def these_days(days: int) -> str:
+    return "this one day" if days == 1 else f"these {days:,} days"
+
+
+def business_model(firm: Mapping[str, Any]) -> str:
+    if firm["contract"] is None:
+        return "dispatches devices"
+    return f"offers {firm['contract'].replace('_', ' ')}{', hedged' * firm['hedged']}"
+
+
 def _firm(firm: Mapping[str, Any]) -> str:
     income = f"{firm['net_income_gbp']:z,.0f} GBP"
     if not firm["trading"]:
         return f"{income}; not trading"
-    model = firm["contract"].replace("_", " ") + ", hedged" * firm["hedged"]
-    return f"{income}; {firm['customers']:,.0f} customers; offers {model}"
+    return f"{income}; {firm['customers']:,.0f} customers; {business_model(firm)}"

@@ -44,6 +44,8 @@ class Recorder:
     ) -> None:
         self._folder, self._recorded = folder, clock.recorded
         self.on_progress: Callable[[int, int], None] | None = None
+        self.follower: Callable[[int, Sequence[Row]], list[Row]] | None = None
+        """Sees every model's rows of each step, and adds its own."""
         self._steps = clock.steps
         self._written = 0
         self._settled = 0
@@ -87,7 +89,9 @@ class Recorder:
             self._file.pop(path, None)
             self._file[path] = json.dumps(value)
 
-    def step(self, now: int, rows: Iterable[Row]) -> None:
+    def step(self, now: int, rows: Sequence[Row]) -> None:
+        if self.follower:
+            rows = [*rows, *self.follower(now, rows)]
         recorded, first = self._recorded, self._recorded.start + self._written
         for table, period, values in rows:
             if period in recorded and table.occasional:

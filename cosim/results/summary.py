@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..clock import PERIOD_HOURS
 from ..ledger import NETWORK_OPERATOR
 from . import transmission
-from .finance import business_summary
+from .finance import business_notes, business_summary
 from .households import household_summary
 from .store import Store
 
@@ -63,6 +63,7 @@ def summarise(store: Store) -> dict[str, Any]:
         "warnings": _warnings(store),
         "notes": store.about["notes"] + _market_notes(store),
     }
+    summary["notes"] += business_notes(store, summary)
     transmission.add_to(summary, store)
     return summary
 
