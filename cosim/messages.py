@@ -302,6 +302,7 @@ class GridState:
     source_kw: float
     capacitor_states: Floats | None = None
     export_share: Floats | None = None  # [connection], what a volt-watt curve let through
+    taps_held: tuple[str, ...] = ()  # the regulators that another simulator sets
 
 
 @dataclass(frozen=True, slots=True)

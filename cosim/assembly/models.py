@@ -31,7 +31,7 @@ from ..market.notes import response_note
 from ..market.venue import Venue
 from ..regulation.choosing import policy_class
 from ..regulation.operator import Accounts, Operator
-from ..regulation.policies import Policy
+from ..regulation.policies import Policy, buys_flexibility
 from ..scenario.schema import Scenario, feeder_name
 from .accounts import make_device_accounts
 from .city import PARTIES, City, has_bidders, idle_settings, make_city
@@ -198,5 +198,5 @@ def _site(
     )
     accounts = Accounts(feeder.name, represents, parties, street.people.firms)
     operator = Operator(policy, regulation, feeder.plan, devices, accounts)
-    portfolio = Portfolio(represents, plans, needs.publishes_envelopes, needs.buys_flexibility)
+    portfolio = Portfolio(represents, plans, needs.publishes_envelopes, buys_flexibility(needs))
     return Site(feeder, households, portfolio, operator)

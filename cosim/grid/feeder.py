@@ -139,6 +139,7 @@ class Feeder:
             solution.source_kw,
             solution.capacitor_states,
             solution.inverters.export_share if solution.inverters else None,
+            tuple(self._solver.outside.held) if self._solver.outside else (),
         )
         return state, self._rows(period, figures, self._meters.reading(solution.volts))
 

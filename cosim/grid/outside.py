@@ -40,7 +40,7 @@ class Outside:
         self._positions: list[int] = []  # each branch's node
         self._loads: list[int] = []
         self._ranges: dict[str, tuple[int, int]] = {}
-        self._held: dict[str, int] = {}
+        self.held: dict[str, int] = {}  # by regulator, once it has been sent a tap
         self._parts = np.zeros((0, 6))
         self._pu = np.ones(0)
 
@@ -88,14 +88,14 @@ class Outside:
                     f"Regulator {name} on {self._name} was sent tap {tap:g}. "
                     f"Send a whole number from {low} to {high}."
                 )
-            self._held[name] = round(tap)
+            self.held[name] = round(tap)
 
     def apply(self) -> None:
         dss = self._engine.dss
         for index, parts in zip(self._loads, (self._parts / _SCALE_KW).tolist(), strict=True):
             dss.Loads.Idx(index)
             dss.Loads.ZipV([*parts, 0.0])
-        for name, tap in self._held.items():
+        for name, tap in self.held.items():
             dss.RegControls.Name(name)
             dss.RegControls.MaxTapChange(0)
             if dss.RegControls.TapNumber() != tap:

@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+import traceback
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
@@ -29,6 +30,14 @@ def import_code(
     except Exception as error:
         cause = f"importing {source} raised {type(error).__name__}: {error}"
         raise refuse(cause, "Give a .py file or an installed module that imports.") from error
+
+
+def failure(error: Exception, of: type) -> str:
+    """The end of a sentence: the error, after the last line that it passed in that class's file."""
+    path = getattr(sys.modules.get(of.__module__), "__file__", None)
+    frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == path]
+    place = f", at line {frames[-1].lineno} of {path}" if frames else ""
+    return f"{place}: {type(error).__name__}: {error}"
 
 
 def _from_file(path: str) -> ModuleType:

@@ -1,7 +1,6 @@
 """The prices that units set for a day, and the profits from which they learn."""
 
 import math
-import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..clock import PERIOD_HOURS, SLOTS_PER_DAY, Clock
 from ..errors import RunError
+from ..inputs.user_code import failure
 from .auction import PRICE_CAP, PRICE_FLOOR, MeritOrder
 from .delivery import Delivery
 from .settings import MarketSettings
@@ -142,10 +142,9 @@ class Bidding:
         try:
             yield
         except Exception as error:
-            last = traceback.extract_tb(error.__traceback__)[-1]
             raise RunError(
-                f"The strategy {self._settings.strategy} failed on {self._clock.dates[day]}, at "
-                f"line {last.lineno} of {last.filename}: {type(error).__name__}: {error}"
+                f"The strategy {self._settings.strategy} failed on {self._clock.dates[day]}"
+                f"{failure(error, type(self._strategy))}"
             ) from error
 
     def _with_stores(self, cost: Floats) -> Floats:

@@ -18,8 +18,8 @@ from .units import unit_of
 
 MODELS = ("Bus", "Load", "Regulator", "Source", "Device", "Prices")
 _UNSEEN = (
-    "The network operator's forecasts leave out other simulators' loads, generation and taps, "
-    "and its policy does not limit their devices."
+    "The network operator's forecasts leave out other simulators' loads and generation, and "
+    "expect their taps to stay where they were. Its policy does not limit their devices."
 )
 
 

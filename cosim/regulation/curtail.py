@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .network import Flow, Network
-from .policies import Decision, Policy, Situation
+from .policies import BundledPolicy, Decision, Situation
 
 # How much worse a limit that is already broken may get. Every device moves every voltage a
 # little, so without this one broken limit would stop all dispatch.
@@ -63,7 +63,7 @@ def _ceiling(level: Floats, limit: Floats, margin: float, slack: float | None) -
     return np.where(level > limit, if_broken, limit - np.minimum(margin, (limit - level) / 2))
 
 
-class Curtail(Policy):
+class Curtail(BundledPolicy):
     def decide(self, situation: Situation) -> Decision:
         return Decision(cut(situation))
 

@@ -10,7 +10,7 @@ from .allocation import Allocator
 from .applications import ROUNDING_KW, Applications, ratio
 from .curtail import Bounds, cut
 from .network import Flow, Network
-from .policies import Policy, Record, Ruling, Situation
+from .policies import BundledPolicy, Record, Ruling, Situation
 from .relief import Moves, Relief
 
 # Charging that cannot wait comes first, then schedules, then room for balancing, which is
@@ -21,7 +21,7 @@ _NEVER = 1e6  # the cost of leaving a limit broken, which no dispatch is worth
 _QUARTERS = 3.0 ** -np.arange(4)
 
 
-class Envelopes(Policy):
+class Envelopes(BundledPolicy):
     publishes_envelopes = True
 
     def start(self, network: Network) -> None:

@@ -8,14 +8,14 @@ from ..messages import SetPoints
 from .curtail import Bounds
 from .forecast import Forecast
 from .network import Flow, Network
-from .policies import Policy, Record, Ruling, Situation
+from .policies import BundledPolicy, Record, Ruling, Situation
 from .relief import Moves, Relief
 from .sensitivity import Sensitivity
 
 _ROUNDING_KW = 1e-4
 
 
-class LocalMarket(Policy):
+class LocalMarket(BundledPolicy):
     """It refuses nothing, and clears just before delivery, when acceptances are known.
 
     A limit that is broken even without dispatch is bought off like any other.

@@ -59,6 +59,10 @@ class Network:
         """Start later flows from the positions that the real controls had in the last period."""
         if grid and grid.converged and grid.capacitor_states is not None:
             self._start = grid.taps, grid.capacitor_states
+            # Left free here, these would be counted on for a response that they cannot give.
+            for name in grid.taps_held:
+                self.engine.dss.RegControls.Name(name)
+                self.engine.dss.RegControls.MaxTapChange(0)
 
     @property
     def positions(self) -> tuple[dict[str, int], dict[str, int]]:

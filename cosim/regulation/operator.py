@@ -1,6 +1,7 @@
 """One feeder's network operator: it forecasts, asks its policy and passes on the answer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..arrays import Floats, sum_by
 from ..errors import RunError
 from ..grid.feeder import Plan
+from ..inputs.user_code import failure
 from ..ledger import NETWORK_OPERATOR, Ledger
 from ..messages import (
     Envelope,
@@ -22,7 +24,7 @@ from ..messages import (
 )
 from .forecast import Devices, Forecast
 from .network import Network, PolicyError
-from .policies import Decision, Policy, Ruling, Situation
+from .policies import BundledPolicy, Decision, Policy, Ruling, Situation
 from .settings import NetworkOperatorSettings
 
 
@@ -61,8 +63,11 @@ class Operator:
         self.active = policy is not None
         if policy is None:
             return
-        self._policy, self._ledger = policy(), Ledger(accounts.parties)
-        self._network = Network(plan, settings)
+        with _blaming(policy, f"When made for {accounts.feeder}, with no arguments"):
+            self._policy = policy()
+        self._ledger, self._network = Ledger(accounts.parties), Network(plan, settings)
+        if not isinstance(self._policy, BundledPolicy):
+            return
         try:
             self._policy.start(self._network)
         except BaseException:
@@ -85,11 +90,8 @@ class Operator:
             self._devices = self._devices._replace(owner=request.owner)
         forecast = Forecast(self._devices, request, state, grid)
         situation = Situation(self._network, forecast, grid)
-        try:
+        with _blaming(type(self._policy), f"In period {period} on {self._accounts.feeder}"):
             ruling = self._ruling(self._policy.decide(situation), situation)
-        except PolicyError as error:
-            where = f"In period {period} on {self._accounts.feeder}"
-            raise RunError(f"{where}, {type(self._policy).__name__} {error}") from None
         share = np.asarray(ruling.share)
         if ruling.set_point_kw is not None:
             request = replace(request, set_point_kw=ruling.set_point_kw)
@@ -128,6 +130,19 @@ class Operator:
         gbp = sum_by(self._devices.owner, by_device_gbp, firms + 1)[:-1] * represents
         self._ledger.pay_each(period, parties.index(NETWORK_OPERATOR), gbp)
         return self._ledger.close(period)
+
+
+@contextmanager
+def _blaming(policy: type[Policy], where: str) -> Iterator[None]:
+    """mosaik would report any TypeError in a step as a failure to serialise the inputs."""
+    try:
+        yield
+    except PolicyError as error:
+        raise RunError(f"{where}, {policy.__name__} {error}") from None
+    except RunError:
+        raise
+    except Exception as error:
+        raise RunError(f"{where}, {policy.__name__} failed{failure(error, policy)}") from error
 
 
 def _each(given: object, what: str, count: int, thing: str, most: float) -> Floats:

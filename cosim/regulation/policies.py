@@ -111,12 +111,21 @@ class Policy:
     """Aggregators apply for envelopes, and plan within those that it publishes."""
     steers: ClassVar[bool] = False
     """It may set taps and every shunt capacitor. The model's own DG is at unity power factor."""
+
+    def decide(self, situation: Situation) -> Decision:
+        """Called just before every period."""
+        raise NotImplementedError(f"{type(self).__name__} has no `decide` method")
+
+
+class BundledPolicy(Policy):
+    """What ours need besides. Kept apart, so that a user's class may use these names freely."""
+
     buys_flexibility: ClassVar[bool] = False
     records: Mapping[str, Record] = {}
 
     def start(self, network: Network) -> None:
         """Called once, with the operator's own model of the feeder."""
 
-    def decide(self, situation: Situation) -> Decision:
-        """Called just before every period."""
-        raise NotImplementedError(f"{type(self).__name__} has no `decide` method")
+
+def buys_flexibility(policy: type[Policy]) -> bool:
+    return issubclass(policy, BundledPolicy) and policy.buys_flexibility

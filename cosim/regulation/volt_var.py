@@ -9,14 +9,14 @@ from ..grid.elements import WOUND, elements
 from ..grid.topology import topology
 from ..messages import CompositeLoads, SetPoints
 from .network import Flow, Network
-from .policies import Decision, Policy, Ruling, Situation
+from .policies import BundledPolicy, Decision, Ruling, Situation
 from .volt_var_search import Search, bands
 
 _PER_REACTIVE_STEP = 0.01  # a weight, so that no unit leaves unity power factor for nothing
 _REACTIVE_STEPS = 4
 
 
-class VoltVar(Policy):
+class VoltVar(BundledPolicy):
     """Permits all dispatch. A position is a tap, or how many of a capacitor's steps are on."""
 
     steers = True

@@ -1,6 +1,7 @@
 """What other simulators send reaches the power flow, the meter and the accounts, and no more."""
 
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cosim
+from cosim.regulation.curtail import Curtail
 from cosim.results.export import export_dss
 
 PLAYER = f"{Path(__file__).with_name('guests.py')}:Player"
@@ -227,3 +229,69 @@ def test_the_plugins_scenario_needs_no_flag(command):
     assert cosim.load_scenario("out/scenario.yaml") == cosim.load_scenario("plugins")
     assert command("export", "out", "--csv", "csv")[0] == 0
     assert len(pd.read_csv("csv/simulators.csv")) == 96
+
+
+REGULATED = """New Transformer.r buses=[b c] kvs=[0.4 0.4] kvas=[300 300] xhl=0.1
+    New RegControl.r transformer=r winding=2 vreg=122 band=1 ptratio=1.9167
+    New Line.cd bus1=c bus2=d linecode=c length=200 units=m
+    New Load.far bus1=d kv=0.4 kw=45"""
+
+
+def with_taps_sent(street, taps, policy):
+    return play(
+        {"reg": ("Regulator", {"regulator": "r"})},
+        [("tape.a", "reg.tap_set")],
+        {"a": taps},
+        feeders=[{"source": street(REGULATED, metres=20), "limits": {"min_pu": 0.96}}],
+        network_operator={"policy": policy, "forecast_error": 0},
+        **{"customers.vehicles.share": 0.7},
+    )
+
+
+def test_a_tap_that_is_sent_outranks_the_one_that_the_local_market_holds(street):
+    results = with_taps_sent(street, [-4, -3], "local_market")
+    assert results.table("local_flexibility_kw").any(axis=1).sum() > 2
+    assert results.table("taps")["r"].tolist() == [-4, -3] * 24
+
+
+def test_the_operator_does_not_count_on_a_regulator_that_another_simulator_holds(street):
+    foreseen_pu, decide = [], Curtail.decide
+
+    def spy(self, situation):
+        decision = decide(self, situation)
+        foreseen_pu.append(situation.flow(decision.share).voltage_pu)
+        return decision
+
+    with patch.object(Curtail, "decide", spy):
+        results = with_taps_sent(street, [-4], "curtail")
+    assert_allclose(foreseen_pu[LEAD_IN], results.table("customer_voltage_pu"), atol=1e-5)
+
+
+def test_tables_derived_by_the_day_match_opendss_period_by_period(street, plain_opendss, tmp_path):
+    """With a rated regulator that moves, an injection, and every third period unsolved."""
+    with pytest.warns(cosim.CosimWarning, match="32 of 96 periods"):
+        results = play(
+            {
+                "site": ("Bus", {"bus": "d", "phases": [2]}),
+                "reg": ("Regulator", {"regulator": "r"}),
+            },
+            [("tape.a", "site.P_load[MW]"), ("tape.b", "reg.tap_set")],
+            {"a": [-0.02, 0.01, 100], "b": [-6, 7]},
+            feeders=[street(REGULATED, metres=20)],
+            days=2,
+        )
+    tables = [results.table(name) for name in ("voltage_pu", "loading_pct", "unbalance_pct")]
+    for table in tables:
+        assert table.isna().all(axis=1).tolist() == [False, False, True] * 32
+        assert table.isna().any(axis=1).sum() == 32
+    for period in 0, 1, 46, 48, 94:
+        voltage_pu, loading_pct, unbalance_pct = (table.iloc[period] for table in tables)
+        dss, pu = plain_opendss(export_dss(results, tmp_path / str(period), period))
+        assert_allclose(voltage_pu, [pu[node] for node in voltage_pu.index], atol=2e-5)
+        for label, rated_a in ("transformer.r", 300 / 0.4 / 3**0.5), ("line.cd", 235):
+            dss.Circuit.SetActiveElement(label)
+            amps = np.reshape(dss.CktElement.CurrentsMagAng()[::2], (2, -1))[:, :3]
+            assert loading_pct[label] == pytest.approx(100 * amps.max() / rated_a, rel=1e-3)
+        phases = np.array([pu[f"d.{phase}"] for phase in (1, 2, 3)])
+        expected_pct = 100 * abs(phases / phases.mean() - 1).max()
+        assert unbalance_pct["d"] == pytest.approx(expected_pct, abs=0.005)

@@ -94,6 +94,11 @@ def test_a_users_policy_tries_and_sets_taps_and_capacitors(mine, tmp_path):
     assert abs(foreseen[48:96] - results.table("customer_voltage_pu").to_numpy()).max() < 1e-5
 
 
+def test_a_users_policy_may_use_any_other_name(mine):
+    names = "start, records, buys_flexibility = 34, [], True"
+    assert mine(names, "return cosim.Decision()")[0] == 0
+
+
 def test_aggregators_keep_to_a_users_envelopes(mine):
     body = """assert situation.applied_kw.shape == (2, 6)
         more, now = situation.envelope_flow(situation.applied_kw[0] + 1), situation.envelope_flow()
