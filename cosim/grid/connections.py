@@ -47,7 +47,7 @@ class Conversion:
 
 def convert(engine: Engine, nodes: Nodes) -> Conversion:
     dss = engine.dss
-    node_at = ["", *(name.lower() for name in dss.Circuit.YNodeOrder())]
+    node_at = [*engine.positions()]
     _refuse_controls_on_loads(engine)
     phases = LoadPhases(nodes)
     connections: list[Connection] = []

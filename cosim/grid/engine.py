@@ -13,6 +13,8 @@ from .wording import listing
 
 # OpenDSS's own limits, 15 and 10, are too few for a large feeder with many regulators.
 ITERATIONS = 100
+CONTROLS_OFF = -1  # a control mode
+CONTROLS_DID_NOT_SETTLE = 485  # an error number
 _WHOLE_MATRIX = 2
 _SOLVED = 1
 
@@ -48,6 +50,10 @@ class Engine:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def positions(self) -> dict[str, int]:
+        """Each node's place in `volts`, by its name in lower case. Ground's name is empty."""
+        return {name.lower(): i for i, name in enumerate(["", *self.dss.Circuit.YNodeOrder()])}
 
     def volts(self) -> Complexes:
         """A copy of the node voltages in the order of the Y matrix. Index 0 is ground."""

@@ -69,7 +69,7 @@ class Feeder:
         with Engine(model) as as_written:
             nodes = survey(as_written)
             conversion = convert(as_written, nodes)
-            old_order = ["", *as_written.dss.Circuit.YNodeOrder()]
+            old_order = [*as_written.positions()]
             self.drawing = drawing(as_written)
             frequency_hz = as_written.dss.Solution.Frequency()
             commands = [*conversion.commands, *_base_commands(as_written, nodes)]
@@ -89,7 +89,7 @@ class Feeder:
         self._regulated = steered or bool(inverters and (inverters.volt_var or inverters.volt_watt))
         self._states = self._solver.controls.capacitor_states()
         self._before: tuple[Floats, Floats] | None = None  # the last dispatch, and its voltages
-        self._nodes = nodes = _renumbered(nodes, old_order, engine)
+        self._nodes = nodes = nodes.renumbered(old_order, engine)
         self._customers = nodes.only(self._served)
         self._meters = Meters(name, engine, nodes, record)
         self._inside_pu = float(self.low_pu.max()), float(self.high_pu.min())
@@ -232,10 +232,3 @@ def _base_commands(engine: Engine, nodes: Nodes) -> list[str]:
         if not np.isclose(base_kv, dss.Bus.kVBase(), rtol=1e-9, atol=0):
             commands.append(f'SetkVBase bus="{bus}" kVLN={base_kv!r}')
     return ["MakeBusList", *commands] if commands else []
-
-
-def _renumbered(nodes: Nodes, old_order: list[str], engine: Engine) -> Nodes:
-    """Replacing the loads can reorder the nodes, and drop dead ones."""
-    position = {name: i for i, name in enumerate(["", *engine.dss.Circuit.YNodeOrder()])}
-    moved = np.array([position.get(name, 0) for name in old_order])
-    return replace(nodes, index=moved[nodes.index], against=moved[nodes.against])

@@ -14,12 +14,11 @@ from ..limits import DEEPEST_CHAIN, MOST_REDIRECTS
 from . import curves, permitted, syntax
 from .context import Dss, DssError, borrowed, complaint
 from .datafiles import Files, names_file
-from .engine import ITERATIONS
+from .engine import CONTROLS_DID_NOT_SETTLE, ITERATIONS
 from .syntax import ScriptError, Vocabulary, Word
 from .wording import listing
 
 _DUPLICATE = 266
-_CONTROLS_UNSETTLED = 485
 _SWITCH_STATES = {1: "open", 2: "close"}
 _VARIABLE = re.compile(r"(?<![^\s,=|(\[\"'])@[^\s,=|.^)\]\"']+")
 
@@ -352,7 +351,7 @@ class _Reader:
         try:
             self._run("Solve")
         except DssError as error:
-            if error.args[0] != _CONTROLS_UNSETTLED:
+            if error.args[0] != CONTROLS_DID_NOT_SETTLE:
                 raise
             self._remark("A solution whose controls did not settle was skipped")
             self.dss.Solution.Mode(0)

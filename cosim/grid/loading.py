@@ -66,8 +66,6 @@ class LoadingMeter:
 
     def read(self) -> Floats:
         """The current in each element's most loaded conductor, in per cent of its rating."""
-        if not self.names:
-            return np.empty(0)
         return self.by_element(np.abs(self.conductors()))
 
     def by_element(self, by_conductor: Floats) -> Floats:

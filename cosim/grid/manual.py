@@ -8,11 +8,9 @@ import numpy as np
 from ..arrays import Complexes
 from .context import DssError
 from .controls import shunt_capacitors
-from .engine import Engine
+from .engine import CONTROLS_OFF, Engine
 from .generation import kvar_command
 from .regulators import TapChangers
-
-_CONTROLS_OFF = -1
 
 
 class Range(NamedTuple):
@@ -28,7 +26,7 @@ class ManualFeeder:
 
     def __init__(self, engine: Engine) -> None:
         self._engine, dss = engine, engine.dss
-        dss.Solution.ControlMode(_CONTROLS_OFF)
+        dss.Solution.ControlMode(CONTROLS_OFF)
         self._taps = TapChangers(dss)
         self.regulators = tuple(Range(name, *ends) for name, ends in self._taps.ranges.items())
 

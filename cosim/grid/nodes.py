@@ -55,6 +55,12 @@ class Nodes:
         chosen = {name: getattr(self, name)[places] for name in by_node}
         return replace(self, names=tuple(self.names[i] for i in places), **chosen)
 
+    def renumbered(self, old_order: list[str], engine: Engine) -> "Nodes":
+        """For a circuit whose nodes are in another order. A dead one that it lacks is at ground."""
+        position = engine.positions()
+        moved = np.array([position.get(name, 0) for name in old_order], np.int64)
+        return replace(self, index=moved[self.index], against=moved[self.against])
+
     @cached_property
     def _all_to_ground(self) -> bool:
         return not self.against.any()
@@ -77,11 +83,9 @@ def survey(engine: Engine) -> Nodes:
     The work is done on a copy of the circuit, so `engine` is left as it was.
     """
     with Engine(engine.model) as probe:
-        probe_order = ["", *probe.dss.Circuit.YNodeOrder()]
+        probe_order = [*probe.positions()]
         nodes = _survey(probe)
-    position = {name: i for i, name in enumerate(["", *engine.dss.Circuit.YNodeOrder()])}
-    moved = np.array([position[name] for name in probe_order], np.int64)
-    return replace(nodes, index=moved[nodes.index], against=moved[nodes.against])
+    return nodes.renumbered(probe_order, engine)
 
 
 def _survey(probe: Engine) -> Nodes:
@@ -91,7 +95,7 @@ def _survey(probe: Engine) -> Nodes:
         dss.Circuit.SetActiveBusi(number)
         stated_v[bus] = 1000 * dss.Bus.kVBase()
     names = tuple(dss.Circuit.AllNodeNames())
-    position = {name.lower(): i for i, name in enumerate(dss.Circuit.YNodeOrder(), 1)}
+    position = probe.positions()
     index = np.array([position[name.lower()] for name in names], np.int64)
     parts = list(elements(dss, "vsource", *WOUND, *SERIES, *CUSTOMERS))
     wiring = _Wiring(parts, _earthed_stars(dss), len(names) + 1)

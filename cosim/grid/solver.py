@@ -14,12 +14,11 @@ from .connections import HIGHEST_PU, LOWEST_PU, Connection
 from .context import Dss, DssError
 from .controls import Controls
 from .elements import CUSTOMERS, elements
-from .engine import Engine
+from .engine import CONTROLS_DID_NOT_SETTLE, Engine
 from .generation import KVAR_PER_KW, kvar_command, output, steerable
 from .inverters import SETTLED_PU, Curves, Response, settle
 from .outside import Outside
 
-_CONTROLS_DID_NOT_SETTLE = 485
 # How far source power may be from load plus losses, as a share of the nominal load.
 _POWER_MISMATCH = 1e-3
 # How often inverters and taps may answer one another before they count as hunting.
@@ -65,7 +64,7 @@ class Solver:
         self._engine, dss = engine, engine.dss
         self.controls = Controls(dss, steered)
         self._taps, self._states = self.controls.taps(), self.controls.capacitor_states()
-        position = {name.lower(): i for i, name in enumerate(["", *dss.Circuit.YNodeOrder()])}
+        position = engine.positions()
         ends = np.array([[position[end] for end in c.ends] for c in connections]).T.copy()
         self._ends, self._to_ground = tuple(ends), not ends[1].any()
         self._rated_v = np.array([1000 * connection.kv for connection in connections])
@@ -109,7 +108,7 @@ class Solver:
         try:
             solution = self._attempt(loads, per_kw)
         except DssError as error:
-            hunted = error.args[0] == _CONTROLS_DID_NOT_SETTLE
+            hunted = error.args[0] == CONTROLS_DID_NOT_SETTLE
             solution = Outcome.CONTROLS_HUNTED if hunted else Outcome.DID_NOT_CONVERGE
         if isinstance(solution, Outcome):
             self.controls.restore(self._taps, self._states)

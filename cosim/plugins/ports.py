@@ -13,7 +13,6 @@ from ..errors import InputError, Problem, suggest
 from ..messages import TableSpec
 from ..results.recorder import Recorder
 from ..scenario.schema import Scenario
-from .scheduling import mend_scheduler
 from .units import unit_of
 
 MODELS = ("Bus", "Load", "Regulator", "Source", "Device", "Prices")
@@ -88,7 +87,6 @@ class Ports:
                 entity.children.append(aggregators.Dispatch(name=name, part=contract))
                 entity.children_dict[name] = entity.children[0]
         self._names.add(name)
-        mend_scheduler()
         return entity
 
     def record(self, entity: Entity, attribute: str, column: str) -> None:
@@ -100,7 +98,6 @@ class Ports:
         if column in self._columns:
             raise InputError(Problem(f"record of {column}", "", "it is repeated", "Keep one."))
         if self._logger is None:
-            mend_scheduler()
             self._logger = world.start("Logger", sim_id="Logger")
             self._logged = self._logger.Logger(name="all columns")
             if self._recorder:

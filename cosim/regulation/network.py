@@ -7,14 +7,12 @@ import numpy as np
 
 from ..arrays import Complexes, Floats
 from ..errors import RunError, suggest
-from ..grid.engine import Engine
+from ..grid.engine import CONTROLS_OFF, Engine
 from ..grid.feeder import Plan
 from ..grid.loading import LoadingMeter
 from ..grid.solver import Outcome, Solution, Solver
 from ..messages import CompositeLoads, GridState, SetPoints
 from .settings import NetworkOperatorSettings
-
-_CONTROLS_OFF = -1
 
 Positions = Mapping[str, int] | None
 
@@ -99,7 +97,7 @@ class Network:
         """With the taps and capacitors held where the last flow left them."""
         solution = self.engine.dss.Solution
         mode = solution.ControlMode()
-        solution.ControlMode(_CONTROLS_OFF)
+        solution.ControlMode(CONTROLS_OFF)
         try:
             return self._solve(loads)
         finally:

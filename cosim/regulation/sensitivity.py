@@ -21,9 +21,8 @@ class Sensitivity:
 
     A loading is negative when the flow is reversed. `per_kw` is [level, connection], for one
     more kW of import. It comes from the admittance matrix, at one light constant-power load,
-    and is some 10 %
-    out at the limits, so whatever is worked out from it must be checked by a power flow.
-    Make it before any tap has moved.
+    and is some 10 % out at the limits, so whatever is worked out from it must be checked by a
+    power flow. Make it before any tap has moved.
     """
 
     def __init__(self, network: Network) -> None:
@@ -38,7 +37,7 @@ class Sensitivity:
             )
         dss, volts = network.engine.dss, flow.solution.volts
         factors = splu(csc_array(tuple(dss.YMatrix.getYsparse(False)), shape=(len(volts) - 1,) * 2))
-        position = {name.lower(): i for i, name in enumerate(["", *dss.Circuit.YNodeOrder()])}
+        position = network.engine.positions()
         ends = np.array([[position[end] for end in point.ends] for point in plan.points])
         index, against = plan.nodes.index[plan.served], plan.nodes.against[plan.served]
         pu_per_volt = flow.voltage_pu / (volts[index] - volts[against])

@@ -73,6 +73,8 @@ def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
         ("Peak import", f"{feeder['peak_source_kw']:,.0f} kW"),
         ("Losses", f"{feeder['losses_kwh']:,.1f} kWh"),
     ]
+    if feeder["overloads"]:
+        findings.append(("Overloads", f"{feeder['overloads']:,}, each one branch for one period"))
     for label, key in ("Highest loading", "loading"), ("Worst unbalance", "unbalance"):
         if feeder[f"max_{key}_at"]:
             findings.append(
@@ -120,6 +122,8 @@ def _market(summary: Mapping[str, Any]) -> Section:
         findings.append(("Aggregator profit", f"{summary['aggregator_profit_gbp']:,.2f} GBP"))
     if len(profits) > 1:
         findings += [(f"  {firm} ", f"{gbp:,.2f} GBP") for firm, gbp in profits.items()]
+    if abs(paid_gbp := summary["operator_cost_gbp"] - summary["operator_wear_gbp"]) >= 0.005:
+        findings.append(("Network operator", f"paid {paid_gbp:,.2f} GBP for local flexibility"))
     return "Market", findings
 
 

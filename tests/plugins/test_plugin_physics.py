@@ -1,11 +1,14 @@
 """What other simulators send reaches the power flow, the meter and the accounts, and no more."""
 
+import runpy
+from importlib.metadata import version
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
+from mosaik import scheduler
 from numpy.testing import assert_allclose
 
 import cosim
@@ -295,3 +298,27 @@ def test_tables_derived_by_the_day_match_opendss_period_by_period(street, plain_
         phases = np.array([pu[f"d.{phase}"] for phase in (1, 2, 3)])
         expected_pct = 100 * abs(phases / phases.mean() - 1).max()
         assert unbalance_pct["d"] == pytest.approx(expected_pct, abs=0.005)
+
+
+@pytest.mark.skipif(not version("mosaik").startswith("3.6."), reason="only 3.6 is mended")
+def test_the_mended_scheduler_gives_the_results_of_mosaiks_own(street):
+    def run():
+        return play(
+            {"site": ("Bus", {"bus": "b"})},
+            [
+                ("site.Vm[pu]", "tape.a", {"time_shift_s": 1, "initial": 1.0}),
+                ("tape.a", "site.Q_load[MVar]", {"scale": 0.1, "offset": -0.1}),
+                ("tape.b", "site.P_gen[MW]", {"time_shift_s": 4000}),
+            ],
+            {"b": [0.001, 0.02, -0.01]},
+            ["tape.a"],
+            700,
+            feeders=[street()],
+        )
+
+    mended, own = run(), runpy.run_path(scheduler.__file__)
+    replaced = {name: own[name] for name in ("advance_progress", "wait_for_dependencies")}
+    with patch.multiple(scheduler, **replaced):
+        plain = run()
+    for name in mended.tables:
+        assert mended.table(name).equals(plain.table(name)), name

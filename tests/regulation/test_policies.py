@@ -22,6 +22,7 @@ from cosim.regulation.local_market import LocalMarket
 from cosim.regulation.network import Network
 from cosim.regulation.programme import Programme
 from cosim.regulation.sensitivity import Sensitivity
+from cosim.report.text import as_text
 from cosim.studies.compare import added
 from cosim.studies.compare_table import as_table
 
@@ -329,6 +330,7 @@ def test_the_local_market_mends_violations_that_exist_without_dispatch(under):
     cash = results.table("cash")
     assert -cash.network_operator.to_numpy() == pytest.approx((price * kw).sum(axis=1) * 100 / 2000)
     assert results.summary["operator_cost_gbp"] > 0
+    assert f"paid {-cash.network_operator.sum():,.2f} GBP" in as_text(results.summary)
     assert abs(cash.sum(axis=1)).max() < 1e-3
     assert (price.nunique(axis=1) > 1).any()
     assert price.isna().all(axis=1).any()
