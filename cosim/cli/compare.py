@@ -52,7 +52,7 @@ def compare(
 
     from ..results.folder import choose_folder
     from ..studies.compare import compare as run_all
-    from ..studies.compare_table import as_table
+    from ..studies.compare_table import as_table, notes
 
     folder = choose_folder(out, f"{scenario.name}-compare", force)
     with progress_bar(scenario.name) as progress:
@@ -68,10 +68,8 @@ def compare(
         )
     typer.echo(json.dumps(summaries, indent=2, allow_nan=False) if as_json else as_table(summaries))
     typer.echo(f"\nResults are in {folder}", err=True)
-    for note in dict.fromkeys(note for summary in summaries.values() for note in summary["notes"]):
-        whose = [policy for policy, summary in summaries.items() if note in summary["notes"]]
-        label = "Note" if len(whose) == len(summaries) else f"Note: {', '.join(whose)}"
-        typer.echo(f"{label}: {note}", err=True)
+    for note in notes(summaries):
+        typer.echo(f"Note: {note}", err=True)
     for policy, summary in summaries.items():
         for warning in summary["warnings"]:
             typer.echo(f"Warning: {policy}: {warning}", err=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ..results.layout import REPORT_FILE
 from ..results.reader import open_store
 from ..results.store import Store
-from ..studies.compare_table import KEY, table_rows
+from ..studies.compare_table import KEY, notes, table_rows
 from .charts import highest_loading_pct, market_panels, start_ms
 from .document import Block, Document, Section
 from .figures import Line, Panel, bars, timeline
@@ -61,7 +61,7 @@ def write_comparison(out: Path, summaries: Summaries, files: Mapping[str, Path])
             Section(f"Feeder {feeder}", [Block("", hint, chart)]),
         ],
         [f"{labels[name]}: {line}" for name in summaries for line in summaries[name]["warnings"]],
-        list(dict.fromkeys(note for summary in summaries.values() for note in summary["notes"])),
+        notes(summaries),
     ).write(out / REPORT_FILE)
 
 

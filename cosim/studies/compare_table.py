@@ -47,6 +47,18 @@ def _largest_step(summary: Mapping[str, Any]) -> float | None:
     return max((pu for pu in steps_pu if pu is not None), default=None)
 
 
+def notes(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """Each note once, after the names of the runs that have it, unless all do."""
+    whose: dict[str, list[str]] = {}
+    for name, summary in summaries.items():
+        for note in dict.fromkeys(summary["notes"]):
+            whose.setdefault(note, []).append(name.rpartition(":")[2])
+    return [
+        note if len(names) == len(summaries) else f"{', '.join(names)}: {note}"
+        for note, names in whose.items()
+    ]
+
+
 def as_table(summaries: Mapping[str, Mapping[str, Any]]) -> str:
     rows = table_rows(summaries)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -24,7 +24,7 @@ from cosim.regulation.programme import Programme
 from cosim.regulation.sensitivity import Sensitivity
 from cosim.report.text import as_text
 from cosim.studies.compare import added
-from cosim.studies.compare_table import as_table
+from cosim.studies.compare_table import as_table, notes
 
 # A second group of homes, further out, so that location matters.
 FAR_END = """New Line.bc bus1=b bus2=c linecode=c length=150 units=m
@@ -390,6 +390,11 @@ def test_a_faulty_policy_is_explained(command, weak, tmp_path, source, policy, s
     setting = f"network_operator.policy={policy}"
     found = command("run", "gb-lv", "--feeder", weak, "--set", setting, "--allow-code")
     assert (found[0], words in found[2]) == (status, True), found[2]
+
+
+def test_a_comparisons_notes_say_which_runs_they_are_about():
+    summaries = {"none": {"notes": ["All.", "In 7."]}, "mine.py:Half": {"notes": ["All.", "In 8."]}}
+    assert notes(summaries) == ["All.", "none: In 7.", "Half: In 8."]
 
 
 def test_compare_gives_each_runs_own_summary_in_parallel(command, weak, alone, unchecked):
