@@ -164,6 +164,19 @@ def test_a_stated_unit_is_converted_or_refused(tmp_path, heading, cell, unit, va
         assert read.number(0, "x", unit) == approx(value)
 
 
+def test_a_quote_left_open_does_not_swallow_the_rows_below(tmp_path):
+    with pytest.raises(InputError, match="row 3: a quote is opened and never closed"):
+        table(tmp_path, 'mw,note\n1,a\n2,"b\n3,c', "mw")
+    closed = table(tmp_path, 'mw,note\n1,12" pole\n2,"b\nc" \n3,"d"', "mw")
+    assert (closed.texts("note"), closed.lines) == (['12" pole', "b\nc", "d"], [2, 3, 5])
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_wide_encodings_need_no_byte_order_mark(tmp_path, encoding):
+    (tmp_path / "t.csv").write_text("price\n£12\n", encoding)
+    assert read_table(tmp_path / "t.csv", ["price"]).number(0, "price") == 12
+
+
 def utc(*parts):
     return int(datetime(*parts, tzinfo=UTC).timestamp())
 

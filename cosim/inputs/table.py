@@ -143,15 +143,24 @@ def read_table(path: Path, required: Columns) -> Table:
     if sum(map(text.count, (delimiter, "\n"))) > MOST_CELLS:
         remedy = "Keep only the rows and columns that the run needs."
         raise InputError(Problem(str(path), "", f"it has over {MOST_CELLS:,} cells", remedy))
-    source = io.StringIO(text)
+    source = io.StringIO(text + "\n\n")  # The last record is empty, unless a quote is left open.
     for _ in range(number):
         source.readline()
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    try:
-        return _filled(path, ((number + reader.line_num, row) for row in reader), delimiter)
-    except csv.Error as error:
-        place = f"row {number + reader.line_num}"
-        raise InputError(Problem(str(path), place, str(error), "Close every quote.")) from None
+
+    def records() -> Iterator[tuple[int, list[str]]]:
+        start = end = number
+        try:
+            for row in reader:
+                start, end = end + 1, number + reader.line_num
+                yield start, row
+            cause = "a quote is opened and never closed" if row else ""
+        except csv.Error as error:
+            start, cause = end + 1, str(error)
+        if cause:
+            raise InputError(Problem(str(path), f"row {start}", cause, "Close every quote."))
+
+    return _filled(path, records(), delimiter)
 
 
 def top_cells(path: Path) -> list[str]:

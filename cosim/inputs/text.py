@@ -62,9 +62,14 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-32")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16")
-    # Without a byte-order mark, UTF-16 shows itself by the zero byte of each Latin letter.
+    # Without a byte-order mark, they show themselves by the zero bytes of each Latin letter.
     head = data[:400]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+    for zeros, encoding in (
+        (head[2::4] + head[3::4], "utf-32-le"),
+        (head[::4] + head[1::4], "utf-32-be"),
+        (head[1::2], "utf-16-le"),
+        (head[::2], "utf-16-be"),
+    ):
         if zeros.count(0) > 0.8 * len(zeros):
             return data.decode(encoding)
     try:
