@@ -5,8 +5,9 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field
 
 Share = Annotated[float, Field(ge=0, le=1)]
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
+# The upper limit is far above real use, and keeps products of settings finite.
+Positive = Annotated[float, Field(gt=0, le=1_000_000)]
+NonNegative = Annotated[float, Field(ge=0, le=1_000_000)]
 # Names become column headings and file names.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$", max_length=64)]
 

@@ -11,7 +11,8 @@ from pydantic_core import to_jsonable_python
 from cosim import Scenario
 
 PAGE = Path(__file__).with_name("scenario-keys.md")
-_HEADER = ["| Key | Default | Meaning |", "| --- | --- | --- |"]
+_HEADER = ["| Key | Default | Range | Meaning |", "| --- | --- | --- | --- |"]
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
 
 def page() -> str:
@@ -27,18 +28,28 @@ def page() -> str:
 
 
 def _rows(model: type[BaseModel], prefix: str) -> Iterator[tuple[str, str]]:
+    schemas = model.model_json_schema()["properties"]
     for name, field in model.model_fields.items():
         key, inner = prefix + (field.alias or name), _model_in(field.annotation)
         if field.description or inner is None:
             default = field.get_default(call_default_factory=True)
             shown = "required" if field.is_required() else _shown(default)
             meaning = " ".join((field.description or "").split()).replace("|", "\\|")
-            yield key, f"| `{key}` | {shown} | {meaning} |"
+            yield key, f"| `{key}` | {shown} | {_range(schemas[field.alias or name])} | {meaning} |"
         if inner:
             item = "N." * _is_list(field.annotation) + "NAME." * (
                 get_origin(field.annotation) is dict
             )
             yield from _rows(inner, f"{key}.{item}")
+
+
+def _range(schema: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{sign} {each[bound]:,.10g}"
+        for each in schema.get("anyOf", [schema])
+        for bound, sign in _BOUNDS.items()
+        if each.get("type") in ("integer", "number") and bound in each
+    )
 
 
 def _shown(default: Any) -> str:

@@ -151,3 +151,18 @@ def test_files_saved_on_windows(write, encoding):
 def test_a_changed_copy_is_checked_before_it_runs():
     with pytest.raises(cosim.InputError, match="days"):
         cosim.run(cosim.load_scenario("baseline").model_copy(update={"days": 0}))
+
+
+def test_every_number_has_both_limits():
+    schema = cosim.Scenario.model_json_schema()
+    unbounded = {
+        key
+        for block in [schema, *schema["$defs"].values()]
+        for key, field in block["properties"].items()
+        for form in field.get("anyOf", [field])
+        if form.get("type") in ("integer", "number")
+        and sum(name.lower().endswith(("minimum", "maximum")) for name in form) < 2
+    }
+    limited_by_other_keys = {"format", "count", "highest_zone"}
+    of_other_simulators = {"scale", "offset", "initial", "time_shift_s"}
+    assert unbounded <= {"seed"} | limited_by_other_keys | of_other_simulators

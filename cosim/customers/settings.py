@@ -26,7 +26,7 @@ class CountSettings(Settings):
 
 
 class CustomerSettings(Settings):
-    nominal_kw_per_household: float = Field(default=1.5, ge=0.1)
+    nominal_kw_per_household: float = Field(default=1.5, ge=0.1, le=100_000)
     """Each phase of a load gets a household for this much nominal power, and at least one."""
     elasticity: Elasticity = 0.0
     """Of appliances' demand to yesterday's system buy price. Needs `market.training_days`."""

@@ -26,7 +26,7 @@ class VoltVarSettings(Settings):
     """The value of losses, to weigh against the wear of operations."""
     payback_hours: Positive = 4.0
     """An operation that only saves losses must pay for itself in this time."""
-    dg_delay_periods: int = Field(default=0, ge=0)
+    dg_delay_periods: int = Field(default=0, ge=0, le=1_000_000)
     """How many periods DG stays at unity power factor once taps and capacitors are not enough."""
 
 
