@@ -7,6 +7,8 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -138,6 +140,87 @@ def test_a_forced_comparison_that_fails_leaves_the_earlier_one(command, tmp_path
     assert command("compare", "gb-lv", "--policies", "none", *options)[0] == 0
     assert {path for path in (tmp_path / "c").rglob("*") if path.is_file()} == set(files)
     assert "seed: 5" in (tmp_path / "c/none/scenario.yaml").read_text()
+
+
+def test_earlier_results_that_windows_holds_open_are_left_whole(
+    command, tmp_path, street, monkeypatch
+):
+    options = "gb-lv", "--feeder", street(), "--days", 1, "--no-report", "--force"
+    compare = "compare", *options, "--policies", "none", "--workers", 1, "--out", "c"
+    assert command(*compare)[0] == 0
+    earlier = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    replace = Path.replace
+
+    def as_on_windows(source, target):
+        if target.resolve() == (tmp_path / "c/none/results.h5").resolve():
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    for arguments in compare, ("run", *options, "--out", "c/none"):
+        status, _, message = command(*arguments, "--seed", 5)
+        assert (status, "results.h5 could not be written" in message) == (1, True)
+        assert {path: path.read_bytes() for path in earlier} == earlier
+
+
+def stop(folder, arguments, ready, name):
+    """Ctrl-C reaches all of a command's processes, and a kill only the first."""
+    process = subprocess.Popen(
+        [sys.executable, "-m", "cosim", *map(str, arguments), "--out", folder],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A batch job ignores it.
+    )
+    try:
+        while not ready():
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.02)
+        (os.killpg if name == "SIGINT" else os.kill)(process.pid, getattr(signal, name))
+        # The pipe stays open for as long as any worker lives.
+        messages = process.communicate(timeout=60)[1]
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    assert "Traceback" not in messages
+    if name == "SIGINT":
+        assert (process.returncode, "Interrupted" in messages) == (130, True)
+
+
+@posix
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_comparison_that_is_stopped_stops_its_workers(tmp_path, street, name):
+    arguments = "compare", "gb-lv", "--feeder", street(), "--days", 2000, "--workers", 2
+    started = lambda: sorted(tmp_path.glob("*/results.h5"))  # noqa: E731
+    stop(tmp_path, [*arguments, "--policies", "none,curtail"], lambda: started()[1:], name)
+    assert [cosim.open_results(path).complete for path in started()] == [False, False]
+
+
+@posix
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_sweep_that_is_stopped_keeps_its_finished_cases(
+    command, tmp_path, street, monkeypatch, name
+):
+    path, out = tmp_path / "sweep.yaml", tmp_path / "out"
+    text = f"scenario: gb-lv\nset: {{feeders: ['{street()}']}}\ngrid: {{days: [1, 11000]}}"
+    path.write_text(text)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+
+    def in_the_long_case():
+        return any(out.glob("records/*.json")) and any(tmp_path.glob("cosim-case-*/run"))
+
+    stop(out, ["sweep", path, "--workers", 1], in_the_long_case, name)
+    path.write_text(text.replace(", 11000", ""))
+    status, _, messages = command("sweep", path, "--out", out, "--no-report")
+    assert (status, "0 to do, 1 done" in messages) == (0, True)
+
+
+def test_a_run_that_settled_nothing_says_so(command, street):
+    cosim.build_world(cosim.load_scenario("gb-lv", {"feeders": [street()]}), "out").close()
+    status, output, _ = command("report", "out")
+    assert (status, "stopped before the first was settled" in output) == (0, True)
+    assert command("export", "out", "--csv", "tables")[0] == 0
+    assert "settled none" in command("export", "out", "--dss", "model", "--period", 0)[2]
 
 
 def test_the_file_opens_wherever_a_commit_is_cut_short(tmp_path, monkeypatch):

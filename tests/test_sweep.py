@@ -14,10 +14,13 @@ import pytest
 from scipy import stats
 
 import cosim
-from cosim.studies.sweep_file import Hosting, read_sweep
+from cosim.market.transmission.network import bundled_networks
+from cosim.report.sweep import answer
+from cosim.studies.sweep_file import read_sweep
 from cosim.studies.sweep_jobs import Packer
+from cosim.studies.sweep_keys import Hosting
 from cosim.studies.sweep_regression import regression
-from cosim.studies.sweep_tables import hosting
+from cosim.studies.sweep_tables import hosting, tabulate
 
 SHARE = "customers.vehicles.share"
 POLICY = """
@@ -201,6 +204,51 @@ def test_a_case_is_new_when_a_file_in_its_parameters_changes(tmp_path, monkeypat
         assert scenario.simulators.files() == [Path("kw.txt").absolute()]
         keys.add(Packer(False).job(scenario).key)
     assert len(keys) == 2
+
+
+def test_a_case_is_new_when_its_transmission_network_changes(tmp_path):
+    folder = shutil.copytree(bundled_networks()["six-node"], tmp_path / "network")
+    scenario = cosim.load_scenario("six-node", {"market.transmission.network": folder})
+    before = Packer(False).job(scenario)
+    branches = pd.read_csv(folder / "branches.csv")
+    branches.assign(limit_mw=2 * branches["limit_mw"]).to_csv(folder / "branches.csv", index=False)
+    assert Packer(False).job(scenario).key != before.key
+    assert len(before.files) == 1  # A worker on another machine needs them too.
+
+
+def test_a_simulator_in_a_sweep_finds_the_files_beside_it(command, street, tmp_path):
+    text = "cases: [{simulators.start.own.python: 'own.py:Own'}]"
+    path = on_street(tmp_path / "in", street, text)
+    sweep_of(path.parent, "found", "beside.txt")
+    code = """from pathlib import Path
+from cosim.adapters.example import Battery
+class Own(Battery):
+    def init(self, *_, **__):
+        raise ValueError("It " + Path(__file__).with_name("beside.txt").read_text() + " it")
+"""
+    sweep_of(path.parent, code, "own.py")
+    assert "It found it" in command("sweep", path, "--allow-code", "--no-report")[2]
+
+
+@pytest.mark.parametrize(
+    ("violations", "headline"),
+    [
+        ([0, None], "at least 0.1, because of a failed run."),
+        ([None, 0], "unknown, because of a failed run."),
+        ([0, 2], "0.1."),
+        ([2, None], "none."),
+    ],
+)
+def test_a_failed_run_is_not_announced_as_the_hosting_limit(tmp_path, violations, headline):
+    text = f"scenario: baseline\ngrid: {{{SHARE}: [0.1, 0.2]}}\noutputs: [violations]\n"
+    text += f"hosting: {{key: {SHARE}, at_most: {{violations: 0}}}}"
+    sweep = read_sweep(str(sweep_of(tmp_path, text)))
+    good = {"non_converged_periods": 0, "feeders": {}, "notes": []}
+    outcomes = [
+        ("key", {"error": "no"} if found is None else {"summary": good | {"violations": found}})
+        for found in violations
+    ]
+    assert answer(sweep, tabulate(sweep, outcomes))[-1] == headline
 
 
 def test_hosting_stops_at_the_first_value_that_breaks_a_limit():

@@ -7,7 +7,8 @@ from scipy import stats
 
 from cosim import InputError
 from cosim.studies.cognitive_map import responses, weigh
-from cosim.studies.sweep_file import CognitiveMap, read_sweep
+from cosim.studies.sweep_file import read_sweep
+from cosim.studies.sweep_keys import CognitiveMap
 from cosim.studies.sweep_regression import regression
 
 

@@ -21,7 +21,7 @@ from .options import (
     Workers,
     chosen_scenario,
 )
-from .output import progress_bar
+from .output import kept_if_interrupted, progress_bar
 
 
 def compare(
@@ -55,7 +55,7 @@ def compare(
     from ..studies.compare_table import as_table, notes
 
     folder = choose_folder(out, f"{scenario.name}-compare", force)
-    with progress_bar(scenario.name) as progress:
+    with kept_if_interrupted(folder), progress_bar(scenario.name) as progress:
         summaries = run_all(
             scenario,
             folder,

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 import typer
 
@@ -23,6 +24,16 @@ def print_notes(notes: Iterable[str]) -> None:
 
 def print_json(document: object) -> None:
     typer.echo(json.dumps(document, indent=2, allow_nan=False))
+
+
+@contextmanager
+def kept_if_interrupted(folder: Path, advice: str = "") -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if folder.exists():
+            typer.echo(f"\nInterrupted. What had been done is in {folder}{advice}", err=True)
+        raise
 
 
 @contextmanager

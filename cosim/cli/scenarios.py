@@ -21,7 +21,7 @@ from .options import (
     Start,
     chosen_scenario,
 )
-from .output import progress_bar
+from .output import kept_if_interrupted, progress_bar
 
 
 def run(
@@ -47,7 +47,11 @@ def run(
     from ..results.folder import choose_folder
 
     folder = choose_folder(out, scenario.name, force)
-    with progress_bar(scenario.name) as progress, warnings.catch_warnings():
+    with (
+        kept_if_interrupted(folder),
+        progress_bar(scenario.name) as progress,
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", CosimWarning)  # They are printed below, after the summary.
         results = running.run(
             scenario,

@@ -12,7 +12,7 @@ from .options import (
     NoReport,
     Workers,
 )
-from .output import print_table, progress_bar
+from .output import kept_if_interrupted, print_table, progress_bar
 
 _MOST_ROWS, _MOST_OUTPUTS = 40, 4
 
@@ -46,7 +46,8 @@ def sweep(
 
     plan = read_sweep(source)
     folder = user_path(out) if out else Path("runs", f"{plan.name}-sweep")
-    with progress_bar(plan.name) as progress:
+    advice = ". Run the sweep again, without --force, to do the rest."
+    with kept_if_interrupted(folder, advice), progress_bar(plan.name) as progress:
         tables = run_sweep(
             plan,
             folder,

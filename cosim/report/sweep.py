@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..results.layout import REPORT_FILE
-from ..studies.sweep_file import Sweep, is_number
+from ..studies.sweep_file import Sweep
+from ..studies.sweep_keys import is_number
 from ..studies.sweep_tables import Tables, groups
 from .cognitive_map import map_blocks
 from .document import Block, Document, Section

@@ -28,6 +28,8 @@ def worst_first(feeders: Mapping[str, Mapping[str, Any]]) -> list[str]:
 
 def headline(summary: Mapping[str, Any]) -> str:
     length = f"{summary['name']}: {count(summary['periods'], 'half-hour')}"
+    if not summary["periods"]:
+        return f"{length}, because the run stopped before the first was settled."
     if not summary["feeders"]:
         return f"{length} of the market alone."
     if summary["v_min_pu"] is None:

@@ -57,7 +57,8 @@ def recorded_script(results: Results, period: int, feeder: str | None = None) ->
     with open_store(results.path) as store:
         feeder = store.choose_feeder(feeder)
         if not 0 <= period < store.periods:
-            raise refuse("there is no such period", f"Use 0 to {store.periods - 1}.")
+            remedy = f"Use 0 to {store.periods - 1}." if store.periods else "The run settled none."
+            raise refuse("there is no such period", remedy)
         if not store.has("loads", feeder):
             raise refuse("its loads were not recorded", "Run again with record.loads: true.")
         loads, taps, capacitors, network = (

@@ -10,6 +10,7 @@ from ..inputs.text import user_path
 from .layout import REPORT_FILE, RESULTS_FILE, SCENARIO_FILE
 
 _NEW_RESULTS_FILE = "results.new.h5"
+_RUN_FILES = (RESULTS_FILE, SCENARIO_FILE, REPORT_FILE)
 _LOCK_FILE = ".cosim.lock"
 
 
@@ -26,7 +27,7 @@ def choose_folder(out: Path | None, name: str, force: bool) -> Path:
 def check_free(folder: Path, force: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(Problem(str(folder), "", "it is a file", "Give a folder for the results."))
-    held = [name for name in (RESULTS_FILE, SCENARIO_FILE, REPORT_FILE) if (folder / name).exists()]
+    held = [name for name in _RUN_FILES if (folder / name).exists()]
     if held and not force:
         remedy = "Choose another folder, or replace it with --force (force=True in Python)."
         raise InputError(Problem(str(folder), "", f"it already holds {held[0]}", remedy))
@@ -98,12 +99,24 @@ def write_failure(path: Path, error: OSError, kept: str = "") -> RunError:
     )
 
 
+def check_replaceable(*folders: Path) -> None:
+    """Windows will not rename a file that a program has open. Learn that before deleting any."""
+    for folder, name in itertools.product(folders, _RUN_FILES):
+        try:
+            (folder / name).replace(folder / name)
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            kept = "The earlier results are as they were, and the new ones lie beside them. "
+            raise write_failure(folder / name, error, kept) from error
+
+
 def move_run(source: Path, target: Path) -> None:
     """Put one folder's run in the place of another's, and leave the user's own files there."""
     with claimed(target):
         for name in REPORT_FILE, SCENARIO_FILE:
             (target / name).unlink(missing_ok=True)
-        for name in RESULTS_FILE, SCENARIO_FILE, REPORT_FILE:
+        for name in _RUN_FILES:
             if (source / name).exists():
                 (source / name).replace(target / name)
 
@@ -127,6 +140,7 @@ class OutputFolder:
 
     def finish(self) -> None:
         if self._replacing:
+            check_replaceable(self._folder)
             self._publish()
 
     def release(self) -> None:

@@ -68,5 +68,7 @@ class Store:
         if feeder in self.feeders:
             return feeder
         cause = f"there is no feeder '{feeder}'" if feeder else "say which feeder"
-        remedy = suggest(feeder or "", self.feeders) if self.feeders else "This run has none."
+        remedy = suggest(feeder or "", self.feeders)
+        if not self.feeders:
+            cause, remedy = "this run has no feeder", "Run a scenario that has one."
         raise InputError(Problem(self.file.filename, "", cause, remedy))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .sweep_file import CognitiveMap, is_number
+from .sweep_keys import CognitiveMap, is_number
 
 _COLUMNS = ["cause", "effect", "expected_sign", "weight", "agrees"]
 _MOST_ROUNDS = 1000

@@ -1,29 +1,26 @@
 """One scenario without dispatch and under each policy, on the same random streams."""
 
 import json
-import os
 import shutil
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 from ..arrays import Bools, Floats
 from ..assembly.models import assemble
-from ..errors import CosimWarning, InputError, Problem, RunError
+from ..errors import CosimWarning, InputError, Problem
 from ..regulation.choosing import policy_class
 from ..regulation.settings import POLICIES
 from ..report.comparison import write_comparison
-from ..results.folder import check_free, claimed, move_run, write_whole
+from ..results.folder import check_free, check_replaceable, claimed, move_run, write_whole
 from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..results.reader import open_results, open_store
 from ..results.store import Store
 from ..running import run
 from ..scenario.loading import recheck
 from ..scenario.schema import Scenario
+from .processes import cores, run_all
 
 NO_DISPATCH = "no_dispatch"
 COMPARISON_FILE = "comparison.json"
@@ -64,7 +61,10 @@ def compare(
         targets = staged if (out / COMPARISON_FILE).exists() else folders
         # The bundled policies are listed roughly from quick to slow, and slow ones start first.
         jobs = [(cases[name], targets[name], force, report, allow_code) for name in reversed(cases)]
-        _run_all(jobs, min(workers or cores(), len(jobs)), progress or (lambda done, total: None))
+        at_once = min(workers or cores(), len(jobs))
+        run_all(_run_one, jobs, at_once, progress or (lambda done, total: None))
+        if targets is staged:
+            check_replaceable(out, *folders.values())
         for name in COMPARISON_FILE, REPORT_FILE:
             (out / name).unlink(missing_ok=True)
         if targets is staged:
@@ -144,43 +144,7 @@ def _folders(out: Path, names: Sequence[str]) -> dict[str, Path]:
     }
 
 
-def cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-Job = tuple[Scenario, Path, bool, bool, bool]
-
-
-def _run_all(jobs: list[Job], workers: int, progress: Callable[[int, int], None]) -> None:
-    progress(0, len(jobs))
-    if workers == 1:
-        for done, job in enumerate(jobs, 1):
-            _run_one(job)
-            progress(done, len(jobs))
-        return
-    # Workers inherit these. A thread pool in each would only fight the others for the cores.
-    unset = [name for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if name not in os.environ]
-    os.environ.update(dict.fromkeys(unset, "1"))
-    pool = ProcessPoolExecutor(workers, get_context("spawn"))
-    try:
-        for done, future in enumerate(
-            as_completed([pool.submit(_run_one, job) for job in jobs]), 1
-        ):
-            future.result()
-            progress(done, len(jobs))
-    except BrokenProcessPool:
-        raise RunError(
-            "A run's process died, perhaps for lack of memory. Try --workers 1."
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
-        for name in unset:
-            del os.environ[name]
-
-
-def _run_one(job: Job) -> None:
+def _run_one(job: tuple[Scenario, Path, bool, bool, bool]) -> None:
     scenario, folder, force, report, allow_code = job
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CosimWarning)  # They are in the summary.

@@ -17,7 +17,7 @@ from ..errors import RunError
 from ..scenario.loading import load_scenario
 from ..scenario.schema import Scenario
 from . import worked_examples
-from .compare import cores
+from .processes import cores
 from .reproduce import Finding
 from .sweep_jobs import Packer
 from .sweep_tables import figures

@@ -10,7 +10,7 @@ from ..results.folder import claimed, write_whole
 from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..scenario.loading import scenario_yaml
 from ..scenario.schema import Scenario
-from .compare import cores
+from .processes import cores
 from .sweep_file import Sweep
 from .sweep_jobs import Job, Outcome, Packer
 from .sweep_tables import TABLES, Tables, check_outputs, tabulate

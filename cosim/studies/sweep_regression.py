@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from .sweep_file import is_number
+from .sweep_keys import is_number
 
 _COLUMNS = [
     *("output", "parameter", "level", "coefficient", "standardised", "importance", "p_value"),

@@ -13,8 +13,9 @@ from ..errors import InputError, Problem, suggest
 from ..results.export import as_text_cell
 from ..results.folder import whole_file
 from .cognitive_map import weigh
-from .sweep_file import Hosting, Sweep, is_number
+from .sweep_file import Sweep
 from .sweep_jobs import Outcome
+from .sweep_keys import Hosting, is_number
 from .sweep_regression import regression
 
 TABLES = ("runs", "summary", "regression", "hosting", "cognitive_map")

@@ -3,11 +3,13 @@
 import logging
 import uuid
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 
 from ..errors import InputError, Problem, RunError
-from .sweep_jobs import Job, Outcome, end_idle_helpers, kill_busy_helpers, run_job
+from .processes import as_they_finish
+from .sweep_helper import end_idle_helpers, kill_busy_helpers, run_job
+from .sweep_jobs import Job, Outcome
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]
 
@@ -16,13 +18,17 @@ _CONNECT_SECONDS = 15
 
 def locally(jobs: Sequence[Job], workers: int) -> Outcomes:
     pool = ThreadPoolExecutor(workers)  # Each thread only waits on its helper process.
+    futures: dict[Future[Outcome], Job] = {}
     try:
-        futures = {pool.submit(run_job, job.order, *job.files): job for job in jobs}
-        for future in as_completed(futures):
+        for job in jobs:
+            futures[pool.submit(run_job, job.order, *job.files)] = job
+        for future in as_they_finish(futures):
             yield futures[future], future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-        kill_busy_helpers()
+        while running := [future for future in futures if not future.done()]:
+            kill_busy_helpers()  # More than once, since a thread may have been starting its helper.
+            wait(running, 0.1)
         pool.shutdown()
         end_idle_helpers()
 
