@@ -11,6 +11,7 @@ from cosim.clock import Clock
 from cosim.errors import InputError
 from cosim.inputs.national import synthetic_national
 from cosim.market import balancing
+from cosim.market.transmission.network import bundled_networks
 from cosim.messages import BalancingOffers, Metering, Order, Trading
 from cosim.studies.reproduce import reproduce
 
@@ -26,28 +27,39 @@ def scenario(feeders, changes=None, **design):
     return cosim.load_scenario("six-node", plain | design | (changes or {}))
 
 
-def trade(sell_mw=(0, 0), spill_mw=(0, 0), bid=(0, 0), offer=(0, 0), obeys=True, **design):
-    """One firm at Node6 and Node5, which does the same in every period. Returns its tables.
+def trade(
+    sell_mw=(0, 0),
+    spill_mw=(0, 0),
+    bid=(0, 0),
+    offer=(0, 0),
+    obeys=True,
+    ahead_mw=0,
+    at="Node6",
+    **design,
+):
+    """One firm `at` a node and at Node5, which does the same in every period. Returns its tables.
 
     It sells `sell_mw` intraday and delivers that plus `spill_mw`. `bid` and `offer` are MW and
-    price, at Node6.
+    price at the first node, where it also orders `ahead_mw` in the auction.
     """
-    nodes = [{"source": "ieee13", "name": node, "node": node} for node in ("Node6", "Node5")]
+    nodes = [{"source": "ieee13", "name": node, "node": node} for node in (at, "Node5")]
     case = scenario(nodes, **design)
     clock = Clock(case.start, case.days)
     market = network_market(case, clock, ["firm"], synthetic_national(clock, 1), False).market
     sell_mw, rows, moved = np.array(sell_mw, dtype=float), {}, {}
     pairs = (np.array([[value], [0.0]]) for value in (*offer, *bid))
     offers = BalancingOffers(0, sell_mw, *pairs)
+    call = None
     for now in range(clock.steps):
         orders = [
             Order(n, now + 2, mw, -400 if mw > 0 else 900) for n, mw in enumerate(sell_mw) if mw
         ]
-        trading = Trading(None, tuple(orders), replace(offers, period=now + 2)) if now else None
+        ahead = call and np.tile([ahead_mw, 0.0], (len(call), 1))
+        trading = Trading(ahead, tuple(orders), replace(offers, period=now + 2)) if now else None
         mw = sell_mw + spill_mw + moved.get(now - 2, 0)
         metering = [Metering(now - 2, mw[[n]] / 2, 0.0, f["name"]) for n, f in enumerate(nodes)]
         news, settled = market.step(now, trading, metering * (now >= 2))
-        share = news.accepted_share[:, 0]
+        share, call = news.accepted_share[:, 0], news.auction_call
         moved[now] = obeys * share * np.where(share > 0, offer[0], bid[0])
         for table, period, values in settled:
             if period in clock.recorded:
@@ -92,6 +104,41 @@ def test_a_generator_gains_nothing_by_a_sale_that_redispatch_reverses(idle):
         # It may earn the book's spread on a real change in output, and on nothing else.
         changed_mwh = abs(tables["unit_mw"][name] - idle["unit_mw"][name]) / 2
         assert (after <= before + 1.5 * changed_mwh + 0.01).all()
+
+
+@pytest.fixture(scope="module")
+def spur(tmp_path_factory):
+    """Where the firm is alone, behind a line of 10 MW."""
+    folder = tmp_path_factory.mktemp("spur")
+    text = (bundled_networks()["six-node"] / "branches.csv").read_text("utf-8")
+    (folder / "branches.csv").write_text(text + "spur,Node5,End,0.01,10\n", "utf-8")
+    return {"network": str(folder), "at": "End"}
+
+
+@pytest.mark.parametrize(("spill_mw", "obeys", "net_mw"), [(-30, True, -20), (0, False, 30)])
+def test_a_firm_paid_to_cure_its_own_overload_keeps_only_its_energys_worth(
+    spur, spill_mw, obeys, net_mw
+):
+    """Going further than told hides no gain, and ignoring the order is not charged twice."""
+    tables = trade((30, 0), (spill_mw, 0), bid=(30, -300), obeys=obeys, **spur)
+    assert tables["trading"]["balancing_mwh"] == pytest.approx(-10)
+    assert tables["trading"]["metered_mwh"] == pytest.approx(net_mw / 2)
+    worth = net_mw / 2 * tables["nodal_price"]["End"]
+    assert tables["cash"]["firm"] == pytest.approx(worth, abs=60)  # the book's spread and slope
+
+
+@pytest.mark.parametrize(("side", "price"), [(1, 1000), (-1, -500)])
+def test_a_firm_cannot_trade_on_a_price_that_its_own_order_set(idle, spur, side, price):
+    """It fills the line one way in the auction, and then sends 9 MW the other way."""
+    tables = trade(spill_mw=(9 * side, 0), ahead_mw=-11 * side, **spur)
+    assert tables["nodal_price"]["End"] == pytest.approx(price)
+    worth = 4.5 * side * idle["nodal_price"]["Node5"]
+    assert (tables["cash"]["firm"] < worth + 30).all()
+    assert (tables["cash"]["firm"] > worth - 300).all()
+    assert sum(tables["cash"].values()) == pytest.approx(0, abs=1e-6)
+    assert tables["cash"]["congestion_rent"] == pytest.approx(
+        tables["transmission"]["congestion_rent_gbp"]
+    )
 
 
 def test_an_offer_that_is_cheap_only_at_the_hub_is_not_accepted():

@@ -114,10 +114,11 @@ class NetworkMarket(SimulatedMarket):
         carried = cleared.basis * PERIOD_HOURS
         delivery.trading_gbp += carried * (delivery.contracted_mw - delivery.day_ahead_mw)
         delivery.balancing_gbp += carried * delivery.accepted_mw
-        delivery.imbalance_gbp += carried * delivery.imbalance_mw
+        imbalance_gbp = carried * delivery.imbalance_mw - self._self_made_gbp(period, delivery)
+        delivery.imbalance_gbp += imbalance_gbp
         owed_gbp = np.zeros(len(self.parties))
         owed_gbp[self._exchange_party] = delivery.trading_gbp.sum()
-        owed_gbp[self._operator_party] = carried @ (delivery.accepted_mw + delivery.imbalance_mw)
+        owed_gbp[self._operator_party] = carried @ delivery.accepted_mw + imbalance_gbp.sum()
         self.ledger.pay_each(period, self._rent_party, owed_gbp)
         cleared.rent_gbp = -float(owed_gbp.sum())
 
@@ -126,6 +127,21 @@ class NetworkMarket(SimulatedMarket):
         if self._designs:
             rows.append(self._designs.row(period))
         return super().settled(period, delivery) + rows
+
+    def _self_made_gbp(self, period: int, delivery: Delivery) -> Floats:
+        """What a firm would gain from a basis that aggregators' own auction orders made.
+
+        One that bought where that raised the price may sell it all back at that price, but no
+        more, since the constraint has then gone. Likewise for one that sold.
+        """
+        basis, metered_mw = self._periods[period].basis, delivery.metered_mw
+        turned = (delivery.day_ahead_mw * basis < 0) & (metered_mw * basis > NEGLIGIBLE_MW)
+        turned[self.firms :] = False
+        if not turned.any():
+            return np.zeros(len(basis))
+        made = np.sign(basis) * (basis - self._exchange.basis_without_firms(period))
+        gbp: Floats = turned * np.clip(made, 0, abs(basis)) * abs(metered_mw) * PERIOD_HOURS
+        return gbp
 
     def _new_availability(
         self, clock: Clock, national: National, metered_wind_mw: Series | None
@@ -209,10 +225,19 @@ def _take_back_gains(delivery: Delivery, cleared: NetworkPeriod) -> float:
     auction left slack. Returns what is taken back.
     """
     moved_mw, paid_gbp = _system_actions(delivery)
-    own_mw = delivery.metered_mw - delivery.accepted_mw - delivery.day_ahead_mw
-    own_gbp = delivery.trading_gbp - cleared.day_ahead_gbp + delivery.imbalance_gbp
+    # The move is the one that the operator saw, which for an aggregator is its notification.
+    unbidden_mw = delivery.metered_mw - delivery.accepted_mw
+    seen_mw = unbidden_mw.copy()
+    if delivery.offers:
+        seen_mw[: len(delivery.offers.notified_mw)] = delivery.offers.notified_mw
+    own_mw, open_mw = seen_mw - delivery.day_ahead_mw, seen_mw - delivery.contracted_mw
+    own_gbp = delivery.trading_gbp - cleared.day_ahead_gbp
+    own_gbp += open_mw * np.where(open_mw > 0, delivery.ssp, delivery.sbp) * PERIOD_HOURS
     who = np.flatnonzero((own_mw * moved_mw < 0) & (abs(own_mw) > NEGLIGIBLE_MW))
+    # What was not delivered has lost its gain already.
+    missing_mw = np.maximum(np.sign(moved_mw) * (seen_mw - unbidden_mw), 0)[who]
     own_mw, moved_mw = abs(own_mw[who]), abs(moved_mw[who])
-    gain_gbp = np.minimum(own_mw, moved_mw) * (own_gbp[who] / own_mw + paid_gbp[who] / moved_mw)
-    delivery.balancing_gbp[who] -= (gain_gbp := np.maximum(gain_gbp, 0))
+    undone_mw = np.minimum(own_mw, np.maximum(moved_mw - missing_mw, 0))
+    gain_gbp = undone_mw * np.maximum(own_gbp[who] / own_mw + paid_gbp[who] / moved_mw, 0)
+    delivery.balancing_gbp[who] -= gain_gbp
     return float(gain_gbp.sum())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...arrays import Floats
-from .dispatch import Curves
+from .dispatch import Curves, Offers
 
 
 class Offered(NamedTuple):
@@ -27,6 +27,7 @@ class NetworkPeriod:
 
     node_price: Floats
     basis: Floats
+    orders: Offers  # those of the auction
     day_ahead_flow_mw: Floats
     day_ahead_gbp: Floats
     true: Curves

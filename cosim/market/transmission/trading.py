@@ -14,7 +14,7 @@ from ..orderbook import Resting
 from ..parties import DEMAND
 from ..timetable import Payment
 from .demand import ShockedAvailability
-from .dispatch import Curves, Dispatcher, Offers, copper_plate
+from .dispatch import Curves, Dispatch, Dispatcher, Offers, copper_plate
 from .generators import DAY_AHEAD, Day, Generators, Outcome, Plan
 from .network import Network
 from .period import NetworkPeriod, Offered
@@ -40,6 +40,12 @@ def planned(usual: Curves, plan: Plan | None, row: int, agents: Ints) -> Curves:
     return curves
 
 
+def _hub(price: Floats, demand_mw: Floats) -> float:
+    """Measured from one node, so that equal prices give exactly that price and no basis."""
+    total_mw = max(float(demand_mw.sum()), NEGLIGIBLE_MW)
+    return price.item(0) + float((price - price[0]) @ demand_mw) / total_mw
+
+
 class NetworkExchange(Exchange):
     _availability: ShockedAvailability
 
@@ -53,6 +59,8 @@ class NetworkExchange(Exchange):
         self._node, self._nodes, self._generators = node, len(network.nodes), generators
         self._design = self._settings.transmission
         self._dispatcher = Dispatcher(network, self._design.price_cap_gbp_per_mwh)
+        # Apart, so that asking what might have been leaves the auctions' rows as they were.
+        self._supposer = Dispatcher(network, self._design.price_cap_gbp_per_mwh)
         self._slope = self._traders.slope
 
     def auction(
@@ -76,30 +84,29 @@ class NetworkExchange(Exchange):
             outcome[:, row] = cleared.node_price[self._node[agents]], mw[agents], profit_gbp[agents]
         self._generators.learn(DAY_AHEAD, day, Outcome(*outcome))
 
+    def basis_without_firms(self, period: int) -> Floats:
+        """Each trader's basis, had no aggregator taken part in the auction."""
+        orders = self.periods[period].orders
+        others = np.arange(len(self._node)) >= self._traders.firms
+        found = self._solve(self._supposer, orders.only(others))
+        price = found.price[self._node]
+        return np.nan_to_num(price - _hub(price[others], -found.mw * self.loads[others]))
+
     def _clear(self, period: int, plan: Plan | None, row: int, firms_mw: Floats) -> NetworkPeriod:
         delivery, prices, node = self._delivery(period), self._bidding.of(period), self._node
-        firms, nodal = self._traders.firms, self._design.congestion == "nodal"
+        firms = self._traders.firms
         low_mw, high_mw = self._wanted_mw(range(period, period + 1))
         low_mw[:firms] = high_mw[:firms] = firms_mw
         curves = planned(Curves(prices.exchange.price, self._slope), plan, row, self.agents)
-        must_buy_mw, must_sell_mw = np.maximum(-high_mw, 0), np.maximum(low_mw, 0)
-        found = self._dispatcher.solve(
-            Offers(node, curves, low_mw, high_mw),
-            np.zeros(self._nodes),
-            sum_by(node, must_buy_mw, self._nodes),
-            sum_by(node, must_sell_mw, self._nodes),
-            limits=nodal,
-        )
+        found = self._solve(self._dispatcher, orders := Offers(node, curves, low_mw, high_mw))
         mw, shed_mw, spilt_mw = found.mw, 0.0, 0.0
         if found.shed_mw.any() or found.spilt_mw.any():
-            cut_mw = shared_out(found.shed_mw, node, must_buy_mw)
-            cut_mw -= shared_out(found.spilt_mw, node, must_sell_mw)
+            cut_mw = shared_out(found.shed_mw, node, np.maximum(-high_mw, 0))
+            cut_mw -= shared_out(found.spilt_mw, node, np.maximum(low_mw, 0))
             shed_mw, spilt_mw = self._availability.cut(period, cut_mw)
             mw = mw + cut_mw
         demand_mw, price = -mw * self.loads, found.price[node]
-        total_mw = float(demand_mw.sum())
-        # Measured from one node, so that equal prices give exactly that price and no basis.
-        hub = price.item(0) + float((price - price[0]) @ demand_mw) / max(total_mw, NEGLIGIBLE_MW)
+        total_mw, hub = float(demand_mw.sum()), _hub(price, demand_mw)
         basis = np.nan_to_num(price - hub)
         as_bid = self._design.payment == "pay-as-bid"
         if as_bid:
@@ -113,9 +120,26 @@ class NetworkExchange(Exchange):
         delivery.day_ahead_mw[:] = mw
         true, beliefs = Curves(prices.cost, self._slope), plan and plan.beliefs
         profit_gbp = gbp - true.cost(mw) * PERIOD_HOURS
-        offered = Offered(curves, mw, profit_gbp, None if beliefs is None else beliefs[row])
+        own = Offered(curves, mw, profit_gbp, None if beliefs is None else beliefs[row])
         return NetworkPeriod(
-            found.price, basis, found.flow_mw, gbp, true, {DAY_AHEAD: offered}, shed_mw, spilt_mw
+            found.price,
+            basis,
+            orders,
+            found.flow_mw,
+            gbp,
+            true,
+            {DAY_AHEAD: own},
+            shed_mw,
+            spilt_mw,
+        )
+
+    def _solve(self, dispatcher: Dispatcher, orders: Offers) -> Dispatch:
+        return dispatcher.solve(
+            orders,
+            np.zeros(self._nodes),
+            sum_by(orders.node, np.maximum(-orders.high_mw, 0), self._nodes),
+            sum_by(orders.node, np.maximum(orders.low_mw, 0), self._nodes),
+            limits=self._design.congestion == "nodal",
         )
 
     def _auction_at_hub(self, period: int) -> None:
