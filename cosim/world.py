@@ -175,7 +175,7 @@ class CoupledWorld:
         self._folder, self._scratch, models = folder, scratch, self._models
         self._held.callback(folder.release)
         tables = [*models.market.tables, *(models.city.tables if models.city else ())]
-        tables += [models.supplier.table] if models.supplier else []
+        tables += [models.suppliers.table] if models.suppliers else []
         tables += models.accounts.tables if models.accounts else ()
         for site in models.sites:
             tables += [*site.feeder.tables, *site.households.tables, *site.operator.tables.values()]
@@ -235,8 +235,8 @@ class CoupledWorld:
             world.connect(firms, people, "statement")
             next_period(people, firms, "submission", models.city.community.opening())
             recorded.append(people)
-        if models.supplier:
-            recorded.append(entity("Customers", "Supplier", "the supplier", models.supplier))
+        if models.suppliers:
+            recorded.append(entity("Customers", "Supplier", "the supplier", models.suppliers))
             world.connect(market, recorded[-1], "news")
         self.feeders = {}
         for site in models.sites:

@@ -23,7 +23,7 @@ from ..customers.heating import Heaters, HeatPumps, HotWater
 from ..customers.households import Households
 from ..customers.population import Population
 from ..customers.settings import CustomerSettings
-from ..customers.tariffs import Supplier
+from ..customers.tariffs import Suppliers
 from ..customers.v2g import V2gVehicles
 from ..customers.vehicles import Vehicles
 from ..devices.chargers import TwoWay
@@ -56,7 +56,7 @@ class Records(NamedTuple):
     weather: Weather
     readings: MeterReadings | None
     charging: ChargingRecord | None
-    supplier: Supplier | None
+    suppliers: Suppliers | None
 
 
 def read_records(
@@ -87,8 +87,9 @@ def read_records(
             )
     notes += _idle_settings(scenario)
     billed = customers.tariff.kind != "none" and scenario.feeders
-    supplier = Supplier(customers.tariff, clock) if billed else None
-    return Records(weather, readings, charging, supplier)
+    nodes = [each.node or scenario.market.transmission.feeder_node for each in scenario.feeders]
+    suppliers = Suppliers(customers.tariff, clock, nodes) if billed else None
+    return Records(weather, readings, charging, suppliers)
 
 
 def _idle_settings(scenario: Scenario) -> Iterator[str]:
@@ -157,7 +158,8 @@ def make_street(
     # Streams go by the feeder's place in the scenario, so renaming it changes no household.
     place, counts = f"feeder {number}", (feeder.households, feeder.businesses)
     people = Population(connections, customers, shares, scenario.seed, place, *counts)
-    demand = Demand(people, customers, clock, records.weather, records.supplier, records.readings)
+    supplier = records.suppliers.by_feeder[number] if records.suppliers else None
+    demand = Demand(people, customers, clock, records.weather, supplier, records.readings)
     return Street(feeder_name(feeder), people, demand, clock, records.weather, records.charging)
 
 

@@ -18,7 +18,7 @@ from ..clock import Clock
 from ..customers.capacity import CapacityGroup
 from ..customers.forecasting import Foresight
 from ..customers.households import Households
-from ..customers.tariffs import Supplier
+from ..customers.tariffs import Suppliers
 from ..errors import InputError, Problem
 from ..grid.bundled import bundled_feeders
 from ..grid.feeder import Feeder
@@ -68,7 +68,7 @@ class Models:
     sites: tuple[Site, ...]
     about: dict[str, Any]  # for the result file
     city: City | None = None
-    supplier: Supplier | None = None
+    suppliers: Suppliers | None = None
     accounts: DeviceAccounts | None = None
 
     def close(self) -> None:
@@ -162,7 +162,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             **({"finance": scenario.aggregators.finance.model_dump()} if city or accounts else {}),
         }
         on_failure.pop_all()
-    return Models(clock, market, trading, tuple(sites), about, city, records.supplier, accounts)
+    return Models(clock, market, trading, tuple(sites), about, city, records.suppliers, accounts)
 
 
 def _customers(scenario: Scenario, number: int, feeder: Feeder) -> float:

@@ -1,5 +1,6 @@
 """The supplier, who sets each day's retail prices on the evening before."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +35,7 @@ def adaptive_prices(spot: Floats, used: Floats, gain: float, cap_pct: float) -> 
 
 
 class Supplier:
-    """One for all feeders. A tariff that follows the market has no price in the lead-in day."""
-
-    table = TableSpec.uniform("tariff", ("retail_price",), "GBP/MWh")
+    """A tariff that follows the market has no price in the lead-in day."""
 
     def __init__(self, settings: TariffSettings, clock: Clock) -> None:
         self.settings, self._clock = settings, clock
@@ -45,10 +44,11 @@ class Supplier:
         self._days: dict[int, DayPrices] = {}
         self._first_day = 0 if settings.kind in ("flat", "time_of_use") else 1
 
-    def hear(self, news: MarketNews) -> list[Row]:
+    def hear(self, news: MarketNews) -> float:
+        """Returns the period's retail price."""
         if news.auction:
             self._spot[news.auction.periods] = news.auction.prices
-        return [Row(self.table, news.period, (self.retail.item(news.period),))]
+        return self.retail.item(news.period)
 
     def meter(self, period: int, kwh: float) -> None:
         self._used_kwh[period] += kwh
@@ -102,3 +102,18 @@ class Supplier:
         seen = np.flatnonzero(counts)
         means = sum_by(hour, values[periods], _HOURS)[seen] / counts[seen]
         return np.interp(np.arange(_HOURS), seen, means)
+
+
+class Suppliers:
+    """One for all feeders or, on a transmission network, for those at each node."""
+
+    def __init__(self, settings: TariffSettings, clock: Clock, nodes: Sequence[str | None]) -> None:
+        """`nodes` has each feeder's. The market numbers its places in the same order."""
+        self._at = {node: Supplier(settings, clock) for node in nodes or [None]}
+        self.by_feeder = [self._at[node] for node in nodes]
+        names = tuple(f"{node}." * (len(self._at) > 1) + "retail_price" for node in self._at)
+        self.table = TableSpec.uniform("tariff", names, "GBP/MWh")
+
+    def hear(self, news: MarketNews) -> list[Row]:
+        prices = tuple(each.hear(news.at(place)) for place, each in enumerate(self._at.values()))
+        return [Row(self.table, news.period, prices)]

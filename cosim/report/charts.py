@@ -7,6 +7,7 @@ import numpy as np
 
 from ..ledger import INSURER, NETWORK_OPERATOR
 from ..results.store import Store, texts
+from ..results.transmission import some_columns
 from .document import Block
 from .figures import Line, Panel, bars
 from .homes import home_panels, tariff_panels
@@ -17,7 +18,7 @@ _DISPATCH = {
     "permitted_kw": ("Permitted", 5, 2.2),
     "delivered_kw": ("Delivered", 6, 0.9),
 }
-_MOST_PARTIES = 30
+_MOST_PARTIES, _MOST_NODES = 30, 3
 
 
 def start_ms(store: Store) -> int:
@@ -32,6 +33,11 @@ def market_panels(store: Store) -> list[Panel]:
     )
     prices = [Line(label, market[key]) for key, label in (_PRICES | system).items()]
     prices = [line._replace(style=number) for number, line in enumerate(prices)]
+    if (about := store.about.get("transmission")) and about["congestion"] == "nodal":
+        # These, and not the mean over loads, are what the feeders' dispatch follows.
+        nodes = [*dict.fromkeys(about["feeder_nodes"].values())][:_MOST_NODES]
+        for node, price in zip(nodes, some_columns(store, "nodal_price", nodes), strict=True):
+            prices.append(Line(f"Day-ahead at {node}", price, len(prices)))
     imbalance = [Line("Net imbalance", market["niv_mwh"])]
     return [
         Panel("Prices", "GBP/MWh", prices),

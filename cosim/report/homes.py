@@ -12,9 +12,10 @@ def tariff_panels(store: Store) -> list[Panel]:
     if not store.has("tariff"):
         return []
     lines = [
-        Line("Retail", store.by_column("tariff")["retail_price"], 3),
-        Line("Day-ahead", store.by_column("market")["day_ahead_price"], 0),
+        Line(f"Retail {column.rpartition('.')[0]}".strip(), price, style)
+        for style, (column, price) in enumerate(store.by_column("tariff").items(), 3)
     ]
+    lines.append(Line("Day-ahead", store.by_column("market")["day_ahead_price"], 0))
     return [Panel("Retail tariff", "GBP/MWh", lines)]
 
 

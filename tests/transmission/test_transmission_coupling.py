@@ -229,8 +229,15 @@ def test_feeders_at_two_nodes_trade_apart_and_the_report_draws_the_network(
         {"source": str(street()), "name": name, "node": node, "represents": 300}
         for name, node in (("north", "Node6"), ("south", "Node5"), ("west", "Node6"))
     ]
-    case = scenario(feeders, {"market.strategy": "forecast"}, compare_designs=True)
-    results = cosim.run(case, tmp_path)
+    changes = {"market.strategy": "forecast", "customers.tariff.kind": "real_time"}
+    results = cosim.run(scenario(feeders, changes, compare_designs=True), tmp_path)
+    for feeder in feeders:
+        retail = results.table("tariff")[f"{feeder['node']}.retail_price"]
+        spot = results.table("nodal_price")[feeder["node"]]
+        assert retail.to_numpy() == pytest.approx(spot + 160)
+        bills = results.table("bills", feeder["name"])
+        energy_gbp = (retail * bills.import_kwh - 50 * bills.export_kwh) / 1000
+        assert np.ptp(bills.bill_gbp - energy_gbp) < 1e-6  # the standing charge
     assert results.table("cash").sum(axis=1).abs().max() < 1e-6
     delivered_kw = sum(results.table("dispatch", f["name"]).delivered_kw for f in feeders)
     metered_mwh = results.table("trading").metered_mwh.to_numpy()
