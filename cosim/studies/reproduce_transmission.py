@@ -57,7 +57,10 @@ def findings(
         measure, claims = (_six_node, _six_claims) if name == "six-node" else (_gb, _gb_claims)
         runs = [measure(days[name], seed, done) for seed in seeds]
         means = {key: np.mean([run[key] for run in runs], axis=0) for key in runs[0]}
-        scale = f" [{days[name]:,} of {PUBLISHED_DAYS[name]:,} days, seeds: {len(seeds)}]"
+        scale = f" [{days[name]:,} of {PUBLISHED_DAYS[name]:,} days"
+        if name == "six-node":
+            scale += f", after {_history_days(days[name])} of 365 days' made-up history"
+        scale += f", seeds: {len(seeds)}]"
         found += [Finding(name, claim[0] + scale, *claim[1:]) for claim in claims(means)]
     return found
 
@@ -80,13 +83,17 @@ def _run(market: NetworkMarket, *wanted: str) -> Tables:
     return {name: dict(zip(columns[name], np.array(rows[name]).T, strict=True)) for name in rows}
 
 
+def _history_days(days: int) -> int:
+    """Offers depend on how far the run has diluted the history, so that shrinks in proportion."""
+    return days // 10
+
+
 def _six_node(days: int, seed: int, done: Callable[[str], None]) -> Figures:
     figures: dict[str, Any] = {}
     last = slice(-min(_JUDGED_DAYS, days // 10) * SLOTS_PER_DAY, None)
     markets = "day_ahead", "increment", "decrement"
     for number, design in enumerate(_EXPERIMENTS, 1):
-        # Offers depend on how far the run has diluted the history, so that shrinks in proportion.
-        design = {**design, "compare_designs": False, "forecast.history_days": days // 10}
+        design = {**design, "compare_designs": False, "forecast.history_days": _history_days(days)}
         market = _market("six-node", {"days": days, "seed": seed}, design)
         tables = _run(market, "market", "transmission", *(f"{each}_offers" for each in markets))
 
@@ -95,7 +102,8 @@ def _six_node(days: int, seed: int, done: Callable[[str], None]) -> Figures:
 
         for each in markets if "congestion" in design else markets[:1]:
             multiple = of(each, "offer_price") / of(each, "marginal_cost")
-            figures[f"{number} {each} all"] = of(each, "offer_price").mean(axis=1)
+            both = of(each, "offer_price"), multiple
+            figures[f"{number} {each} all"] = np.mean(both, axis=2)
             figures[f"{number} {each}"] = multiple[:, last].mean(axis=1)
         chance = of("day_ahead", "acceptance_probability")
         figures[f"{number} chance"] = chance[:, last].mean(axis=1)
@@ -119,8 +127,8 @@ def _six_claims(got: Figures) -> Iterator[_Claim]:
     first, last = got["1 sigma"]
     quantity = "Experiment 1: sigma of Node1's price forecast, GBP/MWh"
     yield quantity, "shrinks", f"{first:.1f}, then {last:.1f}", bool(last < first)
-    ratio = got["2 day_ahead all"][5] / got["1 day_ahead all"][5]
-    yield _change("Experiment 2: GenCo6's offer price over that without shocks", 1.3, ratio)
+    ratios = (got["2 day_ahead all"] / got["1 day_ahead all"])[:, 5]
+    yield from _changes("Experiment 2: GenCo6's", 1.3, ratios)
     day_ahead, increment, decrement = got["3 prices"]
     yield (
         "Experiment 3: day-ahead, increment and decrement prices, GBP/MWh",
@@ -133,11 +141,8 @@ def _six_claims(got: Figures) -> Iterator[_Claim]:
         "Experiment 3: GenCo1, 2, 5 and 6's chances of acceptance", (0.9,) * 4, chances, 0.15
     )
     for market, change in ("day_ahead", 1.2), ("increment", 1.9), ("decrement", 1 / 1.1):
-        ratio = (got[f"4 {market} all"] / got[f"3 {market} all"]).mean()
-        label = market.replace("_", "-")
-        yield _change(
-            f"Experiment 4: {label} offer prices over those without shocks", change, ratio
-        )
+        ratios = (got[f"4 {market} all"] / got[f"3 {market} all"]).mean(axis=1)
+        yield from _changes(f"Experiment 4: {market.replace('_', '-')}", change, ratios)
 
 
 def _gb(days: int, seed: int, done: Callable[[str], None]) -> Figures:
@@ -208,6 +213,7 @@ def _gb_claims(got: Figures) -> Iterator[_Claim]:
         holds = all(np.sign(b - a) * ours >= 0.01 for (a, b), ours in steps if abs(b - a) >= 0.1)
         quantity = f"Experiment {label}: order of the chances of acceptance of {groups}"
         yield quantity, _listed(published), _listed(got[key]), holds
+        yield _near(f"Experiment {label}: the sizes of those chances", published, got[key], 0.15)
     for scheme in "nodal", "redispatch":
         bid, uniform = (got[f"{scheme}_{each} inframarginal"] for each in ("pay_as_bid", "uniform"))
         yield (
@@ -232,10 +238,17 @@ def _near(quantity: str, published: Sequence[float], ours: Floats, within: float
     return quantity, f"{_listed(published)} (within {within:g})", _listed(ours), agrees
 
 
-def _change(quantity: str, published: float, ours: float) -> _Claim:
-    """A ratio agrees if it differs from 1 by half to twice as much as the published one."""
-    agrees = bool(0.5 <= (ours - 1) / (published - 1) <= 2)
-    return quantity, f"{published:.2f}", f"{ours:.2f}", agrees
+def _changes(whose: str, published: float, ratios: Floats) -> Iterator[_Claim]:
+    """One published rise in "offers", read both ways. A price also rises with volume sold.
+
+    A ratio agrees if it differs from 1 by half to twice as much as the published one.
+    """
+    low, high = sorted(1 + (published - 1) * share for share in (0.5, 2))
+    readings = "prices at the volume sold", "multiples of cost"
+    for reading, ours in zip(readings, ratios.tolist(), strict=True):
+        quantity = f"{whose} offers over those without shocks, as {reading}"
+        target = f"{published:.2f} (taken as {low:.2f} to {high:.2f})"
+        yield quantity, target, f"{ours:.2f}", low <= ours <= high
 
 
 def _listed(values: Any) -> str:

@@ -124,7 +124,7 @@ class Redispatcher:
             up = Side(room_mw[0], offer, Curves(np.maximum(offer.intercept, 0), offer.slope))
             down = Side(room_mw[1], bid, lost)
         else:
-            # Ranked no better than the going price, so that only a constraint moves anyone.
+            # Ranked no better than the going price, so only a line, full or freed, moves anyone.
             price, slope = day_ahead.marginal(output_mw), day_ahead.slope
             up = Side(room_mw[0], Curves(price, slope), Curves(np.maximum(price, going), slope))
             down = Side(room_mw[1], Curves(price, -slope), Curves(-np.minimum(price, going), slope))
