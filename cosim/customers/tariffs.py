@@ -48,7 +48,7 @@ class Supplier:
         """Returns the period's retail price."""
         if news.auction:
             self._spot[news.auction.periods] = news.auction.prices
-        return self.retail.item(news.period)
+        return float(self.retail[news.period])
 
     def meter(self, period: int, kwh: float) -> None:
         self._used_kwh[period] += kwh
