@@ -1,4 +1,4 @@
-"""Wiring a scenario's models into a mosaik World."""
+"""A scenario's mosaik World: building, running and closing it."""
 
 import os
 import re
@@ -15,32 +15,23 @@ from mosaik.exceptions import ScenarioError, SimulationError
 from mosaik.scenario import ModelFactory
 from pydantic import ValidationError
 
-from .assembly.models import Models, Site, assemble
+from .assembly.models import Models, assemble
+from .assembly.recording import recorder_for
 from .clock import PERIOD_SECONDS
 from .errors import CosimWarning, InputError, Problem, RunError
 from .event_loop import NestableLoop
 from .inputs.text import user_path
-from .plugins.ports import Ports, Ring
+from .plugins.ports import Ports
 from .plugins.scheduling import mend_scheduler
 from .plugins.settings import StartSettings
 from .plugins.starting import Launcher
 from .plugins.wiring import wire
 from .results.folder import OutputFolder, check_free
 from .results.reader import Results
-from .results.recorder import FeederRecord, Recorder
+from .results.recorder import Recorder
+from .ring import SIMULATORS, wire_ring
 from .scenario.loading import load_scenario, recheck, scenario_yaml
 from .scenario.schema import Scenario
-
-_SIMULATORS: Any = {
-    "Market": {"python": "cosim.adapters.market:MarketSimulator"},
-    "Aggregators": {"python": "cosim.adapters.aggregators:AggregatorSimulator"},
-    "NetworkOperator": {"python": "cosim.adapters.network_operator:NetworkOperatorSimulator"},
-    "Customers": {"python": "cosim.adapters.customers:CustomerSimulator"},
-    "Grid": {"python": "cosim.adapters.grid:GridSimulator"},
-    "Recorder": {"python": "cosim.adapters.recorder:RecorderSimulator"},
-    "Logger": {"python": "cosim.adapters.logger:LoggerSimulator"},
-}
-_RING = ("Market", "Aggregators", "NetworkOperator", "Customers", "Grid")
 
 
 class CoupledWorld:
@@ -69,13 +60,15 @@ class CoupledWorld:
         mend_scheduler()
         self._name, self._loop = scenario.name, NestableLoop()
         self.world = mosaik.World(
-            dict(_SIMULATORS),
+            dict(SIMULATORS),
             skip_greetings=True,
             configure_logging=False,
             asyncio_loop=self._loop,
         )
         try:
-            self._ports = Ports(self._wire(), models, scenario)
+            self._ring = ring = wire_ring(self.world, models)
+            self.market, self.feeders = ring.market, ring.feeders
+            self._ports = Ports(ring, models, scenario)
             self._own_entities = len(self.world.entity_graph)
             wire(self, scenario)
             if scenario.simulators.connections:
@@ -90,7 +83,7 @@ class CoupledWorld:
         Unlike `world.start`, this names the simulator in its failures and ends its processes.
         """
         where = f"simulator {name}"
-        if name in _SIMULATORS:
+        if name in SIMULATORS:
             raise InputError(Problem(where, "", "one of ours has that name", "Rename it."))
         try:
             settings = StartSettings(**how)
@@ -154,15 +147,16 @@ class CoupledWorld:
         with ExitStack() as whatever_happens:
             whatever_happens.callback(self._held.close)
             whatever_happens.callback(self._models.close)
-            if self._recorder:
-                whatever_happens.callback(self._recorder.close)
             for launcher in self._launchers:
                 whatever_happens.callback(launcher.end)
-            if not self._loop.is_closed():
+            if running := not self._loop.is_closed():
+                whatever_happens.callback(self.world.shutdown)
+            if self._recorder:  # Before mosaik's shutdown, which a full disk would cut short.
+                whatever_happens.callback(self._recorder.close)
+            if running:
                 self._loop.abandon_tasks()
                 for launcher in self._launchers:
                     self._loop.run_until_complete(launcher.stop())
-                self.world.shutdown()
 
     def __enter__(self) -> Self:
         return self
@@ -172,23 +166,16 @@ class CoupledWorld:
 
     def _record_in(self, folder: OutputFolder, scratch: TemporaryDirectory[str] | None) -> None:
         """The last of the wiring, so that a mistake in the rest writes nothing."""
-        self._folder, self._scratch, models = folder, scratch, self._models
+        self._folder, self._scratch = folder, scratch
         self._held.callback(folder.release)
-        tables = [*models.market.tables, *(models.city.tables if models.city else ())]
-        tables += [models.suppliers.table] if models.suppliers else []
-        tables += models.accounts.tables if models.accounts else ()
-        for site in models.sites:
-            tables += [*site.feeder.tables, *site.households.tables, *site.operator.tables.values()]
-        records = [_record(site) for site in models.sites]
-        self._recorder = recorder = Recorder(folder, models.clock, tables, records, models.about)
-        recorder.follower = models.accounts.step if models.accounts else None
+        self._recorder = recorder = recorder_for(self._models, folder)
         folder.begin()
         simulator = self.world.start(
             "Recorder", sim_id="Recorder", when_wired=lambda: self._ports.describe(recorder)
         )
         self._ports.send_rows_to(entity := simulator.Recorder(name="recorder", part=recorder))
         self._own_entities += 1
-        for source in self._recorded:
+        for source in self._ring.recorded:
             self.world.connect(source, entity, "rows")
 
     def _refuse_cycles(self) -> None:
@@ -206,63 +193,6 @@ class CoupledWorld:
                 "(time_shifted=1 and initial_data in Python)."
             )
             raise InputError(Problem(f"scenario {self._name}", "", cause, remedy)) from None
-
-    def _wire(self) -> Ring:
-        world, models = self.world, self._models
-        started = {name: world.start(name, sim_id=name) for name in _RING}
-
-        def entity(simulator: str, model: str, name: str, part: object) -> Entity:
-            made: Entity = getattr(started[simulator], model)(name=name, part=part)
-            return made
-
-        def next_period(
-            source: Entity, target: Entity, attribute: str, first: object = False
-        ) -> None:
-            # One second's shift reaches the step before. mosaik drops a longer one's initial data.
-            world.connect(
-                source, target, attribute, time_shifted=True, initial_data={attribute: first}
-            )
-
-        self.market = market = entity("Market", "Market", "market", models.market)
-        # No feeder's name can hold a space, so this one cannot clash with a portfolio's.
-        traders = models.city.aggregators if models.city else models.aggregators
-        firms = entity("Aggregators", "Aggregators", "all firms", traders)
-        world.connect(market, firms, "news")
-        next_period(firms, market, "trading")
-        self._recorded = recorded = [market, firms]
-        if models.city:
-            people = entity("Customers", "Community", "all customers", models.city.community)
-            world.connect(firms, people, "statement")
-            next_period(people, firms, "submission", models.city.community.opening())
-            recorded.append(people)
-        if models.suppliers:
-            recorded.append(entity("Customers", "Supplier", "the supplier", models.suppliers))
-            world.connect(market, recorded[-1], "news")
-        self.feeders = {}
-        for site in models.sites:
-            name = site.feeder.name
-            portfolio = entity("Aggregators", "Portfolio", name, site.portfolio)
-            operator = entity("NetworkOperator", "Operator", name, site.operator)
-            households = entity("Customers", "Households", name, site.households)
-            self.feeders[name] = feeder = entity("Grid", "Feeder", name, site.feeder)
-            world.connect(portfolio, operator, "request")
-            world.connect(operator, households, "permission")
-            world.connect(households, feeder, "loads")
-            if site.operator.active:
-                world.connect(operator, feeder, "set_points")
-            for target in operator, households:
-                next_period(feeder, target, "grid_state")
-            for target in portfolio, operator:
-                next_period(households, target, "flexibility", site.households.opening())
-            next_period(households, market, "metering")
-            if site.households.demand.elastic:
-                world.connect(market, households, "price_excess")
-            if site.portfolio.applies_for_envelopes:
-                next_period(operator, portfolio, "envelope")
-            recorded += (
-                [households, feeder, operator] if site.operator.active else [households, feeder]
-            )
-        return Ring(world, started, market, self.feeders, next_period)
 
 
 def build_world(
@@ -298,10 +228,3 @@ def check_world(scenario: Scenario, allow_code: bool) -> Models:
     """Read every file and make every connection, then stop. The models come back closed."""
     with CoupledWorld(scenario, allow_code) as coupled:
         return coupled._models
-
-
-def _record(site: Site) -> FeederRecord:
-    feeder = site.feeder
-    about = {"represents": site.portfolio.represents, **site.households.population.counts}
-    limits = feeder.low_pu, feeder.high_pu
-    return FeederRecord(feeder.name, about, *limits, *feeder.circuit, feeder.drawing)

@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 MODELS = ("market", "aggregators", "customers", "grid", "regulation")
 LAYERS = (
     ("__init__", "__main__", "cli", "report", "studies", "running"),
-    ("world", "assembly", "event_loop", "scenario", "adapters", "plugins"),
+    ("world", "ring", "assembly", "event_loop", "scenario", "adapters", "plugins"),
     ("results", *MODELS),
     ("inputs", "devices"),
     (
@@ -22,7 +22,7 @@ DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 OWNERS = {
     "opendssdirect": {"grid"},
     "dss": {"grid"},
-    "mosaik": {"world", "plugins"},
+    "mosaik": {"world", "ring", "plugins"},
     "mosaik_api_v3": {"adapters", "plugins"},
     "simpy": {"market"},
     "h5py": {"results"},

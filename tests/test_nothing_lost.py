@@ -133,8 +133,8 @@ def test_a_forced_comparison_that_fails_leaves_the_earlier_one(command, tmp_path
     files = [path for path in (tmp_path / "c").rglob("*") if path.is_file()]
     earlier = [path.read_bytes() for path in files]
     options += "--force", "--seed", 5, "--allow-code"
-    with pytest.raises(ZeroDivisionError):
-        command("compare", "gb-lv", "--policies", "bad.py:Bad,none", *options)
+    status, _, message = command("compare", "gb-lv", "--policies", "bad.py:Bad,none", *options)
+    assert (status, "ZeroDivisionError" in message) == (1, True)
     assert [path.read_bytes() for path in files] == earlier
 
     assert command("compare", "gb-lv", "--policies", "none", *options)[0] == 0
@@ -163,6 +163,11 @@ def test_earlier_results_that_windows_holds_open_are_left_whole(
         assert {path: path.read_bytes() for path in earlier} == earlier
 
 
+stopped_by = pytest.mark.parametrize(
+    "name", ["SIGINT", pytest.param("SIGKILL", marks=pytest.mark.slow)]
+)
+
+
 def stop(folder, arguments, ready, name):
     """Ctrl-C reaches all of a command's processes, and a kill only the first."""
     process = subprocess.Popen(
@@ -188,7 +193,7 @@ def stop(folder, arguments, ready, name):
 
 
 @posix
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@stopped_by
 def test_a_comparison_that_is_stopped_stops_its_workers(tmp_path, street, name):
     arguments = "compare", "gb-lv", "--feeder", street(), "--days", 2000, "--workers", 2
     started = lambda: sorted(tmp_path.glob("*/results.h5"))  # noqa: E731
@@ -197,7 +202,7 @@ def test_a_comparison_that_is_stopped_stops_its_workers(tmp_path, street, name):
 
 
 @posix
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@stopped_by
 def test_a_sweep_that_is_stopped_keeps_its_finished_cases(
     command, tmp_path, street, monkeypatch, name
 ):

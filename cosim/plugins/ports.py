@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import mosaik
 from mosaik.async_scenario import Entity
 
 from ..aggregators.outside import Contract, OutsideDesk
@@ -12,6 +11,7 @@ from ..assembly.models import Models, Site
 from ..errors import InputError, Problem, suggest
 from ..messages import TableSpec
 from ..results.recorder import Recorder
+from ..ring import Ring
 from ..scenario.schema import Scenario
 from .units import unit_of
 
@@ -20,16 +20,6 @@ _UNSEEN = (
     "The network operator's forecasts leave out other simulators' loads and generation, and "
     "expect their taps to stay where they were. Its policy does not limit their devices."
 )
-
-
-class Ring(NamedTuple):
-    """The simulators and entities that every run has."""
-
-    world: mosaik.World
-    started: Mapping[str, Any]
-    market: Entity
-    feeders: Mapping[str, Entity]
-    next_period: Callable[[Entity, Entity, str], None]
 
 
 class Ports:

@@ -3,6 +3,7 @@
 import _thread
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -57,7 +58,11 @@ def run_all(
     theirs, ours = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, context, _stop_when_closed, (theirs,))
     try:
-        futures = [pool.submit(_unless_stopped, work, job) for job in jobs]
+        _hold_ctrl_c(True)  # Workers inherit this, and would else print tracebacks as they start.
+        try:
+            futures = [pool.submit(_unless_stopped, work, job) for job in jobs]
+        finally:
+            _hold_ctrl_c(False)
         for done, future in enumerate(as_they_finish(futures), 1):
             future.result()
             progress(done, len(jobs))
@@ -71,6 +76,11 @@ def run_all(
         theirs.close()
         for name in unset:
             del os.environ[name]
+
+
+def _hold_ctrl_c(held: bool) -> None:
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK if held else signal.SIG_UNBLOCK, [signal.SIGINT])
 
 
 def _stop_when_closed(pipe: Any) -> None:
@@ -90,6 +100,7 @@ def _stop_when_closed(pipe: Any) -> None:
             os._exit(1)  # The parent was killed, and its pool would wait for jobs for ever.
 
     signal.signal(signal.SIGINT, interrupt)
+    _hold_ctrl_c(False)
     threading.Thread(target=watch, daemon=True).start()
 
 
