@@ -31,7 +31,7 @@ def kept_if_interrupted(folder: Path, advice: str = "") -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        if folder.exists():
+        if any(folder.glob("[!.]*")):
             typer.echo(f"\nInterrupted. What had been done is in {folder}{advice}", err=True)
         raise
 
