@@ -15,7 +15,7 @@ from ..errors import InputError, Problem
 from .options import (
     Json,
 )
-from .output import print_json
+from .output import print_json, print_notes
 
 if TYPE_CHECKING:
     from ..inputs.stack import Stacks
@@ -83,8 +83,7 @@ def imbalance_price(
             f"{len(lacking)} periods lack a price because it is the market index price, first "
             f"{lacking[0][0]} period {lacking[0][1]}. Give --index-prices that cover them."
         )
-    for note in notes:
-        typer.echo(f"Note: {note}", err=True)
+    print_notes(notes)
 
 
 def marginal_cost(
@@ -99,7 +98,7 @@ def marginal_cost(
     found = estimate(*read_offers(offers))
     cost, slope = found[:2]
     if as_json:
-        typer.echo(json.dumps(found._asdict(), indent=2, allow_nan=False))
+        print_json(found._asdict())
     else:
         typer.echo(
             f"Marginal cost: {cost:.2f} {2 * slope:+.4g} x MW, in GBP/MWh, from the "

@@ -45,7 +45,9 @@ def optimise(
     max_pu: Annotated[
         float | None, typer.Option(metavar="PU", help="The upper voltage limit.")
     ] = None,
-    population: Annotated[int, typer.Option(metavar="N", min=4, help="NSGA-II's size.")] = 60,
+    population: Annotated[
+        int, typer.Option(metavar="N", min=4, max=10_000, help="NSGA-II's size.")
+    ] = 60,
     generations: Annotated[int, typer.Option(metavar="N", min=1, help="For each case.")] = 80,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seeds the search.")] = 1,
     out: Annotated[

@@ -9,12 +9,11 @@ from ..arrays import Floats, Ints
 from ..clock import LONDON, PERIOD_HOURS, PERIOD_SECONDS, SLOTS_PER_DAY, Clock
 from ..errors import InputError, Problem
 from .dates import read_instants
-from .table import Table, read_table
+from .table import BLANKS, Table, read_table
 
 _TIME = ("datetime", "timestamp", "start", "start_time", "interval_start", "tstp", "time")
 _ENERGY = ("kwh", "kwhh", "kwh/hh", "energy_kwh", "energy", "consumption")
 _METER = ("meter", "meter_id", "mac", "lclid", "mpan", "household", "id")
-_BLANKS = ("", "null", "na", "n/a", "nan")
 _MOST_KWH = 50.0  # a 100 A three-phase supply gives 35 kWh in a half-hour
 _MOST_MISSING = 4  # half-hours, in a day that is still used
 _FURTHEST_DAYS = 28
@@ -130,7 +129,7 @@ def _read(table: Table, meters: dict[str, Readings], notes: list[str]) -> None:
         seconds = read_instants(table, time, notes)
     names = table.texts(table.find(*_METER) or _METER[0])
     for row, (text, second) in enumerate(zip(table.texts(energy), seconds.tolist(), strict=True)):
-        if text.lower() in _BLANKS:
+        if text.lower() in BLANKS:
             continue
         half_hour, late = divmod(second, PERIOD_SECONDS)
         if late:

@@ -16,10 +16,11 @@ from .numerals import AmbiguousNumber, decimal_marks, read_number
 from .text import plain_characters, read_text
 from .workbook import is_workbook, read_sheets
 
-__all__ = ["Table", "column_key", "read_table"]
+__all__ = ["BLANKS", "Table", "column_key", "read_table"]
 
 Columns = Sequence[str | tuple[str, ...]]
 
+BLANKS = ("", "null", "na", "n/a", "nan")  # how measured data mark a missing figure
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 50
 

@@ -12,14 +12,13 @@ from ..errors import InputError, Problem
 from .dates import read_instants
 from .headings import column_key
 from .national import Weather
-from .table import Table, read_table
+from .table import BLANKS, Table, read_table
 
 _TIME = ("datetime", "timestamp", "date_time", "time")
 _PLACE = r"((location|site)?\d*)"
 _TEMPERATURE = re.compile(rf"((air|outdoor)?temp(erature)?(c|degc|2m)?|t2m){_PLACE}")
 _IRRADIANCE = re.compile(rf"(irradiance|ghi|solar(radiation|irradiance)?)(wm2)?{_PLACE}")
 _CELSIUS, _WATTS = ("c", "degc", "celsius", "degreesc"), ("wm2", "wm", "wsqm", "wperm2")
-_BLANKS = ("", "null", "na", "n/a", "nan")
 _LONGEST_GAP_S = 6 * 3600
 # A roof's output over its rating, for each 1,000 W/m2.
 _PERFORMANCE_RATIO = 0.85
@@ -66,7 +65,7 @@ def _mean(table: Table, columns: list[str], least: float, most: float, unit: str
     values = np.full((len(columns), len(table.rows)), np.nan)
     for own, column in zip(values, columns, strict=True):
         for row, text in enumerate(table.texts(column)):
-            if text.lower() not in _BLANKS:
+            if text.lower() not in BLANKS:
                 own[row] = table.number(row, column)
                 if not least <= own[row] <= most:
                     cause = f"{own[row]:g} is not between {least} and {most}"
