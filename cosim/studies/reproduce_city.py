@@ -6,14 +6,20 @@ seeds, and a single figure if it is within a quarter of the published one.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
+from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..aggregators.finance_settings import CostSettings
 from ..arrays import Floats
+from ..clock import PERIOD_HOURS, Clock
 from ..contracts import CONTRACTS
 from ..errors import RunError
+from ..inputs.national import synthetic_national
+from ..market.flexibility import imbalance_share
 from ..scenario.loading import load_scenario
 from ..scenario.schema import Scenario
 from . import worked_examples
@@ -24,8 +30,10 @@ from .sweep_tables import figures
 from .sweep_workers import locally
 from .worked_examples import Claim
 
-# Households cannot pause for four weeks, and firms choose a business model after a year.
-_SHORT, _MEDIUM, _YEAR = 7, 56, 366
+# Households cannot pause for four weeks, demand first answers the price after two months, and
+# firms choose a business model after a year.
+_SHORT, _MEDIUM, _SEASON, _YEAR = 7, 56, 125, 366
+_REPEATS = range(1, 11)  # the seeds that measure noise, whichever the other cases have
 _HOUSEHOLDS, _BUSINESSES, _SCALE, _NATIONAL_HOUSEHOLDS = 5000, 450, 0.1, 20e6
 _FIXED_COSTS = "capex_gbp", "opex_gbp_per_year", "hedging_capex_gbp", "hedging_opex_gbp_per_year"
 _BALANCE = "market.flexibility.imbalance_factor"
@@ -61,11 +69,13 @@ class Case(NamedTuple):
         return load_scenario(self.source, small | dict(self.changes))
 
 
-def cases() -> dict[str, Case]:
+def cases(imbalance: Path) -> dict[str, Case]:
     """The longest come first, so that no core is left with one at the end."""
     first = {_BALANCE: 1.0, _COSTS: 0.4, "market.flexibility.yearly_elasticity": 0.0}
-    found = {"case 1": Case(_YEAR, first), "equal weights": Case(_MEDIUM, {})}
-    for network in "small_world", "none":
+    found = {"case 1": Case(_YEAR, first), "elastic": Case(_SEASON, {})}
+    found["inelastic"] = Case(_SEASON, {"market.flexibility.monthly_elasticity": 0.0})
+    found["equal weights"] = Case(_MEDIUM, {})
+    for network in "small_world", "clustered", "none":
         found[f"gossip {network}"] = Case(_MEDIUM, {"customers.behaviour.gossip.network": network})
     for score in _SCORES:
         weights = {each: float(each == score) for each in _SCORES}
@@ -83,19 +93,36 @@ def cases() -> dict[str, Case]:
     for name, (key, low, high, _) in _DRIVERS.items():
         for end, value in ("low", low), ("high", high):
             found[f"{name} {end}"] = Case(_SHORT, {key: value}, "city-sweep-base")
+    for seed in _REPEATS:
+        same = {"seed": seed, "inputs.system_prices": str(imbalance)}
+        found[f"repeat {seed}"] = Case(_SHORT, same)
     return found
+
+
+def write_imbalance(path: Path) -> Path:
+    """The thesis reads its imbalance from a file, so its repeated runs all share one."""
+    clock = Clock(load_scenario("city").start, _SHORT)
+    mw = imbalance_share(clock.size, 1) * synthetic_national(clock, 1).demand_mw
+    lines = [
+        f"{clock.dates[day]},{period},100,100,{mwh:.3f}\n"
+        for day, period, mwh in zip(
+            clock.day, clock.settlement_period, mw * PERIOD_HOURS, strict=True
+        )
+    ]
+    columns = "System Buy Price,System Sell Price,Net Imbalance Volume"
+    path.write_text(f"Settlement Date,Settlement Period,{columns}\n{''.join(lines)}", "utf-8")
+    return path
 
 
 def findings(
     studies: Sequence[str], seeds: Sequence[int], done: Callable[[str], None]
 ) -> list[Finding]:
-    packer, chosen = Packer(allow_code=False), cases()
-    jobs = {
-        (name, seed): packer.job(case.scenario(seed))
-        for name, case in chosen.items()
-        for seed in seeds
-    }
-    labels = {job.key: f"city, {name}, seed {seed}" for (name, seed), job in jobs.items()}
+    packer, jobs, labels = Packer(allow_code=False), {}, {}
+    with TemporaryDirectory() as folder:  # a job carries its own copy of the file
+        chosen = cases(write_imbalance(Path(folder, "imbalance.csv")))
+        for (name, case), seed in product(chosen.items(), seeds):
+            jobs[name, seed] = job = packer.job(scenario := case.scenario(seed))
+            labels[job.key] = f"city, {name}, seed {scenario.seed}"
     results = {}
     with closing(locally(list(dict.fromkeys(jobs.values())), cores())) as running:
         for job, outcome in running:
@@ -108,11 +135,32 @@ def findings(
 
 def judge(runs: Summaries) -> list[Finding]:
     found = [Finding("city", *claim) for claim in worked_examples.claims()]
-    for days, claims in (_SHORT, _markets), (_SHORT, _firms), (_MEDIUM, _people), (_YEAR, _year):
-        scale = f"[{_HOUSEHOLDS:,} households, {days} days, {len(runs['base'])} seeds]"
+    for days, claims in (
+        *((_SHORT, _noise), (_SHORT, _markets), (_SHORT, _firms)),
+        *((_MEDIUM, _people), (_SEASON, _elasticity), (_YEAR, _year)),
+    ):
+        seeds = len(_REPEATS if claims is _noise else runs["base"])
+        scale = f"[{_HOUSEHOLDS:,} households, {days} days, {seeds} seeds]"
         for quantity, published, ours, agrees in claims(runs):
             found.append(Finding("city", f"{quantity} {scale}", published, ours, bool(agrees)))
     return found
+
+
+def _noise(runs: Summaries) -> Iterator[Claim]:
+    p50, p90 = np.quantile([_of(runs, f"repeat {seed}")[0] for seed in _REPEATS], [0.5, 0.9])
+    quantity = "P90 less P50 of the mean price, over runs with the same imbalance"
+    yield quantity, "usually 0 to 15, at times 50", f"{p90 - p50:.0f}", p90 - p50 <= 15 * 1.25
+
+
+def _elasticity(runs: Summaries) -> Iterator[Claim]:
+    on, off = _of(runs, "elastic"), _of(runs, "inelastic")
+    gap = np.abs(on - off).mean()
+    yield (
+        "Gap in the mean price between monthly elasticity on and off",
+        "22, or 9 %",
+        f"{gap:.0f}, or {100 * gap / off.mean():.1f} % (on less off: {_list(on - off, '+z.0f')})",
+        abs(gap / off.mean() / 0.09 - 1) <= 0.25,
+    )
 
 
 def _markets(runs: Summaries) -> Iterator[Claim]:
@@ -198,6 +246,13 @@ def _people(runs: Summaries) -> Iterator[Claim]:
     gossip, silence = _of(runs, "gossip small_world"), _of(runs, "gossip none")
     quantity = "Mean price with gossip on a small world, and with none"
     yield _order(quantity, "about 30 lower", gossip, silence, 15)
+    gaps = np.array([(each - mean).mean() for each in (gossip, _of(runs, "gossip clustered"))])
+    yield (
+        "Mean price on a small world and on a clustered network, less that on a power law",
+        "usually within 10",
+        _list(gaps, "+z.0f"),
+        np.abs(gaps).max() <= 10 * 1.25,
+    )
     names = "social only", "equal weights", "emotion only", "logic only"
     yield _ranking(
         f"Mean price by the weights in a disposition: {', '.join(names)}",
