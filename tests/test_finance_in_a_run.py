@@ -61,7 +61,7 @@ def test_devices_cash_reaches_the_accounts_when_capacity_is_never_called(run, st
         inputs__day_ahead_prices=str(prices),
         market__flexibility__imbalance_factor=0.0,
     )
-    assert results.table("flexibility_market").price.isna().iloc[-1]
+    assert results.table("flexibility_market").price.isna().all()
     assert_all_cash_is_in_the_accounts(results)
 
 

@@ -28,6 +28,7 @@ _GENERATOR_RATE = 1 - 0.5**PERIOD_HOURS
 # Imbalance as a share of demand. This mean makes 61 % of periods short.
 _MEAN, _SD, _PERSISTENCE = 0.014, 0.05, 0.9
 _CONGESTION_CHANCE, _CONGESTION_EXTRA = 0.01, 0.5
+_ROUNDING_MW = 1e-12  # what is left of a position that was traded in full must not set a price
 _TABLE = TableSpec.of(
     "flexibility_market",
     {
@@ -110,6 +111,8 @@ class FlexibilityMarket(PriceTakingMarket):
         need_mw = self._imbalance.item(period) * self._demand_mw.item(period)
         if delivery.offers:  # What they plan and have not traded falls to this market.
             need_mw -= float((delivery.offers.notified_mw - delivery.contracted_mw[:firms]).sum())
+        if abs(need_mw) < _ROUNDING_MW:
+            need_mw = 0.0
         delivery.niv_mwh = need_mw * PERIOD_HOURS
         if need_mw:
             self._clear(period, delivery, need_mw)
