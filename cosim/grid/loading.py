@@ -54,6 +54,7 @@ class LoadingMeter:
             nodes += [sum(part.nodes, ())] * np.count_nonzero(per_amp)
         self.names = tuple(names)
         self._starts = np.array(starts, np.int64)
+        self._counts = np.diff(self._starts, append=len(rows))
         self.admittance = csr_array(
             (
                 np.concatenate([np.empty(0, np.complex128), *rows]),
@@ -73,7 +74,7 @@ class LoadingMeter:
         return highest
 
     def by_conductor(self, by_element: Floats) -> Floats:
-        return by_element.repeat(np.diff(self._starts, append=self.admittance.shape[0]))
+        return by_element.repeat(self._counts)
 
     def conductors(self) -> Complexes:
         """The current in every rated conductor, in per cent of its rating."""

@@ -95,9 +95,13 @@ class Solver:
         self.outside: Outside | None = None
 
     def solve(
-        self, loads: CompositeLoads, set_points: SetPoints | None = None
+        self, loads: CompositeLoads, set_points: SetPoints | None = None, audit: bool = True
     ) -> Solution | Outcome:
-        """A failure leaves the controls as they were, so that it cannot spoil later periods."""
+        """A failure leaves the controls as they were, so that it cannot spoil later periods.
+
+        Without `audit` the powers are NaN and are not checked against one another. That is for
+        small changes to a solution that has passed, with its taps held.
+        """
         dss = self._engine.dss
         for index in self._own_pv:
             dss.PVsystems.Idx(index)
@@ -106,7 +110,7 @@ class Solver:
         if self.outside:  # Last, so that a tap that another simulator sets stays its own.
             self.outside.apply()
         try:
-            solution = self._attempt(loads, per_kw)
+            solution = self._attempt(loads, per_kw, audit)
         except DssError as error:
             hunted = error.args[0] == CONTROLS_DID_NOT_SETTLE
             solution = Outcome.CONTROLS_HUNTED if hunted else Outcome.DID_NOT_CONVERGE
@@ -217,7 +221,7 @@ class Solver:
                 return sent
         return Outcome.CONTROLS_HUNTED
 
-    def _attempt(self, loads: CompositeLoads, per_kw: Floats | None) -> Solution | Outcome:
+    def _attempt(self, loads: CompositeLoads, per_kw: Floats | None, audit: bool) -> Solution | Outcome:
         dss, inverters, export_kw = self._engine.dss, None, loads.export_kw
         if self._on_curves:
             settled = self._follow_curves(loads, per_kw)
@@ -236,6 +240,9 @@ class Solver:
         least_pu, most_pu = extremes(pu)
         if not (least_pu > LOWEST_PU and most_pu < HIGHEST_PU):
             return Outcome.VOLTAGE_COLLAPSED
+        if not audit:
+            held = self.controls.taps(), 0.0, self.controls.capacitor_states()
+            return Solution(volts, pu, np.nan, np.nan, np.nan, np.nan, *held, inverters, self._unit_kvar)
 
         # The load comes from the ZIP law and the rest from OpenDSS, so each checks the other.
         z, i, p = loads.zip_parts[:, 0], loads.zip_parts[:, 1], loads.zip_parts[:, 2]

@@ -123,7 +123,7 @@ class Allocator:
             # As constant power, because a volt-watt curve would scale it down as export.
             parts = baseline.zip_parts.copy()
             parts[:, 2] += corner_kw
-            flow = self._network.held_flow(replace(baseline, zip_parts=parts))
+            flow = self._network.held_flow(replace(baseline, zip_parts=parts), audit=False)
             left = self.linear.room(flow, bounds) if flow else to_limit - 2 * room
             taken_kw = (to_limit - left)[rows] / unit
             # What a limit's own worst case would add to this one is reckoned linearly.

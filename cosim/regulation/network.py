@@ -46,6 +46,7 @@ class Network:
         self.solver = Solver(
             self.engine, plan.points, plan.inverters, plan.steered, for_trials=True
         )
+        self._customers = plan.nodes.only(plan.served)
         self.meter = LoadingMeter(self.engine)
         controls = self.solver.controls
         self._start = controls.taps(), controls.capacitor_states()
@@ -93,13 +94,13 @@ class Network:
             controls.restore(taps, states)
         return self._solve(loads)
 
-    def held_flow(self, loads: CompositeLoads) -> Flow | None:
+    def held_flow(self, loads: CompositeLoads, audit: bool = True) -> Flow | None:
         """With the taps and capacitors held where the last flow left them."""
         solution = self.engine.dss.Solution
         mode = solution.ControlMode()
         solution.ControlMode(CONTROLS_OFF)
         try:
-            return self._solve(loads)
+            return self._solve(loads, audit=audit)
         finally:
             solution.ControlMode(mode)
 
@@ -107,11 +108,11 @@ class Network:
         """With these set-points in place of the feeder's own controls."""
         return self._solve(loads, set_points)
 
-    def _solve(self, loads: CompositeLoads, set_points: SetPoints | None = None) -> Flow | None:
-        solution = self.solver.solve(loads, set_points)
+    def _solve(self, loads: CompositeLoads, set_points: SetPoints | None = None, audit: bool = True) -> Flow | None:
+        solution = self.solver.solve(loads, set_points, audit)
         if isinstance(solution, Outcome):
             return None
-        voltage_pu = self.plan.nodes.per_unit(solution.volts)[self.plan.served]
+        voltage_pu = self._customers.per_unit(solution.volts)
         conductors_pct = self.meter.conductors()
         loading_pct = self.meter.by_element(np.abs(conductors_pct))
         return Flow(voltage_pu, loading_pct, solution.losses_kw, solution, conductors_pct)
