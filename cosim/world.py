@@ -14,6 +14,7 @@ from mosaik.async_scenario import Entity
 from mosaik.exceptions import ScenarioError, SimulationError
 from mosaik.scenario import ModelFactory
 from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
 
 from .assembly.models import Models, assemble
 from .assembly.recording import recorder_for
@@ -116,6 +117,8 @@ class CoupledWorld:
         # Our own ring keeps itself in step, so only others' simulators need holding back.
         lazy = len(self.world.entity_graph) > self._own_entities
         try:
+            # Our matrices are small. More threads would only spin, at twice the CPU time or more.
+            self._held.enter_context(threadpool_limits(1, "blas"))
             if lazy:
                 self._refuse_cycles()
             if lazy or self._models.sites:

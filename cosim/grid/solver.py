@@ -221,7 +221,9 @@ class Solver:
                 return sent
         return Outcome.CONTROLS_HUNTED
 
-    def _attempt(self, loads: CompositeLoads, per_kw: Floats | None, audit: bool) -> Solution | Outcome:
+    def _attempt(
+        self, loads: CompositeLoads, per_kw: Floats | None, audit: bool
+    ) -> Solution | Outcome:
         dss, inverters, export_kw = self._engine.dss, None, loads.export_kw
         if self._on_curves:
             settled = self._follow_curves(loads, per_kw)
@@ -242,7 +244,9 @@ class Solver:
             return Outcome.VOLTAGE_COLLAPSED
         if not audit:
             held = self.controls.taps(), 0.0, self.controls.capacitor_states()
-            return Solution(volts, pu, np.nan, np.nan, np.nan, np.nan, *held, inverters, self._unit_kvar)
+            return Solution(
+                volts, pu, np.nan, np.nan, np.nan, np.nan, *held, inverters, self._unit_kvar
+            )
 
         # The load comes from the ZIP law and the rest from OpenDSS, so each checks the other.
         z, i, p = loads.zip_parts[:, 0], loads.zip_parts[:, 1], loads.zip_parts[:, 2]

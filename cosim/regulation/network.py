@@ -108,7 +108,9 @@ class Network:
         """With these set-points in place of the feeder's own controls."""
         return self._solve(loads, set_points)
 
-    def _solve(self, loads: CompositeLoads, set_points: SetPoints | None = None, audit: bool = True) -> Flow | None:
+    def _solve(
+        self, loads: CompositeLoads, set_points: SetPoints | None = None, audit: bool = True
+    ) -> Flow | None:
         solution = self.solver.solve(loads, set_points, audit)
         if isinstance(solution, Outcome):
             return None
