@@ -52,15 +52,17 @@ class Commitments:
     def __init__(self, owner: Ints, firms: int) -> None:
         self._firms = firms
         self.plan_kw, self.offer_kw, self.bid_kw = np.zeros((3, LEAD, len(owner)))
+        self._sellers = [owner] * LEAD
         self.transfer(owner)
 
     def transfer(self, owner: Ints) -> None:
+        """The periods that are already promised stay with the firms that sold them."""
         self._owner, self.controlled = owner, np.where(owner < self._firms, 1.0, np.nan)
 
     def set_points_kw(self, accepted_share: Floats) -> Floats:
         """The present plan, with acceptances split in proportion to what each device offered."""
         # NaN releases the devices that have no aggregator.
-        share = np.append(accepted_share, np.nan)[self._owner]
+        share = np.append(accepted_share, np.nan)[self._sellers[0]]
         kw: Floats = self.plan_kw[0] - share * np.where(share > 0, self.offer_kw[0], self.bid_kw[0])
         return kw
 
@@ -72,6 +74,7 @@ class Commitments:
         for kw, new in (self.plan_kw, plan_kw), (self.offer_kw, offer_kw), (self.bid_kw, bid_kw):
             kw[:-1] = kw[1:]
             kw[-1] = new
+        self._sellers = [*self._sellers[1:], self._owner]
 
     def by_firm(self, values: Floats) -> Floats:
         return sum_by(self._owner, values, self._firms + 1)[:-1]

@@ -16,7 +16,7 @@ class DevicePlan(Protocol):
         """Take the prices expected from period `first` on. It comes before all other calls."""
 
     def transfer(self, owner: Ints) -> None:
-        """Households have switched. What their devices were promised to do still stands."""
+        """Households have switched, from the period that the next `step` plans."""
 
     def day_ahead_kw(self, state: Any, periods: range) -> Floats:
         """The expected dispatch, by period and firm."""

@@ -1,5 +1,6 @@
 """Trading customers' flexible capacity: bids in, buckets out, and acceptances passed back."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -88,9 +89,11 @@ class Pool:
         self._renewals: Renewals | None = None
         self._contracts: Contracts | None = None  # those that `_formula` is for
         self._rebound_periods = rebound_periods
-        self._rebound_mw = np.zeros((rebound_periods + LEAD + 1, firms))  # from this period on
-        self._nothing = np.zeros(len(represents))
         self._accepted_mwh, self._need_gbp_per_mwh = np.zeros((2, firms))
+        # By customer, since rebound follows one who switches: the deliveries that will still be
+        # rebounding in the period now being offered, and their sum.
+        self._recent_kw: deque[Floats] = deque()
+        self._rebounding_kw = self._nothing = np.zeros(len(represents))
         self.owner: Ints = np.full(len(represents), firms)
         """The firm whose set-point each customer follows in this period."""
         self.called_kw = self._nothing
@@ -104,12 +107,14 @@ class Pool:
         if (response := submission.response) is None:
             return None
         self._responses[period] = response
-        mw = self._by_firm(self.owner, response.moved_kw) / 1000
-        if periods := self._rebound_periods:
-            self._rebound_mw[:-1], self._rebound_mw[-1] = self._rebound_mw[1:], 0
-            served_mw = self._by_firm(self.owner, response.served_kw) / 1000
-            self._rebound_mw[:periods] -= served_mw / periods
-        return Metering(period, mw * PERIOD_HOURS, 0.0)
+        if self._rebound_periods > LEAD:
+            self._recent_kw.append(response.served_kw)
+            self._rebounding_kw = self._rebounding_kw + response.served_kw
+            if len(self._recent_kw) > self._rebound_periods - LEAD:
+                self._rebounding_kw -= self._recent_kw.popleft()
+        # The rebound of a customer who has left is its supplier's.
+        mwh = self._by_firm(self.owner, response.moved_kw) / 1000 * PERIOD_HOURS
+        return Metering(period, mwh[:-1], mwh.item(-1))
 
     def dispatch(
         self, period: int, clearing: Clearing, accepted_share: Floats, submission: Submission
@@ -146,7 +151,10 @@ class Pool:
         up, down = self._offered[bids.period] = sides
         # A provider that is paid to import more has, in the GB sign, bid a negative price.
         pairs = up.buckets.mw, up.asked_price, down.buckets.mw, -down.asked_price
-        return Pairs(self._rebound_mw[LEAD].copy(), *pairs)
+        if not self._recent_kw:
+            return Pairs(np.zeros(self._firms), *pairs)
+        owed_kw = self._by_firm(bids.contracts.firm, self._rebounding_kw)[:-1]
+        return Pairs(-owed_kw / (1000 * self._rebound_periods), *pairs)
 
     def settle(
         self, now: int, receipts_gbp: Floats, call: Call | None, set_point_kw: Floats, bids: Bids
@@ -246,7 +254,8 @@ class Pool:
         return rows
 
     def _by_firm(self, firm: Ints, values: Floats) -> Floats:
-        return sum_by(firm, self._at_scale(values), self._firms + 1)[:-1]
+        """Those without a firm come last."""
+        return sum_by(firm, self._at_scale(values), self._firms + 1)
 
     def _at_scale(self, values: Floats) -> Floats:
         return values * self._represents if self._scaled else values

@@ -53,13 +53,13 @@ class PoolingAggregators:
         pool, now, bids = self.pool, news.period, submission.bids
         assert news.clearing is not None
         assert news.receipts_gbp is not None
-        metering = pool.meter(now - 1, submission)
+        metering, last_owner = pool.meter(now - 1, submission), pool.owner
         share = news.accepted_share[:, len(DEVICE_KINDS) :][:, : pool.shape[1]]
         call, set_point_kw = pool.dispatch(now, news.clearing, share, submission)
         receipts_gbp = news.receipts_gbp + self._cash_gbp.pop(now - SETTLEMENT_LAG_PERIODS, 0)
         statement, rows = pool.settle(now, receipts_gbp, call, set_point_kw, bids)
         pairs = pool.offer(bids, self._allowance(envelopes))
-        if switched := bids.contracts is not self._contracts:
+        if bids.contracts is not self._contracts:
             self._transfer(bids.contracts)
         trading, requests, paid = self._firms.step(news, states, envelopes, pairs.notified_mw)
         self.count(paid)
@@ -71,6 +71,7 @@ class PoolingAggregators:
             bid_mw=np.hstack([own.bid_mw, pairs.bid_mw]),
             bid_price=np.hstack([own.bid_price, pairs.bid_price]),
         )
+        switched = pool.owner is not last_owner
         requests = [
             self._extended(feeder, request, set_point_kw, submission, switched)
             for feeder, request in enumerate(requests)
@@ -125,8 +126,8 @@ class PoolingAggregators:
             others = np.full(len(request.set_point_kw), np.inf)
             most_kw = np.append(others, abs(called_kw))
         if switched or offers:
-            firm = submission.bids.contracts.firm
-            owners = [firm[customers] for _, customers in self._devices[feeder]]
-            owner = np.concatenate([*owners, self.pool.owner[members]])
+            # Meters change hands only when the first period that the new firm sold is delivered.
+            customers = [own for _, own in self._devices[feeder]]
+            owner = self.pool.owner[np.concatenate([*customers, members])]
         kw = np.concatenate([request.set_point_kw, kw])
         return Request(request.period, kw, application, offers, owner, most_kw)

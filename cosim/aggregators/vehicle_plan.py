@@ -34,9 +34,10 @@ class VehiclePlan:
         self._planned = range(state.period, first + len(prices) - 2 * LONGEST_STAY)
         # Those who plug in after the notification has gone must be forecast.
         self._latecomers_kw = self._expected_kw(state, self._planned, LEAD)
+        self._switched = False
 
     def transfer(self, owner: Ints) -> None:
-        self._owner = owner
+        self._owner, self._switched = owner, not np.array_equal(owner, self._owner)
         self._promised.transfer(owner)
 
     def day_ahead_kw(self, state: VehicleState, periods: range) -> Floats:
@@ -65,6 +66,9 @@ class VehiclePlan:
             self._learn(allowance)
 
         baseline_kw = self._baseline_kw(state) * plugged
+        if self._switched:
+            self._latecomers_kw = self._expected_kw(state, self._planned, LEAD)
+            self._switched = False
         latecomers_kw = self._latecomers_kw[period - self._planned.start]
         return set_point_kw, Position(
             promised.by_firm(baseline_kw - plan.kw) + latecomers_kw,
