@@ -259,6 +259,21 @@ def test_the_file_opens_wherever_a_commit_is_cut_short(tmp_path, monkeypatch):
 
 
 @posix
+def test_overlapping_writes_read_back_as_from_a_plain_file(tmp_path):
+    rng, plain = np.random.default_rng(0), io.BytesIO()
+    with journal.JournalledFile(tmp_path / "file", create=True) as disk:
+        for turn in range(200):
+            at, data = int(rng.integers(100_000)), rng.bytes(int(rng.integers(40_000)))
+            for each in plain, disk:
+                each.seek(at)
+                each.write(data)
+            if turn % 50 == 49:
+                disk.commit()
+            start, stop = sorted(rng.integers(len(plain.getvalue()), size=2).tolist())
+            disk.seek(start)
+            assert disk.read(stop - start) == plain.getvalue()[start:stop]
+
+
 def test_ctrl_c_waits_for_the_day_that_is_being_written(tmp_path):
     output = ResultFile(tmp_path / "file.h5")
     with pytest.raises(KeyboardInterrupt), output.transaction(last=True):

@@ -17,6 +17,7 @@ Change = tuple[int, bytes]  # an offset, and what goes there
 _ENTRY = struct.Struct("<QQ")  # offset, length
 _FOOTER = struct.Struct("<QI8s")  # the journal's length, its CRC-32, and the mark
 _MARK = b"cosimjnl"
+_PAGE = 1 << 14
 
 
 class JournalledFile(io.RawIOBase):
@@ -26,7 +27,11 @@ class JournalledFile(io.RawIOBase):
         self._file = io.FileIO(path, "w+" if create else "r")
         self._path, self._position = path, 0
         self._size = self._committed = self._file.seek(0, os.SEEK_END)
-        self._changes = self._journal()
+        self._changes: list[Change] = []
+        # A commit for many feeders has so many changes that no read can look through them all.
+        self._touching: dict[int, list[int]] = {}  # by page, as places in `_changes`
+        for change in self._journal():
+            self._note(*change)
 
     @property
     def pending(self) -> bool:
@@ -44,7 +49,9 @@ class JournalledFile(io.RawIOBase):
         start, view = self._position, memoryview(buffer).cast("B")
         stop = start + len(view)
         view[:] = self._read(start, len(view)).ljust(len(view), b"\0")
-        for offset, data in self._changes:
+        near = {place for page in _pages(start, stop) for place in self._touching.get(page, ())}
+        for place in sorted(near):
+            offset, data = self._changes[place]
             first, last = max(offset, start), min(offset + len(data), stop)
             if first < last:
                 view[first - start : last - start] = data[first - offset : last - offset]
@@ -53,7 +60,7 @@ class JournalledFile(io.RawIOBase):
 
     def write(self, buffer: memoryview) -> int:  # type: ignore[override]
         data = bytes(buffer)
-        self._changes.append((self._position, data))
+        self._note(self._position, data)
         self._position += len(data)
         self._size = max(self._size, self._position)
         return len(data)
@@ -66,6 +73,7 @@ class JournalledFile(io.RawIOBase):
     def commit(self) -> None:
         """After an OSError the file holds the commit before, or else this one. Then close it."""
         end, changes, self._changes = self._committed, self._changes, []
+        self._touching.clear()
         older = [(offset, data[: end - offset]) for offset, data in changes if offset < end]
         journal = b"".join(_ENTRY.pack(offset, len(data)) + data for offset, data in older)
         try:
@@ -95,6 +103,11 @@ class JournalledFile(io.RawIOBase):
         if hasattr(self, "_file"):
             self._file.close()
 
+    def _note(self, offset: int, data: bytes) -> None:
+        for page in _pages(offset, offset + len(data)):
+            self._touching.setdefault(page, []).append(len(self._changes))
+        self._changes.append((offset, data))
+
     def _read(self, offset: int, count: int) -> bytes:
         self._file.seek(offset)
         return self._file.read(count)
@@ -118,3 +131,7 @@ class JournalledFile(io.RawIOBase):
             at += _ENTRY.size + count
             changes.append((offset, journal[at - count : at]))
         return changes
+
+
+def _pages(start: int, stop: int) -> range:
+    return range(start // _PAGE, (stop - 1) // _PAGE + 1)
