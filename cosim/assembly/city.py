@@ -106,7 +106,24 @@ def idle_settings(scenario: Scenario) -> list[str]:
         notes.append(
             f"Without customers.capacity.enabled, these have no effect: {', '.join(idle)}."
         )
-    return notes
+    if scenario.feeders and changed(customers.without_feeders):
+        notes.append("customers.without_feeders has no effect, because there are feeders.")
+    return notes + (_beside_capacity(scenario) if has_bidders(scenario) else [])
+
+
+def _beside_capacity(scenario: Scenario) -> list[str]:
+    """Notes on the devices and the policy that bidders' results might be thought to cover."""
+    kinds = "vehicles", "batteries", "heat_pumps", "hot_water"
+    devices = [f"customers.{kind}" for kind in kinds if getattr(scenario.customers, kind).share]
+    regulated = scenario.network_operator.policy != "none"
+    if not scenario.feeders and (idle := devices + ["network_operator.policy"] * regulated):
+        return [f"Without feeders, these have no effect: {', '.join(idle)}."]
+    if devices and regulated:
+        return [
+            "Households' earnings, curtailment and goodwill are of their flexible capacity alone. "
+            f"They leave out {', '.join(devices)}, which earn nothing under a contract."
+        ]
+    return []
 
 
 def make_city(

@@ -61,7 +61,7 @@ class _Places:
         blocks = [Block(f"Disposition on {feeder}", caption, mood, half=True)]
         if not (lost_pct > 0).any():
             earned = self._map(self._earned_gbp, 1, "GBP", _LOSS_SCALE, 0, None)
-            caption = "For each household, on each bus's poorest phase. Nothing was curtailed."
+            caption = "For each household, on each bus's poorest phase. No capacity was curtailed."
             return [Block(f"Earnings on {feeder}", caption, earned, half=True), *blocks]
         losses = self._map(lost_pct, -1, "%", _LOSS_SCALE, 0, None)
         caption = "As a share of what households would have earned, on each bus's worst phase."
@@ -155,4 +155,8 @@ def _lines(store: Store, table: str, lines: Mapping[str, Floats], unit: str) -> 
         }
         for style, (label, values) in enumerate(lines.items())
     ]
-    return figure(traces, 300, xaxis=axis("", type="date"), yaxis=axis(unit, rangemode="tozero"))
+    # Left to itself, Plotly shows a single week's point on an axis of microseconds.
+    first_ms, last_ms = start_ms(store), start_ms(store) + PERIOD_MS * store.periods
+    span = [first_ms, last_ms + (last_ms - first_ms) / 50]
+    xaxis = axis("", type="date", range=span)
+    return figure(traces, 300, xaxis=xaxis, yaxis=axis(unit, rangemode="tozero"))

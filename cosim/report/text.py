@@ -108,7 +108,7 @@ def _market(summary: Mapping[str, Any]) -> Section:
         ("Day-ahead price", f"{mean('mean_day_ahead_price')} ({summary['day_ahead_source']})"),
         ("System price", mean("mean_system_price")),
     ]
-    if "flexibility_prices" in summary:  # whose system price is signed, and so has no useful mean
+    if "flexibility_prices" in summary:  # whose own section gives its price
         findings = findings[: summary["mean_day_ahead_price"] is not None]
     if summary.get("price_mape_pct") is not None:
         findings.append(("Against observed", f"MAPE {summary['price_mape_pct']:,.1f} %"))
@@ -139,7 +139,9 @@ def _households(summary: Mapping[str, Any]) -> list[Section]:
     if homes["disposition"] is not None:
         mood = "{disposition:+.2f} at the end, with {paused_share:.0%} not bidding"
         findings.append(("Disposition", mood.format(**homes)))
-    return [("Households", [*findings, ("Switches", f"{homes['switches']:,.0f}")])]
+    scaled = any(feeder["represents"] != 1 for feeder in summary["feeders"].values())
+    heading = "Households" + ", on all the feeders that the market saw" * scaled
+    return [(heading, [*findings, ("Switches", f"{homes['switches']:,.0f}")])]
 
 
 def _transmission(summary: Mapping[str, Any]) -> list[Section]:

@@ -35,6 +35,9 @@ def summarise(store: Store) -> dict[str, Any]:
     """Plain values that JSON can hold. A figure that does not exist is None."""
     feeders = {name: _feeder(store, name) for name in store.feeders}
     market, cash = store.by_column("market"), store.by_column("cash")
+    system_price = (market["sbp"] + market["ssp"]) / 2
+    if store.has("flexibility_market"):  # whose system price changes sign with the direction
+        system_price = store.by_column("flexibility_market")["price"]
     unsolved = np.zeros(store.periods, dtype=bool)
     for name in feeders:
         unsolved |= store.by_column("feeder", name)["converged"] == 0
@@ -51,7 +54,7 @@ def summarise(store: Store) -> dict[str, Any]:
         **{key: sum(feeder[key] for feeder in feeders.values()) for key in _SUMMED},
         "overloads": None if None in overloads else sum(overloads),
         "mean_day_ahead_price": _of(np.mean, market["day_ahead_price"]),
-        "mean_system_price": _of(np.mean, (market["sbp"] + market["ssp"]) / 2),
+        "mean_system_price": _of(np.mean, system_price),
         "day_ahead_source": store.about["day_ahead_source"],
         "aggregator_profit_gbp": float(sum(profits.values())),
         "profit_by_aggregator_gbp": profits,
