@@ -30,11 +30,12 @@ def period_ms(overrides: dict[str, Any]) -> float:
 
 def against_bare(days: int) -> tuple[float, float, float]:
     """A period of the city; of OpenDSS given the same loads; and of its Solve calls alone."""
-    seen, step = defaultdict(list), Feeder.step
+    seen, last, step = defaultdict(list), {}, Feeder.step
 
     def watched(feeder: Feeder, loads: Any, *rest: Any) -> Any:
         seen[feeder].append(loads)
-        return step(feeder, loads, *rest)
+        last[feeder], rows = step(feeder, loads, *rest)
+        return last[feeder], rows
 
     with patch.object(Feeder, "step", watched):
         city_ms = period_ms({"days": days})
@@ -44,6 +45,8 @@ def against_bare(days: int) -> tuple[float, float, float]:
         for period in range(steps):
             solving += sum(each.solve(period) for each in bare)
         whole = time.process_time() - start
+        source_kw = [-each.dss.Circuit.TotalPower()[0] for each in bare]
+        assert np.allclose(source_kw, [last[f].source_kw for f in seen], 1e-3), "not the same flows"
     return city_ms, 1000 * whole / steps, 1000 * solving / steps
 
 
@@ -94,6 +97,26 @@ def size(days: int, repeats: int) -> None:
     runs = [[alone(days, scale) for scale in (0.1, 1, 10)] for _ in range(repeats)]
     for customers, times in zip((5450, 54500, 545000), zip(*runs, strict=True), strict=True):
         print(f"Without feeders, {customers:7,} customers {median(times):7.1f} ms")
+    print_steps(runs)
+
+
+def feeders(days: int, repeats: int) -> None:
+    """Ten times the customers, on the same feeders and on ten times as many."""
+
+    def on(count: int, households: int) -> float:
+        each = {"source": "ieee123", "households": households, "businesses": households * 9 // 100}
+        listed = [each | {"name": f"feeder-{number}"} for number in range(count)]
+        return period_ms({"days": days, "feeders": listed})
+
+    cases = (10, 200), (10, 2000), (100, 2000)
+    runs = [[on(*case) for case in cases] for _ in range(repeats)]
+    for (count, households), times in zip(cases, zip(*runs, strict=True), strict=True):
+        customers = count * households * 109 // 100
+        print(f"On {count:3} feeders, {customers:7,} customers {median(times):7.1f} ms")
+    print_steps(runs)
+
+
+def print_steps(runs: list[list[float]]) -> None:
     steps = (median(run[n + 1] / run[n] for run in runs) for n in range(2))
     print("Ten times the customers costs {:.1f} times, and then {:.1f} times".format(*steps))
 
@@ -130,7 +153,7 @@ def memory(days: int, repeats: int) -> None:
 
 def main() -> None:
     studies = {"speed": (speed, 5), "size": (size, 7), "options": (options, 7)}
-    studies["memory"] = memory, 365
+    studies |= {"feeders": (feeders, 1), "memory": (memory, 365)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", nargs="?", choices=studies, help="by default, speed and size")
     parser.add_argument("--days", type=int)

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.assembly.city import idle_settings
+from cosim.assembly.city import City, idle_settings
+from cosim.customers.membership import Membership
+from cosim.market.venue import Venue
 from cosim.report.page import write_report
 
 SMALL = {"households": 500, "businesses": 45}
@@ -86,6 +88,7 @@ def test_the_operator_pays_one_price_which_reaches_everyone(a_month):
         ),
     ):
         assert np.array(ours) == pytest.approx(theirs.to_numpy(), abs=1e-9)
+    assert a_month.summary["mean_system_price"] == pytest.approx(market.price.mean())
     assert set(market.price[market.unserved_mw > 0]) == {6000}
     assert (market.price <= market.generators_alone_price).all()
 
@@ -215,6 +218,44 @@ def test_a_households_other_devices_follow_it_to_its_new_aggregator(street):
     )
 
 
+def test_what_was_sold_before_a_switch_is_delivered_for_the_firm_that_sold_it(street, monkeypatch):
+    """Every household changes firm, amid acceptances and with rebound still owed."""
+    renew, settle, settled = Membership.renew, Venue._settle, []
+
+    def swap(self, *arguments):
+        renewals = renew(self, *arguments)
+        self.contracts = self.contracts._replace(firm=1 - self._census.opening_firm)
+        return renewals
+
+    def watched(self, period, metering):
+        settled.append(self.deliveries[period])
+        return settle(self, period, metering)
+
+    monkeypatch.setattr(Membership, "renew", swap)
+    monkeypatch.setattr(Venue, "_settle", watched)
+    firms = [{"name": "large", "share": 0.8}, {"name": "small", "share": 0.2}]
+    changes = {"start": "2025-01-31", "days": 2, "aggregators.firms": firms}
+    changes |= {"feeders": [{"source": str(street(metres=1)), "households": 60}]}
+    changes |= {"customers.batteries.share": 0.5, "customers.capacity.rebound_hours": 4.0}
+    results = cosim.run(cosim.load_scenario("city", changes), report=False)
+    before, after = results.table("aggregator_customers").to_numpy()
+    assert before[0] == after[1] > 2 * after[0]
+
+    # Only the rebound of the last three periods comes too late to be notified.
+    side = np.sign(results.table("flexibility_market").need_mw.to_numpy())
+    served_mw = 2 * side[:, None] * results.table("capacity_trades").filter(like="delivered")
+    night = range(48, 60)
+    owner_changed = np.arange(96) >= 48 + 5
+    for period in night:
+        delivery, recent = settled[48 + period], slice(period - 3, period)
+        late_mw = served_mw.to_numpy()[recent] / 8
+        swapped = owner_changed[recent] != owner_changed[period]
+        late_mw[swapped] = late_mw[swapped, ::-1]
+        sold_mw = delivery.offers.notified_mw + delivery.accepted_mw[:2]
+        assert delivery.metered_mw[:2] == pytest.approx(sold_mw - late_mw.sum(axis=0), abs=1e-9)
+    assert any(kind == 1 for each in settled[48 + 50 : 48 + 53] for _, kind, *_ in each.acceptances)
+
+
 def test_another_simulators_device_trades_beside_the_buckets(run):
     feeders = [{"source": "ieee123", "households": 200, "represents": 10.0}]
     results = run("plugins", feeders=feeders, customers__capacity__enabled=True, **GB)
@@ -231,6 +272,22 @@ def test_mosaik_and_feeders_change_nothing_in_the_market(alone, run, street):
     without = alone(**PHYSICAL)
     for table in "flexibility_market", "capacity_trades", "traced_households":
         pd.testing.assert_frame_equal(on_feeder.table(table), without.table(table))
+
+
+@pytest.mark.parametrize("market", ["flexibility", "gb"])
+def test_stepping_without_mosaik_changes_no_table(market, monkeypatch):
+    """Across a month end and a year end."""
+    changes = {"start": "2025-12-31", "days": 2, "feeders": [], "market.balancing": market}
+    changes |= {"customers.without_feeders": SMALL, "customers.capacity.rebound_hours": 4.0}
+    scenario = cosim.load_scenario("city", changes | {"market.balancing_minimum_mw": 0.0})
+    direct = cosim.run(scenario, report=False)
+    monkeypatch.delattr(City, "step_alone")
+    with cosim.build_world(scenario) as coupled:
+        coupled._own_entities = 0  # as if other simulators had joined
+        through = coupled.run()
+    assert direct.summary == through.summary
+    for table in direct.tables:
+        pd.testing.assert_frame_equal(direct.table(table), through.table(table), check_exact=True)
 
 
 def test_the_bundled_city_puts_every_customer_on_one_of_25_feeders():
@@ -260,6 +317,15 @@ def test_settings_of_a_model_that_is_off_are_named():
     assert market.startswith("market.flexibility has no effect")
     assert capacity.endswith("no effect: aggregators.buckets.")
 
+    assert idle_settings(cosim.load_scenario("city")) == []
+    changes = {"customers.vehicles.share": 0.5, "network_operator.policy": "curtail"}
+    changes["customers.without_feeders.households"] = 100
+    counts, vehicles = idle_settings(cosim.load_scenario("city", changes))
+    assert counts.startswith("customers.without_feeders has no effect")
+    assert "leave out customers.vehicles" in vehicles
+    (alone,) = idle_settings(cosim.load_scenario("city", changes | {"feeders": []}))
+    assert alone.endswith("no effect: customers.vehicles, network_operator.policy.")
+
 
 def test_a_users_edge_list_replaces_the_network(alone, tmp_path):
     (path := tmp_path / "links.csv").write_text(
@@ -276,7 +342,10 @@ def test_a_users_edge_list_replaces_the_network(alone, tmp_path):
         {"market__flexibility__generator_factor": 0.0, "aggregators__count": 1},
         {"market__flexibility__generator_bidding": "adaptive", "customers__behaviour__traced": 0},
         {"aggregators__firms": [{"name": "empty", "share": 0.0}]},
-        {"aggregators__buckets": {"method": "bayesian_blocks", "count": 12}},
+        {
+            "aggregators__buckets": {"method": "bayesian_blocks", "count": 12},
+            "aggregators__count": 2,
+        },
         {"customers__behaviour__bidding": "price_following", "start": "2025-10-26"},
     ],
 )
