@@ -58,7 +58,9 @@ FOUR_BUS_LOADS = {
 
 
 def published(data, feeder, table):
-    with (data / "feeders" / feeder / "published" / f"{table}.csv").open(newline="") as file:
+    with (data / "feeders" / feeder / "published" / f"{table}.csv").open(
+        newline="", encoding="utf-8"
+    ) as file:
         return list(csv.DictReader(file))
 
 
@@ -127,7 +129,7 @@ def four_bus_tables(folder, direction, loading, connection):
     bank = "open" if primary == "open wye" else "closed"
     for table in ("conductors.csv", "spacings.csv"):
         shutil.copy(bundled_folder("ieee123") / table, folder)
-    with (folder / "spacings.csv").open("a") as file:
+    with (folder / "spacings.csv").open("a", encoding="utf-8") as file:
         file.write("three,1,-4,28\nthree,2,-1.5,28\nthree,3,3,28\n")
     delta = secondary.endswith("delta")
     loads = zip(("AB", "BC", "CA") if delta else "ABC", FOUR_BUS_LOADS[bank, loading], strict=True)
@@ -148,7 +150,7 @@ def four_bus_tables(folder, direction, loading, connection):
         ),
     }
     for name, text in tables.items():
-        (folder / f"{name}.csv").write_text(text + "\n")
+        (folder / f"{name}.csv").write_text(text + "\n", "utf-8")
 
 
 def four_bus_gaps(data, direction, loading, label):

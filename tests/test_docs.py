@@ -73,7 +73,9 @@ def test_the_first_study_runs_as_written(command):
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "examples/first-study.ipynb", 4)
     nbclient.execute(notebook, cwd=tmp_path)
-    outputs = [output["data"] for cell in notebook.cells for output in cell.get("outputs", [])]
+    outputs = [
+        output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
+    ]
     (chart,) = (each[PLOTLY] for each in outputs if PLOTLY in each)
     assert [line["name"] for line in chart["data"]] == ["no dispatch", "dispatch", "curtailed"]
 
