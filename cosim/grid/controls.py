@@ -27,6 +27,7 @@ class Controls:
         if steered:
             self._capacitors = list(dict.fromkeys([*self._capacitors, *shunt_capacitors(dss)]))
         self._held = False
+        self._last_read: tuple[list[int], Floats] = [], np.zeros(0)
         self._automatic = [
             *(
                 f'Edit "regcontrol.{c.Name()}" maxtapchange={c.MaxTapChange()}'
@@ -67,11 +68,16 @@ class Controls:
                 self._dss.Text.Command(command)
 
     def taps(self) -> Floats:
+        """The same array as last time if none has moved, so do not change it."""
         api, taps = self._dss.dss_lib, []
+        select, read = api.RegControls_Set_idx, api.RegControls_Get_TapNumber
         for index in self._regulator_index:
-            api.RegControls_Set_idx(index)
-            taps.append(api.RegControls_Get_TapNumber())
-        return np.array(taps, dtype=np.float64)
+            select(index)
+            taps.append(read())
+        if taps != self._last_read[0]:
+            self._last_read = taps, np.array(taps, dtype=np.float64)
+            self._last_read[1].flags.writeable = False
+        return self._last_read[1]
 
     def capacitor_states(self) -> Floats:
         if not self._capacitors:

@@ -21,6 +21,7 @@ from .outside import Outside
 from .settings import LimitSettings, RecordSettings
 from .solver import Outcome, Solution, Solver
 
+_SOLVED = float(Outcome.SOLVED)
 _FEEDER = {"source_kw": "kW", "losses_kw": "kW", "load_kw": "kW", "converged": "bool"}
 _NETWORK = {
     "outcome": "code",
@@ -126,7 +127,7 @@ class Feeder:
         if step_pu and loads.dispatch_kw is not None:
             figures["dispatch_step"], self._before = step_pu, (loads.dispatch_kw, customer_pu)
         figures["network"] = (
-            *(Outcome.SOLVED, v_min_pu, v_max_pu, float(violations)),
+            *(_SOLVED, v_min_pu, v_max_pu, float(violations)),
             *(solution.tap_operations, solution.source_kvar, loads.solar_pu),
         )
         state = GridState(

@@ -1,6 +1,5 @@
 """One period's power flow under composite loads, checked before it is believed."""
 
-import cmath
 from enum import IntEnum
 from itertools import compress
 from typing import NamedTuple
@@ -74,6 +73,8 @@ class Solver:
         self._mismatch_kw = _POWER_MISMATCH * sum(each.nominal_kw for each in connections)
 
         self._zipv = np.zeros((len(connections), 7))  # the seventh is a cut-off voltage
+        self._coefficients, self._constant_kw = self._zipv[:, :6], self._zipv[:, 2]
+        self._per_kw = self._per_scale[:, 2].copy()
         # An operator's trial flows leave many loads as they were.
         self._sent_zipv = np.full_like(self._zipv, np.nan) if for_trials else None
         start = dss.dss_ffi.cast("double*", dss.dss_ffi.from_buffer(self._zipv))
@@ -115,6 +116,9 @@ class Solver:
             hunted = error.args[0] == CONTROLS_DID_NOT_SETTLE
             solution = Outcome.CONTROLS_HUNTED if hunted else Outcome.DID_NOT_CONVERGE
         if isinstance(solution, Outcome):
+            # Such voltages fail one check or another, so they are looked for only now.
+            if solution != Outcome.CONTROLS_HUNTED and not np.isfinite(self._engine.volts()).all():
+                solution = Outcome.DID_NOT_CONVERGE
             self.controls.restore(self._taps, self._states)
             dss.YMatrix.SolutionInitialized(False)
         else:
@@ -154,11 +158,11 @@ class Solver:
         return KVAR_PER_KW * set_points.reactive_share[:count] if set_points else None
 
     def _set(self, loads: CompositeLoads, inverters: Response | None) -> None:
-        np.multiply(loads.zip_parts, self._per_scale, out=self._zipv[:, :6])
+        np.multiply(loads.zip_parts, self._per_scale, out=self._coefficients)
         if inverters is None:
-            self._zipv[:, 2] -= loads.export_kw * self._per_scale[:, 2]
+            self._constant_kw -= loads.export_kw * self._per_kw
         else:
-            self._zipv[:, 2] -= loads.export_kw * inverters.export_share * self._per_scale[:, 2]
+            self._constant_kw -= loads.export_kw * inverters.export_share * self._per_kw
             self._zipv[:, 5] -= inverters.kvar * self._per_scale[:, 5]
         self._send()
 
@@ -236,7 +240,7 @@ class Solver:
             self._set(loads, inverters)
             dss.Solution.Solve()
         volts = self._engine.volts()
-        if not (dss.dss_lib.Solution_Get_Converged() and cmath.isfinite(np.vdot(volts, volts))):
+        if not dss.dss_lib.Solution_Get_Converged() or not (audit or np.isfinite(volts).all()):
             return Outcome.DID_NOT_CONVERGE
         pu = self._connection_pu(volts)
         least_pu, most_pu = extremes(pu)
@@ -261,7 +265,7 @@ class Solver:
         if not abs(source_kw - load_kw - losses_kw) <= self._mismatch_kw:
             return Outcome.POWER_DID_NOT_BALANCE
         taps, states = self.controls.taps(), self.controls.capacitor_states()
-        moves = sum(map(abs, (taps - self._taps).tolist()), 0.0)
+        moves = 0.0 if taps is self._taps else sum(map(abs, (taps - self._taps).tolist()), 0.0)
         powers = source_kw, source_kvar, losses_kw, load_kw
         return Solution(volts, pu, *powers, taps, moves, states, inverters, self._unit_kvar.copy())
 
