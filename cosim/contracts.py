@@ -1,4 +1,4 @@
-"""Contracts for flexible capacity, and the messages between customers and their aggregators.
+"""Contracts for flexibility, and the messages between customers and their aggregators.
 
 Arrays with a `customer` axis cover every feeder in the scenario's order. As with all messages,
 nobody changes an array once it is sent, so the same object means the same values.
@@ -109,6 +109,15 @@ class Payments(NamedTuple):
     lost_gbp: Floats | None  # what that would have earned
 
 
+class DevicePayments(NamedTuple):
+    """One period's settlement for vehicles, batteries and heating, by customer."""
+
+    sold: Floats  # a row for each term of `Formula`: GBP at the market's price, at the bid, and MWh
+    gbp: Floats
+    curtailed_mwh: Floats
+    lost_gbp: Floats
+
+
 class Statement(NamedTuple):
     """Aggregators to Customers."""
 
@@ -117,3 +126,4 @@ class Statement(NamedTuple):
     payments: Payments | None  # for the period that the market has just settled
     terms: Terms
     set_point_kw: Floats  # positive for import
+    device_payments: DevicePayments | None = None  # for the same period as `payments`

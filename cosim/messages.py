@@ -197,6 +197,24 @@ class BatteryState(NamedTuple):
     last_baseline_kw: Floats  # in the period before
 
 
+class Dispatched(NamedTuple):
+    """How far each device's import was below its baseline's, at each stage of one period."""
+
+    set_kw: Floats  # NaN for one that had no set-point
+    requested_kw: Floats  # within its own limits
+    permitted_kw: Floats  # after the network operator's cut
+    delivered_kw: Floats
+    bought_kw: Floats  # the part of `set_kw` that the network operator bought
+    bought_gbp: Floats
+
+
+class Purchase(NamedTuple):
+    """What the network operator bought in one period, by device."""
+
+    kw: Floats  # positive for less import
+    gbp: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class Flexibility:
     """Customers to Aggregators and Network operator: the devices at the start of `period`."""
@@ -205,6 +223,7 @@ class Flexibility:
     devices: Mapping[str, object]  # the state of each kind that the feeder has
     last_wear_kwh: Floats  # [firm], discharge above the baseline's in the period before
     outlook: Outlook | None = None  # only for an operator that has a policy
+    dispatched: Dispatched | None = None  # two periods before, of devices under contracts
 
 
 class Application(NamedTuple):
@@ -254,6 +273,7 @@ class Permission:
     request: Request
     share: Floats  # how far each device may go from its baseline towards its set-point
     payment_gbp: Floats | None = None  # [firm], at market scale, for changing the set-points
+    purchase: Purchase | None = None  # what that paid for
 
 
 @dataclass(frozen=True, slots=True)

@@ -34,7 +34,9 @@ _OPTIONS = {
         ("retail-pricing", {"days": 1}),
         ("baseline", _SMALL | _DEVICES | {"customers.vehicles.v2g_share": 0.5}),
     ],
-    "Customers who bid ([aggregators](aggregators.md), [finance](finance.md))": [("city", _SMALL)],
+    "Customers who bid ([aggregators](aggregators.md), [finance](finance.md))": [
+        ("city", _SMALL | {"customers.vehicles.share": 0.2})
+    ],
     "A transmission network ([transmission](transmission.md))": [
         ("six-node", _NETWORK | {"market.transmission.congestion": congestion})
         for congestion in ("nodal", "redispatch")

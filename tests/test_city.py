@@ -56,11 +56,14 @@ def assert_money_balances(results, wear=False):
         (earnings.households_gbp + earnings.businesses_gbp).to_numpy()
     )
     assert cash.businesses.to_numpy() == pytest.approx(earnings.businesses_gbp.to_numpy())
+    earned_gbp = earnings.households_gbp
+    if "device_trades" in results.tables:
+        earned_gbp = earned_gbp + results.table("device_trades").filter(like="customers").sum(
+            axis=1
+        )
     if not wear:
-        assert cash.households.to_numpy() == pytest.approx(earnings.households_gbp.to_numpy())
-    assert results.table("goodwill").earnings_gbp.sum() == pytest.approx(
-        earnings.households_gbp.sum()
-    )
+        assert cash.households.to_numpy() == pytest.approx(earned_gbp.to_numpy())
+    assert results.table("goodwill").earnings_gbp.sum() == pytest.approx(earned_gbp.sum())
 
 
 @pytest.fixture(scope="module")
@@ -208,6 +211,9 @@ def test_a_households_other_devices_follow_it_to_its_new_aggregator(street):
         results = coupled.run()
         groups = coupled._models.sites[0].households.groups
     assert results.table("aggregator_customers").iloc[-1].tolist() == [0, 60]
+    for_devices = results.table("device_trades")["alder.customers_gbp"]
+    assert for_devices[:48].any()
+    assert not for_devices[53:].any()
     assert {*groups["vehicles"].owner, *groups["batteries"].owner} == {1}
     offered_mwh = results.table("capacity_trades")["alder.offered_mwh"]
     assert offered_mwh[:48].all()
@@ -322,7 +328,7 @@ def test_settings_of_a_model_that_is_off_are_named():
     changes["customers.without_feeders.households"] = 100
     counts, vehicles = idle_settings(cosim.load_scenario("city", changes))
     assert counts.startswith("customers.without_feeders has no effect")
-    assert "leave out customers.vehicles" in vehicles
+    assert "For customers.vehicles, households' lost earnings count only" in vehicles
     (alone,) = idle_settings(cosim.load_scenario("city", changes | {"feeders": []}))
     assert alone.endswith("no effect: customers.vehicles, network_operator.policy.")
 

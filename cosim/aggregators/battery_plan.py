@@ -19,7 +19,7 @@ class BatteryPlan:
 
     def __init__(self, owner: Ints, firms: int, settings: BatterySettings, slot: Ints) -> None:
         self._battery, self._wear = BatteryModel(settings), settings.wear_gbp_per_mwh
-        self.size = len(owner)
+        self.size, self.accepted_kw = len(owner), np.zeros(len(owner))
         self._promised = Commitments(owner, firms)
         self._count = self._promised.by_firm(np.ones(len(owner)))
         self._slot = slot
@@ -62,7 +62,7 @@ class BatteryPlan:
             last_slot = self._slot[state.period - 1]
             self._baseline_kw[last_slot] = promised.by_firm(state.last_baseline_kw)
         set_point_kw = promised.set_points_kw(accepted_share)
-        self._accepted_kw = promised.plan_kw[0] - set_point_kw
+        self.accepted_kw = promised.plan_kw[0] - set_point_kw
         fixed_kw = promised.plan_kw.copy()
         fixed_kw[0] = set_point_kw
         stored_kwh = state.stored_kwh + battery.gain_kwh(fixed_kw).sum(axis=0)
@@ -103,7 +103,7 @@ class BatteryPlan:
         lost, gained = np.diff(self._policy.value(state.period + 1, levels_kwh), axis=0) / step_kwh
         less = lost / battery.efficiency + self._wear - price
         more = price - gained * battery.efficiency
-        return LocalOffers(less * controlled, more * controlled, self._accepted_kw)
+        return LocalOffers(less * controlled, more * controlled, self.accepted_kw)
 
     def _learn(self, allowance: Allowance) -> None:
         """Batteries that are often refused start sooner, and sell less day-ahead."""

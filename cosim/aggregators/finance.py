@@ -103,6 +103,15 @@ class Finance(Management):
         self._ledger.pay_each(trade.period, self._insurer_account, payouts - premiums)
         return [self._ledger.close(trade.period)]
 
+    def pay_for_devices(self, period: int, gbp: Floats, sold: Floats) -> None:
+        # Even a share is booked here, as the break-even price takes `_SHARED` to follow sales.
+        self._trading[_PAID] += gbp
+        month = self._clock.dates[self._clock.day.item(period)].month - 1
+        retained, (at_market_gbp, at_bid_gbp, mwh) = self._replay.retained[month], sold
+        retained[:, SHARE] -= (1 - self._offers.margin) * at_market_gbp
+        retained[:, PAY_AS_BID] -= at_bid_gbp
+        retained[:, FIXED_PRICE] -= self._offers.fixed_price * mwh
+
     def end_day(self, last_period: int, customers: Floats) -> list[Row]:
         day, books = self._clock.day.item(last_period), self._books
         today, self._customers = self._clock.dates[day], customers

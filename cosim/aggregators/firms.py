@@ -97,6 +97,11 @@ class Aggregators:
         trading = Trading(day_ahead_mw, self._intraday(period, offers.notified_mw), offers)
         return trading, requests, [self._pay_for_wear(news.period - 1, states)]
 
+    def day_ahead_prices(self, period: int) -> tuple[float, float]:
+        """The price that the period was planned on, and the mean of its day."""
+        day = self._clock.periods_of(self._clock.day.item(period))
+        return self._prices.item(period), float(self._prices[day].mean())
+
     def _request(
         self, portfolio: Portfolio, state: Flexibility, set_points_kw: list[Floats]
     ) -> Request:

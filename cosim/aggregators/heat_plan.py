@@ -14,7 +14,7 @@ class HeatPlan:
     def __init__(
         self, owner: Ints, firms: int, store: HeatStore, sizes: Floats, slot: Ints
     ) -> None:
-        self.size = len(owner)
+        self.size, self.accepted_kw = len(owner), np.zeros(len(owner))
         self._store, self._sizes, self._slot = store, sizes, slot
         self._promised = Commitments(owner, firms)
         self._firm_sizes = self._promised.by_firm(sizes)
@@ -48,7 +48,7 @@ class HeatPlan:
         promised, policy, sizes = self._promised, self._policy, self._sizes
         period, offset_c = state.period + LEAD, state.offset_c
         set_point_kw = promised.set_points_kw(accepted_share)
-        self._accepted_kw = promised.plan_kw[0] - set_point_kw
+        self.accepted_kw = promised.plan_kw[0] - set_point_kw
         for ahead, kw in enumerate([set_point_kw, *promised.plan_kw[1:]]):
             offset_c = policy.after_c(state.period + ahead, offset_c, kw / sizes)
 
@@ -80,7 +80,7 @@ class HeatPlan:
         costs = policy.cost(state.period + 1, level_c + step_c * np.array([[-1], [0], [1]]))
         lost, gained = -np.diff(costs, axis=0) * policy.c_per_kw(state.period) / step_c
         return LocalOffers(
-            (lost - price) * controlled, (price - gained) * controlled, self._accepted_kw
+            (lost - price) * controlled, (price - gained) * controlled, self.accepted_kw
         )
 
     def _baseline_kw(self, state: HeatState, periods: range) -> Floats:

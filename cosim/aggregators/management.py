@@ -52,6 +52,9 @@ class Management:
         """After each period that had a price. The need is `outstanding_gbp` per MWh to come."""
         return []
 
+    def pay_for_devices(self, period: int, gbp: Floats, sold: Floats) -> None:
+        """What each firm paid for its households' devices, and `DevicePayments.sold` by firm."""
+
     def end_day(self, last_period: int, customers: Floats) -> list[Row]:
         """`customers` are each firm's households and small businesses, at market scale."""
         return []

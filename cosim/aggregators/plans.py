@@ -11,6 +11,7 @@ class DevicePlan(Protocol):
     """One feeder's devices of one kind. `state` is what their group sent in `Flexibility`."""
 
     size: int
+    accepted_kw: Floats  # each device's part of the last `step`'s acceptances, as less import
 
     def reprice(self, prices: Floats, first: int, state: Any) -> None:
         """Take the prices expected from period `first` on. It comes before all other calls."""

@@ -25,6 +25,7 @@ from ..contracts import (
 from ..messages import Clearing, Metering, Row
 from .buckets import Bucketer, Buckets
 from .commitments import LEAD, Allowance
+from .device_pay import DeviceSales
 from .management import Management, Trade
 from .markups import Markups
 from .pool_records import PoolRecords
@@ -64,6 +65,8 @@ class _Called(NamedTuple):
 
 class Pool:
     """All firms' customers on all feeders, as one set of arrays."""
+
+    in_force: Contracts  # those under which this period was offered
 
     def __init__(
         self,
@@ -122,7 +125,8 @@ class Pool:
         """Pass each bucket's acceptance back pro rata. Returns the set-points too."""
         sides, call = self._offered.pop(period, None), None
         self.called_kw = self._nothing
-        self.owner = (sides[UP].bids if sides else submission.bids).contracts.firm
+        self.in_force = (sides[UP].bids if sides else submission.bids).contracts
+        self.owner = self.in_force.firm
         if not np.isnan(clearing.price):
             self._forecast.observe(clearing.need_mw, clearing.price)
             if sides:
@@ -157,7 +161,13 @@ class Pool:
         return Pairs(-owed_kw / (1000 * self._rebound_periods), *pairs)
 
     def settle(
-        self, now: int, receipts_gbp: Floats, call: Call | None, set_point_kw: Floats, bids: Bids
+        self,
+        now: int,
+        receipts_gbp: Floats,
+        call: Call | None,
+        set_point_kw: Floats,
+        bids: Bids,
+        devices: DeviceSales | None = None,
     ) -> tuple[Statement, list[Row]]:
         """Pay for the period that the market has just settled, and close any day that it ends.
 
@@ -179,9 +189,20 @@ class Pool:
             self._accepted_mwh = self._accepted_mwh + trade.accepted_mwh.sum(axis=(1, 2))
             if recorded:
                 rows += self.management.settle(trade, self._forecast, self._need_gbp_per_mwh)
+        if devices:
+            rows += self._pay_for_devices(period, devices)
         if self._clock.ends_day(period):
             rows += self._end_day(period, bids)
-        return Statement(now, call, payments, self.management.terms, set_point_kw), rows
+        terms, for_devices = self.management.terms, devices.payments if devices else None
+        return Statement(now, call, payments, terms, set_point_kw, for_devices), rows
+
+    def _pay_for_devices(self, period: int, sales: DeviceSales) -> list[Row]:
+        contracts, payments = sales
+        amounts = payments.gbp, *payments.sold
+        gbp, *sold = (self._by_firm(contracts.firm, each)[:-1] for each in amounts)
+        if period in self._clock.recorded:
+            self.management.pay_for_devices(period, gbp, np.array(sold))
+        return self.records.settle_devices(period, sold[-1], sold[0], gbp)
 
     def _disaggregate(
         self, period: int, called: _Called, response: Response

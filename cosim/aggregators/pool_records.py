@@ -1,4 +1,4 @@
-"""The tables and the postings of the trade in flexible capacity."""
+"""The tables and the postings of what customers sell under their contracts."""
 
 from collections.abc import Sequence
 
@@ -18,6 +18,7 @@ _TRADES = {
     "revenue_gbp": "GBP",
     "customers_gbp": "GBP",
 }
+_DEVICE_TRADES = {"paid_mwh": "MWh", "value_gbp": "GBP", "customers_gbp": "GBP"}
 _EARNINGS = {
     f"{kind}_{figure}": unit
     for figure, unit in (("mwh", "MWh"), ("gbp", "GBP"), ("load_mwh", "MWh"))
@@ -36,6 +37,7 @@ class PoolRecords:
         represents: Floats,
         business: Bools,
         load_mwh: Floats,
+        devices: bool = False,
     ) -> None:
         """`load_mwh` is [period, 2]: the expected demand of all households and all businesses."""
 
@@ -48,6 +50,7 @@ class PoolRecords:
             TableSpec.uniform("aggregator_customers", tuple(firms), "count").occasionally(),
             TableSpec.uniform("contract_mix", CONTRACTS, "count").occasionally(),
             TableSpec.of("aggregator_bidding", by_firm(_BIDDING)).occasionally(),
+            *[TableSpec.of("device_trades", by_firm(_DEVICE_TRADES))] * devices,
         )
         self._ledger, self._load_mwh = Ledger(parties), load_mwh
         self._payees = parties.index(HOUSEHOLDS), parties.index(BUSINESSES)
@@ -70,6 +73,12 @@ class PoolRecords:
             Row(self.tables[1], period, (*mwh, *gbp, 0.0, 0.0)),
             self._ledger.close(period),
         ]
+
+    def settle_devices(self, period: int, mwh: Floats, value_gbp: Floats, gbp: Floats) -> list[Row]:
+        """By firm. Only households have such devices."""
+        self._ledger.pay_each(period, self._payees[0], -gbp)
+        figures = np.column_stack([mwh, value_gbp, gbp]).ravel()
+        return [Row(self.tables[5], period, figures), self._ledger.close(period)]
 
     def end_day(
         self, period: int, customers: Floats, contracts: Contracts, markups: Markups

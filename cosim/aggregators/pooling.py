@@ -21,6 +21,7 @@ from ..messages import (
     Trading,
 )
 from .commitments import Allowance
+from .device_pay import DevicePay
 from .firms import Aggregators
 from .plans import DevicePlan
 from .pool import Pool
@@ -36,10 +37,14 @@ class PoolingAggregators:
         members: Sequence[Ints],
         devices: Sequence[Sequence[tuple[DevicePlan, Ints]]],
         margin_gbp_per_mwh: float,
+        pay: DevicePay | None,
     ) -> None:
-        """For each feeder: its customers, and each of its plans with its devices' customers."""
+        """For each feeder: its customers, and each of its plans with its devices' customers.
+
+        `pay` is None if there are no such devices.
+        """
         self._firms, self.pool, self._margin = firms, pool, margin_gbp_per_mwh
-        self._members, self._devices = members, devices
+        self._members, self._devices, self._pay = members, devices, pay
         self._contracts: Contracts | None = None
         self._cash_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(pool.shape[0]))
 
@@ -56,14 +61,22 @@ class PoolingAggregators:
         metering, last_owner = pool.meter(now - 1, submission), pool.owner
         share = news.accepted_share[:, len(DEVICE_KINDS) :][:, : pool.shape[1]]
         call, set_point_kw = pool.dispatch(now, news.clearing, share, submission)
-        receipts_gbp = news.receipts_gbp + self._cash_gbp.pop(now - SETTLEMENT_LAG_PERIODS, 0)
-        statement, rows = pool.settle(now, receipts_gbp, call, set_point_kw, bids)
+        settled, pay, sales = now - SETTLEMENT_LAG_PERIODS, self._pay, None
+        receipts_gbp = news.receipts_gbp + self._cash_gbp.pop(settled, 0)
+        if pay and settled >= 0:
+            sales = pay.settle(settled, [state.dispatched for state in states])
+        statement, rows = pool.settle(now, receipts_gbp, call, set_point_kw, bids, sales)
         pairs = pool.offer(bids, self._allowance(envelopes))
         if bids.contracts is not self._contracts:
             self._transfer(bids.contracts)
         trading, requests, paid = self._firms.step(news, states, envelopes, pairs.notified_mw)
         self.count(paid)
         own = trading.balancing
+        if pay:
+            accepted_kw = [plan.accepted_kw for plans in self._devices for plan, _ in plans]
+            prices = self._firms.day_ahead_prices(now)
+            pay.dispatch(now, pool.in_force, prices, news.clearing, np.concatenate(accepted_kw))
+            pay.offer(own)
         offers = replace(
             own,
             offer_mw=np.hstack([own.offer_mw, pairs.offer_mw]),

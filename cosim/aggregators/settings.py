@@ -14,7 +14,7 @@ class FirmSettings(Settings):
     share: Share
     """The share of households whose devices this aggregator dispatches."""
     contract: Literal["share", "pay_as_bid", "fixed_price"] = "share"
-    """What it first offers for flexible capacity."""
+    """What it first offers to customers, if they bid flexible capacity."""
     hedged: bool = False
     """Whether it at first insures what it retains from flexible capacity."""
     entrant: bool = False
@@ -68,7 +68,7 @@ class AggregatorSettings(Settings):
     """How much worse than the day-ahead price an intraday trade may be. Beyond it, the
     aggregator takes the imbalance price."""
     contracts: ContractSettings = ContractSettings()
-    """For flexible capacity, as are `buckets`, `bidding` and most of `finance`."""
+    """These need customers.capacity.enabled, as do `buckets`, `bidding` and most of `finance`."""
     buckets: BucketSettings = BucketSettings()
     bidding: BiddingSettings = BiddingSettings()
     finance: FinanceSettings = FinanceSettings()

@@ -75,7 +75,7 @@ class V2gPlan(VehiclePlan):
         cost, saving = self._policy.marginal_prices(state.period + 1, left, state.departure)
         controlled = self._promised.controlled
         less = cost / self._model.efficiency + self._wear - price
-        return LocalOffers(less * controlled, (price - saving) * controlled, self._accepted_kw)
+        return LocalOffers(less * controlled, (price - saving) * controlled, self.accepted_kw)
 
     def _new_policy(self, prices: Floats, first: int) -> ChargingPolicy:
         return V2gPolicy(self._model, self._wear, prices, first)

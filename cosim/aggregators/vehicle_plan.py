@@ -24,7 +24,7 @@ class VehiclePlan:
 
     def __init__(self, owner: Ints, firms: int, charger_kw: float) -> None:
         self._owner, self._firms, self._charger_kw = owner, firms, charger_kw
-        self.size = len(owner)
+        self.size, self.accepted_kw = len(owner), np.zeros(len(owner))
         self._promised = Commitments(owner, firms)
         self._relied_on = np.full(len(owner), _FIRST_RELIED_ON)
         self._applied_kw = np.zeros(len(owner))
@@ -53,7 +53,7 @@ class VehiclePlan:
         need = state.need_kwh / PERIOD_HOURS
         self._plan_arrivals(state, need, allowance is not None)
         set_point_kw = promised.set_points_kw(accepted_share)
-        self._accepted_kw = promised.plan_kw[0] - set_point_kw
+        self.accepted_kw = promised.plan_kw[0] - set_point_kw
         plugged = departure > period
         need = need - self._gain(set_point_kw) - self._gain(promised.plan_kw[1:]).sum(axis=0)
         need = np.fmax(need, 0) * plugged
@@ -91,7 +91,7 @@ class VehiclePlan:
         cost, saving = self._policy.marginal_prices(state.period + 1, left, state.departure)
         controlled = self._promised.controlled
         return LocalOffers(
-            (cost - price) * controlled, (price - saving) * controlled, self._accepted_kw
+            (cost - price) * controlled, (price - saving) * controlled, self.accepted_kw
         )
 
     def _baseline_kw(self, state: VehicleState) -> Floats:

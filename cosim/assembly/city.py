@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..aggregators.device_pay import DevicePay
 from ..aggregators.finance import Finance
 from ..aggregators.finance_settings import FinanceSettings
 from ..aggregators.firms import Aggregators
@@ -41,7 +42,7 @@ from ..limits import MOST_BIDDERS, MOST_LINKS
 from ..market.balancing import VALUE_OF_LOST_LOAD_GBP_PER_MWH
 from ..market.flexibility import FlexibilityMarket
 from ..market.venue import Venue
-from ..messages import Connections, Row, TableSpec, Trading
+from ..messages import DEVICE_KINDS, Connections, Row, TableSpec, Trading
 from ..randomness import stream
 from ..scenario.schema import Scenario
 from ..settings import Settings
@@ -120,8 +121,9 @@ def _beside_capacity(scenario: Scenario) -> list[str]:
         return [f"Without feeders, these have no effect: {', '.join(idle)}."]
     if devices and regulated:
         return [
-            "Households' earnings, curtailment and goodwill are of their flexible capacity alone. "
-            f"They leave out {', '.join(devices)}, which earn nothing under a contract."
+            f"For {', '.join(devices)}, households' lost earnings count only what the operator cut "
+            "at delivery. They leave out what an envelope kept from being planned or offered, and "
+            "sales that a cut prevented later. `cosim compare` gives the whole fall in earnings."
         ]
     return []
 
@@ -152,22 +154,31 @@ def make_city(
     settings, seed = scenario.aggregators, scenario.seed
     names, terms = [firm.name for firm in settings.active], _opening_terms(scenario)
     capacity = Capacity(scenario.customers.capacity, census, loads, cap, seed)
-    devices = []
+    devices, contracted = [], []
     for (_, households, plans), members in zip(feeders, census.members, strict=False):
         *others, group = households.groups.values()
         assert isinstance(group, CapacityGroup)
         group.capacity, group.members = capacity, members
         devices.append([(plans[each.kind], members[each.customer]) for each in others])
+        households.contracted = sum(len(each.customer) for each in others)
+        for each in others:
+            kind = np.full(len(each.customer), DEVICE_KINDS.index(each.kind))
+            contracted.append(np.array([members[each.customer], kind]))
     points = {homes.tables[0].feeder: connections.names for connections, homes, _ in feeders}
     community = _community(scenario, clock, capacity, terms, points, cap)
     customers = sum_by(census.opening_firm, census.represents, len(names) + 1)[:-1]
     management = _management(scenario, clock, market, terms, customers)
     load_mwh = loads.kw * counts * (PERIOD_HOURS / 1000)
-    records = PoolRecords(names, market.parties, census.represents, census.business, load_mwh)
+    kinds = census.represents, census.business
+    records = PoolRecords(names, market.parties, *kinds, load_mwh, devices=bool(contracted))
     markups = Markups(settings.bidding, len(names), cap, stream(seed, "aggregators/bidding"))
     sizes = census.represents, capacity.rebound_periods
     pool = Pool(settings.buckets, *sizes, clock, markups, management, records, cap)
     margin = settings.balancing_margin_gbp_per_mwh
+    pay = None
+    if contracted:
+        customer, kind = np.hstack(contracted)
+        pay = DevicePay(customer, kind, len(names), margin)
     about = {
         "households": census.homes,
         "businesses": census.size - census.homes,
@@ -175,7 +186,7 @@ def make_city(
         "price_cap_gbp_per_mwh": cap,
     }
     return City(
-        PoolingAggregators(firms, pool, census.members if feeders else (), devices, margin),
+        PoolingAggregators(firms, pool, census.members if feeders else (), devices, margin, pay),
         community,
         [*records.tables, *community.records.tables, *management.tables],
         about,

@@ -44,7 +44,7 @@ class Community:
         self, statement: Statement, permissions: Sequence[Permission] = ()
     ) -> tuple[Submission, list[Row]]:
         """`permissions` follow the order of the feeders."""
-        now, call, payments, terms, set_point_kw = statement
+        now, call, payments, terms, set_point_kw, device_payments = statement
         response = self.capacity.respond(now, set_point_kw, permissions if self._regulated else ())
         settled, renewals = now - SETTLEMENT_LAG_PERIODS, None
         rows: list[Row] = []
@@ -52,6 +52,9 @@ class Community:
             if payments:
                 self.membership.credit(payments)
                 self.records.credit(payments)
+            if device_payments:
+                self.membership.credit_devices(device_payments)
+                self.records.credit(device_payments)
             if self._clock.ends_day(settled):
                 rows, renewals = self._end_day(settled, terms)
         if call and self._settings.bidding == "adaptive":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, slices_of, sum_by
-from ..contracts import DIRECTIONS, Payments
+from ..contracts import DIRECTIONS, DevicePayments, Payments
 from ..messages import Row, TableSpec
 from .capacity import CLUSTERS, Capacity
 from .goodwill import Goodwill, of_own
@@ -72,7 +72,7 @@ class CommunityRecords:
             found.append(about)
         return found
 
-    def credit(self, payments: Payments) -> None:
+    def credit(self, payments: Payments | DevicePayments) -> None:
         homes = slice(self._homes)
         self._amounts[0] += payments.gbp[homes]
         self._traced_gbp += payments.gbp[self._traced]

@@ -10,11 +10,13 @@ from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS
 from ..messages import (
     Baseline,
     CompositeLoads,
+    Dispatched,
     Flexibility,
     GridState,
     Metering,
     Outlook,
     Permission,
+    Purchase,
     Row,
     TableSpec,
     to_market,
@@ -83,6 +85,11 @@ class Households:
         self._inverter_kw = inverter_kw, inverter_kw + people.pv_kw  # by night, then by day
         self._for_envelopes = bool(foresight and foresight.for_envelopes)
         self._forecaster = Forecaster(people, foresight.error) if foresight else None
+        self.contracted = 0
+        """How many devices, from the first, earn under their households' contracts."""
+        self._set_kw = np.zeros(self._dispatch_kw.shape[1])
+        self._purchase = self._no_purchase = Purchase(*np.zeros((2, len(self._set_kw))))
+        self._dispatched: Dispatched | None = None
 
     def opening(self) -> Flexibility:
         """The devices before the first period."""
@@ -108,6 +115,10 @@ class Households:
             by_firm_kw += sum_by(group.owner, delivered_kw, len(by_firm_kw))
             demand_kw[column] = real_kw.sum()
             rows += group.rows(done.period)
+
+        if self.contracted:
+            stages = np.vstack([self._set_kw, by_device_kw, *self._purchase])
+            self._dispatched = Dispatched(*stages[:, : self.contracted])
 
         homes_kw, businesses_kw = appliances.active_kw(done.zip_parts, voltage_pu), self._nothing
         demand_kw[0] = uncontrolled_kw = homes_kw.sum()
@@ -142,6 +153,7 @@ class Households:
         """Set every device for a period, once the one before it has been metered."""
         period, people, demand = permission.request.period, self.population, self.demand
         set_point_kw, share = permission.request.set_point_kw, permission.share
+        self._purchase = permission.purchase or self._no_purchase
         now, row = demand.at(period), period - demand.periods.start
         solar_pu = float(now.solar_pu)
         business_parts = demand.business_parts[row] if demand.has_businesses else None
@@ -157,6 +169,8 @@ class Households:
             told = group.command(period, set_point_kw[part], share[part], self._voltage_pu)
             np.subtract(told.baseline_kw, told.requested_kw, out=self._dispatch_kw[0, part])
             np.subtract(told.baseline_kw, told.permitted_kw, out=self._dispatch_kw[1, part])
+            if self.contracted:
+                self._set_kw[part] = told.baseline_kw - set_point_kw[part]
             group.add_load(zip_parts, export_kw)
             unmet_kwh += group.unmet_kwh
             if group.wear_kwh is not None:
@@ -188,7 +202,7 @@ class Households:
     def _flexibility(self, period: int, wear_kwh: Floats) -> Flexibility:
         states = {kind: group.state(period) for kind, group in self.groups.items()}
         outlook = self._outlook(self._forecaster, period) if self._forecaster else None
-        return Flexibility(period, states, wear_kwh, outlook)
+        return Flexibility(period, states, wear_kwh, outlook, self._dispatched)
 
     def _outlook(self, forecaster: Forecaster, period: int) -> Outlook:
         later = self._later(forecaster, period) if self._for_envelopes else None

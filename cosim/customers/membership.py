@@ -10,6 +10,7 @@ from ..contracts import (
     FIXED_PRICE,
     SHARE,
     Contracts,
+    DevicePayments,
     Formula,
     Payments,
     Renewals,
@@ -45,9 +46,12 @@ class Membership:
         # Opening contracts began before the run, so only their remainder is held to account.
         self._days_left = _days_to_month_end(start)[self.renewal_month[:homes] - 1]
         self._years = self._days_left / 365
-        self._totals = np.zeros((7, homes))
+        self._totals = np.zeros((13, homes))
         self.earned_gbp, self._offered_mwh, self._sold_mwh, self._lost_gbp = self._totals[:4]
-        self._at_market_gbp, self._at_bid_gbp, self._bidding_days = self._totals[4:]
+        self._at_market_gbp, self._at_bid_gbp, self._bidding_days = self._totals[4:7]
+        # Devices are kept apart from capacity, because they go on earning through a pause.
+        self._devices_gbp, self._devices_lost_gbp, self._days = self._totals[7:10]
+        self._devices_sold = self._totals[10:]  # as in `DevicePayments`
         self._poor_years = np.zeros(homes, np.int64)
         self.switches = 0.0
         """At market scale, since the run began."""
@@ -64,9 +68,15 @@ class Membership:
         if payments.lost_gbp is not None:
             self._lost_gbp += payments.lost_gbp[homes]
 
+    def credit_devices(self, payments: DevicePayments) -> None:
+        homes = slice(self._census.homes)
+        self._devices_gbp += payments.gbp[homes]
+        self._devices_sold += payments.sold[:, homes]
+        self._devices_lost_gbp += payments.lost_gbp[homes]
+
     def goal(self, market_price: float) -> Floats:
         """The market's price, or the one that would still meet the expectation if that is more."""
-        price: Floats = self._expected_gbp - self.earned_gbp
+        price: Floats = self._wanted_gbp - self.earned_gbp
         price *= self._per_mwh_to_come
         np.maximum(price, max(market_price, 0), out=price)
         return price
@@ -74,18 +84,22 @@ class Membership:
     def end_day(self, paused: Bools) -> None:
         self._days_left = self._days_left - 1
         self._bidding_days += ~paused
+        self._days += 1
         self._look_ahead()
 
-    def score(self, gbp: Floats | None = None) -> Floats:
+    def score(self, gbp: Floats | None = None, devices_gbp: Floats | None = None) -> Floats:
         """The revenue score of earnings at their yearly rate, or NaN before a day of bidding."""
         days = np.maximum(self._bidding_days, 1)
         yearly_gbp = (self.earned_gbp if gbp is None else gbp) / days * (52 * 7)
+        devices_gbp = self._devices_gbp if devices_gbp is None else devices_gbp
+        yearly_gbp += devices_gbp / np.maximum(self._days, 1) * (52 * 7)
         score = revenue_score(yearly_gbp, self._settings.expectation_gbp_per_year)
         return np.where(self._bidding_days > 0, score, np.nan)
 
     def lost_score(self) -> Floats:
         """How much higher the revenue score would be with the earnings lost to curtailment."""
-        return np.nan_to_num(self.score(self.earned_gbp + self._lost_gbp) - self.score())
+        possible_gbp = self.earned_gbp + self._lost_gbp, self._devices_gbp + self._devices_lost_gbp
+        return np.nan_to_num(self.score(*possible_gbp) - self.score())
 
     def renew(self, today: date, terms: Terms, goodwill: Goodwill) -> Renewals:
         """At a month end. Customers of a firm that has stopped trading must also choose."""
@@ -128,14 +142,15 @@ class Membership:
         prices = self._at_market_gbp / sold_mwh, self._at_bid_gbp / sold_mwh
         term = _term(terms, np.arange(self._firms), terms.contract)
         for firm in np.flatnonzero(terms.trading):
-            price = Formula.of(terms.contract[firm], term[firm]).price(*prices)
-            score = self.score(self._sold_mwh * price)
+            formula = Formula.of(terms.contract[firm], term[firm])
+            devices_gbp = np.array(formula) @ self._devices_sold
+            score = self.score(self._sold_mwh * formula.price(*prices), devices_gbp)
             known = choosing & ~np.isnan(score)
             goodwill.logic[known, firm] = score[known]
 
     def _leaving(self, expired: Bools) -> Bools:
         whole, limit = expired & (self._years >= 1), self._settings.leave_after_years
-        poor = self.earned_gbp < self._expected_gbp
+        poor = self.earned_gbp + self._devices_gbp < self._expected_gbp
         self._poor_years[whole] = (self._poor_years[whole] + 1) * poor[whole]
         return whole & (self._poor_years >= (limit or np.inf))
 
@@ -147,6 +162,7 @@ class Membership:
 
     def _look_ahead(self) -> None:
         self._expected_gbp = self._settings.expectation_gbp_per_year * self._years
+        self._wanted_gbp: Floats = self._expected_gbp - self._devices_gbp  # from capacity
         rate = self._sold_mwh / np.where(self._offered_mwh > 0, self._offered_mwh, np.inf)
         days = np.maximum(self._days_left, 1)
         to_come_mwh = self._mwh_per_day * days * np.maximum(rate, _LEAST_ACCEPTANCE)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, sum_by
 from ..clock import PERIOD_HOURS
-from ..messages import SetPoints
+from ..messages import Purchase, SetPoints
 from .curtail import Bounds
 from .forecast import Forecast
 from .network import Flow, Network
@@ -62,9 +62,10 @@ class LocalMarket(BundledPolicy):
         forecast, cap = situation.forecast, self._network.settings.price_cap_gbp_per_mwh
         price = np.clip(self._relief.prices(), -cap, cap)
         moved, moved_kw = np.abs(change_kw) > _ROUNDING_KW, forecast.requested_kw + change_kw
+        gbp = -change_kw * price[situation.connection] * (PERIOD_HOURS / 1000)
         return Ruling(
             set_point_kw=np.where(moved, moved_kw, forecast.request.set_point_kw),
-            payment_gbp=-change_kw * price[situation.connection] * (PERIOD_HOURS / 1000),
+            purchase=Purchase(-change_kw, gbp),
             set_points=held,
             figures={
                 "local_price": price,

@@ -97,12 +97,11 @@ class Operator:
             request = replace(request, set_point_kw=ruling.set_point_kw)
         rows = [Row(self.tables[name], period, values) for name, values in ruling.figures.items()]
         paid_gbp = None
-        if ruling.payment_gbp is not None:
-            rows.append(self._pay(period, ruling.payment_gbp))
+        if ruling.purchase:
+            rows.append(self._pay(period, ruling.purchase.gbp))
             paid_gbp = np.array(rows[-1].values[: self._accounts.firms])
-        return Answer(
-            Permission(request, share, paid_gbp), ruling.envelope, rows, ruling.set_points
-        )
+        permission = Permission(request, share, paid_gbp, ruling.purchase)
+        return Answer(permission, ruling.envelope, rows, ruling.set_points)
 
     def _ruling(self, decision: object, situation: Situation) -> Ruling:
         """A user's policy may return anything, and a bad figure would pass for a result."""

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from ..arrays import Floats, Ints
-from ..messages import CompositeLoads, Envelope, GridState, SetPoints
+from ..messages import CompositeLoads, Envelope, GridState, Purchase, SetPoints
 from .applications import Applications
 from .forecast import Forecast
 from .network import Flow, Network, PolicyError, Positions
@@ -92,7 +92,7 @@ class Ruling(Decision):
 
     envelope: Envelope | None = None
     set_point_kw: Floats | None = None  # in place of those requested
-    payment_gbp: Floats | None = None  # [device], to its aggregator
+    purchase: Purchase | None = None  # paid to each device's aggregator
     set_points: SetPoints | None = None
     figures: Mapping[str, Floats] = field(default_factory=dict)  # by table of `Policy.records`
 

@@ -15,6 +15,7 @@ from .text import number
 
 _MOST_FEEDERS, _MOST_TRACED, _WORST = 2, 14, 8
 _LOSS_SCALE = ((0, "#e3e3e3"), (0.5, "#f08f66"), (1, "#67001f"))
+_EARNINGS_SCALE = ((0, "#e3e3e3"), (1, "#2166ac"))
 _MOOD_SCALE = ((0, "#b2182b"), (0.5, "#e3e3e3"), (1, "#2166ac"))
 
 
@@ -59,12 +60,15 @@ class _Places:
         mood = self._map(self._disposition, 1, "", _MOOD_SCALE, -extreme, extreme)
         caption = "At the end of the run. Each bus shows its least content phase."
         blocks = [Block(f"Disposition on {feeder}", caption, mood, half=True)]
+        earned = self._map(self._earned_gbp, 1, "GBP", _EARNINGS_SCALE, 0, None)
+        caption = "For each household, on each bus's poorest phase."
+        blocks.insert(0, Block(f"Earnings on {feeder}", caption, earned, half=True))
         if not (lost_pct > 0).any():
-            earned = self._map(self._earned_gbp, 1, "GBP", _LOSS_SCALE, 0, None)
-            caption = "For each household, on each bus's poorest phase. No capacity was curtailed."
-            return [Block(f"Earnings on {feeder}", caption, earned, half=True), *blocks]
+            return blocks
         losses = self._map(lost_pct, -1, "%", _LOSS_SCALE, 0, None)
         caption = "As a share of what households would have earned, on each bus's worst phase."
+        if self._store.has("device_trades"):
+            caption += " For vehicles, batteries and heating, only cuts at delivery are counted."
         goodwill = self._map(self._lost_score, -1, "", _LOSS_SCALE, 0, None)
         meaning = "How much higher the revenue score, which drives emotion and logic, would be."
         rows = [
@@ -81,7 +85,7 @@ class _Places:
             Block(f"Earnings lost to curtailment on {feeder}", caption, losses, half=True),
             Block(f"Goodwill lost to curtailment on {feeder}", meaning, goodwill, half=True),
             *blocks,
-            Block("Most curtailed", "Means of households.", header=header, rows=rows, half=True),
+            Block("Most curtailed", "Means of households.", header=header, rows=rows),
         ]
 
     def _map(

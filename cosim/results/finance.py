@@ -139,12 +139,18 @@ def _trade(store: Store, years: float) -> dict[str, float | None]:
         prices = np.array([own[f"{way}_{item}"] for own in days for way in DIRECTIONS])
         found[f"mean_{item}_price"] = _ratio(np.nansum(prices), np.isfinite(prices).sum())
     offered_mwh = sum(own["offered_mwh"].sum() for own in days)
-    earnings_gbp = store.by_column("capacity_earnings")["households_gbp"].sum()
     households = sum(each.mean() for each in store.by_column("contract_mix").values())
     return found | {
         "mean_offered_mw": _ratio(offered_mwh, store.periods * PERIOD_HOURS),
-        "household_earnings_gbp_per_year": _ratio(earnings_gbp, households * years),
+        "household_earnings_gbp_per_year": _ratio(_households_gbp(store), households * years),
     }
+
+
+def _households_gbp(store: Store) -> float:
+    """What their contracts paid, for capacity and for other devices."""
+    devices = by_firm(store, "device_trades").values()
+    capacity_gbp = store.by_column("capacity_earnings")["households_gbp"].sum()
+    return float(capacity_gbp + sum(own["customers_gbp"].sum() for own in devices))
 
 
 def statement(settings: FinanceSettings, days: Days) -> dict[str, Any]:
@@ -213,7 +219,7 @@ def _benefits(store: Store, settings: FinanceSettings, found: dict[str, Any]) ->
         scale * earnings["households_load_mwh"],
         scale * earnings["businesses_load_mwh"],
         scale * float(generators_mw.sum()) * PERIOD_HOURS,
-        scale * earnings["households_gbp"],
+        scale * _households_gbp(store),
         scale * earnings["businesses_gbp"],
         found["finance"]["net_income_gbp_per_year"],
     )

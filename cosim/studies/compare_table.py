@@ -20,6 +20,10 @@ _ROWS = (
 )
 _UNSOLVED = ("Unsolved periods, left out", "non_converged_periods", ",.0f")
 _STEP = ("Largest dispatch step, pu", "max_dispatch_step_pu", ".3f")
+_HOUSEHOLDS = (
+    ("Households' earnings, GBP", "households.earnings_gbp", "z,.0f"),
+    ("Households' disposition", "households.disposition", "z.3f"),
+)
 KEY = (
     "A violation is one customer node, and an overload one line or transformer, for one half-hour.",
     "Energy is for the feeders solved. Money is for all the feeders that they represent.",
@@ -30,9 +34,10 @@ KEY = (
 def table_rows(summaries: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ...]]:
     """The header comes first."""
     unsolved = any(summary["non_converged_periods"] for summary in summaries.values())
-    summaries = {name: {**each, _STEP[1]: _largest_step(each)} for name, each in summaries.items()}
+    summaries = {name: _flattened(each) for name, each in summaries.items()}
     stepped = any(summary[_STEP[1]] for summary in summaries.values())
-    rows = (*_ROWS, *[_STEP] * stepped, *[_UNSOLVED] * unsolved)
+    bidding = any("households" in summary for summary in summaries.values())
+    rows = (*_ROWS, *_HOUSEHOLDS * bidding, *[_STEP] * stepped, *[_UNSOLVED] * unsolved)
     columns = [["", *(label for label, _, _ in rows)]]
     for name, summary in summaries.items():
         cells = [
@@ -40,6 +45,11 @@ def table_rows(summaries: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ..
         ]
         columns.append([name.rpartition(":")[2], *cells])
     return list(zip(*columns, strict=True))
+
+
+def _flattened(summary: Mapping[str, Any]) -> dict[str, Any]:
+    households = {f"households.{k}": value for k, value in summary.get("households", {}).items()}
+    return {**summary, **households, _STEP[1]: _largest_step(summary)}
 
 
 def _largest_step(summary: Mapping[str, Any]) -> float | None:

@@ -50,7 +50,7 @@ def test_a_regulator_does_not_undo_what_the_local_market_buys(run, regulated):
 
     def spy(self, situation):
         ruling = decide(self, situation)
-        if ruling.payment_gbp is not None and 48 <= situation.period < 96:
+        if ruling.purchase is not None and 48 <= situation.period < 96:
             forecast, period = situation.forecast, situation.period - 48
             kw = np.where(np.isnan(ruling.set_point_kw), forecast.requested_kw, ruling.set_point_kw)
             loads = forecast.loads(np.clip(kw, forecast.least_kw, forecast.most_kw))

@@ -313,13 +313,13 @@ def test_adding_rows_as_needed_finds_the_whole_programmes_optimum(seed):
 
 def test_the_local_market_mends_violations_that_exist_without_dispatch(under):
     def watch(situation, ruling):
-        if ruling.payment_gbp is None:
+        if ruling.purchase is None:
             return
         forecast, offers = situation.forecast, situation.forecast.request.local_offers
-        sold = abs(ruling.payment_gbp) > 1e-6
+        sold = abs(ruling.purchase.gbp) > 1e-6
         change_kw = (ruling.set_point_kw - forecast.requested_kw)[sold]
         asked = np.where(change_kw < 0, offers[0][sold], offers[1][sold])
-        assert (ruling.payment_gbp[sold] >= 0.999 * asked * abs(change_kw) / 2000).all()
+        assert (ruling.purchase.gbp[sold] >= 0.999 * asked * abs(change_kw) / 2000).all()
 
     limits = {"min_pu": 1.015}
     before = under(None, limits=limits).summary["violations"]
