@@ -113,6 +113,8 @@ def test_shifting_is_worth_what_the_feeders_dispatch_and_the_auctions_prices_giv
     assert worth_gbp.sum() > 1000
     assert trades["aggregator.value_gbp"].to_numpy() == pytest.approx(worth_gbp, abs=1e-3)
     assert trades["aggregator.customers_gbp"].to_numpy() == pytest.approx(worth_gbp / 2, abs=1e-3)
+    earned_gbp = results.summary["households"]["device_earnings_gbp"]
+    assert earned_gbp == pytest.approx(worth_gbp.sum() / 2)
     yearly_gbp = worth_gbp.sum() / 2 / (32 * 500) * 365 / 2
     found = results.summary["finance"]["household_earnings_gbp_per_year"]
     assert found == pytest.approx(yearly_gbp, rel=1e-3)

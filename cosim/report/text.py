@@ -133,8 +133,12 @@ def _households(summary: Mapping[str, Any]) -> list[Section]:
     if not (homes := summary.get("households")):
         return []
     findings = [("Earned", f"{homes['earnings_gbp']:,.2f} GBP")]
+    if devices := "device_earnings_gbp" in homes:
+        findings.append(("  by devices", f"{homes['device_earnings_gbp']:,.2f} GBP"))
     if homes["curtailed_kwh"]:
         lost = "{curtailed_kwh:,.0f} kWh, which would have earned {lost_gbp:,.2f} GBP"
+        if devices:
+            lost = "{curtailed_kwh:,.0f} kWh; {lost_gbp:,.2f} GBP of the loss can be traced to it"
         findings.append(("Curtailed", lost.format(**homes)))
     if homes["disposition"] is not None:
         mood = "{disposition:+.2f} at the end, with {paused_share:.0%} not bidding"

@@ -146,11 +146,14 @@ def _trade(store: Store, years: float) -> dict[str, float | None]:
     }
 
 
+def device_earnings_gbp(store: Store) -> float:
+    firms = by_firm(store, "device_trades").values()
+    return float(sum(own["customers_gbp"].sum() for own in firms))
+
+
 def _households_gbp(store: Store) -> float:
-    """What their contracts paid, for capacity and for other devices."""
-    devices = by_firm(store, "device_trades").values()
     capacity_gbp = store.by_column("capacity_earnings")["households_gbp"].sum()
-    return float(capacity_gbp + sum(own["customers_gbp"].sum() for own in devices))
+    return float(capacity_gbp) + device_earnings_gbp(store)
 
 
 def statement(settings: FinanceSettings, days: Days) -> dict[str, Any]:

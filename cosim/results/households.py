@@ -1,9 +1,10 @@
-"""What households made of selling their flexible capacity."""
+"""What households made of selling their flexibility."""
 
 from typing import Any
 
 import numpy as np
 
+from .finance import device_earnings_gbp
 from .store import Store
 
 
@@ -16,6 +17,8 @@ def household_summary(store: Store) -> dict[str, Any]:
         key: float(weeks[key].sum())
         for key in ("earnings_gbp", "lost_gbp", "curtailed_kwh", "switches")
     }
+    if store.has("device_trades"):
+        figures["device_earnings_gbp"] = device_earnings_gbp(store)
     for key in "disposition", "paused_share":
         figures[key] = None if np.isnan(weeks[key][-1]) else float(weeks[key][-1])
     known = weeks["disposition"][~np.isnan(weeks["disposition"])]
