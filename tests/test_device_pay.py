@@ -6,12 +6,16 @@ import pytest
 from cosim.aggregators.device_pay import DevicePay
 from cosim.contracts import Contracts
 from cosim.messages import BalancingOffers, Clearing, Dispatched
-from cosim.report.page import write_report
+from cosim.report.comparison import write_comparison
 from cosim.studies.compare_table import table_rows
 
 # A share with a margin of 0.4, pay as bid at 10 GBP/MWh, a fixed price of 50, and no aggregator.
 CONTRACTS = Contracts(np.array([0, 0, 0, 1]), np.array([0, 1, 2, 2]), np.array([0.4, 0, 50, 50]))
 MEAN_PRICE, OFFER_PRICE, BID_PRICE = 100.0, 300.0, 20.0
+CHANGE_MAPS = """return [
+    words("h3").filter((title) => title.startsWith("Change")),
+    ...all(".chart").slice(-2).map((chart) => chart.data[1].text),
+];"""
 
 
 def period(price, kwh, called=0.0, allowed=None, bought=(0.0, 0.0), cleared=None):
@@ -40,6 +44,7 @@ def pence(*periods):
     [
         pytest.param([period(150, 1), period(50, -1)], 10, 1, id="from dear to cheap"),
         pytest.param([period(50, 1), period(150, -1)], -10, -1, id="from cheap to dear"),
+        pytest.param([period(90, 1), period(50, -1)], 4, 0, id="from cheap to cheaper"),
         pytest.param([period(150, 1), period(150, -1)], 0, 0, id="a rebound at the same price"),
         pytest.param([period(100, 1), period(100, -1)], 0, 0, id="a flat price"),
         pytest.param([period(150, 1, 1), period(150, -1)], 30 - 15, 1, id="an offer"),
@@ -55,31 +60,17 @@ def test_each_contract_pays_by_its_own_rule(periods, worth_pence, kwh):
     assert not lost.any()
 
 
-@pytest.mark.parametrize(
-    ("free", "cut", "share_lost"),
-    [
-        (
-            [period(100, 1, 1), period(100, -1)],
-            [period(100, 1, 1, allowed=0.25), period(100, -0.25)],
-            0.75,
-        ),
-        (
-            [period(150, 1), period(50, -1), period(50, 0)],
-            [period(150, 1), period(50, -1, allowed=0), period(150, -1)],
-            1.0,
-        ),
-        (
-            [period(150, 1), period(50, -1)],
-            [period(150, 1), *[period(50, -1, allowed=0)] * 3, period(50, -1)],
-            0.0,
-        ),
-    ],
-    ids=["a call", "charging made up at a dearer time", "charging refused thrice, at no cost"],
-)
-def test_what_a_cut_takes_from_earnings_is_counted_as_lost(free, cut, share_lost):
-    (possible, _), (earned, lost) = pence(*free), pence(*cut)
-    assert lost == pytest.approx(share_lost * possible, abs=1e-9)
-    assert earned + lost == pytest.approx(possible)
+def test_the_part_of_a_call_that_is_cut_is_counted_as_lost():
+    (possible, _), (earned, lost) = pence(period(150, 1, 1)), pence(period(150, 1, 1, allowed=0.25))
+    assert earned == pytest.approx(0.25 * possible)
+    assert lost == pytest.approx(0.75 * possible)
+
+
+def test_charging_that_is_put_off_earns_what_it_is_then_worth():
+    refused = [period(50, -1, allowed=0)] * 3
+    earned, lost = pence(period(150, 1), *refused, period(90, -1))
+    assert earned == pytest.approx([0.6 * 6, 1, 5, 0])
+    assert not lost.any()
 
 
 @pytest.fixture(scope="module")
@@ -96,8 +87,7 @@ def on_street(run, street):
             customers__capacity={"enabled": True, "volume_factor": 1e-9},
             customers__behaviour__expectation_gbp_per_year=150.0,
             aggregators__contracts__opening="share",
-            market__balancing_minimum_mw=1000.0,  # so that only shifting earns
-            **overrides,
+            **{"market__balancing_minimum_mw": 1000.0} | overrides,  # so that only shifting earns
         )
 
     return on_street
@@ -120,13 +110,25 @@ def test_shifting_is_worth_what_the_feeders_dispatch_and_the_auctions_prices_giv
     assert found == pytest.approx(yearly_gbp, rel=1e-3)
 
 
-def test_curtailing_devices_lowers_earnings_and_goodwill_where_it_falls(on_street):
+def test_without_day_ahead_prices_devices_are_worth_what_the_market_paid_for_them(on_street):
+    results = on_street(days=2, market__balancing="flexibility", market__balancing_minimum_mw=0.0)
+    trading, value_gbp = (
+        results.table("trading"),
+        results.table("device_trades").filter(like="value"),
+    )
+    assert trading.balancing_gbp.abs().sum() > 100
+    paid_gbp = trading.balancing_gbp + trading.imbalance_gbp
+    assert value_gbp.sum(axis=1).to_numpy() == pytest.approx(paid_gbp.to_numpy(), abs=1e-3)
+
+
+def test_curtailing_devices_lowers_earnings_and_goodwill_where_it_falls(
+    on_street, browser, tmp_path
+):
     runs = {
         policy: on_street(days=7, network_operator__policy=policy)
         for policy in ("none", "curtail", "envelopes")
     }
     free = runs["none"]
-    assert free.summary["households"]["lost_gbp"] == 0
     for policy in "curtail", "envelopes":
         earned, mood = (
             (runs[policy].table(name) - free.table(name)).iloc[0]
@@ -140,7 +142,14 @@ def test_curtailing_devices_lowers_earnings_and_goodwill_where_it_falls(on_stree
     for results in runs["curtail"], runs["envelopes"]:
         assert results.summary["aggregator_profit_gbp"] < free.summary["aggregator_profit_gbp"]
     cut = runs["curtail"].summary["households"]
-    assert 0 < cut["lost_gbp"] < free.summary["households"]["earnings_gbp"] - cut["earnings_gbp"]
+    assert cut["curtailed_kwh"] > 0 == cut["lost_gbp"]
     rows = {label: cells for label, *cells in table_rows({p: r.summary for p, r in runs.items()})}
     assert rows["Households' earnings, GBP"][1] == f"{cut['earnings_gbp']:,.0f}"
-    assert "only cuts at delivery are counted" in write_report(runs["curtail"]).read_text("utf-8")
+
+    runs = {"no_dispatch": on_street(days=7, aggregators__enabled=False), **runs}
+    added = {"added_violations": 0, "added_overloads": 0}
+    summaries = {name: each.summary | added for name, each in runs.items()}
+    page = write_comparison(tmp_path, summaries, {name: each.path for name, each in runs.items()})
+    (title, *_), *maps = browser(page, CHANGE_MAPS)
+    assert title == "Change in earnings under curtail"
+    assert f"b: {earned[far].min():.2f} GBP" in maps[-1]

@@ -23,9 +23,9 @@ class DeviceSales(NamedTuple):
 
 class _Period(NamedTuple):
     contracts: Contracts
-    spread: float  # the day-ahead price less its day's mean
+    shifting: Floats  # [2, 1], the GBP and the MWh that a MWh of less import sells
     called_kw: Floats  # [device], positive for less import
-    premium: Floats  # [device], what its call was paid beyond the day-ahead price
+    premium: Floats  # [device], what its call was paid beyond the price of energy
 
 
 class DevicePay:
@@ -39,8 +39,6 @@ class DevicePay:
         self._customer, self._kind, self._firms, self._bid = customer, kind, firms, bid_gbp_per_mwh
         self._offers: dict[int, BalancingOffers] = {}
         self._periods: dict[int, _Period] = {}
-        # Of plans, refused and not yet made up: MWh, then the GBP and MWh that it would have sold.
-        self._owed = np.zeros((3, len(customer)))
 
     def offer(self, offers: BalancingOffers) -> None:
         self._offers[offers.period] = offers
@@ -49,12 +47,20 @@ class DevicePay:
         self,
         period: int,
         contracts: Contracts,
-        day_ahead: tuple[float, float],
+        day_ahead: tuple[float, float] | None,
         clearing: Clearing,
         accepted_kw: Floats,
     ) -> None:
-        """`day_ahead` has the period's price and its day's mean."""
-        (price, mean_price), kw = day_ahead, np.nan_to_num(accepted_kw)
+        """`day_ahead` has the period's price and its day's mean, if an auction priced it."""
+        if day_ahead:
+            # Less the mean, or a week's end would split the two ends of a move, each worth far
+            # more than the move itself. Each end counts as half of the MWh moved.
+            price, spread = day_ahead[0], day_ahead[0] - day_ahead[1]
+            shifting = spread, np.sign(spread) / 2 * (abs(spread) > _ROUNDING)
+        else:  # The firm settles all shifting as imbalance.
+            price = float(np.nan_to_num(clearing.price)) * (1 if clearing.need_mw >= 0 else -1)
+            shifting = price, 0.0
+        kw = np.nan_to_num(accepted_kw)
         premium, called = np.zeros(len(kw)), np.flatnonzero(kw)
         if offers := self._offers.pop(period, None):
             side = np.sign(kw[called])
@@ -62,11 +68,10 @@ class DevicePay:
             paid = np.where(side > 0, offers.offer_price[pair], -offers.bid_price[pair])
             as_cleared = len(clearing.others_mw)
             premium[called] = (clearing.price if as_cleared else paid) - side * price
-        spread = price - mean_price if abs(price - mean_price) > _ROUNDING else 0.0
-        self._periods[period] = _Period(contracts, spread, kw, premium)
+        self._periods[period] = _Period(contracts, np.array(shifting)[:, None], kw, premium)
 
     def settle(self, period: int, feeders: Sequence[Dispatched | None]) -> DeviceSales:
-        contracts, spread, called_kw, premium = self._periods.pop(period)
+        contracts, shifting, called_kw, premium = self._periods.pop(period)
         signed = contracts.firm[self._customer] < self._firms
         done = np.where(signed, np.hstack([each for each in feeders if each]), 0)
         (told, *stages, bought), bought_gbp = done[:-1] * _MWH_PER_KW, done[-1]
@@ -77,36 +82,14 @@ class DevicePay:
         side, called = np.sign(called_kw), abs(called_kw) * _MWH_PER_KW
         short = np.clip(side * np.nan_to_num(told - bought - stages), 0, called)
         willing, allowed, served = called - np.maximum.accumulate(short)
-        refused, refused_call = requested - permitted, willing - allowed
-        # A shifted MWh leaves one period and enters another, so each end counts as half.
-        per_mwh = np.array([[spread], [np.sign(spread) / 2]])
-        postponed = self._make_up(requested, delivered, refused - side * refused_call, per_mwh)
-        calls = served * premium + bought_gbp, served + abs(bought)
-        paid = self._sold(contracts, *(delivered * per_mwh + calls))
-        lost = self._sold(
-            contracts, *(postponed + np.array([refused_call * premium, refused_call]))
-        )
+        call, local = np.array([premium, abs(side)]), np.array([bought_gbp, abs(bought)])
+        paid = self._sold(contracts, *(delivered * shifting + served * call + local))
+        lost = self._sold(contracts, *((willing - allowed) * (side * shifting + call)))
 
         formula = np.array(Formula.of(contracts.contract, contracts.term))
         gbp, lost_gbp = ((formula * each).sum(axis=0) for each in (paid, lost))
-        curtailed_mwh = self._by_customer(contracts, abs(refused))
+        curtailed_mwh = self._by_customer(contracts, abs(requested - permitted))
         return DeviceSales(contracts, DevicePayments(paid, gbp, curtailed_mwh, lost_gbp))
-
-    def _make_up(
-        self, requested: Floats, delivered: Floats, refused: Floats, per_mwh: Floats
-    ) -> Floats:
-        """How much less the energy that makes up for refusals is worth now than it was then.
-
-        A device may ask again and again for the same energy, so a refusal alone proves no loss.
-        What is still owed lapses when the device is next asked to move the other way.
-        """
-        self._owed *= requested * np.sign(self._owed[0]) > -_ROUNDING * _MWH_PER_KW
-        owed, per_mwh = self._owed[0], np.vstack([1, per_mwh])
-        made_up = np.clip(delivered, np.minimum(owed, 0), np.maximum(owed, 0))
-        then = self._owed * (made_up / np.where(owed, owed, 1))
-        self._owed += refused * per_mwh - then
-        lost: Floats = (then - made_up * per_mwh)[1:]
-        return lost
 
     def _sold(self, contracts: Contracts, gbp: Floats, mwh: Floats) -> Floats:
         return np.array([self._by_customer(contracts, v) for v in (gbp, mwh * self._bid, mwh)])

@@ -59,6 +59,7 @@ class Aggregators:
         self._firms = len(settings.active)
         self._ledger = Ledger(parties)
         self._prices = np.full(clock.size, _OPENING_GUESS_GBP_PER_MWH)
+        self._priced = np.zeros(clock.size, bool)
         self._contracted_mw: dict[int, Floats] = {}
 
     def step(
@@ -97,8 +98,10 @@ class Aggregators:
         trading = Trading(day_ahead_mw, self._intraday(period, offers.notified_mw), offers)
         return trading, requests, [self._pay_for_wear(news.period - 1, states)]
 
-    def day_ahead_prices(self, period: int) -> tuple[float, float]:
-        """The price that the period was planned on, and the mean of its day."""
+    def day_ahead_prices(self, period: int) -> tuple[float, float] | None:
+        """The period's price and the mean of its day, if an auction priced it."""
+        if not self._priced[period]:
+            return None
         day = self._clock.periods_of(self._clock.day.item(period))
         return self._prices.item(period), float(self._prices[day].mean())
 
@@ -125,7 +128,7 @@ class Aggregators:
         clock, periods = self._clock, auction.periods
         self._contracted_mw.update(zip(periods, auction.sold_mw.copy(), strict=True))
         prices = np.where(np.isnan(auction.prices), self._prices[periods], auction.prices)
-        self._prices[periods] = prices
+        self._prices[periods], self._priced[periods] = prices, ~np.isnan(auction.prices)
         day = clock.day.item(periods.start)
         # Far enough for the next auction, and for the vehicles that stay beyond its day.
         ahead = slice(periods.stop, clock.periods_of(day + 3).stop)

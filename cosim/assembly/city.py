@@ -121,9 +121,8 @@ def _beside_capacity(scenario: Scenario) -> list[str]:
         return [f"Without feeders, these have no effect: {', '.join(idle)}."]
     if devices and regulated:
         return [
-            f"For {', '.join(devices)}, households' lost earnings count only what the operator cut "
-            "at delivery. They leave out what an envelope kept from being planned or offered, and "
-            "sales that a cut prevented later. `cosim compare` gives the whole fall in earnings."
+            f"For {', '.join(devices)}, households' lost earnings count only balancing calls that "
+            "were cut at delivery. `cosim compare` gives the whole change in earnings, by place."
         ]
     return []
 

@@ -14,6 +14,7 @@ from ..studies.compare_table import KEY, notes, table_rows
 from .charts import highest_loading_pct, market_panels, start_ms
 from .document import Block, Document, Section
 from .figures import Line, Panel, bars, timeline
+from .households import earnings_changes
 from .page import LINE_VALUES
 from .text import count, worst_first
 
@@ -48,6 +49,7 @@ def write_comparison(out: Path, summaries: Summaries, files: Mapping[str, Path])
         prices = market_panels(first)[0]._replace(title="Prices without dispatch")
         panels = [prices, *_panels(stores, labels, feeder, worst["feeders"][feeder])]
         chart = timeline(panels, start_ms(first), LINE_VALUES)
+        places = earnings_changes(stores, labels, feeder)
     hint = "Click a name to hide its line. Each run's own folder has its full report."
     return Document(
         f"{summaries[reference]['name']}: the network operator's policies compared",
@@ -58,7 +60,7 @@ def write_comparison(out: Path, summaries: Summaries, files: Mapping[str, Path])
         ],
         [
             Section("Side by side", [Block("", " ".join(KEY), header=header, rows=rows), *charts]),
-            Section(f"Feeder {feeder}", [Block("", hint, chart)]),
+            Section(f"Feeder {feeder}", [Block("", hint, chart), *places]),
         ],
         [f"{labels[name]}: {line}" for name in summaries for line in summaries[name]["warnings"]],
         notes(summaries),

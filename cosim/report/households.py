@@ -39,6 +39,18 @@ def household_sections(store: Store, summary: Mapping[str, Any]) -> list[Section
     return [Section("Households", [*blocks, *traced])]
 
 
+def earnings_changes(
+    stores: Mapping[str, Store], labels: Mapping[str, str], feeder: str
+) -> list[Block]:
+    """Where each policy of a comparison moved households' earnings."""
+    runs = {n: _Places(s, feeder) for n, s in stores.items() if s.has("location_lost_gbp", feeder)}
+    if not (free := runs.pop("none", None)):
+        return []
+    changes = {name: each.earned_gbp - free.earned_gbp for name, each in runs.items()}
+    extreme = float(np.nanmax(np.abs([*changes.values()]), initial=0.01))
+    return [free.change_block(gbp, labels[name], extreme) for name, gbp in changes.items()]
+
+
 class _Places:
     """A feeder's connections, with the means of their households."""
 
@@ -49,18 +61,19 @@ class _Places:
         self._store, self._feeder = store, feeder
         self._names = store.columns("location_lost_gbp", feeder)
         self.lost_gbp: Floats = table("lost_gbp").sum(axis=1)
-        self._earned_gbp: Floats = table("earnings_gbp").sum(axis=1)
+        self.earned_gbp: Floats = table("earnings_gbp").sum(axis=1)
         self._disposition = table("disposition")[:, -1]
         self._lost_score = table("lost_score")[:, -1]
 
     def blocks(self) -> list[Block]:
-        feeder, possible_gbp = self._feeder, self.lost_gbp + self._earned_gbp
+        feeder, possible_gbp = self._feeder, self.lost_gbp + np.maximum(self.earned_gbp, 0)
         lost_pct = 100 * self.lost_gbp / np.where(possible_gbp > 0, possible_gbp, np.nan)
         extreme = np.nanmax(np.abs(self._disposition), initial=0.05)
         mood = self._map(self._disposition, 1, "", _MOOD_SCALE, -extreme, extreme)
         caption = "At the end of the run. Each bus shows its least content phase."
         blocks = [Block(f"Disposition on {feeder}", caption, mood, half=True)]
-        earned = self._map(self._earned_gbp, 1, "GBP", _EARNINGS_SCALE, 0, None)
+        least_gbp = float(np.nanmin(self.earned_gbp, initial=0))
+        earned = self._map(self.earned_gbp, 1, "GBP", _EARNINGS_SCALE, least_gbp, None)
         caption = "For each household, on each bus's poorest phase."
         blocks.insert(0, Block(f"Earnings on {feeder}", caption, earned, half=True))
         if not (lost_pct > 0).any():
@@ -68,13 +81,13 @@ class _Places:
         losses = self._map(lost_pct, -1, "%", _LOSS_SCALE, 0, None)
         caption = "As a share of what households would have earned, on each bus's worst phase."
         if self._store.has("device_trades"):
-            caption += " For vehicles, batteries and heating, only cuts at delivery are counted."
+            caption += " For vehicles, batteries and heating, only calls that were cut are counted."
         goodwill = self._map(self._lost_score, -1, "", _LOSS_SCALE, 0, None)
         meaning = "How much higher the revenue score, which drives emotion and logic, would be."
         rows = [
             (
                 self._names[point],
-                *(f"{gbp[point]:,.2f}" for gbp in (self.lost_gbp, self._earned_gbp)),
+                *(f"{gbp[point]:,.2f}" for gbp in (self.lost_gbp, self.earned_gbp)),
                 f"{self._disposition[point]:.2f}",
             )
             for point in np.argsort(-self.lost_gbp)[:_WORST]
@@ -87,6 +100,11 @@ class _Places:
             *blocks,
             Block("Most curtailed", "Means of households.", header=header, rows=rows),
         ]
+
+    def change_block(self, change_gbp: Floats, label: str, extreme: float) -> Block:
+        caption = "For each household, against unchecked dispatch, on each bus's worst phase."
+        chart = self._map(change_gbp, 1, "GBP", _MOOD_SCALE, -extreme, extreme)
+        return Block(f"Change in earnings under {label}", caption, chart, half=True)
 
     def _map(
         self, values: Floats, worst: int, unit: str, scale: Any, low: float, high: float | None

@@ -198,7 +198,7 @@ class FeederVoltages:
         low, high, broken = (
             self._network[k][period] for k in ("v_min_pu", "v_max_pu", "violations")
         )
-        found = f"{low:.3f} to {high:.3f} pu, {broken:,.0f} outside limits"
+        found = f"{low:.3f} to {high:.3f} pu, {count(round(np.nan_to_num(broken)), 'violation')}"
         return f"{self._store.label(period)}: {'not solved' if np.isnan(low) else found}"
 
     def _colours(self) -> dict[str, Any]:

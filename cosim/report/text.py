@@ -138,7 +138,7 @@ def _households(summary: Mapping[str, Any]) -> list[Section]:
     if homes["curtailed_kwh"]:
         lost = "{curtailed_kwh:,.0f} kWh, which would have earned {lost_gbp:,.2f} GBP"
         if devices:
-            lost = "{curtailed_kwh:,.0f} kWh; {lost_gbp:,.2f} GBP of the loss can be traced to it"
+            lost = "{curtailed_kwh:,.0f} kWh; the calls in it were worth {lost_gbp:,.2f} GBP"
         findings.append(("Curtailed", lost.format(**homes)))
     if homes["disposition"] is not None:
         mood = "{disposition:+.2f} at the end, with {paused_share:.0%} not bidding"
