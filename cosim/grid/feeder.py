@@ -87,8 +87,9 @@ class Feeder:
         self.circuit = StoredCircuit(script, tuple((p.load, p.bus, p.kv) for p in points))
         self._engine = engine = Engine(replace(model, script=script))
         self._solver = Solver(engine, points, inverters, steered)
-        self._regulated = steered or bool(inverters and (inverters.volt_var or inverters.volt_watt))
         self._states = self._solver.controls.capacitor_states()
+        on_curves = bool(inverters and (inverters.volt_var or inverters.volt_watt))
+        self._regulated = steered or on_curves or bool(self._states.size)
         self._before: tuple[Floats, Floats] | None = None  # the last dispatch, and its voltages
         self._nodes = nodes = nodes.renumbered(old_order, engine)
         self._customers = nodes.only(self._served)

@@ -42,7 +42,7 @@ def summarise(store: Store) -> dict[str, Any]:
     for name in feeders:
         unsolved |= store.by_column("feeder", name)["converged"] == 0
     overloads = [feeder["overloads"] for feeder in feeders.values()]
-    wear_gbp = float(sum(_wear_gbp(store, name, feeder) for name, feeder in feeders.items()))
+    wear_gbp = float(sum(_wear_gbp(store, feeder) for feeder in feeders.values()))
     profits = {firm: float(cash[firm].sum()) for firm in store.about["aggregators"]}
     summary = {
         "name": store.about["name"],
@@ -107,12 +107,9 @@ def _feeder(store: Store, name: str) -> dict[str, Any]:
     }
 
 
-def _wear_gbp(store: Store, name: str, feeder: dict[str, Any]) -> float:
+def _wear_gbp(store: Store, feeder: dict[str, Any]) -> float:
     """It is paid to no party, so it is not in the ledger."""
-    switchings = feeder.get("capacitor_operations")
-    if switchings is None:
-        banks = store.by_column("capacitors", name).values()
-        switchings = sum(np.abs(np.diff(states[~np.isnan(states)])).sum() for states in banks)
+    switchings = feeder.get("capacitor_operations", 0)
     gbp = feeder["tap_operations"] * store.about["tap_cost_gbp"]
     return float(feeder["represents"] * (gbp + switchings * store.about["capacitor_cost_gbp"]))
 

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.grid.solver import Solver
+from cosim.messages import SetPoints
 from cosim.regulation.local_market import LocalMarket
 
 # The compensator raises the tap with the load, so relief would bring it down again.
@@ -78,6 +80,23 @@ def test_the_operators_cost_counts_the_wear_of_the_feeders_own_controls(run, reg
     assert min(summary["tap_operations"], switched) > 0
     wear_gbp = 3 * (2 * summary["tap_operations"] + 7 * switched)
     assert summary["operator_cost_gbp"] == summary["operator_wear_gbp"] == wear_gbp
+
+
+def test_a_switching_in_the_first_period_wears_too(run, street):
+    bank = """New Capacitor.bank bus1=b kv=0.4 kvar=6
+    New CapControl.bank capacitor=bank element=line.ab type=current ctratio=1 on=9000 off=8000"""
+    solve, periods = Solver.solve, []
+
+    def closed_in_the_lead_in(self, loads, *more):
+        periods.append(loads.period)
+        held = SetPoints(loads.period, np.zeros(0), np.ones(1), np.zeros(len(loads.export_kw)))
+        return solve(self, loads, held if len(periods) <= 48 else None)
+
+    with patch.object(Solver, "solve", closed_in_the_lead_in):
+        results = run(feeders=[street(bank)], network_operator={"capacitor_cost_gbp": 7.0})
+    # No load reaches the control's settings, so it opens the bank as soon as it may.
+    assert (results.table("capacitors") == 0).all(axis=None)
+    assert results.summary["operator_wear_gbp"] == 7
 
 
 def test_a_users_policy_tries_and_sets_taps_and_capacitors(mine, tmp_path):
