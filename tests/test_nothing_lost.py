@@ -31,6 +31,14 @@ cosim.run(cosim.load_scenario("baseline", overrides), out, force=True, progress=
 """
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_as_at_a_terminal():
+    """A background job starts with Ctrl-C ignored, and would pass that on to its children."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def start(out, overrides=SMALL, pause=None, before=""):
     command = [sys.executable, "-c", before + RUN, json.dumps([overrides, str(out), pause])]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
@@ -175,7 +183,6 @@ def stop(folder, arguments, ready, name):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A batch job ignores it.
     )
     try:
         while not ready():
