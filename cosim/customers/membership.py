@@ -177,8 +177,9 @@ def _term(terms: Terms, firm: Ints, contract: Ints) -> Floats:
 
 def _days_to_month_end(day: date, ahead: bool = False) -> Ints:
     """For January to December, from the start of `day`, or from its end with `ahead`."""
-    first = np.datetime64(day) + int(ahead)
-    months = first.astype("datetime64[M]") + np.arange(12)
-    days = ((months + 1).astype("datetime64[D]") - first).astype(np.int64)
+    first = np.datetime64(day) + np.timedelta64(int(ahead), "D")
+    months = first.astype("datetime64[M]") + np.arange(12).astype("timedelta64[M]")
+    ends = (months + np.timedelta64(1, "M")).astype("datetime64[D]")
+    days = (ends - first).astype(np.int64)
     by_month: Ints = days[(months.astype(np.int64) % 12).argsort()]
     return by_month
