@@ -1,5 +1,8 @@
 """Clearing and re-dispatch, against independently solved values and their own invariants."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -218,6 +221,20 @@ def test_the_simplex_fallback_and_the_copper_plate_find_the_same_optimum(seed):
     plate_mw, price = copper_plate(offers, demand_mw.sum())
     assert offers.curves.cost(plate_mw).sum() == near(offers.curves.cost(mw).sum(), 1e-4)
     assert (plate_mw.sum(), price) == near([demand_mw.sum(), duals[0]], 1e-4)
+
+
+def test_a_redispatch_on_which_the_simplex_method_gives_up_is_cleared():
+    """A period from a year of `gb-transmission`, and its near neighbours."""
+    saved = json.loads(Path(__file__).with_name("tied_redispatch.json").read_text("utf-8"))
+    period = Programme(**{name: np.array(values) for name, values in saved.items()})
+    for shift_mw in [0, *np.random.default_rng(0).normal(0, 1e-4, (30, len(period.matrix)))]:
+        low, high = period.row_low + shift_mw, period.row_high + shift_mw
+        mw, _ = Solver().solve(period._replace(row_low=low, row_high=high))
+        assert period.matrix @ mw == near(np.clip(period.matrix @ mw, low, high), 1e-5)
+        marginal = period.linear + 2 * period.square * mw
+        rows = np.vstack([period.matrix, -period.matrix]), np.r_[high, -low]
+        best = linprog(marginal, *rows, bounds=np.c_[period.low, period.high])
+        assert best.fun == near(marginal @ mw, 0.01)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -17,10 +17,12 @@ _BY_COLUMN, _MINIMISE = 1, 1
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
+    "solver": "choose",
     "threads": 1,
     # It is added to the Hessian's diagonal, and so moves a price by as much for each MW.
     "qp_regularization_value": 1e-9,
 }
+_SLOWER_BUT_SURER = {"presolve": "on", "solver": "ipm"}
 _AT_BOUND, _ACCEPTED_PRICE_ERROR, _CHORD_PRICE_ERROR = 1e-6, 1e-3, 1e-6
 _KNOTS = np.array([-np.inf, -1, -1 / 4, -1 / 16, 0, 1 / 16, 1 / 4, 1, np.inf])
 _MOST_ROUNDS = 100
@@ -73,7 +75,7 @@ class Solver:
             kept = length > 0
             none, rows = 0 * length[kept], (row_low - used, row_high - used)
             chords = Programme(cost[kept], none, none, length[kept], matrix[:, each[kept]], *rows)
-            status, taken, duals = self._run(chords)
+            status, taken, duals = self._run_linear(chords)
             if status == _INFEASIBLE:
                 return None
             if status != _OPTIMAL:
@@ -86,6 +88,17 @@ class Solver:
             "HiGHS could not clear the transmission network "
             f"({self._highs.modelStatusToString(status)} at its last attempt)."
         )
+
+    def _run_linear(self, problem: Programme) -> tuple[highspy.HighsModelStatus, Floats, Floats]:
+        """The dual simplex method can give up on chords that are very short or nearly tie."""
+        answer = self._run(problem)
+        for option, value in _SLOWER_BUT_SURER.items():
+            if answer[0] in (_OPTIMAL, _INFEASIBLE):
+                break
+            self._highs.setOptionValue(option, value)
+            answer = self._run(problem)
+            self._highs.setOptionValue(option, _OPTIONS[option])
+        return answer
 
     def _run(self, problem: Programme) -> tuple[highspy.HighsModelStatus, Floats, Floats]:
         linear, square, low, high, matrix, row_low, row_high = problem
