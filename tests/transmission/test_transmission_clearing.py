@@ -166,6 +166,14 @@ def test_gb_sheds_load_where_the_printed_network_ends():
     assert not clear(network, offers, 59990 * share).shed_mw.any()
 
 
+def assert_optimal(problem, mw):
+    """No feasible direction is downhill, by SciPy's reckoning."""
+    marginal = Curves(problem.linear, problem.square).marginal(mw)
+    rows = np.vstack([problem.matrix, -problem.matrix]), np.r_[problem.row_high, -problem.row_low]
+    best = linprog(marginal, *rows, bounds=np.c_[problem.low, problem.high])
+    assert best.fun == near(marginal @ mw, 0.01)
+
+
 def random_system(seed):
     """A ring with chords, whose tight limits often force load to be shed. Some offers tie."""
     rng = np.random.default_rng(seed)
@@ -214,10 +222,7 @@ def test_the_simplex_fallback_and_the_copper_plate_find_the_same_optimum(seed):
         problem = Programme(*offers.curves, *offers[2:], matrix, centre - slack, centre + slack)
         direct, (mw, duals) = Solver().solve(problem), Solver().by_chords(problem)
         assert offers.curves.cost(mw).sum() == near(offers.curves.cost(direct[0]).sum(), 1e-4)
-        # No feasible direction is downhill, by SciPy's reckoning.
-        rows = np.vstack([matrix, -matrix]), np.r_[centre + slack, slack - centre]
-        best = linprog(offers.curves.marginal(mw), *rows, bounds=np.c_[offers[2:]])
-        assert best.fun == near(offers.curves.marginal(mw) @ mw, 0.01)
+        assert_optimal(problem, mw)
     plate_mw, price = copper_plate(offers, demand_mw.sum())
     assert offers.curves.cost(plate_mw).sum() == near(offers.curves.cost(mw).sum(), 1e-4)
     assert (plate_mw.sum(), price) == near([demand_mw.sum(), duals[0]], 1e-4)
@@ -229,12 +234,10 @@ def test_a_redispatch_on_which_the_simplex_method_gives_up_is_cleared():
     period = Programme(**{name: np.array(values) for name, values in saved.items()})
     for shift_mw in [0, *np.random.default_rng(0).normal(0, 1e-4, (30, len(period.matrix)))]:
         low, high = period.row_low + shift_mw, period.row_high + shift_mw
-        mw, _ = Solver().solve(period._replace(row_low=low, row_high=high))
+        problem = period._replace(row_low=low, row_high=high)
+        mw, _ = Solver().solve(problem)
         assert period.matrix @ mw == near(np.clip(period.matrix @ mw, low, high), 1e-5)
-        marginal = period.linear + 2 * period.square * mw
-        rows = np.vstack([period.matrix, -period.matrix]), np.r_[high, -low]
-        best = linprog(marginal, *rows, bounds=np.c_[period.low, period.high])
-        assert best.fun == near(marginal @ mw, 0.01)
+        assert_optimal(problem, mw)
 
 
 @pytest.mark.parametrize("seed", range(2))
