@@ -11,11 +11,8 @@ import opendssdirect
 Dss = Any  # OpenDSSDirect ships no type information.
 DssError: Any = opendssdirect.DSSException
 
-# Settings that outlive `Clear`.
-_RESET = """Clear
-Set DefaultBaseFrequency=60
-New Circuit.blank
-Set SeasonRating=no EventLogDefault=no Parallel=no
+# These settings outlive `Clear`, and OpenDSS takes some of them only while it has a circuit.
+_RESET = """Set DefaultBaseFrequency=60 SeasonRating=no EventLogDefault=no Parallel=no
 Clear"""
 
 _idle: list[Dss] = []
@@ -37,6 +34,8 @@ def acquire() -> Dss:
 
 def release(dss: Dss) -> None:
     dss.Error.Number()  # Reading it clears an error that a direct C call left behind.
+    if not dss.Basic.NumCircuits():  # Any circuit will do, and clearing each takes 4 ms.
+        dss.Text.Command("New Circuit.blank")
     dss.Text.Commands(_RESET)
     _idle.append(dss)
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import opendssdirect
 import pytest
 
 from cosim.errors import InputError, RunError
@@ -290,6 +291,24 @@ def test_contexts_are_reused_and_carry_nothing_over(read):
         assert engine.dss.Solution.Frequency() == 60
     with pytest.raises(RuntimeError, match="closed"):
         engine.volts()
+
+
+@pytest.mark.parametrize("ending", ["", "Solve", "Clear"])
+def test_a_context_comes_back_with_the_settings_of_a_new_one(ending):
+    def state(dss):
+        found = [dss.Basic.NumCircuits()]
+        dss.Text.Command("New Circuit.c")
+        for option in "DefaultBaseFrequency", "SeasonRating", "EventLogDefault", "Parallel":
+            dss.Text.Command(f"Get {option}")
+            found.append(dss.Text.Result())
+        return [*found, dss.Solution.Frequency(), dss.Circuit.AllElementNames()]
+
+    with context.borrowed() as used:
+        used.Text.Commands(f"Set DefaultBaseFrequency=50\n{HEAD}{LOAD}")
+        used.Text.Commands(f"Set SeasonRating=yes EventLogDefault=yes\n{ending}")
+    with context.borrowed() as dss:
+        assert dss is used
+        assert state(dss) == state(opendssdirect.NewContext())
 
 
 @pytest.mark.parametrize(
