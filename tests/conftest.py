@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -13,6 +14,12 @@ import pytest
 
 import cosim
 from cosim.cli import main
+
+
+def pytest_collection_finish():
+    # All that has been imported stays, so the garbage collector need not walk it again and again.
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

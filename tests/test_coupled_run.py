@@ -94,8 +94,8 @@ def test_real_files_across_the_autumn_clock_change(command, reference):
         "ieee13/IEEE13Nodeckt.dss",
         "ieee123/IEEE123Master.dss",
         "european_lv/Master.dss",
-        "ieee8500/Master.dss",
-        "ieee8500/Master-unbal.dss",
+        pytest.param("ieee8500/Master.dss", marks=pytest.mark.slow),
+        pytest.param("ieee8500/Master-unbal.dss", marks=pytest.mark.slow),
     ],
 )
 def test_a_day_on_each_public_feeder_exports_to_plain_opendss(

@@ -57,6 +57,7 @@ def test_the_generated_references_are_current(name):
     assert script["PAGE"].read_text("utf-8") == script["page"](), f"Run {name}."
 
 
+@pytest.mark.slow
 def test_the_first_study_runs_as_written(command):
     page = (ROOT / "docs/first-study.md").read_text("utf-8")
     for name, text in re.findall(r"Save this as `(.*?)`.*?```yaml\n(.*?)```", page, re.S):
@@ -70,6 +71,7 @@ def test_the_first_study_runs_as_written(command):
     assert remedies["none"]["added_violations"] > remedies["curtail"]["added_violations"]
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "examples/first-study.ipynb", 4)
     nbclient.execute(notebook, cwd=tmp_path)

@@ -320,6 +320,7 @@ def wait_for(condition, what):
     return found
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_numbers_though_a_worker_is_killed(command, street, tmp_path):
     import distributed
 
