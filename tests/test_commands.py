@@ -47,6 +47,27 @@ def test_init_check_run_report_and_export(command):
     assert written.to_numpy() == pytest.approx(results.table("voltage_pu").to_numpy(), rel=1e-14)
 
 
+def test_an_export_names_its_half_hour_as_the_summary_does_and_is_no_feeder(command):
+    summary = command("run", "baseline", *QUICK, "--no-report", "--out", "study/one")[1]
+    (worst,) = re.findall(r"Lowest voltage.*, (.*)", summary)
+    period = cosim.open_results("study/one").table("customer_voltage_pu").min(axis=1).argmin()
+    assert f" {worst} " in command("export", "study/one", "--dss", "c", "--period", period)[1]
+
+    status, _, message = command("run", "baseline", "--feeder", "c/master.dss")
+    assert (status, "one period that `cosim export` wrote" in message) == (2, True)
+    status, _, message = command("export", "study", "--csv", "tables")
+    assert (status, f"such as {Path('study/one').resolve()}." in message) == (2, True)
+
+
+def test_a_sweep_and_a_scenario_are_each_sent_to_their_own_command(command):
+    Path("cars.yaml").write_text("extends: gb-lv\ndays: 2\n")
+    Path("uptake.yaml").write_text("scenario: cars.yaml\nseeds: 2\n")
+    for used, file, wanted in ("check", "uptake.yaml", "sweep"), ("sweep", "cars.yaml", "run"):
+        status, _, message = command(used, file)
+        assert (status, f"`cosim {wanted}`" in message) == (2, True)
+        assert "Did you mean" not in message
+
+
 def test_list_names_scenarios_and_feeders(command):
     assert {"baseline", "gb-lv", "ieee13", "ieee123"} <= set(command("list")[1].split())
 

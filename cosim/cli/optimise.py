@@ -115,6 +115,7 @@ def _read(
         name = store.choose_feeder(feeder)
         scenario = YAML(typ="safe").load(store.file["scenario"][()])
         written = scenario["feeders"][store.feeders.index(name)].get("limits", {})
+        typer.echo(f"Optimising {store.label(period)} (--period counts from 0)", err=True)
     return FeederModel(name, script, (results.path,), ()), LimitSettings(**written)
 
 

@@ -41,14 +41,16 @@ def export(
 ) -> None:
     """Write results as CSV tables, or one period as an OpenDSS circuit."""
     from ..results.export import export_csv, export_dss
-    from ..results.reader import open_results
+    from ..results.reader import open_results, open_store
 
     if csv is not None and dss is None and period is None and feeder is None:
         results = open_results(path)
         typer.echo(f"Wrote {len(export_csv(results, csv, force))} tables to {csv}")
     elif dss is not None and period is not None and csv is None:
         results = open_results(path)
-        typer.echo(f"Wrote {export_dss(results, dss, period, feeder, force)}")
+        written = export_dss(results, dss, period, feeder, force)
+        with open_store(results.path) as store:
+            typer.echo(f"Wrote {written} for {store.label(period)} (--period counts from 0)")
     else:
         remedy = "Give either --csv DIR, or --dss DIR with --period N."
         raise InputError(

@@ -48,6 +48,7 @@ class Conversion:
 def convert(engine: Engine, nodes: Nodes) -> Conversion:
     dss = engine.dss
     node_at = [*engine.positions()]
+    _refuse_exported_period(engine)
     _refuse_controls_on_loads(engine)
     phases = LoadPhases(nodes)
     connections: list[Connection] = []
@@ -82,6 +83,14 @@ def convert(engine: Engine, nodes: Nodes) -> Conversion:
     return Conversion(
         tuple(connections), (*commands, *others), frozenset(served), (*notes, *other_notes)
     )
+
+
+def _refuse_exported_period(engine: Engine) -> None:
+    """A run would take one half-hour's loads as the feeder's own, and its taps would not move."""
+    if "cosim_0" in engine.dss.Loads.AllNames():
+        cause = "it is one period that `cosim export` wrote, with its loads and controls fixed"
+        remedy = "Run the feeder that it came from, or solve this one with `cosim powerflow`."
+        raise InputError(Problem(engine.model.name, "load.cosim_0", cause, remedy))
 
 
 def _refuse_controls_on_loads(engine: Engine) -> None:

@@ -105,6 +105,9 @@ def open_store(path: Path) -> Iterator[Store]:
         return InputError(Problem(str(path), "", cause, remedy))
 
     if not path.is_file():
+        # A comparison keeps each of its runs in a folder of its own.
+        if runs := sorted(path.parent.glob(f"*/{RESULTS_FILE}")):
+            raise refuse("there is no such file", f"Choose a run, such as {runs[0].parent}.")
         raise refuse("there is no such file")
     being_written = refuse("a run is still writing it", "Wait until the run has finished.")
     with ExitStack() as opened:

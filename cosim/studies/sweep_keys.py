@@ -64,6 +64,10 @@ def read_keys(document: Document) -> SweepKeys:
     if not isinstance(document.data, dict):
         remedy = "`cosim init ev-hosting` writes an example."
         raise InputError(Problem(document.origin(()).file, "", "it holds no sweep keys", remedy))
+    if document.data.keys() & {"extends", "feeders"} and "scenario" not in document.data:
+        file_name, cause = document.origin(()).file, "it has a scenario's keys, not a sweep's"
+        remedy = "Run it with `cosim run`, or name it in a sweep's `scenario` key."
+        raise InputError(Problem(file_name, "", cause, remedy))
     try:
         # A heading whose keys are all commented out means the default.
         file = SweepKeys.model_validate({k: v for k, v in document.data.items() if v is not None})

@@ -174,6 +174,8 @@ def test_a_period_of_a_run_starts_from_what_was_recorded(command, run):
     assert last["v_max_pu"] * 400 / 3**0.5 <= 245
     assert all(abs(point["taps"]["oltc"]) <= 8 for point in last["front"])
     assert "--period N" in command("optimise", results.path.parent)[2]
+    stopped = command("optimise", results.path, "--period", 26, "--min-pu", 9)
+    assert "2025-06-16 period 27" in stopped[2]
     assert "Use 0 to 47" in command("optimise", results.path.parent, "--period", 48)[2]
 
 
