@@ -66,6 +66,8 @@ def test_a_sweep_and_a_scenario_are_each_sent_to_their_own_command(command):
         status, _, message = command(used, file)
         assert (status, f"`cosim {wanted}`" in message) == (2, True)
         assert "Did you mean" not in message
+    Path("newer.yaml").write_text("format: 2\nscenario: cars.yaml\n")
+    assert "scenario format 2" in command("check", "newer.yaml")[2]
 
 
 def test_list_names_scenarios_and_feeders(command):

@@ -95,16 +95,16 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
     if not isinstance(document.data, dict):
         remedy = "Write lines such as `days: 7`. `cosim init NAME` writes an example."
         raise InputError(Problem(str(path), "", "it holds no scenario keys", remedy))
-    if "scenario" in document.data and "extends" not in document.data:
-        remedy = "Run a sweep with `cosim sweep`. To build on a scenario, write `extends`."
-        document.complain(("scenario",), "only a sweep has this key", remedy)
-        raise InputError(*document.problems)
     version = document.data.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         cause = f"it is in scenario format {version}, and this version reads format {FORMAT}"
         document.complain(("format",), cause, "Upgrade gb-cosim.")
         raise InputError(*document.problems)
     if "extends" not in document.data:
+        if "scenario" in document.data:
+            remedy = "Run a sweep with `cosim sweep`. To build on a scenario, write `extends`."
+            document.complain(("scenario",), "only a sweep has this key", remedy)
+            raise InputError(*document.problems)
         return document
     parent = str(document.data.pop("extends"))
     parent_path, chain = locate(parent, path.parent), (*extended_by, path.resolve())
