@@ -143,3 +143,11 @@ def test_help_imports_no_heavy_library():
     heavy = "{'pandas', 'mosaik', 'opendssdirect', 'h5py', 'plotly'}"
     code = f"import sys, cosim.cli; sys.exit(bool({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_policy_that_cannot_decide_is_refused_before_the_run(command):
+    Path("own.py").write_text("import cosim\nclass Bare(cosim.Policy): ...\n")
+    policy = "--set", "network_operator.policy=own.py:Bare", "--allow-code"
+    status, _, message = command("run", "baseline", *QUICK, *policy, "--out", "out")
+    assert (status, "with a `decide` method" in message) == (2, True)
+    assert not Path("out/results.h5").exists()
