@@ -87,6 +87,7 @@ class Submission(NamedTuple):
     bids: Bids
     response: Response | None  # in the period just delivered
     renewals: Renewals | None  # just after a month end
+    next_kw: Floats | None = None  # [direction, customer], the most that the next bids can hold
 
 
 class Call(NamedTuple):

@@ -127,9 +127,13 @@ class PoolingAggregators:
         members = self._members[feeder]
         kw = set_point_kw.take(members)
         if request.application:
-            # The next bids are not in yet, so it applies for room for the latest.
-            wanted_kw = (submission.bids.kw[direction][members] for direction in (UP, DOWN))
-            ours = np.array([0 * kw, 0 * kw, *wanted_kw])
+            assert submission.next_kw is not None
+            ours = Application(
+                plan_kw=np.zeros(len(members)),
+                urgent_kw=np.zeros(len(members)),
+                offer_kw=submission.next_kw[UP, members],
+                bid_kw=submission.next_kw[DOWN, members],
+            )
             application = Application(*np.hstack([request.application, ours]))
         if request.local_offers:
             # It offers only to undo what the national market has accepted.

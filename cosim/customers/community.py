@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..clock import ENVELOPE_LEAD_PERIODS, SETTLEMENT_LAG_PERIODS, Clock
-from ..contracts import Bids, Renewals, Statement, Submission, Terms
+from ..contracts import Bids, Renewals, Response, Statement, Submission, Terms
 from ..messages import Permission, Row
 from .behaviour_settings import BehaviourSettings
 from .bidders import Bidders
@@ -38,7 +38,7 @@ class Community:
         self._reconsider(0)
 
     def opening(self) -> Submission:
-        return Submission(self._bids(ENVELOPE_LEAD_PERIODS - 1), None, None)
+        return self._submission(now=-1, response=None, renewals=None)
 
     def step(
         self, statement: Statement, permissions: Sequence[Permission] = ()
@@ -61,7 +61,30 @@ class Community:
             self.bidders.learn(call.direction, self.membership.goal(call.price), call.rejected)
         elif call and self.bidders.learning:
             self.bidders.learn(call.direction, max(call.price, 0), call.rejected)
-        return Submission(self._bids(now + ENVELOPE_LEAD_PERIODS), response, renewals), rows
+        return self._submission(now, response, renewals), rows
+
+    def _submission(
+        self, now: int, response: Response | None, renewals: Renewals | None
+    ) -> Submission:
+        period = now + ENVELOPE_LEAD_PERIODS
+        bids = self._bids(period)
+        if not self._regulated:
+            return Submission(bids, response, renewals)
+        # An envelope is applied for a step before the bids that it limits are made.
+        mean_kw = self._offered_kw
+        if self._may_resume(now + 1 - SETTLEMENT_LAG_PERIODS):
+            mean_kw = self.capacity.mean_kw * (self.membership.contracts.firm < self._firms)
+        return Submission(bids, response, renewals, self.capacity.kw(period + 1, mean_kw))
+
+    def _may_resume(self, settled: int) -> bool:
+        """Whether households who have paused think again once this period has been paid."""
+        if not self._clock.ends_day(settled):
+            return False
+        day = self._clock.day.item(settled)
+        return _ends_week(day) or self._ends_month(day)
+
+    def _ends_month(self, day: int) -> bool:
+        return self._clock.dates[day + 1].day == 1
 
     def _bids(self, period: int) -> Bids:
         kw = tuple(self.capacity.kw(period, self._offered_kw))
@@ -71,14 +94,14 @@ class Community:
         membership, goodwill, clock = self.membership, self.goodwill, self._clock
         day, renewals, messages = clock.day.item(period), None, np.full(self._homes, np.nan)
         membership.end_day(self.paused)
-        if weekly := day % 7 == 0:
+        if weekly := _ends_week(day):
             firm = membership.contracts.firm[: self._homes]
             goodwill.feel(firm, np.where(self.paused, np.nan, membership.score()))
             bids = np.column_stack(self.bidders.price)[: self._homes]
             messages, heard_price = goodwill.talk(firm, bids)
             if self.bidders.learning:
                 self.bidders.imitate(messages > 0, heard_price)
-        if monthly := clock.dates[day + 1].day == 1:
+        if monthly := self._ends_month(day):
             goodwill.conform()
             renewals = membership.renew(clock.dates[day], terms, goodwill)
         if weekly or monthly:
@@ -95,3 +118,7 @@ class Community:
         self._firm = firm.copy()
         self._firm[: self._homes][self.paused] = self._firms
         self._offered_kw = self.capacity.mean_kw * (self._firm < self._firms)
+
+
+def _ends_week(day: int) -> bool:
+    return day % 7 == 0
