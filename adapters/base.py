@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from typing import Any, ClassVar
 
 import mosaik_api_v3
@@ -9,6 +10,7 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 
 from cosim.clock import PERIOD_SECONDS
 from cosim.errors import InputError, Problem, suggest
+from cosim.plugins.scheduling import mended_scheduler
 
 from .catalogue import Model
 
@@ -70,9 +72,17 @@ class WakefulAdapter(mosaik_api_v3.Simulator):
         meta: Meta = {"api_version": "3.0", "type": "hybrid", "models": models}
         super().__init__(meta)  # type: ignore[no-untyped-call]
         self._outputs: OutputData = {}
+        self._while_running = ExitStack()
+
+    def setup_done(self) -> None:
+        # It is simulators like this one that mosaik 3.6 schedules wrongly.
+        self._while_running.enter_context(mended_scheduler())
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         return self._outputs
+
+    def finalize(self) -> None:
+        self._while_running.close()
 
 
 def parameters(sid: str, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> list[Any]:

@@ -16,7 +16,6 @@ from cosim.grid.feeder import Feeder
 from cosim.grid.model import read_feeder
 from cosim.grid.standalone import StandaloneFeeder
 from cosim.messages import OutsideReading, Row, TableSpec
-from cosim.plugins.scheduling import mend_scheduler
 
 from .base import WakefulAdapter, only, parameters
 from .catalogue import BUS, DEVICE, LOAD, REGULATOR, SOURCE
@@ -66,6 +65,7 @@ class GridSimulator(WakefulAdapter):
         return due
 
     def finalize(self) -> None:
+        super().finalize()
         for feeder in self._feeders.values():
             feeder.close()
 
@@ -112,7 +112,6 @@ class Grid(WakefulAdapter):
         if type(self._step_size) is not int or self._step_size < 1:
             cause = f"`step_size` is {self._step_size!r}"
             raise InputError(Problem(f"simulator {sid}", "", cause, "Give a whole number above 0."))
-        mend_scheduler()
         self._feeder = StandaloneFeeder(read_feeder(os.fspath(source)))
         self._ports = Ports(self._feeder.outside)
         return self.meta
@@ -137,6 +136,7 @@ class Grid(WakefulAdapter):
         return _last_tick(time + 1, self._step_size)
 
     def finalize(self) -> None:
+        super().finalize()
         if self._feeder:
             self._feeder.close()
 

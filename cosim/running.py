@@ -6,6 +6,7 @@ from collections.abc import Callable
 from .report.page import write_report
 from .results.reader import Results
 from .scenario.schema import Scenario
+from .signals import stopping_cleanly
 from .world import build_world
 
 
@@ -28,7 +29,8 @@ def run(
     Raises `InputError` before anything is written, or `RunError` if the run cannot finish.
     Periods without a good power flow are announced by a `CosimWarning`.
     """
-    results = build_world(scenario, out, force=force, allow_code=allow_code).run(progress)
+    with stopping_cleanly():
+        results = build_world(scenario, out, force=force, allow_code=allow_code).run(progress)
     if report and out is not None:
         write_report(results)
     return results

@@ -23,7 +23,6 @@ from .errors import CosimWarning, InputError, Problem, RunError
 from .event_loop import NestableLoop
 from .inputs.text import user_path
 from .plugins.ports import Ports
-from .plugins.scheduling import mend_scheduler
 from .plugins.settings import StartSettings
 from .plugins.starting import Launcher
 from .plugins.wiring import wire
@@ -33,6 +32,7 @@ from .results.recorder import Recorder
 from .ring import SIMULATORS, wire_ring
 from .scenario.loading import load_scenario, recheck, scenario_yaml
 from .scenario.schema import Scenario
+from .signals import stopping_cleanly
 
 
 class CoupledWorld:
@@ -58,7 +58,6 @@ class CoupledWorld:
         self._launchers: list[Launcher] = []
         self._recorder: Recorder | None = None
         self._held = ExitStack()
-        mend_scheduler()
         self._name, self._loop = scenario.name, NestableLoop()
         self.world = mosaik.World(
             dict(SIMULATORS),
@@ -117,6 +116,7 @@ class CoupledWorld:
         # Our own ring keeps itself in step, so only others' simulators need holding back.
         lazy = len(self.world.entity_graph) > self._own_entities
         try:
+            self._held.enter_context(stopping_cleanly())
             # Our matrices are small. More threads would only spin, at twice the CPU time or more.
             self._held.enter_context(threadpool_limits(1, "blas"))
             if lazy:

@@ -15,7 +15,7 @@ LAYERS = (
     ("inputs", "devices"),
     (
         *("adaptive", "arrays", "clock", "contracts", "errors", "learning", "ledger", "limits"),
-        *("messages", "randomness", "settings"),
+        *("highs", "messages", "randomness", "settings", "signals"),
     ),
 )
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

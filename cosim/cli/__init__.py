@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, RunError
+from ..signals import stopping_cleanly
 from . import compare, feeder, market, optimise, results, scenarios, sweep
 
 app = typer.Typer(
@@ -60,7 +61,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A name from a user's file may hold letters that the console's code page lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="cosim")
+        with stopping_cleanly():
+            app(arguments, prog_name="cosim")
     except (InputError, RunError, OSError) as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        remedy = "Use fewer feeders or households, and raise the feeders' `represents`."
+        typer.echo(f"Error: There is not enough memory. {remedy}", err=True)
+        sys.exit(1)

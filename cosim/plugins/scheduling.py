@@ -1,19 +1,28 @@
 """Repairs to mosaik 3.6's scheduler. They change no simulator's inputs, and 3.7 is left alone."""
 
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 
-@cache
-def mend_scheduler() -> None:
-    if not version("mosaik").startswith("3.6."):
-        return
+@contextmanager
+def mended_scheduler() -> Iterator[None]:
+    """The repairs hold for the whole process, so keep them only while a world of ours runs."""
     from mosaik import scheduler
 
-    scheduler.advance_progress = partial(_advance, scheduler.advance_progress)
+    advance, wait = scheduler.advance_progress, scheduler.wait_for_dependencies
+    if wait is _wait_in_turn or not version("mosaik").startswith("3.6."):
+        yield
+        return
+    scheduler.advance_progress = partial(_advance, advance)
     scheduler.wait_for_dependencies = _wait_in_turn
+    try:
+        yield
+    finally:
+        scheduler.advance_progress = advance
+        scheduler.wait_for_dependencies = wait
 
 
 def _advance(advance_progress: Callable[[Any, Any], None], sim: Any, world: Any) -> None:

@@ -11,8 +11,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Awaitable
-from contextlib import redirect_stdout, suppress
-from threading import current_thread, main_thread
+from contextlib import ExitStack, redirect_stdout, suppress
 from typing import Any, cast
 
 import mosaik_api_v3
@@ -22,12 +21,12 @@ from mosaik_api_v3.connection import Channel, RemoteException
 
 from ..errors import InputError, Problem, RunError
 from ..inputs.user_code import import_code
+from ..signals import TERMINATED, stopping_cleanly
 from .settings import StartSettings
 
 _POLL_S = 0.05
 _GRACE_S = 5.0  # for a simulator to write its files once it has been told to stop
 _STDERR = 2
-_TERMINATED = 128 + signal.SIGTERM  # the exit status
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
@@ -40,7 +39,7 @@ class Launcher(Starter):
         self._settings = settings
         self._process: subprocess.Popen[bytes] | None = None
         self._guard: _Guard | None = None
-        self._handling_sigterm = False
+        self._while_running = ExitStack()
 
     @classmethod
     def from_starter_config(cls, starter_config: Any) -> None:
@@ -87,18 +86,11 @@ class Launcher(Starter):
                 with suppress(ProcessLookupError, PermissionError):
                     os.killpg(process.pid, signal.SIGKILL)
             process.wait()
-            if self._handling_sigterm:
-                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            self._while_running.close()
 
     @property
     def stop_failure(self) -> RunError | None:
         return self._guard.stop_failure if self._guard else None
-
-    def _unwind_on_sigterm(self) -> None:
-        """A batch system's signal would otherwise end this process and leave the command."""
-        if current_thread() is main_thread() and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
-            signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
-            self._handling_sigterm = True
 
     async def _address(self) -> Streams:
         host, _, port = str(self._settings.connect).rpartition(":")
@@ -121,7 +113,7 @@ class Launcher(Starter):
                 stdout=_STDERR,  # Standard output may be one JSON document.
                 start_new_session=True,
             )
-            self._unwind_on_sigterm()
+            self._while_running.enter_context(stopping_cleanly())
             while not connections:
                 if process.poll() is not None:
                     raise OSError(f"it exited with status {process.returncode}")
@@ -211,7 +203,7 @@ class _Guard(BaseProxy):
             cause = f"{error.remote_type}: {error.remote_msg}"
             raise RunError(f"{who} failed in {doing} with {cause}") from None
         except (Exception, SystemExit) as error:
-            if isinstance(error, SystemExit) and error.code == _TERMINATED:
+            if isinstance(error, SystemExit) and error.code == TERMINATED:
                 raise  # The signal happened to arrive here. It is not the simulator's doing.
             if self._line and (self._line.lost or isinstance(error, ConnectionError)):
                 raise RunError(f"{who} died or closed its connection in {doing}") from None

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import RunError
+from ..highs import new_highs, run_alone
 
 # Neighbours have nearly the same row, and adding the worst of them usually satisfies the rest.
 _ALIKE = 0.9
@@ -21,9 +22,7 @@ class Programme:
     """
 
     def __init__(self) -> None:
-        self._highs = highs = highspy.Highs()
-        for option, value in ("output_flag", False), ("presolve", "off"), ("threads", 1):
-            highs.setOptionValue(option, value)
+        self._highs = new_highs({"presolve": "off"})
 
     def begin(
         self, cost: Floats, most: Floats, column: Ints, sign: Floats, penalty: float | None = None
@@ -76,8 +75,7 @@ class Programme:
 
     def _run(self) -> None:
         highs = self._highs
-        highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        if (status := run_alone(highs)) != highspy.HighsModelStatus.kOptimal:
             outcome = highs.modelStatusToString(status)
             raise RunError(f"The network operator's optimisation failed. HiGHS says: {outcome}.")
         self._x = np.maximum(highs.getSolution().col_value[: len(self._x)], 0)

@@ -1,7 +1,5 @@
 """An HDF5 file that is whole on disk at every moment."""
 
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ..signals import uninterrupted
 from .folder import draft_of, write_failure
 from .journal import JournalledFile
 
@@ -25,7 +24,8 @@ class ResultFile:
             self._disk = JournalledFile(self._draft, create=True)
         except OSError as error:
             raise write_failure(path, error) from error
-        with _uninterrupted():
+        # HDF5 does not recover from an exception in the file object that it calls.
+        with uninterrupted():
             # No chunk is used twice, so a cache of them would only make memory grow.
             self.hdf5 = h5py.File(self._disk, "w", track_order=True, rdcc_nbytes=0)
 
@@ -36,7 +36,7 @@ class ResultFile:
     @contextmanager
     def transaction(self, *, last: bool = False) -> Iterator[None]:
         """A failure closes the file, as it was before."""
-        with _uninterrupted():
+        with uninterrupted():
             try:
                 yield
                 if last:
@@ -73,20 +73,3 @@ def append_rows(dataset: h5py.Dataset, rows: NDArray[Any]) -> None:
         place = dataset.id.get_space()
         place.select_hyperslab((before, 0)[: rows.ndim], rows.shape)
         dataset.id.write(h5py.h5s.create_simple(rows.shape), place, np.ascontiguousarray(rows))
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Ctrl-C waits, because HDF5 does not recover from an exception in the file that it calls."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
-    pressed = []
-    signal.signal(signal.SIGINT, lambda *call: pressed.append(call))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if pressed:
-            handler(*pressed[0])

@@ -8,6 +8,7 @@ import atexit
 import io
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from queue import SimpleQueue
 from tempfile import TemporaryDirectory
 
 from ..errors import CosimWarning, InputError, RunError
+from ..signals import stopping_cleanly
 from .processes import ONE_THREAD
 from .sweep_jobs import FOLDER, Outcome
 
@@ -120,7 +122,12 @@ def serve() -> None:
     with suppress(BrokenPipeError):
         while line := lines.get():
             folder, order = json.loads(line)
-            outcome = _attempt(Path(folder), order)
+            try:
+                with stopping_cleanly():
+                    outcome = _attempt(Path(folder), order)
+            except SystemExit:  # The parent may no longer be there to remove it.
+                shutil.rmtree(folder, ignore_errors=True)
+                raise
             busy.clear()
             answers.write(json.dumps(outcome).encode() + b"\n")
 

@@ -11,14 +11,13 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import RunError
+from ...highs import new_highs, run_alone
 
 _OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 _BY_COLUMN, _MINIMISE = 1, 1
 _OPTIONS: dict[str, bool | float | str] = {
-    "output_flag": False,
     "presolve": "off",
     "solver": "choose",
-    "threads": 1,
     # It is added to the Hessian's diagonal, and so moves a price by as much for each MW.
     "qp_regularization_value": 1e-9,
 }
@@ -48,9 +47,7 @@ class Programme(NamedTuple):
 
 class Solver:
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+        self._highs = new_highs(_OPTIONS)
 
     def solve(self, problem: Programme) -> tuple[Floats, Floats] | None:
         """The optimum and the rows' duals, or None if nothing is feasible."""
@@ -116,8 +113,7 @@ class Solver:
             2 * square,
             np.zeros(count, dtype=np.int32),
         )
-        highs.run()
-        if (status := highs.getModelStatus()) != _OPTIMAL:
+        if (status := run_alone(highs)) != _OPTIMAL:
             return status, low, row_low
         solution = highs.getSolution()
         return status, np.clip(solution.col_value, low, high), np.array(solution.row_dual)
