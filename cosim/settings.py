@@ -1,6 +1,7 @@
 """What every part of the scenario schema shares."""
 
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -18,3 +19,14 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+class Idle(NamedTuple):
+    """Scenario keys that nothing in a run reads, and why.
+
+    A block's name stands for all its keys, and `*` for every item of a list.
+    """
+
+    reason: str  # follows "has no effect, as"
+    keys: Sequence[str]
+    but: Sequence[str] = ()  # the keys among them that are still read

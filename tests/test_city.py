@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.assembly.city import City, idle_settings
+from cosim.assembly.city import City, bidders_notes
 from cosim.customers.membership import Membership
 from cosim.market.venue import Venue
 from cosim.report.page import write_report
@@ -316,21 +316,11 @@ def test_each_feeder_moves_its_own_customers(run, street):
     assert results.table("aggregator_customers").sum(axis=1).item() == 23 * 50 + 60
 
 
-def test_settings_of_a_model_that_is_off_are_named():
-    assert idle_settings(cosim.load_scenario("baseline")) == []
-    changes = {"market.flexibility.imbalance_factor": 2.0, "aggregators.buckets.count": 3}
-    market, capacity = idle_settings(cosim.load_scenario("baseline", changes))
-    assert market.startswith("market.flexibility has no effect")
-    assert capacity.endswith("no effect: aggregators.buckets.")
-
-    assert idle_settings(cosim.load_scenario("city")) == []
+def test_a_note_says_what_lost_earnings_leave_out():
+    assert bidders_notes(cosim.load_scenario("city")) == []
     changes = {"customers.vehicles.share": 0.5, "network_operator.policy": "curtail"}
-    changes["customers.without_feeders.households"] = 100
-    counts, vehicles = idle_settings(cosim.load_scenario("city", changes))
-    assert counts.startswith("customers.without_feeders has no effect")
+    (vehicles,) = bidders_notes(cosim.load_scenario("city", changes))
     assert "For customers.vehicles, households' lost earnings count only" in vehicles
-    (alone,) = idle_settings(cosim.load_scenario("city", changes | {"feeders": []}))
-    assert alone.endswith("no effect: customers.vehicles, network_operator.policy.")
 
 
 def test_a_users_edge_list_replaces_the_network(alone, tmp_path):

@@ -151,3 +151,17 @@ def test_a_policy_that_cannot_decide_is_refused_before_the_run(command):
     status, _, message = command("run", "baseline", *QUICK, *policy, "--out", "out")
     assert (status, "with a `decide` method" in message) == (2, True)
     assert not Path("out/results.h5").exists()
+
+
+def test_a_comparison_runs_a_users_strategy(command, street, tmp_path):
+    (tmp_path / "flat.py").write_text(
+        "class Flat:\n"
+        "    def __init__(self, units, rng): self.size = len(units)\n"
+        "    def markups(self, board): return [[4.0] * self.size] * 3\n"
+        "    def learn(self, markups, profit_gbp): pass\n"
+    )
+    arguments = "compare", "baseline", "--days=1", "--policies=none", "--workers=1", "--no-report"
+    arguments += "--feeder", street(), "--set=market.strategy=flat.py:Flat"
+    assert command(*arguments)[0] == 2
+    status, printed, _ = command(*arguments, "--allow-code", "--json")
+    assert (status, list(json.loads(printed))) == (0, ["no_dispatch", "none"])

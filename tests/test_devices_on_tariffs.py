@@ -66,7 +66,9 @@ def test_aggregators_forecast_a_baseline_that_follows_the_tariff(run, street, ki
 def test_a_flat_tariff_moves_no_device_and_says_so(homes):
     before, after = (homes(share, "flat", aggregators__enabled=False) for share in (0, 1))
     assert after.table("households").equals(before.table("households"))
-    assert "hot_water.tariff_share has no effect" in str(after.summary["notes"])
+    assert "hot_water.tariff_share have no effect, as the tariff does not vary" in str(
+        after.summary["notes"]
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -8,9 +8,9 @@ from pytest import approx
 
 import cosim
 from cosim.aggregators.finance import Finance
-from cosim.assembly.city import idle_settings
 from cosim.report.page import write_report
 from cosim.report.text import as_text
+from cosim.scenario.idle import idle_keys
 from cosim.studies import reproduce_city, worked_examples
 from cosim.studies.sweep_file import read_sweep
 
@@ -95,11 +95,12 @@ def test_a_firm_that_only_dispatches_devices_can_keep_accounts(run, street, sour
 def test_finance_keys_that_do_nothing_are_named():
     changes = {"aggregators.finance": {"hedging": "all", "costs": {"factor": 2.0}}}
     changes["aggregators.firms"] = [{"name": "a", "share": 1.0, "hedged": True}]
-    (note,) = idle_settings(cosim.load_scenario("baseline", changes))
-    assert note.endswith("finance.hedging, aggregators.finance.costs, a firm's `hedged`.")
+    (keys,) = idle_keys(cosim.load_scenario("baseline", changes)).values()
+    always = ["aggregators.firms.0.hedged", "aggregators.finance.hedging"]
+    assert keys == [*always, "aggregators.finance.costs.factor"]
     changes["aggregators.finance.device_accounts"] = True
-    (note,) = idle_settings(cosim.load_scenario("baseline", changes))
-    assert note.endswith("finance.hedging, a firm's `hedged`.")
+    (keys,) = idle_keys(cosim.load_scenario("baseline", changes)).values()
+    assert keys == always
 
 
 def test_figures_that_rest_on_a_short_run_or_the_cap_say_so(city):

@@ -121,7 +121,7 @@ def test_records_that_reach_nobody_are_named(run, street, tmp_path):
     )
     idle = [note.split()[0] for note in results.summary["notes"] if "has no effect" in note]
     keys = "customers.tariff.critical_hours", "inputs.charging_sessions", "inputs.meter_readings"
-    assert idle == list(keys)
+    assert sorted(idle) == list(keys)
 
 
 def test_a_real_meter_gives_its_own_days_energy(reference):

@@ -80,7 +80,8 @@ def test_aggregators_get_no_spread_from_a_discriminatory_auction(run):
 def test_settings_that_do_nothing_or_too_much_are_named(command):
     changes = "training_days=1", "gas_gbp_per_mwh=200", "elasticity.commercial=-0.3"
     notes = command("check", "wind-a", *(f"--set=market.{change}" for change in changes))[2]
-    assert "do nothing: market.gas_gbp_per_mwh, market.elasticity.commercial." in notes
+    assert "market.gas_gbp_per_mwh has no effect" in notes
+    assert "market.elasticity.commercial has no effect" in notes
     assert "1.86 times" in notes
 
 

@@ -9,7 +9,6 @@ from ..arrays import sum_by
 from ..clock import Clock
 from ..customers.households import Households
 from ..scenario.schema import Scenario
-from .city import has_bidders
 
 
 def make_device_accounts(
@@ -17,7 +16,7 @@ def make_device_accounts(
 ) -> DeviceAccounts | None:
     """None unless they are asked for. With bidders, the firms' own accounts cover their devices."""
     settings, names = scenario.aggregators.finance, [f.name for f in scenario.aggregators.active]
-    if not (settings.device_accounts and names and feeders) or has_bidders(scenario):
+    if not (settings.device_accounts and names and feeders) or scenario.has_bidders:
         return None
     customers = np.zeros(len(names) + 1)
     for feeder, households in zip(scenario.feeders, feeders, strict=True):

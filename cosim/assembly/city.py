@@ -11,7 +11,6 @@ import numpy as np
 
 from ..aggregators.device_pay import DevicePay
 from ..aggregators.finance import Finance
-from ..aggregators.finance_settings import FinanceSettings
 from ..aggregators.firms import Aggregators
 from ..aggregators.management import Management
 from ..aggregators.markups import Markups
@@ -19,7 +18,6 @@ from ..aggregators.plans import DevicePlan
 from ..aggregators.pool import Pool
 from ..aggregators.pool_records import PoolRecords
 from ..aggregators.pooling import PoolingAggregators
-from ..aggregators.settings import FirmSettings
 from ..arrays import Floats, sum_by
 from ..clock import PERIOD_HOURS, Clock
 from ..contracts import CONTRACTS, Terms
@@ -45,7 +43,6 @@ from ..market.venue import Venue
 from ..messages import DEVICE_KINDS, Connections, Row, TableSpec, Trading
 from ..randomness import stream
 from ..scenario.schema import Scenario
-from ..settings import Settings
 
 PARTIES = (BUSINESSES, INSURER)
 
@@ -70,61 +67,17 @@ class City:
         return rows + customer_rows + market_rows
 
 
-def has_bidders(scenario: Scenario) -> bool:
-    return scenario.customers.capacity.enabled and bool(scenario.aggregators.active)
-
-
-def idle_settings(scenario: Scenario) -> list[str]:
-    """Notes on blocks that have been changed, but whose model is switched off."""
-
-    def changed(block: Settings) -> bool:
-        return block != type(block)()
-
-    customers, firms, notes = scenario.customers, scenario.aggregators, []
-    if scenario.market.balancing == "gb" and changed(scenario.market.flexibility):
-        notes.append("market.flexibility has no effect without `market.balancing: flexibility`.")
-    blocks = {
-        "customers.capacity": customers.capacity,
-        "customers.behaviour": customers.behaviour,
-        "aggregators.contracts": firms.contracts,
-        "aggregators.buckets": firms.buckets,
-        "aggregators.bidding": firms.bidding,
-    }
-    idle = [key for key, block in blocks.items() if changed(block)]
-    accounts = firms.finance.device_accounts and scenario.feeders
-    used, usual = ("device_accounts", "costs", "capital") if accounts else (), FinanceSettings()
-    idle += [
-        f"aggregators.finance.{key}"
-        for key, value in firms.finance
-        if value != getattr(usual, key) and key not in used
-    ]
-    idle += [
-        f"a firm's `{key}`"
-        for key in ("contract", "hedged", "entrant")
-        if any(getattr(f, key) != FirmSettings.model_fields[key].default for f in firms.active)
-    ]
-    if idle and not customers.capacity.enabled:
-        notes.append(
-            f"Without customers.capacity.enabled, these have no effect: {', '.join(idle)}."
-        )
-    if scenario.feeders and changed(customers.without_feeders):
-        notes.append("customers.without_feeders has no effect, because there are feeders.")
-    return notes + (_beside_capacity(scenario) if has_bidders(scenario) else [])
-
-
-def _beside_capacity(scenario: Scenario) -> list[str]:
-    """Notes on the devices and the policy that bidders' results might be thought to cover."""
+def bidders_notes(scenario: Scenario) -> list[str]:
+    """A note on the devices that bidders' lost earnings might be thought to cover."""
     kinds = "vehicles", "batteries", "heat_pumps", "hot_water"
     devices = [f"customers.{kind}" for kind in kinds if getattr(scenario.customers, kind).share]
     regulated = scenario.network_operator.policy != "none"
-    if not scenario.feeders and (idle := devices + ["network_operator.policy"] * regulated):
-        return [f"Without feeders, these have no effect: {', '.join(idle)}."]
-    if devices and regulated:
-        return [
-            f"For {', '.join(devices)}, households' lost earnings count only balancing calls that "
-            "were cut at delivery. `cosim compare` gives the whole change in earnings, by place."
-        ]
-    return []
+    if not (scenario.has_bidders and scenario.feeders and devices and regulated):
+        return []
+    return [
+        f"For {', '.join(devices)}, households' lost earnings count only balancing calls that "
+        "were cut at delivery. `cosim compare` gives the whole change in earnings, by place."
+    ]
 
 
 def make_city(
@@ -136,7 +89,7 @@ def make_city(
     feeders: Sequence[tuple[Connections, Households, Mapping[str, DevicePlan]]],
 ) -> City | None:
     """Also sizes a flexibility market to the customers. None if nobody bids any capacity."""
-    if not (has_bidders(scenario) or isinstance(market, FlexibilityMarket)):
+    if not (scenario.has_bidders or isinstance(market, FlexibilityMarket)):
         return None
     census, loads = (
         _census(scenario, [each for _, each, _ in feeders]),
@@ -147,7 +100,7 @@ def make_city(
     if isinstance(market, FlexibilityMarket):
         market.serve(loads.kw @ counts / 1000, float(loads.yearly_mean_kw @ counts) / 1000)
         cap = scenario.market.flexibility.price_cap_gbp_per_mwh
-    if not has_bidders(scenario):
+    if not scenario.has_bidders:
         return None
 
     settings, seed = scenario.aggregators, scenario.seed

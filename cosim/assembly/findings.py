@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, Problem
+from ..settings import Idle
 
 
 class Findings:
@@ -14,6 +15,7 @@ class Findings:
     def __init__(self) -> None:
         self.problems: list[Problem] = []
         self.notes: list[str] = []
+        self.idle: list[Idle] = []
         self.files: list[Path] = []
         self.about: dict[str, Any] = {}
         self.day_ahead_source = "simulated auction"

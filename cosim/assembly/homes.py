@@ -1,5 +1,6 @@
 """Making one feeder's customers, and for each kind of device its group and its plan."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -35,6 +36,7 @@ from ..market.parties import DEMAND
 from ..messages import Connections
 from ..regulation.forecast import Devices
 from ..scenario.schema import Scenario, feeder_name
+from ..settings import Idle
 
 
 class Kind(NamedTuple):
@@ -85,29 +87,18 @@ def read_records(
                 f"are cut to 23 hours. {1 - kwh.sum() / charging.energy_kwh.sum():.1%} of their "
                 "energy is left out, as the charger could not safely give it within the stay."
             )
-    notes += _idle_settings(scenario)
+    notes += _partial_effects(scenario) if scenario.feeders else ()
     billed = customers.tariff.kind != "none" and scenario.feeders
     nodes = [each.node or scenario.market.transmission.feeder_node for each in scenario.feeders]
     suppliers = Suppliers(customers.tariff, clock, nodes) if billed else None
     return Records(weather, readings, charging, suppliers)
 
 
-def _idle_settings(scenario: Scenario) -> Iterator[str]:
+def _partial_effects(scenario: Scenario) -> Iterator[str]:
     """A note for each setting that the others leave with less effect than a user would expect."""
     inputs, customers, tariff = scenario.inputs, scenario.customers, scenario.customers.tariff
-    if not scenario.feeders:
-        records = inputs.meter_readings or inputs.charging_sessions
-        if tariff.kind != "none" or customers.clusters or records:
-            yield "Without a feeder, tariffs, clusters and homes' records have no effect."
-        return
-    for key in tariff.unused():
-        yield f"customers.tariff.{key} has no effect, as customers.tariff.kind is {tariff.kind}."
     names = "vehicles", "batteries", "heat_pumps", "hot_water"
     kinds = {name: getattr(customers, name) for name in names}
-    for name, kind in kinds.items():
-        if kind.tariff_share and not (kind.share and tariff.varies):
-            lack = "the tariff does not vary" if kind.share else f"customers.{name}.share is 0"
-            yield f"customers.{name}.tariff_share has no effect, as {lack}."
     owned = {name: kind.tariff_share for name, kind in kinds.items() if kind.share}
     waits = any(each.highest_zone for own in customers.clusters for each in own.activities)
     if tariff.varies and not waits and not any(owned.values()):
@@ -123,10 +114,8 @@ def _idle_settings(scenario: Scenario) -> Iterator[str]:
             "The flexibility market has no day-ahead price for the tariff to follow, so it is "
             "flat. Give inputs.day_ahead_prices."
         )
-    if inputs.charging_sessions and not customers.vehicles.share:
-        yield "inputs.charging_sessions has no effect, as customers.vehicles.share is 0."
     without = sum(each.share for each in customers.clusters if not each.typical_appliances)
-    if inputs.meter_readings and without:
+    if inputs.meter_readings and 0 < without < 1:
         yield (
             f"inputs.meter_readings has no effect on the {without:.0%} of homes that are in "
             "clusters with `typical_appliances: false`."
@@ -143,6 +132,23 @@ def sharing_notes(records: Records, homes: Sequence[Households]) -> list[str]:
         f"{records.readings.profiles:,} profiles. Homes that share one move together, which "
         "overstates the peak."
     ]
+
+
+def rounded_away(settings: CustomerSettings, homes: Sequence[Households]) -> Iterator[Idle]:
+    """The kinds of device whose share of so few homes comes to none at all."""
+    owned: Counter[str] = Counter()
+    for each in homes:
+        owned.update(each.population.counts)
+    owned["pv"] = owned["pv_systems"]
+    for kind in "vehicles", "batteries", "heat_pumps", "hot_water", "pv":
+        if homes and getattr(settings, kind).share and not owned[kind]:
+            reason = f"customers.{kind}.share of so few homes rounds to none"
+            read = [f"customers.{kind}.share", "customers.batteries.wear_gbp_per_mwh"]
+            yield Idle(reason, [f"customers.{kind}"], but=read)
+    if owned["vehicles"] and settings.vehicles.v2g_share and not owned["v2g"]:
+        names = "v2g_share", "v2g_depth_kwh", "v2g_round_trip_efficiency"
+        reason = "customers.vehicles.v2g_share of so few vehicles rounds to none"
+        yield Idle(reason, [f"customers.vehicles.{name}" for name in names])
 
 
 def comfort_limits_c(settings: CustomerSettings) -> dict[str, list[float]]:

@@ -1,6 +1,5 @@
 """Making whichever market a scenario asks for."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,19 +9,16 @@ from ..inputs.national import National, read_wind
 from ..inputs.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from ..market.fleet import bundled_fleets, capacity_mw, read_fleet
 from ..market.flexibility import FlexibilityMarket, imbalance_share
-from ..market.notes import response_note, simulated_notes
+from ..market.notes import idle_with_fleet, response_note, simulated_notes
 from ..market.parties import WIND
 from ..market.price_signal import PriceSignal
 from ..market.published import PublishedMarket
-from ..market.settings import PRICE_TAKER_KEYS, MarketSettings
 from ..market.simulated import SimulatedMarket
 from ..market.strategies import make_strategy
 from ..market.training import train
 from ..market.venue import Venue
 from ..scenario.schema import Scenario
 from .findings import Findings
-
-_FLEXIBILITY_KEYS = ("balancing", "flexibility")
 
 
 def make_market(
@@ -70,6 +66,7 @@ def _simulated(
         wind_mw, notes = read_wind(Path(scenario.inputs.wind), clock, capacity_mw(units, WIND))
         found.notes += notes
     found.notes += simulated_notes(settings, units, bool(scenario.inputs.demand))
+    found.idle += idle_with_fleet(settings, units)
     sector, elasticity = min(settings.elasticity, key=lambda item: item[1])
     found.notes += response_note(f"market.elasticity.{sector}", elasticity)
     strategy = make_strategy(settings, units, seed, scenario.name, allow_code)
@@ -105,6 +102,7 @@ def _on_network(
     found.about["transmission"] = made.about
     found.files += made.files
     found.notes += made.notes
+    found.idle += made.idle
     if scenario.market.transmission.congestion == "nodal":
         found.day_ahead_source = "simulated auction, nodal prices weighted by load"
     return made.market
@@ -132,9 +130,6 @@ def _published(
             day_ahead = read_day_ahead_prices(Path(inputs.day_ahead_prices), clock)
             found.day_ahead_source = "day-ahead price file"
             found.notes += day_ahead.notes
-    unused = _unused(settings, PRICE_TAKER_KEYS)
-    if unused := unused + ["inputs.wind"] * bool(inputs.wind):
-        found.notes.append(f"With real system prices, these have no effect: {', '.join(unused)}.")
     if system is None:
         return None
     stand_in = np.where(np.isnan(index_price), system.trailing_mean, index_price)
@@ -182,18 +177,6 @@ def _flexibility_market(
             "price, and rebound and shifted energy are settled at the clearing price. Give "
             "inputs.day_ahead_prices to trade them."
         )
-    unused = _unused(settings, _FLEXIBILITY_KEYS)
-    unused += [f"inputs.{key}" for key in ("wind", "index_prices") if getattr(inputs, key)]
-    if unused:
-        notes.append(f"In the flexibility market, these have no effect: {', '.join(unused)}.")
     firms = [firm.name for firm in scenario.aggregators.active]
     market = FlexibilityMarket(clock, firms, settings.flexibility, imbalance, prices, scenario.seed)
     return market, source, notes
-
-
-def _unused(settings: MarketSettings, used: Sequence[str]) -> list[str]:
-    """The market's keys that have been changed, but that this kind of market does not read."""
-    defaults = dict(MarketSettings())
-    return [
-        f"market.{key}" for key, value in settings if value != defaults[key] and key not in used
-    ]

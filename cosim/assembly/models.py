@@ -30,11 +30,14 @@ from ..limits import MOST_CUSTOMERS
 from ..market.notes import response_note
 from ..market.venue import Venue
 from ..regulation.choosing import policy_class
+from ..regulation.notes import policy_notes
 from ..regulation.operator import Accounts, Operator
 from ..regulation.policies import Policy, buys_flexibility
+from ..scenario.idle import idle_notes
 from ..scenario.schema import Scenario, feeder_name
+from ..settings import Idle
 from .accounts import make_device_accounts
-from .city import PARTIES, City, has_bidders, idle_settings, make_city
+from .city import PARTIES, City, bidders_notes, make_city
 from .findings import Findings
 from .homes import (
     Records,
@@ -43,6 +46,7 @@ from .homes import (
     make_kinds,
     make_street,
     read_records,
+    rounded_away,
     sharing_notes,
 )
 from .markets import make_market
@@ -90,7 +94,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
     found.files += [Path(path) for path in named if path]
     found.files += scenario.simulators.files()
     found.notes += response_note("customers.elasticity", scenario.customers.elasticity)
-    found.notes += idle_settings(scenario)
+    found.notes += bidders_notes(scenario)
     national = synthetic_national(clock, scenario.seed)
     with found.gathering():
         if scenario.inputs.demand:
@@ -102,32 +106,15 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
     policy = None
     with found.gathering():
         policy = policy_class(scenario.network_operator.policy, scenario.name, allow_code)
-    if market and has_bidders(scenario):
+    if market and scenario.has_bidders:
         market.admit_bidders(PARTIES)
     parties = market.parties if market else ()
 
     with ExitStack() as on_failure:
-        sites, customers = [], 0.0
-        for number, settings in enumerate(scenario.feeders):
+        feeders = _open_feeders(scenario, (policy or Policy).steers, found, on_failure)
+        sites = []
+        for number, feeder in feeders.items():
             with found.gathering():
-                model = read_feeder(settings.source)
-                regulation = scenario.network_operator
-                feeder = Feeder(
-                    feeder_name(settings),
-                    model,
-                    settings.limits,
-                    scenario.record,
-                    regulation.inverters,
-                    steered=(policy or Policy).steers,
-                )
-                on_failure.callback(feeder.close)
-                customers += _customers(scenario, number, feeder)
-                if customers > MOST_CUSTOMERS:
-                    found.problems.append(_too_many(scenario))
-                    break
-                # The version stands for bundled files, whose paths would only name the user's.
-                found.files += () if settings.source in bundled_feeders() else model.files
-                found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
                 sites.append(_site(scenario, number, feeder, clock, records, policy, parties))
                 on_failure.callback(sites[-1].operator.close)
         if found.problems or market is None:
@@ -143,6 +130,12 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
         found.files += city.files if city else ()
         places = [*market.places.values()]
         trading = AggregatorsByPlace(make, portfolios, places) if places else aggregators
+        found.notes += policy_notes(policy, {kind for each in portfolios for kind in each.plans})
+        found.idle += rounded_away(scenario.customers, [site.households for site in sites])
+        if not found.files:
+            conventions = ["inputs.date_order", "inputs.time_zone", "inputs.decimal_mark"]
+            found.idle.append(Idle("the scenario names no file of yours", conventions))
+        found.notes += idle_notes(scenario, found.idle)
         about = {
             "run_id": uuid.uuid4().hex,
             "name": scenario.name,
@@ -163,6 +156,34 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
         }
         on_failure.pop_all()
     return Models(clock, market, trading, tuple(sites), about, city, records.suppliers, accounts)
+
+
+def _open_feeders(
+    scenario: Scenario, steered: bool, found: Findings, on_failure: ExitStack
+) -> dict[int, Feeder]:
+    """Those that can be read, by number. There are none if they have too many customers."""
+    feeders: dict[int, Feeder] = {}
+    customers = 0.0
+    for number, settings in enumerate(scenario.feeders):
+        with found.gathering():
+            model = read_feeder(settings.source)
+            feeders[number] = feeder = Feeder(
+                feeder_name(settings),
+                model,
+                settings.limits,
+                scenario.record,
+                scenario.network_operator.inverters,
+                steered=steered,
+            )
+            on_failure.callback(feeder.close)
+            customers += _customers(scenario, number, feeder)
+            if customers > MOST_CUSTOMERS:
+                found.problems.append(_too_many(scenario))
+                return {}
+            # The version stands for bundled files, whose paths would only name the user's.
+            found.files += () if settings.source in bundled_feeders() else model.files
+            found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
+    return feeders
 
 
 def _customers(scenario: Scenario, number: int, feeder: Feeder) -> float:
@@ -191,7 +212,7 @@ def _site(
     needs = policy or Policy
     street = make_street(scenario, number, feeder.connections, clock, records)
     kinds = make_kinds(street, scenario.customers)
-    last = [CapacityGroup(street)] if has_bidders(scenario) else []
+    last = [CapacityGroup(street)] if scenario.has_bidders else []
     foresight = Foresight(regulation.forecast_error, needs.publishes_envelopes) if policy else None
     households, plans, devices = make_homes(
         scenario, number, street, kinds, foresight, parties, last

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..clock import Clock
 from ..inputs.national import National, read_wind
 from ..market.fleet import bundled_fleets, capacity_mw
-from ..market.notes import response_note, simulated_notes
+from ..market.notes import idle_with_fleet, response_note, simulated_notes
 from ..market.parties import WIND
 from ..market.settings import BUILT_IN_STRATEGIES
 from ..market.strategies import make_strategy
@@ -15,6 +15,7 @@ from ..market.transmission.building import describe, make_market, read_system
 from ..market.transmission.market import NetworkMarket
 from ..market.transmission.network import bundled_networks
 from ..scenario.schema import Scenario, feeder_name
+from ..settings import Idle
 
 
 class Assembled(NamedTuple):
@@ -22,6 +23,7 @@ class Assembled(NamedTuple):
     about: dict[str, Any]
     files: list[Path]
     notes: list[str]
+    idle: list[Idle]
 
 
 def network_market(
@@ -46,7 +48,8 @@ def network_market(
     if settings.strategy not in BUILT_IN_STRATEGIES:
         strategy = make_strategy(settings, system.units, scenario.seed, scenario.name, allow_code)
     market = make_market(clock, firms, settings, system, national, scenario.seed, strategy, wind_mw)
-    return Assembled(market, describe(system, settings), files, notes + _notes(scenario))
+    idle = list(idle_with_fleet(settings, system.units))
+    return Assembled(market, describe(system, settings), files, notes + _notes(scenario), idle)
 
 
 def _notes(scenario: Scenario) -> list[str]:

@@ -70,8 +70,7 @@ def compare(
     typer.echo(f"\nResults are in {folder}", err=True)
     for note in notes(summaries):
         typer.echo(f"Note: {note}", err=True)
-    for policy, summary in summaries.items():
-        for warning in summary["warnings"]:
-            typer.echo(f"Warning: {policy}: {warning}", err=True)
+    for warning in notes(summaries, "warnings"):
+        typer.echo(f"Warning: {warning}", err=True)
     if any(f["v_min_pu"] is None for s in summaries.values() for f in s["feeders"].values()):
         raise RunError("A run has no good power flow. Try the feeder with `cosim powerflow`.")

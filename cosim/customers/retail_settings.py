@@ -53,17 +53,6 @@ class BandSettings(Settings):
     price_gbp_per_mwh: Price
 
 
-_READ_BY = {
-    "bands": ("time_of_use",),
-    "critical_hours": ("critical_peak",),
-    "critical_above_gbp_per_mwh": ("critical_peak",),
-    "critical_price_gbp_per_mwh": ("critical_peak",),
-    "adder_gbp_per_mwh": ("real_time", "adaptive"),
-    "gain": ("adaptive",),
-    "cap_pct": ("adaptive",),
-}
-
-
 class TariffSettings(Settings):
     kind: Literal["none", "flat", "time_of_use", "critical_peak", "real_time", "adaptive"] = "none"
     """`flat`, `time_of_use`, `critical_peak`, `real_time` or `adaptive`. With `none`, nobody is
@@ -97,15 +86,6 @@ class TariffSettings(Settings):
     @property
     def varies(self) -> bool:
         return self.kind not in ("none", "flat")
-
-    def unused(self) -> list[str]:
-        """The keys that are not at their defaults, and that this kind does not read."""
-        return [
-            key
-            for key, default in TariffSettings()
-            if getattr(self, key) != default
-            and (self.kind == "none" or self.kind not in _READ_BY.get(key, (self.kind,)))
-        ]
 
     @model_validator(mode="after")
     def _bands_apart(self) -> Self:

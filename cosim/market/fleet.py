@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, Problem, suggest
 from ..inputs.table import Table, read_table
+from ..limits import MOST_UNITS
 from .parties import DEMAND, EMBEDDED, STORAGE, TECHNOLOGIES, THERMAL, WEATHER_DRIVEN, WIND
 from .settings import ElasticitySettings, MarketSettings
 
@@ -37,6 +38,7 @@ class Unit(NamedTuple):
     node: str = ""
     cost_slope_gbp_per_mw2h: float = 0.0  # an hour of P MW costs this times P squared more
     availability: float = math.nan  # a fixed share of capacity, which replaces the weather
+    gas_mwh_per_mwh: float = 0.0
 
     @classmethod
     def plain(cls, name: str, technology: str, capacity_mw: float, node: str) -> "Unit":
@@ -99,6 +101,9 @@ def read_fleet(settings: MarketSettings) -> list[Unit]:
                     raise InputError(table.problem(row, "name", cause, "Rename it."))
         except InputError as error:
             problems += error.problems
+        if len(units) > MOST_UNITS:
+            cause = f"the fleet has over {MOST_UNITS:,} units by this row"
+            raise InputError(table.problem(row, "name", cause, "Use fewer and larger units."))
     if problems:
         raise InputError(*problems)
     if any(u.cost_slope_gbp_per_mw2h for u in units.values()) and not settings.transmission.network:
@@ -168,6 +173,7 @@ def _units(table: Table, row: int, gas_gbp_per_mwh: float) -> list[Unit]:
         table.text(row, "node"),
         value["cost_slope_gbp_per_mw2h"],
         value["availability"],
+        value["gas_mwh_per_mwh"],
     )
     return [unit] if count == 1 else [unit._replace(name=f"{name}_{n + 1}") for n in range(count)]
 

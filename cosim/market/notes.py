@@ -1,9 +1,11 @@
 """What a reader must know of how the market's settings combine."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 from ..devices.elastic import demand_factor
-from .fleet import Unit, read_fleet
+from ..settings import Idle
+from .fleet import Unit
 from .settings import MarketSettings
 
 _LARGE_RESPONSE = 1.2
@@ -13,8 +15,6 @@ def simulated_notes(
     settings: MarketSettings, units: Sequence[Unit], real_demand: bool
 ) -> list[str]:
     notes, timing = [], settings.timetable.value
-    if unused := _without_effect(settings, units):
-        notes.append(f"With this fleet, timetable and strategy, these do nothing: {unused}.")
     if real_demand and not any(unit.technology == "suppliers" for unit in units):
         notes.append("This fleet's demand sites take the file's shape, but keep their own size.")
     if timing("day_ahead_payment") == "discriminatory" and any(
@@ -38,27 +38,17 @@ def response_note(key: str, elasticity: float) -> list[str]:
     ]
 
 
-def _without_effect(settings: MarketSettings, units: Sequence[Unit]) -> str:
-    """The keys that were changed, and that nothing in this market reads."""
-    defaults, idle = MarketSettings(), []
-    fuels = ["gas_gbp_per_mwh", "carbon_gbp_per_tonne"]
-    changed = any(getattr(settings, key) != getattr(defaults, key) for key in fuels)
-    if changed and not _burns_gas(settings, units):
-        idle += fuels
-    if not settings.timetable.value("book_rounds"):
-        idle.append("intraday_spread_gbp_per_mwh")
-    if settings.strategy == "cost":
-        idle.append("learning")
-    elif not any(unit.technology.endswith(("storage", "interconnectors")) for unit in units):
-        idle.append("balancing_markup_gbp_per_mwh")
-    keys = [key for key in idle if getattr(settings, key) != getattr(defaults, key)]
+def idle_with_fleet(settings: MarketSettings, units: Sequence[Unit]) -> Iterator[Idle]:
+    """The market's keys that apply to none of these units."""
+    if not any(unit.gas_mwh_per_mwh for unit in units):
+        keys = ["market.gas_gbp_per_mwh", "market.carbon_gbp_per_tonne"]
+        yield Idle("no unit of the fleet has a `gas_mwh_per_mwh`", keys)
+    if all(math.isnan(unit.days_to_repair) for unit in units):
+        yield Idle("no unit of the fleet can trip", ["market.outages"])
+    unlearned = any(unit.technology.endswith(("storage", "interconnectors")) for unit in units)
+    if settings.strategy != "cost" and not unlearned and not settings.transmission.network:
+        yield Idle("the strategy sets every mark-up", ["market.balancing_markup_gbp_per_mwh"])
     sectors = {unit.sector for unit in units}
-    keys += [f"elasticity.{name}" for name, e in settings.elasticity if e and name not in sectors]
-    return ", ".join(f"market.{key}" for key in keys)
-
-
-def _burns_gas(settings: MarketSettings, units: Sequence[Unit]) -> bool:
-    """Units keep only their total cost, so the fleet is read again with dearer gas."""
-    dearer = settings.model_copy(update={"gas_gbp_per_mwh": settings.gas_gbp_per_mwh + 1})
-    pairs = zip(units, read_fleet(dearer), strict=True)
-    return any(one.cost_gbp_per_mwh != other.cost_gbp_per_mwh for one, other in pairs)
+    for sector, _ in settings.elasticity:
+        if sector not in sectors:
+            yield Idle(f"the fleet has no {sector} demand", [f"market.elasticity.{sector}"])

@@ -13,8 +13,6 @@ from .timetable import DAY_AHEAD_AT, TimetableSettings
 from .transmission.settings import TransmissionSettings
 
 BUILT_IN_STRATEGIES = ("cost", "random", "roth-erev", "forecast")
-# The keys that still apply when prices are real.
-PRICE_TAKER_KEYS = ("balancing_minimum_mw", "training_days")
 
 
 class LearningSettings(Settings):

@@ -62,7 +62,7 @@ def write_comparison(out: Path, summaries: Summaries, files: Mapping[str, Path])
             Section("Side by side", [Block("", " ".join(KEY), header=header, rows=rows), *charts]),
             Section(f"Feeder {feeder}", [Block("", hint, chart), *places]),
         ],
-        [f"{labels[name]}: {line}" for name in summaries for line in summaries[name]["warnings"]],
+        notes(summaries, "warnings"),
         notes(summaries),
     ).write(out / REPORT_FILE)
 

@@ -1,6 +1,7 @@
 """Finding every problem in a scenario's keys at once."""
 
 import os
+from collections.abc import Callable
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -10,6 +11,7 @@ from ..errors import InputError, suggest
 from ..grid.bundled import bundled_feeders
 from ..inputs.settings import InputSettings
 from ..inputs.text import user_path
+from ..limits import MOST_FEEDERS, MOST_PROBLEMS
 from ..market.fleet import bundled_fleets
 from ..market.parties import RESERVED_NAMES
 from ..market.transmission.network import bundled_networks
@@ -54,8 +56,7 @@ def checked(document: Document) -> Scenario:
     try:
         scenario = Scenario.model_validate(data)
     except ValidationError as invalid:
-        for error in invalid.errors():
-            document.complain(error["loc"], *explain(error))
+        complain_of(invalid, document, explain)
     else:
         _check_training(document, scenario)
         _check_city(document, scenario)
@@ -65,6 +66,18 @@ def checked(document: Document) -> Scenario:
     if document.problems:
         raise InputError(*document.problems)
     return scenario
+
+
+def complain_of(
+    invalid: ValidationError, document: Document, explain: Callable[[ErrorDetails], tuple[str, str]]
+) -> None:
+    """Add a schema's errors to the document's problems, each with its cause and remedy."""
+    errors = invalid.errors(include_url=False)
+    for error in errors[:MOST_PROBLEMS]:
+        document.complain(error["loc"], *explain(error))
+    if further := errors[MOST_PROBLEMS:]:
+        cause = f"this and {len(further) - 1:,} more keys are wrong too"
+        document.complain(further[0]["loc"], cause, "Is it the right file?")
 
 
 def _drop_empty_blocks(data: dict[str, Any], model: type[BaseModel]) -> None:
@@ -81,8 +94,10 @@ def _check_feeders(document: Document) -> None:
     feeders = document.data.get("feeders")
     if isinstance(feeders, str):
         feeders = document.data["feeders"] = [feeders]
+    if not isinstance(feeders, list) or len(feeders) > MOST_FEEDERS:
+        return  # The schema refuses it.
     names = []
-    for index, feeder in enumerate(feeders if isinstance(feeders, list) else []):
+    for index, feeder in enumerate(feeders):
         if isinstance(feeder, str):
             feeder = feeders[index] = {"source": feeder}
         if not isinstance(feeder, dict) or not isinstance(source := feeder.get("source"), str):
@@ -119,13 +134,13 @@ def _check_inputs(document: Document) -> None:
 def _check_firms(document: Document) -> None:
     block = document.data.get("aggregators")
     firms = block.get("firms") if isinstance(block, dict) else None
-    taken = list(RESERVED_NAMES)
+    taken = set(RESERVED_NAMES)
     for index, firm in enumerate(firms if isinstance(firms, list) else []):
-        if isinstance(firm, dict) and "name" in firm:
+        if isinstance(firm, dict) and isinstance(firm.get("name"), str):
             if firm["name"] in taken:
                 cause = f"another party in the accounts is called '{firm['name']}'"
                 document.complain(("aggregators", "firms", index, "name"), cause, "Rename it.")
-            taken.append(firm["name"])
+            taken.add(firm["name"])
 
 
 def _check_code(document: Document, heading: str, key: str) -> None:

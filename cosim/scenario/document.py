@@ -20,6 +20,9 @@ _STANDARD = "tag:yaml.org,2002:"
 # Text copied from a web page has no-break spaces where YAML needs ordinary ones.
 _NO_BREAK = re.compile(r"(^|[:,-])[ \xa0]+", re.MULTILINE)
 _BRACKETS = re.compile(r"([\[{]\s*){100}")
+_COMMENT = re.compile(r"#.*")
+# A key or a dash, or a comma that leads to an item and not to a key.
+_STARTS_VALUE = re.compile(r":\s|^ *- |,(?![^,:\n]*:)", re.MULTILINE)
 
 
 class Origin(NamedTuple):
@@ -51,24 +54,30 @@ class Document:
         """Lay `other` over the value at `at`. Blocks merge key by key; all else is replaced."""
         self.problems += other.problems
 
+        replaced: set[Key] = set()
+        origins = {at + key: origin for key, origin in other.origins.items()}
+
         def merged(old: Any, new: Any, key: Key) -> Any:
+            origins[at + key] = other.origin(key)
             if isinstance(old, dict) and isinstance(new, dict):
-                self.origins[at + key] = other.origin(key)
                 return old | {k: merged(old.get(k), v, (*key, k)) for k, v in new.items()}
-            whole = at + key
-            self.origins = {k: o for k, o in self.origins.items() if k[: len(whole)] != whole}
-            self.origins |= {at + k: o for k, o in other.origins.items() if k[: len(key)] == key}
-            self.origins[whole] = other.origin(key)
+            replaced.add(at + key)
             return new
 
-        if not at:
+        if at:
+            parent = self.data
+            for part in at[:-1]:
+                parent = parent[part]
+            old = parent.get(at[-1]) if isinstance(parent, dict) else parent[at[-1]]
+            parent[at[-1]] = merged(old, other.data, ())
+        else:
             self.data = merged(self.data, other.data, ())
-            return
-        parent = self.data
-        for part in at[:-1]:
-            parent = parent[part]
-        old = parent.get(at[-1]) if isinstance(parent, dict) else parent[at[-1]]
-        parent[at[-1]] = merged(old, other.data, ())
+        kept = {
+            key: origin
+            for key, origin in self.origins.items()
+            if not any(key[:depth] in replaced for depth in range(len(key) + 1))
+        }
+        self.origins = kept | origins
 
 
 def parse(text: str, file: str, folder: Path) -> Document:
@@ -122,7 +131,7 @@ def parse(text: str, file: str, folder: Path) -> Document:
             Problem(file, "", cause, "Is it the right file? Put long lists in tables.")
         )
     try:
-        if _BRACKETS.search(text):  # The parser would take long to reach the same answer.
+        if _is_plainly_too_large(text):
             raise RecursionError
         root = yaml.compose(_NO_BREAK.sub(lambda found: found[0].replace("\xa0", " "), text))
         document.data = None if root is None else plain(root, ())
@@ -134,6 +143,12 @@ def parse(text: str, file: str, folder: Path) -> Document:
         remedy = "Write it out without deep nesting or aliases that repeat themselves."
         raise InputError(Problem(file, "", cause, remedy)) from None
     return document
+
+
+def _is_plainly_too_large(text: str) -> bool:
+    """The parser would take long to reach the same answer."""
+    values = _STARTS_VALUE.findall(_COMMENT.sub("", text))
+    return len(values) > MOST_YAML_VALUES or bool(_BRACKETS.search(text))
 
 
 def to_yaml(data: Any) -> str:

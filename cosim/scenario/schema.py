@@ -44,6 +44,11 @@ class Scenario(Settings):
     inputs: InputSettings = InputSettings()
     simulators: SimulatorsSettings = SimulatorsSettings()
 
+    @property
+    def has_bidders(self) -> bool:
+        """Whether customers bid flexible capacity to aggregators."""
+        return self.customers.capacity.enabled and bool(self.aggregators.active)
+
     @field_validator("start", mode="before")
     @classmethod
     def _read_date(cls, value: Any) -> Any:

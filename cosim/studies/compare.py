@@ -54,7 +54,8 @@ def compare(
     for case in cases.values():
         policy_class(case.network_operator.policy, case.name, allow_code)
     scenario.simulators.check_trust(scenario.name, allow_code)
-    assemble(cases[NO_DISPATCH]).close()  # Bad files are reported once, before anything is written.
+    # Bad files are reported once, before anything is written.
+    assemble(cases[NO_DISPATCH], allow_code).close()
     with claimed(out):
         # An earlier comparison stays whole until every new run has finished.
         staged = {name: out / _NEW / folder.name for name, folder in folders.items()}

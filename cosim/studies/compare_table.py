@@ -1,7 +1,10 @@
 """A comparison as one table that a person reads."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from ..scenario.idle import is_idle_note
 
 _ROWS = (
     ("Violations", "violations", ",.0f"),
@@ -57,16 +60,33 @@ def _largest_step(summary: Mapping[str, Any]) -> float | None:
     return max((pu for pu in steps_pu if pu is not None), default=None)
 
 
-def notes(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    """Each note once, after the names of the runs that have it, unless all do."""
+def notes(summaries: Mapping[str, Mapping[str, Any]], key: str = "notes") -> list[str]:
+    """Each of the `notes` or `warnings` once, after the runs that have it, unless all do."""
     whose: dict[str, list[str]] = {}
     for name, summary in summaries.items():
-        for note in dict.fromkeys(summary["notes"]):
+        for note in dict.fromkeys(summary[key]):
             whose.setdefault(note, []).append(name.rpartition(":")[2])
-    return [
-        note if len(names) == len(summaries) else f"{', '.join(names)}: {note}"
-        for note, names in whose.items()
-    ]
+    # A setting that some run reads has its effect.
+    kept = [note for note in whose if len(whose[note]) == len(summaries) or not is_idle_note(note)]
+    lines = []
+    for alike in alike_but_for_numbers(kept):
+        # The first run that has any of them speaks for the rest.
+        speaker = whose[alike[0]][0]
+        shown = [note for note in alike if speaker in whose[note]]
+        for note in shown:
+            names = whose[note]
+            lines.append(note if len(names) == len(summaries) else f"{', '.join(names)}: {note}")
+        if others := [name for note in alike if note not in shown for name in whose[note]]:
+            lines[-1] += f" With other numbers, also in: {', '.join(dict.fromkeys(others))}."
+    return lines
+
+
+def alike_but_for_numbers(notes: Iterable[str]) -> list[list[str]]:
+    """The different notes, in groups whose words are the same."""
+    groups: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        groups.setdefault(re.sub(r"(?<!\S)\d[\d,.]*", "", note), []).append(note)
+    return list(groups.values())
 
 
 def as_table(summaries: Mapping[str, Mapping[str, Any]]) -> str:

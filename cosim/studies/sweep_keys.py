@@ -5,9 +5,10 @@ import re
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
+from pydantic_core import ErrorDetails
 
 from ..errors import InputError, Problem, suggest
-from ..scenario.checking import explain
+from ..scenario.checking import complain_of, explain
 from ..scenario.document import Document
 from ..settings import Settings
 
@@ -60,6 +61,17 @@ def is_number(value: Any) -> bool:
     return type(value) in (int, float) and math.isfinite(value)
 
 
+def _explain(error: ErrorDetails) -> tuple[str, str]:
+    place = error["loc"]
+    if error["type"] == "extra_forbidden":
+        block = Hosting if place[0] == "hosting" else CognitiveMap
+        known = (block if len(place) > 1 else SweepKeys).model_fields
+        return "there is no such key", suggest(str(place[-1]), known)
+    if error["type"] in ("too_short", "missing"):
+        return "it is missing or empty", "Give it a value."
+    return explain(error)
+
+
 def read_keys(document: Document) -> SweepKeys:
     if not isinstance(document.data, dict):
         remedy = "`cosim init ev-hosting` writes an example."
@@ -72,16 +84,7 @@ def read_keys(document: Document) -> SweepKeys:
         # A heading whose keys are all commented out means the default.
         file = SweepKeys.model_validate({k: v for k, v in document.data.items() if v is not None})
     except ValidationError as invalid:
-        for error in invalid.errors():
-            place = error["loc"]
-            if error["type"] == "extra_forbidden":
-                block = Hosting if place[0] == "hosting" else CognitiveMap
-                known = (block if len(place) > 1 else SweepKeys).model_fields
-                document.complain(place, "there is no such key", suggest(str(place[-1]), known))
-            elif error["type"] in ("too_short", "missing"):
-                document.complain(place, "it is missing or empty", "Give it a value.")
-            else:
-                document.complain(place, *explain(error))
+        complain_of(invalid, document, _explain)
     if document.problems:
         raise InputError(*document.problems)
     return file

@@ -1,6 +1,5 @@
 """A sweep's runs as tables: quantiles over seeds, a regression and hosting capacity."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from ..errors import InputError, Problem, suggest
 from ..results.export import as_text_cell
 from ..results.folder import whole_file
 from .cognitive_map import weigh
+from .compare_table import alike_but_for_numbers
 from .sweep_file import Sweep
 from .sweep_jobs import Outcome
 from .sweep_keys import Hosting, is_number
@@ -136,12 +136,9 @@ def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, Outcome]]) -> Tables:
 
 def _condensed(notes: list[str]) -> list[str]:
     """Notes that differ only in their numbers would otherwise appear once for each run."""
-    alike: dict[str, dict[str, None]] = {}
-    for note in notes:
-        alike.setdefault(re.sub(r"\b\d[\d,.]*", "", note), {})[note] = None
     return [
         first + " Other runs have this note with other numbers." * bool(rest)
-        for first, *rest in alike.values()
+        for first, *rest in alike_but_for_numbers(notes)
     ]
 
 

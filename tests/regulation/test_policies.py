@@ -49,7 +49,8 @@ def weak(street):
 @pytest.fixture(scope="module")
 def under(run, weak):
     def under(policy, error=0.0, limits=None, **operator):
-        operator = {"policy": policy or "none", "forecast_error": error, **operator}
+        if policy not in (None, "none"):
+            operator |= {"policy": policy, "forecast_error": error}
         feeders = [{"source": weak, "represents": 100, "limits": limits or {}}]
         enabled = policy is not None
         return run(
@@ -394,7 +395,11 @@ def test_a_faulty_policy_is_explained(command, weak, tmp_path, source, policy, s
 
 def test_a_comparisons_notes_say_which_runs_they_are_about():
     summaries = {"none": {"notes": ["All.", "In 7."]}, "mine.py:Half": {"notes": ["All.", "In 8."]}}
-    assert notes(summaries) == ["All.", "none: In 7.", "Half: In 8."]
+    assert notes(summaries) == ["All.", "none: In 7. With other numbers, also in: Half."]
+    two_feeders = {name: {"notes": ["Has 3 buses.", "Has 4 buses."]} for name in summaries}
+    assert notes(two_feeders) == ["Has 3 buses.", "Has 4 buses."]
+    warned = {name: {"warnings": ["Unsolved."]} for name in summaries}
+    assert notes(warned, "warnings") == ["Unsolved."]
 
 
 def test_compare_gives_each_runs_own_summary_in_parallel(command, weak, alone, unchecked):

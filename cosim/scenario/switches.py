@@ -1,0 +1,235 @@
+"""Which models a scenario leaves out, and so which of its keys nothing reads."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+from ..market.settings import MarketSettings
+from ..settings import Idle
+from .schema import Scenario
+
+_DEVICES = ("vehicles", "batteries", "heat_pumps", "hot_water")
+_POLICY_KEYS = {
+    "envelopes": ["allocation"],
+    "local_market": ["primacy", "price_cap_gbp_per_mwh"],
+    "volt_var": ["volt_var"],
+}
+_TARIFF_KEYS = {
+    ("time_of_use",): ["bands"],
+    ("critical_peak",): [
+        "critical_hours",
+        "critical_above_gbp_per_mwh",
+        "critical_price_gbp_per_mwh",
+    ],
+    ("real_time", "adaptive"): ["adder_gbp_per_mwh"],
+    ("adaptive",): ["gain", "cap_pct"],
+}
+_BIDDERS_KEYS = [
+    "customers.capacity",
+    "customers.behaviour",
+    "aggregators.contracts",
+    "aggregators.buckets",
+    "aggregators.bidding",
+    "aggregators.finance",
+    "aggregators.firms.*.contract",
+    "aggregators.firms.*.hedged",
+    "aggregators.firms.*.entrant",
+]
+
+
+def switched_off(scenario: Scenario) -> Iterator[Idle]:
+    """The reasons that a comparison varies, the policy and dispatch, come last."""
+    yield from _market(scenario)
+    yield from _population(scenario)
+    yield from _devices(scenario)
+    yield from _tariff(scenario)
+    yield from _bidders(scenario)
+    yield from _calendar(scenario)
+    yield from _operator(scenario)
+    yield from _dispatch(scenario)
+
+
+def _under(block: str, *names: str) -> list[str]:
+    return [f"{block}.{name}" for name in names]
+
+
+def _market(scenario: Scenario) -> Iterator[Idle]:
+    market = scenario.market
+    if market.balancing == "flexibility":
+        yield Idle(
+            "the flexibility market replaces GB's",
+            ["market", "inputs.wind", "inputs.index_prices"],
+            but=_under("market", "balancing", "flexibility"),
+        )
+        return
+    yield Idle("market.balancing is not `flexibility`", ["market.flexibility"])
+    if scenario.inputs.system_prices:
+        read = ["market.balancing_minimum_mw"]
+        if scenario.customers.elasticity:
+            read.append("market.training_days")
+        keys = ["market", "inputs.wind", "feeders.*.node"]
+        yield Idle("real system prices replace the simulation", keys, but=read)
+        return
+    if not market.timetable.value("book_rounds"):
+        yield Idle("the timetable has no intraday book", ["market.intraday_spread_gbp_per_mwh"])
+    if not market.reserve_mw:
+        yield Idle("market.reserve_mw is 0", ["market.timetable.reserve_auction"])
+    yield from _strategy(market)
+    if market.transmission.network:
+        yield from _network(market)
+
+
+def _strategy(market: MarketSettings) -> Iterator[Idle]:
+    reason = f"market.strategy is `{market.strategy}`"
+    if market.strategy not in ("roth-erev", "forecast"):
+        yield Idle(reason, _under("market.learning", "recency", "experimentation", "temperature"))
+    if market.strategy not in ("roth-erev", "random"):
+        yield Idle(reason, ["market.learning.largest_markup_gbp_per_mwh"])
+        yield Idle(reason, ["market.learning.markups"])
+        yield Idle(reason, _under("market.transmission", "largest_margin", "margins"))
+    if market.strategy != "forecast":
+        yield Idle(reason, _under("market.transmission", "forecast", "offers"))
+
+
+def _network(market: MarketSettings) -> Iterator[Idle]:
+    design = market.transmission
+    yield Idle(
+        "generators on a network choose margins, not mark-ups",
+        _under("market.learning", "largest_markup_gbp_per_mwh", "markups"),
+    )
+    if design.congestion == "nodal" and not design.compare_designs:
+        yield Idle("nodal prices need no re-dispatch", ["market.transmission.redispatch"])
+    if design.demand.source == "national":
+        yield Idle("demand does not follow the formula", ["market.transmission.demand"])
+    if design.forecast.selection == "none":
+        keys = ["market.transmission.forecast.selection_penalty"]
+        yield Idle("market.transmission.forecast.selection is `none`", keys)
+
+
+def _population(scenario: Scenario) -> Iterator[Idle]:
+    customers = scenario.customers
+    # The city's customers exist even without feeders.
+    has_city = scenario.has_bidders or scenario.market.balancing == "flexibility"
+    businesses = sum(feeder.businesses for feeder in scenario.feeders)
+    if scenario.feeders:
+        yield Idle("there are feeders", ["customers.without_feeders"])
+        if all(feeder.households for feeder in scenario.feeders):
+            keys = ["customers.nominal_kw_per_household"]
+            yield Idle("every feeder states its households", keys)
+    else:
+        read = _under("customers", "capacity", "behaviour")
+        if has_city:
+            businesses = customers.without_feeders.businesses
+            read += ["customers.without_feeders", "customers.businesses", "inputs.weather"]
+        # Switching off what is not there misleads nobody.
+        absent = [kind for kind in (*_DEVICES, "pv") if not getattr(customers, kind).share]
+        read += [f"customers.{kind}.share" for kind in absent]
+        keys = ["customers", "network_operator", "record.dispatch_step"]
+        keys += _under("inputs", "weather", "meter_readings", "charging_sessions")
+        yield Idle("there is no feeder", keys, but=read)
+    if not businesses:
+        keys = _under("customers.capacity", "business_kw", "business_cost_gbp_per_mwh")
+        yield Idle("there are no businesses", ["customers.businesses", *keys])
+    if sum(each.share for each in customers.clusters if not each.typical_appliances) >= 1:
+        yield Idle("no home has the typical appliances", ["inputs.meter_readings"])
+
+
+def _devices(scenario: Scenario) -> Iterator[Idle]:
+    customers = scenario.customers
+    discharging = customers.vehicles.share * customers.vehicles.v2g_share
+    for kind in (*_DEVICES, "pv"):
+        if getattr(customers, kind).share:
+            continue
+        keys = [f"customers.{kind}"]
+        read = [f"customers.{kind}.share"]
+        if kind == "vehicles":
+            keys.append("inputs.charging_sessions")
+        if discharging:
+            read.append("customers.batteries.wear_gbp_per_mwh")
+        yield Idle(f"customers.{kind}.share is 0", keys, but=read)
+    if not discharging:
+        keys = _under("customers.vehicles", "v2g_depth_kwh", "v2g_round_trip_efficiency")
+        yield Idle("customers.vehicles.v2g_share is 0", keys)
+    if scenario.inputs.charging_sessions:
+        keys = ["customers.vehicles.session_kwh"]
+        yield Idle("sessions are drawn from inputs.charging_sessions", keys)
+
+
+def _tariff(scenario: Scenario) -> Iterator[Idle]:
+    tariff = scenario.customers.tariff
+    reason = f"customers.tariff.kind is `{tariff.kind}`"
+    if tariff.kind == "none":
+        yield Idle(reason, ["customers.tariff"])
+    for kinds, names in _TARIFF_KEYS.items():
+        if tariff.kind not in kinds:
+            yield Idle(reason, _under("customers.tariff", *names))
+    if not tariff.varies:
+        keys = [f"customers.{kind}.tariff_share" for kind in _DEVICES]
+        yield Idle("the tariff does not vary", keys)
+
+
+def _bidders(scenario: Scenario) -> Iterator[Idle]:
+    firms = scenario.aggregators
+    behaviour = scenario.customers.behaviour
+    if not scenario.customers.capacity.enabled:
+        read = []
+        if firms.finance.device_accounts and scenario.feeders:
+            read = _under("aggregators.finance", "device_accounts", "costs", "capital")
+        yield Idle("customers.capacity.enabled is false", _BIDDERS_KEYS, but=read)
+        return
+    if behaviour.bidding == "marginal_cost":
+        yield Idle("households bid their cost", ["customers.behaviour.learning_rate"])
+    gossip = "customers.behaviour.gossip"
+    if behaviour.gossip.edges:
+        yield Idle(f"{gossip}.edges gives the links", _under(gossip, "network", "mean_links"))
+    elif behaviour.gossip.network == "none":
+        yield Idle(f"{gossip}.network is `none`", _under(gossip, "mean_links", "hearing"))
+    if firms.bidding.mode == "marginal_cost":
+        yield Idle("firms add no mark-up", ["aggregators.bidding"], ["aggregators.bidding.mode"])
+    if firms.contracts.opening not in ("mixed", "offered"):
+        keys = ["aggregators.firms.*.contract"]
+        yield Idle("aggregators.contracts.opening names every firm's contract", keys)
+    if firms.finance.hedging != "by_firm":
+        yield Idle("aggregators.finance.hedging overrules firms", ["aggregators.firms.*.hedged"])
+
+
+def _calendar(scenario: Scenario) -> Iterator[Idle]:
+    """Households and firms think again only at the end of a week, a month or a year."""
+    behaviour, finance = "customers.behaviour", "aggregators.finance"
+    day_after = scenario.start + timedelta(days=scenario.days)
+    if scenario.days < 7:
+        keys = _under(behaviour, "emotion_rate", "stimulus_ratio", "fatigue", "gossip.hearing")
+        yield Idle("the run is shorter than a week", keys)
+    if day_after.replace(day=1) <= scenario.start:
+        keys = [*_under(behaviour, "switching", "leave_after_years"), f"{finance}.offers"]
+        yield Idle("no month ends within the run", keys)
+    # A firm judges a year only if it has seen the end of each of its months.
+    first_whole_year = scenario.start.year + (scenario.start.month > 1)
+    if day_after.year <= first_whole_year:
+        yield Idle("the run does not span January to December", [f"{finance}.business"])
+
+
+def _operator(scenario: Scenario) -> Iterator[Idle]:
+    operator = scenario.network_operator
+    inverters = "network_operator.inverters"
+    if not (scenario.customers.pv.share or scenario.customers.batteries.share):
+        yield Idle("no home has PV or a battery", [inverters])
+    for curve in "volt_var", "volt_watt":
+        if not getattr(operator.inverters, curve):
+            yield Idle(f"{inverters}.{curve} is false", [f"{inverters}.{curve}_curve"])
+    for policy, names in _POLICY_KEYS.items():
+        if operator.policy != policy:
+            yield Idle(f"the policy is not `{policy}`", _under("network_operator", *names))
+    if operator.policy == "none":
+        names = ["forecast_error", "voltage_margin_pu", "thermal_margin_pct"]
+        yield Idle("the policy is `none`", _under("network_operator", *names))
+
+
+def _dispatch(scenario: Scenario) -> Iterator[Idle]:
+    if scenario.aggregators.active:
+        if not (scenario.feeders or scenario.has_bidders):
+            margins = "balancing_margin_gbp_per_mwh", "intraday_margin_gbp_per_mwh"
+            yield Idle("there is no feeder", _under("aggregators", *margins))
+        return
+    keys = ["aggregators", *_BIDDERS_KEYS, "customers.batteries.wear_gbp_per_mwh"]
+    keys += _under("customers.vehicles", "v2g_depth_kwh", "v2g_round_trip_efficiency")
+    yield Idle("no aggregator dispatches", keys, but=["aggregators.enabled"])
