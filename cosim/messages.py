@@ -160,6 +160,9 @@ class DeviceOutlook(Protocol):
     ) -> None:
         """Add what the devices draw when set to `kw`. It follows `room`."""
 
+    def discharges(self, kw: Floats) -> list["Discharge"]:
+        """The export that `add_load` adds, device by device."""
+
 
 @dataclass(frozen=True, slots=True)
 class Outlook:
@@ -297,9 +300,18 @@ class Connections:
     nominal_kw: Floats
 
 
+class Discharge(NamedTuple):
+    """What each device of one kind would export, before any volt-watt curve."""
+
+    connection: Ints
+    kw: Floats  # zero or negative for a device that is not exporting
+    rated_kw: float
+    roof_kw: Floats | float = 0.0  # the rating of the PV with which it shares its cap
+
+
 @dataclass(frozen=True, slots=True)
 class CompositeLoads:
-    """Customers to Grid."""
+    """Customers to Grid. Export that is not in `discharges` is PV, at `solar_pu` of its rating."""
 
     period: int
     zip_parts: Floats  # [connection, 6]: Z, I and P parts in kW, then in kvar, at nominal voltage
@@ -307,6 +319,7 @@ class CompositeLoads:
     solar_pu: float  # PV output over its rating, for the feeder model's own PV
     inverter_kw: Floats | None = None  # [connection], the rating of the inverters that are awake
     dispatch_kw: Floats | None = None  # [connection, 2]: I and P parts of real less baseline import
+    discharges: Sequence[Discharge] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -321,7 +334,7 @@ class GridState:
     v_max_pu: float
     source_kw: float
     capacitor_states: Floats | None = None
-    export_share: Floats | None = None  # [connection], what a volt-watt curve let through
+    export_cap_pu: Floats | None = None  # [connection], volt-watt's cap, as a share of rated power
     taps_held: tuple[str, ...] = ()  # the regulators that another simulator sets
 
 

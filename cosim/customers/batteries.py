@@ -8,7 +8,8 @@ from ..devices.batteries import BatteryModel
 from ..devices.outlooks import FixedOutlook
 from ..devices.policies import home_levels_kwh
 from ..devices.settings import BatterySettings
-from ..messages import BatteryState, Room
+from ..devices.volt_watt import discharge_limit_kw
+from ..messages import BatteryState, Discharge, Room
 from .demand import Uncontrolled
 from .forecasting import Forecaster
 from .groups import Command, DeviceGroup, Street, permitted_kw
@@ -42,7 +43,9 @@ class Batteries(DeviceGroup):
         self, period: int, set_point_kw: Floats, share: Floats, last_voltage_pu: Floats
     ) -> Command:
         battery, stored_kwh = self.battery, self.stored_kwh
-        surplus_kw = self._surplus_kw(self.street.demand.at(period))
+        now = self.street.demand.at(period)
+        self._solar_pu = float(now.solar_pu)
+        surplus_kw = self._surplus_kw(now)
         self._yesterday_kw[self.street.clock.slot[period]] = surplus_kw
         self.kw = kw = self._alone_kw(period, surplus_kw, stored_kwh)
         wanted_kw = np.where(np.isnan(set_point_kw), kw[0], set_point_kw)
@@ -58,16 +61,21 @@ class Batteries(DeviceGroup):
         zip_parts[:, 2] += self.by_connection(self.kw[0] + self._discharge_kw)
         export_kw += self.by_connection(self._discharge_kw)
 
-    def meter(self, voltage_pu: Floats, export_share: Floats | None) -> Floats:
+    def discharges(self) -> list[Discharge]:
+        return [Discharge(self.connection, self._discharge_kw, self.battery.power_kw, self._pv_kw)]
+
+    def meter(self, voltage_pu: Floats, export_cap_pu: Floats | None) -> Floats:
         """What a volt-watt curve holds back stays in the battery.
 
-        The baseline is cut by the same share, so that a cut is never mistaken for dispatch.
+        The baseline has the same cap, so that a cut is never mistaken for dispatch.
         """
-        if export_share is None:
+        if export_cap_pu is None:
             self._unworn_kwh = 0.0
             return self.kw
         battery, wanted_kw = self.battery, self.kw
-        kw: Floats = np.maximum(wanted_kw, wanted_kw * export_share[self.connection])
+        (discharge,) = self.discharges()
+        limit_kw = discharge_limit_kw(discharge, export_cap_pu, self._solar_pu)
+        kw: Floats = np.maximum(wanted_kw, -limit_kw)
         self.stored_kwh = self.stored_kwh + (battery.gain_kwh(kw) - battery.gain_kwh(wanted_kw))
         kept_kwh = (kw - wanted_kw) * PERIOD_HOURS
         # This wear has been charged already, so it comes off the next period's.
@@ -83,7 +91,7 @@ class Batteries(DeviceGroup):
         full_kw = np.array([[-battery.power_kw], [battery.power_kw]])
         floor_kw, most_kw = battery.limit(full_kw, stored_kwh[0])
         room = Room(alone_kw, baseline_kw, floor_kw, floor_kw, most_kw)
-        return FixedOutlook(self.connection, room, exports=True)
+        return FixedOutlook(self.connection, room, inverter_kw=battery.power_kw, roof_kw=self._pv_kw)
 
     def later_kw(
         self, periods: range, forecast: Uncontrolled, forecaster: Forecaster

@@ -33,10 +33,13 @@ class Bills:
         period: int,
         homes_kw: Floats,
         businesses_kw: Floats,
-        sun_pu: Floats,
+        pv_kw: Floats,
         devices: Iterable[tuple[Ints, Floats]],
     ) -> list[Row]:
-        """The first three are by connection. `devices` are customers, with real and baseline kW."""
+        """Bill one period. Demand is by connection, and `pv_kw` by customer.
+
+        `devices` are customers, with real and baseline kW.
+        """
         people, tariff = self._people, self._supplier.settings
         at_home, at_work = np.split(people.connection, [people.homes])
         own_kw = np.concatenate(
@@ -45,7 +48,7 @@ class Bills:
                 businesses_kw[at_work] / people.businesses[at_work],
             ]
         )
-        kw = np.tile(own_kw - people.customer_pv_kw * sun_pu[people.connection], (2, 1))
+        kw = np.tile(own_kw - pv_kw, (2, 1))
         for customer, device_kw in devices:
             kw[:, customer] += device_kw
         import_kwh = np.maximum(kw, 0).sum(axis=1) * PERIOD_HOURS

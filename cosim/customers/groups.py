@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints, sum_by
 from ..clock import Clock
 from ..inputs.charging import ChargingRecord
 from ..inputs.national import Weather
-from ..messages import DeviceOutlook, Row, TableSpec
+from ..messages import DeviceOutlook, Discharge, Row, TableSpec
 from .demand import Demand, Uncontrolled
 from .forecasting import Forecaster
 from .population import Population
@@ -78,11 +78,15 @@ class DeviceGroup(ABC):
     def add_load(self, zip_parts: Floats, export_kw: Floats) -> None:
         zip_parts[:, 2] += self.by_connection(self.kw[0])
 
+    def discharges(self) -> list[Discharge]:
+        """The export that `add_load` added, device by device."""
+        return []
+
     def dispatch_kw(self) -> tuple[Floats | float, Floats]:
         """The I and P parts of real less baseline import, by connection."""
         return 0.0, self.by_connection(self.kw[0] - self.kw[1])
 
-    def meter(self, voltage_pu: Floats, export_share: Floats | None) -> Floats:
+    def meter(self, voltage_pu: Floats, export_cap_pu: Floats | None) -> Floats:
         """What the real and the baseline devices drew in the period last commanded."""
         return self.kw
 

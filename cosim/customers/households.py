@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, slices_of, sum_by
 from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS
+from ..devices.volt_watt import extra_pv_kw
 from ..messages import (
     Baseline,
     CompositeLoads,
@@ -109,7 +110,7 @@ class Households:
         demand_kw, by_firm_kw = np.zeros(len(demand.columns)), np.zeros(people.firms + 1)
         rows, drawn = [], []
         for (group, part), column in zip(self._parts, self._columns, strict=True):
-            real_kw, baseline_kw = kw = group.meter(voltage_pu, grid.export_share)
+            real_kw, baseline_kw = kw = group.meter(voltage_pu, grid.export_cap_pu)
             drawn.append((group.customer, kw))
             by_device_kw[2, part] = delivered_kw = baseline_kw - real_kw
             by_firm_kw += sum_by(group.owner, delivered_kw, len(by_firm_kw))
@@ -127,16 +128,16 @@ class Households:
             demand_kw[-4] = businesses_kw.sum()
             demand_kw[0] -= demand_kw[-4]
         if self._bills:
-            let_through = 1 + self._nothing if grid.export_share is None else grid.export_share
-            own = homes_kw - businesses_kw, businesses_kw, done.solar_pu * let_through
+            roofs_kw = self._roofs_kw(done.solar_pu, grid.export_cap_pu)
+            own = homes_kw - businesses_kw, businesses_kw, roofs_kw
             rows += self._bills.settle(done.period, *own, drawn)
         # Devices without an aggregator deliver nothing, so their place is the supplier's.
         by_firm_kw[-1] = done.unresponsive_kw - uncontrolled_kw
         mwh = to_market(by_firm_kw * PERIOD_HOURS, self._represents)
 
-        # What a volt-watt curve holds back from a roof is lost.
-        lit_kw = self._pv_kw if grid.export_share is None else people.pv_kw @ grid.export_share
-        pv_kw = lit_kw * done.solar_pu
+        pv_kw = self._pv_kw * done.solar_pu
+        if grid.export_cap_pu is not None:
+            pv_kw = float(self._roofs_kw(done.solar_pu, grid.export_cap_pu).sum())
         net_kw, gross_kwh = by_device_kw.sum(axis=1), abs(by_device_kw).sum(axis=1) * PERIOD_HOURS
         total_kw = demand_kw.sum() - pv_kw
         demand_kw[-3:] = pv_kw, total_kw, total_kw + net_kw[2]
@@ -175,9 +176,15 @@ class Households:
             unmet_kwh += group.unmet_kwh
             if group.wear_kwh is not None:
                 wear_kwh += sum_by(group.owner, group.wear_kwh, len(wear_kwh))
-        moved_kw = self._moved_kw() if self._report_dispatch else None
-        inverter_kw = self._inverter_kw[solar_pu > 0]
-        loads = CompositeLoads(period, zip_parts, export_kw, solar_pu, inverter_kw, moved_kw)
+        loads = CompositeLoads(
+            period,
+            zip_parts,
+            export_kw,
+            solar_pu,
+            inverter_kw=self._inverter_kw[solar_pu > 0],
+            dispatch_kw=self._moved_kw() if self._report_dispatch else None,
+            discharges=[each for group in self.groups.values() for each in group.discharges()],
+        )
 
         # A vehicle that leaves short was let down in the period before it left.
         rows = [Row(self.tables[2], period - 1, (0.0, 0.0, unmet_kwh))]
@@ -190,6 +197,17 @@ class Households:
                 group.start_day(day)
         flexibility = self._flexibility(period + 1, wear_kwh[:-1])
         return loads, flexibility, rows
+
+    def _roofs_kw(self, solar_pu: float, cap_pu: Floats | None) -> Floats:
+        """Each customer's PV output. What a volt-watt curve holds back from a roof is lost."""
+        people = self.population
+        if cap_pu is None:
+            return people.customer_pv_kw * solar_pu
+        kw: Floats = people.customer_pv_kw * np.minimum(solar_pu, cap_pu[people.connection])
+        for group in self.groups.values():
+            for devices in group.discharges():
+                kw[group.customer] += extra_pv_kw(devices, cap_pu, solar_pu)
+        return kw
 
     def _moved_kw(self) -> Floats:
         moved_kw = np.zeros((self.population.connections, 2))

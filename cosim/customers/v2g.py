@@ -8,6 +8,7 @@ from ..devices import chargers
 from ..devices.chargers import TwoWay
 from ..devices.outlooks import V2gOutlook, VehicleOutlook
 from ..devices.settings import VehicleSettings
+from ..messages import Discharge
 from .demand import Uncontrolled
 from .groups import Command, Street, permitted_kw
 from .vehicles import Vehicles
@@ -44,17 +45,21 @@ class V2gVehicles(Vehicles):
         super().add_load(zip_parts, export_kw)
         export_kw += self.by_connection(self._discharge_kw)
 
+    def discharges(self) -> list[Discharge]:
+        return [Discharge(self.connection, self._discharge_kw, self.charger_kw)]
+
     def dispatch_kw(self) -> tuple[Floats, Floats]:
         current_kw, power_kw = super().dispatch_kw()
         return current_kw, power_kw - self.by_connection(self._discharge_kw)
 
-    def meter(self, voltage_pu: Floats, export_share: Floats | None) -> Floats:
+    def meter(self, voltage_pu: Floats, export_cap_pu: Floats | None) -> Floats:
         """What a volt-watt curve holds back stays in the vehicle, and wears nothing."""
         wanted_kw = self._discharge_kw
-        if export_share is not None:
-            self._discharge_kw = wanted_kw * export_share[self.connection]
+        if export_cap_pu is not None:
+            cap_kw = self.charger_kw * export_cap_pu[self.connection]
+            self._discharge_kw = np.minimum(wanted_kw, cap_kw)
         self._unworn_kw = wanted_kw - self._discharge_kw
-        kw = super().meter(voltage_pu, export_share)
+        kw = super().meter(voltage_pu, export_cap_pu)
         kw[0] -= self._discharge_kw
         return kw
 

@@ -80,7 +80,7 @@ class Vehicles(DeviceGroup):
         current_kw, power_kw = (self.by_connection(real - alone) for real, alone in self.charging)
         return current_kw, power_kw
 
-    def meter(self, voltage_pu: Floats, export_share: Floats | None) -> Floats:
+    def meter(self, voltage_pu: Floats, export_cap_pu: Floats | None) -> Floats:
         kw = self.charging.kw(voltage_pu[self.connection])
         self.need_kwh = self._need_after(kw)
         return kw

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, sum_by
 from ..clock import PERIOD_HOURS
-from ..messages import Room
+from ..messages import Discharge, Room
 from . import chargers
 from .chargers import Charging, TwoWay
 
@@ -16,7 +16,8 @@ class FixedOutlook(NamedTuple):
 
     connection: Ints
     limits: Room
-    exports: bool = False  # whether a negative power is an inverter's, or only less load
+    inverter_kw: float = 0.0  # without an inverter, a negative power is only less load
+    roof_kw: Floats | float = 0.0  # as in `Discharge`
 
     def room(self, last_voltage_pu: Floats) -> Room:
         return self.limits
@@ -24,10 +25,15 @@ class FixedOutlook(NamedTuple):
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
     ) -> None:
-        if self.exports:
+        if self.inverter_kw:
             export_kw += sum_by(self.connection, np.maximum(-kw, 0), len(export_kw))
             kw = np.maximum(kw, 0)
         zip_parts[:, 2] += sum_by(self.connection, kw, len(export_kw))
+
+    def discharges(self, kw: Floats) -> list[Discharge]:
+        if not self.inverter_kw:
+            return []
+        return [Discharge(self.connection, -kw, self.inverter_kw, self.roof_kw)]
 
 
 class VehicleOutlook:
@@ -67,6 +73,9 @@ class VehicleOutlook:
         zip_parts[:, 1] += sum_by(self.connection, current_kw, len(export_kw))
         zip_parts[:, 2] += sum_by(self.connection, power_kw, len(export_kw))
 
+    def discharges(self, kw: Floats) -> list[Discharge]:
+        return []
+
 
 class V2gOutlook(VehicleOutlook):
     def __init__(
@@ -89,3 +98,6 @@ class V2gOutlook(VehicleOutlook):
     ) -> None:
         super().add_load(np.maximum(kw, 0), last_voltage_pu, zip_parts, export_kw)
         export_kw += sum_by(self.connection, np.maximum(-kw, 0), len(export_kw))
+
+    def discharges(self, kw: Floats) -> list[Discharge]:
+        return [Discharge(self.connection, -kw, self._model.charger_kw)]

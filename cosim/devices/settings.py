@@ -91,13 +91,13 @@ class InverterSettings(Settings):
     volt_var: bool = False
     """Whether inverters supply and absorb reactive power by `volt_var_curve`."""
     volt_watt: bool = False
-    """Whether inverters cut their output by `volt_watt_curve`."""
+    """Whether inverters cap their output by `volt_watt_curve`."""
     volt_var_curve: list[list[float]] = Field(
         default=[[0.92, 0.44], [0.98, 0.0], [1.02, 0.0], [1.08, -0.44]]
     )
     """Points of voltage in pu, and kvar supplied for each kW of the inverter's rating."""
     volt_watt_curve: list[list[float]] = Field(default=[[1.06, 1.0], [1.1, 0.2]])
-    """Points of voltage in pu, and the share of the available output that is let through."""
+    """Points of voltage in pu, and the most that a home may export, over its inverters' rating."""
 
     @field_validator("volt_var_curve", "volt_watt_curve")
     @classmethod

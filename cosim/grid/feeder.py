@@ -12,6 +12,7 @@ from ..messages import CompositeLoads, Connections, GridState, Row, SetPoints, T
 from .connections import Connection, convert
 from .engine import Engine
 from .export import LOAD_PARTS, StoredCircuit
+from .inverters import Response
 from .layout import drawing
 from .limits import limits_pu
 from .meters import Meters
@@ -140,7 +141,7 @@ class Feeder:
             v_max_pu,
             solution.source_kw,
             solution.capacitor_states,
-            solution.inverters.export_share if solution.inverters else None,
+            solution.inverters.cap_pu if solution.inverters else None,
             tuple(self._solver.outside.held) if self._solver.outside else (),
         )
         return state, self._rows(period, figures, self._meters.reading(solution.volts))
@@ -171,17 +172,16 @@ class Feeder:
             "capacitors": solution.capacitor_states,
         }
         if self._regulated:
-            size = len(loads.export_kw)
-            share, kvar = solution.inverters or (np.ones(size), np.zeros(size))
-            figures["dg_kvar"] = kvar = np.concatenate([kvar, solution.unit_kvar])
+            inverters = solution.inverters or Response(loads.export_kw, 0 * loads.export_kw)
+            figures["dg_kvar"] = kvar = np.concatenate([inverters.kvar, solution.unit_kvar])
             figures["regulation"] = (
                 float(np.abs(solution.capacitor_states - self._states).sum()),
                 float(np.maximum(kvar, 0).sum()),
                 float(np.maximum(-kvar, 0).sum()),
-                float(loads.export_kw @ (1 - share)),
+                float((loads.export_kw - inverters.export_kw).sum()),
             )
             self._states = solution.capacitor_states
-            loads = replace(loads, export_kw=loads.export_kw * share)
+            loads = replace(loads, export_kw=inverters.export_kw)
         if self._record.loads:
             figures["loads"] = _flat(loads)
         return figures

@@ -162,7 +162,7 @@ class Solver:
         if inverters is None:
             self._constant_kw -= loads.export_kw * self._per_kw
         else:
-            self._constant_kw -= loads.export_kw * inverters.export_share * self._per_kw
+            self._constant_kw -= inverters.export_kw * self._per_kw
             self._zipv[:, 5] -= inverters.kvar * self._per_scale[:, 5]
         self._send()
 
@@ -197,18 +197,17 @@ class Solver:
 
     def _follow_curves(self, loads: CompositeLoads, per_kw: Floats | None) -> Response | Outcome:
         """Inverters take seconds and taps a minute, so inverters settle before each tap move."""
-        solution, nothing = self._engine.dss.Solution, np.zeros(len(self._loads))
-        rated_kw = nothing if loads.inverter_kw is None else loads.inverter_kw
-        told = loads.export_kw, rated_kw, nothing if per_kw is None else per_kw
+        solution = self._engine.dss.Solution
         sent: Response | None = None
         flowed_pu: Floats | None = None
 
         def flow(sensed_pu: Floats) -> Floats | None:
             nonlocal sent, flowed_pu
-            response = self._curves.respond(sensed_pu, *told)
-            if sent is None or not all(map(np.array_equal, response, sent)):
-                self._set(loads, sent := response)
+            response = self._curves.respond(sensed_pu, loads, per_kw)
+            if sent is None or not response.has_powers_of(sent):
+                self._set(loads, response)
                 flowed_pu = self._frozen_pu()
+            sent = response
             return flowed_pu
 
         pu = self._last_pu
@@ -233,10 +232,11 @@ class Solver:
             settled = self._follow_curves(loads, per_kw)
             if isinstance(settled, Outcome):
                 return settled
-            inverters, export_kw = settled, export_kw * settled.export_share
+            inverters = settled
+            export_kw = settled.export_kw
         else:
             if per_kw is not None:
-                inverters = Response(np.ones(len(per_kw)), per_kw * export_kw)
+                inverters = Response(export_kw, per_kw * export_kw)
             self._set(loads, inverters)
             dss.Solution.Solve()
         volts = self._engine.volts()

@@ -48,6 +48,15 @@ class Forecast:
     def loads(self, device_kw: Floats) -> CompositeLoads:
         outlook = self._outlook
         parts, export_kw = outlook.zip_parts.copy(), outlook.pv_kw.copy()
+        discharges = []
         for kind, part in zip(outlook.devices, self._parts, strict=True):
             kind.add_load(device_kw[part], self._last_pu, parts, export_kw)
-        return CompositeLoads(self.period, parts, export_kw, outlook.solar_pu, outlook.inverter_kw)
+            discharges += kind.discharges(device_kw[part])
+        return CompositeLoads(
+            self.period,
+            parts,
+            export_kw,
+            outlook.solar_pu,
+            inverter_kw=outlook.inverter_kw,
+            discharges=discharges,
+        )
