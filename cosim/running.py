@@ -27,7 +27,7 @@ def run(
     A scenario that names code or other simulators to run is refused unless `allow_code` is true.
 
     Raises `InputError` before anything is written, or `RunError` if the run cannot finish.
-    Periods without a good power flow are announced by a `CosimWarning`.
+    A `CosimWarning` announces periods without a good power flow, and a feeder that looks wrong.
     """
     with stopping_cleanly():
         results = build_world(scenario, out, force=force, allow_code=allow_code).run(progress)

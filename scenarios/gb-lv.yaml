@@ -3,7 +3,7 @@ description: A winter week on a synthetic GB network of 432 homes, most with an 
 extends: baseline
 
 feeders:
-  # 100 networks like it make 43,200 homes. At 50 Hz the limits default to 216.2 to 253 V.
+  # 100 networks like it make 43,200 homes. At 400 V the limits default to 216.2 to 253 V.
   - source: gb-lv
     represents: 100
 

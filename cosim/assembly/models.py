@@ -23,6 +23,7 @@ from ..errors import InputError, Problem
 from ..grid.bundled import bundled_feeders
 from ..grid.feeder import Feeder
 from ..grid.model import read_feeder
+from ..grid.wording import listing
 from ..inputs.conventions import reading_with
 from ..inputs.national import read_demand, synthetic_national
 from ..inputs.text import sha256
@@ -111,7 +112,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
     parties = market.parties if market else ()
 
     with ExitStack() as on_failure:
-        feeders = _open_feeders(scenario, (policy or Policy).steers, found, on_failure)
+        feeders = _open_feeders(scenario, clock, (policy or Policy).steers, found, on_failure)
         sites = []
         for number, feeder in feeders.items():
             with found.gathering():
@@ -119,6 +120,15 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
                 on_failure.callback(sites[-1].operator.close)
         if found.problems or market is None:
             raise InputError(*found.problems)
+        found.notes += _limit_notes([site.feeder for site in sites])
+        warnings = []
+        for site in sites:
+            people = site.households.population
+            found.notes += [f"{site.feeder.name}: {note}" for note in people.notes]
+            warnings += [
+                f"{site.feeder.name}: {warning}"
+                for warning in (*site.feeder.warnings, *people.warnings)
+            ]
         wear = scenario.customers.batteries.wear_gbp_per_mwh
         portfolios = [site.portfolio for site in sites]
         homes = [(s.feeder.connections, s.households, s.portfolio.plans) for s in sites]
@@ -142,6 +152,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
             "aggregators": firms,
             "day_ahead_source": found.day_ahead_source,
             "notes": found.notes,
+            "warnings": warnings,
             "tap_cost_gbp": scenario.network_operator.tap_cost_gbp,
             "capacitor_cost_gbp": scenario.network_operator.capacitor_cost_gbp,
             **found.about,
@@ -159,7 +170,7 @@ def _assemble(scenario: Scenario, allow_code: bool) -> Models:
 
 
 def _open_feeders(
-    scenario: Scenario, steered: bool, found: Findings, on_failure: ExitStack
+    scenario: Scenario, clock: Clock, steered: bool, found: Findings, on_failure: ExitStack
 ) -> dict[int, Feeder]:
     """Those that can be read, by number. There are none if they have too many customers."""
     feeders: dict[int, Feeder] = {}
@@ -174,6 +185,7 @@ def _open_feeders(
                 scenario.record,
                 scenario.network_operator.inverters,
                 steered=steered,
+                clock=clock,
             )
             on_failure.callback(feeder.close)
             customers += _customers(scenario, number, feeder)
@@ -184,6 +196,14 @@ def _open_feeders(
             found.files += () if settings.source in bundled_feeders() else model.files
             found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
     return feeders
+
+
+def _limit_notes(feeders: list[Feeder]) -> list[str]:
+    """One note for all the feeders that have the same voltage limits."""
+    names: dict[str, list[str]] = {}
+    for feeder in feeders:
+        names.setdefault(feeder.limits.in_words, []).append(feeder.name)
+    return [f"{listing(alike)}: The voltage limits are {words}." for words, alike in names.items()]
 
 
 def _customers(scenario: Scenario, number: int, feeder: Feeder) -> float:

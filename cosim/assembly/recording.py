@@ -19,6 +19,10 @@ def recorder_for(models: Models, folder: OutputFolder) -> Recorder:
 
 def _record(site: Site) -> FeederRecord:
     feeder = site.feeder
-    about = {"represents": site.portfolio.represents, **site.households.population.counts}
+    about = {
+        "represents": site.portfolio.represents,
+        **site.households.population.counts,
+        "voltage_limits": feeder.limits.records(),
+    }
     limits = feeder.low_pu, feeder.high_pu
     return FeederRecord(feeder.name, about, *limits, *feeder.circuit, feeder.drawing)

@@ -68,7 +68,7 @@ def run(
         for line in summary[key]:
             typer.echo(f"{label}: {line}", err=True)
     if any(figures["v_min_pu"] is None for figures in summary["feeders"].values()):
-        raise RunError("No period has a good power flow. Try the feeder with `cosim powerflow`.")
+        raise RunError("No period has a good power flow. The warnings above say why.")
 
 
 def list_bundled() -> None:
@@ -138,3 +138,5 @@ def check(
         )
     for note in models.about["notes"]:
         typer.echo(f"Note: {note}", err=True)
+    for warning in models.about["warnings"]:
+        typer.echo(f"Warning: {warning}", err=True)

@@ -91,7 +91,9 @@ class Batteries(DeviceGroup):
         full_kw = np.array([[-battery.power_kw], [battery.power_kw]])
         floor_kw, most_kw = battery.limit(full_kw, stored_kwh[0])
         room = Room(alone_kw, baseline_kw, floor_kw, floor_kw, most_kw)
-        return FixedOutlook(self.connection, room, inverter_kw=battery.power_kw, roof_kw=self._pv_kw)
+        return FixedOutlook(
+            self.connection, room, inverter_kw=battery.power_kw, roof_kw=self._pv_kw
+        )
 
     def later_kw(
         self, periods: range, forecast: Uncontrolled, forecaster: Forecaster

@@ -9,6 +9,11 @@ from ..messages import Connections
 from ..randomness import stream
 from .settings import CustomerSettings
 
+# Of the households' nominal power over the model's. Many models give each home a token 1 kW.
+_NOTED_RATIO = 1.2
+_WARNED_RATIO = 2.0
+_WARNED_EXTRA_HOMES = 5
+
 
 class Population:
     """Customers are numbered from 0: the households, then the businesses.
@@ -36,6 +41,10 @@ class Population:
         )
         self.businesses = _shared(businesses, nominal_kw, self.stream("population/businesses"))
         self.homes = int(self.households.sum())
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        if households is None:
+            self._compare_with_loads(float(nominal_kw.sum()), settings.nominal_kw_per_household)
         self.connection: Ints = np.repeat(  # by customer, as are the next two
             np.tile(np.arange(self.connections), 2), np.r_[self.households, self.businesses]
         )
@@ -56,6 +65,21 @@ class Population:
             "batteries": len(self.battery_household),
             "pv_systems": len(with_pv),
         }
+
+    def _compare_with_loads(self, nominal_kw: float, household_kw: float) -> None:
+        """Say so if giving every connection a household has made more than the loads stand for."""
+        matching = max(round(nominal_kw / household_kw), 1)
+        ratio = self.homes * household_kw / nominal_kw
+        if self.homes <= matching or ratio < _NOTED_RATIO:
+            return
+        finding = (
+            f"Each phase of a load gets at least one household, so {nominal_kw:,.6g} kW of loads "
+            f"became {self.homes:,} households. At {household_kw:g} kW each, that is {ratio:.1f} "
+            "times the model's own load. Unless each phase does stand for a home, set the "
+            f"feeder's `households` to {matching:,}, as in --set feeders.0.households={matching}."
+        )
+        serious = ratio > _WARNED_RATIO and self.homes - matching >= _WARNED_EXTRA_HOMES
+        (self.warnings if serious else self.notes).append(finding)
 
     def stream(self, name: str) -> np.random.Generator:
         return stream(self._seed, f"{self._feeder}/{name}")

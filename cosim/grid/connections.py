@@ -1,14 +1,14 @@
 """Replacing a model's loads with one composite load for each of their phases."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..errors import InputError, Problem
-from .elements import elements
+from .elements import edit, elements, quoted
 from .engine import Engine
 from .load_phases import LoadPhases, misrated_note
 from .nodes import Nodes
-from .powerflow import setting_notes
 from .wording import listing
 
 # Outside this range OpenDSS turns a load into an impedance, so a solution there is refused.
@@ -37,7 +37,7 @@ class Connection(NamedTuple):
 
 @dataclass(frozen=True)
 class Conversion:
-    """`commands` turn the model into the circuit that a run solves."""
+    """`commands` put the composite loads in place of the model's."""
 
     connections: tuple[Connection, ...]
     commands: tuple[str, ...]
@@ -52,6 +52,7 @@ def convert(engine: Engine, nodes: Nodes) -> Conversion:
     _refuse_controls_on_loads(engine)
     phases = LoadPhases(nodes)
     connections: list[Connection] = []
+    names: set[str] = set()
     commands, kept, served = [], [], set()
     for load in elements(dss, "load"):
         dss.Loads.Name(load.name)
@@ -60,16 +61,20 @@ def convert(engine: Engine, nodes: Nodes) -> Conversion:
         served |= {node_at[end] for phase in live for end in phase.ends}
         if live and kw <= 0:
             kept.append(load.name)
-            commands.append(f'Edit "{load.label}" {VOLTAGE_RANGE}')
+            commands.append(edit(load.label, VOLTAGE_RANGE))
             continue
-        commands.append(f'Edit "{load.label}" enabled=no')
+        commands.append(edit(load.label, "enabled=no"))
         earthing = f" rneut={dss.Loads.Rneut()!r} xneut={dss.Loads.Xneut()!r}"
-        for (first, second), kv, _ in live:
+        # Two phases of a load are on one node if it lists fewer nodes than it has phases.
+        for ((first, second), kv, _), count in Counter(live).items():
             ends = node_at[first], node_at[second]
             numbers = [end.rpartition(".")[2] or "0" for end in ends]
             name = ".".join([load.name, *(number for number in numbers if number != "0")])
             label, bus = f"load.cosim_{len(connections)}", ".".join([load.buses[0], *numbers])
-            connections.append(Connection(name, label, bus, kv, kw / load.phases, ends))
+            while name in names:  # A load's own name may end in a phase's number.
+                name += "+"
+            names.add(name)
+            connections.append(Connection(name, label, bus, kv, count * kw / load.phases, ends))
             # The load's own earthing passes to its first phase alone.
             commands.append(_definition(connections[-1]) + earthing)
             earthing = ""
@@ -78,11 +83,7 @@ def convert(engine: Engine, nodes: Nodes) -> Conversion:
         raise InputError(Problem(engine.model.name, "", "it serves no load", remedy))
     notes = [f"These loads draw no power, so stay as written: {listing(kept)}."] if kept else []
     notes += misrated_note(dss, nodes, "so their households are given the bus's")
-    notes += setting_notes(dss)
-    others, other_notes = _other_equipment(engine)
-    return Conversion(
-        tuple(connections), (*commands, *others), frozenset(served), (*notes, *other_notes)
-    )
+    return Conversion(tuple(connections), tuple(commands), frozenset(served), tuple(notes))
 
 
 def _refuse_exported_period(engine: Engine) -> None:
@@ -108,25 +109,7 @@ def _refuse_controls_on_loads(engine: Engine) -> None:
 def _definition(connection: Connection) -> str:
     kw, kvar = connection.scale
     return (
-        f'New {connection.load} phases=1 bus1="{connection.bus}" kv={connection.kv!r} kw={kw!r} '
-        f"kvar={kvar!r} status=fixed model=8 zipv=[0 0 1 0 0 1 0] {VOLTAGE_RANGE} vlowpu=0.4"
+        f"New {connection.load} phases=1 bus1={quoted(connection.bus)} kv={connection.kv!r} "
+        f"kw={kw!r} kvar={kvar!r} status=fixed model=8 "
+        f"zipv=[0 0 1 0 0 1 0] {VOLTAGE_RANGE} vlowpu=0.4"
     )
-
-
-def _other_equipment(engine: Engine) -> tuple[list[str], list[str]]:
-    """Commands for the model's generation, storage and protection, and notes that say so."""
-    treatments = (
-        (("generator",), VOLTAGE_RANGE, "These generators run as written in every period"),
-        (("pvsystem",), VOLTAGE_RANGE, "These PV systems follow the run's sunshine"),
-        (("storage",), "state=idling dispmode=external", "These storage units stay idle"),
-        (("storagecontroller",), "enabled=no", "These storage controllers are switched off"),
-        (("fault",), "enabled=no", "These faults are removed in a run"),
-        (("fuse", "recloser", "relay"), "enabled=no", "This protection never operates in a run"),
-    )
-    commands, notes = [], []
-    for kinds, change, effect in treatments:
-        if labels := [part.label for part in elements(engine.dss, *kinds)]:
-            commands += [f'Edit "{label}" {change}' for label in labels]
-            notes.append(f"{effect}: {listing(labels)}.")
-    # Load growth would scale the composite loads, and the admittance model would ignore them.
-    return [*commands, "Set year=0 loadmodel=powerflow tolerance=1e-6"], notes

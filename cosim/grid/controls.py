@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .context import Dss
-from .elements import elements
+from .elements import edit, elements, quoted
 from .regulators import TapChangers, read_taps
 
 _NO_STATES = np.zeros(0)
@@ -30,10 +30,10 @@ class Controls:
         self._last_read: tuple[list[int], Floats] = [], np.zeros(0)
         self._automatic = [
             *(
-                f'Edit "regcontrol.{c.Name()}" maxtapchange={c.MaxTapChange()}'
+                edit(f"regcontrol.{c.Name()}", f"maxtapchange={c.MaxTapChange()}")
                 for c in dss.RegControls
             ),
-            *(f'Edit "capcontrol.{c.Name()}" enabled=yes' for c in dss.CapControls),
+            *(edit(f"capcontrol.{c.Name()}", "enabled=yes") for c in dss.CapControls),
         ]
         steps = []
         for name in self._capacitors:
@@ -109,12 +109,13 @@ def position_commands(
 ) -> list[str]:
     """OpenDSS commands that put every regulator and switched capacitor in these positions."""
     pairs = zip(regulators, taps, strict=True)
-    commands = [f'Edit "regcontrol.{name}" tapnum={tap:.0f}' for name, tap in pairs]
+    commands = [edit(f"regcontrol.{name}", f"tapnum={tap:.0f}") for name, tap in pairs]
     by_capacitor: dict[str, list[str]] = {}
     for step, state in zip(steps, states, strict=True):
         by_capacitor.setdefault(step.rpartition(".")[0], []).append(f"{state:.0f}")
     for name, its_states in by_capacitor.items():
         # A control reads a bank's state from its terminal.
-        commands.append(f'Edit "capacitor.{name}" states=[{" ".join(its_states)}]')
-        commands.append(f'{"Close" if "1" in its_states else "Open"} "capacitor.{name}" term=1')
+        label = f"capacitor.{name}"
+        commands.append(edit(label, f"states=[{' '.join(its_states)}]"))
+        commands.append(f"{'Close' if '1' in its_states else 'Open'} {quoted(label)} term=1")
     return commands

@@ -1,5 +1,6 @@
 """A feeder loaded into an OpenDSS context of its own."""
 
+from dataclasses import replace
 from itertools import compress
 from typing import Self
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..arrays import Complexes
 from ..errors import InputError, Problem, RunError
 from .context import Dss, DssError, acquire, complaint, release
+from .islands import earthing_commands
 from .model import FeederModel
 from .wording import listing
 
@@ -90,6 +92,13 @@ class Engine:
         """
         return bool(self.dss.YMatrix.SolveSystem(self.volts().view(np.float64)) != _SOLVED)
 
+    def earth_islands(self) -> None:
+        """Earth the parts that nothing joins to a source, and add the commands to `model`."""
+        if commands := earthing_commands(self.dss):
+            self.dss.Text.Commands(commands)
+            self.model = replace(self.model, script="\n".join([self.model.script, *commands]))
+            self.build()
+
     def solve(self) -> None:
         """One power flow with the controls acting. Raises RunError if it finds no solution."""
         failure = f"The power flow of {self.model.name} found no solution"
@@ -126,3 +135,4 @@ class Engine:
                 cause = f"nothing that conducts is connected to these nodes: {listing(loose)}"
                 remedy = "Check their spelling, or disable the loads and controls on them."
                 raise InputError(Problem(self.model.name, "", cause, remedy))
+        self.earth_islands()

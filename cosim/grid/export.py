@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..arrays import Floats
 from .connections import VOLTAGE_RANGE
 from .controls import position_commands
+from .elements import quoted
 from .generation import kvar_command
 
 # The columns recorded for each connection, at nominal voltage.
@@ -53,7 +54,7 @@ def period_script(
         lines.append(f"Edit {label} kw={kw!r} kvar={kvar!r} zipv=[{' '.join(map(repr, zipv))} 0]")
         if export_kw or export_kvar:
             lines.append(
-                f'New {label.replace("load.", "generator.")} phases=1 bus1="{bus}" kv={kv!r} '
+                f"New {label.replace('load.', 'generator.')} phases=1 bus1={quoted(bus)} kv={kv!r} "
                 f"kw={export_kw!r} kvar={export_kvar!r} model=1 status=fixed {VOLTAGE_RANGE}"
             )
     lines += [

@@ -75,7 +75,7 @@ def _unload(dss: Dss, model: FeederModel) -> list[str]:
                 f"{source.label} has almost no impedance. Unless the model has the supply's "
                 "impedance elsewhere, currents near it are too high."
             )
-    off = list(elements(dss, *CUSTOMERS, "fault", "isource"))
+    off = list(elements(dss, *CUSTOMERS, "fault"))
     off += [bank for bank in elements(dss, "capacitor") if bank.buses[0] == bank.buses[-1]]
     if generation := [part.label for part in off if part.kind in GENERATION]:
         notes.append(f"The currents leave out what these would add: {listing(generation)}.")

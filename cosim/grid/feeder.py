@@ -7,20 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, extremes
+from ..clock import PERIOD_HOURS, Clock
 from ..devices.settings import InverterSettings
 from ..messages import CompositeLoads, Connections, GridState, Row, SetPoints, TableSpec
-from .connections import Connection, convert
+from .connections import Connection
 from .engine import Engine
 from .export import LOAD_PARTS, StoredCircuit
 from .inverters import Response
-from .layout import drawing
-from .limits import limits_pu
 from .meters import Meters
 from .model import FeederModel
-from .nodes import Nodes, survey
+from .nodes import Nodes
 from .outside import Outside
+from .preparation import prepare
 from .settings import LimitSettings, RecordSettings
 from .solver import Outcome, Solution, Solver
+from .unsolved import loadability, unsolved_table
 
 _SOLVED = float(Outcome.SOLVED)
 _FEEDER = {"source_kw": "kW", "losses_kw": "kW", "load_kw": "kW", "converged": "bool"}
@@ -52,6 +53,7 @@ class Plan(NamedTuple):
     high_pu: Floats
     inverters: InverterSettings | None = None
     steered: bool = False
+    local_hours: Floats | None = None
 
 
 class Feeder:
@@ -65,41 +67,50 @@ class Feeder:
         record: RecordSettings,
         inverters: InverterSettings | None = None,
         steered: bool = False,
+        clock: Clock | None = None,
     ) -> None:
-        """Set-points reach plain capacitors and the model's own DG only if it is `steered`."""
+        """Set-points reach plain capacitors and the model's own DG only if it is `steered`.
+
+        Without a `clock`, time switches stay at midnight.
+        """
         self.name, self._record = name, record
-        with Engine(model) as as_written:
-            nodes = survey(as_written)
-            conversion = convert(as_written, nodes)
-            old_order = [*as_written.positions()]
-            self.drawing = drawing(as_written)
-            frequency_hz = as_written.dss.Solution.Frequency()
-            commands = [*conversion.commands, *_base_commands(as_written, nodes)]
-        self.notes = (*model.notes, *nodes.notes, *conversion.notes)
-        served = nodes.live & np.array([node in conversion.served for node in nodes.names])
-        self._served = np.flatnonzero(served)
-        self.low_pu, self.high_pu = limits_pu(name, nodes.base_v[served], frequency_hz, limits)
-        points = conversion.connections
+        prepared = prepare(name, model, limits)
+        self.notes = prepared.notes
+        self.warnings = prepared.warnings
+        self.drawing = prepared.drawing
+        self.limits = prepared.limits
+        self.low_pu = self.limits.low_pu
+        self.high_pu = self.limits.high_pu
+        points = prepared.connections
         self.connections = Connections(
             tuple(point.name for point in points), np.array([point.nominal_kw for point in points])
         )
 
-        script = "\n".join([model.script, *commands])
-        self.circuit = StoredCircuit(script, tuple((p.load, p.bus, p.kv) for p in points))
-        self._engine = engine = Engine(replace(model, script=script))
-        self._solver = Solver(engine, points, inverters, steered)
+        self._engine = engine = Engine(prepared.model)
+        stored_loads = tuple((point.load, point.bus, point.kv) for point in points)
+        self.circuit = StoredCircuit(engine.model.script, stored_loads)
+        local_hours = clock.slot.astype(np.float64) * PERIOD_HOURS if clock else None
+        self._solver = Solver(engine, points, inverters, steered, local_hours=local_hours)
         self._states = self._solver.controls.capacitor_states()
         on_curves = bool(inverters and (inverters.volt_var or inverters.volt_watt))
         self._regulated = steered or on_curves or bool(self._states.size)
         self._before: tuple[Floats, Floats] | None = None  # the last dispatch, and its voltages
-        self._nodes = nodes = nodes.renumbered(old_order, engine)
-        self._customers = nodes.only(self._served)
+        self._nodes = nodes = prepared.nodes.renumbered(prepared.node_order, engine)
+        self._customers = nodes.only(prepared.served)
         self._meters = Meters(name, engine, nodes, record)
         self._inside_pu = float(self.low_pu.max()), float(self.high_pu.min())
         self._direct = self._tables()
         self.tables = (*self._direct, *self._meters.tables)
         self.plan = Plan(
-            engine.model, points, nodes, self._served, self.low_pu, self.high_pu, inverters, steered
+            model=engine.model,
+            points=points,
+            nodes=nodes,
+            served=prepared.served,
+            low_pu=self.low_pu,
+            high_pu=self.high_pu,
+            inverters=inverters,
+            steered=steered,
+            local_hours=local_hours,
         )
 
     def close(self) -> None:
@@ -194,7 +205,11 @@ class Feeder:
         figures["loads"] = _flat(loads)
         unknown_pu = np.full(len(self.connections.names), np.nan)
         state = GridState(loads.period, False, unknown_pu, figures["taps"], np.nan, np.nan, np.nan)
-        return state, self._rows(loads.period, figures, self._meters.no_reading)
+        rows = self._rows(loads.period, figures, self._meters.no_reading)
+        if outcome in (Outcome.DID_NOT_CONVERGE, Outcome.VOLTAGE_COLLAPSED):
+            found = loadability(self._solver, loads, self.plan.points, self._customers)
+            rows.append(Row(unsolved_table(self.name), loads.period, found))
+        return state, rows
 
     def _tables(self) -> tuple[TableSpec, ...]:
         controls = self._solver.controls
@@ -223,14 +238,3 @@ class Feeder:
 
 def _flat(loads: CompositeLoads) -> Floats:
     return np.concatenate((loads.zip_parts, loads.export_kw[:, None]), axis=1).ravel()
-
-
-def _base_commands(engine: Engine, nodes: Nodes) -> list[str]:
-    """State the voltage bases that had to be worked out, so that an export has them too."""
-    dss, commands = engine.dss, []
-    for bus, members in nodes.phases_by_bus.items():
-        dss.Circuit.SetActiveBus(bus)
-        base_kv = float(nodes.base_v[members].min()) / 1000
-        if not np.isclose(base_kv, dss.Bus.kVBase(), rtol=1e-9, atol=0):
-            commands.append(f'SetkVBase bus="{bus}" kVLN={base_kv!r}')
-    return ["MakeBusList", *commands] if commands else []

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .context import Dss
-from .elements import elements
+from .elements import edit, elements
 
 # The reactive power that goes with 1 kW at a power factor of 0.95.
 KVAR_PER_KW = math.tan(math.acos(0.95))
@@ -45,4 +45,4 @@ def supplied_kvar(dss: Dss, label: str) -> float:
 
 def kvar_command(label: str, kvar: float) -> str:
     """Positive kvar is supplied to the feeder."""
-    return f'Edit "{label}" kvar={float(kvar)!r}'
+    return edit(label, f"kvar={float(kvar)!r}")

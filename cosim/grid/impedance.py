@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Complexes, Floats
 from ..errors import InputError, Problem, suggest
+from .elements import quoted
 from .engine import Engine
 from .model import FeederModel
 
@@ -30,7 +31,7 @@ def line_matrices(model: FeederModel, configuration: str) -> LineMatrices:
             raise InputError(Problem(model.name, "", cause, remedy))
         # Only a line brings the circuit's earth model and frequency into the calculation.
         dss.Text.Command(
-            f'New Line.cosim_sample Geometry="{configuration}" Length=1 Units=km '
+            f"New Line.cosim_sample Geometry={quoted(configuration)} Length=1 Units=km "
             "Bus1=cosim_sample_1 Bus2=cosim_sample_2"
         )
         engine.build()

@@ -4,13 +4,17 @@ import math
 from typing import NamedTuple
 
 from .context import Dss
-from .elements import Element, elements
+from .elements import CUSTOMERS, Element, elements
 from .nodes import Nodes
+from .standard_voltages import is_low_voltage
 from .wording import listing
 
 # Line to neutral, line to line, and across both legs of a split-phase secondary.
 _MULTIPLES_OF_BASE = (1, math.sqrt(3), 2)
-_SAME_VOLTAGE_RATIO = 1.15
+# A 220 V load on a 250 V supply is within the first. OpenDSS's default of 12.47 kV on an 11 kV
+# network is not within the second.
+_SAME_LOW_VOLTAGE = 1.15
+_SAME_HIGH_VOLTAGE = 1.11
 
 
 class Phase(NamedTuple):
@@ -44,10 +48,8 @@ class LoadPhases:
         across_kv = float(abs(first_v - second_v)) / 1000
         base_kv = nodes.base_v.item(live[0]) / 1000
         bus_kv = min((base_kv * n for n in _MULTIPLES_OF_BASE), key=lambda v: abs(v - across_kv))
-        if any(
-            1 / _SAME_VOLTAGE_RATIO < other / kv < _SAME_VOLTAGE_RATIO
-            for other in (across_kv, bus_kv)
-        ):
+        ratio = _SAME_LOW_VOLTAGE if is_low_voltage(1000 * base_kv) else _SAME_HIGH_VOLTAGE
+        if any(kv / ratio < other < kv * ratio for other in (across_kv, bus_kv)):
             return Phase(ends, kv, False)
         return Phase(ends, bus_kv, True)
 
@@ -62,3 +64,18 @@ def misrated_note(dss: Dss, nodes: Nodes, effect: str) -> list[str]:
     ]
     cause = "These loads have a kV far from the voltage across them"
     return [f"{cause}, {effect}: {listing(loads)}."] if loads else []
+
+
+def miswired_note(dss: Dss) -> list[str]:
+    """Leaving out `phases=1` is a common slip. OpenDSS then supplies the missing nodes itself."""
+    found = []
+    for part in elements(dss, *CUSTOMERS):
+        listed = dss.CktElement.BusNames()[0].split(".")[1:]
+        numbers = [str(number) for number in dss.CktElement.NodeOrder()[: part.phases]]
+        if 0 < len(listed) < part.phases or len({*numbers} - {"0"}) < part.phases:
+            found.append(f"{part.label} ({part.phases} phases, on nodes {'.'.join(numbers)})")
+    cause = (
+        "These do not list one node for each of their phases. They are connected as OpenDSS "
+        "connects them, so add `phases=1` if that was meant"
+    )
+    return [f"{cause}: {listing(found)}."] if found else []

@@ -1,5 +1,6 @@
 """A feeder with its automatic controls off, solved at whichever positions it is given."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from ..arrays import Complexes
 from .context import DssError
 from .controls import shunt_capacitors
+from .elements import quoted
 from .engine import CONTROLS_OFF, Engine
 from .generation import kvar_command
 from .regulators import TapChangers
@@ -32,7 +34,7 @@ class ManualFeeder:
 
         capacitors, self._banks = [], []
         for name in shunt_capacitors(dss):
-            dss.Text.Command(f'Close "capacitor.{name}" term=1')
+            dss.Text.Command(f"Close {quoted('capacitor.' + name)} term=1")
             dss.Capacitors.Name(name)
             steps = dss.Capacitors.NumSteps()
             capacitors.append(Range(name, 0, steps))
@@ -73,4 +75,5 @@ class ManualFeeder:
         volts = self._engine.volts()
         if not (api.Solution_Get_Converged() and np.isfinite(volts).all()):
             return None
-        return volts, dss.Circuit.Losses()[0] / 1000
+        losses_kw = dss.Circuit.Losses()[0] / 1000
+        return (volts, losses_kw) if math.isfinite(losses_kw) else None

@@ -1,7 +1,5 @@
 """What each node of a feeder is: a live phase, a neutral or dead, and its base voltage."""
 
-import math
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,16 +7,19 @@ import numpy as np
 
 from ..arrays import Bools, Complexes, Floats, Ints
 from ..errors import InputError, Problem
+from .bases import choose_bases, stated_bases
 from .context import Dss, DssError, complaint
-from .elements import CUSTOMERS, SERIES, WOUND, Element, elements, winding_values
+from .elements import CUSTOMERS, SERIES, WOUND, Element, elements, switched_out_buses
 from .engine import Engine
+from .islands import EARTH_PREFIX
 from .regulators import neutralise_taps
+from .standard_voltages import ROOT3
+from .supplies import NoLoadState, Supply, trace_supplies
+from .wiring import Wiring, earthed_stars
 from .wording import listing
 
-_ROOT3 = math.sqrt(3)
 _LIVE_V = 1.0
-# A 433 V winding on a 380 V base is within this ratio. A 120 V leg on a 240/sqrt(3) base is not.
-_BASE_RATIO = 1.15
+_ARRAYS = ("index", "base_v", "neutral", "dead", "floating", "against", "unloaded_v", "high_leg")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Nodes:
     notes: tuple[str, ...]
     against: Ints
     unloaded_v: Complexes  # to ground, at neutral taps and a source of 1 pu
+    high_leg: Bools  # of a four-wire delta, whose base is above its bus's
+    supplies: tuple[Supply | None, ...]
 
     @cached_property
     def live(self) -> Bools:
@@ -51,9 +54,12 @@ class Nodes:
         return _by_bus(self.names, self.live)
 
     def only(self, places: Ints) -> "Nodes":
-        by_node = ("index", "base_v", "neutral", "dead", "floating", "against", "unloaded_v")
-        chosen = {name: getattr(self, name)[places] for name in by_node}
-        return replace(self, names=tuple(self.names[i] for i in places), **chosen)
+        return replace(
+            self,
+            names=tuple(self.names[i] for i in places),
+            supplies=tuple(self.supplies[i] for i in places),
+            **{name: getattr(self, name)[places] for name in _ARRAYS},
+        )
 
     def renumbered(self, old_order: list[str], engine: Engine) -> "Nodes":
         """For a circuit whose nodes are in another order. A dead one that it lacks is at ground."""
@@ -66,15 +72,15 @@ class Nodes:
         return not self.against.any()
 
     @cached_property
-    def _across_base_v(self) -> Floats:
-        return np.where(self.floating, _ROOT3 * self.base_v, self.base_v)
+    def across_base_v(self) -> Floats:
+        return np.where(self.floating, ROOT3 * self.base_v, self.base_v)
 
     def per_unit(self, volts: Complexes) -> Floats:
         """The voltage that a customer at each node would see."""
         across = volts[self.index]
         if not self._all_to_ground:
             across -= volts[self.against]
-        return np.abs(across) / self._across_base_v
+        return np.abs(across) / self.across_base_v
 
 
 def survey(engine: Engine) -> Nodes:
@@ -90,15 +96,16 @@ def survey(engine: Engine) -> Nodes:
 
 def _survey(probe: Engine) -> Nodes:
     dss = probe.dss
-    stated_v = {}
-    for number, bus in enumerate(dss.Circuit.AllBusNames()):
-        dss.Circuit.SetActiveBusi(number)
-        stated_v[bus] = 1000 * dss.Bus.kVBase()
+    stated = stated_bases(dss)
     names = tuple(dss.Circuit.AllNodeNames())
     position = probe.positions()
     index = np.array([position[name.lower()] for name in names], np.int64)
-    parts = list(elements(dss, "vsource", *WOUND, *SERIES, *CUSTOMERS))
-    wiring = _Wiring(parts, _earthed_stars(dss), len(names) + 1)
+    parts = [
+        part
+        for part in elements(dss, "vsource", *WOUND, *SERIES, *CUSTOMERS)
+        if not part.label.startswith(EARTH_PREFIX)
+    ]
+    wiring = Wiring(parts, earthed_stars(dss), len(names) + 1)
     volts = _unloaded_volts(probe, parts)
 
     neutral, dead = _neutral_and_dead(names, index, np.abs(volts[index]), wiring)
@@ -117,10 +124,25 @@ def _survey(probe: Engine) -> Nodes:
             floating[ungrounded] = True
             against[ungrounded] = np.roll(index[ungrounded], -1)
 
-    unloaded_v = np.abs(volts[index] - volts[against]) / np.where(floating, _ROOT3, 1)
-    base_v, notes = _bases(names, phases, stated_v, unloaded_v, _rated_volts(dss))
-    notes += _dead_notes(names, index, dead, parts)
-    return Nodes(names, index, base_v, neutral, dead, floating, tuple(notes), against, volts[index])
+    unloaded_v = np.abs(volts[index] - volts[against]) / np.where(floating, ROOT3, 1)
+    phase_v = np.zeros(len(volts))
+    phase_v[index] = np.where(neutral | dead, 0, unloaded_v)
+    by_wire = trace_supplies(dss, parts, NoLoadState(wiring.wire, volts, phase_v))
+    supplies = tuple(by_wire.get(wire) for wire in wiring.wire[index].tolist())
+    bases = choose_bases(names, phases, stated, unloaded_v, supplies)
+    return Nodes(
+        names=names,
+        index=index,
+        base_v=bases.base_v,
+        neutral=neutral,
+        dead=dead,
+        floating=floating,
+        notes=(*bases.notes, *_dead_notes(dss, names, index, dead, parts)),
+        against=against,
+        unloaded_v=volts[index],
+        high_leg=bases.high_leg,
+        supplies=supplies,
+    )
 
 
 def _by_bus(names: tuple[str, ...], chosen: Bools) -> dict[str, list[int]]:
@@ -155,68 +177,8 @@ def _unloaded_volts(probe: Engine, parts: list[Element]) -> Complexes:
     return volts / (float(dss.Vsources.PU()) or 1.0)
 
 
-class _Wiring:
-    """Which nodes are joined by metal. Each array has one entry per position in `Engine.volts`."""
-
-    def __init__(self, parts: list[Element], earthed: list[int], size: int) -> None:
-        wires = [(0, star) for star in earthed]
-        coils: list[tuple[int, int]] = []
-        stars = [0]
-        self.on_line = np.zeros(size, np.bool_)
-        self.connections: Counter[int] = Counter()
-        for part in parts:
-            for terminal in part.nodes:
-                self.connections.update(terminal * part.phases)
-            if part.kind in WOUND:
-                for terminal, delta in zip(part.nodes, part.delta, strict=True):
-                    # A three-phase delta has a fourth conductor, grounded but joined to nothing.
-                    star = part.phases == 1 or not delta
-                    ends = terminal if star else terminal[:3]
-                    coils += [(ends[0], end) for end in ends[1:]]
-                    stars += [terminal[-1]] if part.phases > 1 and star else []
-            elif part.kind == "vsource":
-                coils += zip(*part.nodes, strict=True)
-            elif len(part.nodes) == 2 and part.buses[0] != part.buses[1]:
-                wires += _closed_pairs(part)
-                self.on_line[list(part.nodes[0] + part.nodes[1])] = True
-            elif part.kind == "line" or (part.kind == "reactor" and part.phases == 1):
-                wires += _closed_pairs(part)  # A jumper, or a neutral's earthing.
-        self.wire = _components(wires, size)
-        self.at_star = np.isin(self.wire, self.wire[stars])
-        system = _components(wires + coils, size)
-        self.grounded = system == system[0]
-
-
-def _earthed_stars(dss: Dss) -> list[int]:
-    """Star points that a transformer earths by itself, through its Rneut and Xneut."""
-    stars = []
-    for part in elements(dss, "transformer"):
-        for winding, terminal in enumerate(part.nodes, 1):
-            if terminal[-1] and not part.delta[winding - 1]:
-                dss.Transformers.Name(part.name)
-                dss.Transformers.Wdg(winding)
-                stars += [terminal[-1]] if dss.Transformers.Rneut() >= 0 else []
-    return stars
-
-
-def _closed_pairs(part: Element) -> list[tuple[int, int]]:
-    if len(part.nodes) < 2:
-        return []
-    return [(a, b) for a, b, *closed in zip(*part.nodes, *part.closed, strict=True) if all(closed)]
-
-
-def _components(pairs: list[tuple[int, int]], size: int) -> Ints:
-    """A label for each of `size` items, shared by those that `pairs` join."""
-    from networkx.utils import UnionFind
-
-    groups = UnionFind(range(size))
-    for pair in pairs:
-        groups.union(*pair)
-    return np.array([groups[i] for i in range(size)], np.int64)
-
-
 def _neutral_and_dead(
-    names: tuple[str, ...], index: Ints, unloaded_v: Floats, wiring: _Wiring
+    names: tuple[str, ...], index: Ints, unloaded_v: Floats, wiring: Wiring
 ) -> tuple[Bools, Bools]:
     highest_v = np.zeros(len(names))
     for members in _by_bus(names, np.ones(len(names), np.bool_)).values():
@@ -233,64 +195,8 @@ def _neutral_and_dead(
     return neutral, low & ~neutral
 
 
-def _rated_volts(dss: Dss) -> Floats:
-    """Every line-to-ground voltage that a source's or a winding's rating could stand for."""
-    rated_kv = set()
-    for _ in dss.Vsources:
-        rated_kv.add(dss.Vsources.BasekV() / (_ROOT3 if dss.Vsources.Phases() > 1 else 1))
-    for part in elements(dss, *WOUND):
-        ratings = winding_values(dss, "kVs")
-        for kv, terminal in zip(map(float, ratings), part.nodes, strict=True):
-            if part.phases > 1 or 0 not in terminal:
-                rated_kv.add(kv / _ROOT3)
-            if part.phases == 1 or 0 in terminal[: part.phases]:
-                rated_kv.add(kv)
-    return np.array(sorted(1000 * kv for kv in rated_kv if kv > 0))
-
-
-def _bases(
-    names: tuple[str, ...],
-    phases: dict[str, list[int]],
-    stated_v: dict[str, float],
-    unloaded_v: Floats,
-    rated_v: Floats,
-) -> tuple[Floats, list[str]]:
-    """The model's bases, but the equipment's ratings where a base is missing or cannot be right."""
-    chosen_v = dict(stated_v)
-    missing, wrong, high_legs = [], [], []
-    for bus, members in phases.items():
-        level_v = sorted(unloaded_v[members].tolist())[len(members) // 2] or _LIVE_V
-        nearest_v = float(rated_v[np.abs(np.log(rated_v / level_v)).argmin()])
-        if _apart(nearest_v, level_v):
-            nearest_v = level_v
-        if stated_v[bus] <= 0:
-            missing.append(f"{bus} ({nearest_v:.0f} V)")
-        elif _apart(stated_v[bus], nearest_v) and _apart(stated_v[bus], level_v):
-            wrong.append(f"{bus} ({nearest_v:.0f} V, not {stated_v[bus]:.0f} V)")
-        else:
-            nearest_v = stated_v[bus]
-        chosen_v[bus] = nearest_v
-        high_legs += [i for i in members if not _apart(unloaded_v[i], _ROOT3 * level_v)]
-    # A dead bus is at 0 pu on any base.
-    base_v = np.array([chosen_v[name.rpartition(".")[0]] or rated_v[-1] for name in names])
-    base_v[high_legs] *= _ROOT3
-    instead = "so the line-to-ground rating of the equipment that feeds them is used"
-    found = {
-        f"These buses have no voltage base, {instead}": missing,
-        f"These buses have a voltage base far from their voltage, {instead}": wrong,
-        "These nodes are the high leg of a four-wire delta, on a base 1.73 times their bus's": [
-            names[i] for i in high_legs
-        ],
-    }
-    return base_v, [f"{what}: {listing(which)}." for what, which in found.items() if which]
-
-
-def _apart(one_v: float, other_v: float) -> bool:
-    return not other_v / _BASE_RATIO < one_v < other_v * _BASE_RATIO
-
-
 def _dead_notes(
-    names: tuple[str, ...], index: Ints, dead: Bools, parts: list[Element]
+    dss: Dss, names: tuple[str, ...], index: Ints, dead: Bools, parts: list[Element]
 ) -> list[str]:
     if not dead.any():
         return []
@@ -299,6 +205,7 @@ def _dead_notes(
         f"No source reaches these nodes, so they are not judged: {listing([*name_of.values()])}."
     ]
     wired = {bus for part in parts if part.kind not in CUSTOMERS for bus in part.buses}
+    wired |= switched_out_buses(dss)
     misspelt, cut_off = [], []
     for part in parts:
         if part.kind in CUSTOMERS and (on := [n for n in part.nodes[0] if n in name_of]):

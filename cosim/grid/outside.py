@@ -11,6 +11,7 @@ from ..arrays import Complexes, Floats, sum_by
 from ..errors import InputError, Problem, RunError, suggest
 from ..messages import TableSpec
 from .connections import HIGHEST_PU, LOWEST_PU, VOLTAGE_RANGE
+from .elements import quoted
 from .engine import Engine
 from .export import LOAD_PARTS
 from .nodes import Nodes
@@ -90,9 +91,11 @@ class Outside:
                 )
             self.held[name] = round(tap)
 
-    def apply(self) -> None:
+    def apply(self, share: float = 1.0) -> None:
+        """Give OpenDSS the taps, and this share of the powers, that were last asked for."""
         dss = self._engine.dss
-        for index, parts in zip(self._loads, (self._parts / _SCALE_KW).tolist(), strict=True):
+        coefficients = share * self._parts / _SCALE_KW
+        for index, parts in zip(self._loads, coefficients.tolist(), strict=True):
             dss.Loads.Idx(index)
             dss.Loads.ZipV([*parts, 0.0])
         for name, tap in self.held.items():
@@ -115,6 +118,15 @@ class Outside:
             return np.zeros(0)
         pu, (z, i, p) = self._pu if solved else 1.0, self._parts.T[:3]
         return sum_by(self._terminal, (z * pu + i) * pu + p, len(self.terminals))
+
+    def largest_load(self) -> str:
+        """A sentence that names the terminal with the most power, or nothing if none has any."""
+        mw = np.abs(self.drawn_kw(False)) / 1000
+        if not mw.any():
+            return ""
+        return (
+            f"The largest outside power is {mw.max():,.6g} MW, at '{self.terminals[mw.argmax()]}'."
+        )
 
     def voltage_pu(self, terminal: int) -> Floats:
         """By phase."""
@@ -180,6 +192,6 @@ def outside_commands(branches: Sequence[Branch], parts: Floats) -> list[str]:
 
 def _definition(name: str, branch: Branch, kw: float, kvar: float, model: int) -> str:
     return (
-        f'New load.cosim_outside_{name} phases=1 bus1="{branch.bus}" kv={branch.kv!r} kw={kw!r} '
-        f"kvar={kvar!r} status=fixed model={model} {VOLTAGE_RANGE} vlowpu=0.4"
+        f"New load.cosim_outside_{name} phases=1 bus1={quoted(branch.bus)} kv={branch.kv!r} "
+        f"kw={kw!r} kvar={kvar!r} status=fixed model={model} {VOLTAGE_RANGE} vlowpu=0.4"
     )

@@ -9,13 +9,14 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..errors import RunError
 from .context import Dss
-from .elements import elements
+from .elements import elements, labels
 from .engine import Engine
-from .load_phases import misrated_note
+from .load_phases import misrated_note, miswired_note
 from .loading import LoadingMeter
 from .model import FeederModel
 from .nodes import survey
 from .regulators import hold_taps, read_taps
+from .rounding import soften_links
 from .unbalance import UnbalanceMeter
 from .wording import listing
 
@@ -48,11 +49,12 @@ def power_flow(model: FeederModel, taps: Mapping[str, int] | None = None) -> Pow
     with Engine(model) as engine:
         dss = engine.dss
         nodes = survey(engine)
+        links = soften_links(engine, nodes)
         hold_taps(engine, taps or {})
         try:
             engine.solve()
         except RunError as error:
-            # A dead part with no path to ground leaves OpenDSS's matrix singular.
+            # A wrong base or a dead part is often a clue to the cause.
             raise RunError(" ".join([str(error), *nodes.notes])) from None
         volts = engine.volts()
         loading, unbalance = LoadingMeter(engine), UnbalanceMeter(nodes)
@@ -63,7 +65,7 @@ def power_flow(model: FeederModel, taps: Mapping[str, int] | None = None) -> Pow
         def named(chosen: Bools) -> list[str]:
             return list(compress(nodes.names, chosen))
 
-        notes = [*model.notes, *nodes.notes, *setting_notes(dss)]
+        notes = [*model.notes, *nodes.notes, *links.notes, *setting_notes(dss)]
         notes += misrated_note(dss, nodes, "so they do not draw their kW")
         if lost := named(nodes.live & (voltage_pu < 0.01)):
             notes.append(f"A switch or protection has cut off these nodes: {listing(lost)}.")
@@ -101,4 +103,22 @@ def setting_notes(dss: Dss) -> list[str]:
         notes.append(f"The model leaves these faults defined: {listing(faults)}.")
     if len(sources := [source.name for source in elements(dss, "vsource")]) > 1:
         notes.append(f"The source power is the sum over {listing(sources)}.")
-    return notes
+    return notes + _frequency_note(dss) + miswired_note(dss)
+
+
+def _frequency_note(dss: Dss) -> list[str]:
+    """`basefreq=50` does not set the frequency. It makes OpenDSS rescale the reactances."""
+    solved_hz = dss.Solution.Frequency()
+    by_label = {
+        label: float(dss.Properties.Value("BaseFreq"))
+        for label in labels(dss, "vsource", "line", "reactor", "transformer")
+    }
+    others = {label: hz for label, hz in by_label.items() if hz != solved_hz}
+    if not others:
+        return []
+    stated_hz = next(iter(others.values()))
+    return [
+        f"The model is solved at {solved_hz:g} Hz, so OpenDSS rescales the reactances that these "
+        f"state at {stated_hz:g} Hz: {listing(list(others))}. To solve it at {stated_hz:g} Hz, put "
+        f"'Set DefaultBaseFrequency={stated_hz:g}' before 'New Circuit'."
+    ]

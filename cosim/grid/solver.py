@@ -1,5 +1,6 @@
 """One period's power flow under composite loads, checked before it is believed."""
 
+from dataclasses import replace
 from enum import IntEnum
 from itertools import compress
 from typing import NamedTuple
@@ -12,16 +13,21 @@ from ..messages import CompositeLoads, SetPoints
 from .connections import HIGHEST_PU, LOWEST_PU, Connection
 from .context import Dss, DssError
 from .controls import Controls
-from .elements import CUSTOMERS, elements
+from .elements import class_names, elements, labels
 from .engine import CONTROLS_DID_NOT_SETTLE, Engine
+from .equipment import timed_controls
 from .generation import KVAR_PER_KW, kvar_command, output, steerable
 from .inverters import SETTLED_PU, Curves, Response, settle
 from .outside import Outside
+from .rounding import rounding_allowance_kw
 
 # How far source power may be from load plus losses, as a share of the nominal load.
 _POWER_MISMATCH = 1e-3
+# And as a share of all that flows, which a motor or a generator can make far larger.
+_FLOW_MISMATCH = 1e-4
 # How often inverters and taps may answer one another before they count as hunting.
 _MOST_ROUNDS = 12
+_SOURCES = ("vsource", "isource", "gicsource")
 
 
 class Outcome(IntEnum):
@@ -58,8 +64,12 @@ class Solver:
         inverters: InverterSettings | None = None,
         steered: bool = False,
         for_trials: bool = False,
+        local_hours: Floats | None = None,
     ) -> None:
-        """Set-points reach plain capacitors and the model's own DG only if it is `steered`."""
+        """Set-points reach plain capacitors and the model's own DG only if it is `steered`.
+
+        `local_hours` is the time of day at the start of each period, for time switches.
+        """
         self._engine, dss = engine, engine.dss
         self.controls = Controls(dss, steered)
         self._taps, self._states = self.controls.taps(), self.controls.capacitor_states()
@@ -83,7 +93,12 @@ class Solver:
             dss.Loads.Name(connection.load.partition(".")[2])
             self._loads.append((dss.Loads.Idx(), start + 7 * row))
         ours = {connection.load for connection in connections}
-        self._own_customers = [p.label for p in elements(dss, *CUSTOMERS) if p.label not in ours]
+        # OpenDSS counts voltage and current sources in its total, and no other power element.
+        kinds = [kind for kind in class_names(dss, "TPCClass") if kind not in _SOURCES]
+        self._own_customers = [label for label in labels(dss, *kinds) if label not in ours]
+        # Nor does it count what a source gives through a star point that is off ground.
+        self._star_sources = [part.label for part in elements(dss, "vsource") if any(part.nodes[1])]
+        self._local_hours = local_hours if timed_controls(dss) else None
         self._own_pv = [system.Idx() for system in dss.PVsystems]
         # OpenDSS leaves shunt elements, such as earthing resistors, out of its losses.
         self._shunts = _lossy_shunts(dss)
@@ -107,6 +122,8 @@ class Solver:
         for index in self._own_pv:
             dss.PVsystems.Idx(index)
             dss.Properties.Value("Irradiance", repr(loads.solar_pu))
+        if self._local_hours is not None:
+            dss.Solution.DblHour(self._local_hours.item(loads.period))
         per_kw = self._obey(set_points)
         if self.outside:  # Last, so that a tap that another simulator sets stays its own.
             self.outside.apply()
@@ -137,6 +154,23 @@ class Solver:
         volts = self._engine.volts() if self._frozen_pu() is not None else None
         self._engine.live_volts()[:] = before
         return volts
+
+    def at_share(self, loads: CompositeLoads, share: float) -> Complexes | None:
+        """The voltages with customers' and other simulators' powers scaled, and no control acting.
+
+        None if there is no good solution. It is for use after a failure, since the next solution
+        starts afresh.
+        """
+        zip_parts = share * loads.zip_parts
+        self._set(replace(loads, zip_parts=zip_parts, export_kw=share * loads.export_kw), None)
+        if self.outside:
+            self.outside.apply(share)
+        pu = self._frozen_pu()
+        volts = self._engine.volts()
+        self._engine.dss.YMatrix.SolutionInitialized(False)
+        if pu is None or not (pu.min() > LOWEST_PU and pu.max() < HIGHEST_PU):
+            return None
+        return None if self.outside and np.isnan(self.outside.load_kw(volts)) else volts
 
     def _obey(self, set_points: SetPoints | None) -> Floats | None:
         """Returns the kvar that each connection's inverters are to supply for each kW."""
@@ -260,14 +294,29 @@ class Solver:
         if self.outside and np.isnan(load_kw := load_kw + self.outside.load_kw(volts)):
             return Outcome.VOLTAGE_COLLAPSED
         source_kw, source_kvar, losses_kw = self._engine.totals()
+        for label in self._star_sources:
+            dss.Circuit.SetActiveElement(label)
+            *_, star_kw, star_kvar = dss.CktElement.TotalPowers()
+            source_kw -= star_kw
+            source_kvar -= star_kvar
         if self._shunts:
             losses_kw += sum(map(self._drawn_kw, self._shunts))
-        if not abs(source_kw - load_kw - losses_kw) <= self._mismatch_kw:
+        mismatch_kw = abs(source_kw - load_kw - losses_kw)
+        if not (mismatch_kw <= self._mismatch_kw or mismatch_kw <= self._allowance_kw(loads)):
             return Outcome.POWER_DID_NOT_BALANCE
         taps, states = self.controls.taps(), self.controls.capacitor_states()
         moves = 0.0 if taps is self._taps else sum(map(abs, (taps - self._taps).tolist()), 0.0)
         powers = source_kw, source_kvar, losses_kw, load_kw
         return Solution(volts, pu, *powers, taps, moves, states, inverters, self._unit_kvar.copy())
+
+    def _allowance_kw(self, loads: CompositeLoads) -> float:
+        """The mismatch that a good solution can have, where more flows than the nominal load."""
+        flowing_kw = np.abs(loads.zip_parts[:, :3]).sum() + loads.export_kw.sum()
+        flowing_kw += sum(abs(self._drawn_kw(label)) for label in self._own_customers)
+        if self.outside:
+            flowing_kw += np.abs(self.outside.drawn_kw(True)).sum()
+        rounding_kw = rounding_allowance_kw(self._engine)
+        return self._mismatch_kw + _FLOW_MISMATCH * float(flowing_kw) + rounding_kw
 
     def _drawn_kw(self, label: str) -> float:
         dss = self._engine.dss
@@ -276,9 +325,9 @@ class Solver:
 
 
 def _lossy_shunts(dss: Dss) -> list[str]:
-    labels, more = [], dss.PDElements.First()
+    shunts, more = [], dss.PDElements.First()
     while more:
         if dss.PDElements.IsShunt() and any(dss.CktElement.YPrim()[::2]):
-            labels.append(dss.PDElements.Name())
+            shunts.append(dss.PDElements.Name())
         more = dss.PDElements.Next()
-    return labels
+    return shunts

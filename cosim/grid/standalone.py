@@ -7,6 +7,7 @@ from .engine import Engine
 from .model import FeederModel
 from .nodes import survey
 from .outside import Outside
+from .rounding import soften_links
 
 
 class StandaloneFeeder:
@@ -15,7 +16,9 @@ class StandaloneFeeder:
     def __init__(self, model: FeederModel) -> None:
         self._engine = engine = Engine(model)
         try:
-            self.outside = Outside(model.name, engine, survey(engine))
+            nodes = survey(engine)
+            soften_links(engine, nodes)
+            self.outside = Outside(model.name, engine, nodes)
             engine.dss.Text.Command("Set year=0 tolerance=1e-6")
         except BaseException:
             engine.close()
@@ -24,11 +27,14 @@ class StandaloneFeeder:
     def solve(self) -> None:
         """Raises RunError if there is no good solution."""
         self.outside.apply()
-        self._engine.solve()
+        try:
+            self._engine.solve()
+        except RunError as error:
+            raise RunError(f"{error} {self.outside.largest_load()}".strip()) from None
         if math.isnan(self.outside.load_kw(self._engine.volts())):
             raise RunError(
                 f"A bus of {self._engine.model.name} is outside 0.5 to 1.5 pu. "
-                "Check that the powers sent to it are in MW."
+                f"Check that the powers sent to it are in MW. {self.outside.largest_load()}".strip()
             )
 
     def close(self) -> None:

@@ -44,7 +44,12 @@ class Network:
         self.most_pct = 100 - margin_pct
         self.engine = Engine(plan.model)
         self.solver = Solver(
-            self.engine, plan.points, plan.inverters, plan.steered, for_trials=True
+            self.engine,
+            plan.points,
+            plan.inverters,
+            plan.steered,
+            for_trials=True,
+            local_hours=plan.local_hours,
         )
         self._customers = plan.nodes.only(plan.served)
         self.meter = LoadingMeter(self.engine)

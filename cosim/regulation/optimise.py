@@ -9,11 +9,12 @@ import numpy as np
 
 from ..errors import InputError, Problem, RunError, suggest
 from ..grid.connections import VOLTAGE_RANGE
-from ..grid.elements import elements
+from ..grid.elements import elements, quoted
 from ..grid.engine import Engine
 from ..grid.generation import output, steerable
 from ..grid.model import FeederModel
 from ..grid.nodes import survey
+from ..grid.rounding import soften_links
 from ..grid.settings import LimitSettings
 from ..randomness import stream
 from .optimise_problem import Decision, Point, VoltVarProblem, as_written
@@ -123,6 +124,7 @@ def with_dg(model: FeederModel, dg_kw: Mapping[str, float]) -> FeederModel:
     commands, problems = [], []
     with Engine(model) as engine:
         nodes, existing = survey(engine), engine.dss.Generators.AllNames()
+        links = soften_links(engine, nodes)
     for bus, kw in dg_kw.items():
         members = nodes.phases_by_bus.get(bus)
         if not members or f"dg_{bus}" in existing:
@@ -137,14 +139,15 @@ def with_dg(model: FeederModel, dg_kw: Mapping[str, float]) -> FeederModel:
         if not delta and (neutral := nodes.against[members[0]]):
             wires.append(nodes.names[nodes.index.tolist().index(neutral)].rpartition(".")[2])
         commands.append(
-            f'New "generator.dg_{bus}" bus1="{".".join([bus, *wires])}" '
+            f"New {quoted('generator.dg_' + bus)} bus1={quoted('.'.join([bus, *wires]))} "
             f"phases={1 if delta and phases == 2 else phases} conn={'delta' if delta else 'wye'} "
             f"kv={kv!r} kw={kw!r} kvar=0 kva={kw / 0.95!r} model=1 status=fixed {VOLTAGE_RANGE}"
         )
     if problems:
         raise InputError(*problems)
     # At OpenDSS's own tolerance, losses are uncertain by more than a front's points differ.
-    return replace(model, script="\n".join([model.script, *commands, "Set tolerance=1e-6"]))
+    script = "\n".join([model.script, *links.commands, *commands, "Set tolerance=1e-6"])
+    return replace(model, script=script, notes=(*model.notes, *links.notes))
 
 
 def dg_groups(engine: Engine) -> dict[str, list[str]]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Complexes, Floats
 from ..grid.controls import shunt_capacitors
+from ..grid.elements import edit
 from ..grid.engine import Engine
 from ..grid.generation import output, supplied_kvar
-from ..grid.limits import limits_pu
+from ..grid.limits import Frequencies, VoltageLimits
 from ..grid.loading import LoadingMeter
 from ..grid.manual import ManualFeeder, Range
 from ..grid.model import FeederModel
@@ -60,11 +61,11 @@ class Gauge:
         self._nodes = nodes = survey(engine)
         self._live = np.flatnonzero(nodes.live)
         self.names = [nodes.names[i] for i in self._live]
-        self.notes = nodes.notes
-        hz = engine.dss.Solution.Frequency()
-        low_pu, high_pu = limits_pu(engine.model.name, nodes.base_v[self._live], hz, limits)
-        self._middle_pu = (low_pu + high_pu) / 2
-        self._reach_pu = (high_pu - low_pu) / 2 + _LIMIT_TOLERANCE_PU
+        frequencies = Frequencies.of(engine.dss)
+        bands = VoltageLimits(engine.model.name, nodes.only(self._live), frequencies, limits)
+        self.notes = (*nodes.notes, f"The voltage limits are {bands.in_words}.")
+        self._middle_pu = (bands.low_pu + bands.high_pu) / 2
+        self._reach_pu = (bands.high_pu - bands.low_pu) / 2 + _LIMIT_TOLERANCE_PU
         self._unbalance, self._loading = UnbalanceMeter(nodes), LoadingMeter(engine)
 
     def voltage_pu(self, volts: Complexes) -> Floats:
@@ -91,7 +92,7 @@ class Gauge:
             score.losses_kw,
             score.unbalance,
             score.excess_pu == 0,
-            float(self._unbalance.sequence_ratio(solution[0]).sum()),
+            float(np.nansum(self._unbalance.sequence_ratio(solution[0]))),
             float(pu.min()),
             float(pu.max()),
             float(loading_pct.max()) if loading_pct.size else None,
@@ -111,7 +112,7 @@ class VoltVarProblem:
         groups: Mapping[str, Sequence[str]],
         off: Sequence[str] = (),
     ) -> None:
-        script = "\n".join([model.script, *(f'Edit "{label}" enabled=no' for label in off)])
+        script = "\n".join([model.script, *(edit(label, "enabled=no") for label in off)])
         self._engine = engine = Engine(replace(model, script=script))
         try:
             self._feeder = feeder = ManualFeeder(engine)

@@ -92,6 +92,10 @@ def _answer(summary: Mapping[str, Any]) -> list[str]:
             f"The {word} voltage on {name} was at node {feeder[f'{key}_node']}, "
             f"in {feeder[f'{key}_when']}.",
         ]
+    feeders = summary["feeders"].values()
+    limits = dict.fromkeys(words for feeder in feeders for words in text.limits_in_words(feeder))
+    if limits:
+        sentences.append(f"The limits were {'; '.join(limits)}.")
     if summary["overloads"]:
         overloads = text.count(summary["overloads"], "overload")
         sentences.append(f"Lines and transformers had {overloads}.")

@@ -48,15 +48,21 @@ def as_text(summary: Mapping[str, Any]) -> str:
     return "\n".join(lines)
 
 
+def limits_in_words(feeder: Mapping[str, Any]) -> list[str]:
+    """Each pair of a feeder's voltage limits, in volts and with the reason for it."""
+    return list(dict.fromkeys(band["description"] for band in feeder["voltage_limits"] or ()))
+
+
 def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
     heading = (
         f"Feeder {name}: {count(feeder['households'], 'household')}, "
         f"{count(feeder['vehicles'], 'vehicle')}, "
         f"{count(feeder['batteries'], 'battery', 'batteries')}, {feeder['pv_systems']:,} with PV"
     )
+    findings = [("Voltage limits", words) for words in limits_in_words(feeder)]
     if feeder["v_min_pu"] is None:
-        return heading, [("Voltage", "unknown, because no period was solved")]
-    findings = [
+        return heading, [*findings, ("Voltage", "unknown, because no period was solved")]
+    findings += [
         (label, f"{feeder[f'{key}_pu']:.4f} pu at {feeder[f'{key}_node']}, {feeder[f'{key}_when']}")
         for label, key in (("Lowest voltage", "v_min"), ("Highest voltage", "v_max"))
     ]

@@ -82,7 +82,11 @@ class Results:
         if feeder is None and table_path(name) in store.file:
             return table_path(name)
         feeder = store.choose_feeder(feeder)
-        return table_path(name) if table_path(name) in store.file else table_path(name, feeder)
+        if store.has(name):
+            return table_path(name)
+        if not store.has(name, feeder):
+            raise refuse(f"feeder {feeder} has no table '{name}'", "Choose another feeder.")
+        return table_path(name, feeder)
 
     @contextmanager
     def _read(self) -> Iterator[Store]:

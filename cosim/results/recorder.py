@@ -66,7 +66,7 @@ class Recorder:
             self._add(tables)
 
     def add_tables(self, tables: Iterable[TableSpec]) -> None:
-        """Only before the first step."""
+        """Only before the first step. An occasional table may instead begin with its first row."""
         with self._output.transaction():
             self._add(tables)
 
@@ -95,6 +95,8 @@ class Recorder:
         recorded, first = self._recorded, self._recorded.start + self._written
         for table, period, values in rows:
             if period in recorded and table.occasional:
+                if (table.name, table.feeder) not in self._occasional:
+                    self.add_tables([table])
                 waiting, row = self._occasional[table.name, table.feeder], period - recorded.start
                 waiting[row] = np.add(waiting.get(row, 0.0), values)
             elif period in recorded:

@@ -13,13 +13,8 @@ from . import transmission
 from .finance import business_notes, business_summary
 from .households import household_summary
 from .store import Store
+from .unsolved import unsolved_warnings
 
-_FAILURES = {
-    1: "did not converge",
-    2: "had controls that hunted",
-    3: "had a load outside 0.5 to 1.5 pu",
-    4: "had source power unequal to load plus losses",
-}
 _SUMMED = (
     "violations",
     "tap_operations",
@@ -82,12 +77,15 @@ def _feeder(store: Store, name: str) -> dict[str, Any]:
         over += (block > high_pu).sum(axis=0)
     nodes = store.columns("customer_voltage_pu", name)
     by_node = Counter(dict(zip(nodes, (under + over).tolist(), strict=True)))
+    about = store.of_feeder(name, "about")
+    voltage_limits = about.pop("voltage_limits", None)  # Older results have them only in pu.
     return {
-        **store.of_feeder(name, "about"),
+        **about,
         **_extreme(store, name, "v_min", network["v_min_pu"], -1),
         **_extreme(store, name, "v_max", network["v_max_pu"], 1),
         "limits_pu": [float(low_pu.max()), float(high_pu.min())],
         "limits_vary": bool(np.ptp(low_pu) + np.ptp(high_pu) > 1e-9),
+        "voltage_limits": voltage_limits,
         "violations": by_node.total(),
         "under_voltages": int(under.sum()),
         "over_voltages": int(over.sum()),
@@ -188,15 +186,9 @@ def _warnings(store: Store) -> list[str]:
     found = []
     if not store.complete:
         found.append(f"The run stopped early: these results cover {store.periods} periods.")
+    found += store.about.get("warnings", [])
     for feeder in store.feeders:
-        outcome = store.by_column("network", feeder)["outcome"]
-        for code, failure in _FAILURES.items():
-            if periods := np.flatnonzero(outcome == code).tolist():
-                found.append(
-                    f"{len(periods)} of {store.periods} periods on {feeder} {failure}, first "
-                    f"{store.label(periods[0])}. Voltage, violation, loss and flexibility figures "
-                    "leave them out, and they are settled on readings estimated at nominal voltage."
-                )
+        found += unsolved_warnings(store, feeder)
     return found
 
 

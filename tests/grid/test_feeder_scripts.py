@@ -336,8 +336,9 @@ def test_what_a_switch_control_will_cut_off_is_known_to_be_dead(read, tmp_path, 
 
 
 def test_a_misspelt_bus_that_defeats_opendss_is_named(read):
-    with pytest.raises(RunError, match=r"check its spelling: load\.y \(bus aa\)"):
-        power_flow(read(HEAD + "New Load.y bus1=aa conn=delta kv=11 kw=10\n" + BASES))
+    flow = power_flow(read(HEAD + LOAD + "New Load.y bus1=aa conn=delta kv=11 kw=10\n" + BASES))
+    assert "check its spelling: load.y (bus aa)" in " ".join(flow.notes)
+    assert flow.source_kw == pytest.approx(100, abs=0.1)
 
 
 def test_a_singular_matrix_is_never_taken_for_a_solution(read):
