@@ -33,7 +33,9 @@ def earthing_commands(dss: Dss) -> list[str]:
     fed = [island[node - 1] for source in sources for node in source.nodes[0] if node]
     earths = [part for part in elements(dss, "reactor") if part.label.startswith(EARTH_PREFIX)]
     earthed = [earth.nodes[0][0] - 1 for earth in earths]
-    rows = np.setdiff1d(np.flatnonzero(~np.isin(island, fed)), earthed)
+    # A node that is an island by itself conducts only to ground, as a wye load's does.
+    may_float = ~np.isin(island, fed) & (np.bincount(island)[island] > 1)
+    rows = np.setdiff1d(np.flatnonzero(may_float), earthed)
     names = dss.Circuit.YNodeOrder()
     return [
         f"New {EARTH_PREFIX}{number} phases=1 bus1={quoted(names[row])} r=0 x=1"
