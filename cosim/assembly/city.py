@@ -37,7 +37,6 @@ from ..inputs.edges import read_edges
 from ..inputs.national import Weather
 from ..ledger import BUSINESSES, INSURER
 from ..limits import MOST_BIDDERS, MOST_LINKS
-from ..market.balancing import VALUE_OF_LOST_LOAD_GBP_PER_MWH
 from ..market.flexibility import FlexibilityMarket
 from ..market.venue import Venue
 from ..messages import DEVICE_KINDS, Connections, Row, TableSpec, Trading
@@ -96,7 +95,7 @@ def make_city(
         _loads(scenario, clock, weather),
     )
     counts = sum_by(census.business * 1, census.represents, 2)
-    cap = VALUE_OF_LOST_LOAD_GBP_PER_MWH
+    cap = scenario.market.timetable.imbalance_rules(scenario.start).value_of_lost_load_gbp_per_mwh
     if isinstance(market, FlexibilityMarket):
         market.serve(loads.kw @ counts / 1000, float(loads.yearly_mean_kw @ counts) / 1000)
         cap = scenario.market.flexibility.price_cap_gbp_per_mwh

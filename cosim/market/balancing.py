@@ -10,10 +10,9 @@ from ..inputs.stack import Action
 from ..messages import DEVICE_KINDS
 from .auction import NEGLIGIBLE_MW, PRICE_FLOOR
 from .delivery import Acceptance, Delivery
-from .imbalance_price import Rules, price_period
+from .imbalance_price import ERAS, Rules, price_period
 from .traders import Traders
 
-VALUE_OF_LOST_LOAD_GBP_PER_MWH = 6000.0
 # A trader that never delivers ranks as if it were this much dearer.
 _UNRELIABILITY_GBP_PER_MWH = 50.0
 _MEMORY = 0.9
@@ -21,10 +20,10 @@ _MEMORY = 0.9
 _MARGIN_ERROR_MW = 700.0
 
 
-def scarcity_price(margin_mw: float) -> float:
+def scarcity_price(margin_mw: float, rules: Rules = ERAS[-1]) -> float:
     """The loss of load probability times the value of lost load."""
     chance = math.erfc(margin_mw / _MARGIN_ERROR_MW / math.sqrt(2)) / 2
-    return chance * VALUE_OF_LOST_LOAD_GBP_PER_MWH
+    return chance * rules.value_of_lost_load_gbp_per_mwh
 
 
 class SystemOperator:
@@ -55,12 +54,17 @@ class SystemOperator:
         self._rank()
 
     def balance(
-        self, delivery: Delivery, short_mw: float, room_mw: Floats, unit_price: Floats
+        self,
+        delivery: Delivery,
+        short_mw: float,
+        room_mw: Floats,
+        unit_price: Floats,
+        rules: Rules = ERAS[-1],
     ) -> set[int]:
         """Accept offers if the system is short, and otherwise bids, until it balances.
 
         `room_mw` and `unit_price` are that side's. Returns the units that fail to respond, for
-        which the operator calls on others.
+        which the operator calls on others. It pays no more than the value of lost load.
         """
         side, left_mw = 1 if short_mw > 0 else -1, abs(short_mw)
         firms, least_mw, first_of_firms = self._firms, self._minimum_mw, self._unit_pairs
@@ -87,7 +91,7 @@ class SystemOperator:
         taken_mw: dict[int, float] = {}
         for pair in memoryview(order):  # plain integers, and only as many as are needed
             trader, pair_price = self._trader.item(pair), price.item(pair)
-            if left_mw < least_mw or side * pair_price > VALUE_OF_LOST_LOAD_GBP_PER_MWH:
+            if left_mw < least_mw or side * pair_price > rules.value_of_lost_load_gbp_per_mwh:
                 break
             if trader < firms:
                 mw, number = firms_mw[pair - first_of_firms], (pair - first_of_firms) % self._kinds
@@ -118,7 +122,7 @@ class SystemOperator:
             reserve_mw = self._backstop_mw + (
                 0 if delivery.reserve_mw is None else delivery.reserve_mw
             )
-            price = scarcity_price(margin_mw + self._backstop_total_mw)
+            price = scarcity_price(margin_mw + self._backstop_total_mw, rules)
             scarcity = dict.fromkeys(np.flatnonzero(reserve_mw).tolist(), price)
         actions = [
             Action(mw * PERIOD_HOURS, price, trader, pair, False, scarcity.get(trader, math.nan))
@@ -128,12 +132,11 @@ class SystemOperator:
             actions[number] = actions[number]._replace(flagged=True)
         if delivery.unserved_mw:
             mwh = delivery.unserved_mw * PERIOD_HOURS
-            actions.append(Action(mwh, VALUE_OF_LOST_LOAD_GBP_PER_MWH))
+            actions.append(Action(mwh, rules.value_of_lost_load_gbp_per_mwh))
         if delivery.disconnected_mw:
             actions.append(Action(-delivery.disconnected_mw * PERIOD_HOURS, PRICE_FLOOR))
         index_price = delivery.index_price
-        # As in the real rules, a market too thin to have an index price gives zero.
-        pricing = price_period(actions, rules, 0.0 if math.isnan(index_price) else index_price)
+        pricing = price_period(actions, rules, None if math.isnan(index_price) else index_price)
         delivery.niv_mwh, delivery.sbp, delivery.ssp = pricing.niv_mwh, pricing.sbp, pricing.ssp
 
     def _lay_out(self, kinds: int) -> None:

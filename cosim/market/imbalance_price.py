@@ -15,19 +15,23 @@ _NEGLIGIBLE_MWH = 1e-9
 
 
 class Rules(NamedTuple):
+    """The Balancing and Settlement Code's parameters, from one date until they next changed."""
+
     since: date
     dual: bool
     par_mwh: float  # price averaging reference
     replacement_par_mwh: float
     de_minimis_mwh: float
     shortest_minutes: float  # the continuous acceptance duration limit
+    value_of_lost_load_gbp_per_mwh: float
 
 
 ERAS = (
-    Rules(date(2009, 11, 5), True, 500, 100, 1, 15),
-    Rules(date(2015, 11, 5), False, 50, 1, 1, 15),
-    Rules(date(2018, 11, 1), False, 1, 1, 1, 15),
-    Rules(date(2019, 4, 1), False, 1, 1, 0.1, 10),
+    # The Code had no value of lost load until 2015. Its first value stands in for the years before.
+    Rules(date(2009, 11, 5), True, 500, 100, 1, 15, 3000.0),
+    Rules(date(2015, 11, 5), False, 50, 1, 1, 15, 3000.0),
+    Rules(date(2018, 11, 1), False, 1, 1, 1, 15, 6000.0),
+    Rules(date(2019, 4, 1), False, 1, 1, 0.1, 10, 6000.0),
 )
 
 
@@ -54,10 +58,18 @@ class Pricing(NamedTuple):
 def price_period(
     actions: Sequence[Action],
     rules: Rules,
-    index_price: float = math.nan,
+    index_price: float | None = math.nan,
     buy_adjuster: float = 0.0,
     sell_adjuster: float = 0.0,
 ) -> Pricing:
+    """Price one settlement period's stack.
+
+    `index_price` is NaN if it is not known, and None if the index had no volume. Zero then takes
+    its place (BSC Section T 4.4.4), except that a reverse price equals the main price.
+    """
+    has_reverse_price = rules.dual and index_price is not None
+    if index_price is None:
+        index_price = 0.0
     # A reserve action costs at least its scarcity price. NaN compares false, so it changes nothing.
     price = [
         each.scarcity_price if each.mwh > 0 and each.scarcity_price > each.price else each.price
@@ -91,9 +103,9 @@ def price_period(
         main = _mean(price, weights) + (buy_adjuster if side > 0 else sell_adjuster)
     sbp = ssp = main
     # The reverse price is the index price, unless that would put the sell price above the buy.
-    if rules.dual and niv_mwh > 0 and not index_price > main:
+    if has_reverse_price and niv_mwh > 0 and not index_price > main:
         ssp = index_price
-    if rules.dual and niv_mwh < 0 and not index_price < main:
+    if has_reverse_price and niv_mwh < 0 and not index_price < main:
         sbp = index_price
     stages = after_de_minimis, after_arbitrage, after_niv, after_par
     return Pricing(niv_mwh, main, sbp, ssp, *stages, price, repriced)

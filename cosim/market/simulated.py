@@ -19,7 +19,6 @@ from .bidding import Bidding
 from .delivery import Delivery
 from .exchange import FINAL, Exchange
 from .fleet import Unit
-from .imbalance_price import ERAS, rules_on
 from .limits import Limits
 from .price_signal import PriceSignal
 from .records import Records
@@ -58,9 +57,7 @@ class SimulatedMarket(Venue):
             available.respond(settings.elasticity, signal)
         self._settings, self._timing = settings, settings.timetable.value
         self._leads = _ROUND_LEADS[: self._timing("book_rounds")]
-        self._rules = [
-            rules_on(self._timing("imbalance_rules_of") or day) or ERAS[0] for day in clock.dates
-        ]
+        self._rules = [settings.timetable.imbalance_rules(day) for day in clock.dates]
         deliveries = self.deliveries
         self.limits = Limits(traders, deliveries)
         turns, arrivals = stream(seed, "market/turns"), stream(seed, "market/arrivals")
@@ -124,10 +121,10 @@ class SimulatedMarket(Venue):
         side, limit_mw = (1, high_mw) if short_mw > 0 else (-1, low_mw)
         room_mw = limits.room_mw(period, short_mw, limit_mw, output_mw)
         price = self._pair_prices(period, side, output_mw, room_mw)
-        failed = self.operator.balance(delivery, short_mw, room_mw, price)
+        rules = self._rules[self.clock.day.item(period)]
+        failed = self.operator.balance(delivery, short_mw, room_mw, price, rules)
         self._secure(period, output_mw, low_mw, high_mw, failed)
         margin_mw, imbalance_mw = delivery.indicated_mw[FINAL]
-        rules = self._rules[self.clock.day.item(period)]
         self.operator.set_prices(delivery, rules, margin_mw + imbalance_mw)
 
         delivery.planned_mw = output_mw + delivery.accepted_mw

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..clock import LONDON, SLOTS_PER_DAY, Clock
 from ..settings import Settings
+from .imbalance_price import ERAS, Rules, rules_on
 
 DAY_AHEAD_AT = "15:30"
 _LAST_GATE_CLOSURE = "23:00"
@@ -125,6 +126,10 @@ class TimetableSettings(Settings):
         }
         own = getattr(self, key)
         return (defaults | _PRESETS[self.preset]).get(key) if own is None else own
+
+    def imbalance_rules(self, day: date) -> Rules:
+        """The rules that price a day's imbalances. Days before the first era take its rules."""
+        return rules_on(self.value("imbalance_rules_of") or day) or ERAS[0]
 
 
 def seconds_at(clock: Clock, day: int, local_time: str) -> float:
