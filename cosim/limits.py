@@ -2,6 +2,7 @@
 
 MOST_FILE_BYTES = 500 * 10**6
 MOST_CELLS = 50 * 10**6
+MAX_PROBLEMS = 50  # listed for one table, since each may search every name for the nearest
 MOST_YAML_CHARACTERS = 10**6
 MOST_YAML_VALUES = 100_000
 DEEPEST_YAML = 20

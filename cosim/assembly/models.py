@@ -26,6 +26,7 @@ from ..grid.model import read_feeder
 from ..grid.wording import listing
 from ..inputs.conventions import reading_with
 from ..inputs.national import read_demand, synthetic_national
+from ..inputs.oversight import noting_oversights
 from ..inputs.text import sha256
 from ..limits import MOST_CUSTOMERS
 from ..market.notes import response_note
@@ -84,8 +85,10 @@ class Models:
 
 def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
     """Raises InputError with the problems of every file. Close the models if they are not run."""
-    with reading_with(scenario.inputs.conventions):
-        return _assemble(scenario, allow_code)
+    with reading_with(scenario.inputs.conventions), noting_oversights() as notes:
+        models = _assemble(scenario, allow_code)
+    models.about["notes"] += notes
+    return models
 
 
 def _assemble(scenario: Scenario, allow_code: bool) -> Models:

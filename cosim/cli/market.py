@@ -3,9 +3,10 @@
 import csv
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from datetime import date
 from enum import StrEnum, auto
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from ..market.imbalance_price import Pricing
 
 _Period = tuple[date, int]
+_Index = dict[_Period, float | None]  # NaN where the file has a gap, None where nothing traded
 
 
 class _DateOrder(StrEnum):
@@ -31,13 +33,13 @@ class _DateOrder(StrEnum):
 
 def imbalance_price(
     stack: Annotated[
-        Path, typer.Argument(metavar="STACK", help="BMRA ISPSTACK messages, or a CSV of actions.")
+        Path, typer.Argument(metavar="STACK", help="BMRA ISPSTACK messages, or a table of actions.")
     ],
     index_prices: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Elexon's market index data.")
     ] = None,
     adjusters: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="NETBSAD messages, or a CSV of adjusters.")
+        Path | None, typer.Option(metavar="FILE", help="NETBSAD messages, or a table of adjusters.")
     ] = None,
     items: Annotated[
         Path | None,
@@ -50,40 +52,25 @@ def imbalance_price(
 ) -> None:
     """Price a stack of balancing actions as Elexon does, by the rules of its date."""
     from ..inputs.conventions import Conventions, reading_with
-    from ..inputs.stack import read_stacks
-    from ..market.imbalance_price import ERAS, price_period, rules_on
+    from ..inputs.oversight import noting_oversights
+    from ..inputs.stack import one_sided_warnings, read_stacks
 
-    with reading_with(Conventions(date_order)):
+    with reading_with(Conventions(date_order)), noting_oversights() as oversights:
         stacks, notes = read_stacks(stack, adjusters)
         index = _index(index_prices, stacks, notes) if index_prices else {}
-    priced, rows = {}, []
-    for (day, period), each in stacks.items():
-        if (rules := rules_on(day)) is None:
-            cause = f"{day} is before {ERAS[0].since}, when these rules began"
-            raise InputError(Problem(str(stack), f"row {each.lines[0]}", cause, "Leave it out."))
-        index_price = index.get((day, period), math.nan)
-        priced[day, period] = found = price_period(
-            each.actions, rules, index_price, each.buy_adjuster, each.sell_adjuster
-        )
-        figures = {"niv_mwh": found.niv_mwh, "price": found.price}
-        figures |= {"sbp": found.sbp, "ssp": found.ssp}
-        known = {key: None if math.isnan(value) else value for key, value in figures.items()}
-        rows.append({"settlement_date": day.isoformat(), "settlement_period": period, **known})
+    priced = _price(stack, stacks, index, notes)
     if items:
         _write_items(items, stacks, priced)
     if as_json:
-        print_json(rows)
+        print_json([_as_record(period, found) for period, found in priced.items()])
     else:
         typer.echo(f"{'Date':<11}{'Period':>6}{'NIV, MWh':>11}{'SBP':>10}{'SSP':>10}  GBP/MWh")
         for (day, period), found in priced.items():
             prices = f"{found.sbp:>10.2f}{found.ssp:>10.2f}".replace("nan", "  -")
             typer.echo(f"{day} {period:>6}{found.niv_mwh:>11.3f}{prices}")
-    if lacking := [key for key, found in priced.items() if math.isnan(found.sbp + found.ssp)]:
-        notes.append(
-            f"{len(lacking)} periods lack a price because it is the market index price, first "
-            f"{lacking[0][0]} period {lacking[0][1]}. Give --index-prices that cover them."
-        )
-    print_notes(notes)
+    print_notes([*notes, *oversights])
+    for warning in one_sided_warnings(stack, stacks):
+        typer.echo(f"Warning: {warning}", err=True)
 
 
 def marginal_cost(
@@ -93,9 +80,12 @@ def marginal_cost(
     as_json: Json = False,
 ) -> None:
     """Estimate a plant's marginal cost from its accepted offers."""
+    from ..inputs.oversight import noting_oversights
     from ..market.transmission.marginal_cost import estimate, read_offers
 
-    found = estimate(*read_offers(offers))
+    with noting_oversights() as notes:
+        found = estimate(*read_offers(offers))
+    print_notes(notes)
     cost, slope = found[:2]
     if as_json:
         print_json(found._asdict())
@@ -147,18 +137,77 @@ def reproduce(
     typer.echo(f"{disagree} of {len(found)} disagree. Simulated figures are means over {over}.")
 
 
-def _index(path: Path, periods: Iterable[_Period], notes: list[str]) -> dict[_Period, float]:
+def _index(path: Path, periods: Collection[_Period], notes: list[str]) -> _Index:
     from ..clock import Clock
-    from ..inputs.prices import index_prices
+    from ..inputs.prices import MarketIndex
 
-    days = sorted(day for day, _ in periods)
-    clock = Clock(days[0], (days[-1] - days[0]).days + 1)
-    prices, file = index_prices(path, clock)
-    notes += file.notes
+    days = sorted({day for day, _ in periods})
+    market_index = MarketIndex(path, Clock(days[0], 1))
+    by_day = {day: market_index.day(day) for day in days}
+    notes += market_index.file.notes
     return {
-        (clock.dates[clock.day[period]], clock.settlement_period.item(period)): prices.item(period)
-        for period in clock.recorded
+        (day, period): None
+        if by_day[day].untraded[period - 1]
+        else by_day[day].prices.item(period - 1)
+        for day, period in periods
     }
+
+
+def _price(
+    path: Path, stacks: "Stacks", index: _Index, notes: list[str]
+) -> "dict[_Period, Pricing]":
+    """Each stack by the rules of its date, with a note wherever the index gave no price."""
+    from ..market.imbalance_price import ERAS, price_period, rules_on
+
+    priced = {}
+    unindexed = []  # periods whose price needs an index price that there is not
+    for period, stack in stacks.items():
+        day, _ = period
+        if (rules := rules_on(day)) is None:
+            cause = f"{day} is before {ERAS[0].since}, when these rules began"
+            raise InputError(Problem(str(path), f"row {stack.lines[0]}", cause, "Leave it out."))
+        price_at = partial(
+            price_period,
+            stack.actions,
+            rules,
+            buy_adjuster=stack.buy_adjuster,
+            sell_adjuster=stack.sell_adjuster,
+        )
+        index_price = index.get(period, math.nan)
+        priced[period] = price_at(index_price)
+        found = price_at(math.nan) if index_price is None else priced[period]
+        if math.isnan(found.sbp + found.ssp):
+            unindexed.append(period)
+        limit = rules.value_of_lost_load_gbp_per_mwh
+        if any(action.scarcity_price > limit for action in stack.actions):
+            notes.append(
+                f"{_label(period)} has a reserve scarcity price above {limit:,.0f} GBP/MWh, the "
+                "value of lost load on that date. It is used as given."
+            )
+    if untraded := [period for period in unindexed if index.get(period, math.nan) is None]:
+        notes.append(
+            f"{len(untraded)} periods need the market index price, but the index has no volume, "
+            f"first {_label(untraded[0])}. As BSC Section T says, it counts as zero, and a "
+            "reverse price equals the main price."
+        )
+    if lacking := [period for period in unindexed if index.get(period, math.nan) is not None]:
+        notes.append(
+            f"{len(lacking)} periods lack a price because it is the market index price, first "
+            f"{_label(lacking[0])}. Give --index-prices that cover them."
+        )
+    return priced
+
+
+def _label(period: _Period) -> str:
+    day, number = period
+    return f"{day} period {number}"
+
+
+def _as_record(period: _Period, found: "Pricing") -> dict[str, object]:
+    day, number = period
+    figures = {"niv_mwh": found.niv_mwh, "price": found.price, "sbp": found.sbp, "ssp": found.ssp}
+    known = {key: None if math.isnan(value) else value for key, value in figures.items()}
+    return {"settlement_date": day.isoformat(), "settlement_period": number, **known}
 
 
 def _write_items(path: Path, stacks: "Stacks", priced: "dict[_Period, Pricing]") -> None:

@@ -11,9 +11,10 @@ from ..clock import LONDON, PERIOD_SECONDS, SLOTS_PER_DAY
 from ..errors import InputError, Problem
 from .dates import read_instants
 from .table import Table, read_table
+from .timeseries import with_zones
 
-_START = ("start_date", "start", "start_time", "plug_in", "arrival")
-_END = ("end_date", "end", "end_time", "plug_out", "departure")
+_START = with_zones("start_date", "start", "start_time", "plug_in", "arrival")
+_END = with_zones("end_date", "end", "end_time", "plug_out", "departure")
 _ENERGY = ("energy", "kwh", "energy_kwh")
 _MOST_KWH = 250.0
 # A driver's day runs from 04:00 to 04:00.
@@ -58,6 +59,6 @@ def _instants(table: Table, names: tuple[str, ...], notes: list[str]) -> Ints:
     time_of_day = table.find(names[2]) if column == names[0] else None
     found = read_instants(table, column, notes, time_of_day)
     if len(found) and not any(":" in text for text in table.texts(time_of_day or column)):
-        place, remedy = f"column '{table.heading(column)}'", f"Add them, or a column '{names[2]}'."
-        raise InputError(Problem(str(table.path), place, "it has no times of day", remedy))
+        remedy = f"Add them, or a column '{names[2]}'."
+        raise InputError(table.column_problem(column, "it has no times of day", remedy))
     return found

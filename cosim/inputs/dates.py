@@ -1,66 +1,140 @@
 """Columns of dates and times, in the usual spellings. What is ambiguous is refused."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-from datetime import date, datetime, time, timedelta
-from itertools import pairwise
+from collections.abc import Container
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Ints
-from ..clock import LONDON
 from ..errors import InputError
+from .offsets import Clocks, utc_offsets_s
 from .table import Table
+from .zones import zone_after_time
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WORDS = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
-_TIME = re.compile(
-    r"(?:[t\s,]+|^)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?"
-    r"\s*(z|utc|gmt|bst)?(?:([+-])(\d\d)(?::?(\d\d))?)?$"
-)
+_TIME = re.compile(r"(?:[t\s,]+|^)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m\b)?\s*(.*)$")
+_PVGIS = re.compile(r"(\d{8}):([01]\d|2[0-3])([0-5]\d)")
+_UNIX = re.compile(r"(1[0-8]\d{8})(000)?")  # seconds or milliseconds, from 2001 to 2030
+_SPACED_RANGE = re.compile(r"(?<=:\d\d)([^-\u2013]*?)\s+(?:-|\u2013|to)\s+(?=\d)")
+_TIGHT_RANGE = re.compile(r"(.*\d:\d\d)[-\u2013](\d\d?:\d\d)")
+_MAX_CHARACTERS = 100
 _DAY_S = 86_400
 _EPOCH = date(1970, 1, 1)
 
 
-class _Stamp(NamedTuple):
+class Stamp(NamedTuple):
+    """A date and time as one cell writes them."""
+
     day: str
     seconds: int  # since midnight
-    offset_s: int | None  # ahead of UTC
+    zone: tzinfo | None
+
+
+class Range(NamedTuple):
+    """The times in one cell. `end` is empty if there is only one."""
+
+    start: str
+    end: str
 
 
 def read_days(table: Table, column: str, notes: list[str] | None) -> list[date]:
     """Each row's date, perhaps with a time of midnight. Without `notes` it is not a series."""
     written = table.texts(column)
-    stamps = {text: _split(text) for text in dict.fromkeys(written)}
+    stamps = {text: split_stamp(text) for text in dict.fromkeys(written)}
     days = [text if stamps[text].seconds else stamps[text].day for text in written]
     dates = _dates(table, column, days, notes)
     return [dates[day] for day in days]
 
 
 def read_instants(
-    table: Table, column: str, notes: list[str], time_column: str | None = None
+    table: Table,
+    column: str,
+    notes: list[str],
+    time_column: str | None = None,
+    blank_rows: Container[int] = (),
 ) -> Ints:
-    """Each row's time in seconds since 1970 UTC. `time_column` is a separate time of day."""
-    written = table.texts(column)
+    """Each row's time in seconds since 1970 UTC. Of a range of times, it is the start.
+
+    `time_column` is a separate time of day. `blank_rows` hold no figure, so they may be at a time
+    that the clocks skip.
+    """
+    written = table.texts(time_column or column)
+    ranges = split_ranges(written)
+    starts = [ranges[text].start for text in written]
     if time_column:
-        pairs = zip(written, table.texts(time_column), strict=True)
-        written = [f"{_split(day).day} {clock or '?'}" for day, clock in pairs]
-    known = {text: _split(text) for text in dict.fromkeys(written)}
-    stamps = [known[text] for text in written]
+        days = table.texts(column)
+        day_of = {text: split_stamp(text).day for text in set(days)}
+        starts = [f"{day_of[day]} {start or '?'}" for day, start in zip(days, starts, strict=True)]
+    known = {text: split_stamp(text) for text in set(starts)}
+    stamps = [known[text] for text in starts]
     dates = _dates(table, column, [stamp.day for stamp in stamps], notes)
-    shown = [(dates[stamp.day] - _EPOCH).days * _DAY_S + stamp.seconds for stamp in stamps]
-    offsets = [stamp.offset_s for stamp in stamps]
-    column = time_column or column
-    if None in offsets and _zone(table, column, shown, offsets) != "UTC":
-        _fill_local_offsets(table, column, shown, offsets)
-    return np.array(shown, dtype=np.int64) - np.array([s or 0 for s in offsets], dtype=np.int64)
+    shown_s = [(dates[stamp.day] - _EPOCH).days * _DAY_S + stamp.seconds for stamp in stamps]
+    clocks = Clocks(
+        columns=[time_column, column] if time_column else [column],
+        shown_s=shown_s,
+        zones=[stamp.zone for stamp in stamps],
+        implied=_implied_zones(written, ranges),
+        blank_rows=blank_rows,
+    )
+    offsets_s = utc_offsets_s(table, clocks, notes)
+    return np.array(shown_s, dtype=np.int64) - np.array(offsets_s, dtype=np.int64)
+
+
+def split_ranges(written: list[str]) -> dict[str, Range]:
+    """The two ends of each cell such as `13.01.2025 00:00 - 13.01.2025 01:00`."""
+    texts = set(written)
+    tight = {text: _TIGHT_RANGE.fullmatch(text[:_MAX_CHARACTERS]) for text in texts}
+    # 06:00-07:00 could be an offset from UTC, but a zone has no more than two of those.
+    if len({found[2] for found in tight.values() if found}) > 2:
+        return {
+            text: Range(found[1], found[2]) if found else Range(text, "")
+            for text, found in tight.items()
+        }
+    ranges = {}
+    for text in texts:
+        found = _SPACED_RANGE.search(text[:_MAX_CHARACTERS])
+        ranges[text] = (
+            Range(text[: found.end(1)], text[found.end() :]) if found else Range(text, "")
+        )
+    return ranges
+
+
+def split_stamp(text: str) -> Stamp:
+    """A time that cannot be read stays with the date, which is then refused."""
+    unread = Stamp(text, 0, None)
+    if len(text) > _MAX_CHARACTERS:
+        return unread
+    if found := _PVGIS.fullmatch(text):
+        return Stamp(found[1], 3600 * int(found[2]) + 60 * int(found[3]), None)
+    if found := _UNIX.fullmatch(text):
+        seconds = int(found[1])
+        return Stamp(f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d}", seconds % _DAY_S, UTC)
+    if not (found := _TIME.search(text.lower())):
+        return unread
+    hour, minute, second, half, suffix = found.groups("")
+    clock_hour = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+    seconds = 3600 * clock_hour + 60 * int(minute) + int(second or 0)
+    if seconds > _DAY_S or max(minute, second) > "59" or (half and int(hour) > 12):
+        return unread
+    zone = zone_after_time(suffix) if suffix else None
+    if suffix and zone is None:
+        return unread
+    return Stamp(text[: found.start()], seconds, zone)
+
+
+def _implied_zones(written: list[str], ranges: dict[str, Range]) -> list[tzinfo | None]:
+    """By row: the zone at the end of its range, or UTC if it is written as PVGIS writes UTC."""
+    zones = {text: split_stamp(end).zone for text, (_, end) in ranges.items() if end}
+    zones |= {text: UTC for text in ranges if _PVGIS.fullmatch(text)}
+    return [zones.get(text) for text in written]
 
 
 def one_date(text: str) -> date:
     """Raises ValueError with a cause and a remedy."""
-    day, seconds, _ = _split(text.strip())
+    day, seconds, _ = split_stamp(text.strip())
     found = {each for first in (True, False) if (each := _date(day, first))}
     if seconds or len(found) != 1:
         cause = "could be day first or month first" if len(found) == 2 else "is not a date"
@@ -69,6 +143,8 @@ def one_date(text: str) -> date:
 
 
 def _date(text: str, day_first: bool) -> date | None:
+    if len(text) > _MAX_CHARACTERS:
+        return None
     text = _WORDS.sub(" ", text.strip().lower())
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
@@ -88,21 +164,6 @@ def _date(text: str, day_first: bool) -> date | None:
     except (ValueError, OverflowError, KeyError):
         return None
     return found if 1900 <= found.year <= 2200 else None
-
-
-def _split(text: str) -> _Stamp:
-    """A time that cannot be read stays with the date, which is then refused."""
-    if not (found := _TIME.search(text.lower())):
-        return _Stamp(text, 0, None)
-    hour, minute, second, half, zone, sign, hours, minutes = found.groups("")
-    clock_hour = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
-    seconds = 3600 * clock_hour + 60 * int(minute) + int(second or 0)
-    if seconds > _DAY_S or max(minute, second) > "59" or (half and int(hour) > 12):
-        return _Stamp(text, 0, None)
-    offset_s = 3600 * (zone == "bst") if zone else None
-    if sign:
-        offset_s = int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0))
-    return _Stamp(text[: found.start()], seconds, offset_s)
 
 
 def _dates(
@@ -125,6 +186,8 @@ def _dates(
         remedy = "Write dates as 2024-10-26 or 26/10/2024, and times as 17:30."
         if re.fullmatch(r"\d{5}([.,]\d+)?", written[row]):
             remedy = "It may be a spreadsheet's day number: format the column as dates, and save."
+        elif re.search(r":\d\d ?\(?[A-Za-z]{3,}", written[row]):
+            remedy += " Write a zone as an offset, such as +01:00."
         elif row in (0, len(written) - 1):
             remedy += " Delete any row of units or totals."
         raise InputError(table.problem(row, column, cause, remedy))
@@ -152,63 +215,3 @@ def _dates(
 def _consecutive(dates: dict[str, date]) -> bool:
     days = set(dates.values())
     return max(days) - min(days) == timedelta(days=len(days) - 1)
-
-
-def _london(shown: int) -> tuple[int, int]:
-    """The offsets before and after any change of the clocks at this local time."""
-    local = datetime.combine(_EPOCH, time(), LONDON) + timedelta(seconds=shown)
-    before, after = (local.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
-    return before.seconds, after.seconds
-
-
-def _zone(table: Table, column: str, shown: list[int], offsets: Sequence[int | None]) -> str:
-    heading = table.heading(column).lower()
-    if "utc" in heading or ("gmt" in heading and "bst" not in heading):
-        return "UTC"
-    if "local" in heading or "bst" in heading:
-        return LONDON.key
-    if table.conventions.time_zone:
-        return table.conventions.time_zone
-    hours = {at // 3600: row for row, at in enumerate(shown) if offsets[row] is None}
-    for hour, row in hours.items():
-        if any(_london(hour * 3600)):
-            cause = f"'{table.text(row, column)}' is in summer time, and could be UTC or local"
-            remedy = "Set inputs.time_zone to UTC or Europe/London, or add (UTC) to the heading."
-            raise InputError(table.problem(row, column, cause, remedy))
-    return "UTC"
-
-
-def _fill_local_offsets(
-    table: Table, column: str, shown: list[int], offsets: list[int | None]
-) -> None:
-    by_hour = {hour: _london(hour * 3600) for hour in {at // 3600 for at in shown}}
-    repeated: dict[int, list[int]] = defaultdict(list)
-    remedy = "If the times are UTC, set inputs.time_zone to UTC. Or add +01:00 or Z to this one."
-
-    def refuse(row: int, cause: str) -> InputError:
-        cause = f"'{table.text(row, column)}' is in the hour that {cause}"
-        return InputError(table.problem(row, column, cause, remedy))
-
-    for row, at in enumerate(shown):
-        if offsets[row] is None:
-            before, after = by_hour[at // 3600]
-            if before < after:
-                raise refuse(row, "the clocks skip")
-            offsets[row] = before
-            if before > after:
-                repeated[at].append(row)
-    # Where a series passes through the hour twice, the order of its rows tells the two apart.
-    steps = Counter((b > a) - (b < a) for a, b in pairwise(shown))
-    for rows in repeated.values():
-        for pair in (rows[n : n + 2] for n in range(0, len(rows), 2)):
-            if len(pair) < 2 or not _passes_twice(shown, *pair):
-                raise refuse(pair[0], "the clocks repeat, so it could be either of two times")
-            offsets[pair[steps[1] >= steps[-1]]] = 0
-
-
-def _passes_twice(shown: list[int], first: int, second: int) -> bool:
-    """Neighbouring rows may only have been sorted together, unless the series is hourly."""
-    if second > first + 1:
-        return max(shown[first:second]) - min(shown[first:second]) < 3600
-    around = shown[max(first - 1, 0) : first] + shown[second + 1 : second + 2]
-    return bool(around) and all(abs(at - shown[first]) == 3600 for at in around)

@@ -1,13 +1,11 @@
-"""Elexon's layouts that are not a CSV table with a header, each turned into one."""
+"""Elexon's older layouts, which have no header, each turned into one."""
 
-import json
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
 from ..errors import InputError, Problem
-from .table import Table
+from .table import Columns, Table, missing_columns, wrong_contents
 from .text import read_text
 from .workbook import is_workbook
 
@@ -21,30 +19,25 @@ _SYSTEM_PRICE_TAGS = {
 _INDEX_COLUMNS = ["Data Provider", "Settlement Date", "Settlement Period", "Price", "Volume"]
 
 
-def read_layout(path: Path, required: Sequence[str | tuple[str, ...]]) -> Table | None:
+def read_layout(path: Path, required: Columns) -> Table | None:
     """None for an ordinary table."""
     if is_workbook(path):
         return None
     text = "<" if path.is_dir() else read_text(path)
     if text.lstrip().startswith("<"):
         table = _system_price_pages(path)
-    elif re.match(r'\s*(\{\s*"|\[\s*\{)', text):
-        table = _insights_response(path, text)
-    elif re.match(r"\s*(HDR,.*\s*)?MID,", text):
+    elif re.match(r"\s*(HDR,.*\n\s*)?MID,", text):
         table = _index_records(path, text)
     else:
         return None
-    for wanted in required:
-        names = (wanted,) if isinstance(wanted, str) else wanted
-        if not table.find(*names):
-            remedy = f"It holds {', '.join(table.header) or 'nothing'}. Is it the right file?"
-            raise InputError(Problem(str(path), "", f"it has no '{names[0]}'", remedy))
+    if missing_columns(table.header, required):
+        raise wrong_contents(path, table.header, required)
     return table
 
 
 def _system_price_pages(path: Path) -> Table:
     """One of bmreports.com's daily XML pages, or a folder of them."""
-    table = Table(path, list(_SYSTEM_PRICE_TAGS.values()), [], [], "")
+    table = Table(path, list(_SYSTEM_PRICE_TAGS.values()), [], [], ",")
     pages = sorted(path.glob("*.[xX][mM][lL]")) if path.is_dir() else [path]
     for page in pages:
         try:
@@ -61,27 +54,9 @@ def _system_price_pages(path: Path) -> Table:
     return table
 
 
-def _insights_response(path: Path, text: str) -> Table:
-    """JSON from Elexon's Insights service: a list of records, perhaps under `data`."""
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        cause, place = f"it is not whole JSON ({error.msg})", f"line {error.lineno}"
-        raise InputError(Problem(str(path), place, cause, "Download it again.")) from None
-    except RecursionError:
-        document = None
-    records = document.get("data") if isinstance(document, dict) else document
-    if not (isinstance(records, list) and all(isinstance(each, dict) for each in records)):
-        remedy = "Give a response from Elexon's Insights service, or a CSV file."
-        raise InputError(Problem(str(path), "", "it has no list of records under 'data'", remedy))
-    header = list(dict.fromkeys(key for record in records for key in record))
-    rows = [["" if each.get(key) is None else str(each[key]) for key in header] for each in records]
-    return Table(path, header, rows, [], "", [f"record {n + 1}" for n in range(len(rows))])
-
-
 def _index_records(path: Path, text: str) -> Table:
     """The old BMRS download of market index data, whose last line counts its records."""
-    table = Table(path, _INDEX_COLUMNS, [], [], "")
+    table = Table(path, _INDEX_COLUMNS, [], [], ",")
     since_footer = 0
     for number, line in enumerate(text.split("\n"), 1):
         kind, *cells = (cell.strip() for cell in line.rstrip(", \t").split(","))

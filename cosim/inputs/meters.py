@@ -1,6 +1,7 @@
 """Households' smart-meter readings, laid on a run's days."""
 
 from datetime import datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,10 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..clock import LONDON, PERIOD_HOURS, PERIOD_SECONDS, SLOTS_PER_DAY, Clock
 from ..errors import InputError, Problem
-from .dates import read_instants
 from .table import BLANKS, Table, read_table
+from .timeseries import read_starts, with_zones, without_footer
 
-_TIME = ("datetime", "timestamp", "start", "start_time", "interval_start", "tstp", "time")
+_TIME = with_zones("datetime", "timestamp", "start", "start_time", "interval_start", "tstp", "time")
 _ENERGY = ("kwh", "kwhh", "kwh/hh", "energy_kwh", "energy", "consumption")
 _METER = ("meter", "meter_id", "mac", "lclid", "mpan", "household", "id")
 _MOST_KWH = 50.0  # a 100 A three-phase supply gives 35 kWh in a half-hour
@@ -38,12 +39,12 @@ class MeterReadings:
             raise InputError(Problem(str(path), "", "it holds no reading", "Give a table of them."))
         self._first_half_hour = int(clock.epoch.timestamp()) // PERIOD_SECONDS
         self._lay_out(list(meters.values()))
-        self._check(path, clock)
+        self._keep_meters_in_season(path, clock, list(meters.values()))
         self._chosen: dict[int, Ints] = {}
 
     @property
     def meters(self) -> int:
-        return len(self._usable)
+        return len(self._first_rows)
 
     @property
     def profiles(self) -> int:
@@ -56,62 +57,94 @@ class MeterReadings:
         kw = np.zeros((len(periods), len(profile)))
         for day in np.unique(days).tolist():
             if day not in self._chosen:
-                nearest = [self._distance(day + 7 * n).argmin(axis=1) for n in _WEEKS_APART]
+                nearest = [self._nearest_rows(day + 7 * n) for n in _WEEKS_APART]
                 self._chosen = {**dict([*self._chosen.items()][-2:]), day: np.concatenate(nearest)}
             chosen = self._chosen[day][profile]
             # Habits follow the local clock, so a day from beyond a clock change moves by an hour.
             own_slots = slots[days == day, None] + _summer_slots(day) - self._summer_slots[chosen]
-            kw[days == day] = self._kw[profile % self.meters, chosen, own_slots % SLOTS_PER_DAY]
+            kw[days == day] = self._kw[chosen, own_slots % SLOTS_PER_DAY]
         return kw
 
     def _lay_out(self, meters: list[Readings]) -> None:
-        half_hours = [np.array(list(readings)) for readings in meters]
-        self._days = np.unique(np.concatenate(half_hours) // SLOTS_PER_DAY)
+        """Keep a row for each usable day of each meter. Meters need not cover the same years."""
+        kw = []
+        days = []
+        owners = []
+        missing = []
+        for meter, readings in enumerate(meters):
+            own_days, slots = np.divmod(np.array(list(readings)), SLOTS_PER_DAY)
+            own_kw = np.array(list(readings.values())) / PERIOD_HOURS
+            order = np.lexsort((slots, own_days))
+            dates, starts, counts = np.unique(
+                own_days[order], return_index=True, return_counts=True
+            )
+            for n in np.flatnonzero(counts >= SLOTS_PER_DAY - _MOST_MISSING):
+                known = order[starts[n] : starts[n] + counts[n]]
+                kw.append(np.interp(np.arange(SLOTS_PER_DAY), slots[known], own_kw[known]))
+                days.append(dates[n])
+                owners.append(meter)
+                missing.append(SLOTS_PER_DAY - counts[n])
+        self._kw = np.reshape(kw, (-1, SLOTS_PER_DAY))
+        self._days = np.array(days, dtype=np.int64)
+        self._missing = np.array(missing, dtype=np.int64)
         self._summer_slots = np.array([_summer_slots(day) for day in self._days.tolist()])
-        self._kw = kw = np.full((len(meters), len(self._days), SLOTS_PER_DAY), np.nan)
-        for own_kw, readings, when in zip(kw, meters, half_hours, strict=True):
-            days, slots = np.divmod(when, SLOTS_PER_DAY)
-            own_kw[self._days.searchsorted(days), slots] = list(readings.values())
-        kw /= PERIOD_HOURS
-        self._missing = np.isnan(kw).sum(axis=2)
-        self._usable = self._missing <= _MOST_MISSING
-        for meter, day in np.argwhere(self._usable & (self._missing > 0)):
-            known = np.flatnonzero(~np.isnan(kw[meter, day]))
-            kw[meter, day] = np.interp(np.arange(SLOTS_PER_DAY), known, kw[meter, day, known])
+        self._group(np.array(owners, dtype=np.int64))
+
+    def _group(self, owners: Ints) -> None:
+        """Note each meter's first row, and each row's meter. The meters are numbered afresh."""
+        _, self._first_rows, self._meter = np.unique(owners, return_index=True, return_inverse=True)
 
     def _distance(self, day: int) -> Floats:
-        """By meter and day read: days apart in the year. Another weekday is a last resort."""
+        """By row: days apart in the year. Another weekday is a last resort."""
         apart = self._days - day
         in_year = abs((apart + _YEAR_DAYS / 2) % _YEAR_DAYS - _YEAR_DAYS / 2)
-        distance = in_year + 1e-6 * abs(apart) + 1000 * (apart % 7 != 0)
-        return np.where(self._usable, distance, np.inf)
+        distance: Floats = in_year + 1e-6 * abs(apart) + 1000 * (apart % 7 != 0)
+        return distance
 
-    def _check(self, path: Path, clock: Clock) -> None:
+    def _nearest_rows(self, day: int) -> Ints:
+        """By meter, the row that stands for a day. Of two as near, it is the earlier."""
+        distance = self._distance(day)
+        least = np.minimum.reduceat(distance, self._first_rows)
+        nearest = np.flatnonzero(distance == least[self._meter])
+        return nearest[nearest.searchsorted(self._first_rows)]
+
+    def _keep_meters_in_season(self, path: Path, clock: Clock, meters: list[Readings]) -> None:
         ends = self._first_half_hour + np.array([clock.recorded[0], clock.recorded[-1]])
         first, last = (ends // SLOTS_PER_DAY).tolist()
-        distance = np.array([self._distance(day).min(axis=1) for day in range(first, last + 1)])
-        kept = (distance <= _FURTHEST_DAYS).all(axis=0)
+        run_days = range(first, last + 1)
+        kept = np.ones(self.meters, bool)
+        moved_days = np.zeros(self.meters, np.int64)
+        for day in run_days if self.meters else ():
+            distance = np.minimum.reduceat(self._distance(day), self._first_rows)
+            kept &= distance <= _FURTHEST_DAYS
+            moved_days += distance > 0
         near = f"the same weekday within {_FURTHEST_DAYS} days of each of the run's, in any year"
         if not kept.any():
-            span = " to ".join(map(str, self._days[[0, -1]].astype("datetime64[D]")))
+            half_hours = np.array([min(map(min, meters)), max(map(max, meters))])
+            span = " to ".join(map(str, (half_hours // SLOTS_PER_DAY).astype("datetime64[D]")))
             cause = f"no meter has a day of half-hourly readings on {near}"
             remedy = f"The readings run from {span}: choose a `start` in that season."
             raise InputError(Problem(str(path), "", cause, remedy))
-        if not kept.all():
+        if left_out := len(meters) - kept.sum():
             self.notes.append(
-                f"{path.name}: {(~kept).sum()} of {kept.size} meters are left out, as they have "
+                f"{path.name}: {left_out} of {len(meters)} meters are left out, as they have "
                 f"no day of readings on {near}."
             )
-        if moved := int((distance[:, kept] > 0).sum()):
+        if moved := moved_days[kept].sum():
             self.notes.append(
-                f"{path.name} lacks {moved:,} of the run's {distance[:, kept].size:,} meter-days "
-                "(UTC): each takes the same weekday at the nearest time of year."
+                f"{path.name} lacks {moved:,} of the run's {kept.sum() * len(run_days):,} "
+                "meter-days (UTC): each takes the same weekday at the nearest time of year."
             )
-        if filled := int((self._missing * self._usable)[kept].sum()):
+        rows = kept[self._meter]
+        if filled := self._missing[rows].sum():
             self.notes.append(f"{path.name} has {filled:,} missing half-hours interpolated.")
-        self._kw, self._usable = self._kw[kept], self._usable[kept]
+        self._kw = self._kw[rows]
+        self._days = self._days[rows]
+        self._summer_slots = self._summer_slots[rows]
+        self._group(self._meter[rows])
 
 
+@lru_cache(maxsize=16_384)
 def _summer_slots(day: int) -> int:
     """How far local time is ahead of UTC at noon, on a day counted from 1970."""
     noon = datetime(1970, 1, 1, 12, tzinfo=LONDON) + timedelta(days=day)
@@ -119,14 +152,15 @@ def _summer_slots(day: int) -> int:
 
 
 def _read(table: Table, meters: dict[str, Readings], notes: list[str]) -> None:
-    time, energy = table.find(*_TIME) or "", table.find(*_ENERGY) or ""
-    if not (table.unit(energy) or "kwh" in table.heading(energy).lower()):
-        place, remedy = f"column '{table.heading(energy)}'", "Add (kWh) or (Wh) to its heading."
-        raise InputError(Problem(str(table.path), place, "it states no unit", remedy))
-    if time == "time" and table.find("date"):
-        seconds = read_instants(table, "date", notes, time_column=time)
-    else:
-        seconds = read_instants(table, time, notes)
+    time = table.find(*_TIME) or ""
+    energy = table.find(*_ENERGY) or ""
+    table = without_footer(table, time)
+    table.need_not_read(*_TIME, "end", "end_time", "interval_end")
+    is_in_kwh = "kwh" in table.heading(energy).lower()
+    if table.rows and not (is_in_kwh or table.stated_unit(0, energy, "kWh")):
+        remedy = "Add (kWh) or (Wh) to its heading."
+        raise InputError(table.column_problem(energy, "it states no unit", remedy))
+    seconds = read_starts(table, time, notes)
     names = table.texts(table.find(*_METER) or _METER[0])
     for row, (text, second) in enumerate(zip(table.texts(energy), seconds.tolist(), strict=True)):
         if text.lower() in BLANKS:

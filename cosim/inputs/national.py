@@ -7,10 +7,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..clock import Clock
-from ..errors import InputError, Problem
+from ..errors import InputError
 from . import synthetic
 from .forecast import Series
 from .halfhourly import HalfHourlyFile
+from .outturn import read_national_demand, read_wind_output
 
 # A roof in the sun peaks higher than the national average, which smooths over cloud and aspect.
 _ROOF_OVER_NATIONAL = 1.2
@@ -59,10 +60,8 @@ def synthetic_national(clock: Clock, seed: int) -> National:
 
 
 def read_demand(path: Path, clock: Clock, stand_in: National) -> National:
-    """NESO's demand file. Its embedded output over capacity replaces `stand_in`'s wind and sun."""
-    names = ("ND", "National Demand")
-    file = HalfHourlyFile(path, clock, {names: "MW"})
-    demand_mw = file.complete(file.table.find(*names) or "ND", zero_is_missing=True, least=0)
+    """A demand file. Any embedded output over its capacity replaces `stand_in`'s wind and sun."""
+    demand_mw, file, _ = read_national_demand(path, clock)
     wind_mw, wind = _embedded(file, "WIND", synthetic.usual_wind_load_factor(clock))
     solar_mw, solar = _embedded(file, "SOLAR", synthetic.usual_solar_load_factor(clock))
     usual_mw = synthetic.usual_gross_demand_mw(clock)
@@ -81,13 +80,12 @@ def read_demand(path: Path, clock: Clock, stand_in: National) -> National:
 
 
 def read_wind(path: Path, clock: Clock, capacity_mw: float) -> tuple[Series, list[str]]:
-    """Metered wind in MW from Elexon's FUELHH layout, with notes for the user."""
-    file = HalfHourlyFile(path, clock, {"WIND": "MW"})
-    outturn_mw = file.complete("WIND", zero_is_missing=True, least=0)
+    """Metered wind in MW from one of Elexon's layouts, with notes for the user."""
+    outturn_mw, file, column = read_wind_output(path, clock)
     if (most_mw := outturn_mw[: clock.steps].max()) > capacity_mw:
         cause = f"it reaches {most_mw:,.0f} MW, but the fleet has {capacity_mw:,.0f} MW of wind"
         remedy = "Set market.wind_capacity_mw to what was installed at the time."
-        raise InputError(Problem(str(path), "column 'WIND'", cause, remedy))
+        raise InputError(file.table.column_problem(column, cause, remedy))
     return _measured(outturn_mw, capacity_mw * synthetic.usual_wind_load_factor(clock)), file.notes
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from typing import Self
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 # A mark before exactly three digits may separate thousands; any other is a decimal mark.
@@ -11,24 +12,46 @@ _WITH_MARK = re.compile(r"[+-]?[\d.,]*[.,]\d+([eE][+-]?\d+)?")
 _CURRENCY = re.compile(r"^([+(-]?)\s*(?:£|GBP)\s*|\s*(?:£|GBP)(?=\)?$)")
 _SPACED = re.compile(r"[+-]?\d{1,3}([\s'\u2019]\d{3})+([.,]\d*)?")
 _MINUS = str.maketrans("\u2212\u2013", "--")
+_MAX_CHARACTERS = 100
 
 
 class AmbiguousNumber(ValueError):
     """Such as 1,234 where nothing says what the comma is."""
 
 
-def read_number(written: str, decimal_mark: Callable[[], str | None]) -> float:
-    """Raises ValueError unless it is finite. `decimal_mark` is asked only if it matters."""
+class StoredNumber(str):
+    """A cell that a workbook or JSON holds as a number, so that its point is a decimal point."""
+
+    __slots__ = ()
+
+
+class ForeignMoney(StoredNumber):
+    """A workbook's number that is shown in a currency other than sterling."""
+
+    currency: str
+
+    def __new__(cls, digits: str, currency: str) -> Self:
+        money = super().__new__(cls, digits)
+        money.currency = currency
+        return money
+
+
+def read_number(written: str, decimal_mark: Callable[[str], str | None]) -> float:
+    """Raises ValueError unless it is finite.
+
+    `decimal_mark` is asked only if it matters, and is told the mark that is in doubt.
+    """
     if written.isdecimal() and len(written) < 16:
         return float(written)
     cell = _bare(written)
-    if (last := max(cell.rfind(","), cell.rfind("."))) >= 0:
+    last = max(cell.rfind(","), cell.rfind("."))
+    if last >= 0 and not isinstance(written, StoredNumber):
         mark = cell[last]
         if _GROUPED[mark].fullmatch(cell):
-            once = cell.count(mark) == 1
-            if once and decimal_mark() is None:
+            decimal = decimal_mark(mark) if cell.count(mark) == 1 else ""
+            if decimal is None:
                 raise AmbiguousNumber
-            cell = cell.replace(mark, "." if once and decimal_mark() == mark else "")
+            cell = cell.replace(mark, "." if decimal == mark else "")
         else:
             whole, other = cell[:last], "," if mark == "." else "."
             if _GROUPED[other].fullmatch(whole):
@@ -40,9 +63,10 @@ def read_number(written: str, decimal_mark: Callable[[], str | None]) -> float:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that some cell shows to be the decimal mark."""
+    """The marks that some cell of text shows to be the decimal mark."""
     marks: set[str] = set()
-    for cell in map(_bare, {cell for cell in cells if "," in cell or "." in cell}):
+    typed = {cell for cell in cells if type(cell) is str and ("," in cell or "." in cell)}
+    for cell in map(_bare, typed):
         if _WITH_MARK.fullmatch(cell):
             mark = cell[max(cell.rfind(","), cell.rfind("."))]
             if not _GROUPED[mark].fullmatch(cell):
@@ -54,6 +78,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def _bare(written: str) -> str:
     """Without a pound sign, spaces between thousands, or an accountant's ways of writing minus."""
+    if len(written) > _MAX_CHARACTERS:
+        return ""
     cell = _CURRENCY.sub(lambda found: found[1] or "", written.translate(_MINUS))
     if cell[:1] == "(" and cell[-1:] == ")":
         cell = "-" + cell[1:-1].strip()

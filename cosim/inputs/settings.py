@@ -8,11 +8,11 @@ from .conventions import Conventions
 
 class InputSettings(Settings):
     demand: str | None = None
-    """NESO's `demanddata_*.csv`. Its embedded wind and solar also set the weather."""
+    """NESO's `demanddata_*.csv`, whose embedded wind and solar also set the weather, or INDO."""
     wind: str | None = None
     """Elexon's FUELHH file, for transmission-connected wind."""
     system_prices: str | None = None
-    """Elexon's `sspsbp_*.csv`. It replaces the simulated market."""
+    """Elexon's system prices. They replace the simulated market."""
     day_ahead_prices: str | None = None
     """A table of prices, by settlement period or start time. Needs `system_prices`."""
     observed_prices: str | None = None
@@ -28,7 +28,7 @@ class InputSettings(Settings):
     date_order: Literal["day_first", "month_first"] | None = None
     """How to read 01/02/2024, in any table whose other dates do not show it."""
     time_zone: Literal["UTC", "Europe/London"] | None = None
-    """Of times in any table that gives no offset and no zone in the heading."""
+    """Of times in any table whose file names no zone for them."""
     decimal_mark: Literal["point", "comma"] | None = None
     """How to read 1,234 and 1.234, in any table whose other numbers do not show it."""
 

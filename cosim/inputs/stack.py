@@ -1,42 +1,43 @@
 """Stacks of balancing actions, from BMRA messages or a table with Elexon's column names."""
 
 import math
-import re
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, Problem
+from . import bmra
+from .bmra import BUY_ADJUSTER, MULTIPLIER, PAIR, PRICE, SCARCITY, SELL_ADJUSTER, VOLUME
 from .dates import read_days
-from .halfhourly import DATE, PERIOD, read_period
+from .halfhourly import MAX_FIGURE, publication_times
+from .periods import DATE, PERIOD, read_period
 from .table import Table, read_table
-from .text import read_text
-from .workbook import is_workbook
 
-_MESSAGE = re.compile(r"subject=BMRA\.SYSTEM\.(\w+),\s*message=\{([^}]*)")
-_PRICE, _VOLUME = "Original Price", "Volume"
-_SCARCITY, _MULTIPLIER = "Reserve Scarcity Price", "Transmission Loss Multiplier"
-_BUY_ADJUSTER, _SELL_ADJUSTER = "Buy Price Adjustment", "Sell Price Adjustment"
-# The column that each field of a message stands for.
-_ITEM_FIELDS = {
-    "SD": DATE,
-    "SP": PERIOD,
-    "CI": "Id",
-    "NN": "Bid Offer Pair Id",
-    "CF": "CADL Flag",
-    "SO": "SO Flag",
-    "PF": "STOR Provider Flag",
-    "IP": _PRICE,
-    "IV": _VOLUME,
-    "RSP": _SCARCITY,
-    "TM": _MULTIPLIER,
-}
-_ADJUSTER_FIELDS = {"SD": DATE, "SP": PERIOD, "A6": _BUY_ADJUSTER, "A3": _SELL_ADJUSTER}
+_BUY_ADJUSTERS = (BUY_ADJUSTER, "Buy Price Price Adjustment")
+_SELL_ADJUSTERS = (SELL_ADJUSTER, "Sell Price Price Adjustment")
+# Elexon's own results, which are worked out afresh, and its bookkeeping.
+_NOT_NEEDED = (
+    *(f"{stage} Adjusted Volume" for stage in ("DMAT", "Arbitrage", "NIV", "PAR", "TLM")),
+    *("TLM Adjusted Cost", "Repriced Indicator", "Final Price"),
+    *("Dataset", "Start Time", "Created Date Time"),
+    *(
+        f"Net {side} Price {part}"
+        for side in ("Buy", "Sell")
+        for part in (
+            "Cost Adjustment Energy",
+            "Volume Adjustment Energy",
+            "Volume Adjustment System",
+        )
+    ),
+)
 _FLAGS = {
     **dict.fromkeys(("t", "true", "y", "yes", "1"), True),
-    **dict.fromkeys(("f", "false", "n", "no", "0", ""), False),
+    **dict.fromkeys(("f", "false", "n", "no", "0", "", "null"), False),
 }
+
+Period = tuple[date, int]  # a settlement date, and a period of it
 
 
 class Action(NamedTuple):
@@ -62,112 +63,147 @@ class Stack:
     sell_adjuster: float = 0.0
 
 
-Stacks = dict[tuple[date, int], Stack]
+Stacks = dict[Period, Stack]
 
 
 def read_stacks(path: Path, adjusters: Path | None = None) -> tuple[Stacks, list[str]]:
     """Stacks by settlement date and period, in order, with notes for the user."""
     notes: list[str] = []
-    messages = _messages(path)
+    messages = bmra.read_messages(path)
     if messages:
-        table = _as_table(path, _latest_items(path, messages, notes), _ITEM_FIELDS)
+        table = bmra.stack_table(path, messages, notes)
     else:
-        table = read_table(path, [DATE, PERIOD, _VOLUME, (_PRICE, "Price")])
+        table = read_table(path, [DATE, PERIOD, VOLUME, (PRICE, "Price")])
+        table.need_not_read(*_NOT_NEEDED)
+        if table.find("STOR Provider Flag"):
+            table.need_not_read(SCARCITY)  # It applies only where that flag is set.
+        notes += _absent_columns(table)
     if not table.rows:
         remedy = "Give ISPSTACK messages, or a table with a row for each action."
         raise InputError(Problem(str(path), "", "it holds no balancing action", remedy))
+    periods = _periods(table, notes)
+    actions = [_action(table, row) for row in range(len(table.rows))]
+    rows = range(len(actions)) if messages else _distinct_rows(table, periods, actions, notes)
     stacks: Stacks = {}
-    for row, key in enumerate(_periods(table, notes)):
-        stack = stacks.setdefault(key, Stack())
-        stack.actions.append(_action(table, row))
+    for row in rows:
+        stack = stacks.setdefault(periods[row], Stack())
+        stack.actions.append(actions[row])
         stack.lines.append(table.lines[row])
-    if not messages:
-        notes += _absent_columns(table)
 
     if adjusters:
-        messages = _messages(adjusters)
-    if messages:
-        table = _as_table(adjusters or path, messages.get("NETBSAD", []), _ADJUSTER_FIELDS)
-    elif adjusters:
-        table = read_table(adjusters, [DATE, PERIOD, _BUY_ADJUSTER, _SELL_ADJUSTER])
-    adjusted = set()
-    # A period's last figures replace its earlier ones.
-    for row, key in enumerate(_periods(table, notes)):
-        if key in stacks and (table.text(row, _BUY_ADJUSTER) or table.text(row, _SELL_ADJUSTER)):
-            stacks[key].buy_adjuster = _optional(table, row, _BUY_ADJUSTER, 0.0)
-            stacks[key].sell_adjuster = _optional(table, row, _SELL_ADJUSTER, 0.0)
-            adjusted.add(key)
-    if missing := len(stacks) - len(adjusted):
-        notes.append(f"No price adjusters were given for {missing} periods: they count as zero.")
+        table = _adjuster_table(adjusters)
+    elif messages:
+        table = bmra.adjuster_table(path, messages)
+    _set_adjusters(stacks, table, notes)
     return dict(sorted(stacks.items())), list(dict.fromkeys(notes))
 
 
-_Message = tuple[int, dict[str, str]]
+def one_sided_warnings(path: Path, stacks: Stacks) -> list[str]:
+    """Elexon serves bids and offers apart, and half a stack gives a plausible but wrong price."""
+    warnings = []
+    for side, sign in ("bids", -1), ("offers", 1):
+        lacking = [
+            period
+            for period, stack in stacks.items()
+            if not any(sign * action.mwh > 0 for action in stack.actions)
+        ]
+        if lacking:
+            day, number = lacking[0]
+            warnings.append(
+                f"{path.name} has no {side} in {len(lacking)} of its {len(stacks)} periods, first "
+                f"{day} period {number}. If that side of the stack is missing, NIV and the price "
+                "are wrong. Elexon serves bids and offers apart: join the two files end to end."
+            )
+    return warnings
 
 
-def _messages(path: Path) -> dict[str, list[_Message]]:
-    """Each message's line and fields, by subject. Empty if the file is not of messages."""
-    found: dict[str, list[_Message]] = {}
-    unreadable = []
-    for number, line in enumerate([] if is_workbook(path) else read_text(path).split("\n"), 1):
-        if match := _MESSAGE.search(line):
-            pairs = (each.partition("=") for each in match[2].split(","))
-            fields = {key.strip(): value.strip() for key, _, value in pairs}
-            found.setdefault(match[1], []).append((number, fields))
-        elif line.strip() and "subject=" not in line:
-            unreadable.append(number)
-    if found and unreadable:
-        remedy = "Put each message on a line of its own, and delete anything else."
-        raise InputError(Problem(str(path), f"line {unreadable[0]}", "not a message", remedy))
-    return found
+def _distinct_rows(
+    table: Table, periods: list[Period], actions: list[Action], notes: list[str]
+) -> list[int]:
+    """The rows, less those that repeat an item or that a later calculation has replaced.
+
+    Only Elexon's numbers show a repeat. Without them, like rows may be two like acceptances.
+    """
+    sequence = table.texts("Sequence Number")
+    acceptance = table.texts("Acceptance Id")
+    created_s = publication_times(table) or [0] * len(actions)
+    kept: dict[Hashable, int] = {}
+    by_position: dict[Hashable, int] = {}
+    for row in sorted(range(len(actions)), key=lambda row: -created_s[row]):
+        action = actions[row]
+        item: Hashable = row
+        if sequence[row]:
+            position = periods[row], action.mwh > 0, sequence[row]
+            item = position, acceptance[row], action.unit, action.pair
+            latest = by_position.setdefault(position, row)
+            if item not in kept and created_s[latest] != created_s[row]:
+                cause = f"{table.place(latest)} has the same number, from a later calculation"
+                remedy = "Keep one calculation of each period."
+                raise InputError(table.problem(row, "Sequence Number", cause, remedy))
+        elif acceptance[row]:
+            item = periods[row], acceptance[row], repr(action)  # As text, NaN equals NaN.
+        first = kept.setdefault(item, row)
+        if repr(actions[first]) != repr(action) and created_s[first] == created_s[row]:
+            cause = f"{table.place(first)} is the same item, with other figures"
+            raise InputError(table.problem(row, "Sequence Number", cause, "Delete the wrong row."))
+    rows = sorted(kept.values())
+    name = table.path.name
+    if repeats := len(actions) - len(rows):
+        notes.append(f"{name} repeats {repeats} rows, which are dropped: each item counts once.")
+    unnumbered = [row for row in rows if not (sequence[row] or acceptance[row])]
+    if alike := len(unnumbered) - len({(periods[row], repr(actions[row])) for row in unnumbered}):
+        notes.append(
+            f"{name} has {alike} rows that repeat another, and each is counted. Delete them if "
+            "they are not separate actions."
+        )
+    return rows
 
 
-def _latest_items(
-    path: Path, messages: dict[str, list[_Message]], notes: list[str]
-) -> list[_Message]:
-    items = messages.get("ISPSTACK", [])
-    latest = {}
-    for line, fields in items:
-        # TM follows every other input, so a line without it has been cut short.
-        if missing := [key for key in ("SD", "SP", "BO", "SN", "IV", "TM") if key not in fields]:
-            cause = f"the message has no {', '.join(missing)}"
-            raise InputError(Problem(str(path), f"line {line}", cause, "Fetch it again."))
-        latest[fields["SD"], fields["SP"], fields["BO"], fields["SN"]] = line, fields
-    if repeats := len(items) - len(latest):
-        notes.append(f"{path.name} repeats {repeats} items: the last of each is used.")
-    return list(latest.values())
+def _adjuster_table(path: Path) -> Table:
+    if messages := bmra.read_messages(path):
+        return bmra.adjuster_table(path, messages)
+    table = read_table(path, [DATE, PERIOD, _BUY_ADJUSTERS, _SELL_ADJUSTERS])
+    table.need_not_read(*_NOT_NEEDED)
+    return table
 
 
-def _as_table(path: Path, messages: list[_Message], columns: dict[str, str]) -> Table:
-    # The date is a settlement date, whatever time and zone follow it.
-    rows = [
-        [fields.get(key, "")[: 10 if key == "SD" else None] for key in columns]
-        for _, fields in messages
-    ]
-    return Table(path, list(columns.values()), rows, [line for line, _ in messages], "")
+def _set_adjusters(stacks: Stacks, table: Table, notes: list[str]) -> None:
+    buy = table.find(*_BUY_ADJUSTERS) or BUY_ADJUSTER
+    sell = table.find(*_SELL_ADJUSTERS) or SELL_ADJUSTER
+    adjusted = set()
+    # A period's last figures replace its earlier ones.
+    for row, period in enumerate(_periods(table, notes)):
+        given = table.text(row, buy) + table.text(row, sell)
+        if given and period in stacks:
+            stacks[period].buy_adjuster = _optional(table, row, buy, 0.0)
+            stacks[period].sell_adjuster = _optional(table, row, sell, 0.0)
+            adjusted.add(period)
+    if missing := len(stacks) - len(adjusted):
+        notes.append(f"No price adjusters were given for {missing} periods: they count as zero.")
 
 
-def _periods(table: Table, notes: list[str]) -> list[tuple[date, int]]:
+def _periods(table: Table, notes: list[str]) -> list[Period]:
     days = read_days(table, DATE, notes)
     return [(day, read_period(table, row, day)) for row, day in enumerate(days)]
 
 
 def _action(table: Table, row: int) -> Action:
-    pair = _optional(table, row, "Bid Offer Pair Id", math.nan)
-    unit, reserve = table.text(row, "Id"), _flag(table, row, "STOR Provider Flag")
-    multiplier = _optional(table, row, _MULTIPLIER, 1.0)
+    pair = _optional(table, row, PAIR, math.nan)
+    unit = table.text(row, "Id")
+    is_reserve = _flag(table, row, "STOR Provider Flag")
+    multiplier = _optional(table, row, MULTIPLIER, 1.0)
     if not 0.5 <= multiplier <= 1.5:
-        cause, remedy = f"{multiplier:g} is not a loss multiplier", "Give a value near 1, or none."
-        raise InputError(table.problem(row, _MULTIPLIER, cause, remedy))
+        cause = f"{multiplier:g} is not a loss multiplier"
+        raise InputError(table.problem(row, MULTIPLIER, cause, "Give a value near 1, or none."))
     return Action(
-        table.number(row, _VOLUME, "MWh"),
-        _optional(table, row, table.find(_PRICE) or "Price", math.nan),
-        unit,
-        int(pair) if unit and not math.isnan(pair) else None,
-        _flag(table, row, "SO Flag") | _flag(table, row, "CADL Flag"),
-        _optional(table, row, _SCARCITY, math.nan) if reserve else math.nan,
-        multiplier,
-        _optional(table, row, "Duration", math.inf),
+        mwh=_figure(table, row, VOLUME, "MWh"),
+        price=_optional(table, row, table.find(PRICE) or "Price", math.nan),
+        unit=unit,
+        pair=int(pair) if unit and not math.isnan(pair) else None,
+        flagged=_flag(table, row, "SO Flag") | _flag(table, row, "CADL Flag"),
+        scarcity_price=_optional(table, row, SCARCITY, math.nan) if is_reserve else math.nan,
+        loss_multiplier=multiplier,
+        minutes=_optional(table, row, "Duration", math.inf),
     )
 
 
@@ -175,7 +211,7 @@ def _absent_columns(table: Table) -> list[str]:
     effects = {
         ("SO Flag",): "no action counts as taken for system reasons",
         ("CADL Flag", "Duration"): "no action counts as short-lived",
-        ("Bid Offer Pair Id",): "the de minimis test is made row by row",
+        (PAIR,): "the de minimis test is made row by row",
         ("Id",): "the de minimis test is made row by row",
     }
     return [
@@ -186,9 +222,16 @@ def _absent_columns(table: Table) -> list[str]:
 
 
 def _optional(table: Table, row: int, column: str, default: float) -> float:
-    blank = table.text(row, column).lower() in ("", "null")
-    unit = "GBP/MWh" if "Price" in column else None
-    return default if blank else table.number(row, column, unit)
+    if table.text(row, column).lower() in ("", "null"):
+        return default
+    return _figure(table, row, column, "GBP/MWh" if "Price" in column else None)
+
+
+def _figure(table: Table, row: int, column: str, unit: str | None) -> float:
+    value = table.number(row, column, unit)
+    if abs(value) > MAX_FIGURE:
+        raise InputError(table.problem(row, column, f"{value:g} is too large", "Correct it."))
+    return value
 
 
 def _flag(table: Table, row: int, column: str) -> bool:

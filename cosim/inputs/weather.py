@@ -1,101 +1,180 @@
 """Measured temperature and sunshine at the feeders."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..clock import PERIOD_SECONDS, SLOTS_PER_DAY, Clock
 from ..errors import InputError, Problem
-from .dates import read_instants
-from .headings import column_key
 from .national import Weather
-from .table import BLANKS, Table, read_table
+from .numerals import read_number
+from .oversight import listed
+from .table import Table, read_table
+from .timeseries import read_times, with_zones, without_footer
+from .weather_columns import IRRADIANCE, TEMPERATURE, Readings, Timing, read_quantity
 
-_TIME = ("datetime", "timestamp", "date_time", "time")
-_PLACE = r"((location|site)?\d*)"
-_TEMPERATURE = re.compile(rf"((air|outdoor)?temp(erature)?(c|degc|2m)?|t2m){_PLACE}")
-_IRRADIANCE = re.compile(rf"(irradiance|ghi|solar(radiation|irradiance)?)(wm2)?{_PLACE}")
-_CELSIUS, _WATTS = ("c", "degc", "celsius", "degreesc"), ("wm2", "wm", "wsqm", "wperm2")
+_TIME = with_zones("datetime", "timestamp", "date_time", "time")
 _LONGEST_GAP_S = 6 * 3600
 # A roof's output over its rating, for each 1,000 W/m2.
 _PERFORMANCE_RATIO = 0.85
-_YEAR_DAYS = 365.25
+_TYPICAL_YEAR = 2001  # Any year without a 29 February would do.
+
+
+class _Record(NamedTuple):
+    """The times of a weather file's rows."""
+
+    table: Table
+    seconds: Ints  # since 1970 UTC
+    is_typical_year: bool
 
 
 def read_weather(path: Path, clock: Clock, stand_in: Weather, notes: list[str]) -> Weather:
-    """Several columns of one quantity are averaged. One that is missing stays as `stand_in`'s."""
+    """A file's temperature and sunshine on a run's clock. One that it lacks stays `stand_in`'s."""
     table = read_table(path, [_TIME])
-    time = table.find(*_TIME) or ""
-    apart = time == "time" and table.find("date")
-    seconds = read_instants(table, "date" if apart else time, notes, time if apart else None)
-    found, weather = [], stand_in
-    if columns := _columns(table, _TEMPERATURE, _CELSIUS, "degrees C"):
-        temperature_c = _mean(table, columns, -60, 60, "degrees C")
-        temperature_c = _on_clock(table, "temperature", seconds, temperature_c, clock, notes)
-        weather = replace(weather, temperature_c=temperature_c)
-        found.append(f"temperature from {', '.join(columns)}")
-    if columns := _columns(table, _IRRADIANCE, _WATTS, "W/m2"):
-        # Sensors read a little below zero at night.
-        watts = np.maximum(_mean(table, columns, -20, 1500, "W/m2"), 0)
-        watts = _on_clock(table, "irradiance", seconds, watts, clock, notes)
-        weather = replace(weather, solar_pu=np.minimum(_PERFORMANCE_RATIO * watts / 1000, 1))
-        found.append(f"sunshine from {', '.join(columns)}")
-    if not found:
-        cause, remedy = "it has no weather", "Name a column temperature_c, or irradiance (W/m2)."
+    time = table.find(*_TIME) or _TIME[0]
+    table = without_footer(table, time)
+    table.need_not_read(*_TIME)
+    seconds = read_times(table, time, notes)
+    record = _Record(table, seconds, _is_typical_year(seconds))
+    temperature = read_quantity(table, TEMPERATURE)
+    irradiance = read_quantity(table, IRRADIANCE)
+    passed_over = list(table.oversight.unread.values())
+    if not (temperature or irradiance):
+        cause = "it has no weather" + (f", only {listed(passed_over)}" if passed_over else "")
+        remedy = "Name a column temperature_c, or irradiance (W/m2)."
         raise InputError(Problem(str(path), "header", cause, remedy))
-    notes.append(f"{path.name} gives the feeders' {' and '.join(found)}.")
+
+    weather = stand_in
+    given = []
+    if temperature:
+        temperature_c = _on_clock(record, "temperature", temperature.values, 0.0, clock, notes)
+        weather = replace(weather, temperature_c=temperature_c)
+        given.append(f"temperature from {', '.join(temperature.columns)}")
+    if irradiance:
+        lag_s = _irradiance_lag_s(record, irradiance, notes)
+        watts = _on_clock(
+            record, "irradiance", np.maximum(irradiance.values, 0), lag_s, clock, notes
+        )
+        weather = replace(weather, solar_pu=np.minimum(_PERFORMANCE_RATIO * watts / 1000, 1))
+        given.append(f"sunshine from {', '.join(irradiance.columns)}")
+    notes.append(f"{path.name} gives the feeders' {' and '.join(given)}.")
+    if not (temperature and irradiance):
+        notes.append(_partial_note(table, "sunshine" if temperature else "temperature"))
+    if record.is_typical_year:
+        notes.append(f"{path.name} takes its months from several years: it is read as one year.")
     return weather
 
 
-def _columns(table: Table, name: re.Pattern[str], units: tuple[str, ...], unit: str) -> list[str]:
-    columns = [heading for heading in table.header if name.fullmatch(column_key(heading))]
-    for heading in columns:
-        stated = re.search(r"[(\[](.*)[)\]]", heading)
-        if stated and column_key(stated[1]) not in units:
-            cause, remedy = f"its figures are in {stated[1]}", f"Convert them to {unit}."
-            raise InputError(Problem(str(table.path), f"column '{heading}'", cause, remedy))
-    return columns
+def _partial_note(table: Table, lacking: str) -> str:
+    if lacking == "temperature":
+        note = f"{table.path.name} has no column temperature_c, so the temperature stays synthetic."
+    else:
+        note = (
+            f"{table.path.name} has no column irradiance (W/m2), so the sunshine stays synthetic, "
+            "or follows inputs.demand."
+        )
+    if passed_over := list(table.oversight.unread.values()):
+        note += f" These columns are passed over: {listed(passed_over)}."
+        table.need_not_read(*passed_over)
+    return note
 
 
-def _mean(table: Table, columns: list[str], least: float, most: float, unit: str) -> Floats:
-    """By row, and NaN where a cell is blank."""
-    values = np.full((len(columns), len(table.rows)), np.nan)
-    for own, column in zip(values, columns, strict=True):
-        for row, text in enumerate(table.texts(column)):
-            if text.lower() not in BLANKS:
-                own[row] = table.number(row, column)
-                if not least <= own[row] <= most:
-                    cause = f"{own[row]:g} is not between {least} and {most}"
-                    remedy = f"Give {unit}, and leave a missing figure blank."
-                    raise InputError(table.problem(row, column, cause, remedy))
-    mean: Floats = values.mean(axis=0)
-    return mean
+def _irradiance_lag_s(record: _Record, irradiance: Readings, notes: list[str]) -> float:
+    """How long after its stated time each figure of sunshine is centred."""
+    table = record.table
+    for hours in table.preamble.values("irradiance time offset"):  # PVGIS's typical year
+        try:
+            lag_h = read_number(hours.replace(", ", "."), lambda mark: mark)
+        except ValueError:
+            lag_h = np.inf
+        if abs(lag_h) > 1:
+            cause = f"its irradiance time offset, '{hours}', is not a part of an hour"
+            raise InputError(Problem(str(table.path), "", cause, "Download it again."))
+        return 3600 * lag_h
+    steps_s = np.diff(np.unique(record.seconds)).tolist()
+    if irradiance.timing is Timing.INSTANT or not steps_s:
+        return 0.0
+    step_s: float = median(steps_s)
+    side = "before" if irradiance.timing is Timing.END_OF_MEAN else "after"
+    notes.append(
+        f"{table.path.name} has its sunshine read as the mean of the {step_s / 60:g} minutes "
+        f"{side} each time, as the publisher of such columns gives it."
+    )
+    return float(irradiance.timing.value) * step_s
+
+
+def _is_typical_year(seconds: Ints) -> bool:
+    """Whether each month of the calendar comes once, and not all from one span of a year."""
+    months = np.unique(seconds.astype("datetime64[s]").astype("datetime64[M]")).astype(np.int64)
+    return len(months) > 1 and len(set(months % 12)) == len(months) and bool(np.ptp(months) >= 12)
+
+
+def _years(seconds: Ints) -> Ints:
+    return seconds.astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64) + 1970
+
+
+def _years_later(seconds: Ints, years: Ints | int) -> Ints:
+    """The same date and time in another year. 29 February becomes the 28th where there is none."""
+    instants = seconds.astype("datetime64[s]")
+    months = instants.astype("datetime64[M]")
+    into_month_s = (instants - months).astype(np.int64)
+    moved = months.astype(np.int64) + 12 * years
+    start_s, end_s = (
+        each.astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
+        for each in (moved, moved + 1)
+    )
+    later_s: Ints = start_s + into_month_s
+    return np.where(later_s < end_s, later_s, later_s - 86_400)
+
+
+def _known(record: _Record, quantity: str, values: Floats) -> tuple[Ints, Floats]:
+    """The times and figures of the rows that have one, in order."""
+    seconds = record.seconds
+    has_figure = ~np.isnan(values)
+    if record.is_typical_year:
+        seconds = _years_later(seconds, _TYPICAL_YEAR - _years(seconds))
+        is_leap_day = (
+            _years_later(seconds, _years(record.seconds) - _TYPICAL_YEAR) != record.seconds
+        )
+        has_figure &= ~is_leap_day
+    rows = np.flatnonzero(has_figure)
+    rows = rows[seconds[rows].argsort(kind="stable")]
+    for n in np.flatnonzero((np.diff(seconds[rows]) == 0) & (np.diff(values[rows]) != 0))[:1]:
+        table = record.table
+        cause = f"{table.place(rows[n])} gives another {quantity} for the same time"
+        raise InputError(
+            Problem(str(table.path), table.place(rows[n + 1]), cause, "Keep only one.")
+        )
+    return seconds[rows], values[rows]
 
 
 def _on_clock(
-    table: Table, quantity: str, seconds: Ints, values: Floats, clock: Clock, notes: list[str]
+    record: _Record, quantity: str, values: Floats, lag_s: float, clock: Clock, notes: list[str]
 ) -> Floats:
     """At the middle of each period, from the run's own year or else the nearest that has it."""
-    rows = np.flatnonzero(~np.isnan(values))
-    rows = rows[seconds[rows].argsort(kind="stable")]
-    known_s, values, path = seconds[rows], values[rows], table.path
-    for n in np.flatnonzero((np.diff(known_s) == 0) & (np.diff(values) != 0))[:1]:
-        cause = f"{table.place(rows[n])} gives another {quantity} for the same time"
-        raise InputError(Problem(str(path), table.place(rows[n + 1]), cause, "Keep only one."))
-    middle_s = clock.epoch.timestamp() + (np.arange(clock.size) + 0.5) * PERIOD_SECONDS
-    found, borrowed = np.full(clock.size, np.nan), np.zeros(clock.size, bool)
-    for years in sorted(range(-120, 121), key=abs) if len(rows) > 1 else ():
-        at_s = middle_s + round(years * _YEAR_DAYS) * 86_400
-        if at_s[0] > known_s[-1] or at_s[-1] < known_s[0]:
-            continue
-        after = np.clip(known_s.searchsorted(at_s), 1, len(rows) - 1)
+    path = record.table.path
+    known_s, values = _known(record, quantity, values)
+    first_s = int(clock.epoch.timestamp()) + PERIOD_SECONDS // 2
+    middle_s = first_s + PERIOD_SECONDS * np.arange(clock.size)
+    if record.is_typical_year:
+        middle_s = _years_later(middle_s, _TYPICAL_YEAR - _years(middle_s))
+    shifts = np.subtract.outer(np.unique(_years(known_s)), np.unique(_years(middle_s)))
+    found = np.full(clock.size, np.nan)
+    borrowed = np.zeros(clock.size, bool)
+    # A first or last reading may reach into a year that has none.
+    near = np.unique([shifts - 1, shifts, shifts + 1]).tolist() if len(known_s) > 1 else []
+    for years in sorted(near, key=abs):
+        at_s = _years_later(middle_s, years)
+        after = np.clip(known_s.searchsorted(at_s), 1, len(known_s) - 1)
         # The last reading stands for the hour that it starts.
         inside = (at_s >= known_s[0] - PERIOD_SECONDS) & (at_s <= known_s[-1] + 3600)
         new = np.isnan(found) & inside & (known_s[after] - known_s[after - 1] <= _LONGEST_GAP_S)
-        found[new], borrowed[new] = np.interp(at_s[new], known_s, values), years != 0
+        found[new] = np.interp(at_s[new], known_s + lag_s, values)
+        borrowed[new] = years != 0
 
     recorded = clock.recorded
     if (missing := np.flatnonzero(np.isnan(found[recorded]))).size:

@@ -1,13 +1,13 @@
 """The values that make one case of a sweep, and reading a table of them."""
 
 import re
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, Problem
 from ..inputs.dates import read_days
+from ..inputs.headings import is_remarks
 from ..inputs.table import Table, read_table, top_cells
 from ..scenario.loading import read_setting
 from ..scenario.schema import Scenario
@@ -26,7 +26,10 @@ Point = dict[str, Setting]
 
 
 def read_points(path: Path) -> list[Point]:
-    """A column for each scenario key. An empty cell leaves the key as the scenario has it."""
+    """A column for each scenario key. An empty cell leaves the key as the scenario has it.
+
+    A column of remarks is passed over.
+    """
     first_words = "|".join(["scenario", *Scenario.model_fields])
     key_like = re.compile(rf"({first_words})(\.[\w.-]+)?", re.IGNORECASE)
     keys = list(filter(key_like.fullmatch, top_cells(path)))
@@ -37,8 +40,8 @@ def read_points(path: Path) -> list[Point]:
     points: list[Point] = []
     for row, cells in enumerate(table.rows):
         points.append({})
-        for heading, text in zip(table.header, cells, strict=True):
-            if not text:
+        for heading, text in zip(table.header, map(str, cells), strict=False):
+            if not text or (is_remarks(heading) and not key_like.fullmatch(heading)):
                 continue
             if not heading:
                 cause = f"'{text}' is in a column without a heading"
@@ -72,6 +75,5 @@ def read_points(path: Path) -> list[Point]:
 def _starts(table: Table) -> dict[int, date]:
     """By row. A spreadsheet saves dates in its own spelling."""
     given = [row for row, text in enumerate(table.texts("start")) if text]
-    rows, lines = [table.rows[row] for row in given], [table.lines[row] for row in given]
-    days = read_days(replace(table, rows=rows, lines=lines), "start", None)
+    days = read_days(table.select(given), "start", None)
     return dict(zip(given, days, strict=True))

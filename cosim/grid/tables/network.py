@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ...errors import InputError, Problem, suggest
+from ...limits import MAX_PROBLEMS
 from .rows import Row
 
 ROOT3 = math.sqrt(3)
@@ -85,6 +86,8 @@ def trace(source_bus: str, level: Level, branches: list[Branch]) -> Network:
             _check(network, branch)
         except InputError as error:
             problems += error.problems
+        if len(problems) >= MAX_PROBLEMS:
+            break
     if problems:
         raise InputError(*problems)
     return network

@@ -10,6 +10,7 @@ from ...errors import InputError, Problem, suggest
 from ...inputs.headings import column_key, full_key
 from ...inputs.table import Table, read_table
 from ...inputs.workbook import WORKBOOKS
+from ...limits import MAX_PROBLEMS
 from .schema import SCHEMA, UNITS, spellings
 
 T = TypeVar("T")
@@ -137,6 +138,8 @@ class Folder:
         """What `reader` makes of each sound row of a table, by the row's name."""
         results: dict[str, T] = {}
         for row in self.rows(name):
+            if len(self.problems) >= MAX_PROBLEMS:
+                self.check()
             try:
                 if row.id in results:
                     row.fail(row.key, f"'{row.id}' is used twice", "Give each row its own name.")
@@ -160,8 +163,8 @@ class Folder:
             raise InputError(Problem(str(file), "", "is not one of a feeder's tables", remedy))
         columns = SCHEMA[name]
         table = read_table(file, [spellings(column) for column in columns.required])
-        known = [s for c in (*columns.required, *columns.optional, "note") for s in spellings(c)]
-        for heading in table.others(known):
+        known = [s for c in (*columns.required, *columns.optional) for s in spellings(c)]
+        for heading in table.others(known)[:MAX_PROBLEMS]:
             cause = f"there is no such column as '{heading}'"
             remedy = f"{suggest(heading, known)} Remarks go in a column named 'note'."
             self.problems.append(Problem(str(file), "header", cause, remedy))

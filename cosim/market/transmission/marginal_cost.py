@@ -15,6 +15,7 @@ from .gamlss import FitError, fit
 _LEAST_OFFERS, _MOST_OFFERS, _LEAST_OUTPUTS = 30, 200_000, 4
 _PENALTY = 2.0
 _LARGEST = 1e6
+_UNITS = {"output_mw": "MW", "price": "GBP/MWh"}
 
 
 class Estimate(NamedTuple):
@@ -35,7 +36,7 @@ def read_offers(path: Path) -> tuple[Floats, Floats]:
     for row in range(len(table.rows)):
         for number, (column, least) in enumerate((("output_mw", 0), ("price", -_LARGEST))):
             try:
-                values[number, row] = value = table.number(row, column)
+                values[number, row] = value = table.number(row, column, _UNITS[column])
             except InputError as error:
                 problems += error.problems
                 continue

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError, Problem, suggest
 from ...inputs.table import Table, read_table
+from ...limits import MAX_PROBLEMS
 from .settings import TransmissionSettings
 
 # The transfer factors are a dense matrix, of 8 bytes for each node and branch.
@@ -114,8 +115,12 @@ def _read_branches(
 ) -> tuple[list[str], Ints, Floats]:
     """Adds the nodes that it meets to `nodes`, unless those were `listed`."""
     names: dict[str, int] = {}
-    problems, ends, values = [], [], []
+    problems: list[Problem] = []
+    ends = []
+    values = []
     for row, name in enumerate(table.texts("name")):
+        if len(problems) >= MAX_PROBLEMS:
+            break
         if not name or names.setdefault(name, row) != row:
             cause = f"another branch is called '{name}'" if name else "the cell is empty"
             problems.append(table.problem(row, "name", cause, "Give it a name of its own."))

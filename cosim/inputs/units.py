@@ -1,0 +1,70 @@
+"""The unit of a figure, wherever its file states it: in a heading, a column or a title."""
+
+import re
+from functools import lru_cache
+
+from .headings import RATE, UNIT, UNITS, foreign_currency, known_unit, names_pounds
+from .preamble import Preamble
+
+# In a title, "in GW" or "(p/kWh)" is a unit, whereas "a 5 kW house" is not.
+_IN_PROSE = re.compile(
+    rf"(?:\bin |\bunits?\W{{1,3}}|[(\[]|, |^)({UNIT})(?![\w/])|(?<!\w)(?<!\d )({RATE})\b",
+    re.IGNORECASE,
+)
+_ALONE = re.compile(UNIT, re.IGNORECASE)
+_RATE = re.compile(RATE, re.IGNORECASE)
+_CONVERTED = re.compile(r"\bconverted\b.{0,60}\b(in)?to (£|GBP|pounds|sterling)", re.IGNORECASE)
+_PENCE = re.compile(r"(?i:\bpence\b)|\bGB[pX]\b")
+
+
+def is_price(unit: str) -> bool:
+    return unit in UNITS and UNITS[unit][0] == "price"
+
+
+@lru_cache(maxsize=256)
+def unit_in_cells(unit_cell: str, currency_cell: str, wanted: str) -> str | None:
+    """What a row's `Unit` and `Currency` cells say of a figure that is wanted in some unit.
+
+    A `Unit` that is none, such as a generator's name, says nothing.
+    """
+    if _RATE.fullmatch(currency_cell):
+        return known_unit(currency_cell) if is_price(wanted) else None
+    unit = known_unit(unit_cell) if _ALONE.fullmatch(unit_cell) else None
+    is_rate = bool(_RATE.fullmatch(unit_cell))
+    if not is_price(wanted):
+        return None if is_rate else unit
+    if currency_cell and not (names_pounds(currency_cell) or _PENCE.search(currency_cell)):
+        return currency_cell
+    if is_rate:
+        return unit
+    if currency := foreign_currency(unit_cell, alone=True):
+        return currency
+    money = "p" if _PENCE.search(f"{currency_cell} {unit_cell}") else "GBP"
+    if unit in UNITS and UNITS[unit][0] == "energy":
+        return known_unit(f"{money}/{unit}")
+    return "pence" if money == "p" else None
+
+
+@lru_cache(maxsize=256)
+def units_in_preamble(preamble: Preamble, heading: str, wanted: str) -> tuple[str, ...]:
+    """Every unit in the lines around a table that could be this column's."""
+    own = preamble.about(heading)
+    if own and (found := _ALONE.match(own)) and not own[found.end() :][:1].isalpha():
+        return (known_unit(found[0]),)
+    units = dict.fromkeys(
+        known_unit(found[1] or found[2])
+        for line in preamble.lines
+        for found in _IN_PROSE.finditer(line)
+    )
+    rates = [unit for unit in units if _RATE.fullmatch(unit)]
+    if not is_price(wanted):
+        # A title may describe other columns too, so only the wanted dimension counts.
+        alike = [unit for unit in units if unit in UNITS and UNITS[unit][0] == UNITS[wanted][0]]
+        return tuple(alike)
+    text = "\n".join(preamble.lines)
+    in_pounds = names_pounds(heading) or bool(_CONVERTED.search(text))
+    if not in_pounds and (currency := foreign_currency(text)):
+        return (currency,)
+    if not (rates or in_pounds) and _PENCE.search(text):
+        return ("pence",)
+    return tuple(rate for rate in rates if rate in UNITS or not in_pounds)

@@ -1,0 +1,180 @@
+"""Time zones as files name them: `CET/CEST`, `UTC+1`, `Europe/Paris`, `UK time`."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cache, lru_cache
+from zoneinfo import ZoneInfo, available_timezones
+
+from ..clock import LONDON
+from .preamble import Preamble
+
+_CENTRAL = ZoneInfo("CET")
+_EASTERN = ZoneInfo("EET")
+# Each clock's abbreviations in winter and in summer, and its hours ahead of UTC in winter.
+_ABBREVIATIONS = (
+    (LONDON, "gmt", "bst", 0),
+    (LONDON, "wet", "west", 0),
+    (_CENTRAL, "cet", "cest", 1),
+    (_CENTRAL, "mez", "mesz", 1),
+    (_EASTERN, "eet", "eest", 2),
+)
+_PHRASES = {
+    r"\b(uk|gb|british)( local| clock| summer)? time": LONDON,
+    r"\bgreenwich mean|\buniversal time": UTC,
+    r"\bwestern european": LONDON,
+    r"\bcentral european": _CENTRAL,
+    r"\beastern european": _EASTERN,
+}
+# Most of these stand for more than one zone.
+_DISTANT = re.compile(
+    r"\b([ECMPA][SD]T|IST|JST|KST|MSK|A[ECW][SD]T|NZ[SD]T|SAST|HKT|SGT|BRT)\b(?!\.)"
+    r"|(?i:\b(eastern|central|mountain|pacific) (standard |daylight )?time)"
+)
+_REGIONS = "Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US"
+_IANA = re.compile(rf"\b(?:{_REGIONS})(?:/[a-z_]+(?:-[a-z]+)*)+(?:[+-]\d+)?", re.IGNORECASE)
+_OFFSET = r"([+-]) ?(\d\d?)(?::?([0-5]\d))?(?![\d.,]?\d)"
+_NAMED_OFFSET = re.compile(rf"(?:utc|gmt) ?{_OFFSET}")
+_BARE_OFFSET = re.compile(rf"(?:^|(?<=[(\[ ])){_OFFSET}(?=$|[)\] ])")
+_ZONE_LABEL = re.compile(r"(?:time[ _]?zone|\btz|utc[ _]offset)\b\W*?[:=,]\s*(.+)", re.IGNORECASE)
+_LOCAL = re.compile(r"\blocal time|\btimes? (are |is )?(in )?local", re.IGNORECASE)
+_STAMP = r"\d:\d\d(:\d\d)?(\.\d+)? ?"
+_OWN_HISTORY = re.compile(
+    r"(export|download|generat|creat|retriev|print|updat|publish|extract|sav)ed", re.IGNORECASE
+)
+
+
+class UnknownZone(ValueError):
+    """Words that name a zone, but none that can be converted from. They are its argument."""
+
+
+def zones_in_label(label: str) -> list[tzinfo]:
+    """The zones in a heading or a cell that is about times, in which `Paris` or `+01:00` is one."""
+    text = label[:200].replace("\u2212", "-")
+    if not _IANA.search(text):
+        text = re.sub(r"(?i)(start|time|stamp|date)", r"\1 ", text.replace("_", " "))
+    zones = _zones_in(text)
+    text = _NAMED_OFFSET.sub("", _IANA.sub("", text).lower())
+    zones += map(_fixed, _BARE_OFFSET.finditer(text))
+    zones += [_places()[word] for word in re.findall(r"[a-z]+", text) if word in _places()]
+    return list(dict.fromkeys(zones))
+
+
+def zones_in_preamble(preamble: Preamble, heading: str) -> list[tzinfo]:
+    """The zones that the lines around a table give to the times under this heading."""
+    # Open-Meteo keeps this one offset all year, whichever zone it names beside it.
+    for seconds in preamble.values("utc_offset_seconds"):
+        return [offset_in_seconds(seconds)]
+    if zones := zones_in_label(preamble.about(heading) or ""):
+        return zones
+    for line in preamble.lines:
+        if labelled := _ZONE_LABEL.search(line):
+            zones += stated_zones(labelled[1])
+            continue
+        # The time at which a file was made says nothing of its rows' times.
+        own_zone = (
+            r"[A-Za-z]*([+-][\d:]+)?" if _OWN_HISTORY.search(line) else r"(UTC|GMT|BST)\b(?![+-])"
+        )
+        line = re.sub(_STAMP + own_zone, "", line)
+        if "time" not in line.lower():
+            line = re.sub(r"(?i)\bwes?t\b", "", line)  # as in South West
+        named = _zones_in(re.sub(r"\b(wet|[Ww]est)\b", "", line))
+        zones += named or ([LONDON] if _LOCAL.search(line) else [])
+    return list(dict.fromkeys(zones))
+
+
+@lru_cache(maxsize=256)
+def stated_zones(text: str) -> tuple[tzinfo, ...]:
+    """The zones in the value of a `Time zone`, which must name one."""
+    if zones := zones_in_label(text):
+        return tuple(zones)
+    if "local" in text.lower():
+        return (LONDON,)
+    if re.fullmatch(r"\d\d?(:\d\d)?", text):
+        return stated_zones(f"+{text}")
+    raise UnknownZone(text)
+
+
+def offset_in_seconds(text: str) -> tzinfo:
+    whole = re.fullmatch(r"([+-]?\d{1,5})([.,]0+)?", text)
+    if not whole or abs(int(whole[1])) > 14 * 3600:
+        raise UnknownZone(f"utc_offset_seconds {text}")
+    return timezone(timedelta(seconds=int(whole[1])))
+
+
+@lru_cache(maxsize=256)
+def zone_after_time(suffix: str) -> tzinfo | None:
+    """The zone that follows one time, in lower case. Here `cest` is an offset, and not a clock."""
+    text = " ".join(re.sub(r"[()\[\]]", " ", suffix).split())
+    if offset := re.fullmatch(rf"(?:z|utc|gmt|bst)? ?{_OFFSET}(?: [a-z_/]+)?", text):
+        try:
+            return _fixed(offset)
+        except UnknownZone:
+            return None
+    if text in ("z", "utc", "gmt"):
+        return UTC
+    for _, winter, summer, hours in _ABBREVIATIONS:
+        if text in (winter, summer):
+            return timezone(timedelta(hours=hours + (text == summer)), text)
+    if "/" in text:
+        try:
+            zones = _zones_in(text) if " " not in text else []
+        except UnknownZone:
+            return None
+        return zones[0] if len(zones) == 1 else None
+    return None
+
+
+def clock_of_winter_time(zone: tzinfo) -> tzinfo | None:
+    """For the offset that `CET` after a time stands for, the clock that leaves it in summer."""
+    name = zone.tzname(None)
+    return next((clock for clock, winter, *_ in _ABBREVIATIONS if name == winter), None)
+
+
+def _zones_in(text: str) -> list[tzinfo]:
+    zones: list[tzinfo] = []
+    for name in _IANA.findall(text):
+        if name.lower() in _iana_names():
+            zones.append(ZoneInfo(_iana_names()[name.lower()]))
+        elif not name.lower().startswith("us/"):
+            raise UnknownZone(name)
+    text = _IANA.sub("", text)
+    if distant := _DISTANT.search(text):
+        raise UnknownZone(distant[0])
+    text = " ".join(text.lower().replace("\u2212", "-").split())
+    words = set(re.findall(r"[a-z]+", _NAMED_OFFSET.sub("", text)))
+    for clock, winter, summer, _ in _ABBREVIATIONS:
+        if winter in words and summer in words:
+            return [*zones, clock]  # Any offsets beside the pair only explain it.
+        # Publishers write CET all year for the clock that is CEST in summer. GMT is always UTC.
+        if summer in words or (winter in words and winter != "gmt"):
+            zones.append(clock)
+    if words & {"utc", "gmt"}:
+        zones.append(UTC)
+    zones += map(_fixed, _NAMED_OFFSET.finditer(text))
+    zones += [zone for phrase, zone in _PHRASES.items() if re.search(phrase, text)]
+    places = re.findall(r"([a-z]+) time\b", text)
+    return zones + [_places()[place] for place in places if place in _places()]
+
+
+def _fixed(offset: re.Match[str]) -> tzinfo:
+    sign, hours, minutes = offset.groups("0")
+    if int(hours) > 14:
+        raise UnknownZone(offset[0])
+    ahead = timedelta(hours=int(hours), minutes=int(minutes))
+    return timezone(ahead if sign == "+" else -ahead)
+
+
+@cache
+def _iana_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
+@cache
+def _places() -> dict[str, tzinfo]:
+    """Europe's zones, by the city in their names."""
+    cities = {
+        key.removeprefix("europe/"): ZoneInfo(name)
+        for key, name in _iana_names().items()
+        if key.startswith("europe/")
+    }
+    return {**cities, "uk": LONDON, "gb": LONDON}
