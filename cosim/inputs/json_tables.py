@@ -16,6 +16,9 @@ from .text import plain_characters
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]])')
 _SPACE = re.compile(r"\s*")
 _MAX_DEPTH = 6
+# Records that share no field, or that nest, could make a vast table from a small file.
+_MAX_CELLS_PER_CHARACTER = 2
+_FEW_CELLS = 1_000_000
 
 Record = dict[str, str]
 
@@ -24,11 +27,11 @@ Record = dict[str, str]
 class Response:
     """What a file of JSON holds. Several responses end to end count as one."""
 
+    max_cells: int
     # By where they are in it, such as "data" or "outputs hourly".
     tables: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
     facts: list[str] = field(default_factory=list)  # such as "currency: GBP"
     units: dict[str, str] = field(default_factory=dict)  # by column
-    cells: int = 0
 
 
 def is_json(text: str) -> bool:
@@ -37,12 +40,14 @@ def is_json(text: str) -> bool:
 
 def read_response(path: Path, text: str) -> Response:
     """A table is a list of records, an object of columns, or an object of records by time."""
-    response = Response()
+    max_cells = min(max(_MAX_CELLS_PER_CHARACTER * len(text), _FEW_CELLS), MOST_CELLS)
+    response = Response(max_cells)
+    cells = 0
     for document in _documents(path, text):
         for name, records in _tables(document, (), response):
             for record in records:
-                response.cells += len(record)
-                _check_size(path, response.cells)
+                cells += len(record)
+                _check_size(path, cells, max_cells)
                 response.tables[name].append(record)
     return response
 
@@ -51,8 +56,10 @@ def header_of(records: list[Record]) -> list[str]:
     return list(dict.fromkeys(key for record in records for key in record))
 
 
-def rows_of(path: Path, records: list[Record], header: list[str]) -> list[list[str]]:
-    _check_size(path, len(header) * len(records))
+def rows_of(
+    path: Path, records: list[Record], header: list[str], max_cells: int
+) -> list[list[str]]:
+    _check_size(path, len(header) * len(records), max_cells)
     position = {key: index for index, key in enumerate(header)}
     rows = [[""] * len(header) for _ in records]
     for row, record in zip(rows, records, strict=True):
@@ -144,7 +151,8 @@ def _text(value: str | bool | None) -> str:
     return "" if value is None else str(value).lower()
 
 
-def _check_size(path: Path, cells: int) -> None:
-    if cells > MOST_CELLS:
-        remedy = "Download only the days that the run needs."
-        raise InputError(Problem(str(path), "", f"it has over {MOST_CELLS:,} cells", remedy))
+def _check_size(path: Path, cells: int, max_cells: int) -> None:
+    if cells > max_cells:
+        cause = f"as a table it would have over {max_cells:,} cells"
+        remedy = "Give records that have the same fields, for only the days that the run needs."
+        raise InputError(Problem(str(path), "", cause, remedy))

@@ -168,7 +168,7 @@ def _of_one_row(text: str) -> Zones:
     return [zone] if zone else stated_zones(text)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=65_536)  # Each meter in a file goes through the same times.
 def _offsets(zone: tzinfo, quarter: int) -> _Offsets:
     local = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=quarter * _QUARTER_HOUR_S)
     before, after = (local.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))

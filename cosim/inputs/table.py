@@ -356,7 +356,7 @@ def _from_json(path: Path, text: str, required: Columns) -> Table:
     if not fitting:
         raise wrong_contents(path, header_of(tables[0]) if tables else [], required)
     keys = header_of(fitting[0])
-    rows = rows_of(path, fitting[0], keys)
+    rows = rows_of(path, fitting[0], keys, response.max_cells)
     header = [f"{key} ({unit})" if (unit := response.units.get(key)) else key for key in keys]
     numbers = list(range(1, len(rows) + 1))
     table = Table(path, header, rows, numbers, "", [f"record {number}" for number in numbers])

@@ -108,10 +108,12 @@ def read_quantity(table: Table, quantity: Quantity) -> Readings | None:
             continue
         total = np.zeros(len(table.rows))
         for part in parts:
+            places = []
             for heading, found in part.items():
                 unit_in_name = found.groupdict().get("unit")
                 scale = _scale(table, heading, quantity, unit_in_name)
-                total += _column(table, heading, quantity, scale) / len(part)
+                places.append(_column(table, heading, quantity, scale))
+            total += np.mean(places, axis=0)
         return Readings(total, [heading for part in parts for heading in part], layout.timing)
     return None
 

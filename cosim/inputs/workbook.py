@@ -59,6 +59,7 @@ def _unpacked(path: Path, data: bytes) -> bytes:
     There may be millions of those, and openpyxl spends microseconds on each.
     """
     copy = io.BytesIO()
+    max_bytes = max(_MAX_PACKING_RATIO * len(data), _SMALL_BYTES)
     with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as unpacked:
         if sum(each.file_size for each in packed.infolist()) > MOST_FILE_BYTES:
             raise _too_large(path)
@@ -67,12 +68,13 @@ def _unpacked(path: Path, data: bytes) -> bytes:
             if "worksheets/" in name:
                 if part.count(b"/>") > MOST_CELLS:
                     raise _too_large(path)
+                # Each of these will stay, so there is no need to look through them first.
+                if part.count(b"</v>") * len(b"<c><v>1</v></c>") > max_bytes:
+                    raise _too_tight(path)
                 for run, follower in _EMPTY_RUNS:
                     part = _without(part, run, follower)
-            if copy.tell() + len(part) > max(_MAX_PACKING_RATIO * len(data), _SMALL_BYTES):
-                cause = f"it unpacks to over {_MAX_PACKING_RATIO} times its size"
-                remedy = "Copy the table into a new workbook, or save it as CSV."
-                raise InputError(Problem(str(path), "", cause, remedy))
+            if copy.tell() + len(part) > max_bytes:
+                raise _too_tight(path)
             unpacked.writestr(name, part)
     return copy.getvalue()
 
@@ -153,6 +155,12 @@ def _currency_of(cell: Any) -> str | None:
 def _currency_in(number_format: str) -> str | None:
     # In [$€-407], the dollar only introduces a symbol and a language.
     return foreign_currency(number_format.replace("[$", "["))
+
+
+def _too_tight(path: Path) -> InputError:
+    cause = f"it unpacks to over {_MAX_PACKING_RATIO} times its size"
+    remedy = "Copy the table into a new workbook, or save it as CSV."
+    return InputError(Problem(str(path), "", cause, remedy))
 
 
 def _too_large(path: Path) -> InputError:

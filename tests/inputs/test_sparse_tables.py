@@ -12,7 +12,7 @@ from made_up_series import WINTER, write_json, write_lines, write_workbook
 from openpyxl.styles import Font
 
 from cosim import InputError
-from cosim.inputs import json_tables, workbook
+from cosim.inputs import workbook
 from cosim.inputs.meters import MeterReadings
 from cosim.inputs.table import read_table
 
@@ -83,10 +83,9 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch, r
         read_table(path, ["x"])
 
 
-def test_records_that_share_no_key_are_refused_before_they_are_padded(tmp_path, monkeypatch):
-    monkeypatch.setattr(json_tables, "MOST_CELLS", 100_000)
+def test_records_that_share_no_key_are_refused_before_they_are_padded(tmp_path):
     path = write_json(tmp_path, [{"x": 1, f"key{n}": 1} for n in range(2000)])
-    with within_megabytes(20), pytest.raises(InputError, match="over 100,000 cells"):
+    with within_megabytes(20), pytest.raises(InputError, match="over 1,000,000 cells"):
         read_table(path, ["x"])
 
 
