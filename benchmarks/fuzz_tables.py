@@ -250,7 +250,7 @@ def damage_cells(rng: random.Random, rows: Rows) -> None:
         case 4:
             rows.insert(rng.choice([0, len(rows)]), [rng.choice(ODD_TITLES) + odd])
         case 5:
-            del rows[rng.randrange(1, len(rows) + 1) :]
+            del rows[rng.choice([1, 2, rng.randrange(1, len(rows) + 1)]) :]
         case 6:
             rows.insert(rng.randrange(len(rows) + 1), list(row))
         case 7:

@@ -145,6 +145,10 @@ def _index(path: Path, periods: Collection[_Period], notes: list[str]) -> _Index
     market_index = MarketIndex(path, Clock(days[0], 1))
     by_day = {day: market_index.day(day) for day in days}
     notes += market_index.file.notes
+    if len(market_index.providers) == 1 and any(each.untraded.any() for each in by_day.values()):
+        notes.append(
+            f"{path.name} has one provider. Where it has no volume, another may have some."
+        )
     return {
         (day, period): None
         if by_day[day].untraded[period - 1]

@@ -25,6 +25,7 @@ from .zones import (
 
 _ZONE_COLUMNS = ("UTC Offset Seconds", "UTC Offset", "Time Zone", "TZ", "Time Zone Name")
 _ABOUT_FORMAT = re.compile(r"yy|hh|iso|unix|start|begin|local|hour|period|^$", re.IGNORECASE)
+_CERTAIN_ZONE = re.compile(r"(UTC|GMT|BST|[CE]ES?T)\b|(Europe|America|Asia|Etc)/", re.IGNORECASE)
 _QUARTER_HOUR_S = 900  # No clock changes within one.
 
 Zones = Sequence[tzinfo]
@@ -148,13 +149,15 @@ def _zones_by_row(table: Table, clocks: Clocks, notes: list[str]) -> list[Zones]
 
 def _zones_in_column(table: Table) -> list[Zones]:
     column = table.find(*_ZONE_COLUMNS)
-    if column is None:
-        # A column that is only called Zone is more often a bidding zone.
-        names = table.texts("Zone") if table.find("Zone") else []
-        by_name = {
-            name: zones_in_label(name) if name not in ("GB", "UK") else [] for name in set(names)
-        }
-        return [by_name[name] for name in names] if all(by_name.values()) else []
+    # A column that is only called Zone more often holds regions, such as London or West.
+    if (
+        not column
+        and table.find("Zone")
+        and all(map(_CERTAIN_ZONE.match, set(table.texts("Zone"))))
+    ):
+        column = "Zone"
+    if not column:
+        return []
     texts = table.texts(column)
     if column == "UTC Offset Seconds":
         return [[offset_in_seconds(text)] if text else [] for text in texts]

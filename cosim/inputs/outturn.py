@@ -74,18 +74,19 @@ def read_wind_output(path: Path, clock: Clock) -> Outturn:
         table, dataset = _one_dataset(table, _WIND_DATASETS)
         fuel_column = table.find(*_FUEL_COLUMNS)
     parts: list[Where | None] = [None]
+    fuels = []
     if fuel_column:
         table = _rows_of(table, fuel_column, _WIND_FUELS, "WIND")
         table.need_not_read("Business Type")
         fuels = sorted(set(table.texts(fuel_column)))
         # A total is not to be added to its parts.
         fuels = [fuel for fuel in fuels if fuel.lower() == "wind"][:1] or fuels
-        parts = [Where(fuel_column, fuel) for fuel in fuels]
+        parts = [Where(fuel_column, fuel) for fuel in fuels] or parts
     file = HalfHourlyFile(table, clock, {column: "MW"}, hourly=True)
     wind_mw = np.zeros(clock.size)
     for where in parts:
         wind_mw += file.complete(column, zero_is_missing=True, least=0, where=where)
-    if fuel_column and fuels[0].lower() != "wind":
+    if fuels and fuels[0].lower() != "wind":
         file.note(
             f"gives wind as {listed(fuels)} in all. Elexon's figure by type may include embedded "
             "wind, which the run adds again: FUELHH does not"

@@ -136,6 +136,8 @@ class Table:
         in_heading = unit_of(heading)
         if wanted not in UNITS:
             return in_heading
+        if not in_heading and full_key(heading).startswith(wanted.lower()):
+            in_heading = wanted  # as in a column called kWh
         if is_price(wanted) and isinstance(cell := self._cell(row, column), ForeignMoney):
             return cell.currency
         if self._unit_column or self._currency_column:
@@ -145,7 +147,7 @@ class Table:
             # Another currency overrules the heading. A unit may be some other column's.
             if in_row and (not in_heading or (is_price(wanted) and in_row not in UNITS)):
                 return in_row
-        if in_heading or not self.preamble.lines or full_key(heading).startswith(wanted.lower()):
+        if in_heading or not self.preamble.lines:
             return in_heading
         return self._unit_in_preamble(column, wanted)
 
@@ -374,7 +376,7 @@ def _filled(table: Table, lines: Iterator[Line], is_first: bool = True) -> Table
         # Files that have been joined end to end repeat their header.
         if not cells or cells == header:
             continue
-        if has_more_tables and cells[0] == header[0]:
+        if has_more_tables and "time" in cells:
             if len(table.rows) == 1 and is_first:
                 series = replace(table, header=[], rows=[], lines=[])
                 return _filled(series, chain([Line(number, cells)], lines), is_first=False)

@@ -6,9 +6,10 @@ from functools import lru_cache
 from .headings import RATE, UNIT, UNITS, foreign_currency, known_unit, names_pounds
 from .preamble import Preamble
 
-# In a title, "in GW" or "(p/kWh)" is a unit, whereas "a 5 kW house" is not.
+# In a title, "in GW" or "(p/kWh)" is a unit, whereas "a 5 kW house" and "Devon (W)" are not.
 _IN_PROSE = re.compile(
-    rf"(?:\bin |\bunits?\W{{1,3}}|[(\[]|, |^)({UNIT})(?![\w/])|(?<!\w)(?<!\d )({RATE})\b",
+    rf"(?:\bin |\bunits?\W{{1,3}}|(?:[(\[]|, |^)(?!w\b))({UNIT})(?![\w/])"
+    rf"|(?<!\w)(?<!\d )({RATE})\b",
     re.IGNORECASE,
 )
 _ALONE = re.compile(UNIT, re.IGNORECASE)

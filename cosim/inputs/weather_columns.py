@@ -93,7 +93,7 @@ IRRADIANCE = Quantity(
     ),
 )
 # In PVGIS's G(h), the brackets are part of the name.
-_PLANE = re.compile(r"^(G[bdr]?)\(([hi])\)")
+_PLANE = re.compile(r"^(G[bdr]?)\(([hi])\)", re.IGNORECASE)
 
 
 def read_quantity(table: Table, quantity: Quantity) -> Readings | None:

@@ -1,13 +1,16 @@
 """Time zones as files name them: `CET/CEST`, `UTC+1`, `Europe/Paris`, `UK time`."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from ..clock import LONDON
+from .numerals import read_number
 from .preamble import Preamble
 
+_MAX_HOURS = 14
 _CENTRAL = ZoneInfo("CET")
 _EASTERN = ZoneInfo("EET")
 # Each clock's abbreviations in winter and in summer, and its hours ahead of UTC in winter.
@@ -19,11 +22,12 @@ _ABBREVIATIONS = (
     (_EASTERN, "eet", "eest", 2),
 )
 _PHRASES = {
-    r"\b(uk|gb|british)( local| clock| summer)? time": LONDON,
+    r"\b(uk|gb|british)( local| clock| summer)? time\b": LONDON,
+    r"\bgmt standard time": LONDON,  # Windows's name, which includes summer time
     r"\bgreenwich mean|\buniversal time": UTC,
-    r"\bwestern european": LONDON,
-    r"\bcentral european": _CENTRAL,
-    r"\beastern european": _EASTERN,
+    r"\bwestern european( summer| standard)? time": LONDON,
+    r"\bcentral european( summer| standard)? time": _CENTRAL,
+    r"\beastern european( summer| standard)? time": _EASTERN,
 }
 # Most of these stand for more than one zone.
 _DISTANT = re.compile(
@@ -38,6 +42,12 @@ _BARE_OFFSET = re.compile(rf"(?:^|(?<=[(\[ ])){_OFFSET}(?=$|[)\] ])")
 _ZONE_LABEL = re.compile(r"(?:time[ _]?zone|\btz|utc[ _]offset)\b\W*?[:=,]\s*(.+)", re.IGNORECASE)
 _LOCAL = re.compile(r"\blocal time|\btimes? (are |is )?(in )?local", re.IGNORECASE)
 _STAMP = r"\d:\d\d(:\d\d)?(\.\d+)? ?"
+_ANY_STAMP = re.compile(_STAMP + r"[A-Za-z]*([+-][\d:]+)?")
+_BRITISH_STAMP = re.compile(_STAMP + r"(UTC|GMT|BST)\b(?![+-])")
+# As in "UK time series" and "South West".
+_NOT_ZONES = re.compile(
+    r"(?i:time[ -]?(series|of[ -]use|step))|\b[Ww]es?t\b|(?<![(/])(?<!in )\bWES?T\b(?!/)"
+)
 _OWN_HISTORY = re.compile(
     r"(export|download|generat|creat|retriev|print|updat|publish|extract|sav)ed", re.IGNORECASE
 )
@@ -71,13 +81,9 @@ def zones_in_preamble(preamble: Preamble, heading: str) -> list[tzinfo]:
             zones += stated_zones(labelled[1])
             continue
         # The time at which a file was made says nothing of its rows' times.
-        own_zone = (
-            r"[A-Za-z]*([+-][\d:]+)?" if _OWN_HISTORY.search(line) else r"(UTC|GMT|BST)\b(?![+-])"
-        )
-        line = re.sub(_STAMP + own_zone, "", line)
-        if "time" not in line.lower():
-            line = re.sub(r"(?i)\bwes?t\b", "", line)  # as in South West
-        named = _zones_in(re.sub(r"\b(wet|[Ww]est)\b", "", line))
+        stamp = _ANY_STAMP if _OWN_HISTORY.search(line) else _BRITISH_STAMP
+        line = _NOT_ZONES.sub("", stamp.sub("", line))
+        named = _zones_in(line)
         zones += named or ([LONDON] if _LOCAL.search(line) else [])
     return list(dict.fromkeys(zones))
 
@@ -95,10 +101,11 @@ def stated_zones(text: str) -> tuple[tzinfo, ...]:
 
 
 def offset_in_seconds(text: str) -> tzinfo:
-    whole = re.fullmatch(r"([+-]?\d{1,5})([.,]0+)?", text)
-    if not whole or abs(int(whole[1])) > 14 * 3600:
-        raise UnknownZone(f"utc_offset_seconds {text}")
-    return timezone(timedelta(seconds=int(whole[1])))
+    with suppress(ValueError):
+        seconds = read_number(text, lambda _: None)
+        if abs(seconds) <= _MAX_HOURS * 3600:
+            return timezone(timedelta(seconds=round(seconds)))
+    raise UnknownZone(f"utc_offset_seconds {text}")
 
 
 @lru_cache(maxsize=256)
@@ -158,7 +165,7 @@ def _zones_in(text: str) -> list[tzinfo]:
 
 def _fixed(offset: re.Match[str]) -> tzinfo:
     sign, hours, minutes = offset.groups("0")
-    if int(hours) > 14:
+    if int(hours) > _MAX_HOURS:
         raise UnknownZone(offset[0])
     ahead = timedelta(hours=int(hours), minutes=int(minutes))
     return timezone(ahead if sign == "+" else -ahead)

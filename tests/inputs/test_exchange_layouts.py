@@ -121,7 +121,9 @@ def test_nord_pools_csv(tmp_path, clock, minutes):
     rows = []
     for when in instants(clock, minutes):
         ends = (each.astimezone(BRUSSELS) for each in (when, when + timedelta(minutes=minutes)))
-        rows.append(";".join([*(f"{end:%d.%m.%Y %T}" for end in ends), f"{hours_in(clock, when)}"]))
+        rows.append(
+            ";".join([*(f"{end:%d.%m.%Y %H:%M:%S}" for end in ends), f"{hours_in(clock, when)}"])
+        )
     path = write_lines(tmp_path, "Delivery Start (CET);Delivery End (CET);UK Price (GBP)", *rows)
     expected = {
         60: hourly_figures(clock),

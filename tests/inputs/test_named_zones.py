@@ -101,7 +101,13 @@ def test_a_local_time_is_local_to_the_zone_that_the_file_gives_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "title", ["Exported 2025-08-01 09:14 CEST", "2025-08-01 09:14:02 UTC", "Wet days, South West"]
+    "title",
+    [
+        "Exported 2025-08-01 09:14 CEST",
+        "2025-08-01 09:14:02 UTC",
+        "Wet days, South West",
+        "Paris time series",
+    ],
 )
 def test_a_title_that_is_not_about_the_rows_times_changes_nothing(tmp_path, title):
     path = write_lines(tmp_path, title, "Time;Price", *rows(SUMMER, ahead(1)))
@@ -134,6 +140,18 @@ def test_a_zone_on_each_row_is_converted_from_all_year(tmp_path, header, zone, f
         assert day_ahead(path, clock)[0] == hourly_figures(clock)
 
 
+@pytest.mark.parametrize(
+    ("top", "form"),
+    [
+        ("UK time series, SOUTH WEST\nTime", "%Y-%m-%d %H:%M"),
+        ("Time;Zone", "%Y-%m-%d %H:%M;London"),
+    ],
+)
+def test_a_region_is_not_taken_for_a_zone(tmp_path, top, form):
+    path = write_lines(tmp_path, f"{top};Price", *rows(SUMMER, UTC, form))
+    assert day_ahead(path, SUMMER, time_zone="UTC")[0] == hourly_figures(SUMMER)
+
+
 def test_a_range_of_hours_is_not_taken_for_an_offset(tmp_path):
     lines = [
         f"{when:%Y-%m-%d;%H:%M}-{when.hour + 1:02}:00;{hours_in(WINTER, when):g}"
@@ -146,17 +164,17 @@ def test_a_range_of_hours_is_not_taken_for_an_offset(tmp_path):
 @pytest.mark.parametrize(
     ("top", "form", "cause"),
     [
-        ("Time (EST)", "%F %R", "in 'EST', which is not a zone"),
-        ("Time (Europe/Atlantis)", "%F %R", "in 'Europe/Atlantis'"),
-        ("Time (UTC+25)", "%F %R", "not a zone"),
-        ("Times in Pacific Time\nTime", "%F %R", "in 'Pacific Time'"),
-        ("Time zone: Narnia\nTime", "%F %R", "in 'Narnia'"),
-        ("Time;Time zone", "%F %R;Narnia", "in 'Narnia'"),
-        ("Times in CET\nTimes in EET\nTime", "%F %R", "names both"),
-        ("Time", "%F %R IST", "Write a zone as an offset"),
-        ("Time", "%F %R CET", "names winter time, on a date in summer"),
-        ("Time (UTC, period ending)", "%F %R", "the ends of their periods"),
-        ("Date (CET);Period", "%F;1", "periods count from midnight in Britain"),
+        ("Time (EST)", "%Y-%m-%d %H:%M", "in 'EST', which is not a zone"),
+        ("Time (Europe/Atlantis)", "%Y-%m-%d %H:%M", "in 'Europe/Atlantis'"),
+        ("Time (UTC+25)", "%Y-%m-%d %H:%M", "not a zone"),
+        ("Times in Pacific Time\nTime", "%Y-%m-%d %H:%M", "in 'Pacific Time'"),
+        ("Time zone: Narnia\nTime", "%Y-%m-%d %H:%M", "in 'Narnia'"),
+        ("Time;Time zone", "%Y-%m-%d %H:%M;Narnia", "in 'Narnia'"),
+        ("Times in CET\nTimes in EET\nTime", "%Y-%m-%d %H:%M", "names both"),
+        ("Time", "%Y-%m-%d %H:%M IST", "Write a zone as an offset"),
+        ("Time", "%Y-%m-%d %H:%M CET", "names winter time, on a date in summer"),
+        ("Time (UTC, period ending)", "%Y-%m-%d %H:%M", "the ends of their periods"),
+        ("Date (CET);Period", "%Y-%m-%d;1", "periods count from midnight in Britain"),
     ],
 )
 def test_a_zone_in_doubt_is_refused(tmp_path, top, form, cause):

@@ -91,7 +91,7 @@ def test_records_that_share_no_key_are_refused_before_they_are_padded(tmp_path):
 
 def test_meters_that_each_cover_another_day_are_not_laid_out_over_every_day(tmp_path):
     first = datetime(2015, 1, 1)
-    rows = [f"m{n},{first + timedelta(days=n):%F %R}Z,0.5" for n in range(2000)]
+    rows = [f"m{n},{first + timedelta(days=n):%Y-%m-%d %H:%M}Z,0.5" for n in range(2000)]
     with within_megabytes(30), pytest.raises(InputError, match="no meter has a day"):
         MeterReadings(write_lines(tmp_path, "meter,datetime,kwh", *rows), WINTER)
     rows += [f"whole,2025-02-18 {n // 2:02}:{n % 2 * 30:02}Z,{n / 100}" for n in range(48)]

@@ -42,6 +42,7 @@ def figure(path, unit=PRICE, decimal_mark=None):
         ("Units: kW\nx\n8", "MW", 0.008),
         ("Demand (GW)\nx\n8", "MW", 8000),
         ("# Units: x in GW, y in MW\nx,y\n8,1", "MW", 8000),
+        ("Season (W)\nx\n8", "MW", 8),
         ("With 30 GW of wind\nx\n8", "MW", 8),
         ("Prices in p/kWh\nx,Currency\n8,EUR", "MWh", 8),
     ],

@@ -55,7 +55,7 @@ def test_a_run_names_what_a_networks_tables_hold_besides_remarks(run, tmp_path):
 
 
 def test_a_series_names_a_second_price_but_no_blank_column_or_row_numbers(tmp_path):
-    rows = [f"{n},{when:%F %R},5,6,,checked" for n, when in enumerate(instants(WINTER))]
+    rows = [f"{n},{when:%Y-%m-%d %H:%M},5,6,,checked" for n, when in enumerate(instants(WINTER))]
     path = write_lines(tmp_path, ",Start,Price,Corrected price,Spare,Notes", *rows)
     prices, notes = day_ahead(path, WINTER)
     assert prices == [5] * 48
@@ -63,7 +63,7 @@ def test_a_series_names_a_second_price_but_no_blank_column_or_row_numbers(tmp_pa
 
 
 def test_a_folder_of_like_meters_gets_one_note(tmp_path):
-    rows = [f"{when:%F %R},0.25,0.1,fine" for when in instants(WINTER, 30)]
+    rows = [f"{when:%Y-%m-%d %H:%M},0.25,0.1,fine" for when in instants(WINTER, 30)]
     for name in "abc":
         write_lines(tmp_path, "datetime,kwh,export_kwh,comment", *rows).rename(tmp_path / name)
     with noting_oversights() as notes:
@@ -72,6 +72,6 @@ def test_a_folder_of_like_meters_gets_one_note(tmp_path):
 
 
 def test_a_row_of_totals_is_not_taken_for_a_legend(tmp_path):
-    rows = [f"{when:%F %R},5" for when in instants(WINTER)]
+    rows = [f"{when:%Y-%m-%d %H:%M},5" for when in instants(WINTER)]
     with pytest.raises(InputError, match="Delete any row of units or totals"):
         day_ahead(write_lines(tmp_path, "Start,Price", *rows, "Total,720"), WINTER)

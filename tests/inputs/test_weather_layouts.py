@@ -118,7 +118,7 @@ def test_one_day_of_means_of_the_hour_before_covers_that_day(tmp_path):
 )
 def test_renewables_ninjas_csv_has_means_of_the_hour_after(tmp_path, units, columns, cells):
     rows = [
-        f"{when:%F %R},{when.astimezone(ZoneInfo('Europe/London')):%F %R},"
+        f"{when:%Y-%m-%d %H:%M},{when.astimezone(ZoneInfo('Europe/London')):%Y-%m-%d %H:%M},"
         f"{celsius(SUMMER, when)},{cells(watts(SUMMER, when, 30))}"
         for when in instants(SUMMER)
     ]
@@ -175,7 +175,7 @@ def test_pvgiss_typical_year_joins_its_months_and_has_its_own_offset(tmp_path, y
         for when in hours
     ]
     top = "Irradiance Time Offset (h): 0.5", "month,year", "1,2011", "2,2008", "3,2019"
-    path = write_lines(tmp_path, *top, "time(UTC),T2m,G(h)", *rows, *PVGIS_LEGEND)
+    path = write_lines(tmp_path, *top, "TIME(UTC),T2M,G(H)", *rows, *PVGIS_LEGEND)
     clock = Clock(date(year, 1, 31), 31)
     found_c, found_watts, notes = read(path, clock)
     assert found_c[24::48].tolist() == [day.month for day in clock.dates[1:32]]
@@ -191,7 +191,9 @@ def test_another_year_gives_the_same_date(tmp_path):
 
 
 def constant(tmp_path, header, cells):
-    return write_lines(tmp_path, header, *(f"{when:%F %R},{cells}" for when in instants(WINTER)))
+    return write_lines(
+        tmp_path, header, *(f"{when:%Y-%m-%d %H:%M},{cells}" for when in instants(WINTER))
+    )
 
 
 @pytest.mark.parametrize(
