@@ -17,6 +17,8 @@ from .outturn import read_national_demand, read_wind_output
 _ROOF_OVER_NATIONAL = 1.2
 # Fitted to two-hour changes in NESO's embedded wind in 2024.
 _WIND_MOMENTUM = 0.9
+# Above 1, since embedded output and capacity are both estimates.
+_MAX_LOAD_FACTOR = 2.0
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,9 @@ def _embedded(file: HalfHourlyFile, source: str, usual: Floats) -> tuple[Series,
     file.units |= {output: "MW", capacity: "MW"}
     output_mw = file.complete(output, least=0)
     capacity_mw = file.complete(capacity, zero_is_missing=True, least=0)
+    if (too_high := np.flatnonzero(output_mw > _MAX_LOAD_FACTOR * capacity_mw)).size:
+        cause = f"it is far above {capacity} in {file.label(too_high[0])}"
+        raise InputError(file.table.column_problem(output, cause, "Give both in MW."))
     # The first period's capacity, because a later one would be news from the future.
     return _measured(output_mw, usual * capacity_mw[0]), _measured(output_mw / capacity_mw, usual)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from .cells import BLANKS, UNIT_COLUMNS, Table
 from .headings import bracketed, column_key
-from .table import BLANKS, UNIT_COLUMNS, Table
 
 
 class Timing(Enum):

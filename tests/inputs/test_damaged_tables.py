@@ -7,7 +7,7 @@ import pytest
 from made_up_series import WINTER, day_ahead, instants, write_lines
 
 from cosim import InputError
-from cosim.inputs.national import read_wind
+from cosim.inputs.national import read_demand, read_wind, synthetic_national
 from cosim.inputs.table import read_table
 
 FUZZER = Path(__file__).parents[2] / "benchmarks/fuzz_tables.py"
@@ -28,6 +28,13 @@ def test_a_figure_that_would_overflow_a_sum_is_refused(tmp_path):
     rows = [f"{when:%Y-%m-%d %H:%M},1e308" for when in instants(WINTER)]
     with pytest.raises(InputError, match="is too large"):
         day_ahead(write_lines(tmp_path, "Start,Price", *rows), WINTER)
+
+
+def test_embedded_output_far_above_its_capacity_is_refused(tmp_path):
+    header = "Start,ND,EMBEDDED_WIND_GENERATION,EMBEDDED_WIND_CAPACITY"
+    rows = [f"{when:%Y-%m-%d %H:%M},20000,900,1e-320" for when in instants(WINTER, 30)]
+    with pytest.raises(InputError, match="far above EMBEDDED_WIND_CAPACITY"):
+        read_demand(write_lines(tmp_path, header, *rows), WINTER, synthetic_national(WINTER, 1))
 
 
 @pytest.mark.parametrize(
