@@ -2,13 +2,12 @@
 
 MOST_FILE_BYTES = 500 * 10**6
 MOST_CELLS = 50 * 10**6
-MAX_PROBLEMS = 50  # listed for one table, since each may search every name for the nearest
+MAX_PROBLEMS = 100  # explained for one file, since each may search every name for the nearest
 MOST_YAML_CHARACTERS = 10**6
 MOST_YAML_VALUES = 100_000
 DEEPEST_YAML = 20
 DEEPEST_CHAIN = 30  # of scenarios that extend, or scripts that redirect to, one another
 MOST_REDIRECTS = 10_000
-MOST_PROBLEMS = 100  # that are explained at once
 MOST_UNITS = 100_000  # in a fleet
 MOST_DAYS = 11_000
 MOST_FEEDERS = 1_000

@@ -11,7 +11,7 @@ from ..errors import InputError, suggest
 from ..grid.bundled import bundled_feeders
 from ..inputs.settings import InputSettings
 from ..inputs.text import user_path
-from ..limits import MOST_FEEDERS, MOST_PROBLEMS
+from ..limits import MAX_PROBLEMS, MOST_FEEDERS
 from ..market.fleet import bundled_fleets
 from ..market.parties import RESERVED_NAMES
 from ..market.transmission.network import bundled_networks
@@ -73,9 +73,9 @@ def complain_of(
 ) -> None:
     """Add a schema's errors to the document's problems, each with its cause and remedy."""
     errors = invalid.errors(include_url=False)
-    for error in errors[:MOST_PROBLEMS]:
+    for error in errors[:MAX_PROBLEMS]:
         document.complain(error["loc"], *explain(error))
-    if further := errors[MOST_PROBLEMS:]:
+    if further := errors[MAX_PROBLEMS:]:
         cause = f"this and {len(further) - 1:,} more keys are wrong too"
         document.complain(further[0]["loc"], cause, "Is it the right file?")
 
