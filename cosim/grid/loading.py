@@ -10,7 +10,7 @@ from ..arrays import Complexes, Floats
 from .context import Dss
 from .elements import WOUND, Element, elements, winding_values
 from .engine import Engine
-from .syntax import split
+from .scripts.syntax import split
 
 _DEFAULT_AMPS = 400
 _DEFAULT_OVERLOAD = 1.1  # OpenDSS's NormHkVA over the nameplate kVA, unless the model sets it

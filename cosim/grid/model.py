@@ -27,7 +27,7 @@ class FeederModel:
 def read_feeder(source: str) -> FeederModel:
     """Read a bundled feeder by name, an OpenDSS script or a folder of tables."""
     # Imported here so that naming the type above does not load OpenDSS.
-    from .flatten import flatten
+    from .scripts.flatten import flatten
     from .tables.script import compose
 
     path = locate(source)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, Problem
-from ..inputs.text import read_text
+from ...errors import InputError, Problem
+from ...inputs.text import read_text
 from .syntax import ScriptError, Word, split
 
 _BINARY = {"sngfile": "<f4", "dblfile": "<f8"}

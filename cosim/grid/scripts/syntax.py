@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from ..errors import suggest
-from .context import DssError, borrowed
+from ...errors import suggest
+from ..context import DssError, borrowed
 
 _CLOSERS = {"": "", "(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
 _BARE = r"(?:[^ \t,=!/]|/(?!/))*"

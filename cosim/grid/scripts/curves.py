@@ -1,6 +1,6 @@
 """Load shapes and other curves whose numbers are in a file, rewritten to carry them."""
 
-from .context import Dss
+from ..context import Dss
 from .datafiles import Files, names_file
 from .syntax import ScriptError, Word
 

@@ -8,15 +8,15 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import InputError, Problem, suggest
-from ..inputs.text import read_text
-from ..limits import DEEPEST_CHAIN, MOST_REDIRECTS
+from ...errors import InputError, Problem, suggest
+from ...inputs.text import read_text
+from ...limits import DEEPEST_CHAIN, MOST_REDIRECTS
+from ..context import Dss, DssError, borrowed, complaint
+from ..engine import CONTROLS_DID_NOT_SETTLE, ITERATIONS
+from ..wording import listing
 from . import curves, permitted, syntax
-from .context import Dss, DssError, borrowed, complaint
 from .datafiles import Files, names_file
-from .engine import CONTROLS_DID_NOT_SETTLE, ITERATIONS
 from .syntax import ScriptError, Vocabulary, Word
-from .wording import listing
 
 _DUPLICATE = 266
 _SWITCH_STATES = {1: "open", 2: "close"}

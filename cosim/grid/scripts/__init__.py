@@ -1,0 +1,1 @@
+"""Reading OpenDSS scripts. `flatten.flatten` is the way in."""
