@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Complexes
 from ..errors import InputError, Problem, RunError
-from .context import Dss, DssError, acquire, complaint, release
+from .context import Dss, DssError, acquire, complaint, guarded, release
 from .islands import earthing_commands
 from .model import FeederModel
 from .wording import listing
@@ -31,7 +31,8 @@ class Engine:
         self._answer = self._dss._api_util.gr_float64_pointers[0]  # where `_GR` calls put theirs
         self._place: tuple[object, int] | None = None
         try:
-            self._load()
+            with guarded():
+                self._load()
         except BaseException:
             self.close()
             raise

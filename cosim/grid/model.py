@@ -11,8 +11,9 @@ from .bundled import bundled_feeders, bundled_folder
 
 @dataclass(frozen=True)
 class FeederModel:
-    """`script` stands alone: it names no file, writes none and starts no program.
+    """A feeder that has been read, ready to load into OpenDSS.
 
+    `script` stands alone: it names no file, writes none and starts no program.
     `files` are those that were read, and `notes` tell the user how they were understood.
     `fault_setup` holds commands that apply to fault studies only.
     """
@@ -34,12 +35,17 @@ def read_feeder(source: str) -> FeederModel:
     if path.is_dir():
         tables = compose(path)
         return FeederModel(
-            path.resolve().name, tables.script, tables.files, tables.notes, tables.fault_setup
+            name=path.resolve().name,
+            script=tables.script,
+            files=tables.files,
+            notes=tables.notes,
+            fault_setup=tables.fault_setup,
         )
     if path.suffix.lower() in (".csv", *WORKBOOKS):
         remedy = "Give the folder that holds the tables."
         raise InputError(Problem(source, "", "is one table, not a feeder", remedy))
-    return FeederModel(path.stem, *flatten(path))
+    flat = flatten(path)
+    return FeederModel(name=path.stem, script=flat.script, files=flat.files, notes=flat.notes)
 
 
 def locate(source: str) -> Path:

@@ -57,11 +57,12 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _decode(data: bytes) -> str:
+def wide_encoding(data: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 that the text is in, if it is in either."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
+        return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
+        return "utf-16"
     # Without a byte-order mark, they show themselves by the zero bytes of each Latin letter.
     head = data[:400]
     for zeros, encoding in (
@@ -71,7 +72,13 @@ def _decode(data: bytes) -> str:
         (head[::2], "utf-16-be"),
     ):
         if zeros.count(0) > 0.8 * len(zeros):
-            return data.decode(encoding)
+            return encoding
+    return None
+
+
+def _decode(data: bytes) -> str:
+    if encoding := wide_encoding(data):
+        return data.decode(encoding)
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:

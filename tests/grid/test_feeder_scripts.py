@@ -11,7 +11,7 @@ from cosim.grid import context
 from cosim.grid.engine import Engine
 from cosim.grid.model import FeederModel, read_feeder
 from cosim.grid.powerflow import power_flow
-from cosim.grid.scripts import syntax
+from cosim.grid.scripts.language import language
 
 HEAD = "Clear\nNew Circuit.c basekv=11\nNew Line.l bus1=sourcebus bus2=a length=1 units=km\n"
 LOAD = "New Load.x bus1=a kv=11 kw=100 pf=1\n"
@@ -103,8 +103,12 @@ def test_ways_of_writing_a_model_agree_with_plain_opendss(read, tmp_path, lines)
 
 
 def test_every_class_has_its_own_properties():
-    found = {kind: syntax.properties(kind).names for kind in syntax.classes().values()}
+    found = {kind.name: kind.properties.names for kind in language().classes.values()}
     assert len(set(found.values())) == len(found)
+    with context.borrowed() as dss:
+        assert list(found) == dss.Basic.Classes()
+        dss.Text.Commands(HEAD + LOAD)
+        assert list(found["Load"]) == dss.Element.AllPropertyNames()
 
 
 @pytest.mark.parametrize(
@@ -190,7 +194,7 @@ def test_a_run_script_writes_nothing_and_starts_nothing(read, tmp_path, monkeypa
     assert str(out) not in model.script
     assert Path.cwd() == work
     with context.borrowed() as dss:
-        assert list(Path(dss.Basic.DataPath()).iterdir()) == []
+        assert not Path(dss.Basic.DataPath()).exists()
         # The stored script is as harmless when OpenDSS runs it without our precautions.
         (work / "flat.dss").write_text(model.script)
         dss.Text.Command(f'Compile "{work / "flat.dss"}"')
@@ -224,7 +228,10 @@ def test_a_model_that_would_load_a_library_is_refused(read, line):
         ("Slove", "Did you mean 'Solve'"),
         ("Redirect absent.dss", "there is no file 'absent.dss'"),
         ("Redirect master.dss", "leads back to itself"),
-        ("New LoadShape.s npts=2 mult=(file=absent.csv)", "there is no file 'absent.csv'"),
+        (
+            "New LoadShape.s npts=2 mult=(file=absent.csv) useactual=yes\nNew Load.y daily=s",
+            "there is no file 'absent.csv'",
+        ),
     ],
 )
 def test_errors_name_the_users_file_and_line(read, line, message):
@@ -233,10 +240,11 @@ def test_errors_name_the_users_file_and_line(read, line, message):
 
 
 def test_a_bad_number_in_a_shape_names_its_line(read):
+    used = " useactual=yes\n" + LOAD + "~ daily=s"
     with pytest.raises(InputError, match=r"s\.csv, line 2, column 1: 'n/a' is not a number"):
-        read(HEAD + "New LoadShape.s npts=3 mult=(file=s.csv)", {"s.csv": "1\nn/a\n3\n"})
+        read(HEAD + "New LoadShape.s npts=3 mult=(file=s.csv)" + used, {"s.csv": "1\nn/a\n3\n"})
     with pytest.raises(InputError, match=r"s\.csv, line 1: .* semicolons"):
-        read(HEAD + "New LoadShape.s npts=1 mult=(file=s.csv col=2)", {"s.csv": "1;40,5\n"})
+        read(HEAD + "New LoadShape.s npts=1 mult=(file=s.csv col=2)" + used, {"s.csv": "1;40,5\n"})
 
 
 @pytest.mark.parametrize("text", ["", "New LoadShape.s npts=1 mult=[1]", HEAD + "Clear"])

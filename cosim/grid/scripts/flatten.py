@@ -5,390 +5,287 @@ complaints point to the user's own file and line, and OpenDSS never opens a file
 """
 
 import re
-from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from ...errors import InputError, Problem, suggest
-from ...inputs.text import read_text
-from ...limits import DEEPEST_CHAIN, MOST_REDIRECTS
-from ..context import Dss, DssError, borrowed, complaint
-from ..engine import CONTROLS_DID_NOT_SETTLE, ITERATIONS
-from ..wording import listing
-from . import curves, permitted, syntax
-from .datafiles import Files, names_file
-from .syntax import ScriptError, Vocabulary, Word
+from ...errors import InputError, suggest
+from ...limits import DEEPEST_CHAIN, MAX_ITERATIONS, MOST_REDIRECTS
+from ..context import Dss, DssError, borrowed
+from . import permitted
+from .circuit import Circuit
+from .datafiles import Files, is_number
+from .editing import Editor
+from .isolation import Watchdog, isolated
+from .language import Vocabulary, find_class, language, named
+from .lines import statements
+from .notes import Notes, Place
+from .properties import inlined, until_empty
+from .sizes import integer
+from .syntax import ScriptError, Word, is_yes
+from .variables import Variables
 
-_DUPLICATE = 266
-_SWITCH_STATES = {1: "open", 2: "close"}
-_VARIABLE = re.compile(r"(?<![^\s,=|(\[\"'])@[^\s,=|.^)\]\"']+")
+_POSITION = Vocabulary(["bus", "x", "y"])
 
 
-def flatten(entry: Path) -> tuple[str, tuple[Path, ...], tuple[str, ...]]:
+class FlatScript(NamedTuple):
     """The script, the files that were read, and notes on what was left out or changed."""
+
+    script: str
+    files: tuple[Path, ...]
+    notes: tuple[str, ...]
+
+
+def flatten(entry: Path) -> FlatScript:
+    """Read the model whose master file is `entry`. Raises InputError if it cannot be used."""
+    language()  # Learnt here, it outlasts the process that does the reading.
+    return isolated(_read_model, entry)
+
+
+def _read_model(entry: Path, watchdog: Watchdog) -> FlatScript:
     with borrowed() as dss:
-        reader = _Reader(dss, entry)
-        reader.read(entry)
-        try:
-            script = reader.finish()
-        except ScriptError as error:
-            raise InputError(Problem(str(entry), "", *error.args)) from None
-    return script, tuple(reader.files.read), reader.notes()
+        return _Reader(dss, entry, watchdog).read_model()
 
 
 class _Reader:
-    def __init__(self, dss: Dss, entry: Path) -> None:
-        self.dss = dss
-        self.files = Files(entry)
-        self.files.read[entry.resolve()] = None
-        self.open_files: list[Path] = []
-        self.place = ""
-        self.variables: dict[str, Word] = {}
-        self.left_out: dict[str, None] = {}
-        self.frequency_hz = "60"
-        self.circuits = self.redirects = 0
-        self._clear()
+    """Reads a model's files statement by statement, and carries out or leaves out each command."""
 
-    def _clear(self) -> None:
-        self.script: list[str] = []
-        self._run("Clear")
-        self._run(f"Set DefaultBaseFrequency={self.frequency_hz}")
-        self.coordinates: dict[str, tuple[float, float]] = {}
-        self.remarks: dict[str, list[str]] = {}
-        self.kind = self.name = ""
-        self.editing = False  # Whether `~` would continue the object named above.
-        self.snapshot = True
-        self.stand_in = False
+    def __init__(self, dss: Dss, entry: Path, watchdog: Watchdog) -> None:
+        self._dss = dss
+        self._entry = entry
+        self._watchdog = watchdog
+        self._notes = Notes(entry)
+        self._files = Files(entry, self._notes, watchdog)
+        self._variables = Variables()
+        self._open_files: list[Path] = []
+        self._circuit_count = 0
+        self._redirect_count = 0
+        self._clear(frequency_hz="60")
 
-    def read(self, path: Path) -> None:
-        self.open_files.append(path.resolve())
-        for number, words in syntax.statements(read_text(path)):
-            self.place = f"{path.name} line {number}"
-            try:
-                self._statement([self._expand(word) for word in words])
-            except ScriptError as error:
-                raise InputError(Problem(str(path), f"line {number}", *error.args)) from None
-            except DssError as error:
-                cause = f"OpenDSS says: {complaint(error)}"
-                problem = Problem(str(path), f"line {number}", cause, "Correct that line.")
-                raise InputError(problem) from None
-        self.open_files.pop()
-
-    def finish(self) -> str:
-        dss = self.dss
-        if self.stand_in or not dss.Basic.NumCircuits():
-            remedy = "Give the master file: the one that has or leads to 'New Circuit'."
-            raise ScriptError("it leaves no circuit defined", remedy)
-        self._match_frequencies()
+    def read_model(self) -> FlatScript:
         try:
-            self._raise_limits()
-            self._throw_switches()
-            self._run("MakeBusList")
-            buses = set(dss.Circuit.AllBusNames())
-        except DssError as error:
-            raise ScriptError(f"OpenDSS says: {complaint(error)}", "Correct the model.") from None
-        for bus, (x, y) in self.coordinates.items():
-            if bus in buses and '"' not in bus:
-                self.script.append(f'SetBusXY Bus="{bus}" X={x!r} Y={y!r}')
-        return "\n".join(self.script) + "\n"
+            self._read_file(self._entry)
+            self._go_to(Place(self._entry))
+            script = self._circuit.finish()
+            self._editor.objects.finish()
+        except (ScriptError, DssError) as fault:
+            problem = self._notes.place.problem(fault)
+            if self._circuit.default_from and not self._circuit_count and problem.place:
+                hint = "No 'New Circuit' comes before it, so check that you gave the master file."
+                problem = replace(problem, remedy=f"{problem.remedy} {hint}")
+            raise InputError(problem) from None
+        if self._watchdog.in_child:
+            self._circuit.rehearse()
+        if self._circuit_count > 1:
+            count = self._circuit_count
+            self._notes.add(f"The model defines {count} circuits in turn. The last is used.")
+        return FlatScript(script, tuple(self._files.read), self._notes.written())
 
-    def notes(self) -> tuple[str, ...]:
-        notes = list(dict.fromkeys(self.files.notes))
-        if self.circuits > 1:
-            notes.append(f"The model defines {self.circuits} circuits in turn. The last is used.")
-        if self.left_out:
-            names = listing(list(self.left_out), most=20)
-            notes.append(f"Left out, as they do not build the circuit: {names}.")
-        notes += [f"{remark}: {listing(places)}." for remark, places in self.remarks.items()]
-        return tuple(notes)
+    def _clear(self, frequency_hz: str) -> None:
+        self._circuit = Circuit(self._dss, self._notes, frequency_hz)
+        self._editor = Editor(self._circuit, self._files, self._notes)
+        self._snapshot_mode = True
+        self._notes.forget_remarks()
 
-    def _remark(self, remark: str) -> None:
-        self.remarks.setdefault(remark, []).append(self.place)
+    def _go_to(self, place: Place) -> None:
+        self._notes.place = place
+        self._watchdog.start(place)
 
-    def _run(self, *words: str | Word) -> None:
-        line = " ".join(map(str, words))
-        self.editing = False
-        self.dss.Text.Command(line)
-        self.script.append(line)
+    def _read_file(self, path: Path) -> None:
+        self._open_files.append(path.resolve())
+        for place, words in statements(path, self._notes):
+            self._go_to(place)
+            self._statement(words)
+        self._open_files.pop()
 
     def _statement(self, words: list[Word]) -> None:
-        first, rest = words[0], words[1:]
-        if first.name:
+        first = self._variables.expand(words[0])
+        command = "" if first.name else self._command_name(first.value)
+        if command == "var":
+            self._variables.define(words[1:])
+            return
+        rest = [self._variables.expand(word) for word in words[1:]]
+        if command:
+            self._command(command, rest)
+        elif first.name:  # `Load.a.kW=5`, or `kW=5` for the active object
             target, _, name = first.name.rpartition(".")
             if target:
-                self._select(target)
-            self._edit("~", [first._replace(name=name), *rest])
-            return
-        if not first.value:
-            return
-        command = syntax.commands().find(first.value)
-        if command is None and not first.value.lower().startswith(permitted.FOREIGN_COMMANDS):
-            remedy = suggest(first.value.capitalize(), syntax.commands().names)
-            raise ScriptError(f"'{first.value[:40]}' is not an OpenDSS command", remedy)
-        self._command(command or first.value, rest)
+                self._editor.select(self._object_name(target))
+            self._editor.more([first._replace(name=name), *rest])
+        elif any(word.value for word in rest):
+            self._notes.remark("OpenDSS ignores a line that begins with an empty value")
+
+    def _command_name(self, written: str) -> str:
+        commands = language().commands
+        if command := commands.find(written):
+            return command
+        if not written or written.lower().startswith(permitted.FOREIGN_COMMANDS):
+            return written
+        remedy = suggest(written[:40].capitalize(), commands.names)
+        raise ScriptError(f"'{written[:40]}' is not an OpenDSS command", remedy)
 
     def _command(self, command: str, words: list[Word]) -> None:
+        editor = self._editor
         argument = words[0].value if words else ""
+        names_circuit = argument.lower().startswith("circuit.")
         match command.lower():
-            case "new" if argument.lower().startswith("circuit."):
-                self._new_circuit(words)
-            case "new" | "edit" | "batchedit":
-                self._select(argument)
-                self._edit(command, words[1:])
+            case "new" if names_circuit:
+                editor.new_circuit(words[0]._replace(name=""), words[1:])
+                self._circuit_count += 1
+            case "new":
+                editor.new(self._object_name(argument), words[1:])
+            case "edit" | "batchedit" if names_circuit:
+                self._notes.remark("OpenDSS ignores an edit to Circuit (it needs Vsource.source)")
+            case "edit":
+                editor.edit(self._object_name(argument), words[1:])
+            case "batchedit":
+                editor.batch_edit(self._object_name(argument), words[1:])
             case "more" | "m" | "~":
-                self._edit("~", words)
+                editor.more(words)
             case "select":
-                if not argument.lower().startswith("circuit."):
-                    self._select(argument)
+                if argument and not names_circuit:
+                    editor.select(self._object_name(argument))
+            case "enable" | "disable" | "open" | "close":
+                editor.switch(command, self._object_name(argument), words[1:])
+            case "?":
+                self._inspect(command, argument.rpartition(".")[0])
+            case "dump":
+                self._inspect(command, argument if "." in argument else "")
             case "redirect" | "compile":
                 self._include(words, stay=command == "Compile")
             case "cd":
                 self._change_folder(argument)
             case "clear" | "clearall":
-                self._clear()
+                self._clear(self._circuit.frequency_hz)
             case "set":
                 self._set(words)
             case "solve" | "solveall":
-                self._set(words)
-                self._solve()
-            case "var":
-                self.variables.update({word.name.lower(): word for word in words if word.name})
+                self._solve(words)
             case "buscoords":
-                self.coordinates.update(self.files.coordinates(argument))
+                self._circuit.coordinates.update(self._files.coordinates(argument))
             case "latlongcoords":
-                found = self.files.coordinates(argument)
-                self.coordinates.update({bus: (x, y) for bus, (y, x) in found.items()})
+                for bus, (latitude, longitude) in self._files.coordinates(argument).items():
+                    self._circuit.coordinates[bus] = longitude, latitude
             case "setbusxy":
                 self._position(words)
             case "estimate":  # It allocates the loads, then exports a report.
-                self._run("AllocateLoads")
+                self._run_permitted("AllocateLoads", [])
             case name if name in permitted.COMMANDS:
-                if any(re.search(r"file\s*=", word.value, re.IGNORECASE) for word in words):
-                    raise ScriptError(f"{command} names a file", "Write the values out instead.")
-                self._run(command, *words)
-                if name in ("open", "close") and "." in argument:
-                    self._select(argument)
-            case _:
-                self.left_out[command] = None
+                self._run_permitted(command, words)
+            case name:
+                self._notes.leave_out(command)
+                if name in permitted.WANDERING_COMMANDS:
+                    editor.doubt_active(command)
 
-    def _expand(self, word: Word) -> Word:
-        """The word with the script's variables replaced by their values."""
-        if "@" not in word.value:
-            return word
-        quote = word.quote
-        if not quote and word.value.lower() in self.variables:
-            quote = self.variables[word.value.lower()].quote
+    def _object_name(self, written: str) -> str:
+        """`Class.name`, in which the name alone may be a variable."""
+        class_name, _, name = written.partition(".")
+        if not name.startswith("@"):
+            return written
+        expanded = self._variables.expand(Word("", name, '"'))
+        return f"{class_name}.{expanded.value}"
 
-        def value(match: re.Match[str]) -> str:
-            known = self.variables.get(match[0].lower())
-            return known.value if known else match[0]
+    def _inspect(self, command: str, target: str) -> None:
+        """A command that only reports on an object, but which makes it the active one."""
+        self._notes.leave_out(command)
+        if target.endswith("*"):
+            self._editor.doubt_active(command)
+        elif target:
+            with suppress(ScriptError):
+                self._editor.select(self._object_name(target))
 
-        expanded = Word(word.name, _VARIABLE.sub(value, word.value), quote)
-        if syntax.split(str(expanded)) != [expanded]:
-            cause = f"'{word}' becomes '{expanded}', which is not one value"
-            raise ScriptError(cause, "Write the value out.")
-        return expanded
+    def _run_permitted(self, command: str, words: list[Word]) -> None:
+        if any(re.search(r"file\s*=", word.value, re.IGNORECASE) for word in words):
+            raise ScriptError(f"{command} names a file", "Write the values out instead.")
+        if command.lower() in permitted.METERED_COMMANDS:
+            self._editor.objects.require_meters(command)
+        if command.lower() in permitted.EDITING_COMMANDS:
+            self._editor.rework(command, words)
+        else:
+            self._circuit.prepare()
+            self._circuit.run(command, *words)
 
     def _include(self, words: list[Word], stay: bool) -> None:
+        """Read another script. After `Compile`, paths stay relative to that script's folder."""
         if not words:
             raise ScriptError("no file is named", "Add the file's name.")
         name = words[0].value
-        path = self.files.require(name, f"{name}.dss", " ".join(word.value for word in words))
-        if path.resolve() in self.open_files:
+        path = self._files.require(name, f"{name}.dss", " ".join(word.value for word in words))
+        if path.resolve() in self._open_files:
             raise ScriptError(f"{path.name} leads back to itself", "Remove this line.")
-        self.redirects += 1
-        if len(self.open_files) > DEEPEST_CHAIN or self.redirects > MOST_REDIRECTS:
+        self._redirect_count += 1
+        if len(self._open_files) > DEEPEST_CHAIN or self._redirect_count > MOST_REDIRECTS:
             cause = (
                 f"scripts call one another over {DEEPEST_CHAIN} deep or {MOST_REDIRECTS:,} times"
             )
             raise ScriptError(cause, "Merge some of them.")
-        before, self.files.folder = self.files.folder, path.parent
-        self.read(path)
-        self.files.folder = path.parent if stay else before
+        folder_before = self._files.folder
+        self._files.folder = path.parent
+        self._read_file(path)
+        self._files.folder = path.parent if stay else folder_before
 
     def _change_folder(self, written: str) -> None:
-        if folder := self.files.find(written, folder=True):
-            self.files.folder = folder
+        if folder := self._files.find(written, folder=True):
+            self._files.folder = folder
         else:
-            self._remark("A change to a folder that does not exist was ignored")
+            self._notes.remark("A change to a folder that does not exist was ignored")
 
     def _position(self, words: list[Word]) -> None:
-        given = {
-            w.name: w.value for w in syntax.named(words, Vocabulary(["bus", "x", "y"]), "SetBusXY")
-        }
-        try:
-            self.coordinates[given["bus"].lower()] = float(given["x"]), float(given["y"])
-        except (KeyError, ValueError):
-            self._remark("SetBusXY without a bus and two numbers was ignored")
-
-    def _new_circuit(self, words: list[Word]) -> None:
-        if self.stand_in:
-            self.stand_in = False
-            self.dss.Text.Commands(self.script)
-        self.circuits += 1
-        self.kind, self.name = "Vsource", "source"
-        self._run("New", words[0]._replace(name=""), *self._properties(words[1:]))
-        self.editing = True
-
-    def _select(self, target: str) -> None:
-        kind, dot, name = target.partition(".")
-        if not dot:
-            kind, name = self.kind, target
-        if not kind or not name:
-            raise ScriptError(f"'{target}' does not name an object", "Write it as Class.name.")
-        if kind.lower() not in syntax.classes():
-            remedy = suggest(kind.lower(), syntax.classes())
-            raise ScriptError(f"OpenDSS has no class '{kind}'", remedy)
-        self.kind = syntax.classes()[kind.lower()]
-        self.name = self._expand(Word("", name, '"')).value if name[0] == "@" else name
-        self.editing = False
-
-    def _target(self) -> Word:
-        target = f"{self.kind}.{self.name}"
-        for quote in ("", '"', "'"):
-            if syntax.split(str(word := Word("", target, quote))) == [word]:
-                return word
-        raise ScriptError(f"{target} has both kinds of quote mark in its name", "Rename it.")
-
-    def _edit(self, verb: str, words: list[Word]) -> None:
-        if not self.kind:
-            raise ScriptError("there is no object to continue", "Begin with New or Edit.")
-        if verb == "~" and not self.editing:
-            verb = "Edit"
-        if verb == "Edit" and not self._activate():
-            self._remark("An edit to an object that does not exist had no effect")
-            return
-        pending: list[Word] = []
-        start = len(self.script)
-        for word in self._properties(words):
-            if not curves.reads_file(self.kind, word):
-                pending.append(word)
-                continue
-            if verb == "BatchEdit":
-                raise ScriptError("BatchEdit reads a curve file", "Edit each curve by name.")
-            # How a curve's file is read depends on the properties before it.
-            self._apply(verb, pending)
-            self._activate()
-            verb, pending = "~", curves.written_out(self.dss, self.files, self.kind, word)
-        self._apply(verb, pending)
-        # One line again, since OpenDSS allows no `~` before the circuit.
-        first, *more = self.script[start:]
-        self.script[start:] = ["".join([first, *(line.removeprefix("~") for line in more)])]
-
-    def _activate(self) -> bool:
-        """Make the selected object OpenDSS's active one, and say whether it exists."""
-        if not self.dss.Basic.NumCircuits():
-            # Curves may come before the circuit, but OpenDSS answers no question without one.
-            self.dss.Text.Command("New Circuit.stand_in")
-            self.stand_in = True
-        self.dss.Text.Command(f"Edit {self._target()}")
-        return str(self.dss.Element.Name()).lower() == f"{self.kind}.{self.name}".lower()
-
-    def _apply(self, verb: str, words: list[Word]) -> None:
-        try:
-            self._run(verb, *([] if verb == "~" else [self._target()]), *words)
-        except DssError as error:
-            if verb != "New" or error.args[0] != _DUPLICATE:
-                raise
-            self._remark("A second definition of an object was read as an edit to the first")
-            self._run("Edit", self._target(), *words)
-        self.editing = verb != "BatchEdit"
-
-    def _properties(self, words: list[Word]) -> Iterator[Word]:
-        """The words that may pass, each under its property's full name."""
-        kind = self.kind.lower()
-        for word in syntax.named(self._until_empty(words), syntax.properties(self.kind), self.kind):
-            name, value = word.name.lower(), word.value.lower()
-            if name in permitted.LIBRARIES:
-                if value.strip() not in ("", "none"):
-                    cause = f"{word.name} would load and run the library '{word.value}'"
-                    raise ScriptError(cause, "Use one of OpenDSS's built-in models.")
-            elif name in permitted.FILE_SWITCHES or (
-                name == "action" and not value.startswith(permitted.ACTIONS.get(kind, ""))
-            ):
-                self.left_out[f"{self.kind} {word.name}"] = None
-            else:
-                yield word if self.kind in curves.CURVES else self._inline(word)
-
-    def _until_empty(self, words: list[Word]) -> list[Word]:
-        for i, word in enumerate(words):
-            if not word.value:
-                if any(later.value for later in words[i:]):
-                    self._remark("OpenDSS ignores the rest of a line after an empty value")
-                return words[:i]
-        return words
-
-    def _inline(self, word: Word) -> Word:
-        if not names_file(word.value):
-            return word
-        return Word(word.name, " ".join(self.files.array(word.value, numeric=False)), "[")
+        given: dict[str, str] = {}
+        with suppress(ScriptError):
+            given.update((word.name, word.value) for word in named(words, _POSITION, "SetBusXY"))
+        match given:
+            case {"bus": bus, "x": x, "y": y} if is_number(x.strip()) and is_number(y.strip()):
+                self._circuit.coordinates[bus.lower()] = float(x), float(y)
+            case _:
+                self._notes.remark("SetBusXY without a bus and two numbers was ignored")
 
     def _set(self, words: list[Word]) -> None:
-        for word in syntax.named(self._until_empty(words), syntax.options(), "Set"):
-            name, value = word.name.lower(), word.value.lower()
-            if name == "mode":
-                self.snapshot = value.startswith("s")
-            elif name == "datapath":
-                self._change_folder(word.value)
-            elif name in ("object", "element"):
-                self._select(word.value)
-            elif name in ("class", "type"):
-                self._select(f"{word.value}.{self.name or 'none'}")
-            elif name == "controlmode" and not value.startswith(("o", "s")):
-                self._run("Set ControlMode=static")  # Timed controls never act in a snapshot.
-            elif name in permitted.OPTIONS:
-                self._run("Set", self._inline(word))
-                if name == "defaultbasefrequency":
-                    self.frequency_hz = str(word._replace(name=""))
-            else:
-                self.left_out[f"Set {word.name}"] = None
+        for word in named(until_empty(words, self._notes), language().options, "Set"):
+            value = word.value.lower()
+            match word.name.lower():
+                case "mode":
+                    self._snapshot_mode = value.startswith("s")
+                    if not self._snapshot_mode:
+                        self._notes.leave_out(f"Set {word}")
+                case "datapath":
+                    self._change_folder(word.value)
+                case "object" | "element":
+                    self._editor.select(self._object_name(word.value))
+                case "class" | "type" if value in language().classes:
+                    self._editor.last_class = find_class(word.value)
+                case "allowduplicates":
+                    self._editor.allow_duplicates = is_yes(value)
+                case "controlmode" if not value.startswith(("o", "s")):
+                    # Timed controls never act in a snapshot.
+                    self._set_permitted(Word("ControlMode", "static"))
+                    self._notes.leave_out(f"Set {word}")
+                case name if name in permitted.OPTIONS:
+                    self._set_permitted(word)
+                case _:
+                    self._notes.leave_out(f"Set {word.name}")
 
-    def _solve(self) -> None:
-        """Keep snapshots, since taps and load allocation depend on them, and skip other studies."""
-        if not self.snapshot:
-            self._remark("A solution in a mode other than snapshot was skipped")
+    def _set_permitted(self, word: Word) -> None:
+        name = word.name.lower()
+        if name == "defaultbasefrequency":  # the one option that needs no circuit
+            self._circuit.run("Set", inlined(word, self._files))
+            self._circuit.frequency_hz = str(word._replace(name=""))
             return
-        self._raise_limits()
-        try:
-            self._run("Solve")
-        except DssError as error:
-            if error.args[0] != CONTROLS_DID_NOT_SETTLE:
-                raise
-            self._remark("A solution whose controls did not settle was skipped")
-            self.dss.Solution.Mode(0)
-            self.dss.Error.Number()
+        self._circuit.prepare()
+        if name in permitted.CURVE_OPTIONS:
+            curve = self._editor.objects.find(find_class(permitted.CURVE_OPTIONS[name]), word.value)
+            if curve is None or curve.fault:  # No snapshot reads it.
+                self._notes.leave_out(f"Set {word}")
+                return
+        if name in permitted.ITERATION_OPTIONS and integer(word) > MAX_ITERATIONS:
+            self._notes.remark(f"A number of iterations was lowered to {MAX_ITERATIONS:,}")
+            word = Word(word.name, str(MAX_ITERATIONS))
+        self._circuit.run("Set", inlined(word, self._files))
 
-    def _raise_limits(self) -> None:
-        solution = self.dss.Solution
-        if solution.MaxIterations() < ITERATIONS:
-            self._run(f"Set MaxIterations={ITERATIONS}")
-        if solution.MaxControlIterations() < ITERATIONS:
-            self._run(f"Set MaxControlIter={ITERATIONS}")
-
-    def _throw_switches(self) -> None:
-        """Do now what switch controls would do in the first solution, so the wiring is known."""
-        if self.dss.Solution.ControlMode() < 0:
-            return
-        controls = self.dss.SwtControls
-        wanted = {c.Name(): c.Action() for c in controls if not c.IsLocked()}
-        for name, action in wanted.items():
-            self._select(f"SwtControl.{name}")
-            controls.Name(name)
-            if action in _SWITCH_STATES and action != controls.State():
-                self._run("Edit", self._target(), f"State={_SWITCH_STATES[action]}")
-
-    def _match_frequencies(self) -> None:
-        """A source at another frequency than the solution's gives 0 V, and OpenDSS says nothing."""
-        self.dss.Vsources.Name("source")
-        source_hz, solved_hz = self.dss.Vsources.Frequency(), self.dss.Solution.Frequency()
-        if source_hz == solved_hz:
-            return
-        # OpenDSS on Windows remembers the default from its last run, so there this order works.
-        if self.frequency_hz == f"{solved_hz:g}" and self.script[1].endswith(f"={source_hz:g}"):
-            self.script[1] = f"Set DefaultBaseFrequency={self.frequency_hz}"
-            self.files.notes.append(
-                f"DefaultBaseFrequency={self.frequency_hz} comes after 'New Circuit'. "
-                "It was applied to the whole model."
-            )
-            return
-        cause = f"the source runs at {source_hz:g} Hz but the circuit is solved at {solved_hz:g} Hz"
-        raise ScriptError(cause, "Put 'Set DefaultBaseFrequency=...' before 'New Circuit'.")
+    def _solve(self, options: list[Word]) -> None:
+        self._set(options)
+        if self._snapshot_mode:
+            self._circuit.solve()
+        else:
+            self._notes.remark("A solution in a mode other than snapshot was skipped")
