@@ -1,0 +1,214 @@
+"""Damaged OpenDSS models, given to the reader and then loaded and solved.
+
+    python benchmarks/fuzz_scripts.py [SECONDS] [FIRST_SEED]
+
+Each must load, or be refused with an InputError. Any that crashes, hangs or raises something else
+is kept in a folder whose name is printed. Needs `fork`, so Linux or macOS.
+"""
+
+import os
+import random
+import resource
+import shutil
+import signal
+import sys
+import tempfile
+import time
+import traceback
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+from cosim.errors import InputError, RunError
+from cosim.grid.engine import Engine
+from cosim.grid.model import read_feeder
+from cosim.grid.scripts.language import DssClass, language
+
+MEMORY_CAP_BYTES = 3 * 10**9
+HANG_SECONDS = 60
+CRASH_CAUGHT = "refused after OpenDSS crashed"
+EXCEPTION = "FAILED with an exception"
+OUTCOMES = ("loaded", "refused", CRASH_CAUGHT, EXCEPTION)
+FIRST_STATUS = 10  # the exit status of the first outcome, clear of those that Python gives
+
+MASTER = """Clear
+Set DefaultBaseFrequency=50
+New Circuit.fuzz basekv=11 bus1=a
+Redirect parts.dss
+New Line.x bus1=a bus2=b linecode=x length=1 units=km
+New Line.y bus1=b bus2=c geometry=x length=0.1 units=km
+New Transformer.x xfmrcode=x buses=[c d]
+New RegControl.x transformer=x winding=2 vreg=115 ptratio=2
+New Capacitor.x bus1=c kv=11 numsteps=2 kvar=[20 20]
+New CapControl.x element=line.y capacitor=x type=current on=20 off=10
+New Load.x bus1=d kv=0.4 kw=40 daily=x
+New Load.y like=x bus1=d.1 phases=1 kv=0.23 kw=5
+New Generator.x bus1=c kv=11 kw=10
+New PVSystem.x bus1=d kv=0.4 kva=10 pmpp=10 effcurve=x
+New Storage.x bus1=d kv=0.4 kwrated=5 kva=5
+New Fuse.x line.y 1 ratedcurrent=100
+New SwtControl.x line.y 1
+New EnergyMeter.x line.x 1
+New Monitor.x line.x 1
+var @k=30
+Edit Load.x kw=(@k 2 *)
+~ pf=0.95
+Set VoltageBases=[11 0.4]
+CalcVoltageBases
+BusCoords xy.csv
+Solve
+"""
+PARTS = """New LineCode.x nphases=3 rmatrix=[0.3|0.1 0.3|0.1 0.1 0.3]
+~ xmatrix=[0.4|0.2 0.4|0.2 0.2 0.4]
+New WireData.x rac=0.3 runits=km diam=1 radunits=cm gmrac=0.4 gmrunits=cm
+New LineSpacing.x nconds=3 nphases=3 x=[-1 0 1] h=[9 9 9] units=m
+New LineGeometry.x nconds=3 nphases=3 spacing=x wires=[x x x]
+New XfmrCode.x windings=2 conns=[delta wye] kvs=[11 0.4] kvas=[200 200] xhl=4
+New LoadShape.x npts=3 interval=1 mult=(file=rows.csv col=2) useactual=yes
+New XYCurve.x npts=3 csvfile=rows.csv
+"""
+FILES = {
+    "master.dss": MASTER,
+    "parts.dss": PARTS,
+    "rows.csv": "0.1,0.8\n0.5,0.9\n1,0.95\n",
+    "xy.csv": "a,0,0\nb,1,0\nc,2,0\n",
+}
+
+SMALL_NUMBERS = [0, 1, 1, 2, 2, 3, 4, 5, 7, 13, 25, 49, 100, -1, 0.5, 1e-9]
+NUMBERS = [*map(str, SMALL_NUMBERS), "1000", "30000", "2e9", "4294967297", "1e308", "nan", "inf"]
+ODD_VALUES = [
+    *NUMBERS,
+    *"xya*(]',=é",
+    *("d.1.2", "d.0", "b.4.4", "yes", "no", "none", ".*", "@k", "@@", "$FF"),
+    *("line.x", "load.x", "monitor.x"),
+    *("(1 0 /)", "(9 9 ^)", "(+)", "[]", "[x x x x x]", "[1|2|3|4|5]", "[a b c d]", '""'),
+    *("(file=rows.csv)", "(file=absent)", "(sngfile=rows.csv)", "rows.csv", "parts.dss"),
+]
+ODD_BYTES = [*(bytes([byte]) for byte in b"\0\x1a\xff\x81\r\n!~ "), b"\xef\xbb\xbf", b"/*"]
+
+
+def value_for(draw: random.Random, kind: DssClass, name: str) -> str:
+    """Mostly a value of the right type, since a wrong one is refused at once."""
+    form = kind.types[name]
+    if draw.random() < 0.1:
+        return draw.choice(ODD_VALUES)
+    if name in kind.referents:
+        element = draw.choice(["line.x", "line.y", "load.x", "transformer.x", "fuse.x"])
+        item = element if kind.referents[name].endswith("Element") else draw.choice("xxxz")
+        return f"[{f'{item} ' * draw.randint(1, 6)}]" if form.endswith("Array") else item
+    if form.startswith("Bus"):
+        return draw.choice("abcde") + ".1" * draw.choice([0, 0, 1, 3, 9, 49, 300])
+    if form.startswith(("Boolean", "Enabled")):
+        return draw.choice(["yes", "no"])
+    if "Enum" in form:
+        return draw.choice(["1", "2", "3", "6", "8", *"acdfilmnoprstvwy"])
+    if form.endswith(("Array", "Matrix", "List")) and draw.random() < 0.8:
+        return str(draw.choices(SMALL_NUMBERS, k=draw.choice([1, 2, 3, 6, 40, 500])))
+    return draw.choice(NUMBERS)
+
+
+def statement(draw: random.Random) -> str:
+    if draw.random() < 0.15:
+        return f"Set {draw.choice(language().options.names)}={draw.choice(ODD_VALUES)}"
+    if draw.random() < 0.2:
+        arguments = draw.choices(ODD_VALUES + ["line.x", "line.y"] * 9, k=draw.randint(0, 3))
+        return " ".join([draw.choice(language().commands.names), *arguments])
+    kind = draw.choice(list(language().classes.values()))
+    names = draw.choices(kind.properties.names, k=draw.randint(0, 4))
+    if draw.random() < 0.4:  # Counts, buses and references come first in most classes.
+        names = draw.choices(kind.properties.names[:4], k=2) + names
+    verb = draw.choice(["New {}.z", "New {}.z", "New {}.x", "Edit {}.x", "BatchEdit {}..*"])
+    words = [f"{name}={value_for(draw, kind, name)}" for name in names]
+    return " ".join([verb.format(kind.name), *words])
+
+
+def damaged(draw: random.Random, data: bytes) -> bytes:
+    lines = data.split(b"\n")
+    at = draw.randrange(len(lines))
+    words = lines[at].split(b" ")
+    match draw.randrange(5):
+        case 0:
+            del lines[at]
+        case 1:
+            lines.insert(draw.randrange(len(lines)), lines[at])
+        case 2:
+            cut = draw.randint(0, len(lines[at]))
+            odd = draw.choice([*ODD_BYTES, draw.randbytes(3)])
+            lines[at] = lines[at][:cut] + odd + lines[at][cut + draw.randint(0, 2) :]
+        case 3:
+            del words[draw.randrange(len(words))]
+            lines[at] = b" ".join(words)
+        case _:
+            word = draw.randrange(len(words))
+            name, equals, _ = words[word].rpartition(b"=")
+            words[word] = name + equals + draw.choice(ODD_VALUES).encode()
+            lines[at] = b" ".join(words)
+    return b"\n".join(lines)
+
+
+def write_model(seed: int, folder: Path) -> None:
+    draw = random.Random(seed)
+    files = {name: text.encode() for name, text in FILES.items()}
+    for _ in range(draw.choice([1, 1, 2, 3])):
+        if draw.random() < 0.3:
+            name = draw.choice([*files, "master.dss"])
+            files[name] = damaged(draw, files[name])
+        else:
+            lines = files["master.dss"].split(b"\n")
+            lines.insert(draw.randint(draw.choice([0, 4, 19]), 26), statement(draw).encode())
+            files["master.dss"] = b"\n".join(lines)
+    folder.mkdir()
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+
+
+def attempt(folder: Path) -> str:
+    try:
+        with Engine(read_feeder(str(folder / "master.dss"))) as engine, suppress(RunError):
+            engine.solve()
+    except InputError as error:
+        return CRASH_CAUGHT if "OpenDSS crashes" in str(error) else "refused"
+    except Exception:
+        traceback.print_exc()
+        return EXCEPTION
+    return "loaded"
+
+
+def outcome(folder: Path) -> str:
+    """Try one model in a process of its own, which a crash or a hang ends."""
+    child = os.fork()
+    if child == 0:
+        signal.alarm(HANG_SECONDS)
+        os._exit(FIRST_STATUS + OUTCOMES.index(attempt(folder)))
+    _, ending = os.waitpid(child, 0)
+    status = os.waitstatus_to_exitcode(ending)
+    return dict(enumerate(OUTCOMES, FIRST_STATUS)).get(status, f"FAILED with status {status}")
+
+
+def main(seconds: float = 600, first_seed: float = 0) -> int:
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP_BYTES, MEMORY_CAP_BYTES))
+    language()
+    kept = Path(tempfile.mkdtemp(prefix="fuzz-scripts-"))
+    counts: Counter[str] = Counter()
+    seed = int(first_seed)
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        folder = kept / str(seed)
+        write_model(seed, folder)
+        result = outcome(folder)
+        counts[result] += 1
+        if result.startswith("FAILED"):
+            print(f"{folder}: {result}", flush=True)
+        else:
+            shutil.rmtree(folder)
+        seed += 1
+    for result, count in counts.most_common():
+        print(f"{count:7} {result}")
+    if any(kept.iterdir()):
+        return 1
+    kept.rmdir()
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(float, sys.argv[1:])))
