@@ -68,7 +68,8 @@ def test_what_may_surprise_the_author_is_noted(tmp_path, lines, note):
 def test_a_continuation_of_an_empty_class_has_no_effect(tmp_path):
     model = read_model(tmp_path, HEAD + LOADS + "BatchEdit Generator..* kw=1\n~ kw=2")
     assert served_kw(model) == 70
-    assert "does not exist had no effect: master.dss line 8" in notes_of(model)
+    (note,) = model.notes
+    assert "does not exist had no effect: master.dss line 8" in note
 
 
 def test_a_shape_may_be_continued_before_the_circuit(tmp_path):

@@ -85,7 +85,7 @@ class Editor:
         kind, pattern = self._parse(written)
         members = self.objects.of_class(kind)
         targets = _matching(pattern, members)
-        if not targets:
+        if members and not targets:  # Scripts often edit a whole class in case it has members.
             self._notes.remark("BatchEdit matches no object, so had no effect")
         if any(each.name != each.written_name for each in members):
             # OpenDSS would match the pattern against the new names of the duplicates.
