@@ -89,10 +89,12 @@ def test_points_that_a_file_fills_do_not_count_against_the_model(tmp_path, monke
         ("Edit Load.x bus1=a" + ".1" * 300, "Bus1 lists over 50 nodes"),
         ("var @a=1\n" + "var @a=[@a @a @a @a]\n" * 30, "over 10,000,000 characters"),
         ("var @a=(@b 1 +) @b=(@a 1 +)\nEdit Load.x kw=@a", "refer to each other"),
+        ("New Recloser.r shots=3", "line 7: Recloser.r watches no element"),
+        ("Solve\nNew Line.m", "line 8: Line.m has no bus"),
         ("BatchEdit Load.* kw=1", "is not a regular expression"),
     ],
 )
-def test_other_values_that_would_run_away_are_refused(tmp_path, lines, message):
+def test_other_statements_that_opendss_cannot_survive_are_refused(tmp_path, lines, message):
     with pytest.raises(InputError, match=message):
         read_model(tmp_path, HEAD + LOADS + lines)
 
@@ -111,8 +113,8 @@ def test_a_solution_cannot_be_made_endless(tmp_path):
         ("New XYCurve.k yarray=[1 2]", "line 7: "),
         ("New LineGeometry.k\nNew LineGeometry.j like=k", "line 8: "),
         ("New Monitor.m Line.l terminal=0", "line 7: "),
-        ("New EnergyMeter.e\nSolve", "line 8: "),
-        ("New EnergyMeter.e", "master.dss: "),
+        ("Solve\nNew Load.w\nSolve", "line 9: "),
+        ("Solve\nNew Load.w", "master.dss: "),
     ],
 )
 def test_a_model_that_crashes_opendss_is_refused(tmp_path, capfd, lines, place):

@@ -44,6 +44,7 @@ FILES = {"bad.csv": "1\nn/a\n", "empty.csv": "", "noise.bin": random.Random(0).r
         ("New Monitor.m\n~ element=Line.gone", "monitor.m"),
         ("New EnergyMeter.e Line.gone 1", "energymeter.e"),
         ("New EnergyMeter.e\n~ element=Line.gone", "energymeter.e"),
+        ("New EnergyMeter.e", "EnergyMeter.e watches no element"),
         ("New EnergyMeter.e Load.x 1", "energymeter.e"),
         ("New Sensor.s Line.gone 1", "sensor.s"),
         ("BusCoords noise.bin", "noise.bin"),

@@ -44,6 +44,12 @@ class Circuit:
         self.require()
         self._refresh()
 
+    def add_unrun(self, line: str) -> None:
+        """Add a line that the context will run only when it is next brought up to date."""
+        self.lines.append(line)
+        self.continued = None
+        self._stale = True
+
     def take_back(self, length: int) -> None:
         """Cut the script back to `length` lines. OpenDSS keeps even an object that it refused."""
         del self.lines[length:]
@@ -81,6 +87,14 @@ class Circuit:
         self.continued = None
         self.dss.Text.Command(f"Edit {as_one_word(label)}")
         return str(self.dss.Element.Name()).lower() == label.lower()
+
+    def has_nodes(self, label: str) -> bool:
+        """Whether OpenDSS has numbered an element's nodes, or need not as it is disabled."""
+        self.dss.Circuit.SetActiveElement(label)
+        try:
+            return not self.dss.CktElement.Enabled() or len(self.dss.CktElement.NodeRef()) > 0
+        except DssError:
+            return False
 
     def names(self, kind: str) -> list[str]:
         """The objects of a class, in the order of their definition."""

@@ -218,9 +218,7 @@ class Editor:
             self._circuit.take_back(length)
             for target in targets:
                 if not target.fault:
-                    target.fault = self._notes.place.problem(fault)
-                    if kind.in_circuit and target.in_script:
-                        self._circuit.lines.append(f"Disable {as_one_word(target.label)}")
+                    self.objects.leave_out(target, self._notes.place.problem(fault))
 
     def _write(self, verb: str, target: DssObject, properties: list[Word]) -> None:
         """Add one statement to the script."""

@@ -67,6 +67,7 @@ class _Reader:
         try:
             self._read_file(self._entry)
             self._go_to(Place(self._entry))
+            self._editor.objects.leave_out_loose_meters()
             script = self._circuit.finish()
             self._editor.objects.finish()
         except (ScriptError, DssError) as fault:
@@ -198,6 +199,7 @@ class _Reader:
     def _run_permitted(self, command: str, words: list[Word]) -> None:
         if any(re.search(r"file\s*=", word.value, re.IGNORECASE) for word in words):
             raise ScriptError(f"{command} names a file", "Write the values out instead.")
+        self._editor.objects.leave_out_loose_meters()
         if command.lower() in permitted.METERED_COMMANDS:
             self._editor.objects.require_meters(command)
         if command.lower() in permitted.EDITING_COMMANDS:
@@ -286,6 +288,7 @@ class _Reader:
     def _solve(self, options: list[Word]) -> None:
         self._set(options)
         if self._snapshot_mode:
+            self._editor.objects.leave_out_loose_meters()
             self._circuit.solve()
         else:
             self._notes.remark("A solution in a mode other than snapshot was skipped")

@@ -12,9 +12,9 @@ from ..wording import listing
 from .circuit import Circuit
 from .datafiles import Files
 from .language import DssClass, language
-from .notes import Notes
+from .notes import Notes, Place
 from .sizes import Size, check_nodes
-from .syntax import ScriptError, Word, is_yes, split
+from .syntax import ScriptError, Word, as_one_word, is_yes, split
 
 _INSTRUMENTS = ("Monitor", "EnergyMeter", "Sensor")
 # Classes that only time-series, harmonic and dynamic studies read, but for the cases below.
@@ -24,6 +24,9 @@ _CONTROLS_THAT_FOLLOW_SHAPES = ("CapControl", "StorageController")
 _POWERED_BY_SHAPES = ("Load", "Generator", "IndMach012")
 _SHAPE_PROPERTIES = ("Yearly", "Daily", "Duty")
 _POWER_PROPERTIES = ("kW", "kVA", "XfkVA", "kWh", "Like")
+_ATTACHING_PROPERTIES = ("Element", "MonitoredObj", "Like")
+# Without a bus, these get no nodes if they come after a solution.
+_BRANCHES = ("Line", "Transformer", "AutoTrans")
 # Fuses and reclosers use these without naming them.
 _DEFAULT_CURVES = ("tcc_curve.tlink", "tcc_curve.a", "tcc_curve.d")
 # The memory that a byte of a file can account for: a point takes two bytes or more to write.
@@ -39,6 +42,7 @@ class DssObject:
     name: str
     written_name: str
     in_script: bool = False
+    attached: bool = False  # whether it has been given a bus, or an element to watch
     fault: Problem | None = None  # why it is left out, if it is
     needed: bool = False  # whether something that bears on the power flow names it
     use_actual: bool = False  # whether, as a shape, it may hold kW rather than multipliers
@@ -66,6 +70,7 @@ class Objects:
             kind.name: {} for kind in language().classes.values()
         }
         self._duplicates: dict[DssObject, int] = {}  # how many each original has
+        self._loose: dict[DssObject, Place] = {}  # elements defined without being attached
         self._memory_bytes = 0
         self._growth_fault: InputError | None = None
 
@@ -136,7 +141,13 @@ class Objects:
                 self._resize(target, target.size.with_property(word))
             elif kind.types[word.name].startswith("Bus"):
                 check_nodes(word)
+                target.attached = True
+            target.attached |= word.name in _ATTACHING_PROPERTIES
             kept.append(word)
+        if kind.in_circuit and not target.attached:
+            if kind.name == "Recloser":  # OpenDSS refuses other controls, but this corrupts it.
+                raise ScriptError(f"{target.label} watches no element", "Give its MonitoredObj.")
+            self._loose.setdefault(target, self._notes.place)
         return kept
 
     def shorten(self, curve: DssObject, points: int) -> None:
@@ -160,8 +171,25 @@ class Objects:
                 if meter.fault:
                     raise self._needed(meter.fault, command, meter.label)
 
+    def leave_out(self, target: DssObject, fault: Problem) -> None:
+        """Take no more of an object's lines. An instrument that the script has is switched off."""
+        target.fault = fault
+        if target.kind.in_circuit and target.in_script:
+            self._circuit.add_unrun(f"Disable {as_one_word(target.label)}")
+
+    def leave_out_loose_meters(self) -> None:
+        """Call before a solution, in which a meter that has no element corrupts OpenDSS."""
+        for meter, place in self._loose.items():
+            if meter.kind.name == "EnergyMeter" and not (meter.attached or meter.fault):
+                error = ScriptError(f"{meter.label} watches no element", "Give its Element.")
+                self.leave_out(meter, place.problem(error))
+
     def finish(self) -> None:
-        """Note what was left out, now that nothing more can need it."""
+        """Make the last checks, and note what was left out, now that nothing more can need it."""
+        for element, place in self._loose.items():
+            if element.kind.name in _BRANCHES and not self._circuit.has_nodes(element.label):
+                error = ScriptError(f"{element.label} has no bus", "Give its buses.")
+                raise InputError(place.problem(error))
         if self._growth_fault and self._circuit.dss.Solution.Year():
             raise self._growth_fault
         for objects in self._by_class.values():
