@@ -1,6 +1,5 @@
-"""What the six simulators share: half-hourly steps, and entities that wrap ready-made models."""
+"""What our simulators share: each passes mosaik's inputs to one stage of the loop."""
 
-from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any, ClassVar
@@ -9,6 +8,7 @@ import mosaik_api_v3
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from cosim.clock import PERIOD_SECONDS
+from cosim.coupling.edges import GATHERED, Role, messages_of
 from cosim.errors import InputError, Problem, suggest
 from cosim.plugins.scheduling import mended_scheduler
 
@@ -16,41 +16,40 @@ from .catalogue import Model
 
 
 class Adapter(mosaik_api_v3.Simulator):
-    """`ATTRIBUTES` lists each model's inputs and outputs. An entity's `part` does its work."""
+    """A simulator that steps its `stage` every half-hour. It has a model for each of `ROLES`."""
 
-    ATTRIBUTES: ClassVar[Mapping[str, Sequence[str]]]
+    ROLES: ClassVar[Sequence[Role]]
+    FURTHER_ATTRIBUTES: ClassVar[Mapping[str, Sequence[str]]] = {}  # for other simulators, by model
     CATALOGUE: ClassVar[Mapping[str, Model]] = {}  # of models that have only outputs
 
     def __init__(self) -> None:
+        attributes = {role.model: messages_of(role) for role in self.ROLES}
+        for model, further in self.FURTHER_ATTRIBUTES.items():
+            attributes.setdefault(model, []).extend(further)
         meta: Meta = {"api_version": "3.0", "type": "time-based", "models": {}}
-        for model, attributes in self.ATTRIBUTES.items():
-            meta["models"][model] = {
-                "public": True,
-                "params": ["name", "part"],
-                "attrs": [*attributes],
-            }
+        for model, names in attributes.items():
+            meta["models"][model] = {"public": True, "params": ["name"], "attrs": names}
         for model, described in self.CATALOGUE.items():
             meta["models"][model] = described.meta() | {"attrs": [*described.outputs]}
             del meta["models"][model]["non-trigger"]
             meta["models"][model]["params"] += ["name", "part"]
         super().__init__(meta)  # type: ignore[no-untyped-call]
-        self.parts: dict[str, Any] = {}
         self._outputs: OutputData = {}
 
+    def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
+        self.stage = sim_params["stage"]
+        return self.meta
+
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
-        self.parts[model_params["name"]] = model_params["part"]
         return [{"eid": model_params["name"], "type": model}]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        self._outputs = self.advance(time // PERIOD_SECONDS, inputs)
+        inbox = {entity: messages(received) for entity, received in inputs.items()}
+        self._outputs = self.stage.step(time // PERIOD_SECONDS, inbox)
         return time + PERIOD_SECONDS
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         return self._outputs
-
-    @abstractmethod
-    def advance(self, period: int, inputs: InputData) -> OutputData:
-        """Step the models, and return their outputs by entity and attribute."""
 
 
 class WakefulAdapter(mosaik_api_v3.Simulator):
@@ -94,8 +93,14 @@ def parameters(sid: str, defaults: Mapping[str, Any], given: Mapping[str, Any]) 
     return [given.get(name, default) for name, default in defaults.items()]
 
 
-def only(senders: Mapping[str, Any]) -> Any:
-    """The value of an input that has one sender, or None before the first is sent."""
-    (value,) = senders.values()
-    # False stands for no message, because mosaik does not accept None as initial data.
-    return None if value is False else value
+def messages(received: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """One entity's inputs as a stage takes them, without their senders' names."""
+    found: dict[str, Any] = {}
+    for message, senders in received.items():
+        if message in GATHERED:
+            found[message] = [value for _, value in sorted(senders.items()) if value]
+        else:
+            (value,) = senders.values()
+            # False stands for no message, because mosaik does not accept None as initial data.
+            found[message] = None if value is False else value
+    return found

@@ -8,16 +8,16 @@ import os
 from typing import Any
 
 from mosaik_api_v3 import start_simulation
-from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData
+from mosaik_api_v3.types import CreateResult, InputData, Meta
 
 from cosim.clock import PERIOD_SECONDS
+from cosim.coupling.stages import GridStage
 from cosim.errors import InputError, Problem
-from cosim.grid.feeder import Feeder
 from cosim.grid.model import read_feeder
 from cosim.grid.standalone import StandaloneFeeder
 from cosim.messages import OutsideReading, Row, TableSpec
 
-from .base import WakefulAdapter, only, parameters
+from .base import WakefulAdapter, messages, parameters
 from .catalogue import BUS, DEVICE, LOAD, REGULATOR, SOURCE
 from .ports import Ports
 
@@ -33,15 +33,18 @@ class GridSimulator(WakefulAdapter):
 
     def __init__(self) -> None:
         super().__init__()
-        self._feeders: dict[str, Feeder] = {}
         self._ports: dict[str, Ports] = {}
         self._tables: dict[str, tuple[TableSpec, TableSpec]] = {}
 
+    def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
+        self._stage: GridStage = sim_params["stage"]
+        self._feeders = self._stage.feeders
+        return self.meta
+
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
-        name, feeder = model_params["name"], model_params["part"]
-        if model == "Feeder":
-            self._feeders[name] = feeder
-        else:
+        name = model_params["name"]
+        if model != "Feeder":
+            feeder = model_params["part"]
             ports = self._ports.get(feeder.name) or Ports(feeder.outside())
             ports.add(name, model, model_params)
             self._ports[feeder.name], self._tables[feeder.name] = ports, ports.outside.tables()
@@ -52,9 +55,12 @@ class GridSimulator(WakefulAdapter):
             ports.receive(time, inputs)
         due = _last_tick(time, PERIOD_SECONDS) if self._ports else time
         if time == due:
-            self._outputs = {}
-            for name, feeder in self._feeders.items():
-                self._outputs |= self._solve(feeder, time, inputs[name])
+            for ports in self._ports.values():
+                ports.close_period(time + 1)
+            inbox = {name: messages(inputs[name]) for name in self._feeders}
+            self._outputs = self._stage.step(time // PERIOD_SECONDS, inbox)
+            for name, ports in self._ports.items():
+                self._add_outside(name, ports)
             return time + PERIOD_SECONDS
         if not self._outputs:
             opening = {"grid_state": False, "rows": [], "outside": False}
@@ -69,31 +75,19 @@ class GridSimulator(WakefulAdapter):
         for feeder in self._feeders.values():
             feeder.close()
 
-    def _solve(self, feeder: Feeder, time: int, inputs: dict[str, Any]) -> OutputData:
-        if ports := self._ports.get(feeder.name):
-            ports.close_period(time + 1)
-        set_points = only(inputs["set_points"]) if "set_points" in inputs else None
-        state, rows = feeder.step(only(inputs["loads"]), set_points)
-        outputs = {
-            "grid_state": state,
-            "rows": rows,
-            "v_min_pu": state.v_min_pu,
-            "v_max_pu": state.v_max_pu,
-            "source_kw": state.source_kw,
-        }
-        if not ports:
-            return {feeder.name: outputs}
-        period, solved, (served, asked) = state.period, state.converged, self._tables[feeder.name]
-        outputs["rows"] = [
-            *rows,
+    def _add_outside(self, feeder: str, ports: Ports) -> None:
+        """Add what other simulators did on a feeder to its outputs, and give them their own."""
+        outputs = self._outputs[feeder]
+        period = outputs["grid_state"].period
+        solved = outputs["grid_state"].converged
+        served, asked = self._tables[feeder]
+        outputs["rows"] += [
             Row(served, period, ports.outside.figures(solved)),
             Row(asked, period, ports.parts.ravel()),
         ]
         injected_kw = -float(ports.outside.drawn_kw(solved).sum())
-        outputs["outside"] = OutsideReading(
-            period, feeder.name, solved, injected_kw, ports.devices()
-        )
-        return {feeder.name: outputs, **ports.outputs(solved)}
+        outputs["outside"] = OutsideReading(period, feeder, solved, injected_kw, ports.devices())
+        self._outputs |= ports.outputs(solved)
 
 
 class Grid(WakefulAdapter):

@@ -4,22 +4,22 @@ import math
 from typing import Any
 
 from mosaik_api_v3 import start_simulation
-from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData
+from mosaik_api_v3.types import CreateResult, InputData, Meta
 
 from cosim.assembly.models import assemble
 from cosim.clock import PERIOD_SECONDS
+from cosim.coupling.edges import MARKET
 from cosim.errors import InputError, Problem, RunError
 from cosim.scenario.loading import load_scenario
 
-from .base import Adapter, WakefulAdapter, only, parameters
+from .base import Adapter, WakefulAdapter, parameters
 from .catalogue import PRICES
 from .prices import periods_ahead, prices
 
 
 class MarketSimulator(Adapter):
-    ATTRIBUTES = {
-        "Market": ("trading", "metering", "news", "rows", "day_ahead_price", "price_excess")
-    }
+    ROLES = (MARKET,)
+    FURTHER_ATTRIBUTES = {MARKET.model: ("day_ahead_price",)}
     CATALOGUE = {"Prices": PRICES}
 
     def __init__(self) -> None:
@@ -27,21 +27,14 @@ class MarketSimulator(Adapter):
         self._ahead: dict[str, int] = {}
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
-        if model != "Prices":
-            return super().create(num, model, **model_params)
-        self._ahead[model_params["name"]] = periods_ahead(model_params)
-        return [{"eid": model_params["name"], "type": model}]
+        if model == "Prices":
+            self._ahead[model_params["name"]] = periods_ahead(model_params)
+        return super().create(num, model, **model_params)
 
-    def advance(self, period: int, inputs: InputData) -> OutputData:
-        ((name, venue),) = self.parts.items()
-        received = inputs[name]
-        # Sorted, because the order of a sum changes its last digits.
-        metering = [value for _, value in sorted(received.get("metering", {}).items()) if value]
-        news, rows = venue.step(period, only(received["trading"]), metering)
-        outputs = {"news": news, "rows": rows, "day_ahead_price": news.day_ahead_price}
-        if venue.signal:
-            outputs["price_excess"] = venue.signal.excess
-        return {name: outputs, **prices(venue, period, self._ahead)}
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        next_time = super().step(time, inputs, max_advance)
+        self._outputs |= prices(self.stage.market, time // PERIOD_SECONDS, self._ahead)
+        return next_time
 
 
 class Market(WakefulAdapter):

@@ -25,6 +25,7 @@ import cosim
 from cosim.adapters import aggregators, customers, grid, market, network_operator, recorder
 from cosim.assembly.models import assemble
 from cosim.clock import PERIOD_SECONDS
+from cosim.coupling.stages import GridStage
 from cosim.grid.engine import Engine
 from cosim.grid.model import read_feeder
 
@@ -204,7 +205,7 @@ def grid_alone(scenario: cosim.Scenario, repeats: int) -> float:
     ratios = []
     for _ in range(repeats):
         models, simulator = assemble(scenario), grid.GridSimulator()
-        simulator.create(1, "Feeder", name=models.sites[0].feeder.name, part=models.sites[0].feeder)
+        simulator.init("Grid", stage=GridStage(models.sites))
         with timing({SOLVE: (ISolution, "Solve")}) as seconds:
             start = time.process_time()
             for arguments in inputs:

@@ -16,22 +16,24 @@ if (_root / "setup.cfg").is_file() and (_root / "adapters").is_dir():
     __path__.append(str(_root))
 
 if TYPE_CHECKING:
+    from .coupling.simulation import Simulation
+    from .coupling.world import CoupledWorld, build_world
     from .regulation.policies import Decision, Policy, Situation
     from .results.reader import Results, open_results
     from .running import run
     from .scenario.loading import load_scenario
     from .scenario.schema import Scenario
-    from .world import CoupledWorld, build_world
 
 # Imported on first use, so that `cosim --help` does not wait for pandas and OpenDSS.
 _HOMES = {
-    "CoupledWorld": ".world",
+    "CoupledWorld": ".coupling.world",
     "Decision": ".regulation.policies",
     "Policy": ".regulation.policies",
     "Results": ".results.reader",
     "Scenario": ".scenario.schema",
+    "Simulation": ".coupling.simulation",
     "Situation": ".regulation.policies",
-    "build_world": ".world",
+    "build_world": ".coupling.world",
     "load_scenario": ".scenario.loading",
     "open_results": ".results.reader",
     "run": ".running",
@@ -46,6 +48,7 @@ __all__ = [
     "Results",
     "RunError",
     "Scenario",
+    "Simulation",
     "Situation",
     "build_world",
     "load_scenario",

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.assembly.city import City, bidders_notes
+from cosim.assembly.city import bidders_notes
+from cosim.coupling.loop import Loop
 from cosim.customers.membership import Membership
 from cosim.market.venue import Venue
 from cosim.report.page import write_report
@@ -287,7 +288,7 @@ def test_stepping_without_mosaik_changes_no_table(market, monkeypatch):
     changes |= {"customers.without_feeders": SMALL, "customers.capacity.rebound_hours": 4.0}
     scenario = cosim.load_scenario("city", changes | {"market.balancing_minimum_mw": 0.0})
     direct = cosim.run(scenario, report=False)
-    monkeypatch.delattr(City, "step_alone")
+    monkeypatch.delattr(Loop, "step")
     with cosim.build_world(scenario) as coupled:
         coupled._own_entities = 0  # as if other simulators had joined
         through = coupled.run()

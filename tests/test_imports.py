@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 MODELS = ("market", "aggregators", "customers", "grid", "regulation")
 LAYERS = (
     ("__init__", "__main__", "cli", "report", "studies", "running"),
-    ("world", "ring", "assembly", "event_loop", "scenario", "adapters", "plugins"),
+    ("coupling", "assembly", "scenario", "adapters", "plugins"),
     ("results", *MODELS),
     ("inputs", "devices"),
     (
@@ -22,7 +22,7 @@ DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 OWNERS = {
     "opendssdirect": {"grid"},
     "dss": {"grid"},
-    "mosaik": {"world", "ring", "plugins"},
+    "mosaik": {"coupling", "plugins"},
     "mosaik_api_v3": {"adapters", "plugins"},
     "simpy": {"market"},
     "h5py": {"results"},
@@ -83,7 +83,7 @@ def test_the_source_keeps_the_rules():
         ("inputs/a", "def f():\n import cosim.market.auction"),
         ("customers/a", "import mosaik"),
         ("regulation/a", "import opendssdirect"),
-        ("world", "from .adapters.grid import GridSimulator"),
+        ("coupling/world", "from ..adapters.grid import GridSimulator"),
     ],
 )
 def test_a_wrong_import_is_caught(file, source):

@@ -39,7 +39,7 @@ from ..ledger import BUSINESSES, INSURER
 from ..limits import MOST_BIDDERS, MOST_LINKS
 from ..market.flexibility import FlexibilityMarket
 from ..market.venue import Venue
-from ..messages import DEVICE_KINDS, Connections, Row, TableSpec, Trading
+from ..messages import DEVICE_KINDS, Connections, TableSpec
 from ..randomness import stream
 from ..scenario.schema import Scenario
 
@@ -53,17 +53,6 @@ class City:
     tables: Sequence[TableSpec]
     about: dict[str, Any]
     files: list[Path]
-
-    def __post_init__(self) -> None:
-        self._trading: Trading | None = None
-        self._submission = self.community.opening()
-
-    def step_alone(self, market: Venue, period: int) -> list[Row]:
-        """One turn of the ring when there is no feeder, and so no need for mosaik."""
-        news, market_rows = market.step(period, self._trading, ())
-        self._trading, _, rows, statement = self.aggregators.step(news, (), (), self._submission)
-        self._submission, customer_rows = self.community.step(statement)
-        return rows + customer_rows + market_rows
 
 
 def bidders_notes(scenario: Scenario) -> list[str]:

@@ -125,7 +125,7 @@ def check(
     """Check a scenario and every file that it names, without running it."""
     scenario = chosen_scenario(source, feeder, start, days, seed, changes)
 
-    from ..world import check_world
+    from ..coupling.world import check_world
 
     models = check_world(scenario, allow_code)
     typer.echo(

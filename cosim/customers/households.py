@@ -92,8 +92,8 @@ class Households:
         self._purchase = self._no_purchase = Purchase(*np.zeros((2, len(self._set_kw))))
         self._dispatched: Dispatched | None = None
 
-    def opening(self) -> Flexibility:
-        """The devices before the first period."""
+    def draw_opening_flexibility(self) -> Flexibility:
+        """The devices before the first period. Each call draws the operator a new forecast."""
         return self._flexibility(0, np.zeros(self.population.firms))
 
     def meter(self, grid: GridState) -> tuple[Metering, list[Row]]:

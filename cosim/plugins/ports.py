@@ -8,10 +8,11 @@ from mosaik.async_scenario import Entity
 
 from ..aggregators.outside import Contract, OutsideDesk
 from ..assembly.models import Models, Site
+from ..coupling.simulators import OwnSimulators
+from ..coupling.stages import DESK
 from ..errors import InputError, Problem, suggest
 from ..messages import TableSpec
 from ..results.recorder import Recorder
-from ..ring import Ring
 from ..scenario.schema import Scenario
 from .units import unit_of
 
@@ -23,8 +24,8 @@ _UNSEEN = (
 
 
 class Ports:
-    def __init__(self, ring: Ring, models: Models, scenario: Scenario) -> None:
-        self._ring, self._models, self._firms = ring, models, scenario.aggregators
+    def __init__(self, own: OwnSimulators, models: Models, scenario: Scenario) -> None:
+        self._own, self._models, self._firms = own, models, scenario.aggregators
         margin = scenario.aggregators.balancing_margin_gbp_per_mwh
         self._desk = OutsideDesk(models.market.parties, len(self._firms.active), margin)
         self._desk_entity: Entity | None = None
@@ -45,17 +46,19 @@ class Ports:
             raise refuse(f"we have no model '{model}'", suggest(model, MODELS))
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", name):
             raise refuse("its name is not allowed", "Use letters, digits, '-' and '_'.")
-        if name in self._names or name in (*self._ring.feeders, "market"):
+        if name in self._names or name in (*self._own.feeders, "market"):
             raise refuse("a feeder, the market or another entity has that name", "Rename it.")
-        simulator = self._ring.started["Market" if model == "Prices" else "Grid"]
+        simulator = self._own.started["Market" if model == "Prices" else "Grid"]
         known = [p for p in simulator.meta["models"][model]["params"] if p not in ("name", "part")]
         known += ["feeder"] * (model != "Prices") + ["aggregator"] * (model == "Device")
         for key in params:
             if key not in known:
                 raise refuse(f"{model} has no parameter '{key}'", suggest(key, known))
-        own = {key: value for key, value in params.items() if key not in ("feeder", "aggregator")}
+        passed = {
+            key: value for key, value in params.items() if key not in ("feeder", "aggregator")
+        }
         if model == "Prices":
-            entity: Entity = simulator.Prices(name=name, **own)
+            entity: Entity = simulator.Prices(name=name, **passed)
         else:
             sites = {site.feeder.name: site for site in self._models.sites}
             site = sites[_choose("feeder", params, [*sites], refuse)]
@@ -68,19 +71,19 @@ class Ports:
                 )
             firms = [firm.name for firm in self._firms.listed]
             firm = _choose("aggregator", params, firms, refuse) if model == "Device" else None
-            entity = getattr(simulator, model)(name=name, part=site.feeder, **own)
+            entity = getattr(simulator, model)(name=name, part=site.feeder, **passed)
             self._meter(site)
             if firm is not None:
                 number = firms.index(firm) if self._firms.enabled else None
                 self._desk.contracts.append(contract := Contract(name, site.feeder.name, number))
-                aggregators = self._ring.started["Aggregators"]
+                aggregators = self._own.started["Aggregators"]
                 entity.children.append(aggregators.Dispatch(name=name, part=contract))
                 entity.children_dict[name] = entity.children[0]
         self._names.add(name)
         return entity
 
     def record(self, entity: Entity, attribute: str, column: str) -> None:
-        world = self._ring.world
+        world = self._own.world
         if entity.sid == "Grid":
             cause = "the grid's outputs are a period late, and are recorded already"
             remedy = "Read the tables outside, taps and feeder."
@@ -99,7 +102,7 @@ class Ports:
         """The Logger and the Recorder may be made in either order."""
         self._recorder = recorder
         if self._logged:
-            self._ring.world.connect(self._logged, recorder, "rows")
+            self._own.world.connect(self._logged, recorder, "rows")
 
     def describe(self, recorder: Recorder) -> None:
         """Once everything is connected, give the result file the tables that this has added."""
@@ -117,16 +120,17 @@ class Ports:
             recorder.store("about", about | {"notes": [*about["notes"], _UNSEEN]})
 
     def _meter(self, site: Site) -> None:
-        ring, name = self._ring, site.feeder.name
+        own, name = self._own, site.feeder.name
         if self._desk_entity is None:
-            self._desk_entity = ring.started["Aggregators"].Desk(name="the desk", part=self._desk)
-            ring.next_period(self._desk_entity, ring.market, "metering")
+            own.loop.aggregators.desk = self._desk
+            self._desk_entity = own.started["Aggregators"].Desk(name=DESK)
+            own.connect_delayed(self._desk_entity, own.market, "metering")
         if name not in self._fed:
             self._fed[name] = site
             tables = {table.name: table for table in site.households.tables}
             represents = site.portfolio.represents
             self._desk.serve(name, represents, tables["dispatch"], tables["flexibility"])
-            ring.next_period(ring.feeders[name], self._desk_entity, "outside")
+            own.connect_delayed(own.feeders[name], self._desk_entity, "outside")
 
 
 def _choose(

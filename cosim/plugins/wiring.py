@@ -14,7 +14,7 @@ from .settings import OURS, ConnectionSettings
 from .units import conversion, unit_of
 
 if TYPE_CHECKING:
-    from ..world import CoupledWorld
+    from ..coupling.world import CoupledWorld
 
 
 def wire(coupled: "CoupledWorld", scenario: Scenario) -> None:

@@ -55,6 +55,11 @@ def recheck(scenario: Scenario) -> Scenario:
     return checked(Document(data, {(): Origin(f"scenario {scenario.name}", 0, Path())}))
 
 
+def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
+    """A checked scenario from whatever the public functions accept: one, its name or its file."""
+    return recheck(given) if isinstance(given, Scenario) else load_scenario(given)
+
+
 def read_setting(setting: str) -> tuple[str, Any]:
     """The key and the value of KEY=VALUE, where the value is written as in a scenario file."""
     key, equals, text = (part.strip() for part in setting.partition("="))

@@ -2,11 +2,10 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import datetime
-from tempfile import TemporaryDirectory
+from functools import partial
 from typing import Any, Self
 
 import mosaik
@@ -16,23 +15,21 @@ from mosaik.scenario import ModelFactory
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
-from .assembly.models import Models, assemble
-from .assembly.recording import recorder_for
-from .clock import PERIOD_SECONDS
-from .errors import CosimWarning, InputError, Problem, RunError
+from ..assembly.models import Models, assemble
+from ..clock import PERIOD_SECONDS
+from ..errors import InputError, Problem, RunError
+from ..plugins.ports import Ports
+from ..plugins.settings import StartSettings
+from ..plugins.starting import Launcher
+from ..plugins.wiring import wire
+from ..results.reader import Results
+from ..scenario.loading import as_scenario
+from ..scenario.schema import Scenario
+from ..signals import stopping_cleanly
 from .event_loop import NestableLoop
-from .inputs.text import user_path
-from .plugins.ports import Ports
-from .plugins.settings import StartSettings
-from .plugins.starting import Launcher
-from .plugins.wiring import wire
-from .results.folder import OutputFolder, check_free
-from .results.reader import Results
-from .results.recorder import Recorder
-from .ring import SIMULATORS, wire_ring
-from .scenario.loading import load_scenario, recheck, scenario_yaml
-from .scenario.schema import Scenario
-from .signals import stopping_cleanly
+from .loop import Loop
+from .recording import Recording
+from .simulators import SIMULATORS, OwnSimulators
 
 
 class CoupledWorld:
@@ -51,24 +48,25 @@ class CoupledWorld:
     They come at the start of their period, or in its last second once `create` has made an
     entity on any feeder."""
 
-    def __init__(self, scenario: Scenario, allow_code: bool) -> None:
+    def __init__(self, scenario: Scenario, recording: Recording, allow_code: bool) -> None:
         scenario.simulators.check_trust(scenario.name, allow_code)
         self._models = models = assemble(scenario, allow_code)
         self.epoch, self.until = models.clock.epoch, models.clock.steps * PERIOD_SECONDS
         self._launchers: list[Launcher] = []
-        self._recorder: Recorder | None = None
+        self._recording = recording
         self._held = ExitStack()
-        self._name, self._loop = scenario.name, NestableLoop()
+        self._name, self._event_loop = scenario.name, NestableLoop()
         self.world = mosaik.World(
             dict(SIMULATORS),
             skip_greetings=True,
             configure_logging=False,
-            asyncio_loop=self._loop,
+            asyncio_loop=self._event_loop,
         )
         try:
-            self._ring = ring = wire_ring(self.world, models)
-            self.market, self.feeders = ring.market, ring.feeders
-            self._ports = Ports(ring, models, scenario)
+            self._own = OwnSimulators(self.world, Loop(models, recording))
+            self.market = self._own.market
+            self.feeders = self._own.feeders
+            self._ports = Ports(self._own, models, scenario)
             self._own_entities = len(self.world.entity_graph)
             wire(self, scenario)
             if scenario.simulators.connections:
@@ -111,9 +109,8 @@ class CoupledWorld:
 
     def run(self, progress: Callable[[int, int], None] | None = None) -> Results:
         """Run to the end. `progress` is called with the steps done and their total."""
-        assert self._recorder is not None
-        self._recorder.on_progress = progress
-        # Our own ring keeps itself in step, so only others' simulators need holding back.
+        self._recording.recorder.on_progress = progress
+        # Our own loop keeps itself in step, so only others' simulators need holding back.
         lazy = len(self.world.entity_graph) > self._own_entities
         try:
             self._held.enter_context(stopping_cleanly())
@@ -125,10 +122,8 @@ class CoupledWorld:
                 self.world.run(self.until, print_progress=False, lazy_stepping=lazy, shutdown=False)
             else:
                 # The market alone is coupled to nothing, and mosaik would take most of the time.
-                market, city = self._models.market, self._models.city
-                for now in range(self._models.clock.steps):
-                    rows = city.step_alone(market, now) if city else market.step(now, None, ())[1]
-                    self._recorder.step(now, rows)
+                for period in range(self._models.clock.steps):
+                    self._own.loop.step(period)
         except SimulationError as error:
             raise RunError(str(error)) from error
         finally:
@@ -136,14 +131,7 @@ class CoupledWorld:
         for launcher in self._launchers:
             if launcher.stop_failure:
                 raise launcher.stop_failure
-        if not self._recorder.close():
-            raise RunError(
-                f"The run stopped early. What had been settled is in {self._folder.file}."
-            )
-        results = Results(self._folder.file, self._scratch)
-        for warning in results.summary["warnings"]:
-            warnings.warn(warning, CosimWarning, stacklevel=2)
-        return results
+        return self._recording.results()
 
     def close(self) -> None:
         """Stop every simulator and close the result file. `run` does this itself."""
@@ -152,14 +140,14 @@ class CoupledWorld:
             whatever_happens.callback(self._models.close)
             for launcher in self._launchers:
                 whatever_happens.callback(launcher.end)
-            if running := not self._loop.is_closed():
+            if running := not self._event_loop.is_closed():
                 whatever_happens.callback(self.world.shutdown)
-            if self._recorder:  # Before mosaik's shutdown, which a full disk would cut short.
-                whatever_happens.callback(self._recorder.close)
+            # Before mosaik's shutdown, which a full disk would cut short.
+            whatever_happens.callback(self._recording.close)
             if running:
-                self._loop.abandon_tasks()
+                self._event_loop.abandon_tasks()
                 for launcher in self._launchers:
-                    self._loop.run_until_complete(launcher.stop())
+                    self._event_loop.run_until_complete(launcher.stop())
 
     def __enter__(self) -> Self:
         return self
@@ -167,19 +155,12 @@ class CoupledWorld:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _record_in(self, folder: OutputFolder, scratch: TemporaryDirectory[str] | None) -> None:
+    def _begin_recording(self) -> None:
         """The last of the wiring, so that a mistake in the rest writes nothing."""
-        self._folder, self._scratch = folder, scratch
-        self._held.callback(folder.release)
-        self._recorder = recorder = recorder_for(self._models, folder)
-        folder.begin()
-        simulator = self.world.start(
-            "Recorder", sim_id="Recorder", when_wired=lambda: self._ports.describe(recorder)
-        )
-        self._ports.send_rows_to(entity := simulator.Recorder(name="recorder", part=recorder))
+        self._recording.begin(self._models)
+        describe = partial(self._ports.describe, self._recording.recorder)
+        self._ports.send_rows_to(self._own.start_recorder(when_wired=describe))
         self._own_entities += 1
-        for source in self._ring.recorded:
-            self.world.connect(source, entity, "rows")
 
     def _refuse_cycles(self) -> None:
         try:
@@ -211,16 +192,10 @@ def build_world(
     they last only as long as the `Results` object. A scenario that names code or other
     simulators to run is refused unless `allow_code` is true.
     """
-    scenario = recheck(scenario) if isinstance(scenario, Scenario) else load_scenario(scenario)
-    scratch = None
-    if out is None:
-        scratch = TemporaryDirectory(prefix="cosim-run-", ignore_cleanup_errors=True)
-        out = scratch.name
-    folder = user_path(out)
-    check_free(folder, force)
-    coupled = CoupledWorld(scenario, allow_code)
+    scenario = as_scenario(scenario)
+    coupled = CoupledWorld(scenario, Recording(scenario, out, force), allow_code)
     try:
-        coupled._record_in(OutputFolder(folder, scenario_yaml(scenario), force), scratch)
+        coupled._begin_recording()
     except BaseException:
         coupled.close()
         raise
@@ -229,5 +204,5 @@ def build_world(
 
 def check_world(scenario: Scenario, allow_code: bool) -> Models:
     """Read every file and make every connection, then stop. The models come back closed."""
-    with CoupledWorld(scenario, allow_code) as coupled:
+    with CoupledWorld(scenario, Recording(scenario, None, False), allow_code) as coupled:
         return coupled._models

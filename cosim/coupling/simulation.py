@@ -1,0 +1,114 @@
+"""Stepping a scenario period by period, in this process and without mosaik."""
+
+import os
+from contextlib import ExitStack
+from typing import Self
+
+from threadpoolctl import ThreadpoolController
+
+from ..assembly.models import assemble
+from ..errors import InputError, Problem, RunError
+from ..results.reader import Results
+from ..scenario.loading import as_scenario
+from ..scenario.schema import Scenario
+from ..signals import stopping_cleanly
+from .loop import Loop
+from .recording import Recording
+
+
+class Simulation:
+    """A run that its caller steps. It gives the same numbers as `cosim.run`.
+
+    Use it in a `with` block, which closes the result file and frees OpenDSS however it ends.
+
+    Args:
+        scenario: A loaded scenario, a bundled name or a YAML file.
+        out: The folder that gets `results.h5` and `scenario.yaml`. Without one, the results last
+            only as long as the `Results` object.
+        force: Whether to replace results that are in `out`.
+        allow_code: Whether to run a policy or strategy that the scenario names.
+
+    Raises:
+        InputError: For bad input, and for a scenario that has other people's simulators.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str],
+        out: str | os.PathLike[str] | None = None,
+        *,
+        force: bool = False,
+        allow_code: bool = False,
+    ) -> None:
+        scenario = as_scenario(scenario)
+        if scenario.simulators.start or scenario.simulators.entities:
+            cause = "only mosaik can step other simulators"
+            remedy = "Use cosim.run or cosim.build_world."
+            place = "key 'simulators'"
+            raise InputError(Problem(f"scenario {scenario.name}", place, cause, remedy))
+        self._recording = Recording(scenario, out, force)
+        with ExitStack() as on_failure:
+            models = assemble(scenario, allow_code)
+            on_failure.callback(models.close)
+            on_failure.callback(self._recording.close)
+            self._loop = Loop(models, self._recording)
+            self._recording.begin(models)
+            self._held = on_failure.pop_all()
+        self._clock = models.clock
+        self._thread_pools = ThreadpoolController()
+        self._next_period = 0
+        self._closed = False
+        self._results: Results | None = None
+
+    @property
+    def done(self) -> bool:
+        """Whether every recorded period has been stepped."""
+        return self._next_period >= self._clock.recorded.stop
+
+    def step(self) -> None:
+        """Deliver one recorded period. The first call runs the lead-in day before it.
+
+        Raises:
+            RunError: If the run is done or closed, or if it cannot go on, which closes it.
+        """
+        if self.done:
+            raise RunError("Every period has been stepped. Call finish() for the results.")
+        self._step_until(max(self._next_period, self._clock.recorded.start) + 1)
+
+    def finish(self) -> Results:
+        """Step any periods that are left, settle the last ones, and return the results.
+
+        A `CosimWarning` announces each of the summary's warnings.
+
+        Raises:
+            RunError: If the run was closed before it had finished, or cannot finish.
+        """
+        if self._results is None:
+            self._step_until(self._clock.steps)
+            self.close()
+            self._results = self._recording.results()
+        return self._results
+
+    def close(self) -> None:
+        """Stop the run. The periods that have been settled stay in `out`."""
+        self._closed = True
+        self._held.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _step_until(self, stop: int) -> None:
+        if self._closed:
+            raise RunError("This simulation has been closed. Make a new one.")
+        try:
+            # One thread, as under mosaik, since more would also change the last digits.
+            with stopping_cleanly(), self._thread_pools.limit(limits=1, user_api="blas"):
+                for period in range(self._next_period, stop):
+                    self._loop.step(period)
+        except BaseException:
+            self.close()  # The stages may be in different periods.
+            raise
+        self._next_period = stop

@@ -1,0 +1,154 @@
+"""What each stage does in a period: it hands its messages to its models, and returns theirs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+from ..aggregators.outside import OutsideDesk
+from ..assembly.models import Models, Site
+from .edges import BIDDERS, FIRMS, MARKET, RECORDER, SUPPLIER
+from .recording import Recording
+
+Inbox = Mapping[Any, Mapping[str, Any]]
+Outbox = dict[Any, dict[str, Any]]
+
+DESK = "the desk"  # the entity that trades other simulators' devices
+
+
+class Stage(Protocol):
+    def step(self, period: int, inbox: Inbox) -> Outbox:
+        """Act for one period. Both boxes hold messages by entity, and then by name."""
+
+
+class MarketStage:
+    """Runs the market's events up to the start of the period."""
+
+    def __init__(self, models: Models) -> None:
+        self.market = models.market
+
+    def step(self, period: int, inbox: Inbox) -> Outbox:
+        received = inbox.get(MARKET.name, {})
+        news, rows = self.market.step(period, received.get("trading"), received.get("metering", ()))
+        sent = {"news": news, "rows": rows, "day_ahead_price": news.day_ahead_price}
+        if self.market.signal:
+            sent["price_excess"] = self.market.signal.excess
+        return {MARKET.name: sent}
+
+
+class AggregatorStage:
+    """Turns the market's news into each feeder's dispatch, and into later periods' trades."""
+
+    def __init__(self, models: Models) -> None:
+        self._firms = models.aggregators
+        self._pooling = models.city.aggregators if models.city else None
+        self._feeders = [site.feeder.name for site in models.sites]
+        self.desk: OutsideDesk | None = None
+        """Set once another simulator is connected to a feeder."""
+
+    def step(self, period: int, inbox: Inbox) -> Outbox:
+        if FIRMS.name not in inbox:
+            return {}
+        news = inbox[FIRMS.name]["news"]
+        states = [inbox[feeder]["flexibility"] for feeder in self._feeders]
+        envelopes = [inbox[feeder].get("envelope") for feeder in self._feeders]
+        statement = None
+        if self._pooling:
+            bids = inbox[FIRMS.name]["submission"]
+            trading, requests, rows, statement = self._pooling.step(news, states, envelopes, bids)
+        else:
+            trading, requests, rows = self._firms.step(news, states, envelopes)
+        outbox: Outbox = {
+            feeder: {"request": request}
+            for feeder, request in zip(self._feeders, requests, strict=True)
+        }
+        if self.desk:
+            trading, metering, payments = self.desk.step(news, trading, inbox[DESK]["outside"])
+            outbox[DESK] = {"metering": metering}
+            rows = rows + payments
+            if self._pooling:
+                self._pooling.count(payments)
+        outbox[FIRMS.name] = {"trading": trading, "rows": rows, "statement": statement}
+        return outbox
+
+
+class OperatorStage:
+    """Applies the policy to each feeder's requested dispatch."""
+
+    def __init__(self, sites: Sequence[Site]) -> None:
+        self._operators = {site.feeder.name: site.operator for site in sites}
+
+    def step(self, period: int, inbox: Inbox) -> Outbox:
+        outbox = {}
+        for feeder, operator in self._operators.items():
+            received = inbox[feeder]
+            answer = operator.step(
+                request=received["request"],
+                state=received["flexibility"],
+                grid=received["grid_state"],
+            )
+            outbox[feeder] = answer._asdict()
+        return outbox
+
+
+class CustomerStage:
+    """Meters the period before, and sets every device for this one."""
+
+    def __init__(self, models: Models) -> None:
+        self._households = {site.feeder.name: site.households for site in models.sites}
+        self._bidders = models.city.community if models.city else None
+        self._suppliers = models.suppliers
+
+    def step(self, period: int, inbox: Inbox) -> Outbox:
+        outbox: Outbox = {}
+        if self._bidders:
+            permissions = [inbox[feeder]["permission"] for feeder in self._households]
+            submission, rows = self._bidders.step(inbox[BIDDERS.name]["statement"], permissions)
+            outbox[BIDDERS.name] = {"submission": submission, "rows": rows}
+        if self._suppliers:
+            outbox[SUPPLIER.name] = {"rows": self._suppliers.hear(inbox[SUPPLIER.name]["news"])}
+        # Every feeder is metered first, since a tariff may follow what they all used.
+        for feeder, households in self._households.items():
+            outbox[feeder] = {"metering": None, "rows": []}
+            if period:
+                metering, rows = households.meter(inbox[feeder]["grid_state"])
+                outbox[feeder] = {"metering": replace(metering, feeder=feeder), "rows": rows}
+        for feeder, households in self._households.items():
+            if "price_excess" in inbox[feeder]:
+                households.demand.price_excess = inbox[feeder]["price_excess"]
+            loads, flexibility, rows = households.deliver(inbox[feeder]["permission"])
+            outbox[feeder]["loads"] = loads
+            outbox[feeder]["flexibility"] = flexibility
+            outbox[feeder]["rows"] += rows
+        return outbox
+
+
+class GridStage:
+    """Solves each feeder's power flow."""
+
+    def __init__(self, sites: Sequence[Site]) -> None:
+        self.feeders = {site.feeder.name: site.feeder for site in sites}
+
+    def step(self, period: int, inbox: Inbox) -> Outbox:
+        outbox = {}
+        for name, feeder in self.feeders.items():
+            state, rows = feeder.step(inbox[name]["loads"], inbox[name].get("set_points"))
+            outbox[name] = {
+                "grid_state": state,
+                "rows": rows,
+                "v_min_pu": state.v_min_pu,
+                "v_max_pu": state.v_max_pu,
+                "source_kw": state.source_kw,
+            }
+        return outbox
+
+
+class RecorderStage:
+    """Files everyone's rows."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+
+    def step(self, period: int, inbox: Inbox) -> Outbox:
+        rows = [row for rows in inbox[RECORDER.name]["rows"] for row in rows]
+        self.recording.recorder.step(period, rows)
+        return {}
