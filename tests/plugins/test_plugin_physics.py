@@ -1,6 +1,6 @@
 """What other simulators send reaches the power flow, the meter and the accounts, and no more."""
 
-import runpy
+from contextlib import nullcontext
 from importlib.metadata import version
 from pathlib import Path
 from unittest.mock import patch
@@ -8,7 +8,6 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pytest
-from mosaik import scheduler
 from numpy.testing import assert_allclose
 
 import cosim
@@ -316,9 +315,8 @@ def test_the_mended_scheduler_gives_the_results_of_mosaiks_own(street):
             feeders=[street()],
         )
 
-    mended, own = run(), runpy.run_path(scheduler.__file__)
-    replaced = {name: own[name] for name in ("advance_progress", "wait_for_dependencies")}
-    with patch.multiple(scheduler, **replaced):
+    mended = run()
+    with patch("cosim.adapters.base.mended_scheduler", nullcontext):
         plain = run()
     for name in mended.tables:
         assert mended.table(name).equals(plain.table(name)), name
