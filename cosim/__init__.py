@@ -16,6 +16,7 @@ if (_root / "setup.cfg").is_file() and (_root / "adapters").is_dir():
     __path__.append(str(_root))
 
 if TYPE_CHECKING:
+    from .commands import compare, powerflow, sweep
     from .coupling.simulation import Simulation
     from .coupling.world import CoupledWorld, build_world
     from .regulation.policies import Decision, Policy, Situation
@@ -34,9 +35,12 @@ _HOMES = {
     "Simulation": ".coupling.simulation",
     "Situation": ".regulation.policies",
     "build_world": ".coupling.world",
+    "compare": ".commands",
     "load_scenario": ".scenario.loading",
     "open_results": ".results.reader",
+    "powerflow": ".commands",
     "run": ".running",
+    "sweep": ".commands",
 }
 
 __all__ = [
@@ -51,9 +55,12 @@ __all__ = [
     "Simulation",
     "Situation",
     "build_world",
+    "compare",
     "load_scenario",
     "open_results",
+    "powerflow",
     "run",
+    "sweep",
 ]
 
 

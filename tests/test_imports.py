@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 MODELS = ("market", "aggregators", "customers", "grid", "regulation")
 LAYERS = (
-    ("__init__", "__main__", "cli", "report", "studies", "running"),
+    ("__init__", "__main__", "cli", "report", "studies", "running", "commands"),
     ("coupling", "assembly", "scenario", "adapters", "plugins"),
     ("results", *MODELS),
     ("inputs", "devices"),
