@@ -127,9 +127,8 @@ def test_a_model_that_crashes_opendss_is_refused(tmp_path, capfd, lines, place):
 @needs_fork
 def test_a_statement_that_never_finishes_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(isolation, "_BASE_SECONDS", 0.3)
-    lines = f"New Load.{'a' * 60} bus1=a\nBatchEdit Load.^(a+)+b kw=1"
-    with pytest.raises(InputError, match=r"line 5: .* never finishes"):
-        read_model(tmp_path, HEAD + lines)
+    with pytest.raises(InputError, match=r"line 7: .* never finishes"):
+        read_model(tmp_path, HEAD + LOADS + "BatchEdit Load..* like=x")  # It goes back to x.
 
 
 def test_a_model_is_read_the_same_without_a_child_process(tmp_path, monkeypatch):

@@ -92,8 +92,8 @@ class Circuit:
         """Whether OpenDSS has numbered an element's nodes, or need not as it is disabled."""
         self.dss.Circuit.SetActiveElement(label)
         try:
-            return not self.dss.CktElement.Enabled() or len(self.dss.CktElement.NodeRef()) > 0
-        except DssError:
+            return not self.dss.CktElement.Enabled() or bool(self.dss.CktElement.BusNames())
+        except DssError:  # It gives no buses until it has.
             return False
 
     def names(self, kind: str) -> list[str]:
