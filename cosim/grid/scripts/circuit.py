@@ -91,10 +91,10 @@ class Circuit:
     def has_nodes(self, label: str) -> bool:
         """Whether OpenDSS has numbered an element's nodes, or need not as it is disabled."""
         self.dss.Circuit.SetActiveElement(label)
-        try:
-            return not self.dss.CktElement.Enabled() or bool(self.dss.CktElement.BusNames())
-        except DssError:  # It gives no buses until it has.
-            return False
+        if not self.dss.CktElement.Enabled():
+            return True
+        self.dss.CktElement.NodeRef()  # If there are none, it records an error without raising it.
+        return not self.dss.Error.Number()
 
     def names(self, kind: str) -> list[str]:
         """The objects of a class, in the order of their definition."""
