@@ -34,11 +34,11 @@ class DataFile(NamedTuple):
 
 class _Row(NamedTuple):
     place: Place
-    words: list[Word]
+    values: list[str]
 
     @property
     def blank(self) -> bool:
-        return not any(word.value for word in self.words)
+        return not any(self.values)
 
 
 class Files:
@@ -123,7 +123,7 @@ class Files:
         positions = {}
         unread = []
         for row in rows:
-            match [word.value.strip() for word in row.words]:
+            match [value.strip() for value in row.values]:
                 case [bus, x, y, *_] if is_number(x) and is_number(y):
                     positions[bus.lower()] = float(x), float(y)
                 case _:
@@ -145,7 +145,10 @@ class Files:
         for number, line in enumerate(read_lines(path), 1):
             if number > 1 or not header:
                 place = Place(path, number)
-                yield _Row(place, words_of(line, place, self._notes))
+                if _NUMBER.fullmatch(bare := line.strip(" ")):  # most rows of most files
+                    yield _Row(place, [bare])
+                else:
+                    yield _Row(place, [word.value for word in words_of(line, place, self._notes)])
 
 
 def data_file(value: str) -> DataFile | None:
@@ -214,11 +217,11 @@ def _binary_columns(path: Path, form: str, columns: int, max_rows: int) -> list[
 
 
 def _cell(row: _Row, column: int, *, numeric: bool) -> str:
-    if any(";" in word.value for word in row.words):  # Else 1;40,5 would be read as 1;40 and 5.
+    if ";" in "".join(row.values):  # Else 1;40,5 would be read as 1;40 and 5.
         cause = "OpenDSS does not separate columns with semicolons"
         remedy = "Save it with commas between columns and with decimal points."
         raise InputError(row.place.problem(ScriptError(cause, remedy)))
-    cell = row.words[column - 1].value.strip() if column <= len(row.words) else ""
+    cell = row.values[column - 1].strip() if column <= len(row.values) else ""
     if is_number(cell) if numeric else _PLAIN.fullmatch(cell) and "//" not in cell:
         return cell
     place = f"line {row.place.line}, column {column}"
