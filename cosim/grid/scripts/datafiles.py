@@ -14,7 +14,7 @@ from ...inputs.text import read_bytes
 from .isolation import Watchdog
 from .lines import read_lines, words_of
 from .notes import Notes, Place
-from .syntax import ScriptError, Word, is_yes, split
+from .syntax import ScriptError, is_yes, split
 
 _BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
 _ABSOLUTE = re.compile(r"[A-Za-z]:|/")
