@@ -30,7 +30,10 @@ _SPELLINGS = {
     "hour": "h",
     "maw": "mw",  # ENTSO-E's code
 }
-_CODES = "eur|usd|nok|sek|dkk|chf|pln|czk|huf|(?-i:RON)|bgn|isk|uah|aud|nzd|cad|jpy|cny|inr|zar|brl"
+_CODES = (
+    "eur|usd|nok|sek|dkk|chf|pln|czk|huf|bgn|isk|uah|aud|nzd|cad|jpy|cny|inr|zar|brl"
+    "|rsd|mxn|hkd|sgd|krw|(?-i:RON|TRY|RUB)"
+)
 _FOREIGN = rf"[€$¥₹]|(?<![a-z])(?:{_CODES}|euros?|dollars?|kroner|kronor|kr|cents)(?![a-z])"
 _POUNDS = re.compile(r"£|\b(gbp|pounds?|sterling)\b", re.IGNORECASE)
 _MONEY = rf"(?:gbp|£|pounds|pence|p|ct|cent|{_FOREIGN})"

@@ -14,6 +14,10 @@ _IN_PROSE = re.compile(
 )
 _ALONE = re.compile(UNIT, re.IGNORECASE)
 _RATE = re.compile(RATE, re.IGNORECASE)
+# Anything for an amount of energy, whether or not the money is one that is known.
+_PER_ENERGY = r"[^\s/(\[]{1,10} ?/ ?(?:[kmg]w ?/? ?h|therm|mmbtu|gj)\b"
+_ANY_RATE = re.compile(_PER_ENERGY, re.IGNORECASE)
+_LABELLED_RATE = re.compile(rf"\b(?:prices?(?: are)? in |units?: ?)({_PER_ENERGY})", re.IGNORECASE)
 _CONVERTED = re.compile(r"\bconverted\b.{0,60}\b(in)?to (£|GBP|pounds|sterling)", re.IGNORECASE)
 _PENCE = re.compile(r"(?i:\bpence\b)|\bGB[pX]\b")
 
@@ -38,6 +42,8 @@ def unit_in_cells(unit_cell: str, currency_cell: str, wanted: str) -> str | None
         return currency_cell
     if is_rate:
         return unit
+    if rate := _ANY_RATE.search(unit_cell):
+        return known_unit(rate[0])
     if currency := foreign_currency(unit_cell, alone=True):
         return currency
     money = "p" if _PENCE.search(f"{currency_cell} {unit_cell}") else "GBP"
@@ -64,8 +70,15 @@ def units_in_preamble(preamble: Preamble, heading: str, wanted: str) -> tuple[st
         return tuple(alike)
     text = "\n".join(preamble.lines)
     in_pounds = names_pounds(heading) or bool(_CONVERTED.search(text))
-    if not in_pounds and (currency := foreign_currency(text)):
-        return (currency,)
+    if not in_pounds and (currency := foreign_currency(text) or _labelled_currency(preamble)):
+        return (*(rate for rate in rates if rate in UNITS), currency)
+    rates = rates or [known_unit(rate) for rate in _LABELLED_RATE.findall(text)[:1]]
     if not (rates or in_pounds) and _PENCE.search(text):
         return ("pence",)
     return tuple(rate for rate in rates if rate in UNITS or not in_pounds)
+
+
+def _labelled_currency(preamble: Preamble) -> str | None:
+    """Any code but sterling's on a line such as `Currency: THB`."""
+    codes = (value for value in preamble.values("currency") if re.fullmatch(r"[A-Z]{3}", value))
+    return next((code for code in codes if code not in ("GBP", "GBX")), None)
