@@ -26,6 +26,8 @@ from .zones import (
 _ZONE_COLUMNS = ("UTC Offset Seconds", "UTC Offset", "Time Zone", "TZ", "Time Zone Name")
 _ABOUT_FORMAT = re.compile(r"yy|hh|iso|unix|start|begin|local|hour|period|^$", re.IGNORECASE)
 _CERTAIN_ZONE = re.compile(r"(UTC|GMT|BST|[CE]ES?T)\b|(Europe|America|Asia|Etc)/", re.IGNORECASE)
+# Shaped like a zone's abbreviation, as ET and WAT are, but for local, universal and summer time.
+_ABBREVIATION = re.compile(r"(?!(LT|UT|DST|TEXT)$)[A-Z]{1,3}T")
 _QUARTER_HOUR_S = 900  # No clock changes within one.
 
 Zones = Sequence[tzinfo]
@@ -137,6 +139,8 @@ def _zones_by_row(table: Table, clocks: Clocks, notes: list[str]) -> list[Zones]
         _note_once(notes, f"{table.path.name} has its times read in {_name(of_file[0])}.")
     if not (of_file or any(in_column)):
         for words in (words for heading in headings for words in bracketed(heading)):
+            if _ABBREVIATION.fullmatch(words):
+                raise UnknownZone(words)
             if not _ABOUT_FORMAT.search(words):
                 _note_once(notes, f"{table.path.name}: '({words})' is not read as a time zone.")
     setting = table.conventions.time_zone

@@ -21,7 +21,13 @@ _ABBREVIATIONS = (
     (_CENTRAL, "mez", "mesz", 1),
     (_EASTERN, "eet", "eest", 2),
 )
+_CENTRAL_COUNTRIES = (
+    "austrian?|belgi(an|um)|danish|denmark|dutch|(the )?netherlands|french|france|germany?"
+    "|italian|italy|norwegian|norway|polish|poland|spanish|spain|swedish|sweden|swiss|switzerland"
+)
 _PHRASES = {
+    rf"\b({_CENTRAL_COUNTRIES})( local)? time\b": _CENTRAL,
+    rf"\blocal time,? (in )?({_CENTRAL_COUNTRIES})\b": _CENTRAL,
     r"\b(uk|gb|british)( local| clock| summer)? time\b": LONDON,
     r"\bgmt standard time": LONDON,  # Windows's name, which includes summer time
     r"\bgreenwich mean|\buniversal time": UTC,
@@ -44,8 +50,9 @@ _LOCAL = re.compile(r"\blocal time|\btimes? (are |is )?(in )?local", re.IGNORECA
 _STAMP = r"\d:\d\d(:\d\d)?(\.\d+)? ?"
 _ANY_STAMP = re.compile(_STAMP + r"[A-Za-z]*([+-][\d:]+)?")
 _BRITISH_STAMP = re.compile(_STAMP + r"(UTC|GMT|BST)\b(?![+-])")
-# As in "UK time series" and "South West".
+# As in "UK time series", "South West" and a web address that has /europe/ in its path.
 _NOT_ZONES = re.compile(
+    r"(https?://|www\.)[^\s?]+|"
     r"(?i:time[ -]?(series|of[ -]use|step))|\b[Ww]es?t\b|(?<![(/])(?<!in )\bWES?T\b(?!/)"
 )
 _OWN_HISTORY = re.compile(

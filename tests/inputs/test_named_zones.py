@@ -41,6 +41,8 @@ def rows(clock, zone, form="%Y-%m-%d %H:%M"):
         ("StartCEST", PARIS),
         ("Time (Central European Time)", PARIS),
         ("Time (Berlin)", PARIS),
+        ("Time (German time)", PARIS),
+        ("Time (local time in the Netherlands)", PARIS),
         ("Time (local, CET)", PARIS),
         ("Time (CET (UTC+1) / CEST (UTC+2))", PARIS),
         ("Time (EET)", ATHENS),
@@ -76,6 +78,7 @@ def test_a_zone_in_the_heading_is_converted_from_all_year(tmp_path, heading, zon
         ("Prices in Athens time", ATHENS),
         ("Times are local", LONDON),
         ("Time: CET", PARIS),
+        ("Hours are in French local time", PARIS),
         ("# Units: time in UTC, local_time in Europe/Paris", UTC),
         ("SOUTH WEST, UTC", UTC),
         ("site;utc_offset_seconds;timezone\n7;3600;Europe/London", ahead(1)),
@@ -107,6 +110,7 @@ def test_a_local_time_is_local_to_the_zone_that_the_file_gives_it(tmp_path):
         "2025-08-01 09:14:02 UTC",
         "Wet days, South West",
         "Paris time series",
+        "Source: https://example.org/europe/united-kingdom/prices",
     ],
 )
 def test_a_title_that_is_not_about_the_rows_times_changes_nothing(tmp_path, title):
@@ -166,6 +170,8 @@ def test_a_range_of_hours_is_not_taken_for_an_offset(tmp_path):
     [
         ("Time (EST)", "%Y-%m-%d %H:%M", "in 'EST', which is not a zone"),
         ("Time (Europe/Atlantis)", "%Y-%m-%d %H:%M", "in 'Europe/Atlantis'"),
+        ("Time (ET)", "%Y-%m-%d %H:%M", "in 'ET', which is not a zone"),
+        ("Time (WAT)", "%Y-%m-%d %H:%M", "in 'WAT', which is not a zone"),
         ("Time (UTC+25)", "%Y-%m-%d %H:%M", "not a zone"),
         ("Times in Pacific Time\nTime", "%Y-%m-%d %H:%M", "in 'Pacific Time'"),
         ("Time zone: Narnia\nTime", "%Y-%m-%d %H:%M", "in 'Narnia'"),
