@@ -51,7 +51,11 @@ TEMPERATURE = Quantity(
     least=-60,
     most=60,
     scales=dict.fromkeys(("c", "oc", "degc", "celsius", "degreesc", "degreescelsius"), 1.0),
-    other_units=r"fahrenheit|kelvin|(°|\bdeg(rees?)? ?)f\b|^[fk]$",
+    # Kelvin is also a name of places, so it counts only where a unit would stand.
+    other_units=(
+        r"fahrenheit|(°|\bdeg(rees?)? ?)f\b|^[fk]$|\bkelvins?\b(?! [a-z])"
+        r"|((?<=temperature in )|(?<=temperatures in ))([fk]|kelvins?)\b"
+    ),
     layouts=(
         Layout((rf"((air|outdoor)?temp(erature)?(c|degc|2m)?|t2m){_PLACE}",)),
         Layout(

@@ -210,6 +210,8 @@ def test_other_names_for_the_temperature(tmp_path, heading):
         ("time,temperature_f,irradiance", "41,0", "F"),
         ("time,temp_kelvin,irradiance", "278,0", "KELVIN"),
         ("Temperatures in Fahrenheit\ntime,temperature", "41", "Fahrenheit"),
+        ("Temperatures in F\ntime,temperature", "41", "F"),
+        ("Unit: kelvin\ntime,temperature", "278", "kelvin"),
         ("time,temperature,unit", "41,°F", "°F"),
         ("# t2m in K\ntime,t2m", "278", "K"),
         ("time,irradiance (J/cm2)", "41", "J/cm2"),
@@ -218,6 +220,12 @@ def test_other_names_for_the_temperature(tmp_path, heading):
 def test_weather_in_another_unit_is_refused(tmp_path, header, cells, unit):
     with pytest.raises(InputError, match=f"its figures are in {unit}. Convert them"):
         read(constant(tmp_path, header, cells), WINTER)
+
+
+@pytest.mark.parametrize("station", ["Kelvinside", "Kelvin Hall"])
+def test_a_place_is_not_taken_for_a_unit(tmp_path, station):
+    path = constant(tmp_path, f"Station: {station}\ntime,temperature,irradiance", "-7,0")
+    assert set(read(path, WINTER)[0]) == {-7}
 
 
 @pytest.mark.parametrize(
