@@ -184,6 +184,8 @@ def _country(level: _Level, frequencies: Frequencies) -> tuple[bool, str]:
         return True, solved
     if round(frequencies.source_base_hz) == 50:
         return True, "the source states a base frequency of 50 Hz"
+    if is_near_230_v(level.base_v):  # North America's 240 V is 120 V to neutral.
+        return True, f"no North American supply is at {level.base_v:.0f} V to neutral"
     return False, f"{solved} and its voltage does not tell the country"
 
 

@@ -99,6 +99,22 @@ def test_gb_high_voltage_is_not_judged_on_an_american_base(write, prepared, kv, 
     assert "voltage base" in flow.notes[0]
 
 
+@pytest.mark.parametrize(
+    "script",
+    [
+        spur(0.44, "pu=0.95"),
+        """New Circuit.lane phases=1 basekv=0.24 bus1=pole.1 pu=1.052
+        New Line.service phases=1 bus1=pole.1 bus2=far.1 r1=0.5 x1=0.1 length=0.03 units=km
+        New Load.farm phases=1 bus1=far.1 kv=0.24 kw=3
+        """,
+    ],
+)
+def test_a_source_near_230_v_to_neutral_gets_gb_limits_without_a_frequency(prepared, script):
+    feeder = prepared(script)
+    assert limits_v(feeder) == GB_LOW_VOLTAGE
+    assert not feeder.warnings
+
+
 @pytest.mark.parametrize("listed", [None, "", "33 11", "33 11.5"])
 def test_a_winding_of_11_5_kv_feeds_a_network_of_11_kv(prepared, listed):
     feeder = prepared(substation(33, 11.5) + bases(listed))
