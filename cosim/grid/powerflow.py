@@ -54,8 +54,8 @@ def power_flow(model: FeederModel, taps: Mapping[str, int] | None = None) -> Pow
         try:
             engine.solve()
         except RunError as error:
-            # A wrong base or a dead part is often a clue to the cause.
-            raise RunError(" ".join([str(error), *nodes.notes])) from None
+            # A misread value, a wrong base or a dead part is often a clue to the cause.
+            raise RunError(" ".join([str(error), *model.notes, *nodes.notes])) from None
         volts = engine.volts()
         loading, unbalance = LoadingMeter(engine), UnbalanceMeter(nodes)
         source_kw, source_kvar = dss.Circuit.TotalPower()

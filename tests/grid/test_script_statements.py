@@ -3,7 +3,7 @@
 import pytest
 from script_models import HEAD, LOADS, notes_of, plain_kw, read_model, served_kw
 
-from cosim.errors import InputError
+from cosim.errors import InputError, RunError
 from cosim.grid.engine import Engine
 from cosim.grid.powerflow import power_flow
 
@@ -173,3 +173,22 @@ def test_starting_values_for_dynamics_change_no_power_flow(tmp_path):
 def test_a_property_of_older_versions_is_explained(tmp_path, line, remedy):
     with pytest.raises(InputError, match=f"line 4: .*{remedy}"):
         read_model(tmp_path, HEAD + line)
+
+
+def test_a_decimal_comma_is_read_as_opendss_reads_it_and_named(tmp_path):
+    model = read_model(tmp_path, HEAD + "New Load.x bus1=a kv=11 kw=12,5 pf=1")
+    assert served_kw(model) == 12
+    assert power_flow(model).source_kw == plain_kw(tmp_path)
+    assert "if these are decimals: kw=12,5 (master.dss line 4)" in notes_of(model)
+
+
+@pytest.mark.parametrize("rest", ["kw=12,pf=1", "kw=12,0.9", "kw=12 ! was kw=12,5"])
+def test_a_comma_between_properties_is_not_taken_for_a_decimal_comma(tmp_path, rest):
+    model = read_model(tmp_path, f"{HEAD}New Load.x bus1=a kv=11 {rest}")
+    assert "decimal" not in notes_of(model)
+
+
+def test_a_power_flow_that_a_decimal_comma_spoils_names_it(tmp_path):
+    model = read_model(tmp_path, HEAD + "New Load.x bus1=a kv=11 kw=12,5")
+    with pytest.raises(RunError, match=r"no solution.*kw=12,5"):
+        power_flow(model)

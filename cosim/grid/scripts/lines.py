@@ -29,6 +29,7 @@ _WINDOWS_1252 = {
 }
 
 _SPACE_BEFORE_COMMA = re.compile(r"""=[ \t]*[(\[{"'][^=]*[)\]}"'][ \t]+,[ \t]*\S""")
+_DECIMAL_COMMA = re.compile(r"(?<![\w%])[\w%]++[ \t]*+=[ \t]*+[+-]?\d++,\d++(?![^ \t])")
 
 
 def read_lines(path: Path) -> list[str]:
@@ -80,6 +81,12 @@ def statements(path: Path, notes: Notes) -> Iterator[tuple[Place, list[Word]]]:
                     "but the whole line was read"
                 )
                 notes.remark(remark, place=place)
+            if "," in line and (number_in_doubt := _DECIMAL_COMMA.search(without_comment(line))):
+                remark = (
+                    "OpenDSS has no decimal comma, so the digits after it set the next property. "
+                    "Write a point if these are decimals"
+                )
+                notes.remark(remark, number_in_doubt[0][:40], place)
             yield place, words
     if comment_start:
         notes.remark("A comment is never closed, and hides the rest of its file", "", comment_start)
