@@ -30,6 +30,9 @@ _WIND_FUELS = ("wind", "wind onshore", "wind offshore")
 _DEMAND_DATASETS = ("INDO", "NDF", "ITSDO", "TSDF")
 _WIND_DATASETS = ("FUELHH", "AGWS", "AGPT", "WINDFOR", "DGWS")
 _FORECAST_DATASETS = ("NDF", "TSDF", "WINDFOR", "DGWS")
+# Wide enough for any study of GB, yet it excludes GB's demand in GW or kW.
+_MIN_USUAL_PEAK_MW = 200
+_MAX_USUAL_PEAK_MW = 1_000_000
 
 
 class Outturn(NamedTuple):
@@ -59,6 +62,12 @@ def read_national_demand(path: Path, clock: Clock) -> Outturn:
         )
     elif column == "Demand" and dataset is None:
         file.note(f"has '{table.heading(column)}' read as national demand (ND)")
+    peak_mw = demand_mw.max()
+    if not _MIN_USUAL_PEAK_MW < peak_mw < _MAX_USUAL_PEAK_MW:
+        file.note(
+            f"has a peak demand of {peak_mw:,.0f} MW, far from GB's. If its figures are not in MW, "
+            "name their unit in the heading, as in 'ND (GW)'"
+        )
     _note_forecast(file, column, dataset)
     return Outturn(demand_mw, file, column)
 

@@ -2,11 +2,12 @@
 
 import openpyxl
 import pytest
-from made_up_series import write_json, write_lines, write_workbook
+from made_up_series import WINTER, instants, iso, write_json, write_lines, write_workbook
 from pytest import approx
 
 from cosim import InputError
 from cosim.inputs.conventions import Conventions, reading_with
+from cosim.inputs.outturn import read_national_demand
 from cosim.inputs.oversight import noting_oversights
 from cosim.inputs.table import read_table
 
@@ -147,3 +148,14 @@ def test_a_run_on_a_workbook_of_text_has_the_prices_of_the_same_csv(run, tmp_pat
     for path in text, write_workbook(tmp_path, [header, *rows]):
         market = run(feeders=[], inputs__system_prices=str(path)).table("market")
         assert (set(market["sbp"]), set(market["niv_mwh"])) == ({61.375}, {-9.5})
+
+
+@pytest.mark.parametrize(
+    ("heading", "demand", "peak"),
+    [("ND", 34, "34"), ("ND", 34_000_000, "34,000,000"), ("ND (GW)", 34, ""), ("ND", 34_000, "")],
+)
+def test_demand_in_a_unit_that_the_file_does_not_name_is_noted(tmp_path, heading, demand, peak):
+    rows = [f"{iso(when)},{demand}" for when in instants(WINTER, minutes=30)]
+    outturn = read_national_demand(write_lines(tmp_path, f"Start Time,{heading}", *rows), WINTER)
+    notes = " ".join(outturn.file.notes)
+    assert (f"a peak demand of {peak}" in notes) == bool(peak)
