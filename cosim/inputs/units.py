@@ -19,6 +19,7 @@ _PER_ENERGY = r"[^\s/(\[]{1,10} ?/ ?(?:[kmg]w ?/? ?h|therm|mmbtu|gj)\b"
 _ANY_RATE = re.compile(_PER_ENERGY, re.IGNORECASE)
 _LABELLED_RATE = re.compile(rf"\b(?:prices?(?: are)? in |units?: ?)({_PER_ENERGY})", re.IGNORECASE)
 _CONVERTED = re.compile(r"\bconverted\b.{0,60}\b(in)?to (£|GBP|pounds|sterling)", re.IGNORECASE)
+_EXCHANGE_RATE = re.compile(r"\b(EUR|USD)/GBP\b(?!/)|(?<!/)\bGBP/(EUR|USD)\b")
 _PENCE = re.compile(r"(?i:\bpence\b)|\bGB[pX]\b")
 
 
@@ -68,7 +69,7 @@ def units_in_preamble(preamble: Preamble, heading: str, wanted: str) -> tuple[st
         # A title may describe other columns too, so only the wanted dimension counts.
         alike = [unit for unit in units if unit in UNITS and UNITS[unit][0] == UNITS[wanted][0]]
         return tuple(alike)
-    text = "\n".join(preamble.lines)
+    text = _EXCHANGE_RATE.sub("", "\n".join(preamble.lines))
     in_pounds = names_pounds(heading) or bool(_CONVERTED.search(text))
     if not in_pounds and (currency := foreign_currency(text) or _labelled_currency(preamble)):
         return (*(rate for rate in rates if rate in UNITS), currency)

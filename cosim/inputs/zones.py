@@ -50,9 +50,9 @@ _LOCAL = re.compile(r"\blocal time|\btimes? (are |is )?(in )?local", re.IGNORECA
 _STAMP = r"\d:\d\d(:\d\d)?(\.\d+)? ?"
 _ANY_STAMP = re.compile(_STAMP + r"[A-Za-z]*([+-][\d:]+)?")
 _BRITISH_STAMP = re.compile(_STAMP + r"(UTC|GMT|BST)\b(?![+-])")
-# As in "UK time series", "South West" and a web address that has /europe/ in its path.
+# As in "UK time series", "South West", "EST 1990" and a web address that has /europe/ in it.
 _NOT_ZONES = re.compile(
-    r"(https?://|www\.)[^\s?]+|"
+    r"(https?://|www\.)[^\s?]+|(?<![\d:] )\bEST \d{4}\b|\bEurope/(UK|GB)\b|"
     r"(?i:time[ -]?(series|of[ -]use|step))|\b[Ww]es?t\b|(?<![(/])(?<!in )\bWES?T\b(?!/)"
 )
 _OWN_HISTORY = re.compile(

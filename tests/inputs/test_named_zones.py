@@ -1,6 +1,6 @@
 """A zone that a file names anywhere is converted from, or the file is refused."""
 
-from datetime import UTC, timedelta, timezone
+from datetime import UTC, date, timedelta, timezone
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -16,8 +16,9 @@ from made_up_series import (
 )
 
 from cosim import InputError
-from cosim.clock import LONDON
+from cosim.clock import LONDON, Clock
 from cosim.inputs.charging import read_charging
+from cosim.inputs.prices import read_day_ahead_prices
 
 PARIS = ZoneInfo("Europe/Paris")
 ATHENS = ZoneInfo("Europe/Athens")
@@ -197,3 +198,14 @@ def test_other_words_in_a_heading_of_times_are_noted(tmp_path):
 def test_charging_sessions_take_their_zone_too(tmp_path):
     path = write_lines(tmp_path, "start (CET),end (CET),kwh", "2025-02-18 19:00,2025-02-19 07:00,9")
     assert read_charging(path, []).slot.tolist() == [36]
+
+
+@pytest.mark.parametrize(
+    "title", ["EUR/GBP rate 0.85 applied", "Traders, EST 1990", "Europe/UK study"]
+)
+def test_a_title_that_only_looks_like_a_zone_or_a_currency_is_passed_over(tmp_path, title):
+    clock = Clock(date(2025, 1, 14), 1)
+    rows = [f"2025-01-{day} {hour:02}:00,{hour}" for day in (13, 14, 15) for hour in range(24)]
+    (path := tmp_path / "prices.csv").write_text("\n".join([title, "Start Time,Price", *rows]))
+    prices = read_day_ahead_prices(path, clock).prices
+    assert prices[clock.recorded][::2].tolist() == list(range(24))

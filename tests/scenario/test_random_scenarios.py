@@ -105,7 +105,7 @@ def assert_no_effect(scenario, results, keys):
         for feeder in results.feeders or [None]:
             try:
                 expected = plain.table(name, feeder)
-            except KeyError:  # Only another feeder has this kind of device.
+            except cosim.InputError:  # Only another feeder has this kind of device.
                 continue
             # Inverter curves take the solver by another path to the same answer.
             found = results.table(name, feeder)
