@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import mosaik_api_v3
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
-from cosim.clock import PERIOD_SECONDS
+from cosim.core.clock import PERIOD_SECONDS
 from cosim.coupling.edges import GATHERED, Role, messages_of
+from cosim.coupling.plugins.scheduling import mended_scheduler
 from cosim.errors import InputError, Problem, suggest
-from cosim.plugins.scheduling import mended_scheduler
 
 from .catalogue import Model
 

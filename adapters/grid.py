@@ -10,12 +10,12 @@ from typing import Any
 from mosaik_api_v3 import start_simulation
 from mosaik_api_v3.types import CreateResult, InputData, Meta
 
-from cosim.clock import PERIOD_SECONDS
+from cosim.core.clock import PERIOD_SECONDS
+from cosim.core.messages import OutsideReading, Row, TableSpec
 from cosim.coupling.stages import GridStage
 from cosim.errors import InputError, Problem
-from cosim.grid.model import read_feeder
-from cosim.grid.standalone import StandaloneFeeder
-from cosim.messages import OutsideReading, Row, TableSpec
+from cosim.grid.reading import read_feeder
+from cosim.grid.run.standalone import StandaloneFeeder
 
 from .base import WakefulAdapter, messages, parameters
 from .catalogue import BUS, DEVICE, LOAD, REGULATOR, SOURCE

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
 from cosim.errors import RunError
 
 

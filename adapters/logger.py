@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
-from cosim.clock import PERIOD_SECONDS
-from cosim.messages import Row, TableSpec
+from cosim.core.clock import PERIOD_SECONDS
+from cosim.core.messages import Row, TableSpec
 
 from .base import WakefulAdapter
 from .catalogue import Model

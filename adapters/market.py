@@ -7,7 +7,7 @@ from mosaik_api_v3 import start_simulation
 from mosaik_api_v3.types import CreateResult, InputData, Meta
 
 from cosim.assembly.models import assemble
-from cosim.clock import PERIOD_SECONDS
+from cosim.core.clock import PERIOD_SECONDS
 from cosim.coupling.edges import MARKET
 from cosim.errors import InputError, Problem, RunError
 from cosim.scenario.loading import load_scenario

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import InputData, OutputData
 
-from cosim.arrays import Floats
+from cosim.core.arrays import Floats
+from cosim.core.messages import DeviceReading
 from cosim.errors import InputError, Problem, RunError
-from cosim.grid.outside import Outside
-from cosim.messages import DeviceReading
+from cosim.grid.run.outside import Outside
 
 from .held import Held, Mean
 

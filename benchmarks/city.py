@@ -16,9 +16,9 @@ from unittest.mock import patch
 import numpy as np
 
 import cosim
-from cosim.clock import PERIOD_SECONDS
-from cosim.grid.engine import Engine
-from cosim.grid.feeder import Feeder
+from cosim.core.clock import PERIOD_SECONDS
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.run.feeder import Feeder
 
 
 def period_ms(overrides: dict[str, Any]) -> float:

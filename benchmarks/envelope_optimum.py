@@ -13,9 +13,9 @@ from scipy.optimize import linprog
 
 import cosim
 from cosim.assembly.models import assemble
-from cosim.regulation.allocation import Allocator
-from cosim.regulation.curtail import Bounds, Curtail
+from cosim.regulation.linear.allocation import Allocator
 from cosim.regulation.network import Network
+from cosim.regulation.policies.curtail import Bounds, Curtail
 
 STEP_KW = 0.5
 

@@ -20,8 +20,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from cosim.errors import InputError, RunError
-from cosim.grid.engine import Engine
-from cosim.grid.model import read_feeder
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 from cosim.grid.scripts.language import DssClass, language
 
 MEMORY_CAP_BYTES = 3 * 10**9

@@ -32,23 +32,23 @@ import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from cosim.cli.market import imbalance_price
-from cosim.clock import Clock
+from cosim.core.clock import Clock
 from cosim.errors import InputError, Problem
 from cosim.grid.bundled import bundled_folder
-from cosim.grid.model import read_feeder
-from cosim.inputs.charging import read_charging
-from cosim.inputs.conventions import Conventions, reading_with
-from cosim.inputs.edges import read_edges
-from cosim.inputs.meters import MeterReadings
+from cosim.grid.reading import read_feeder
+from cosim.inputs.files.oversight import noting_oversights
+from cosim.inputs.homes.charging import read_charging
+from cosim.inputs.homes.edges import read_edges
+from cosim.inputs.homes.meters import MeterReadings
+from cosim.inputs.homes.weather import read_weather
+from cosim.inputs.markets.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from cosim.inputs.national import read_demand, read_wind, synthetic_national
-from cosim.inputs.oversight import noting_oversights
-from cosim.inputs.prices import read_day_ahead_prices, read_index_prices, read_system_prices
-from cosim.inputs.weather import read_weather
-from cosim.market.fleet import bundled_fleets, read_fleet
+from cosim.inputs.values.conventions import Conventions, reading_with
+from cosim.market.fleet.units import bundled_fleets, read_fleet
 from cosim.market.settings import MarketSettings
 from cosim.market.transmission.network import bundled_networks, read_network
 from cosim.market.transmission.settings import TransmissionSettings
-from cosim.studies.sweep_points import read_points
+from cosim.studies.sweep.points import read_points
 
 CLOCK = Clock(date(2025, 10, 26), 1)  # The clocks go back.
 NATIONAL = synthetic_national(CLOCK, 1)

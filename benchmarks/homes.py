@@ -5,12 +5,12 @@ from datetime import date
 import numpy as np
 
 import cosim
-from cosim.clock import PERIOD_HOURS, Clock
-from cosim.customers.demand import Demand
+from cosim.core.clock import PERIOD_HOURS, Clock
+from cosim.core.messages import Connections
+from cosim.customers.demand.uncontrolled import Demand
 from cosim.customers.population import Population
 from cosim.customers.settings import CustomerSettings
 from cosim.inputs.national import synthetic_national
-from cosim.messages import Connections
 
 HOMES = 431  # as many as in the measured group, since a smaller group has a higher peak
 

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import cosim
-from cosim.grid.feeder import Feeder
-from cosim.messages import SetPoints
-from cosim.regulation.local_market import LocalMarket
+from cosim.core.messages import SetPoints
+from cosim.grid.run.feeder import Feeder
 from cosim.regulation.network import Network
-from cosim.studies.compare import added
+from cosim.regulation.policies.local_market import LocalMarket
+from cosim.studies.compare.runs import added
 
 # The bundled feeders are almost always within their usual limits without dispatch.
 RAISED_MIN_PU = {"gb-lv": 0.98, "baseline": 0.99}

@@ -24,10 +24,10 @@ from opendssdirect.Solution import ISolution
 import cosim
 from cosim.adapters import aggregators, customers, grid, market, network_operator, recorder
 from cosim.assembly.models import assemble
-from cosim.clock import PERIOD_SECONDS
+from cosim.core.clock import PERIOD_SECONDS
 from cosim.coupling.stages import GridStage
-from cosim.grid.engine import Engine
-from cosim.grid.model import read_feeder
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 
 REFERENCE, FLOOR, SOLVE, WHOLE = "Hand-written coupling", "Floor", "Bare solves", "Whole period"
 # A hand-written coupling would not have our repairs to mosaik.

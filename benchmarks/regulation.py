@@ -8,8 +8,8 @@ import time
 from collections import Counter
 
 import cosim
-from cosim.clock import PERIOD_HOURS
-from cosim.studies.compare import added
+from cosim.core.clock import PERIOD_HOURS
+from cosim.studies.compare.runs import added
 
 CASES = {
     "none": {"policy": "none"},

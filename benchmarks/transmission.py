@@ -17,7 +17,7 @@ from scipy import sparse
 import cosim
 from cosim.market.transmission.building import read_system
 from cosim.market.transmission.dispatch import Curves, Dispatcher, Offers
-from cosim.studies.reproduce_transmission import PUBLISHED_DAYS, findings
+from cosim.studies.reproduce.transmission import PUBLISHED_DAYS, findings
 
 PERIODS = 96
 BASE_MVA = 100

@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
+from cosim.grid.analysis.faults import fault_study
+from cosim.grid.analysis.impedance import line_matrices
+from cosim.grid.analysis.powerflow import power_flow
 from cosim.grid.bundled import bundled_folder
-from cosim.grid.context import borrowed
-from cosim.grid.engine import Engine
-from cosim.grid.faults import fault_study
-from cosim.grid.impedance import line_matrices
-from cosim.grid.model import read_feeder
-from cosim.grid.powerflow import power_flow
+from cosim.grid.opendss.context import borrowed
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 
 KM_PER_MILE = 1.609344
 

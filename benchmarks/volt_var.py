@@ -10,10 +10,10 @@ import opendssdirect
 from pymoo.indicators.hv import HV
 
 import cosim
-from cosim.grid.engine import Engine
-from cosim.grid.model import read_feeder
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 from cosim.grid.settings import LimitSettings
-from cosim.regulation.optimise import (
+from cosim.regulation.optimise.cases import (
     GENERATIONS,
     IEEE123_DG_KW,
     POPULATION,
@@ -21,8 +21,8 @@ from cosim.regulation.optimise import (
     optimise,
     with_dg,
 )
-from cosim.regulation.optimise_problem import Decision, Score, VoltVarProblem
-from cosim.regulation.optimise_search import pareto_front, search
+from cosim.regulation.optimise.problem import Decision, Score, VoltVarProblem
+from cosim.regulation.optimise.search import pareto_front, search
 
 SEEDS = range(1, 6)
 

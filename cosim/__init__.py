@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .commands import compare, powerflow, sweep
     from .coupling.simulation import Simulation
     from .coupling.world import CoupledWorld, build_world
-    from .regulation.policies import Decision, Policy, Situation
+    from .regulation.policies.interface import Decision, Policy, Situation
     from .results.reader import Results, open_results
     from .running import run
     from .scenario.loading import load_scenario
@@ -28,12 +28,12 @@ if TYPE_CHECKING:
 # Imported on first use, so that `cosim --help` does not wait for pandas and OpenDSS.
 _HOMES = {
     "CoupledWorld": ".coupling.world",
-    "Decision": ".regulation.policies",
-    "Policy": ".regulation.policies",
+    "Decision": ".regulation.policies.interface",
+    "Policy": ".regulation.policies.interface",
     "Results": ".results.reader",
     "Scenario": ".scenario.schema",
     "Simulation": ".coupling.simulation",
-    "Situation": ".regulation.policies",
+    "Situation": ".regulation.policies.interface",
     "build_world": ".coupling.world",
     "compare": ".commands",
     "load_scenario": ".scenario.loading",

@@ -11,18 +11,18 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from .core.signals import stopping_cleanly
 from .errors import CosimWarning, InputError, Problem
-from .grid.model import read_feeder
-from .grid.powerflow import power_flow
-from .inputs.text import user_path
+from .grid.analysis.powerflow import power_flow
+from .grid.reading import read_feeder
+from .inputs.files.text import user_path
 from .report.sweep import write_sweep
 from .scenario.loading import as_scenario
 from .scenario.schema import Scenario
-from .signals import stopping_cleanly
-from .studies.compare import compare as compare_policies
-from .studies.compare_table import notes
-from .studies.sweep import run_sweep
-from .studies.sweep_file import read_sweep
+from .studies.compare.runs import compare as compare_policies
+from .studies.compare.table import notes
+from .studies.sweep.file import read_sweep
+from .studies.sweep.running import run_sweep
 
 Progress = Callable[[int, int], None]
 

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Callable
 
+from .core.signals import stopping_cleanly
 from .coupling.world import build_world
 from .report.page import write_report
 from .results.reader import Results
 from .scenario.schema import Scenario
-from .signals import stopping_cleanly
 
 
 def run(

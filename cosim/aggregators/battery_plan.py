@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..clock import PERIOD_HOURS, SLOTS_PER_DAY
+from ..core.arrays import Floats, Ints
+from ..core.clock import PERIOD_HOURS, SLOTS_PER_DAY
+from ..core.messages import Application, BatteryState, LocalOffers
 from ..devices.batteries import BatteryModel
 from ..devices.policies import StoragePolicy
 from ..devices.settings import BatterySettings
-from ..messages import Application, BatteryState, LocalOffers
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
 
 # What envelopes have granted is remembered for about two days, and never taken as less than this.

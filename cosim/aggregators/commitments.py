@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, sum_by
-from ..clock import GATE_CLOSURE_PERIODS
+from ..core.arrays import Floats, Ints, sum_by
+from ..core.clock import GATE_CLOSURE_PERIODS
 
 # The plan for this many periods ahead is the last that can still reach the market.
 LEAD = GATE_CLOSURE_PERIODS + 1

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, slices_of
-from ..clock import Clock
-from ..devices.chargers import LONGEST_STAY
-from ..ledger import HOUSEHOLDS, Ledger
-from ..messages import (
+from ..core.arrays import Floats, slices_of
+from ..core.clock import Clock
+from ..core.ledger import HOUSEHOLDS, Ledger
+from ..core.messages import (
     DEVICE_KINDS,
     Application,
     AuctionResult,
@@ -24,6 +23,7 @@ from ..messages import (
     Trading,
     to_market,
 )
+from ..devices.chargers import LONGEST_STAY
 from .commitments import LEAD, Allowance, Position
 from .plans import DevicePlan
 from .settings import AggregatorSettings

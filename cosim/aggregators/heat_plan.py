@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
+from ..core.messages import Application, LocalOffers
 from ..devices.heat import PLANNED_RANGE, HeatPolicy, HeatState, HeatStore
-from ..messages import Application, LocalOffers
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
 
 

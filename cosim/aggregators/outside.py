@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..clock import PERIOD_HOURS
-from ..ledger import HOUSEHOLDS, Ledger
-from ..messages import (
+from ..core.clock import PERIOD_HOURS
+from ..core.ledger import HOUSEHOLDS, Ledger
+from ..core.messages import (
     DeviceReading,
     MarketNews,
     Metering,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..messages import Envelope, Flexibility, MarketNews, Request, Row, Trading
+from ..core.messages import Envelope, Flexibility, MarketNews, Request, Row, Trading
 from .firms import Aggregators, Portfolio
 
 _BY_FIRM = ("notified_mw", "offer_mw", "offer_price", "bid_mw", "bid_price")

@@ -2,8 +2,8 @@
 
 from typing import Any, Protocol
 
-from ..arrays import Floats, Ints
-from ..messages import Application, LocalOffers
+from ..core.arrays import Floats, Ints
+from ..core.messages import Application, LocalOffers
 from .commitments import Allowance, Position
 
 

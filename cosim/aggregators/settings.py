@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..adaptive import BiddingMode
-from ..settings import Name, NonNegative, Settings, Share
-from .finance_settings import FinanceSettings
+from ..core.adaptive import BiddingMode
+from ..core.settings import Name, NonNegative, Settings, Share
+from .finance.settings import FinanceSettings
 
 
 class FirmSettings(Settings):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..clock import PERIOD_HOURS
+from ..core.arrays import Floats, Ints
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import LocalOffers, VehicleState
 from ..devices.chargers import LONGEST_STAY, TwoWay
 from ..devices.policies import ChargingPolicy
-from ..messages import LocalOffers, VehicleState
 from .commitments import LEAD, Allowance, Plan
 from .vehicle_plan import VehiclePlan
 

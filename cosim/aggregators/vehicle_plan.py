@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, sum_by
-from ..clock import PERIOD_HOURS
+from ..core.arrays import Floats, Ints, sum_by
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import Application, LocalOffers, VehicleState
 from ..devices.chargers import LONGEST_STAY
 from ..devices.policies import ChargingPolicy
-from ..messages import Application, LocalOffers, VehicleState
 from .commitments import LEAD, Allowance, Commitments, Plan, Position
 
 # The share of later periods' power that is counted on under envelopes, at first and at most.

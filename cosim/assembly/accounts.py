@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..aggregators.accounts import DeviceAccounts
-from ..arrays import sum_by
-from ..clock import Clock
+from ..aggregators.finance.accounts import DeviceAccounts
+from ..core.arrays import sum_by
+from ..core.clock import Clock
 from ..customers.households import Households
 from ..scenario.schema import Scenario
 

@@ -9,38 +9,38 @@ from typing import Any
 
 import numpy as np
 
-from ..aggregators.device_pay import DevicePay
-from ..aggregators.finance import Finance
 from ..aggregators.firms import Aggregators
-from ..aggregators.management import Management
-from ..aggregators.markups import Markups
 from ..aggregators.plans import DevicePlan
-from ..aggregators.pool import Pool
-from ..aggregators.pool_records import PoolRecords
-from ..aggregators.pooling import PoolingAggregators
-from ..arrays import Floats, sum_by
-from ..clock import PERIOD_HOURS, Clock
-from ..contracts import CONTRACTS, Terms
-from ..customers import appliances, businesses
-from ..customers.bidders import Bidders
-from ..customers.capacity import Capacity, CapacityGroup, Census, Loads
-from ..customers.community import Community
-from ..customers.community_records import CommunityRecords
-from ..customers.goodwill import Goodwill
-from ..customers.gossip import Links, from_edges, generate
+from ..capacity.business.finance import Finance
+from ..capacity.contracts import CONTRACTS, Terms
+from ..capacity.flexibility_market import FlexibilityMarket
+from ..capacity.households.bidders import Bidders
+from ..capacity.households.capacity import Capacity, CapacityGroup, Census, Loads
+from ..capacity.households.community import Community
+from ..capacity.households.community_records import CommunityRecords
+from ..capacity.households.goodwill import Goodwill
+from ..capacity.households.gossip import Links, from_edges, generate
+from ..capacity.households.membership import Membership
+from ..capacity.trading.device_pay import DevicePay
+from ..capacity.trading.management import Management
+from ..capacity.trading.markups import Markups
+from ..capacity.trading.pool import Pool
+from ..capacity.trading.pool_records import PoolRecords
+from ..capacity.trading.pooling import PoolingAggregators
+from ..core.arrays import Floats, sum_by
+from ..core.clock import PERIOD_HOURS, Clock
+from ..core.ledger import BUSINESSES, INSURER
+from ..core.limits import MOST_BIDDERS, MOST_LINKS
+from ..core.messages import DEVICE_KINDS, Connections, TableSpec
+from ..core.randomness import stream
+from ..customers.demand import appliances, businesses
 from ..customers.households import Households
-from ..customers.membership import Membership
 from ..customers.population import Population
 from ..errors import InputError, Problem
 from ..inputs import synthetic
-from ..inputs.edges import read_edges
+from ..inputs.homes.edges import read_edges
 from ..inputs.national import Weather
-from ..ledger import BUSINESSES, INSURER
-from ..limits import MOST_BIDDERS, MOST_LINKS
-from ..market.flexibility import FlexibilityMarket
 from ..market.venue import Venue
-from ..messages import DEVICE_KINDS, Connections, TableSpec
-from ..randomness import stream
 from ..scenario.schema import Scenario
 
 PARTIES = (BUSINESSES, INSURER)

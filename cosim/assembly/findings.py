@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..core.settings import Idle
 from ..errors import InputError, Problem
-from ..settings import Idle
 
 
 class Findings:

@@ -13,10 +13,11 @@ from ..aggregators.heat_plan import HeatPlan
 from ..aggregators.plans import DevicePlan
 from ..aggregators.v2g_plan import V2gPlan
 from ..aggregators.vehicle_plan import VehiclePlan
-from ..clock import Clock
+from ..core.clock import Clock
+from ..core.messages import Connections
+from ..core.settings import Idle
 from ..customers.batteries import Batteries
-from ..customers.bills import Bills
-from ..customers.demand import Demand
+from ..customers.demand.uncontrolled import Demand
 from ..customers.driving import feasible
 from ..customers.forecasting import Foresight
 from ..customers.groups import DeviceGroup, Street
@@ -24,19 +25,18 @@ from ..customers.heating import Heaters, HeatPumps, HotWater
 from ..customers.households import Households
 from ..customers.population import Population
 from ..customers.settings import CustomerSettings
-from ..customers.tariffs import Suppliers
+from ..customers.tariffs.bills import Bills
+from ..customers.tariffs.supplier import Suppliers
 from ..customers.v2g import V2gVehicles
 from ..customers.vehicles import Vehicles
 from ..devices.chargers import TwoWay
-from ..inputs.charging import ChargingRecord, read_charging
-from ..inputs.meters import MeterReadings
+from ..inputs.homes.charging import ChargingRecord, read_charging
+from ..inputs.homes.meters import MeterReadings
+from ..inputs.homes.weather import read_weather
 from ..inputs.national import Weather
-from ..inputs.weather import read_weather
 from ..market.parties import DEMAND
-from ..messages import Connections
 from ..regulation.forecast import Devices
 from ..scenario.schema import Scenario, feeder_name
-from ..settings import Idle
 
 
 class Kind(NamedTuple):

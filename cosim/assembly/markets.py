@@ -4,19 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..clock import PERIOD_HOURS, Clock
+from ..capacity.flexibility_market import FlexibilityMarket, imbalance_share
+from ..core.clock import PERIOD_HOURS, Clock
+from ..inputs.markets.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from ..inputs.national import National, read_wind
-from ..inputs.prices import read_day_ahead_prices, read_index_prices, read_system_prices
-from ..market.fleet import bundled_fleets, capacity_mw, read_fleet
-from ..market.flexibility import FlexibilityMarket, imbalance_share
+from ..market.fleet.units import bundled_fleets, capacity_mw, read_fleet
 from ..market.notes import idle_with_fleet, response_note, simulated_notes
 from ..market.parties import WIND
 from ..market.price_signal import PriceSignal
 from ..market.published import PublishedMarket
 from ..market.simulated import SimulatedMarket
-from ..market.strategies import make_strategy
 from ..market.training import train
 from ..market.venue import Venue
+from ..market.wholesale.strategies import make_strategy
 from ..scenario.schema import Scenario
 from .findings import Findings
 

@@ -11,33 +11,33 @@ from typing import Any
 
 import numpy as np
 
-from ..aggregators.accounts import DeviceAccounts
+from ..aggregators.finance.accounts import DeviceAccounts
 from ..aggregators.firms import Aggregators, Portfolio
 from ..aggregators.places import AggregatorsByPlace
-from ..clock import Clock
-from ..customers.capacity import CapacityGroup
+from ..capacity.households.capacity import CapacityGroup
+from ..core.clock import Clock
+from ..core.limits import MOST_CUSTOMERS
+from ..core.settings import Idle
 from ..customers.forecasting import Foresight
 from ..customers.households import Households
-from ..customers.tariffs import Suppliers
+from ..customers.tariffs.supplier import Suppliers
 from ..errors import InputError, Problem
 from ..grid.bundled import bundled_feeders
-from ..grid.feeder import Feeder
-from ..grid.model import read_feeder
+from ..grid.reading import read_feeder
+from ..grid.run.feeder import Feeder
 from ..grid.wording import listing
-from ..inputs.conventions import reading_with
+from ..inputs.files.oversight import noting_oversights
+from ..inputs.files.text import sha256
 from ..inputs.national import read_demand, synthetic_national
-from ..inputs.oversight import noting_oversights
-from ..inputs.text import sha256
-from ..limits import MOST_CUSTOMERS
+from ..inputs.values.conventions import reading_with
 from ..market.notes import response_note
 from ..market.venue import Venue
-from ..regulation.choosing import policy_class
-from ..regulation.notes import policy_notes
 from ..regulation.operator import Accounts, Operator
-from ..regulation.policies import Policy, buys_flexibility
+from ..regulation.policies.choosing import policy_class
+from ..regulation.policies.interface import Policy, buys_flexibility
+from ..regulation.policies.notes import policy_notes
 from ..scenario.idle import idle_notes
 from ..scenario.schema import Scenario, feeder_name
-from ..settings import Idle
 from .accounts import make_device_accounts
 from .city import PARTIES, City, bidders_notes, make_city
 from .findings import Findings

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..clock import Clock
+from ..core.clock import Clock
+from ..core.settings import Idle
 from ..inputs.national import National, read_wind
-from ..market.fleet import bundled_fleets, capacity_mw
+from ..market.fleet.units import bundled_fleets, capacity_mw
 from ..market.notes import idle_with_fleet, response_note, simulated_notes
 from ..market.parties import WIND
 from ..market.settings import BUILT_IN_STRATEGIES
-from ..market.strategies import make_strategy
 from ..market.transmission.building import describe, make_market, read_system
 from ..market.transmission.market import NetworkMarket
 from ..market.transmission.network import bundled_networks
+from ..market.wholesale.strategies import make_strategy
 from ..scenario.schema import Scenario, feeder_name
-from ..settings import Idle
 
 
 class Assembled(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from ..core.signals import stopping_cleanly
 from ..errors import InputError, RunError
-from ..signals import stopping_cleanly
 from . import compare, feeder, market, optimise, results, scenarios, sweep
 
 app = typer.Typer(

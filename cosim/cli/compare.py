@@ -51,8 +51,8 @@ def compare(
         raise InputError(Problem("--policies", "", "it is empty", "Write it as curtail,envelopes."))
 
     from ..results.folder import choose_folder
-    from ..studies.compare import compare as run_all
-    from ..studies.compare_table import as_table, notes
+    from ..studies.compare.runs import compare as run_all
+    from ..studies.compare.table import as_table, notes
 
     folder = choose_folder(out, f"{scenario.name}-compare", force)
     with kept_if_interrupted(folder), progress_bar(scenario.name) as progress:

@@ -12,8 +12,8 @@ from .options import (
 from .output import print_json, print_notes, print_table
 
 if TYPE_CHECKING:
+    from ..grid.analysis.powerflow import PowerFlow
     from ..grid.model import FeederModel
-    from ..grid.powerflow import PowerFlow
 
 Feeder = Annotated[
     str, typer.Argument(metavar="FEEDER", help="A bundled name, a .dss file or a folder of tables.")
@@ -32,8 +32,8 @@ def powerflow(
     as_json: Json = False,
 ) -> None:
     """Solve one power flow, with the loads as the feeder wrote them."""
-    from ..grid.model import read_feeder
-    from ..grid.powerflow import power_flow
+    from ..grid.analysis.powerflow import power_flow
+    from ..grid.reading import read_feeder
 
     taps = _held_taps(tap or [])
     model = read_feeder(feeder)
@@ -55,8 +55,8 @@ def powerflow(
 
 def faults(feeder: Feeder, as_json: Json = False) -> None:
     """Give the bolted short-circuit currents at every bus."""
-    from ..grid.faults import fault_study
-    from ..grid.model import read_feeder
+    from ..grid.analysis.faults import fault_study
+    from ..grid.reading import read_feeder
 
     study = fault_study(read_feeder(feeder))
     if as_json:
@@ -86,7 +86,7 @@ def feeder(
     as_json: Json = False,
 ) -> None:
     """Show a feeder's topology, its OpenDSS script or a line configuration's impedance."""
-    from ..grid.model import read_feeder
+    from ..grid.reading import read_feeder
 
     if dss and matrix is not None:
         raise InputError(Problem("--dss", "", "it cannot go with --matrix", "Give one of them."))
@@ -162,10 +162,10 @@ def _print_buses(flow: "PowerFlow") -> None:
 
 
 def _show_topology(model: "FeederModel", as_json: bool) -> None:
-    from ..grid.engine import Engine
-    from ..grid.layout import layout
-    from ..grid.nodes import survey
-    from ..grid.topology import topology
+    from ..grid.opendss.engine import Engine
+    from ..grid.survey.layout import layout
+    from ..grid.survey.nodes import survey
+    from ..grid.survey.topology import topology
 
     with Engine(model) as engine:
         notes = [*model.notes, *survey(engine).notes]
@@ -189,7 +189,7 @@ def _show_topology(model: "FeederModel", as_json: bool) -> None:
 
 
 def _show_matrices(model: "FeederModel", configuration: str, as_json: bool) -> None:
-    from ..grid.impedance import line_matrices
+    from ..grid.analysis.impedance import line_matrices
 
     found = line_matrices(model, configuration)
     matrices = {

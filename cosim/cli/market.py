@@ -19,8 +19,8 @@ from .options import (
 from .output import print_json, print_notes
 
 if TYPE_CHECKING:
-    from ..inputs.stack import Stacks
-    from ..market.imbalance_price import Pricing
+    from ..inputs.markets.stack import Stacks
+    from ..market.balancing.imbalance_price import Pricing
 
 _Period = tuple[date, int]
 _Index = dict[_Period, float | None]  # NaN where the file has a gap, None where nothing traded
@@ -51,9 +51,9 @@ def imbalance_price(
     as_json: Json = False,
 ) -> None:
     """Price a stack of balancing actions as Elexon does, by the rules of its date."""
-    from ..inputs.conventions import Conventions, reading_with
-    from ..inputs.oversight import noting_oversights
-    from ..inputs.stack import one_sided_warnings, read_stacks
+    from ..inputs.files.oversight import noting_oversights
+    from ..inputs.markets.stack import one_sided_warnings, read_stacks
+    from ..inputs.values.conventions import Conventions, reading_with
 
     with reading_with(Conventions(date_order)), noting_oversights() as oversights:
         stacks, notes = read_stacks(stack, adjusters)
@@ -80,7 +80,7 @@ def marginal_cost(
     as_json: Json = False,
 ) -> None:
     """Estimate a plant's marginal cost from its accepted offers."""
-    from ..inputs.oversight import noting_oversights
+    from ..inputs.files.oversight import noting_oversights
     from ..market.transmission.marginal_cost import estimate, read_offers
 
     with noting_oversights() as notes:
@@ -119,7 +119,7 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Print published results beside ours, and say which disagree."""
-    from ..studies.reproduce import reproduce as findings
+    from ..studies.reproduce.findings import reproduce as findings
 
     chosen = range(1, seeds + 1) if seeds else None
     found = findings(study, chosen, lambda case: typer.echo(f"Ran {case}", err=True), elspot)
@@ -138,8 +138,8 @@ def reproduce(
 
 
 def _index(path: Path, periods: Collection[_Period], notes: list[str]) -> _Index:
-    from ..clock import Clock
-    from ..inputs.prices import MarketIndex
+    from ..core.clock import Clock
+    from ..inputs.markets.prices import MarketIndex
 
     days = sorted({day for day, _ in periods})
     market_index = MarketIndex(path, Clock(days[0], 1))
@@ -161,7 +161,7 @@ def _price(
     path: Path, stacks: "Stacks", index: _Index, notes: list[str]
 ) -> "dict[_Period, Pricing]":
     """Each stack by the rules of its date, with a note wherever the index gave no price."""
-    from ..market.imbalance_price import ERAS, price_period, rules_on
+    from ..market.balancing.imbalance_price import ERAS, price_period, rules_on
 
     priced = {}
     unindexed = []  # periods whose price needs an index price that there is not

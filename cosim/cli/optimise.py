@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError, Problem
-from ..inputs.text import user_path
+from ..inputs.files.text import user_path
 from .options import (
     Json,
 )
@@ -17,8 +17,8 @@ from .output import print_json, print_notes, print_table
 if TYPE_CHECKING:
     from ..grid.model import FeederModel
     from ..grid.settings import LimitSettings
-    from ..regulation.optimise import Study
-    from ..regulation.optimise_problem import Point
+    from ..regulation.optimise.cases import Study
+    from ..regulation.optimise.problem import Point
 
 
 def optimise(
@@ -59,8 +59,8 @@ def optimise(
     as_json: Json = False,
 ) -> None:
     """Find the taps, capacitors and DG reactive power with the least losses and unbalance."""
-    from ..regulation.optimise import IEEE123_DG_KW
-    from ..regulation.optimise import optimise as run_cases
+    from ..regulation.optimise.cases import IEEE123_DG_KW
+    from ..regulation.optimise.cases import optimise as run_cases
     from ..report.optimisation import report_path, write_optimisation
 
     dg_kw = _dg_units(dg) if dg else IEEE123_DG_KW if source == "ieee123" else {}
@@ -88,7 +88,8 @@ def _read(
     source: str, period: int | None, feeder: str | None
 ) -> "tuple[FeederModel, LimitSettings]":
     from ..grid.bundled import bundled_feeders
-    from ..grid.model import FeederModel, read_feeder
+    from ..grid.model import FeederModel
+    from ..grid.reading import read_feeder
     from ..grid.settings import LimitSettings
     from ..results.layout import RESULTS_FILE
 

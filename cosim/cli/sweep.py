@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, Problem, RunError
-from ..inputs.text import user_path
+from ..inputs.files.text import user_path
 from .options import (
     AllowCode,
     NoReport,
@@ -41,8 +41,8 @@ def sweep(
         )
 
     from ..report.sweep import answer, main_table, write_sweep
-    from ..studies.sweep import run_sweep
-    from ..studies.sweep_file import read_sweep
+    from ..studies.sweep.file import read_sweep
+    from ..studies.sweep.running import run_sweep
 
     plan = read_sweep(source)
     folder = user_path(out) if out else Path("runs", f"{plan.name}-sweep")

@@ -1,6 +1,6 @@
 """The loop of one settlement period, as data: who takes part, and who tells whom what.
 
-mosaik is wired from this, and `Loop.step` follows it too. `messages.py` defines what is sent.
+mosaik is wired from this, and `Loop.step` follows it too. `core/messages.py` has what is sent.
 """
 
 from collections.abc import Callable

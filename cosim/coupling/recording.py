@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 from ..assembly.models import Models, Site
 from ..errors import CosimWarning, RunError
-from ..inputs.text import user_path
+from ..inputs.files.text import user_path
 from ..results.folder import OutputFolder, check_free
 from ..results.reader import Results
 from ..results.recorder import FeederRecord, Recorder

@@ -7,11 +7,11 @@ from typing import Self
 from threadpoolctl import ThreadpoolController
 
 from ..assembly.models import assemble
+from ..core.signals import stopping_cleanly
 from ..errors import InputError, Problem, RunError
 from ..results.reader import Results
 from ..scenario.loading import as_scenario
 from ..scenario.schema import Scenario
-from ..signals import stopping_cleanly
 from .loop import Loop
 from .recording import Recording
 

@@ -16,18 +16,18 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from ..assembly.models import Models, assemble
-from ..clock import PERIOD_SECONDS
+from ..core.clock import PERIOD_SECONDS
+from ..core.signals import stopping_cleanly
 from ..errors import InputError, Problem, RunError
-from ..plugins.ports import Ports
-from ..plugins.settings import StartSettings
-from ..plugins.starting import Launcher
-from ..plugins.wiring import wire
 from ..results.reader import Results
 from ..scenario.loading import as_scenario
 from ..scenario.schema import Scenario
-from ..signals import stopping_cleanly
+from ..scenario.simulators import StartSettings
 from .event_loop import NestableLoop
 from .loop import Loop
+from .plugins.ports import Ports
+from .plugins.starting import Launcher
+from .plugins.wiring import wire
 from .recording import Recording
 from .simulators import SIMULATORS, OwnSimulators
 

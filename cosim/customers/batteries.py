@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
+from ..core.arrays import Floats
+from ..core.clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
+from ..core.messages import BatteryState, Discharge, Room
 from ..devices.batteries import BatteryModel
 from ..devices.outlooks import FixedOutlook
 from ..devices.policies import home_levels_kwh
 from ..devices.settings import BatterySettings
 from ..devices.volt_watt import discharge_limit_kw
-from ..messages import BatteryState, Discharge, Room
-from .demand import Uncontrolled
+from .demand.uncontrolled import Uncontrolled
 from .forecasting import Forecaster
 from .groups import Command, DeviceGroup, Street, permitted_kw
 

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..adaptive import BiddingMode
-from ..settings import Settings, Share
+from ..core.adaptive import BiddingMode
+from ..core.settings import Settings, Share
 
 
 class CapacitySettings(Settings):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..clock import PERIOD_HOURS, SLOTS_PER_DAY, Clock
+from ..core.arrays import Floats, Ints
+from ..core.clock import PERIOD_HOURS, SLOTS_PER_DAY, Clock
+from ..core.messages import Sessions
 from ..devices.chargers import LONGEST_STAY
 from ..devices.settings import VehicleSettings
-from ..inputs.charging import ChargingRecord
-from ..messages import Sessions
+from ..inputs.homes.charging import ChargingRecord
 
 # By the local hour of plugging in, from 04:00 to 04:00: how common it is, and how often the
 # vehicle then stays until the morning.

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import PERIOD_HOURS
-from ..messages import Sessions
-from .demand import Uncontrolled
+from ..core.arrays import Floats
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import Sessions
+from .demand.uncontrolled import Uncontrolled
 from .population import Population
 
 # One home is much harder to forecast than a feeder.

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, sum_by
-from ..clock import Clock
-from ..inputs.charging import ChargingRecord
+from ..core.arrays import Bools, Floats, Ints, sum_by
+from ..core.clock import Clock
+from ..core.messages import DeviceOutlook, Discharge, Row, TableSpec
+from ..inputs.homes.charging import ChargingRecord
 from ..inputs.national import Weather
-from ..messages import DeviceOutlook, Discharge, Row, TableSpec
-from .demand import Demand, Uncontrolled
+from .demand.uncontrolled import Demand, Uncontrolled
 from .forecasting import Forecaster
 from .population import Population
 

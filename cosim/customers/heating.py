@@ -4,8 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
+from ..core.arrays import Floats
+from ..core.clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
+from ..core.messages import Room, Row, TableSpec
 from ..devices.heat import (
     HeatDay,
     HeatPolicy,
@@ -17,8 +18,7 @@ from ..devices.heat import (
 )
 from ..devices.outlooks import FixedOutlook
 from ..devices.settings import HeatPumpSettings, HotWaterSettings
-from ..messages import Room, Row, TableSpec
-from .demand import Uncontrolled
+from .demand.uncontrolled import Uncontrolled
 from .forecasting import Forecaster
 from .groups import Command, DeviceGroup, Street, permitted_kw
 

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, slices_of, sum_by
-from ..clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS
-from ..devices.volt_watt import extra_pv_kw
-from ..messages import (
+from ..core.arrays import Floats, slices_of, sum_by
+from ..core.clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS
+from ..core.messages import (
     Baseline,
     CompositeLoads,
     Dispatched,
@@ -22,10 +21,11 @@ from ..messages import (
     TableSpec,
     to_market,
 )
-from . import appliances
-from .bills import Bills
+from ..devices.volt_watt import extra_pv_kw
+from .demand import appliances
 from .forecasting import Forecaster, Foresight
 from .groups import DeviceGroup, Street
+from .tariffs.bills import Bills
 
 _DISPATCH = ("requested_kw", "permitted_kw", "delivered_kw")
 _FLEXIBILITY = ("requested_kwh", "delivered_kwh", "unmet_charge_kwh")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, sum_by
-from ..messages import Connections
-from ..randomness import stream
+from ..core.arrays import Bools, Floats, Ints, sum_by
+from ..core.messages import Connections
+from ..core.randomness import stream
 from .settings import CustomerSettings
 
 # Of the households' nominal power over the model's. Many models give each home a token 1 kW.

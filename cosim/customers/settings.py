@@ -2,6 +2,7 @@
 
 from pydantic import Field, field_validator
 
+from ..core.settings import Settings
 from ..devices.elastic import Elasticity
 from ..devices.settings import (
     BatterySettings,
@@ -10,9 +11,8 @@ from ..devices.settings import (
     PvSettings,
     VehicleSettings,
 )
-from ..settings import Settings
 from .behaviour_settings import BehaviourSettings, CapacitySettings
-from .retail_settings import ClusterSettings, TariffSettings, refuse_repeats
+from .tariffs.settings import ClusterSettings, TariffSettings, refuse_repeats
 
 
 class BusinessSettings(Settings):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..clock import PERIOD_HOURS
+from ..core.arrays import Floats, Ints
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import Discharge
 from ..devices import chargers
 from ..devices.chargers import TwoWay
 from ..devices.outlooks import V2gOutlook, VehicleOutlook
 from ..devices.settings import VehicleSettings
-from ..messages import Discharge
-from .demand import Uncontrolled
+from .demand.uncontrolled import Uncontrolled
 from .groups import Command, Street, permitted_kw
 from .vehicles import Vehicles
 

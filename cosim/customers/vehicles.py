@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, sum_by
-from ..clock import PERIOD_HOURS
+from ..core.arrays import Bools, Floats, Ints, sum_by
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import Sessions, VehicleState
 from ..devices import chargers
 from ..devices.chargers import Charging
 from ..devices.outlooks import VehicleOutlook
 from ..devices.policies import ChargingPolicy, TariffCharging
 from ..devices.settings import VehicleSettings
-from ..messages import Sessions, VehicleState
-from .demand import Uncontrolled
+from .demand.uncontrolled import Uncontrolled
 from .driving import Drivers, join
 from .forecasting import Forecaster, uncontrolled_kw
 from .groups import Command, DeviceGroup, Street, permitted_kw

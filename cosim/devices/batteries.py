@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import PERIOD_HOURS
+from ..core.arrays import Floats
+from ..core.clock import PERIOD_HOURS
 from .settings import BatterySettings
 
 

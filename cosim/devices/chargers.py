@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..clock import PERIOD_HOURS
-from ..messages import Room
+from ..core.arrays import Floats, Ints
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import Room
 from .settings import VehicleSettings
 
 # No stay is longer, in periods, so a plan needs to look no further.

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 Elasticity = Annotated[float, Field(gt=-1, le=0)]
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..clock import PERIOD_HOURS, SLOTS_PER_DAY
+from ..core.arrays import Bools, Floats, Ints
+from ..core.clock import PERIOD_HOURS, SLOTS_PER_DAY
 from .settings import HeatPumpSettings, HotWaterSettings
 
 _SPACE_KWH_AT_0C, _SPACE_KWH_PER_C = 83.8, 5.53

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, sum_by
-from ..clock import PERIOD_HOURS
-from ..messages import Discharge, Room
+from ..core.arrays import Floats, Ints, sum_by
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import Discharge, Room
 from . import chargers
 from .chargers import Charging, TwoWay
 

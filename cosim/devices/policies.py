@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Bools, Floats, Ints
-from ..clock import SLOTS_PER_DAY
+from ..core.arrays import Bools, Floats, Ints
+from ..core.clock import SLOTS_PER_DAY
 from .batteries import BatteryModel
 from .chargers import LONGEST_STAY
 

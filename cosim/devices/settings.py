@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from ..settings import Settings, Share
+from ..core.settings import Settings, Share
 
 
 class VehicleSettings(Settings):

@@ -7,8 +7,8 @@ awake. The battery gives way first, since it keeps its energy. A vehicle's charg
 
 import numpy as np
 
-from ..arrays import Floats
-from ..messages import Discharge
+from ..core.arrays import Floats
+from ..core.messages import Discharge
 
 
 def discharge_limit_kw(devices: Discharge, cap_pu: Floats, solar_pu: float) -> Floats:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..arrays import Floats
-from .connections import VOLTAGE_RANGE
-from .controls import position_commands
-from .elements import quoted
-from .generation import kvar_command
+from ..core.arrays import Floats
+from .opendss.controls import position_commands
+from .opendss.elements import quoted
+from .opendss.generation import kvar_command
+from .run.connections import VOLTAGE_RANGE
 
 # The columns recorded for each connection, at nominal voltage.
 LOAD_PARTS = {

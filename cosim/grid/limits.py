@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from ..errors import InputError, Problem
-from .context import Dss
-from .nodes import Nodes
+from .opendss.context import Dss
 from .settings import LimitSettings
-from .standard_voltages import (
+from .survey.nodes import Nodes
+from .survey.standard_voltages import (
     ROOT3,
     gb_declared_v,
     is_american,
@@ -17,7 +17,7 @@ from .standard_voltages import (
     is_low_voltage,
     is_near_230_v,
 )
-from .supplies import Supply
+from .survey.supplies import Supply
 from .wording import volts
 
 # From regulation 27 of the Electricity Safety, Quality and Continuity Regulations 2002.

@@ -1,12 +1,7 @@
-"""A feeder as one OpenDSS script, from whichever form the user has it in."""
+"""A feeder as one OpenDSS script."""
 
 from dataclasses import dataclass
 from pathlib import Path
-
-from ..errors import InputError, Problem, suggest
-from ..inputs.text import user_path
-from ..inputs.workbook import WORKBOOKS
-from .bundled import bundled_feeders, bundled_folder
 
 
 @dataclass(frozen=True)
@@ -23,38 +18,3 @@ class FeederModel:
     files: tuple[Path, ...]
     notes: tuple[str, ...]
     fault_setup: tuple[str, ...] = ()
-
-
-def read_feeder(source: str) -> FeederModel:
-    """Read a bundled feeder by name, an OpenDSS script or a folder of tables."""
-    # Imported here so that naming the type above does not load OpenDSS.
-    from .scripts.flatten import flatten
-    from .tables.script import compose
-
-    path = locate(source)
-    if path.is_dir():
-        tables = compose(path)
-        return FeederModel(
-            name=path.resolve().name,
-            script=tables.script,
-            files=tables.files,
-            notes=tables.notes,
-            fault_setup=tables.fault_setup,
-        )
-    if path.suffix.lower() in (".csv", *WORKBOOKS):
-        remedy = "Give the folder that holds the tables."
-        raise InputError(Problem(source, "", "is one table, not a feeder", remedy))
-    flat = flatten(path)
-    return FeederModel(name=path.stem, script=flat.script, files=flat.files, notes=flat.notes)
-
-
-def locate(source: str) -> Path:
-    """The file or folder that `source` names. A bundled name wins over a folder of that name."""
-    if source in bundled_feeders():
-        return bundled_folder(source)
-    path = user_path(source)
-    if not source or not path.exists():
-        remedy = "Give a .dss file, a folder of tables or a bundled name. "
-        remedy += suggest(source, bundled_feeders())
-        raise InputError(Problem(source, "", "there is no such feeder", remedy))
-    return path

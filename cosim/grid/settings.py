@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ..settings import Name, Positive, Settings
+from ..core.settings import Name, Positive, Settings
 
 
 class LimitSettings(Settings):

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..clock import SLOTS_PER_DAY
+from ..core.arrays import Floats, Ints
+from ..core.clock import SLOTS_PER_DAY
 
 
 @dataclass(frozen=True)

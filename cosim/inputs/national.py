@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import Clock
+from ..core.arrays import Floats
+from ..core.clock import Clock
 from ..errors import InputError
 from . import synthetic
 from .forecast import Series
-from .halfhourly import HalfHourlyFile
-from .outturn import read_national_demand, read_wind_output
+from .markets.halfhourly import HalfHourlyFile
+from .markets.outturn import read_national_demand, read_wind_output
 
 # A roof in the sun peaks higher than the national average, which smooths over cloud and aspect.
 _ROOF_OVER_NATIONAL = 1.2

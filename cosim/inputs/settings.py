@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from ..settings import Settings
-from .conventions import Conventions
+from ..core.settings import Settings
+from .values.conventions import Conventions
 
 
 class InputSettings(Settings):

@@ -9,9 +9,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import Clock
-from ..randomness import stream
+from ..core.arrays import Floats
+from ..core.clock import Clock
+from ..core.randomness import stream
 from .forecast import Series
 
 LATITUDE_DEG, LONGITUDE_DEG = 52.0, -1.5

@@ -3,12 +3,12 @@
 import re
 from contextlib import suppress
 
-from ..arrays import Ints
+from ..core.arrays import Ints
 from ..errors import InputError
-from .dates import read_instants, split_ranges, split_stamp
-from .headings import bracketed
-from .numerals import read_number
-from .table import Table
+from .files.headings import bracketed
+from .files.table import Table
+from .values.dates import read_instants, split_ranges, split_stamp
+from .values.numerals import read_number
 
 _ZONE_WORDS = ("UTC", "GMT", "CET", "CEST", "CET CEST", "EET", "BST", "Local")
 _ENDS = re.compile(r"\bend(s|ing)?\b", re.IGNORECASE)

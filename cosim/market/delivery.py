@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..clock import PERIOD_HOURS
-from ..messages import BalancingOffers
-from .orderbook import OrderBook, Trade
+from ..core.arrays import Bools, Floats
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import BalancingOffers
+from .wholesale.orderbook import OrderBook, Trade
 
 
 class Acceptance(NamedTuple):

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from ..core.settings import Idle
 from ..devices.elastic import demand_factor
-from ..settings import Idle
-from .fleet import Unit
+from .fleet.units import Unit
 from .settings import MarketSettings
 
 _LARGE_RESPONSE = 1.2

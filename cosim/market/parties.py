@@ -1,6 +1,13 @@
 """The technologies of the market's own units, which are also their parties in the accounts."""
 
-from ..ledger import BUSINESSES, EXCHANGE, HOUSEHOLDS, INSURER, NETWORK_OPERATOR, SYSTEM_OPERATOR
+from ..core.ledger import (
+    BUSINESSES,
+    EXCHANGE,
+    HOUSEHOLDS,
+    INSURER,
+    NETWORK_OPERATOR,
+    SYSTEM_OPERATOR,
+)
 
 # Whatever runs at will, from nothing to its capacity.
 THERMAL = (

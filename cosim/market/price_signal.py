@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Floats, sum_by
-from ..clock import SLOTS_PER_DAY
+from ..core.arrays import Floats, sum_by
+from ..core.clock import SLOTS_PER_DAY
 from ..devices.elastic import price_excess
 
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import PERIOD_HOURS, Clock
-from ..inputs.prices import SystemPrices
-from ..messages import Order
+from ..core.arrays import Floats
+from ..core.clock import PERIOD_HOURS, Clock
+from ..core.messages import Order
+from ..inputs.markets.prices import SystemPrices
 from .delivery import Acceptance, Delivery
-from .orderbook import Trade
 from .parties import COUNTERPARTIES
 from .price_signal import PriceSignal
 from .venue import Venue
+from .wholesale.orderbook import Trade
 
 
 class PriceTakingMarket(Venue):

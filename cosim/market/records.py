@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, sum_by
-from ..clock import PERIOD_HOURS
-from ..messages import Row, TableSpec
+from ..core.arrays import Floats, sum_by
+from ..core.clock import PERIOD_HOURS
+from ..core.messages import Row, TableSpec
 from .delivery import Delivery
-from .exchange import FINAL
+from .fleet.traders import Traders
 from .settings import MarketSettings
-from .traders import Traders
+from .wholesale.exchange import FINAL
 
 _NOT_POSTED = (math.nan, math.nan)
 

@@ -4,13 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ..core.settings import NonNegative, Positive, Settings, Share
 from ..devices.elastic import Elasticity
 from ..errors import suggest
 from ..inputs.user_code import names_code
-from ..settings import NonNegative, Positive, Settings, Share
 from .flexibility_settings import FlexibilitySettings
-from .timetable import DAY_AHEAD_AT, TimetableSettings
 from .transmission.settings import TransmissionSettings
+from .wholesale.timetable import DAY_AHEAD_AT, TimetableSettings
 
 BUILT_IN_STRATEGIES = ("cost", "random", "roth-erev", "forecast")
 

@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import GATE_CLOSURE_PERIODS, PERIOD_SECONDS, Clock
+from ..core.arrays import Floats
+from ..core.clock import GATE_CLOSURE_PERIODS, PERIOD_SECONDS, Clock
+from ..core.messages import Order, Row
+from ..core.randomness import stream
 from ..inputs.forecast import Series
 from ..inputs.national import National
-from ..messages import Order, Row
-from ..randomness import stream
-from .availability import Availability
-from .balancing import SystemOperator
-from .bidding import Bidding
+from .balancing.system_operator import SystemOperator
 from .delivery import Delivery
-from .exchange import FINAL, Exchange
-from .fleet import Unit
-from .limits import Limits
+from .fleet.availability import Availability
+from .fleet.limits import Limits
+from .fleet.traders import Traders
+from .fleet.units import Unit
 from .price_signal import PriceSignal
 from .records import Records
 from .settings import MarketSettings
-from .strategies import Strategy
-from .timetable import DAY_AHEAD_AT, AuctionSettings, seconds_at, spans
-from .traders import Traders
 from .venue import Process, Venue
+from .wholesale.bidding import Bidding
+from .wholesale.exchange import FINAL, Exchange
+from .wholesale.strategies import Strategy
+from .wholesale.timetable import DAY_AHEAD_AT, AuctionSettings, seconds_at, spans
 
 # Units revisit a period this many periods before it starts, at a quarter past or to the hour.
 _ROUND_LEADS = range(GATE_CLOSURE_PERIODS + 1, 16, 6)

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, timedelta
 
-from ..clock import Clock
+from ..core.clock import Clock
+from ..core.messages import Row
+from ..core.randomness import stream
 from ..inputs.national import National, synthetic_national
-from ..messages import Row
-from ..randomness import stream
-from .fleet import Unit
+from .fleet.units import Unit
 from .price_signal import PriceSignal
 from .settings import MarketSettings
 from .simulated import SimulatedMarket
-from .strategies import Strategy
 from .venue import Venue
+from .wholesale.strategies import Strategy
 
 
 def run_alone(market: Venue) -> Iterator[Row]:

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import simpy
 
-from ..arrays import Floats, sum_by
-from ..clock import (
+from ..core.arrays import Floats, sum_by
+from ..core.clock import (
     GATE_CLOSURE_PERIODS,
     PERIOD_HOURS,
     PERIOD_SECONDS,
     SETTLEMENT_LAG_PERIODS,
     Clock,
 )
-from ..ledger import EXCHANGE, HOUSEHOLDS, NETWORK_OPERATOR, SYSTEM_OPERATOR, Ledger
-from ..messages import (
+from ..core.ledger import EXCHANGE, HOUSEHOLDS, NETWORK_OPERATOR, SYSTEM_OPERATOR, Ledger
+from ..core.messages import (
     DEVICE_KINDS,
     AuctionResult,
     Clearing,

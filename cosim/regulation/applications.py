@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, sum_by
-from ..messages import Envelope
+from ..core.arrays import Floats, sum_by
+from ..core.messages import Envelope
 from .forecast import Forecast
 
 ROUNDING_KW = 1e-6

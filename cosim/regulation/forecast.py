@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, slices_of
-from ..messages import CompositeLoads, Flexibility, GridState, Request, Room
+from ..core.arrays import Floats, Ints, slices_of
+from ..core.messages import CompositeLoads, Flexibility, GridState, Request, Room
 
 
 class Devices(NamedTuple):

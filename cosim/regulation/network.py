@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
+from ..core.arrays import Complexes, Floats
+from ..core.messages import CompositeLoads, GridState, SetPoints
 from ..errors import RunError, suggest
-from ..grid.engine import CONTROLS_OFF, Engine
-from ..grid.feeder import Plan
-from ..grid.loading import LoadingMeter
-from ..grid.solver import Outcome, Solution, Solver
-from ..messages import CompositeLoads, GridState, SetPoints
+from ..grid.analysis.loading import LoadingMeter
+from ..grid.opendss.engine import CONTROLS_OFF, Engine
+from ..grid.run.feeder import Plan
+from ..grid.run.solver import Outcome, Solution, Solver
 from .settings import NetworkOperatorSettings
 
 Positions = Mapping[str, int] | None

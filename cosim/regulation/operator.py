@@ -7,12 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, sum_by
-from ..errors import RunError
-from ..grid.feeder import Plan
-from ..inputs.user_code import failure
-from ..ledger import NETWORK_OPERATOR, Ledger
-from ..messages import (
+from ..core.arrays import Floats, sum_by
+from ..core.ledger import NETWORK_OPERATOR, Ledger
+from ..core.messages import (
     Envelope,
     Flexibility,
     GridState,
@@ -22,9 +19,12 @@ from ..messages import (
     SetPoints,
     TableSpec,
 )
+from ..errors import RunError
+from ..grid.run.feeder import Plan
+from ..inputs.user_code import failure
 from .forecast import Devices, Forecast
 from .network import Network, PolicyError
-from .policies import BundledPolicy, Decision, Policy, Ruling, Situation
+from .policies.interface import BundledPolicy, Decision, Policy, Ruling, Situation
 from .settings import NetworkOperatorSettings
 
 

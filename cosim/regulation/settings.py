@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from ..core.settings import NonNegative, Positive, Settings
 from ..devices.settings import InverterSettings
 from ..errors import suggest
 from ..inputs.user_code import names_code
-from ..settings import NonNegative, Positive, Settings
 
 # Each policy's module and class, imported only when it is chosen. `none` needs neither.
 POLICIES = {

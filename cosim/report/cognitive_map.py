@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..studies.cognitive_map import responses
-from ..studies.sweep_file import Sweep
+from ..studies.sweep.cognitive_map import responses
+from ..studies.sweep.file import Sweep
 from .document import Block
 from .figures import Figure, colour, figure, plain
 

@@ -10,12 +10,12 @@ import numpy as np
 from ..results.layout import REPORT_FILE
 from ..results.reader import open_store
 from ..results.store import Store
-from ..studies.compare_table import KEY, notes, table_rows
-from .charts import highest_loading_pct, market_panels, start_ms
+from ..studies.compare.table import KEY, notes, table_rows
 from .document import Block, Document, Section
 from .figures import Line, Panel, bars, timeline
-from .households import earnings_changes
 from .page import LINE_VALUES
+from .sections.charts import highest_loading_pct, market_panels, start_ms
+from .sections.households import earnings_changes
 from .text import count, worst_first
 
 Summaries = Mapping[str, Mapping[str, Any]]

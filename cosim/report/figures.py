@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import PERIOD_SECONDS
+from ..core.arrays import Floats
+from ..core.clock import PERIOD_SECONDS
 
 Figure = dict[str, Any]
 

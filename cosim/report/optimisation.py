@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, Problem
-from ..regulation.optimise import Study
-from ..regulation.optimise_problem import Point
+from ..regulation.optimise.cases import Study
+from ..regulation.optimise.problem import Point
 from ..results.folder import check_free, choose_folder
 from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..scenario.schema import name_from

@@ -7,14 +7,15 @@ from typing import Any
 from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..results.reader import Results, open_store
 from ..results.store import Store
-from . import text, transmission
-from .business import business_sections
-from .business_text import shortages
-from .charts import feeder_panels, market_panels, money, simulator_panels, start_ms
+from . import text
 from .document import Block, Document, Section
 from .figures import timeline
-from .households import household_sections
-from .network import FeederVoltages
+from .sections import transmission
+from .sections.business import business_sections
+from .sections.business_text import shortages
+from .sections.charts import feeder_panels, market_panels, money, simulator_panels, start_ms
+from .sections.households import household_sections
+from .sections.network import FeederVoltages
 from .text import MOST_FEEDERS, worst_first
 
 # How many numbers each kind of chart may hold over all feeders. With Plotly's own 5 MB, these

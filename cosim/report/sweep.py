@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..results.layout import REPORT_FILE
-from ..studies.sweep_file import Sweep
-from ..studies.sweep_keys import is_number
-from ..studies.sweep_tables import Tables, groups
+from ..studies.sweep.file import Sweep
+from ..studies.sweep.keys import is_number
+from ..studies.sweep.tables import Tables, groups
 from .cognitive_map import map_blocks
 from .document import Block, Document, Section
 from .figures import Figure, axis, bars, colour, figure, level, marker, plain

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .business_text import business_findings
+from .sections.business_text import business_findings
 
 Section = tuple[str, list[tuple[str, str]]]
 MOST_FEEDERS = 4  # to describe in full

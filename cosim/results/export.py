@@ -49,7 +49,7 @@ def export_dss(
 def recorded_script(results: Results, period: int, feeder: str | None = None) -> str:
     """A period, counted from 0, as a script that plain OpenDSS solves to the recorded voltages."""
     from ..grid.export import StoredCircuit, period_script
-    from ..grid.outside import Branch, outside_commands
+    from ..grid.run.outside import Branch, outside_commands
 
     def refuse(cause: str, remedy: str) -> InputError:
         return InputError(Problem(str(results.path), f"period {period}", cause, remedy))

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError, Problem, RunError
-from ..inputs.text import user_path
+from ..inputs.files.text import user_path
 from .layout import REPORT_FILE, RESULTS_FILE, SCENARIO_FILE
 
 _NEW_RESULTS_FILE = "results.new.h5"

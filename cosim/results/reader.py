@@ -12,12 +12,12 @@ import h5py
 import numpy as np
 
 from ..errors import InputError, Problem, suggest
-from ..inputs.text import user_path
+from ..inputs.files.text import user_path
 from .folder import in_use
 from .journal import JournalledFile
 from .layout import FORMAT, RESULTS_FILE, table_path
 from .store import Store, texts
-from .summary import summarise
+from .summary.headline import summarise
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..clock import PERIOD_SECONDS, SETTLEMENT_LAG_PERIODS, Clock
-from ..grid.layout import Drawing
-from ..messages import Row, TableSpec
+from ..core.arrays import Floats
+from ..core.clock import PERIOD_SECONDS, SETTLEMENT_LAG_PERIODS, Clock
+from ..core.messages import Row, TableSpec
+from ..grid.survey.layout import Drawing
 from .folder import OutputFolder
 from .layout import BLOCK_PERIODS, FORMAT, table_path
 from .writing import ResultFile, append_rows

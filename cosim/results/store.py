@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from ..errors import InputError, Problem, suggest
 from .layout import BLOCK_PERIODS, table_path
 

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..signals import uninterrupted
+from ..core.signals import uninterrupted
 from .folder import draft_of, write_failure
 from .journal import JournalledFile
 

@@ -7,12 +7,12 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from ..core.limits import MAX_PROBLEMS, MOST_FEEDERS
 from ..errors import InputError, suggest
 from ..grid.bundled import bundled_feeders
+from ..inputs.files.text import user_path
 from ..inputs.settings import InputSettings
-from ..inputs.text import user_path
-from ..limits import MAX_PROBLEMS, MOST_FEEDERS
-from ..market.fleet import bundled_fleets
+from ..market.fleet.units import bundled_fleets
 from ..market.parties import RESERVED_NAMES
 from ..market.transmission.network import bundled_networks
 from .document import Document, Key

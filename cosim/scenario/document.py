@@ -11,8 +11,8 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
+from ..core.limits import DEEPEST_YAML, MOST_YAML_CHARACTERS, MOST_YAML_VALUES
 from ..errors import InputError, Problem
-from ..limits import DEEPEST_YAML, MOST_YAML_CHARACTERS, MOST_YAML_VALUES
 
 Key = tuple[str | int, ...]
 

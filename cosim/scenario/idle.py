@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from ..settings import Idle
+from ..core.settings import Idle
 from .schema import Scenario
 from .switches import switched_off
 

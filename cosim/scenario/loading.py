@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from ..core.limits import DEEPEST_CHAIN
 from ..errors import InputError, Problem, suggest
+from ..inputs.files.text import read_text, user_path
 from ..inputs.settings import InputSettings
-from ..inputs.text import read_text, user_path
-from ..limits import DEEPEST_CHAIN
 from .bundled import bundled_scenarios
 from .checking import checked
 from .document import Document, Key, Origin, parse, to_yaml

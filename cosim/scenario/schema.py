@@ -8,15 +8,15 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from ..aggregators.settings import AggregatorSettings
+from ..core.limits import MOST_DAYS, MOST_FEEDERS
+from ..core.settings import Name, Settings
 from ..customers.settings import CustomerSettings
 from ..grid.settings import FeederSettings, RecordSettings
-from ..inputs.dates import one_date
 from ..inputs.settings import InputSettings
-from ..limits import MOST_DAYS, MOST_FEEDERS
+from ..inputs.values.dates import one_date
 from ..market.settings import MarketSettings
-from ..plugins.settings import SimulatorsSettings
 from ..regulation.settings import NetworkOperatorSettings
-from ..settings import Name, Settings
+from .simulators import SimulatorsSettings
 
 FORMAT = 1
 

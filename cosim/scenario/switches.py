@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
+from ..core.settings import Idle
 from ..market.settings import MarketSettings
-from ..settings import Idle
 from .schema import Scenario
 
 _DEVICES = ("vehicles", "batteries", "heat_pumps", "hot_water")

@@ -4,7 +4,7 @@ import mosaik
 import pytest
 
 import cosim
-from cosim.regulation.curtail import Curtail
+from cosim.regulation.policies.curtail import Curtail
 
 
 @pytest.fixture

@@ -2,9 +2,9 @@
 
 import pytest
 
-from cosim.grid.context import borrowed
-from cosim.grid.model import read_feeder
-from cosim.grid.powerflow import power_flow
+from cosim.grid.analysis.powerflow import power_flow
+from cosim.grid.opendss.context import borrowed
+from cosim.grid.reading import read_feeder
 
 HEAD = """Clear
 New Circuit.c basekv=11

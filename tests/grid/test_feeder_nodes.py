@@ -6,15 +6,16 @@ import math
 import numpy as np
 import pytest
 
-from cosim.grid.engine import Engine
-from cosim.grid.faults import fault_study
-from cosim.grid.layout import layout
-from cosim.grid.loading import LoadingMeter
-from cosim.grid.model import FeederModel, read_feeder
-from cosim.grid.nodes import survey
-from cosim.grid.powerflow import power_flow
-from cosim.grid.topology import topology
-from cosim.grid.unbalance import UnbalanceMeter
+from cosim.grid.analysis.faults import fault_study
+from cosim.grid.analysis.loading import LoadingMeter
+from cosim.grid.analysis.powerflow import power_flow
+from cosim.grid.analysis.unbalance import UnbalanceMeter
+from cosim.grid.model import FeederModel
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
+from cosim.grid.survey.layout import layout
+from cosim.grid.survey.nodes import survey
+from cosim.grid.survey.topology import topology
 
 HEAD = "New Circuit.c basekv=11 bus1=s\nNew Line.l bus1=s bus2=a length=1 units=km\n"
 FOUR_WIRE = """New Transformer.t buses=[a b.1.2.3.4] conns=[delta wye] kvs=[11 0.4] kvas=[500 500]

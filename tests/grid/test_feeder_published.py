@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from cosim.grid.engine import Engine
-from cosim.grid.faults import fault_study
-from cosim.grid.model import read_feeder
-from cosim.grid.powerflow import power_flow
-from cosim.grid.topology import topology
+from cosim.grid.analysis.faults import fault_study
+from cosim.grid.analysis.powerflow import power_flow
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
+from cosim.grid.survey.topology import topology
 
 validation = SimpleNamespace(
     **runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "validation.py"))

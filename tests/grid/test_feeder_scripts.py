@@ -7,10 +7,11 @@ import opendssdirect
 import pytest
 
 from cosim.errors import InputError, RunError
-from cosim.grid import context
-from cosim.grid.engine import Engine
-from cosim.grid.model import FeederModel, read_feeder
-from cosim.grid.powerflow import power_flow
+from cosim.grid.analysis.powerflow import power_flow
+from cosim.grid.model import FeederModel
+from cosim.grid.opendss import context
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 from cosim.grid.scripts.language import language
 
 HEAD = "Clear\nNew Circuit.c basekv=11\nNew Line.l bus1=sourcebus bus2=a length=1 units=km\n"

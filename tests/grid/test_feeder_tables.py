@@ -11,12 +11,12 @@ from typer.testing import CliRunner
 
 from cosim.cli import feeder as commands
 from cosim.errors import InputError, RunError
+from cosim.grid.analysis.faults import fault_study
+from cosim.grid.analysis.impedance import line_matrices
+from cosim.grid.analysis.powerflow import power_flow
 from cosim.grid.bundled import bundled_feeders, bundled_folder
-from cosim.grid.engine import Engine
-from cosim.grid.faults import fault_study
-from cosim.grid.impedance import line_matrices
-from cosim.grid.model import read_feeder
-from cosim.grid.powerflow import power_flow
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 
 SOURCE = "bus,kv,frequency_hz,pu\ns,11,50,{}"
 TRANSFORMERS = "transformer,from_bus,to_bus,connection,phases,kva,from_kv,to_kv,r_pct,x_pct\n"

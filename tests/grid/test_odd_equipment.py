@@ -8,13 +8,13 @@ import pytest
 
 import cosim
 from cosim.assembly.models import assemble
-from cosim.grid.engine import Engine
-from cosim.grid.feeder import Feeder
-from cosim.grid.model import read_feeder
-from cosim.grid.powerflow import power_flow
+from cosim.core.messages import CompositeLoads
+from cosim.grid.analysis.powerflow import power_flow
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
+from cosim.grid.run.feeder import Feeder
+from cosim.grid.run.solver import Outcome, Solver
 from cosim.grid.settings import LimitSettings, RecordSettings
-from cosim.grid.solver import Outcome, Solver
-from cosim.messages import CompositeLoads
 from cosim.regulation.network import Network
 from cosim.results.export import export_dss
 

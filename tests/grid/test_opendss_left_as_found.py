@@ -12,9 +12,9 @@ from script_models import HEAD, LOADS, read_model
 
 import cosim
 from cosim.errors import InputError
-from cosim.grid import context
-from cosim.grid.engine import Engine
 from cosim.grid.model import FeederModel
+from cosim.grid.opendss import context
+from cosim.grid.opendss.engine import Engine
 from cosim.grid.scripts import isolation
 
 BASIC = opendssdirect.Basic
@@ -93,7 +93,7 @@ def test_nothing_outlives_a_terminated_process(tmp_path):
     program = """if True:
         import os, signal, sys
         from cosim.grid.engine import Engine
-        from cosim.grid.model import read_feeder
+        from cosim.grid.reading import read_feeder
         engine = Engine(read_feeder(sys.argv[1]))
         try:
             os.wait()

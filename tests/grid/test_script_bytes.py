@@ -6,7 +6,7 @@ import pytest
 from script_models import HEAD, LOADS, notes_of, plain_kw, read_model, served_kw
 
 from cosim.errors import InputError
-from cosim.grid.powerflow import power_flow
+from cosim.grid.analysis.powerflow import power_flow
 
 MODEL = (HEAD + LOADS).encode()
 

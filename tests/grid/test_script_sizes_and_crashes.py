@@ -8,7 +8,7 @@ import pytest
 from script_models import HEAD, LOADS, notes_of, read_model, served_kw
 
 from cosim.errors import InputError
-from cosim.grid.engine import Engine
+from cosim.grid.opendss.engine import Engine
 from cosim.grid.scripts import isolation
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs a child process")

@@ -4,8 +4,8 @@ import pytest
 from script_models import HEAD, LOADS, notes_of, plain_kw, read_model, served_kw
 
 from cosim.errors import InputError, RunError
-from cosim.grid.engine import Engine
-from cosim.grid.powerflow import power_flow
+from cosim.grid.analysis.powerflow import power_flow
+from cosim.grid.opendss.engine import Engine
 
 
 @pytest.mark.parametrize(

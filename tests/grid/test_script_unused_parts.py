@@ -6,9 +6,9 @@ import pytest
 from script_models import HEAD, LOADS, notes_of, read_model, served_kw
 
 from cosim.errors import InputError
-from cosim.grid.engine import Engine
-from cosim.grid.model import read_feeder
-from cosim.grid.powerflow import power_flow
+from cosim.grid.analysis.powerflow import power_flow
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 
 ABSENT = "npts=2 mult=(file=D:\\old\\absent.csv)"
 FILES = {"bad.csv": "1\nn/a\n", "empty.csv": "", "noise.bin": random.Random(0).randbytes(3000)}

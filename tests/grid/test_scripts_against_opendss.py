@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from cosim.errors import InputError
-from cosim.grid.context import DssError, borrowed
-from cosim.grid.engine import Engine
-from cosim.grid.model import read_feeder
+from cosim.grid.opendss.context import DssError, borrowed
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 
 # The only notes that excuse a difference. Any other must leave the circuit as OpenDSS has it.
 DEPARTURES = (

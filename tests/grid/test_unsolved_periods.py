@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.grid.feeder import Feeder
-from cosim.grid.model import read_feeder
+from cosim.core.messages import CompositeLoads
+from cosim.grid.reading import read_feeder
+from cosim.grid.run.feeder import Feeder
 from cosim.grid.settings import LimitSettings, RecordSettings
-from cosim.messages import CompositeLoads
 
 run_day = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "enwl.py"))["run_day"]
 

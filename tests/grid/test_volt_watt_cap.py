@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.core.messages import CompositeLoads, Discharge
 from cosim.devices.settings import InverterSettings
-from cosim.grid.feeder import Feeder
-from cosim.grid.inverters import Curves
-from cosim.grid.model import read_feeder
+from cosim.grid.reading import read_feeder
+from cosim.grid.run.feeder import Feeder
+from cosim.grid.run.inverters import Curves
 from cosim.grid.settings import LimitSettings, RecordSettings
-from cosim.messages import CompositeLoads, Discharge
 
 VOLT_WATT = InverterSettings(volt_watt=True)
 

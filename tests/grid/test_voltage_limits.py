@@ -5,9 +5,9 @@ import math
 import pytest
 
 import cosim
-from cosim.grid.model import read_feeder
-from cosim.grid.powerflow import power_flow
-from cosim.grid.preparation import prepare
+from cosim.grid.analysis.powerflow import power_flow
+from cosim.grid.reading import read_feeder
+from cosim.grid.run.preparation import prepare
 from cosim.grid.settings import LimitSettings
 
 ROOT3 = math.sqrt(3)

@@ -6,10 +6,10 @@ from datetime import UTC, date, datetime, timedelta
 
 import openpyxl
 
-from cosim.clock import Clock
-from cosim.inputs.conventions import Conventions, reading_with
-from cosim.inputs.oversight import noting_oversights
-from cosim.inputs.prices import read_day_ahead_prices
+from cosim.core.clock import Clock
+from cosim.inputs.files.oversight import noting_oversights
+from cosim.inputs.markets.prices import read_day_ahead_prices
+from cosim.inputs.values.conventions import Conventions, reading_with
 
 WINTER = Clock(date(2025, 2, 18), 1)
 SUMMER = Clock(date(2025, 6, 17), 1)

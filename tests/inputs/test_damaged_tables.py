@@ -7,8 +7,8 @@ import pytest
 from made_up_series import WINTER, day_ahead, instants, write_lines
 
 from cosim import InputError
+from cosim.inputs.files.table import read_table
 from cosim.inputs.national import read_demand, read_wind, synthetic_national
-from cosim.inputs.table import read_table
 
 FUZZER = Path(__file__).parents[2] / "benchmarks/fuzz_tables.py"
 

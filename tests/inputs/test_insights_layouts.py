@@ -7,8 +7,8 @@ from made_up_series import AUTUMN_CHANGE as CLOCK
 from made_up_series import period_record, write_json, write_records
 
 from cosim import InputError
+from cosim.inputs.markets.prices import read_index_prices, read_system_prices
 from cosim.inputs.national import read_demand, read_wind, synthetic_national
-from cosim.inputs.prices import read_index_prices, read_system_prices
 
 PERIODS = range(CLOCK.size)
 FIGURES = [9000 + period for period in CLOCK.recorded]

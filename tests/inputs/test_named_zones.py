@@ -16,9 +16,9 @@ from made_up_series import (
 )
 
 from cosim import InputError
-from cosim.clock import LONDON, Clock
-from cosim.inputs.charging import read_charging
-from cosim.inputs.prices import read_day_ahead_prices
+from cosim.core.clock import LONDON, Clock
+from cosim.inputs.homes.charging import read_charging
+from cosim.inputs.markets.prices import read_day_ahead_prices
 
 PARIS = ZoneInfo("Europe/Paris")
 ATHENS = ZoneInfo("Europe/Athens")

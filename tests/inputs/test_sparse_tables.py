@@ -12,9 +12,9 @@ from made_up_series import WINTER, write_json, write_lines, write_workbook
 from openpyxl.styles import Font
 
 from cosim import InputError
-from cosim.inputs import workbook
-from cosim.inputs.meters import MeterReadings
-from cosim.inputs.table import read_table
+from cosim.inputs.files import workbook
+from cosim.inputs.files.table import read_table
+from cosim.inputs.homes.meters import MeterReadings
 
 SHEET = "xl/worksheets/sheet1.xml"
 

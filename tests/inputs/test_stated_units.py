@@ -6,10 +6,10 @@ from made_up_series import WINTER, instants, iso, write_json, write_lines, write
 from pytest import approx
 
 from cosim import InputError
-from cosim.inputs.conventions import Conventions, reading_with
-from cosim.inputs.outturn import read_national_demand
-from cosim.inputs.oversight import noting_oversights
-from cosim.inputs.table import read_table
+from cosim.inputs.files.oversight import noting_oversights
+from cosim.inputs.files.table import read_table
+from cosim.inputs.markets.outturn import read_national_demand
+from cosim.inputs.values.conventions import Conventions, reading_with
 
 PRICE = "GBP/MWh"
 

@@ -7,13 +7,13 @@ from made_up_series import WINTER, day_ahead, instants, write_lines
 
 from cosim import InputError
 from cosim.grid.bundled import bundled_folder
-from cosim.grid.model import read_feeder
-from cosim.inputs.meters import MeterReadings
-from cosim.inputs.oversight import noting_oversights
-from cosim.market.fleet import bundled_fleets, read_fleet
+from cosim.grid.reading import read_feeder
+from cosim.inputs.files.oversight import noting_oversights
+from cosim.inputs.homes.meters import MeterReadings
+from cosim.market.fleet.units import bundled_fleets, read_fleet
 from cosim.market.settings import MarketSettings
 from cosim.market.transmission.network import bundled_networks
-from cosim.studies.sweep_file import read_sweep
+from cosim.studies.sweep.file import read_sweep
 
 
 def add_column(path, heading, text="see p. 3: #2"):

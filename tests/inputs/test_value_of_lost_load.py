@@ -5,8 +5,8 @@ from datetime import date
 import pytest
 from pytest import approx
 
-from cosim.market.balancing import scarcity_price
-from cosim.market.imbalance_price import rules_on
+from cosim.market.balancing.imbalance_price import rules_on
+from cosim.market.balancing.system_operator import scarcity_price
 
 SHORT_FLEET = """\
 name,technology,capacity_mw,variable_cost_gbp_per_mwh,sector

@@ -9,9 +9,9 @@ from made_up_series import SUMMER, WINTER, hours_in, instants, write_json, write
 from pytest import approx
 
 from cosim import InputError
-from cosim.clock import Clock
+from cosim.core.clock import Clock
+from cosim.inputs.homes.weather import read_weather
 from cosim.inputs.national import synthetic_national
-from cosim.inputs.weather import read_weather
 
 OPEN_METEO = "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation"
 PVGIS_LEGEND = (

@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 
 import cosim
 from cosim.assembly.models import assemble
-from cosim.contracts import Statement
+from cosim.capacity.contracts import Statement
 
 NO_DEVICES = {"customers__vehicles__share": 0.0, "customers__batteries__share": 0.0}
 

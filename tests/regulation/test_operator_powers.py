@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.grid.solver import Solver
-from cosim.messages import SetPoints
-from cosim.regulation.local_market import LocalMarket
+from cosim.core.messages import SetPoints
+from cosim.grid.run.solver import Solver
+from cosim.regulation.policies.local_market import LocalMarket
 
 # The compensator raises the tap with the load, so relief would bring it down again.
 REGULATED = """New Transformer.r buses=[b c] kvs=[0.4 0.4] kvas=[300 300] xhl=0.1

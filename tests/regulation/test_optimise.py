@@ -8,12 +8,12 @@ import opendssdirect
 import pytest
 from pymoo.indicators.hv import HV
 
-from cosim.grid.engine import Engine
-from cosim.grid.model import read_feeder
+from cosim.grid.opendss.engine import Engine
+from cosim.grid.reading import read_feeder
 from cosim.grid.settings import LimitSettings
-from cosim.regulation.optimise import IEEE123_DG_KW, dg_groups, with_dg
-from cosim.regulation.optimise_problem import VoltVarProblem
-from cosim.regulation.optimise_search import pareto_front, search
+from cosim.regulation.optimise.cases import IEEE123_DG_KW, dg_groups, with_dg
+from cosim.regulation.optimise.problem import VoltVarProblem
+from cosim.regulation.optimise.search import pareto_front, search
 
 QUICK = ("--population", "20", "--generations", "15")
 SMALL = """

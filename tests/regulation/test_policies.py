@@ -11,20 +11,20 @@ from scipy.optimize import linprog
 import cosim
 from cosim.aggregators.commitments import Commitments
 from cosim.assembly.models import assemble
+from cosim.core.messages import CompositeLoads
 from cosim.devices.batteries import BatteryModel
 from cosim.devices.policies import StoragePolicy
 from cosim.devices.settings import BatterySettings
-from cosim.messages import CompositeLoads
-from cosim.regulation import envelopes
-from cosim.regulation.allocation import Allocator
-from cosim.regulation.curtail import SLACK_PU, Bounds, Curtail, cut
-from cosim.regulation.local_market import LocalMarket
+from cosim.regulation.linear.allocation import Allocator
+from cosim.regulation.linear.programme import Programme
+from cosim.regulation.linear.sensitivity import Sensitivity
 from cosim.regulation.network import Network
-from cosim.regulation.programme import Programme
-from cosim.regulation.sensitivity import Sensitivity
+from cosim.regulation.policies import envelopes
+from cosim.regulation.policies.curtail import SLACK_PU, Bounds, Curtail, cut
+from cosim.regulation.policies.local_market import LocalMarket
 from cosim.report.text import as_text
-from cosim.studies.compare import added
-from cosim.studies.compare_table import as_table, notes
+from cosim.studies.compare.runs import added
+from cosim.studies.compare.table import as_table, notes
 
 # A second group of homes, further out, so that location matters.
 FAR_END = """New Line.bc bus1=b bus2=c linecode=c length=150 units=m

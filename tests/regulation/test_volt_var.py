@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.grid.feeder import Feeder
-from cosim.grid.model import read_feeder
+from cosim.core.messages import CompositeLoads, SetPoints
+from cosim.grid.reading import read_feeder
+from cosim.grid.run.feeder import Feeder
 from cosim.grid.settings import LimitSettings, RecordSettings
-from cosim.messages import CompositeLoads, SetPoints
 from cosim.results.export import export_dss
 
 SUNNY = {

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 
 import cosim
-from cosim.clock import periods_in
+from cosim.core.clock import periods_in
 from cosim.regulation.settings import POLICIES
 from cosim.scenario.loading import recheck
 

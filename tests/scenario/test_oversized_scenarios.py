@@ -5,7 +5,7 @@ from ruamel.yaml import YAML
 
 import cosim
 from cosim.assembly import models
-from cosim.market import fleet
+from cosim.market.fleet import units as fleet
 
 
 def test_thousands_of_unknown_keys_get_a_short_answer(tmp_path):

@@ -15,9 +15,9 @@ from pandas.testing import assert_frame_equal
 from scenario_draws import draw
 
 import cosim
+from cosim.core.settings import Settings
 from cosim.coupling.world import check_world
 from cosim.scenario.idle import changed_keys, is_idle_note
-from cosim.settings import Settings
 
 SEEDS = range(*map(int, os.environ.get("COSIM_DRAWS", "12").split(":")))
 SCHEMA_FOLDER = str(Path(cosim.__file__).with_name("scenario"))

@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from ..context import Dss, DssError
-from ..engine import CONTROLS_DID_NOT_SETTLE, ITERATIONS
+from ..opendss.context import Dss, DssError
+from ..opendss.engine import CONTROLS_DID_NOT_SETTLE, ITERATIONS
 from .notes import Notes, Place
 from .syntax import ScriptError, Word, as_one_word
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..context import Dss
+from ..opendss.context import Dss
 from .datafiles import DataFile, Files, data_file
 from .notes import Notes
 from .syntax import ScriptError, Word

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError, Problem
-from ...inputs.text import read_bytes
+from ...inputs.files.text import read_bytes
 from .isolation import Watchdog
 from .lines import read_lines, words_of
 from .notes import Notes, Place

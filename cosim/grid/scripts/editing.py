@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..context import DssError
+from ..opendss.context import DssError
 from . import curves
 from .circuit import Circuit
 from .datafiles import Files

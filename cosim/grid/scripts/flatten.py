@@ -10,9 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from ...core.limits import DEEPEST_CHAIN, MAX_ITERATIONS, MOST_REDIRECTS
 from ...errors import InputError, suggest
-from ...limits import DEEPEST_CHAIN, MAX_ITERATIONS, MOST_REDIRECTS
-from ..context import Dss, DssError, borrowed
+from ..opendss.context import Dss, DssError, borrowed
 from . import permitted
 from .circuit import Circuit
 from .datafiles import Files, is_number

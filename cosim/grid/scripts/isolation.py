@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ...errors import InputError
-from ..context import guarded
+from ..opendss.context import guarded
 from .notes import Place
 from .syntax import ScriptError
 

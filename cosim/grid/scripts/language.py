@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any
 
 from ...errors import suggest
-from ..context import borrowed
+from ..opendss.context import borrowed
 from .syntax import ScriptError, Word
 
 # Properties of OpenDSS before version 9, by class: what each is called now, or None if it went.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import InputError, Problem
-from ...inputs.text import read_bytes, wide_encoding
+from ...inputs.files.text import read_bytes, wide_encoding
 from .notes import Notes, Place
 from .syntax import ScriptError, Word, split, without_comment
 

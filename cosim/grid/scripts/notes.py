@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError, Problem
-from ..context import DssError, complaint
+from ..opendss.context import DssError, complaint
 from ..wording import listing
 from .syntax import ScriptError
 

@@ -6,8 +6,8 @@ Such an object is left out, and its fault is raised only if something turns out 
 
 from dataclasses import dataclass, replace
 
+from ...core.limits import MAX_UNFILLED_BYTES
 from ...errors import InputError, Problem
-from ...limits import MAX_UNFILLED_BYTES
 from ..wording import listing
 from .circuit import Circuit
 from .datafiles import Files

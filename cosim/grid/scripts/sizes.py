@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from ...limits import MAX_CONDUCTORS, MAX_CURVE_POINTS, MAX_OTHER_COUNT, MAX_WINDINGS
-from ..context import borrowed
+from ...core.limits import MAX_CONDUCTORS, MAX_CURVE_POINTS, MAX_OTHER_COUNT, MAX_WINDINGS
+from ..opendss.context import borrowed
 from .syntax import ScriptError, Word, split
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from ...limits import DEEPEST_CHAIN, MAX_EXPANDED_CHARACTERS
+from ...core.limits import DEEPEST_CHAIN, MAX_EXPANDED_CHARACTERS
 from .syntax import ScriptError, Word, split
 
 _VARIABLE = re.compile(r"(?<![^\s,=|(\[\"'])@[^\s,=|.^)\]\"']+")

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from ...core.limits import MAX_PROBLEMS
 from ...errors import InputError, Problem, suggest
-from ...limits import MAX_PROBLEMS
 from .rows import Row
 
 ROOT3 = math.sqrt(3)

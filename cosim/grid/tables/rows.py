@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
+from ...core.limits import MAX_PROBLEMS
 from ...errors import InputError, Problem, suggest
-from ...inputs.headings import column_key, full_key
-from ...inputs.table import Table, read_table
-from ...inputs.workbook import WORKBOOKS
-from ...limits import MAX_PROBLEMS
+from ...inputs.files.headings import column_key, full_key
+from ...inputs.files.table import Table, read_table
+from ...inputs.files.workbook import WORKBOOKS
 from .schema import SCHEMA, UNITS, spellings
 
 T = TypeVar("T")

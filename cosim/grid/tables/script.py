@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import InputError, Problem
-from ..engine import ITERATIONS
+from ..opendss.engine import ITERATIONS
 from . import series, shunts
 from .geometry import read_configurations
 from .network import ROOT3, Branch, Level, Network, trace

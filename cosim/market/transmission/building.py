@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import sum_by
-from ...clock import Clock
+from ...core.arrays import sum_by
+from ...core.clock import Clock
+from ...core.randomness import stream
 from ...errors import InputError, Problem, suggest
 from ...inputs.forecast import Series
 from ...inputs.national import National, synthetic_national
-from ...randomness import stream
-from ..fleet import Unit, fleet_path, read_fleet
+from ..fleet.units import Unit, fleet_path, read_fleet
 from ..parties import DEMAND
 from ..settings import MarketSettings
-from ..strategies import Strategy
-from ..timetable import TimetableSettings
 from ..training import run_alone, train
 from ..venue import Venue
+from ..wholesale.strategies import Strategy
+from ..wholesale.timetable import TimetableSettings
+from .agents.forecasts import History
+from .agents.generators import Forecasters, Generators, Margins, Watchers
 from .demand import read_profile
-from .forecasts import History
-from .generators import Forecasters, Generators, Margins, Watchers
 from .market import NetworkMarket, System
 from .network import Refuse, read_network
 

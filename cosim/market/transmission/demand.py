@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats
-from ...clock import Clock
+from ...core.arrays import Floats
+from ...core.clock import Clock
+from ...core.randomness import stream
 from ...errors import InputError, Problem, suggest
+from ...inputs.files.table import read_table
 from ...inputs.forecast import Series
 from ...inputs.national import National
-from ...inputs.table import read_table
-from ...randomness import stream
-from ..availability import Availability
-from ..fleet import Unit, capacity_mw
+from ..fleet.availability import Availability
+from ..fleet.traders import Traders
+from ..fleet.units import Unit, capacity_mw
 from ..parties import DEMAND, EMBEDDED
-from ..traders import Traders
 from .settings import DemandSettings, ShockSettings
 
 _HOURS = 24

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, sum_by
+from ...core.arrays import Bools, Floats, Ints, sum_by
 from ...errors import RunError
-from ..auction import NEGLIGIBLE_MW, PRICE_FLOOR
+from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
 from .network import Network
 from .programme import Programme, Solver
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from ...arrays import Floats
+from ...core.arrays import Floats
 from ...errors import InputError, Problem, RunError
-from ...inputs.table import read_table
-from .families import FAMILIES
-from .gamlss import FitError, fit
+from ...inputs.files.table import read_table
+from .agents.families import FAMILIES
+from .agents.gamlss import FitError, fit
 
 _LEAST_OFFERS, _MOST_OFFERS, _LEAST_OUTPUTS = 30, 200_000, 4
 _PENALTY = 2.0

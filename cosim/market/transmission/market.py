@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, sum_by
-from ...clock import PERIOD_HOURS, Clock
+from ...core.arrays import Floats, sum_by
+from ...core.clock import PERIOD_HOURS, SETTLEMENT_LAG_PERIODS, Clock
+from ...core.messages import Order, Row, TableSpec
 from ...inputs.forecast import Series
 from ...inputs.national import National
-from ...messages import Order, Row
-from ..auction import NEGLIGIBLE_MW
 from ..delivery import Delivery
-from ..fleet import Unit
+from ..fleet.units import Unit
 from ..parties import CONGESTION_RENT, DEMAND
 from ..settings import MarketSettings
 from ..simulated import SimulatedMarket
+from ..wholesale.auction import NEGLIGIBLE_MW
+from .agents.generators import DECREMENT, INCREMENT, Generators, Outcome, Plan
 from .demand import ShockedAvailability, shock_factors, with_formula
 from .dispatch import Curves
-from .generators import DECREMENT, INCREMENT, Generators, Outcome, Plan
 from .network import Network
 from .period import NetworkPeriod, Offered
-from .records import DesignRecords, NetworkRecords
+from .records import NetworkRecords
 from .redispatch import Redispatcher
 from .trading import NetworkExchange, planned
 
@@ -241,3 +241,25 @@ def _take_back_gains(delivery: Delivery, cleared: NetworkPeriod) -> float:
     gain_gbp = undone_mw * np.maximum(own_gbp[who] / own_mw + paid_gbp[who] / moved_mw, 0)
     delivery.balancing_gbp[who] -= gain_gbp
     return float(gain_gbp.sum())
+
+
+class DesignRecords:
+    """Steps the markets of the other designs, and keeps their profits."""
+
+    def __init__(self, designs: Mapping[str, NetworkMarket]) -> None:
+        self._markets, self._steps = list(designs.values()), 0
+        technologies = self._markets[0].network_records.profit.columns
+        columns = tuple(f"{design}.{each}" for design in designs for each in technologies)
+        self.table = TableSpec.uniform("design_profit_gbp", columns, "GBP")
+
+    def row(self, period: int) -> Row:
+        """Call for each period in turn, once it is settled."""
+        profits = []
+        for step in range(self._steps, period + SETTLEMENT_LAG_PERIODS + 1):
+            for market in self._markets:
+                rows = market.step(step, None, ())[1]
+                profits += [
+                    row.values for row in rows if row.table is market.network_records.profit
+                ]
+        self._steps = period + SETTLEMENT_LAG_PERIODS + 1
+        return Row(self.table, period, np.concatenate(profits))

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...core.arrays import Floats, Ints
+from ...core.limits import MAX_PROBLEMS
 from ...errors import InputError, Problem, suggest
-from ...inputs.table import Table, read_table
-from ...limits import MAX_PROBLEMS
+from ...inputs.files.table import Table, read_table
 from .settings import TransmissionSettings
 
 # The transfer factors are a dense matrix, of 8 bytes for each node and branch.

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...arrays import Floats
+from ...core.arrays import Floats
 from .dispatch import Curves, Offers
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from ...arrays import Floats
+from ...core.arrays import Floats
+from ...core.highs import new_highs, run_alone
 from ...errors import RunError
-from ...highs import new_highs, run_alone
 
 _OPTIMAL, _INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 _BY_COLUMN, _MINIMISE = 1, 1

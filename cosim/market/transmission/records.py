@@ -1,23 +1,17 @@
 """The result tables that a network adds."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from ...arrays import Floats, sum_by
-from ...clock import PERIOD_HOURS, SETTLEMENT_LAG_PERIODS
-from ...messages import Row, TableSpec
+from ...core.arrays import Floats, sum_by
+from ...core.clock import PERIOD_HOURS
+from ...core.messages import Row, TableSpec
 from ..delivery import Delivery
+from ..fleet.traders import Traders
 from ..parties import DEMAND, EMBEDDED
 from ..settings import MarketSettings
-from ..traders import Traders
-from .generators import BELIEFS, Generators
+from .agents.generators import BELIEFS, Generators
 from .network import Network
 from .period import NetworkPeriod, Offered
-
-if TYPE_CHECKING:
-    from .market import NetworkMarket
 
 _PRICE = "GBP/MWh"
 _TRANSMISSION = TableSpec.of(
@@ -109,25 +103,3 @@ class NetworkRecords:
         if offered.beliefs is not None:
             values[self._agent_rows, len(_OFFERS) :] = offered.beliefs
         return values.ravel()
-
-
-class DesignRecords:
-    """Steps the markets of the other designs, and keeps their profits."""
-
-    def __init__(self, designs: Mapping[str, "NetworkMarket"]) -> None:
-        self._markets, self._steps = list(designs.values()), 0
-        technologies = self._markets[0].network_records.profit.columns
-        columns = tuple(f"{design}.{each}" for design in designs for each in technologies)
-        self.table = TableSpec.uniform("design_profit_gbp", columns, "GBP")
-
-    def row(self, period: int) -> Row:
-        """Call for each period in turn, once it is settled."""
-        profits = []
-        for step in range(self._steps, period + SETTLEMENT_LAG_PERIODS + 1):
-            for market in self._markets:
-                rows = market.step(step, None, ())[1]
-                profits += [
-                    row.values for row in rows if row.table is market.network_records.profit
-                ]
-        self._steps = period + SETTLEMENT_LAG_PERIODS + 1
-        return Row(self.table, period, np.concatenate(profits))

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, sum_by
-from ...clock import PERIOD_HOURS
-from ..auction import NEGLIGIBLE_MW, PRICE_FLOOR
+from ...core.arrays import Floats, Ints, sum_by
+from ...core.clock import PERIOD_HOURS
 from ..delivery import Acceptance, Delivery
 from ..settings import MarketSettings
+from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
+from .agents.generators import DAY_AHEAD
 from .dispatch import OVERLOAD_MW, Curves, Dispatcher, Offers
-from .generators import DAY_AHEAD
 from .network import Network
 from .period import NetworkPeriod
 from .trading import shared_out

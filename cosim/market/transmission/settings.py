@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from ...core.settings import Name, Settings
 from ...errors import suggest
-from ...settings import Name, Settings
 from ..parties import TECHNOLOGIES
-from ..timetable import as_day
+from ..wholesale.timetable import as_day
 
 FamilyName = Literal["NO", "TF", "TF2", "PE", "JSU", "SST"]
 Selection = Literal["none", "mean", "each-parameter", "all-parameters"]

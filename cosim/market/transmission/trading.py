@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, sum_by
-from ...clock import PERIOD_HOURS
-from ..auction import NEGLIGIBLE_MW, PRICE_FLOOR
+from ...core.arrays import Bools, Floats, Ints, sum_by
+from ...core.clock import PERIOD_HOURS
 from ..delivery import Delivery
-from ..exchange import Exchange
-from ..orderbook import Resting
 from ..parties import DEMAND
-from ..timetable import Payment
+from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
+from ..wholesale.exchange import Exchange
+from ..wholesale.orderbook import Resting
+from ..wholesale.timetable import Payment
+from .agents.generators import DAY_AHEAD, Day, Generators, Outcome, Plan
 from .demand import ShockedAvailability
 from .dispatch import Curves, Dispatch, Dispatcher, Offers, copper_plate
-from .generators import DAY_AHEAD, Day, Generators, Outcome, Plan
 from .network import Network
 from .period import NetworkPeriod, Offered
 

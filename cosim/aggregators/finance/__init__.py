@@ -1,0 +1,1 @@
+"""Firms' costs, books and daily accounts, and whether they are worth financing."""

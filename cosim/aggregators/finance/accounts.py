@@ -1,0 +1,91 @@
+"""The daily tables of firms' accounts, and the accounts of firms that only dispatch devices."""
+
+from calendar import isleap
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.clock import SETTLEMENT_LAG_PERIODS, Clock
+from ...core.messages import Row, TableSpec
+from .books import Books
+from .settings import FinanceSettings
+
+TRADING = (
+    *("delivered_mwh", "sales_gbp", "share_payments_gbp", "other_payments_gbp"),
+    *("hedge_premiums_gbp", "hedge_payouts_gbp", "other_trading_gbp"),
+)
+_ACCOUNTS = *TRADING, "opex_gbp", "depreciation_gbp", "tax_gbp", "net_income_gbp"
+_SHEET = "capex_gbp", "plant_gbp", "cash_gbp", "equity_gbp"
+
+
+def daily_table(table: str, units: Mapping[str, str], names: Sequence[str]) -> TableSpec:
+    """Its rows are [item, firm] arrays, flattened."""
+    columns = {f"{name}.{item}": unit for item, unit in units.items() for name in names}
+    return TableSpec.of(table, columns).occasionally()
+
+
+class DailyAccounts:
+    """Posts each day's trading to the books, and makes its rows."""
+
+    def __init__(self, books: Books, names: Sequence[str]) -> None:
+        self._books = books
+        units = dict.fromkeys(_ACCOUNTS, "GBP") | {"delivered_mwh": "MWh"}
+        shares = {f"{name}.share_pct": "%" for name in names} | {"hhi": "index"}
+        self.tables = (
+            daily_table("accounts", units, names),
+            daily_table("balance_sheets", dict.fromkeys(_SHEET, "GBP"), names),
+            TableSpec.of("market_shares", shares).occasionally(),
+        )
+
+    def post(self, period: int, years: float, trading: Floats, customers: Floats) -> list[Row]:
+        """`trading` is [item of `TRADING`, firm], for the day that `period` ends."""
+        _, sales, shared, paid, premiums, payouts, other = trading
+        costs = self._books.post(sales + other + payouts - shared - paid - premiums, years)
+        sheet = [getattr(self._books, item) for item in _SHEET]
+        values = np.ravel([*trading, *costs]), np.ravel(sheet), np.append(*concentration(customers))
+        return [Row(table, period, row) for table, row in zip(self.tables, values, strict=True)]
+
+
+class DeviceAccounts:
+    """Follows the rows of `cash`, whichever model pays, so no market or policy can be missed."""
+
+    def __init__(
+        self, settings: FinanceSettings, names: Sequence[str], customers: Floats, clock: Clock
+    ) -> None:
+        """`customers` are those whose devices each firm dispatches, at market scale."""
+        self._clock, self._customers, firms = clock, customers, len(names)
+        self._books = Books(settings.costs, settings.capital, firms)
+        self._books.resize(customers, np.zeros(firms, bool), np.ones(firms, bool))
+        self._daily = DailyAccounts(self._books, names)
+        counts = TableSpec.uniform("aggregator_customers", tuple(names), "count").occasionally()
+        self.tables = (*self._daily.tables, counts)
+        self._cash_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(firms))  # by day
+
+    def step(self, now: int, rows: Iterable[Row]) -> list[Row]:
+        """Takes all of a step's rows. Returns a day's own, once its last period is settled."""
+        clock, customers = self._clock, self._customers
+        for table, period, values in rows:
+            if table.name == "cash" and period in clock.recorded:
+                self._cash_gbp[clock.day.item(period)] += values[: len(customers)]
+        period = now - SETTLEMENT_LAG_PERIODS
+        if period not in clock.recorded or not clock.ends_day(period):
+            return []
+        day, trading = clock.day.item(period), np.zeros((len(TRADING), len(customers)))
+        trading[TRADING.index("other_trading_gbp")] = self._cash_gbp.pop(day, 0)
+        today, tomorrow = clock.dates[day : day + 2]
+        own = self._daily.post(period, 1 / days_in(today.year), trading, customers)
+        if tomorrow.year != today.year:
+            self._books.close_year()
+        return [*own, Row(self.tables[-1], period, customers)]
+
+
+def concentration(customers: Floats) -> tuple[Floats, float]:
+    """Each firm's share in per cent, and the Herfindahl-Hirschman index."""
+    share_pct = 100 * customers / (customers.sum() or np.nan)
+    return share_pct, float(share_pct @ share_pct)
+
+
+def days_in(year: int) -> int:
+    return 365 + isleap(year)

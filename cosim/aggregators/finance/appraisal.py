@@ -1,0 +1,96 @@
+"""What an aggregator costs, what it must earn, and whether it is worth founding."""
+
+import math
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ...core.arrays import Floats
+from .settings import CapitalSettings, CostSettings
+
+Amount = TypeVar("Amount", float, Floats)
+
+
+def capex_gbp(costs: CostSettings, customers: Amount, hedged: Amount) -> Amount:
+    """`hedged` is 1 for a firm that has ever hedged, and 0 otherwise."""
+    devices = costs.capex_gbp_per_customer * customers
+    return costs.factor * (costs.capex_gbp + devices + costs.hedging_capex_gbp * hedged)
+
+
+def opex_gbp_per_year(costs: CostSettings, customers: Amount, hedged: Amount) -> Amount:
+    service = costs.opex_gbp_per_customer_year * customers
+    hedging = costs.hedging_opex_gbp_per_year * hedged
+    return costs.factor * (costs.opex_gbp_per_year + service + hedging)
+
+
+def net_income_gbp(
+    capital: CapitalSettings, retained_gbp: Amount, opex_gbp: Amount, depreciation_gbp: Amount
+) -> Amount:
+    """`retained_gbp` is revenue less the cost of sales."""
+    return (retained_gbp - opex_gbp - depreciation_gbp) * (1 - capital.tax_rate)
+
+
+def required_return(capital: CapitalSettings) -> float:
+    premium = capital.market_return - capital.risk_free_return
+    return capital.risk_free_return + capital.beta * premium
+
+
+def hurdle_gbp(
+    costs: CostSettings, capital: CapitalSettings, capex: Amount, opex: Amount
+) -> Amount:
+    """What a firm must retain in a year to pay its costs and, after tax, its shareholders."""
+    return_gbp = required_return(capital) * capital.equity_per_capex * capex
+    return opex + capex / costs.depreciation_years + return_gbp / (1 - capital.tax_rate)
+
+
+def break_even_price(
+    need_gbp: float, mwh: float, kept_share: float = 1.0, paid_gbp_per_mwh: float = 0.0
+) -> float:
+    """The mean price at which a firm retains `need_gbp`.
+
+    It keeps `kept_share` of its sales, and out of that pays what does not follow the price.
+    """
+    return (need_gbp / mwh + paid_gbp_per_mwh) / kept_share
+
+
+def break_even_customers(
+    costs: CostSettings, capital: CapitalSettings, retained_gbp_each: float, hedged: bool = False
+) -> float | None:
+    """The size that clears the hurdle. None if each further customer only adds to the loss."""
+    empty, one = (
+        hurdle_gbp(
+            costs,
+            capital,
+            capex_gbp(costs, size, float(hedged)),
+            opex_gbp_per_year(costs, size, float(hedged)),
+        )
+        for size in (0.0, 1.0)
+    )
+    contribution_gbp = retained_gbp_each - (one - empty)
+    return empty / contribution_gbp if contribution_gbp > 0 else None
+
+
+class Appraisal(NamedTuple):
+    """An investment that never pays back has neither a rate of return nor a payback time."""
+
+    npv_gbp: float
+    irr: float | None
+    payback_years: float | None
+
+
+def appraise(capital: CapitalSettings, capex: float, retained_gbp: float, opex: float) -> Appraisal:
+    """Invest now, and receive the same real cash flow at the end of every year."""
+    from scipy.optimize import brentq
+
+    flow_gbp = (retained_gbp - opex) * (1 - capital.tax_rate)
+    years = np.arange(1, capital.appraisal_years + 1)
+
+    def npv(discount_factor: float) -> float:
+        return float(flow_gbp * (discount_factor**years).sum() - capex)
+
+    npv_gbp = npv(1 / (1 + capital.discount_rate))
+    if flow_gbp <= 0 or capex <= 0:
+        return Appraisal(npv_gbp, None, None)
+    # At this factor the last year's flow alone is worth twice the investment.
+    ample = math.pow(2 * capex / flow_gbp, 1 / capital.appraisal_years)
+    return Appraisal(npv_gbp, 1 / brentq(npv, 0, ample, xtol=1e-14) - 1, capex / flow_gbp)

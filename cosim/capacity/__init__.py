@@ -1,0 +1,1 @@
+"""Customers who bid flexible capacity, the firms that pool it, and the market that buys it."""

@@ -1,0 +1,1 @@
+"""Those firms as businesses: their contract terms, hedges and yearly choices."""

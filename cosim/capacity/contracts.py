@@ -1,0 +1,130 @@
+"""Contracts for flexibility, and the messages between customers and their aggregators.
+
+Arrays with a `customer` axis cover every feeder in the scenario's order. As with all messages,
+nobody changes an array once it is sent, so the same object means the same values.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints
+
+CONTRACTS = ("share", "pay_as_bid", "fixed_price")
+SHARE, PAY_AS_BID, FIXED_PRICE = range(3)
+# Up is less import. Both directions have positive prices, which are paid to the provider.
+DIRECTIONS = ("up", "down")
+UP, DOWN = range(2)
+
+
+class Terms(NamedTuple):
+    """What each firm offers to customers who renew."""
+
+    contract: Ints
+    margin: Floats  # the share of revenue that the firm keeps under a `share` contract
+    fixed_price: Floats
+    trading: Bools  # a firm that is not trading loses its customers at once, and wins none
+
+
+class Renewals(NamedTuple):
+    """The households whose contracts ran out at one month end, at market scale."""
+
+    due: float
+    won: Floats  # [firm], those that stayed with it included
+
+
+class Contracts(NamedTuple):
+    """Each customer's terms. A customer without an aggregator has a firm one past the last."""
+
+    firm: Ints
+    contract: Ints
+    term: Floats  # the margin, nothing or the fixed price
+
+
+class Formula(NamedTuple):
+    """What customers are paid for each MWh. The aggregator keeps the rest, or bears the loss."""
+
+    of_market: Floats
+    of_bid: Floats
+    fixed: Floats
+
+    @classmethod
+    def of(cls, contract: Ints, term: Floats) -> "Formula":
+        share, fixed = contract == SHARE, contract == FIXED_PRICE
+        return cls(share * (1 - term), (contract == PAY_AS_BID) * np.float64(1), fixed * term)
+
+    def price(self, market_price: Floats | float, bid_price: Floats) -> Floats:
+        price = self.of_bid * bid_price
+        price += self.of_market * market_price
+        price += self.fixed
+        return price
+
+
+class Bids(NamedTuple):
+    """Every customer's whole capacity for one period. Pairs follow `DIRECTIONS`."""
+
+    period: int
+    contracts: Contracts
+    firm: Ints  # as in `contracts`, but one past the last for a customer who has paused
+    price: tuple[Floats, ...]
+    kw: tuple[Floats, ...]
+
+
+class Response(NamedTuple):
+    """What customers did in one period. Powers are positive for less import."""
+
+    moved_kw: Floats  # as metered, with any rebound
+    served_kw: Floats  # of what was called
+    refused_kw: Floats | None  # of what was called, by the network operator
+    bought_kw: Floats | None  # of what was called, but bought back by the network operator
+    local_gbp: Floats | None  # [firm], at market scale: all that it paid
+    rebound_kw: Floats  # due in the next period
+
+
+class Submission(NamedTuple):
+    """Customers to Aggregators."""
+
+    bids: Bids
+    response: Response | None  # in the period just delivered
+    renewals: Renewals | None  # just after a month end
+    next_kw: Floats | None = None  # [direction, customer], the most that the next bids can hold
+
+
+class Call(NamedTuple):
+    """The outcome of a period's bids."""
+
+    direction: int
+    price: float
+    rejected: Bools  # [customer]
+
+
+class Payments(NamedTuple):
+    """One period's settlement, by customer."""
+
+    offered_mwh: Floats
+    paid_mwh: Floats
+    market_price: Floats | float
+    bid_price: Floats
+    gbp: Floats
+    curtailed_mwh: Floats | None  # held back by the network operator, if any was
+    lost_gbp: Floats | None  # what that would have earned
+
+
+class DevicePayments(NamedTuple):
+    """One period's settlement for vehicles, batteries and heating, by customer."""
+
+    sold: Floats  # a row for each term of `Formula`: GBP at the market's price, at the bid, and MWh
+    gbp: Floats
+    curtailed_mwh: Floats
+    lost_gbp: Floats
+
+
+class Statement(NamedTuple):
+    """Aggregators to Customers."""
+
+    period: int
+    call: Call | None  # None if nothing was bid, or the period has no price
+    payments: Payments | None  # for the period that the market has just settled
+    terms: Terms
+    set_point_kw: Floats  # positive for import
+    device_payments: DevicePayments | None = None  # for the same period as `payments`

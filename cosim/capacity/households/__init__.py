@@ -1,0 +1,1 @@
+"""Customers who bid: their capacity, prices, contracts, goodwill and gossip."""

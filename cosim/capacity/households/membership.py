@@ -1,0 +1,185 @@
+"""Customers' twelve-month contracts: what they earn under them, and what they sign next."""
+
+from datetime import date
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats, Ints, sum_by
+from ...customers.behaviour_settings import BehaviourSettings
+from ..contracts import (
+    CONTRACTS,
+    FIXED_PRICE,
+    SHARE,
+    Contracts,
+    DevicePayments,
+    Formula,
+    Payments,
+    Renewals,
+    Terms,
+)
+from .capacity import Capacity
+from .goodwill import Goodwill, of_own, revenue_score
+
+_LEAST_ACCEPTANCE = 0.25
+
+
+class Membership:
+    """Totals are by household, and run from the start of its present contract."""
+
+    def __init__(
+        self,
+        settings: BehaviourSettings,
+        capacity: Capacity,
+        terms: Terms,
+        mixed: bool,
+        start: date,
+        rng: np.random.Generator,
+    ) -> None:
+        """With `mixed`, opening contracts are of any type. Otherwise they are the firms' offers."""
+        self._settings, self._census, self._rng = settings, capacity.census, rng
+        census, homes = capacity.census, capacity.census.homes
+        self._firms = len(terms.trading)
+        self.renewal_month: Ints = rng.integers(1, 13, census.size)
+        drawn = rng.integers(len(CONTRACTS), size=census.size)
+        self.contracts = self._signed(census.opening_firm, terms, drawn if mixed else None)
+        self._mwh_per_day = capacity.mean_kw[:, :homes].mean(axis=0) * 24 / 1000
+        # Opening contracts began before the run, so only their remainder is held to account.
+        self._days_left = _days_to_month_end(start)[self.renewal_month[:homes] - 1]
+        self._years = self._days_left / 365
+        self._totals = np.zeros((13, homes))
+        self.earned_gbp, self._offered_mwh, self._sold_mwh, self._lost_gbp = self._totals[:4]
+        self._at_market_gbp, self._at_bid_gbp, self._bidding_days = self._totals[4:7]
+        # Devices are kept apart from capacity, because they go on earning through a pause.
+        self._devices_gbp, self._devices_lost_gbp, self._days = self._totals[7:10]
+        self._devices_sold = self._totals[10:]  # as in `DevicePayments`
+        self._poor_years = np.zeros(homes, np.int64)
+        self.switches = 0.0
+        """At market scale, since the run began."""
+        self._look_ahead()
+
+    def credit(self, payments: Payments) -> None:
+        homes = slice(self._census.homes)
+        mwh = payments.paid_mwh[homes]
+        self.earned_gbp += payments.gbp[homes]
+        self._offered_mwh += payments.offered_mwh[homes]
+        self._sold_mwh += mwh
+        self._at_market_gbp += (payments.paid_mwh * payments.market_price)[homes]
+        self._at_bid_gbp += mwh * payments.bid_price[homes]
+        if payments.lost_gbp is not None:
+            self._lost_gbp += payments.lost_gbp[homes]
+
+    def credit_devices(self, payments: DevicePayments) -> None:
+        homes = slice(self._census.homes)
+        self._devices_gbp += payments.gbp[homes]
+        self._devices_sold += payments.sold[:, homes]
+        self._devices_lost_gbp += payments.lost_gbp[homes]
+
+    def goal(self, market_price: float) -> Floats:
+        """The market's price, or the one that would still meet the expectation if that is more."""
+        price: Floats = self._wanted_gbp - self.earned_gbp
+        price *= self._per_mwh_to_come
+        np.maximum(price, max(market_price, 0), out=price)
+        return price
+
+    def end_day(self, paused: Bools) -> None:
+        self._days_left = self._days_left - 1
+        self._bidding_days += ~paused
+        self._days += 1
+        self._look_ahead()
+
+    def score(self, gbp: Floats | None = None, devices_gbp: Floats | None = None) -> Floats:
+        """The revenue score of earnings at their yearly rate, or NaN before a day of bidding."""
+        days = np.maximum(self._bidding_days, 1)
+        yearly_gbp = (self.earned_gbp if gbp is None else gbp) / days * (52 * 7)
+        devices_gbp = self._devices_gbp if devices_gbp is None else devices_gbp
+        yearly_gbp += devices_gbp / np.maximum(self._days, 1) * (52 * 7)
+        score = revenue_score(yearly_gbp, self._settings.expectation_gbp_per_year)
+        return np.where(self._bidding_days > 0, score, np.nan)
+
+    def lost_score(self) -> Floats:
+        """How much higher the revenue score would be with the earnings lost to curtailment."""
+        possible_gbp = self.earned_gbp + self._lost_gbp, self._devices_gbp + self._devices_lost_gbp
+        return np.nan_to_num(self.score(*possible_gbp) - self.score())
+
+    def renew(self, today: date, terms: Terms, goodwill: Goodwill) -> Renewals:
+        """At a month end. Customers of a firm that has stopped trading must also choose."""
+        census, firms, old = self._census, self._firms, self.contracts
+        homes, stranded = census.homes, np.append(~terms.trading, False)[old.firm]
+        expired = (self.renewal_month == today.month) & (old.firm < firms)
+        due, firm = expired | stranded, old.firm.copy()
+        choosing = due[:homes]
+        self._score_offers(choosing, terms, goodwill)
+        disposition = np.where(terms.trading, goodwill.disposition, -np.inf)
+        # Lots break ties among rivals, or the first firm would win them all.
+        best = (disposition + 1e-12 * self._rng.random(disposition.shape)).argmax(axis=1)
+        tempted = disposition.max(axis=1) > of_own(disposition, firm[:homes])
+        moving = choosing & (stranded[:homes] | (tempted & self._settings.switching))
+        firm[:homes][moving] = best[moving]
+        if terms.trading.any():
+            placed = self._rng.choice(np.flatnonzero(terms.trading), census.size - homes)
+            firm[homes:] = np.where(stranded[homes:], placed, firm[homes:])
+        else:
+            firm[:] = firms
+        firm[:homes][self._leaving(expired[:homes])] = firms
+
+        offered = self._signed(firm, terms, None)
+        self.contracts = Contracts(
+            firm,
+            np.where(due, offered.contract, old.contract),
+            np.where(due, offered.term, old.term),
+        )
+        self.renewal_month[due] = today.month
+        self._days_left[choosing] = _days_to_month_end(today, ahead=True)[today.month - 1]
+        self._years[choosing], self._totals[:, choosing] = 1, 0
+        self._look_ahead()
+        weight = census.represents[:homes] * choosing
+        self.switches += float(weight @ (moving & (firm[:homes] < firms)))
+        return Renewals(float(weight.sum()), sum_by(firm[:homes], weight, firms + 1)[:-1])
+
+    def _score_offers(self, choosing: Bools, terms: Terms, goodwill: Goodwill) -> None:
+        """Each offer is judged by what the last contract's sales would have earned under it."""
+        sold_mwh = np.where(self._sold_mwh > 0, self._sold_mwh, np.inf)
+        prices = self._at_market_gbp / sold_mwh, self._at_bid_gbp / sold_mwh
+        term = _term(terms, np.arange(self._firms), terms.contract)
+        for firm in np.flatnonzero(terms.trading):
+            formula = Formula.of(terms.contract[firm], term[firm])
+            devices_gbp = np.array(formula) @ self._devices_sold
+            score = self.score(self._sold_mwh * formula.price(*prices), devices_gbp)
+            known = choosing & ~np.isnan(score)
+            goodwill.logic[known, firm] = score[known]
+
+    def _leaving(self, expired: Bools) -> Bools:
+        whole, limit = expired & (self._years >= 1), self._settings.leave_after_years
+        poor = self.earned_gbp + self._devices_gbp < self._expected_gbp
+        self._poor_years[whole] = (self._poor_years[whole] + 1) * poor[whole]
+        return whole & (self._poor_years >= (limit or np.inf))
+
+    def _signed(self, firm: Ints, terms: Terms, contract: Ints | None) -> Contracts:
+        known = np.minimum(firm, self._firms - 1)
+        contract = terms.contract[known] if contract is None else contract
+        contract = np.where(self._census.business, SHARE, contract)
+        return Contracts(firm, contract, _term(terms, known, contract))
+
+    def _look_ahead(self) -> None:
+        self._expected_gbp = self._settings.expectation_gbp_per_year * self._years
+        self._wanted_gbp: Floats = self._expected_gbp - self._devices_gbp  # from capacity
+        rate = self._sold_mwh / np.where(self._offered_mwh > 0, self._offered_mwh, np.inf)
+        days = np.maximum(self._days_left, 1)
+        to_come_mwh = self._mwh_per_day * days * np.maximum(rate, _LEAST_ACCEPTANCE)
+        self._per_mwh_to_come = 1 / np.where(to_come_mwh > 0, to_come_mwh, np.inf)
+
+
+def _term(terms: Terms, firm: Ints, contract: Ints) -> Floats:
+    term: Floats = (contract == SHARE) * terms.margin[firm]
+    term += (contract == FIXED_PRICE) * terms.fixed_price[firm]
+    return term
+
+
+def _days_to_month_end(day: date, ahead: bool = False) -> Ints:
+    """For January to December, from the start of `day`, or from its end with `ahead`."""
+    first = np.datetime64(day) + np.timedelta64(int(ahead), "D")
+    months = first.astype("datetime64[M]") + np.arange(12).astype("timedelta64[M]")
+    ends = (months + np.timedelta64(1, "M")).astype("datetime64[D]")
+    days = (ends - first).astype(np.int64)
+    by_month: Ints = days[(months.astype(np.int64) % 12).argsort()]
+    return by_month

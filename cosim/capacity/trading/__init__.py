@@ -1,0 +1,1 @@
+"""Firms that pool customers' bids into buckets, sell them, and pay for what is delivered."""

@@ -1,0 +1,67 @@
+"""What a firm's trading desk tells its management, and what the management decides."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.messages import Row, TableSpec
+from ..contracts import Renewals, Terms
+from .price_forecast import PriceForecast
+
+
+class Trade(NamedTuple):
+    """One period's business in the direction that the system needed, at market scale.
+
+    Arrays are [firm, bucket, contract] unless marked, and zero where nothing was offered.
+    """
+
+    period: int
+    direction: int
+    price: float  # what the market's last MWh in that direction was worth to its provider
+    band: int  # the forecast's band of imbalance when the buckets were priced
+    asked_price: Floats  # [firm, bucket]
+    paid_price: Floats  # [firm, bucket]: `price`, or `asked_price` where the market pays as bid
+    offered_mwh: Floats
+    bid_price: Floats  # the customers' own bids, weighted by volume
+    term: Floats  # likewise the margin, nothing and the fixed price, by contract
+    accepted_mwh: Floats
+    delivered_mwh: Floats
+    customers_gbp: Floats  # paid to customers, for what they delivered
+
+
+class Management:
+    """The desk calls these for recorded periods only, from the shortest interval to the longest.
+
+    As it stands, it keeps the opening terms, has no costs and buys no insurance.
+    """
+
+    tables: Sequence[TableSpec] = ()
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        """Read after each month end. Replace it; never change its arrays."""
+        self.outstanding_gbp: Floats = np.zeros(len(terms.trading))
+        """What each firm must still retain in this calendar year. Read after each day."""
+
+    def receive(self, gbp: Floats) -> None:
+        """Every period: each firm's cash, before it pays for capacity and settles its hedges."""
+
+    def settle(self, trade: Trade, forecast: PriceForecast, need_gbp_per_mwh: Floats) -> list[Row]:
+        """After each period that had a price. The need is `outstanding_gbp` per MWh to come."""
+        return []
+
+    def pay_for_devices(self, period: int, gbp: Floats, sold: Floats) -> None:
+        """What each firm paid for its households' devices, and `DevicePayments.sold` by firm."""
+
+    def end_day(self, last_period: int, customers: Floats) -> list[Row]:
+        """`customers` are each firm's households and small businesses, at market scale."""
+        return []
+
+    def end_month(self, last_period: int, renewals: Renewals | None) -> list[Row]:
+        """`renewals` answered the terms of the month end before. The first has none."""
+        return []
+
+    def end_year(self, last_period: int) -> list[Row]:
+        return []

@@ -1,0 +1,1 @@
+"""Other people's mosaik simulators: starting them, and connecting them to ours."""

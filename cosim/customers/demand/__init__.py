@@ -1,0 +1,1 @@
+"""The demand that no aggregator dispatches: appliances, activities and businesses."""

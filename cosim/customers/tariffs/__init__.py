@@ -1,0 +1,1 @@
+"""Retail prices, and what customers pay."""

@@ -1,0 +1,68 @@
+"""One feeder's customers' meters, and what they pay their supplier."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.clock import PERIOD_HOURS
+from ...core.ledger import HOUSEHOLDS, Ledger
+from ...core.messages import Row, TableSpec
+from ..groups import Street
+from .supplier import Supplier
+
+_COLUMNS = {"import_kwh": "kWh", "export_kwh": "kWh", "bill_gbp": "GBP", "baseline_bill_gbp": "GBP"}
+
+
+class Bills:
+    """Each customer's meter nets its demand, devices and PV over the half-hour.
+
+    Undispatchable demand is known by connection, so a connection's homes share it equally.
+    """
+
+    def __init__(
+        self, street: Street, supplier: Supplier, represents: float, parties: Sequence[str], to: str
+    ) -> None:
+        self.table = TableSpec.of("bills", _COLUMNS, street.feeder)
+        self._people, self._clock = street.people, street.clock
+        self._supplier, self._represents, self._ledger = supplier, represents, Ledger(parties)
+        self._payer, self._payee = parties.index(HOUSEHOLDS), parties.index(to)
+
+    def settle(
+        self,
+        period: int,
+        homes_kw: Floats,
+        businesses_kw: Floats,
+        pv_kw: Floats,
+        devices: Iterable[tuple[Ints, Floats]],
+    ) -> list[Row]:
+        """Bill one period. Demand is by connection, and `pv_kw` by customer.
+
+        `devices` are customers, with real and baseline kW.
+        """
+        people, tariff = self._people, self._supplier.settings
+        at_home, at_work = np.split(people.connection, [people.homes])
+        own_kw = np.concatenate(
+            [
+                homes_kw[at_home] / people.households[at_home],
+                businesses_kw[at_work] / people.businesses[at_work],
+            ]
+        )
+        kw = np.tile(own_kw - pv_kw, (2, 1))
+        for customer, device_kw in devices:
+            kw[:, customer] += device_kw
+        import_kwh = np.maximum(kw, 0).sum(axis=1) * PERIOD_HOURS
+        export_kwh = np.maximum(-kw, 0).sum(axis=1) * PERIOD_HOURS
+        self._supplier.meter(period, import_kwh[0] * self._represents)
+        if period < self._clock.recorded.start:
+            return []
+
+        day = self._clock.periods_of(self._clock.day.item(period))
+        price = self._supplier.retail.item(period)
+        gbp = (import_kwh * price - export_kwh * tariff.export_gbp_per_mwh) / 1000
+        gbp += tariff.standing_gbp_per_day * len(own_kw) / len(day)
+        paid_gbp = np.zeros(self._payee + 1)
+        paid_gbp[-1] = gbp[0] * self._represents
+        self._ledger.pay_each(period, self._payer, paid_gbp)
+        figures = import_kwh[0], export_kwh[0], *gbp
+        return [Row(self.table, period, figures), self._ledger.close(period)]

@@ -1,0 +1,119 @@
+"""The supplier, who sets each day's retail prices on the evening before."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, sum_by
+from ...core.clock import Clock
+from ...core.messages import MarketNews, Row, TableSpec
+from .settings import TariffSettings, within
+
+_TRAILING_DAYS = 7
+_HOURS = 24
+# As far as aggregators plan, since they forecast what the tariff makes devices do.
+_DAYS_EXPECTED = 4
+
+
+class DayPrices(NamedTuple):
+    prices: Floats  # [period]
+    trailing_mean: float
+
+
+def adaptive_prices(spot: Floats, used: Floats, gain: float, cap_pct: float) -> Floats:
+    """Liu and Vain's (2013) rule, from one day's hourly spot prices and consumption.
+
+    An hour in which more was spent than usual becomes dearer, even if its price is negative.
+    """
+    spent = spot * used
+    if not spent.mean() > 0:
+        return spot
+    change = np.clip(gain * (spent / spent.mean() - 1), -cap_pct / 100, cap_pct / 100)
+    prices: Floats = spot + abs(spot) * change
+    return prices
+
+
+class Supplier:
+    """A tariff that follows the market has no price in the lead-in day."""
+
+    def __init__(self, settings: TariffSettings, clock: Clock) -> None:
+        self.settings, self._clock = settings, clock
+        self.retail, self._spot = np.full((2, clock.size), np.nan)
+        self._used_kwh, self._metered = np.zeros(clock.size), -1
+        self._days: dict[int, DayPrices] = {}
+        self._first_day = 0 if settings.kind in ("flat", "time_of_use") else 1
+
+    def hear(self, news: MarketNews) -> float:
+        """Returns the period's retail price."""
+        if news.auction:
+            self._spot[news.auction.periods] = news.auction.prices
+        return float(self.retail[news.period])
+
+    def meter(self, period: int, kwh: float) -> None:
+        self._used_kwh[period] += kwh
+        self._metered = period
+
+    def prices(self, day: int) -> DayPrices | None:
+        """They are fixed when first asked for, which is in the last period of the day before."""
+        if day >= self._first_day and day not in self._days:
+            clock, periods = self._clock, self._clock.periods_of(day)
+            found = self._set(day, clock.slot[periods])
+            # Where the market has no price, neither has a tariff that follows it.
+            self.retail[periods] = np.nan_to_num(found, nan=self.settings.price_gbp_per_mwh)
+            since = clock.periods_of(max(day + 1 - _TRAILING_DAYS, self._first_day)).start
+            mean = float(self.retail[since : periods.stop].mean())
+            self._days = {day: DayPrices(self.retail[periods], mean)}
+        return self._days.get(day)
+
+    def expected(self, day: int, first: int) -> Floats:
+        """From period `first` on, as known when `day` starts. Later days repeat it."""
+        clock, stop = self._clock, self._clock.periods_of(day).stop
+        self.prices(day)
+        last = clock.periods_of(min(day + _DAYS_EXPECTED, len(clock.dates) - 1))
+        known = np.r_[first:stop, clock.period_at(day, clock.slot[stop : last.stop])]
+        prices: Floats = np.nan_to_num(self.retail[known], nan=self.settings.price_gbp_per_mwh)
+        return prices
+
+    def _set(self, day: int, slots: Ints) -> Floats:
+        settings, spot = self.settings, self._spot[self._clock.periods_of(day)]
+        prices = np.full(len(slots), settings.price_gbp_per_mwh)
+        if settings.kind == "time_of_use":
+            for band in settings.bands:
+                prices[within(band.hours)[slots]] = band.price_gbp_per_mwh
+        elif settings.kind == "critical_peak":
+            peak = within(settings.critical_hours)[slots]
+            if peak.any() and spot[peak].mean() > settings.critical_above_gbp_per_mwh:
+                prices[peak] = settings.critical_price_gbp_per_mwh
+        elif settings.kind == "real_time":
+            prices = spot + settings.adder_gbp_per_mwh
+        elif settings.kind == "adaptive":
+            periods = range(self._clock.periods_of(day - 1).start, self._metered + 1)
+            whole_day = self._clock.periods_of(day - 1)
+            hourly = self._hourly(self._spot, whole_day), self._hourly(self._used_kwh, periods)
+            by_hour = adaptive_prices(*hourly, settings.gain, settings.cap_pct)
+            prices = by_hour[slots // 2] + settings.adder_gbp_per_mwh
+        return prices
+
+    def _hourly(self, values: Floats, periods: range) -> Floats:
+        """Means by the local hour. The hour that the clocks skip lies between its neighbours."""
+        hour = self._clock.slot[periods] // 2
+        counts = np.bincount(hour, minlength=_HOURS)
+        seen = np.flatnonzero(counts)
+        means = sum_by(hour, values[periods], _HOURS)[seen] / counts[seen]
+        return np.interp(np.arange(_HOURS), seen, means)
+
+
+class Suppliers:
+    """One for all feeders or, on a transmission network, for those at each node."""
+
+    def __init__(self, settings: TariffSettings, clock: Clock, nodes: Sequence[str | None]) -> None:
+        """`nodes` has each feeder's. The market numbers its places in the same order."""
+        self._at = {node: Supplier(settings, clock) for node in nodes or [None]}
+        self.by_feeder = [self._at[node] for node in nodes]
+        names = tuple(f"{node}." * (len(self._at) > 1) + "retail_price" for node in self._at)
+        self.table = TableSpec.uniform("tariff", names, "GBP/MWh")
+
+    def hear(self, news: MarketNews) -> list[Row]:
+        prices = tuple(each.hear(news.at(place)) for place, each in enumerate(self._at.values()))
+        return [Row(self.table, news.period, prices)]

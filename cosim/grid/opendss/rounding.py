@@ -1,0 +1,67 @@
+"""Rounding error in links of almost no impedance, such as busbars and infinite sources.
+
+The power in a link is a difference between terms of the size of V²/Z. At 33 kV and 1e-10 ohm, the
+last digit of each is worth a kilowatt, which would show as losses and could stop the solution.
+"""
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..run.equipment import Adaptation
+from ..survey.islands import admittance_matrix
+from ..survey.nodes import Nodes
+from ..wording import listing
+from .elements import edit, elements
+from .engine import Engine
+
+# A link with more rounding than this at any conductor is given more impedance.
+_MAX_ROUNDING_KW = 0.003
+_TARGET_ROUNDING_KW = 0.0003
+_TERMS = 4  # in the power of a conductor, each with its own rounding
+_KW_PER_VA = np.finfo(np.float64).eps / 1000
+
+
+def soften_links(engine: Engine, nodes: Nodes) -> Adaptation:
+    """Raise the impedance of such links in `engine`, to less than a microhm at 33 kV."""
+    node_v = np.zeros(len(engine.volts()))
+    node_v[nodes.index] = np.where(nodes.live, nodes.base_v, 0)
+    if _rounding_by_node_kw(engine, node_v).max() <= _MAX_ROUNDING_KW:
+        return Adaptation([], [])
+    dss = engine.dss
+    commands = {}
+    for part in elements(dss, "line", "reactor", "vsource"):
+        siemens = float(np.abs(np.array(dss.CktElement.YPrim()).view(np.complex128)).max())
+        rounding_kw = float(_KW_PER_VA * siemens * node_v[list(part.nodes[0])].max() ** 2)
+        if rounding_kw > _MAX_ROUNDING_KW:
+            ohms = rounding_kw / _TARGET_ROUNDING_KW / siemens
+            commands[part.label] = edit(part.label, _reactance(part.kind, ohms))
+    if not commands:
+        return Adaptation([], [])
+    dss.Text.Commands(list(commands.values()))
+    engine.build()
+    note = (
+        "These have so little impedance that rounding would spoil the powers, so they are given "
+        f"more, which is still negligible: {listing(list(commands))}."
+    )
+    return Adaptation(list(commands.values()), [note])
+
+
+def rounding_allowance_kw(engine: Engine) -> float:
+    """How far the powers of the latest solution may fail to add up through rounding alone."""
+    by_node_kw = _rounding_by_node_kw(engine, np.abs(engine.volts()))
+    # More than the limit at any node would be a wrong figure, and is not excused.
+    return _TERMS * float(np.minimum(by_node_kw, _MAX_ROUNDING_KW).sum())
+
+
+def _reactance(kind: str, ohms: float) -> str:
+    """The properties that make an element of this class a plain reactance."""
+    if kind == "reactor":
+        return f"r=0 x={ohms!r}"
+    sequences = f"r1=0 x1={ohms!r} r0=0 x0={ohms!r}"
+    return f"{sequences} c1=0 c0=0 units=none length=1" if kind == "line" else sequences
+
+
+def _rounding_by_node_kw(engine: Engine, node_v: Floats) -> Floats:
+    siemens = np.abs(admittance_matrix(engine.dss).diagonal())
+    rounding_kw: Floats = _KW_PER_VA * siemens * node_v[1:] ** 2
+    return rounding_kw

@@ -1,0 +1,42 @@
+"""Reading a feeder from whichever form the user has it in."""
+
+from pathlib import Path
+
+from ..errors import InputError, Problem, suggest
+from ..inputs.files.text import user_path
+from ..inputs.files.workbook import WORKBOOKS
+from .bundled import bundled_feeders, bundled_folder
+from .model import FeederModel
+from .scripts.flatten import flatten
+from .tables.script import compose
+
+
+def read_feeder(source: str) -> FeederModel:
+    """Read a bundled feeder by name, an OpenDSS script or a folder of tables."""
+    path = locate(source)
+    if path.is_dir():
+        tables = compose(path)
+        return FeederModel(
+            name=path.resolve().name,
+            script=tables.script,
+            files=tables.files,
+            notes=tables.notes,
+            fault_setup=tables.fault_setup,
+        )
+    if path.suffix.lower() in (".csv", *WORKBOOKS):
+        remedy = "Give the folder that holds the tables."
+        raise InputError(Problem(source, "", "is one table, not a feeder", remedy))
+    flat = flatten(path)
+    return FeederModel(name=path.stem, script=flat.script, files=flat.files, notes=flat.notes)
+
+
+def locate(source: str) -> Path:
+    """The file or folder that `source` names. A bundled name wins over a folder of that name."""
+    if source in bundled_feeders():
+        return bundled_folder(source)
+    path = user_path(source)
+    if not source or not path.exists():
+        remedy = "Give a .dss file, a folder of tables or a bundled name. "
+        remedy += suggest(source, bundled_feeders())
+        raise InputError(Problem(source, "", "there is no such feeder", remedy))
+    return path

@@ -1,0 +1,145 @@
+"""What a run does with each part of a model, and notes on all that it does not follow.
+
+The lists here say what is followed. Any other class, shape or option is named in a note.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..opendss.context import Dss
+from ..opendss.elements import SERIES, WOUND, class_names, edit, labels, stated_properties
+from ..opendss.engine import Engine
+from ..wording import listing
+from .connections import VOLTAGE_RANGE
+
+_FOLLOWED_CLASSES = (
+    *(*SERIES, *WOUND, "vsource", "load"),
+    *("regcontrol", "capcontrol", "swtcontrol", "invcontrol", "expcontrol", "upfccontrol"),
+)
+# Options of `Set` that a run follows, or that shape only the circuit or OpenDSS's own reports.
+_FOLLOWED_OPTIONS = frozenset({
+    "%normal", "algorithm", "allocationfactors", "allowduplicates", "basefrequency", "cfactors",
+    "cktmodel", "controlmode", "defaultbasefrequency", "earthmodel", "emergvmaxpu", "emergvminpu",
+    "frequency", "genmult", "keeplist", "keepload", "loadmult", "longlinecorrection",
+    "maxcontroliter", "maxiterations", "miniterations", "neglectloady", "numallociterations",
+    "reduceoption", "tolerance", "voltagebases", "zmag", "zonelock",
+})  # fmt: skip
+# Load growth would scale the composite loads, and the admittance model would ignore them.
+_RUN_OPTIONS = {"year": "0", "loadmodel": "powerflow"}
+_SHAPE_PROPERTY = re.compile(r"t?(yearly|daily|duty)|growth|cvrcurve")
+_OPTION = re.compile(r"([%\w]+)=([\[(\"'].*?[\])\"']|\S+)")
+_OPENDSS_CUT_IN_PCT = 20.0
+
+
+class _Treatment(NamedTuple):
+    change: str  # the properties that a run sets
+    effect: str
+
+
+_NO_PROTECTION = _Treatment("enabled=no", "This protection never operates in a run")
+_TREATMENTS = {
+    "generator": _Treatment(VOLTAGE_RANGE, "These generators run as written in every period"),
+    "pvsystem": _Treatment(VOLTAGE_RANGE, "These PV systems follow the run's sunshine"),
+    "storage": _Treatment("state=idling dispmode=external", "These storage units stay idle"),
+    "storagecontroller": _Treatment("enabled=no", "These storage controllers are switched off"),
+    "isource": _Treatment("", "These current sources stay as written, and count as source power"),
+    "fault": _Treatment("enabled=no", "These faults are removed in a run"),
+    "fuse": _NO_PROTECTION,
+    "recloser": _NO_PROTECTION,
+    "relay": _NO_PROTECTION,
+}
+_AS_WRITTEN = _Treatment("", "These elements stay as written in every period")
+# For every other class, by OpenDSS's name for its family.
+_BY_FAMILY = {
+    # What such a control did would be in neither the results nor an exported period.
+    "TControlClass": _Treatment("enabled=no", "These controls are switched off in a run"),
+    "TMeterClass": _Treatment("", "These meters and monitors are not read in a run"),
+    "TPCClass": _AS_WRITTEN,
+    "TPDClass": _AS_WRITTEN,
+}
+
+
+class Adaptation(NamedTuple):
+    """Commands that adapt a model to a run, and the notes that tell the user."""
+
+    commands: list[str]
+    notes: list[str]
+
+
+def adapt_equipment(engine: Engine) -> Adaptation:
+    """Everything but the loads."""
+    dss = engine.dss
+    commands = []
+    by_effect: dict[str, list[str]] = {}
+    for family, usual in _BY_FAMILY.items():
+        for kind in class_names(dss, family):
+            if kind in _FOLLOWED_CLASSES:
+                continue
+            change, effect = _TREATMENTS.get(kind, usual)
+            for label in labels(dss, kind):
+                by_effect.setdefault(effect, []).append(label)
+                if change:
+                    commands.append(edit(label, change))
+    cut_ins = _cut_ins(dss)
+    commands += cut_ins.commands
+    options = " ".join(f"{name}={value}" for name, value in _RUN_OPTIONS.items())
+    commands.append(f"Set {options} tolerance=1e-6")
+
+    by_effect |= {
+        "A run does not follow the shapes of these": list(_shapes(dss)),
+        "These capacitor controls follow the local time of day": timed_controls(dss),
+        "A run does not follow these settings": _other_options(engine.model.script),
+    }
+    notes = [f"{effect}: {listing(which)}." for effect, which in by_effect.items() if which]
+    return Adaptation(commands, notes + cut_ins.notes)
+
+
+def timed_controls(dss: Dss) -> list[str]:
+    """The capacitor controls that read the clock."""
+    return [
+        label
+        for label in labels(dss, "capcontrol")
+        if dss.Properties.Value("Type").lower() in ("time", "follow")
+    ]
+
+
+def _cut_ins(dss: Dss) -> Adaptation:
+    """By default OpenDSS's inverters give nothing below a fifth of their kVA. Real ones do."""
+    commands = []
+    kept = []
+    for label in labels(dss, "pvsystem"):
+        stated = stated_properties(dss)
+        cut_in_pct = stated.get("pctcutin", stated.get("pctcutout", 0.0))
+        cut_out_pct = stated.get("pctcutout", min(cut_in_pct, _OPENDSS_CUT_IN_PCT))
+        commands.append(edit(label, f"%cutin={cut_in_pct} %cutout={cut_out_pct}"))
+        if cut_in_pct:
+            kept.append(f"{label} ({cut_in_pct:g} % of its kVA)")
+    notes = [f"These PV systems give nothing below their stated cut-in: {listing(kept)}."]
+    return Adaptation(commands, notes if kept else [])
+
+
+def _shapes(dss: Dss) -> Iterator[str]:
+    """Each element that names a shape in time, with the properties that do so."""
+    # Loads come last, so that a long list of them does not hide the others.
+    for kind in sorted(class_names(dss, "TPCClass"), key=lambda kind: kind == "load"):
+        for label in labels(dss, kind):
+            shapes = [
+                f"{name}={value}"
+                for name, value in stated_properties(dss).items()
+                if _SHAPE_PROPERTY.fullmatch(name) and value
+            ]
+            if shapes:
+                yield f"{label} ({' '.join(shapes)})"
+
+
+def _other_options(script: str) -> list[str]:
+    stated: dict[str, str] = {}
+    for line in script.lower().split("\n"):
+        if line.lstrip().startswith("set "):
+            stated.update(_OPTION.findall(line))
+    return [
+        f"{name}={value}" + (" (load growth)" if name == "year" else "")
+        for name, value in stated.items()
+        if name not in _FOLLOWED_OPTIONS and value != _RUN_OPTIONS.get(name)
+    ]

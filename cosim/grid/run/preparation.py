@@ -1,0 +1,76 @@
+"""Turning a feeder's model into the circuit that a run solves, and the limits that judge it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Ints
+from ..analysis.powerflow import setting_notes
+from ..limits import Frequencies, VoltageLimits
+from ..model import FeederModel
+from ..opendss.elements import quoted
+from ..opendss.engine import Engine
+from ..opendss.rounding import soften_links
+from ..settings import LimitSettings
+from ..survey.layout import Drawing, drawing
+from ..survey.nodes import Nodes, survey
+from .connections import Connection, convert
+from .equipment import adapt_equipment
+from .no_load import check_without_load
+
+
+class PreparedFeeder(NamedTuple):
+    """A model with composite loads in place of its own, and what was learnt on the way."""
+
+    model: FeederModel
+    connections: tuple[Connection, ...]
+    nodes: Nodes
+    node_order: list[str]  # that of the model as written, by which `nodes` are numbered
+    served: Ints  # the customers' places in `nodes`
+    limits: VoltageLimits
+    drawing: Drawing
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def prepare(name: str, model: FeederModel, settings: LimitSettings) -> PreparedFeeder:
+    with Engine(model) as engine:
+        nodes = survey(engine)
+        node_order = [*engine.positions()]
+        feeder_drawing = drawing(engine)
+        loads = convert(engine, nodes)
+        equipment = adapt_equipment(engine)
+        links = soften_links(engine, nodes)
+        commands = [*loads.commands, *equipment.commands, *links.commands]
+        commands += _base_commands(engine, nodes)
+        notes = [*model.notes, *nodes.notes, *loads.notes, *setting_notes(engine.dss)]
+        notes += [*equipment.notes, *links.notes]
+
+        has_load = np.array([node in loads.served for node in nodes.names])
+        served = np.flatnonzero(nodes.live & has_load)
+        customers = nodes.only(served)
+        limits = VoltageLimits(name, customers, Frequencies.of(engine.dss), settings)
+        no_load = check_without_load(engine, customers, limits)
+    return PreparedFeeder(
+        model=replace(model, script="\n".join([model.script, *commands])),
+        connections=loads.connections,
+        nodes=nodes,
+        node_order=node_order,
+        served=served,
+        limits=limits,
+        drawing=feeder_drawing,
+        notes=(*notes, *no_load.notes),
+        warnings=tuple(no_load.warnings),
+    )
+
+
+def _base_commands(engine: Engine, nodes: Nodes) -> list[str]:
+    """State the voltage bases that had to be worked out, so that an export has them too."""
+    dss, commands = engine.dss, []
+    for bus, members in nodes.phases_by_bus.items():
+        dss.Circuit.SetActiveBus(bus)
+        base_kv = float(nodes.base_v[members].min()) / 1000
+        if not np.isclose(base_kv, dss.Bus.kVBase(), rtol=1e-9, atol=0):
+            commands.append(f"SetkVBase bus={quoted(bus)} kVLN={base_kv!r}")
+    return ["MakeBusList", *commands] if commands else []

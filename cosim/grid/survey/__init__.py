@@ -1,0 +1,1 @@
+"""What a model's nodes are: their wiring, supplies and voltage bases, and where they lie."""

@@ -1,0 +1,1 @@
+"""Reading a user's text files and tables, however they were saved."""

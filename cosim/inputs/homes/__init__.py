@@ -1,0 +1,1 @@
+"""Records of homes: meter readings, charging sessions, weather and who knows whom."""

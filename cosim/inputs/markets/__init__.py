@@ -1,0 +1,1 @@
+"""Published market data: prices, demand, wind and stacks of balancing actions."""

@@ -1,0 +1,1 @@
+"""Reading what a cell holds: numbers, units, dates and time zones."""

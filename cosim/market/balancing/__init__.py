@@ -1,0 +1,1 @@
+"""The balancing mechanism, and the imbalance price that it sets."""

@@ -1,0 +1,1 @@
+"""Generators on a network: how they forecast prices and choose their offers."""

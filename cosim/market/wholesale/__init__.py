@@ -1,0 +1,1 @@
+"""Trading before gate closure: auctions, the continuous book, and units' prices."""

@@ -1,1 +1,0 @@
-"""Connecting other mosaik simulators."""

@@ -1,0 +1,1 @@
+"""Finding the best taps, capacitors and reactive power for one loading."""

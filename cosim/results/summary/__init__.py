@@ -1,0 +1,1 @@
+"""A run's headline figures, worked out from its stored tables."""

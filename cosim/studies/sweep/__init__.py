@@ -1,0 +1,1 @@
+"""Many cases of a scenario, run side by side and tabulated."""
