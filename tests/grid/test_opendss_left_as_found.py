@@ -92,7 +92,7 @@ def test_nothing_outlives_a_terminated_process(tmp_path):
     (tmp_path / "master.dss").write_text(HEAD + LOADS)
     program = """if True:
         import os, signal, sys
-        from cosim.grid.engine import Engine
+        from cosim.grid.opendss.engine import Engine
         from cosim.grid.reading import read_feeder
         engine = Engine(read_feeder(sys.argv[1]))
         try:

@@ -25,7 +25,7 @@ from cosim.studies.sweep.tables import hosting, tabulate
 SHARE = "customers.vehicles.share"
 POLICY = """
 import os
-from cosim.regulation.curtail import Curtail
+from cosim.regulation.policies.curtail import Curtail
 
 class Crashes(Curtail):
     def start(self, network):
