@@ -36,6 +36,7 @@ from ..core.randomness import stream
 from ..customers.demand import appliances, businesses
 from ..customers.households import Households
 from ..customers.population import Population
+from ..customers.settings import DEVICE_BLOCKS
 from ..errors import InputError, Problem
 from ..inputs import synthetic
 from ..inputs.homes.edges import read_edges
@@ -57,8 +58,8 @@ class City:
 
 def bidders_notes(scenario: Scenario) -> list[str]:
     """A note on the devices that bidders' lost earnings might be thought to cover."""
-    kinds = "vehicles", "batteries", "heat_pumps", "hot_water"
-    devices = [f"customers.{kind}" for kind in kinds if getattr(scenario.customers, kind).share]
+    customers = scenario.customers
+    devices = [f"customers.{kind}" for kind in DEVICE_BLOCKS if getattr(customers, kind).share]
     regulated = scenario.network_operator.policy != "none"
     if not (scenario.has_bidders and scenario.feeders and devices and regulated):
         return []

@@ -24,7 +24,7 @@ from ..customers.groups import DeviceGroup, Street
 from ..customers.heating import Heaters, HeatPumps, HotWater
 from ..customers.households import Households
 from ..customers.population import Population
-from ..customers.settings import CustomerSettings
+from ..customers.settings import DEVICE_BLOCKS, CustomerSettings
 from ..customers.tariffs.bills import Bills
 from ..customers.tariffs.supplier import Suppliers
 from ..customers.v2g import V2gVehicles
@@ -97,8 +97,7 @@ def read_records(
 def _partial_effects(scenario: Scenario) -> Iterator[str]:
     """A note for each setting that the others leave with less effect than a user would expect."""
     inputs, customers, tariff = scenario.inputs, scenario.customers, scenario.customers.tariff
-    names = "vehicles", "batteries", "heat_pumps", "hot_water"
-    kinds = {name: getattr(customers, name) for name in names}
+    kinds = {name: getattr(customers, name) for name in DEVICE_BLOCKS}
     owned = {name: kind.tariff_share for name, kind in kinds.items() if kind.share}
     waits = any(each.highest_zone for own in customers.clusters for each in own.activities)
     if tariff.varies and not waits and not any(owned.values()):
@@ -140,7 +139,7 @@ def rounded_away(settings: CustomerSettings, homes: Sequence[Households]) -> Ite
     for each in homes:
         owned.update(each.population.counts)
     owned["pv"] = owned["pv_systems"]
-    for kind in "vehicles", "batteries", "heat_pumps", "hot_water", "pv":
+    for kind in (*DEVICE_BLOCKS, "pv"):
         if homes and getattr(settings, kind).share and not owned[kind]:
             reason = f"customers.{kind}.share of so few homes rounds to none"
             read = [f"customers.{kind}.share", "customers.batteries.wear_gbp_per_mwh"]

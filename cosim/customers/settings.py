@@ -14,6 +14,9 @@ from ..devices.settings import (
 from .behaviour_settings import BehaviourSettings, CapacitySettings
 from .tariffs.settings import ClusterSettings, TariffSettings, refuse_repeats
 
+# The blocks of `customers` whose devices an aggregator can dispatch.
+DEVICE_BLOCKS = ("vehicles", "batteries", "heat_pumps", "hot_water")
+
 
 class BusinessSettings(Settings):
     annual_kwh: float = Field(default=35000.0, gt=0, le=1e7)
