@@ -52,7 +52,7 @@ class Adapter(mosaik_api_v3.Simulator):
         return self._outputs
 
 
-class WakefulAdapter(mosaik_api_v3.Simulator):
+class EventTriggeredAdapter(mosaik_api_v3.Simulator):
     """A simulator with entities from the catalogue, whose every input wakes it.
 
     `WIRED` lists the inputs and the outputs of the models that carry our own messages.

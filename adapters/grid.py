@@ -17,7 +17,7 @@ from cosim.errors import InputError, Problem
 from cosim.grid.reading import read_feeder
 from cosim.grid.run.standalone import StandaloneFeeder
 
-from .base import WakefulAdapter, messages, parameters
+from .base import EventTriggeredAdapter, messages, parameters
 from .catalogue import BUS, DEVICE, LOAD, REGULATOR, SOURCE
 from .ports import Ports
 
@@ -25,7 +25,7 @@ _FIGURES = ("v_min_pu", "v_max_pu", "source_kw")
 _PORTS = {"Bus": BUS, "Load": LOAD, "Regulator": REGULATOR, "Source": SOURCE}
 
 
-class GridSimulator(WakefulAdapter):
+class GridSimulator(EventTriggeredAdapter):
     """The `part` of an entity from the catalogue is the feeder that it is on."""
 
     CATALOGUE = {**_PORTS, "Device": DEVICE}
@@ -90,7 +90,7 @@ class GridSimulator(WakefulAdapter):
         self._outputs |= ports.outputs(solved)
 
 
-class Grid(WakefulAdapter):
+class Grid(EventTriggeredAdapter):
     """One feeder with its loads as written, solved every `step_size` for the mean powers."""
 
     CATALOGUE = _PORTS

@@ -9,14 +9,14 @@ from mosaik_api_v3.types import CreateResult, InputData
 from cosim.core.clock import PERIOD_SECONDS
 from cosim.core.messages import Row, TableSpec
 
-from .base import WakefulAdapter
+from .base import EventTriggeredAdapter
 from .catalogue import Model
 from .held import Held, Mean
 
 _TABLE = TableSpec("simulators", (), ())  # The Recorder files rows by the table's name.
 
 
-class LoggerSimulator(WakefulAdapter):
+class LoggerSimulator(EventTriggeredAdapter):
     """The `Logger` entity is made first, then a `Column` for each value in their order."""
 
     CATALOGUE = {"Column": Model({}, {"value": "Any number."}, {})}

@@ -12,7 +12,7 @@ from cosim.coupling.edges import MARKET
 from cosim.errors import InputError, Problem, RunError
 from cosim.scenario.loading import load_scenario
 
-from .base import Adapter, WakefulAdapter, parameters
+from .base import Adapter, EventTriggeredAdapter, parameters
 from .catalogue import PRICES
 from .prices import periods_ahead, prices
 
@@ -37,7 +37,7 @@ class MarketSimulator(Adapter):
         return next_time
 
 
-class Market(WakefulAdapter):
+class Market(EventTriggeredAdapter):
     """A scenario's market, without its feeders. Time 0 is the start of its first day."""
 
     CATALOGUE = {"Prices": PRICES}
@@ -51,10 +51,10 @@ class Market(WakefulAdapter):
             raise InputError(Problem(f"simulator {sid}", "", cause, "Choose one that does."))
         alone = {"feeders": [], "aggregators.enabled": False, "network_operator.policy": "none"}
         models = assemble(load_scenario(source, {**(overrides or {}), **alone}))
-        self._venue, self._periods = models.market, models.clock.recorded
+        self._market, self._periods = models.market, models.clock.recorded
         self._ahead: dict[str, int] = {}
         for period in range(self._periods.start):
-            self._venue.step(period, None, ())
+            self._market.step(period, None, ())
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
@@ -66,8 +66,8 @@ class Market(WakefulAdapter):
         period = self._periods.start + time // self._step_size
         if period not in self._periods:
             raise RunError("The world has run past the market's last day. Raise its `days`.")
-        self._venue.step(period, None, ())
-        self._outputs = prices(self._venue, period, self._ahead)
+        self._market.step(period, None, ())
+        self._outputs = prices(self._market, period, self._ahead)
         return time + self._step_size
 
 

@@ -7,28 +7,28 @@ from typing import Any
 from mosaik_api_v3.types import OutputData
 
 from cosim.errors import InputError, Problem
-from cosim.market.venue import Venue
+from cosim.market.base import BaseMarket
 
 # Tomorrow's prices come out at 15:30, so no more are always known.
-_MOST_AHEAD = 16
+_MAX_AHEAD = 16
 
 
 def periods_ahead(params: Mapping[str, Any]) -> int:
     ahead = params.get("ahead", 0)
-    if type(ahead) is not int or not 0 <= ahead <= _MOST_AHEAD:
-        remedy = f"Give a whole number from 0 to {_MOST_AHEAD}."
+    if type(ahead) is not int or not 0 <= ahead <= _MAX_AHEAD:
+        remedy = f"Give a whole number from 0 to {_MAX_AHEAD}."
         raise InputError(Problem("Prices", "", f"`ahead` is {ahead!r}", remedy))
     return ahead
 
 
-def prices(venue: Venue, period: int, entities: Mapping[str, int]) -> OutputData:
+def prices(market: BaseMarket, period: int, entities: Mapping[str, int]) -> OutputData:
     """System prices are known only after their period. The lead-in opens with zeros."""
     outputs: OutputData = {}
     for name, ahead in entities.items():
-        later, last = venue.deliveries.get(period + ahead), venue.deliveries.get(period - 1)
+        later, last = market.deliveries.get(period + ahead), market.deliveries.get(period - 1)
         outputs[name] = {
             "day_ahead_price[GBP/MWh]": float(later.day_ahead_price) if later else math.nan,
-            "intraday_price[GBP/MWh]": float(venue.deliveries[period].intraday_price),
+            "intraday_price[GBP/MWh]": float(market.deliveries[period].intraday_price),
             "last_sbp[GBP/MWh]": float(last.sbp) if last else 0.0,
             "last_ssp[GBP/MWh]": float(last.ssp) if last else 0.0,
             "last_niv[MWh]": float(last.niv_mwh) if last else 0.0,

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 import cosim
 from cosim.assembly.models import assemble
 from cosim.regulation.linear.allocation import Allocator
-from cosim.regulation.network import Network
+from cosim.regulation.network import OperatorCircuit
 from cosim.regulation.policies.curtail import Bounds, Curtail
 
 STEP_KW = 0.5
@@ -104,7 +104,7 @@ def applications(scenario):
 def trials(scenario, samples):
     """For sampled periods: kW wanted, ours, the reference's, and our worst use of room."""
     found, models = applications(scenario), assemble(scenario)
-    network = Network(models.sites[0].feeder.plan, scenario.network_operator)
+    network = OperatorCircuit(models.sites[0].feeder.plan, scenario.network_operator)
     try:
         allocator = Allocator(network)
         for number in np.random.default_rng(scenario.seed).permutation(len(found))[:samples]:

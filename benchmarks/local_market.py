@@ -16,7 +16,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import cosim
 from cosim.core.messages import SetPoints
 from cosim.grid.run.feeder import Feeder
-from cosim.regulation.network import Network
+from cosim.regulation.network import OperatorCircuit
 from cosim.regulation.policies.local_market import LocalMarket
 from cosim.studies.compare.runs import added
 
@@ -47,13 +47,13 @@ def fewest_violations(network, loads, state, range_kw):
     if not moves:
         return fewest
     slopes = np.array([levels(kw) - here for kw in STEP_KW * np.eye(moves)]).T / STEP_KW
-    least_kw, most_kw = range_kw[:, free]
+    min_kw, max_kw = range_kw[:, free]
     # A node whose switch is on may be anywhere. No overload may be added or made worse.
     switch = FAR_PU * np.eye(len(here), nodes)
     top = np.concatenate([high_pu - INSIDE_PU, np.maximum(here[nodes:], 100)])
     limits = np.concatenate([top, -low_pu - INSIDE_PU])
     rows = np.block([[slopes, -switch], [-slopes[:nodes], -switch[:nodes]]])
-    reach = np.maximum(rows[:, :moves] * least_kw, rows[:, :moves] * most_kw).sum(axis=1)
+    reach = np.maximum(rows[:, :moves] * min_kw, rows[:, :moves] * max_kw).sum(axis=1)
     scale = 1 / np.maximum(abs(rows[:, :moves]).max(axis=1), 1e-9)
     switches = np.concatenate([np.zeros(moves), np.ones(nodes)])
     for _ in range(4):
@@ -65,7 +65,7 @@ def fewest_violations(network, loads, state, range_kw):
         answer = milp(
             np.concatenate([np.maximum(switches, 1e-5), np.full(moves, 1e-5)]),
             integrality=np.concatenate([switches, np.zeros(moves)]),
-            bounds=Bounds(0, np.concatenate([most_kw, np.ones(nodes), -least_kw])),
+            bounds=Bounds(0, np.concatenate([max_kw, np.ones(nodes), -min_kw])),
             constraints=LinearConstraint(both_ways, ub=(room * scale)[near]),
             options={"mip_rel_gap": 0.02},
         )
@@ -88,12 +88,12 @@ def run_market(scenario):
         kw = forecast.requested_kw
         if ruling.set_point_kw is not None:
             kw = np.where(np.isnan(ruling.set_point_kw), kw, ruling.set_point_kw)
-        kw = np.clip(kw, forecast.least_kw, forecast.most_kw)
+        kw = np.clip(kw, forecast.min_kw, forecast.max_kw)
         size = len(situation.network.plan.points)
         ranges_kw[situation.period] = np.array(
             [
                 np.bincount(situation.connection, end_kw - kw, size)
-                for end_kw in (forecast.least_kw, forecast.most_kw)
+                for end_kw in (forecast.min_kw, forecast.max_kw)
             ]
         )
         return ruling
@@ -110,7 +110,7 @@ def run_market(scenario):
     ):
         results = cosim.run(scenario)
     violations = results.table("network").violations.to_numpy()
-    network = Network(plans[0], scenario.network_operator)
+    network = OperatorCircuit(plans[0], scenario.network_operator)
     try:
         return results, [
             (

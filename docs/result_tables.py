@@ -43,7 +43,7 @@ _OPTIONS = {
     ],
     "Other simulators ([simulators](simulators.md))": [("plugins", {"days": 1})],
 }
-_MOST_ALIKE = 5
+_MAX_ALIKE = 5
 _PREFIX = re.compile(r"^.*([.:])(?=[a-z]+_?[a-z_]+$)")
 
 
@@ -91,7 +91,7 @@ def _row(name: str, feeder: str, group: dict) -> str:
     }
     if len(set(units.values())) == 1:
         named = [f"`{column}`" for column in units]
-        named = [*named[:_MOST_ALIKE], "..."] if len(named) > 2 * _MOST_ALIKE else named
+        named = [*named[:_MAX_ALIKE], "..."] if len(named) > 2 * _MAX_ALIKE else named
         shown = f"{', '.join(named)} ({next(iter(units.values()))})"
     else:
         shown = ", ".join(f"`{column}` ({unit})" for column, unit in units.items())

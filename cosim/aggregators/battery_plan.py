@@ -8,10 +8,10 @@ from ..core.messages import Application, BatteryState, LocalOffers
 from ..devices.batteries import BatteryModel
 from ..devices.policies import StoragePolicy
 from ..devices.settings import BatterySettings
-from .commitments import LEAD, Allowance, Commitments, Plan, Position
+from .commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
 
 # What envelopes have granted is remembered for about two days, and never taken as less than this.
-_KEPT, _LEAST_RELIED_ON = 1 - 1 / (2 * SLOTS_PER_DAY), 0.1
+_KEPT, _MIN_RELIED_ON = 1 - 1 / (2 * SLOTS_PER_DAY), 0.1
 
 
 class BatteryPlan:
@@ -32,7 +32,7 @@ class BatteryPlan:
         ahead = prices[state.period - first :]
         applied_kw, granted_kw = self._history_kw
         share = np.divide(granted_kw, applied_kw, out=np.ones(2), where=applied_kw > 0)
-        relied_on = np.maximum(share, _LEAST_RELIED_ON).tolist()
+        relied_on = np.maximum(share, _MIN_RELIED_ON).tolist()
         self._policy = StoragePolicy(self._battery, self._wear, ahead, state.period, relied_on)
 
     def transfer(self, owner: Ints) -> None:
@@ -115,7 +115,7 @@ class BatteryPlan:
 
     def _plan(
         self, period: int, stored_kwh: Floats, allowance: Allowance | None
-    ) -> tuple[Plan, Floats]:
+    ) -> tuple[DeviceSchedule, Floats]:
         """The plan for `period`, and the energy stored when an acceptance can be made up."""
         policy, battery = self._policy, self._battery
         # Each kW is reckoned at the most stored energy that it can move.
@@ -140,5 +140,5 @@ class BatteryPlan:
         offer_kw = np.minimum(offer_kw, battery.power_kw + plan_kw)
         bid_kw = np.maximum(ceiling_kwh - highest_kwh, 0) / kwh_per_kw
         bid_kw = np.minimum(bid_kw, battery.power_kw - plan_kw)
-        plan = Plan(plan_kw, offer_kw, bid_kw)
+        plan = DeviceSchedule(plan_kw, offer_kw, bid_kw)
         return allowance.narrow(plan) if allowance else plan, level_kwh

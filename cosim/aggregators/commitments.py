@@ -21,7 +21,7 @@ class Position(NamedTuple):
     bid_kw_price: Floats
 
 
-class Plan(NamedTuple):
+class DeviceSchedule(NamedTuple):
     """One period, by device: the power planned, and the room to go below and above it."""
 
     kw: Floats
@@ -39,11 +39,13 @@ class Allowance(NamedTuple):
         kw: Floats = np.fmin(np.fmax(plan_kw, self.lowest_kw), self.highest_kw)
         return kw
 
-    def narrow(self, plan: Plan) -> Plan:
+    def narrow(self, plan: DeviceSchedule) -> DeviceSchedule:
         """A device without an allowance sells no balancing, since the feeder may not carry it."""
         below_kw = np.fmax(plan.kw - self.lowest_kw, 0)
         above_kw = np.fmax(self.highest_kw - plan.kw, 0)
-        return Plan(plan.kw, np.minimum(plan.offer_kw, below_kw), np.minimum(plan.bid_kw, above_kw))
+        return DeviceSchedule(
+            plan.kw, np.minimum(plan.offer_kw, below_kw), np.minimum(plan.bid_kw, above_kw)
+        )
 
 
 class Commitments:

@@ -5,7 +5,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.messages import Application, LocalOffers
 from ..devices.heat import PLANNED_RANGE, HeatPolicy, HeatState, HeatStore
-from .commitments import LEAD, Allowance, Commitments, Plan, Position
+from .commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
 
 
 class HeatPlan:
@@ -94,7 +94,7 @@ class HeatPlan:
 
     def _plan(
         self, period: int, offset_c: Floats, allowance: Allowance | None
-    ) -> tuple[Plan, Floats]:
+    ) -> tuple[DeviceSchedule, Floats]:
         """The plan for `period`, and the offset when an acceptance can be made up."""
         policy, store, sizes = self._policy, self._store, self._sizes
         top_kw, kw_per_c = policy.top_kw * sizes, sizes / policy.c_per_kw(period)
@@ -110,5 +110,7 @@ class HeatPlan:
         offered_kw, bid_for_kw = self._promised.outstanding_kw()
         offer_kw = np.maximum((lowest_c - store.low_c) * kw_per_c - offered_kw, 0)
         bid_kw = np.maximum((store.high_c - highest_c) * kw_per_c - bid_for_kw, 0)
-        plan = Plan(plan_kw, np.minimum(offer_kw, plan_kw), np.minimum(bid_kw, top_kw - plan_kw))
+        plan = DeviceSchedule(
+            plan_kw, np.minimum(offer_kw, plan_kw), np.minimum(bid_kw, top_kw - plan_kw)
+        )
         return allowance.narrow(plan) if allowance else plan, level_c

@@ -9,7 +9,7 @@ from ..core.clock import PERIOD_HOURS
 from ..core.messages import LocalOffers, VehicleState
 from ..devices.chargers import LONGEST_STAY, TwoWay
 from ..devices.policies import ChargingPolicy
-from .commitments import LEAD, Allowance, Plan
+from .commitments import LEAD, Allowance, DeviceSchedule
 from .vehicle_plan import VehiclePlan
 
 
@@ -83,7 +83,7 @@ class V2gPlan(VehiclePlan):
     def _gain(self, kw: Floats) -> Floats:
         return self._model.gain(kw)
 
-    def _costs(self, plan: Plan, cost: Floats, saving: Floats) -> tuple[Floats, Floats]:
+    def _costs(self, plan: DeviceSchedule, cost: Floats, saving: Floats) -> tuple[Floats, Floats]:
         outcome_kw = np.array([plan.kw, plan.kw - plan.offer_kw, plan.kw + plan.bid_kw])
         gain, wear = self._gain(outcome_kw), self._wear * np.maximum(-outcome_kw, 0)
         return (
@@ -93,7 +93,7 @@ class V2gPlan(VehiclePlan):
 
     def _plan(
         self, period: int, need: Floats, departure: Ints, allowance: Allowance | None
-    ) -> tuple[Plan, Floats]:
+    ) -> tuple[DeviceSchedule, Floats]:
         policy, model, top_kw = self._policy, self._model, self._charger_kw
         rate, depth = model.efficiency, model.depth_kwh / PERIOD_HOURS
         offered, bid_for = (kw / rate for kw in self._promised.outstanding_kw())
@@ -118,7 +118,7 @@ class V2gPlan(VehiclePlan):
         spare = np.minimum(room - (LEAD - 1) * top_kw - need, depth - highest) - offered
         offer_kw = np.minimum(np.maximum(spare, 0) * rate, plan_kw + top_kw * rate)
         bid_kw = np.minimum(np.maximum(lowest - bid_for, 0) * rate, top_kw - plan_kw) * plugged
-        plan = Plan(plan_kw, offer_kw, bid_kw)
+        plan = DeviceSchedule(plan_kw, offer_kw, bid_kw)
         return allowance.narrow(plan) if allowance else plan, need
 
     def _cautious_kw(

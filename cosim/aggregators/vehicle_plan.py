@@ -7,7 +7,7 @@ from ..core.clock import PERIOD_HOURS
 from ..core.messages import Application, LocalOffers, VehicleState
 from ..devices.chargers import LONGEST_STAY
 from ..devices.policies import ChargingPolicy
-from .commitments import LEAD, Allowance, Commitments, Plan, Position
+from .commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
 
 # The share of later periods' power that is counted on under envelopes, at first and at most.
 _FIRST_RELIED_ON, _RELIED_ON = 0.2, 0.75
@@ -112,21 +112,21 @@ class VehiclePlan:
         """What a power takes off the need."""
         return kw
 
-    def _costs(self, plan: Plan, cost: Floats, saving: Floats) -> tuple[Floats, Floats]:
+    def _costs(self, plan: DeviceSchedule, cost: Floats, saving: Floats) -> tuple[Floats, Floats]:
         """What the whole offer would cost and the whole bid would save, from marginal prices."""
         return plan.offer_kw * cost, plan.bid_kw * saving
 
     def _plan(
         self, period: int, need: Floats, departure: Ints, allowance: Allowance | None
-    ) -> tuple[Plan, Floats]:
+    ) -> tuple[DeviceSchedule, Floats]:
         """The plan for `period`, and the need that is left when an acceptance can be made up."""
         policy, top_kw = self._policy, self._charger_kw
         offered_kw, bid_for_kw = self._promised.outstanding_kw()
 
         # New prices must not take the room or the energy that standing offers and bids rely on.
         room = np.maximum(departure - (period + 2), 0) * top_kw
-        least_kw = np.minimum(need + offered_kw - room, top_kw)
-        plan_kw = np.maximum(policy.kw(period, need, departure), least_kw)
+        min_kw = np.minimum(need + offered_kw - room, top_kw)
+        plan_kw = np.maximum(policy.kw(period, need, departure), min_kw)
         if allowance:
             plan_kw = np.maximum(plan_kw, self._urgent_kw(period, need, departure))
         plan_kw = np.minimum(plan_kw, np.maximum(need - bid_for_kw, 0))
@@ -140,7 +140,7 @@ class VehiclePlan:
         spare = room - (LEAD - 1) * top_kw - need - offered_kw
         offer_kw = np.minimum(np.maximum(spare, 0), plan_kw)
         bid_kw = np.minimum(np.maximum(need - bid_for_kw, 0), top_kw - plan_kw)
-        plan = Plan(plan_kw, offer_kw, bid_kw)
+        plan = DeviceSchedule(plan_kw, offer_kw, bid_kw)
         return allowance.narrow(plan) if allowance else plan, need
 
     def _learn(self, allowance: Allowance) -> None:

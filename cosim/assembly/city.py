@@ -30,7 +30,7 @@ from ..capacity.trading.pooling import PoolingAggregators
 from ..core.arrays import Floats, sum_by
 from ..core.clock import PERIOD_HOURS, Clock
 from ..core.ledger import BUSINESSES, INSURER
-from ..core.limits import MOST_BIDDERS, MOST_LINKS
+from ..core.limits import MAX_BIDDERS, MAX_LINKS
 from ..core.messages import DEVICE_KINDS, Connections, TableSpec
 from ..core.randomness import stream
 from ..customers.demand import appliances, businesses
@@ -41,7 +41,7 @@ from ..errors import InputError, Problem
 from ..inputs import synthetic
 from ..inputs.homes.edges import read_edges
 from ..inputs.national import Weather
-from ..market.venue import Venue
+from ..market.base import BaseMarket
 from ..scenario.schema import Scenario
 
 PARTIES = (BUSINESSES, INSURER)
@@ -73,7 +73,7 @@ def make_city(
     scenario: Scenario,
     clock: Clock,
     weather: Weather,
-    market: Venue,
+    market: BaseMarket,
     firms: Aggregators,
     feeders: Sequence[tuple[Connections, Households, Mapping[str, DevicePlan]]],
 ) -> City | None:
@@ -136,7 +136,7 @@ def make_city(
 
 
 def _management(
-    scenario: Scenario, clock: Clock, market: Venue, terms: Terms, customers: Floats
+    scenario: Scenario, clock: Clock, market: BaseMarket, terms: Terms, customers: Floats
 ) -> Management:
     """`customers` are each firm's at the start, at market scale."""
     settings, firms = scenario.aggregators.finance, scenario.aggregators.active
@@ -169,8 +169,8 @@ def _links(scenario: Scenario, homes: int) -> Links:
     gossip = scenario.customers.behaviour.gossip
     if gossip.edges:
         return from_edges(read_edges(Path(gossip.edges), homes), homes)
-    if gossip.network != "none" and (links := homes * gossip.mean_links // 2) > MOST_LINKS:
-        cause = f"its social network would have {links:,} links, and {MOST_LINKS:,} is the most"
+    if gossip.network != "none" and (links := homes * gossip.mean_links // 2) > MAX_LINKS:
+        cause = f"its social network would have {links:,} links, and {MAX_LINKS:,} is the most"
         remedy = "Lower customers.behaviour.gossip.mean_links."
         raise InputError(Problem(f"scenario {scenario.name}", "", cause, remedy))
     return generate(gossip, homes, stream(scenario.seed, "households/network"))
@@ -196,8 +196,8 @@ def _census(scenario: Scenario, feeders: Sequence[Households]) -> Census:
         people = [
             Population(nowhere, scenario.customers, shares, scenario.seed, "feeder 0", *sizes)
         ]
-    if (count := sum(len(each.connection) for each in people)) > MOST_BIDDERS:
-        cause = f"it has {count:,} customers, and at most {MOST_BIDDERS:,} can bid"
+    if (count := sum(len(each.connection) for each in people)) > MAX_BIDDERS:
+        cause = f"it has {count:,} customers, and at most {MAX_BIDDERS:,} can bid"
         remedy = "Use fewer, and raise the feeders' `represents`."
         raise InputError(Problem(f"scenario {scenario.name}", "", cause, remedy))
     return Census(people, [feeder.represents for feeder in scenario.feeders] or [1.0])

@@ -8,6 +8,7 @@ from ..capacity.flexibility_market import FlexibilityMarket, imbalance_share
 from ..core.clock import PERIOD_HOURS, Clock
 from ..inputs.markets.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from ..inputs.national import National, read_wind
+from ..market.base import BaseMarket
 from ..market.fleet.units import bundled_fleets, capacity_mw, read_fleet
 from ..market.notes import idle_with_fleet, response_note, simulated_notes
 from ..market.parties import WIND
@@ -15,7 +16,6 @@ from ..market.price_signal import PriceSignal
 from ..market.published import PublishedMarket
 from ..market.simulated import SimulatedMarket
 from ..market.training import train
-from ..market.venue import Venue
 from ..market.wholesale.strategies import make_strategy
 from ..scenario.schema import Scenario
 from .findings import Findings
@@ -28,9 +28,9 @@ def make_market(
     national: National,
     found: Findings,
     allow_code: bool,
-) -> Venue | None:
+) -> BaseMarket | None:
     """None if its files have problems, which are then in `found`."""
-    market: Venue | None = None
+    market: BaseMarket | None = None
     with found.gathering():
         if scenario.market.balancing == "flexibility":
             market, found.day_ahead_source, notes = _flexibility_market(scenario, clock, national)
@@ -57,7 +57,7 @@ def _simulated(
     national: National,
     found: Findings,
     allow_code: bool,
-) -> Venue:
+) -> BaseMarket:
     settings, seed, wind_mw, signal = scenario.market, scenario.seed, None, None
     units = read_fleet(settings)
     if settings.fleet not in bundled_fleets():
@@ -94,7 +94,7 @@ def _on_network(
     national: National,
     found: Findings,
     allow_code: bool,
-) -> Venue:
+) -> BaseMarket:
     # Imported here so that other runs do not wait for HiGHS and SciPy.
     from .transmission import network_market
 
@@ -110,7 +110,7 @@ def _on_network(
 
 def _published(
     scenario: Scenario, clock: Clock, firms: list[str], national: National, found: Findings
-) -> Venue | None:
+) -> BaseMarket | None:
     inputs, settings, system, day_ahead = scenario.inputs, scenario.market, None, None
     index_price = np.full(clock.size, np.nan)
     with found.gathering():

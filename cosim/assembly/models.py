@@ -16,7 +16,7 @@ from ..aggregators.firms import Aggregators, Portfolio
 from ..aggregators.places import AggregatorsByPlace
 from ..capacity.households.capacity import CapacityGroup
 from ..core.clock import Clock
-from ..core.limits import MOST_CUSTOMERS
+from ..core.limits import MAX_CUSTOMERS
 from ..core.settings import Idle
 from ..customers.forecasting import Foresight
 from ..customers.households import Households
@@ -30,8 +30,8 @@ from ..inputs.files.oversight import noting_oversights
 from ..inputs.files.text import sha256
 from ..inputs.national import read_demand, synthetic_national
 from ..inputs.values.conventions import reading_with
+from ..market.base import BaseMarket
 from ..market.notes import response_note
-from ..market.venue import Venue
 from ..regulation.operator import Accounts, Operator
 from ..regulation.policies.choosing import policy_class
 from ..regulation.policies.interface import Policy, buys_flexibility
@@ -69,7 +69,7 @@ class Site:
 @dataclass(frozen=True)
 class Models:
     clock: Clock
-    market: Venue
+    market: BaseMarket
     aggregators: Aggregators | AggregatorsByPlace
     sites: tuple[Site, ...]
     about: dict[str, Any]  # for the result file
@@ -192,7 +192,7 @@ def _open_feeders(
             )
             on_failure.callback(feeder.close)
             customers += _customers(scenario, number, feeder)
-            if customers > MOST_CUSTOMERS:
+            if customers > MAX_CUSTOMERS:
                 found.problems.append(_too_many(scenario))
                 return {}
             # The version stands for bundled files, whose paths would only name the user's.
@@ -217,7 +217,7 @@ def _customers(scenario: Scenario, number: int, feeder: Feeder) -> float:
 
 
 def _too_many(scenario: Scenario) -> Problem:
-    cause = f"its feeders would have over {MOST_CUSTOMERS:,} customers"
+    cause = f"its feeders would have over {MAX_CUSTOMERS:,} customers"
     remedy = "Check that their loads are in kW, or set their `households` and raise `represents`."
     return Problem(f"scenario {scenario.name}", "key 'feeders'", cause, remedy)
 

@@ -19,7 +19,7 @@ Feeder = Annotated[
     str, typer.Argument(metavar="FEEDER", help="A bundled name, a .dss file or a folder of tables.")
 ]
 
-_MOST_LOADED = 10
+_MAX_LOADED = 10
 
 
 def powerflow(
@@ -138,7 +138,7 @@ def _print_summary(name: str, flow: "PowerFlow") -> None:
     }
     for label, text in summary.items():
         typer.echo(f"{label:<19}{text}")
-    ranked = sorted(flow.loading_pct.items(), key=lambda item: -item[1])[:_MOST_LOADED]
+    ranked = sorted(flow.loading_pct.items(), key=lambda item: -item[1])[:_MAX_LOADED]
     if ranked:
         typer.echo()
         print_table(["Most loaded", "% of rating"], [[key, f"{pct:.1f}"] for key, pct in ranked])

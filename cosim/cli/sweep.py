@@ -14,7 +14,7 @@ from .options import (
 )
 from .output import kept_if_interrupted, print_table, progress_bar
 
-_MOST_ROWS, _MOST_OUTPUTS = 40, 4
+_MAX_ROWS, _MAX_OUTPUTS = 40, 4
 
 
 def sweep(
@@ -60,9 +60,9 @@ def sweep(
         )
     if not no_report:
         write_sweep(folder, plan, tables)
-    header, *rows = main_table(plan, tables, tables.outputs[:_MOST_OUTPUTS])
+    header, *rows = main_table(plan, tables, tables.outputs[:_MAX_OUTPUTS])
     typer.echo("\n".join(answer(plan, tables)) + "\n")
-    if 0 < len(rows) <= _MOST_ROWS:
+    if 0 < len(rows) <= _MAX_ROWS:
         print_table(header, rows)
     typer.echo(f"\nResults are in {folder}", err=True)
     for label, lines in ("Note", tables.notes), ("Warning", tables.warnings):

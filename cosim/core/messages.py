@@ -137,14 +137,14 @@ class Baseline(NamedTuple):
     device_kw: Floats  # a vehicle's only if it is already plugged in
 
 
-class Room(NamedTuple):
+class PowerLimits(NamedTuple):
     """What each device can do in a period, in kW."""
 
     alone_kw: Floats  # what it does without a set-point
     baseline_kw: Floats
     floor_kw: Floats  # the least that it can draw
-    least_kw: Floats  # the least that it obeys, since its household would otherwise lose out
-    most_kw: Floats
+    min_kw: Floats  # the least that it obeys, since its household would otherwise lose out
+    max_kw: Floats
 
 
 class DeviceOutlook(Protocol):
@@ -153,7 +153,7 @@ class DeviceOutlook(Protocol):
     @property
     def connection(self) -> Ints: ...
 
-    def room(self, last_voltage_pu: Floats) -> Room: ...
+    def room(self, last_voltage_pu: Floats) -> PowerLimits: ...
 
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
@@ -266,7 +266,7 @@ class Request:
     application: Application | None = None
     local_offers: LocalOffers | None = None
     owner: Ints | None = None  # [device], after a switch, and with capacity's local offers
-    most_local_kw: Floats | None = None  # [device], how far those offers go
+    max_local_kw: Floats | None = None  # [device], how far those offers go
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
-from ..core.messages import BatteryState, Discharge, Room
+from ..core.messages import BatteryState, Discharge, PowerLimits
 from ..devices.batteries import BatteryModel
 from ..devices.outlooks import FixedOutlook
 from ..devices.policies import home_levels_kwh
@@ -89,8 +89,8 @@ class Batteries(DeviceGroup):
         battery, stored_kwh = self.battery, self.stored_kwh
         alone_kw, baseline_kw = self._alone_kw(period, self._surplus_kw(forecast), stored_kwh)
         full_kw = np.array([[-battery.power_kw], [battery.power_kw]])
-        floor_kw, most_kw = battery.limit(full_kw, stored_kwh[0])
-        room = Room(alone_kw, baseline_kw, floor_kw, floor_kw, most_kw)
+        floor_kw, max_kw = battery.limit(full_kw, stored_kwh[0])
+        room = PowerLimits(alone_kw, baseline_kw, floor_kw, floor_kw, max_kw)
         return FixedOutlook(
             self.connection, room, inverter_kw=battery.power_kw, roof_kw=self._pv_kw
         )

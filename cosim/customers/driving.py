@@ -17,7 +17,7 @@ _OVERNIGHT = (0.1, 0.1, 0.1, 0.2, 0.3, 0.5, 0.72, 0.82, 0.92, 1, 1, 1)
 _SLOTS = np.arange(2 * _HOURS[0], 2 * _HOURS[-1])
 _CUMULATIVE = np.interp((_SLOTS + 0.5) * PERIOD_HOURS, _HOURS, _ARRIVALS).cumsum()
 # A driver who needs more than the stay allows, even at a low voltage, asks only for what fits.
-_MOST_OF_STAY = 0.85
+_MAX_OF_STAY = 0.85
 
 
 class Drivers:
@@ -72,7 +72,7 @@ class Drivers:
 def feasible(stay: Ints, energy_kwh: Floats, charger_kw: float) -> tuple[Ints, Floats]:
     """Sessions, cut to the longest stay that is planned for and to the energy that fits."""
     stay = np.clip(stay, 1, LONGEST_STAY)
-    return stay, np.minimum(energy_kwh, _MOST_OF_STAY * charger_kw * stay * PERIOD_HOURS)
+    return stay, np.minimum(energy_kwh, _MAX_OF_STAY * charger_kw * stay * PERIOD_HOURS)
 
 
 def join(*days: Sessions) -> Sessions:

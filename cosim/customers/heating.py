@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
-from ..core.messages import Room, Row, TableSpec
+from ..core.messages import PowerLimits, Row, TableSpec
 from ..devices.heat import (
     HeatDay,
     HeatPolicy,
@@ -57,9 +57,9 @@ class Heaters(DeviceGroup):
         """Whatever its aggregator says, a heater keeps within the comfort limits if it can."""
         room, row = self._room(period), period - self._first
         wanted_kw = np.where(np.isnan(set_point_kw), room.alone_kw, set_point_kw)
-        requested_kw = np.minimum(np.maximum(wanted_kw, room.least_kw), room.most_kw)
+        requested_kw = np.minimum(np.maximum(wanted_kw, room.min_kw), room.max_kw)
         allowed_kw = permitted_kw(room.baseline_kw, requested_kw, share)
-        self.kw = np.array([np.minimum(allowed_kw, room.most_kw), room.baseline_kw])
+        self.kw = np.array([np.minimum(allowed_kw, room.max_kw), room.baseline_kw])
         surplus_kw = self.kw / self.size - self._use_kw[row]
         self.offset_c = self.store.keep * self.offset_c + self._c_per_kw[row] * surplus_kw
         return Command(room.baseline_kw, requested_kw, allowed_kw)
@@ -112,14 +112,14 @@ class Heaters(DeviceGroup):
     def _target_c(self, period: int) -> Floats | float:
         return self._timers.target_c(period) if self._timers else 0.0
 
-    def _room(self, period: int) -> Room:
+    def _room(self, period: int) -> PowerLimits:
         row, store = period - self._first, self.store
         c_per_kw, top_kw = self._c_per_kw[row], self._top_kw[row]
         holding_kw = self._use_kw[row] - store.keep * self.offset_c / c_per_kw
         limits_kw = holding_kw[0] + np.array([[store.low_c], [store.high_c]]) / c_per_kw
         alone_kw = holding_kw + self._target_c(period) / c_per_kw
         kw = np.clip(np.concatenate([alone_kw, limits_kw]), 0, top_kw) * self.size
-        return Room(kw[0], kw[1], np.zeros(len(self.size)), kw[2], kw[3])
+        return PowerLimits(kw[0], kw[1], np.zeros(len(self.size)), kw[2], kw[3])
 
     def _draw(self, day: int) -> tuple[HeatDay, tuple[Floats, Floats, Floats]]:
         clock, periods = self.street.clock, self.street.clock.periods_of(day)

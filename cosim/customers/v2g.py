@@ -29,13 +29,13 @@ class V2gVehicles(Vehicles):
     ) -> Command:
         self._turn_over(period)
         self._last_pu = last_pu = last_voltage_pu[self.connection]
-        top_kw = chargers.most_kw(self.charger_kw, last_pu)
+        top_kw = chargers.max_kw(self.charger_kw, last_pu)
         put_off_kw = self._put_off_kw(period, self.departure)
         room = self.two_way.room(self.need_kwh, self.departure - period, top_kw, put_off_kw)
         wanted_kw = np.where(np.isnan(set_point_kw), room.alone_kw, set_point_kw)
-        requested_kw = np.minimum(np.maximum(wanted_kw, room.least_kw), room.most_kw)
+        requested_kw = np.minimum(np.maximum(wanted_kw, room.min_kw), room.max_kw)
         allowed_kw = permitted_kw(room.baseline_kw, requested_kw, share)
-        kw = np.array([np.clip(allowed_kw, 0, room.most_kw), room.baseline_kw])
+        kw = np.array([np.clip(allowed_kw, 0, room.max_kw), room.baseline_kw])
         self.charging = chargers.charge(kw, self.need_kwh, last_pu)
         self._discharge_kw = np.maximum(-allowed_kw, 0)
         self.wear_kwh = (self._discharge_kw - self._unworn_kw) * PERIOD_HOURS

@@ -58,16 +58,16 @@ class Vehicles(DeviceGroup):
         """
         self._turn_over(period)
         self._last_pu = last_pu = last_voltage_pu[self.connection]
-        top_kw = chargers.most_kw(self.charger_kw, last_pu)
+        top_kw = chargers.max_kw(self.charger_kw, last_pu)
         left, put_off_kw = self.departure - period, self._put_off_kw(period, self.departure)
         alone_kw, baseline_kw = kw = chargers.alone_kw(self.need_kwh, left, top_kw, put_off_kw)
-        most_kw = np.minimum(self.need_kwh[0] / PERIOD_HOURS, top_kw)
-        least_kw = chargers.least_kw(self.need_kwh[0], left, top_kw)
+        max_kw = np.minimum(self.need_kwh[0] / PERIOD_HOURS, top_kw)
+        min_kw = chargers.min_kw(self.need_kwh[0], left, top_kw)
         wanted_kw = np.where(np.isnan(set_point_kw), alone_kw, set_point_kw)
-        requested_kw = np.minimum(np.maximum(wanted_kw, least_kw), most_kw)
+        requested_kw = np.minimum(np.maximum(wanted_kw, min_kw), max_kw)
 
         allowed_kw = permitted_kw(baseline_kw, requested_kw, share)
-        kw[0] = np.minimum(allowed_kw, most_kw)
+        kw[0] = np.minimum(allowed_kw, max_kw)
         self.charging = chargers.charge(kw, self.need_kwh, last_pu)
         return Command(baseline_kw, requested_kw, allowed_kw)
 
@@ -106,7 +106,7 @@ class Vehicles(DeviceGroup):
         vehicle, need_kwh = np.arange(len(departure)), self._next.baseline_need_kwh
         plugged_in = Sessions(vehicle, np.full_like(departure, now), departure, need_kwh)
         charger_kw, real, usual = self.charger_kw, self._sessions, self._expected
-        top_kw = chargers.most_kw(charger_kw, self._last_pu)
+        top_kw = chargers.max_kw(charger_kw, self._last_pu)
         known_kw = self._alone_kw(plugged_in, top_kw, periods)
         real_kw = self._alone_kw(real, top_kw[real.vehicle], periods) * (real.arrival > now)
         usual_kw = self._alone_kw(usual, charger_kw, periods) @ (usual.arrival > now)

@@ -20,11 +20,11 @@ class BatteryModel:
 
     def limit(self, wanted_kw: Floats, stored_kwh: Floats) -> Floats:
         """The nearest power that the inverter and the stored energy allow for a whole period."""
-        most_kw = np.minimum(
+        max_kw = np.minimum(
             (self.capacity_kwh - stored_kwh) / self.charge_kwh_per_kw, self.power_kw
         )
-        least_kw = np.maximum(stored_kwh / -self.discharge_kwh_per_kw, -self.power_kw)
-        return np.minimum(np.maximum(wanted_kw, least_kw), most_kw)
+        min_kw = np.maximum(stored_kwh / -self.discharge_kwh_per_kw, -self.power_kw)
+        return np.minimum(np.maximum(wanted_kw, min_kw), max_kw)
 
     def gain_kwh(self, kw: Floats) -> Floats:
         """The change in stored energy over a period."""

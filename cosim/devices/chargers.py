@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.clock import PERIOD_HOURS
-from ..core.messages import Room
+from ..core.messages import PowerLimits
 from .settings import VehicleSettings
 
 # No stay is longer, in periods, so a plan needs to look no further.
@@ -25,12 +25,12 @@ class Charging(NamedTuple):
         return self.constant_current_kw * voltage_pu + self.constant_power_kw
 
 
-def most_kw(charger_kw: float, voltage_pu: Floats) -> Floats:
+def max_kw(charger_kw: float, voltage_pu: Floats) -> Floats:
     """A charger is limited by its current below nominal voltage, and by its power above."""
     return charger_kw * np.minimum(voltage_pu, 1)
 
 
-def least_kw(need_kwh: Floats, periods_left: Ints, top_kw: Floats) -> Floats:
+def min_kw(need_kwh: Floats, periods_left: Ints, top_kw: Floats) -> Floats:
     """What must be drawn in this period if the later ones are to finish the charge."""
     return np.maximum(need_kwh / PERIOD_HOURS - (periods_left - 1) * top_kw, 0)
 
@@ -41,7 +41,7 @@ def alone_kw(
     """What an uncontrolled vehicle draws, if it leaves `put_off_kw` to a tariff's cheap periods."""
     kw = need_kwh / PERIOD_HOURS
     if put_off_kw is not None:
-        kw = np.minimum(np.maximum(kw - put_off_kw, least_kw(need_kwh, periods_left, top_kw)), kw)
+        kw = np.minimum(np.maximum(kw - put_off_kw, min_kw(need_kwh, periods_left, top_kw)), kw)
     return np.minimum(kw, top_kw)
 
 
@@ -73,11 +73,11 @@ class TwoWay(NamedTuple):
 
     def room(
         self, need_kwh: Floats, periods_left: Ints, top_kw: Floats, put_off_kw: Floats | None = None
-    ) -> Room:
+    ) -> PowerLimits:
         """`need_kwh` is real, then baseline."""
-        most_kw = np.minimum(need_kwh[0] / PERIOD_HOURS, top_kw)
+        max_kw = np.minimum(need_kwh[0] / PERIOD_HOURS, top_kw)
         own_kw, baseline_kw = alone_kw(need_kwh, periods_left, top_kw, put_off_kw)
         spare = np.clip((self.depth_kwh - need_kwh[0]) / PERIOD_HOURS, 0, top_kw)
         floor_kw = -spare * self.efficiency * (periods_left > 0)
         due_kw = self.kw_for(need_kwh[0] / PERIOD_HOURS - np.maximum(periods_left - 1, 0) * top_kw)
-        return Room(own_kw, baseline_kw, floor_kw, np.clip(due_kw, floor_kw, most_kw), most_kw)
+        return PowerLimits(own_kw, baseline_kw, floor_kw, np.clip(due_kw, floor_kw, max_kw), max_kw)

@@ -21,7 +21,7 @@ _FLOW_C = 45.0
 _KWH_PER_LITRE_C = 4.186 / 3600
 _CYLINDER_TIME_CONSTANT_HOURS = 120.0
 # Nobody preheats a house in summer, so the day's own peak limits what a heat pump may do.
-_MOST_OVER_PEAK = 3.0
+_MAX_OVER_PEAK = 3.0
 # Schedules use this much of the comfort range. The rest is for balancing and for surprises.
 PLANNED_RANGE = 0.7
 _LEVELS = 41
@@ -79,7 +79,7 @@ def heating_day(settings: HeatPumpSettings, effective_c: float, outdoor_c: Float
     )
     usual_kw = heat_kwh / 24 * _SPACE_SHAPE / cop
     kwh_per_c = scale * _SPACE_KWH_PER_C / 24 * settings.time_constant_hours
-    top_kw = min(settings.power_kw, _MOST_OVER_PEAK * float(usual_kw.max()))
+    top_kw = min(settings.power_kw, _MAX_OVER_PEAK * float(usual_kw.max()))
     return HeatDay(usual_kw, cop * PERIOD_HOURS / kwh_per_c, top_kw)
 
 

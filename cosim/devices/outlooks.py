@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, sum_by
 from ..core.clock import PERIOD_HOURS
-from ..core.messages import Discharge, Room
+from ..core.messages import Discharge, PowerLimits
 from . import chargers
 from .chargers import Charging, TwoWay
 
@@ -15,11 +15,11 @@ class FixedOutlook(NamedTuple):
     """Devices of constant power, whose room does not depend on the voltage."""
 
     connection: Ints
-    limits: Room
+    limits: PowerLimits
     inverter_kw: float = 0.0  # without an inverter, a negative power is only less load
     roof_kw: Floats | float = 0.0  # as in `Discharge`
 
-    def room(self, last_voltage_pu: Floats) -> Room:
+    def room(self, last_voltage_pu: Floats) -> PowerLimits:
         return self.limits
 
     def add_load(
@@ -52,19 +52,19 @@ class VehicleOutlook:
         self.connection, self._charger_kw = connection, charger_kw
         self._need_kwh, self._drawing, self._periods_left = need_kwh, drawing, periods_left
 
-    def room(self, last_voltage_pu: Floats) -> Room:
+    def room(self, last_voltage_pu: Floats) -> PowerLimits:
         last_pu = last_voltage_pu[self.connection]
         need_kwh = np.maximum(self._need_kwh - self._drawing.kw(last_pu) * PERIOD_HOURS, 0)
         self._left_kwh = need_kwh[0]
-        return self._room(need_kwh, chargers.most_kw(self._charger_kw, last_pu))
+        return self._room(need_kwh, chargers.max_kw(self._charger_kw, last_pu))
 
-    def _room(self, need_kwh: Floats, top_kw: Floats) -> Room:
-        most_kw = np.minimum(need_kwh[0] / PERIOD_HOURS, top_kw)
+    def _room(self, need_kwh: Floats, top_kw: Floats) -> PowerLimits:
+        max_kw = np.minimum(need_kwh[0] / PERIOD_HOURS, top_kw)
         own_kw, baseline_kw = chargers.alone_kw(
             need_kwh, self._periods_left, top_kw, self._put_off_kw
         )
-        least_kw = np.minimum(chargers.least_kw(need_kwh[0], self._periods_left, top_kw), most_kw)
-        return Room(own_kw, baseline_kw, np.zeros(len(most_kw)), least_kw, most_kw)
+        min_kw = np.minimum(chargers.min_kw(need_kwh[0], self._periods_left, top_kw), max_kw)
+        return PowerLimits(own_kw, baseline_kw, np.zeros(len(max_kw)), min_kw, max_kw)
 
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
@@ -90,7 +90,7 @@ class V2gOutlook(VehicleOutlook):
         super().__init__(connection, model.charger_kw, need_kwh, drawing, left, put_off_kw)
         self._model = model
 
-    def _room(self, need_kwh: Floats, top_kw: Floats) -> Room:
+    def _room(self, need_kwh: Floats, top_kw: Floats) -> PowerLimits:
         return self._model.room(need_kwh, self._periods_left, top_kw, self._put_off_kw)
 
     def add_load(

@@ -9,14 +9,14 @@ from ..core.arrays import Floats
 from ..core.clock import PERIOD_HOURS, Clock
 from ..core.messages import Order
 from ..inputs.markets.prices import SystemPrices
+from .base import BaseMarket
 from .delivery import Acceptance, Delivery
 from .parties import COUNTERPARTIES
 from .price_signal import PriceSignal
-from .venue import Venue
 from .wholesale.orderbook import Trade
 
 
-class PriceTakingMarket(Venue):
+class PriceTakingMarket(BaseMarket):
     """Wholesale trades are at given prices, with the first of `others`."""
 
     def __init__(

@@ -14,6 +14,7 @@ from ..core.randomness import stream
 from ..inputs.forecast import Series
 from ..inputs.national import National
 from .balancing.system_operator import SystemOperator
+from .base import BaseMarket, Process
 from .delivery import Delivery
 from .fleet.availability import Availability
 from .fleet.limits import Limits
@@ -22,7 +23,6 @@ from .fleet.units import Unit
 from .price_signal import PriceSignal
 from .records import Records
 from .settings import MarketSettings
-from .venue import Process, Venue
 from .wholesale.bidding import Bidding
 from .wholesale.exchange import FINAL, Exchange
 from .wholesale.strategies import Strategy
@@ -35,7 +35,7 @@ _DAY_SECONDS = 86400
 _Event = tuple[float, Callable[[], None]]
 
 
-class SimulatedMarket(Venue):
+class SimulatedMarket(BaseMarket):
     def __init__(
         self,
         clock: Clock,

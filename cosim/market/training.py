@@ -7,15 +7,15 @@ from ..core.clock import Clock
 from ..core.messages import Row
 from ..core.randomness import stream
 from ..inputs.national import National, synthetic_national
+from .base import BaseMarket
 from .fleet.units import Unit
 from .price_signal import PriceSignal
 from .settings import MarketSettings
 from .simulated import SimulatedMarket
-from .venue import Venue
 from .wholesale.strategies import Strategy
 
 
-def run_alone(market: Venue) -> Iterator[Row]:
+def run_alone(market: BaseMarket) -> Iterator[Row]:
     """The recorded periods' rows from a market with no aggregator and no feeder."""
     for period in range(market.clock.steps):
         _, rows = market.step(period, None, ())
@@ -28,7 +28,7 @@ def train(
     units: Sequence[Unit],
     strategy: Strategy | None,
     seed: int,
-    make: Callable[[Clock, MarketSettings, National, int], Venue] | None = None,
+    make: Callable[[Clock, MarketSettings, National, int], BaseMarket] | None = None,
 ) -> PriceSignal:
     """Demand does not respond. Weather is synthetic, and stays in the season of `start`."""
     clock = Clock(start - timedelta(days=settings.training_days + 1), settings.training_days)

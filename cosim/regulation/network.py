@@ -10,7 +10,7 @@ from ..core.messages import CompositeLoads, GridState, SetPoints
 from ..errors import RunError, suggest
 from ..grid.analysis.loading import LoadingMeter
 from ..grid.opendss.engine import CONTROLS_OFF, Engine
-from ..grid.run.feeder import Plan
+from ..grid.run.feeder import FeederDescription
 from ..grid.run.solver import Outcome, Solution, Solver
 from .settings import NetworkOperatorSettings
 
@@ -34,10 +34,10 @@ class Flow:
     conductors_pct: Complexes
 
 
-class Network:
+class OperatorCircuit:
     """A second copy of the circuit, in an OpenDSS context of its own. Close it after use."""
 
-    def __init__(self, plan: Plan, settings: NetworkOperatorSettings) -> None:
+    def __init__(self, plan: FeederDescription, settings: NetworkOperatorSettings) -> None:
         self.plan, self.settings = plan, settings
         margin_pu, margin_pct = settings.margins
         self.low_pu, self.high_pu = plan.low_pu + margin_pu, plan.high_pu - margin_pu

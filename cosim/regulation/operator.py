@@ -20,10 +20,10 @@ from ..core.messages import (
     TableSpec,
 )
 from ..errors import RunError
-from ..grid.run.feeder import Plan
+from ..grid.run.feeder import FeederDescription
 from ..inputs.user_code import failure
 from .forecast import Devices, Forecast
-from .network import Network, PolicyError
+from .network import OperatorCircuit, PolicyError
 from .policies.interface import BundledPolicy, Decision, Policy, Ruling, Situation
 from .settings import NetworkOperatorSettings
 
@@ -53,19 +53,19 @@ class Operator:
         self,
         policy: type[Policy] | None,
         settings: NetworkOperatorSettings,
-        plan: Plan,
+        plan: FeederDescription,
         devices: Devices,
         accounts: Accounts,
     ) -> None:
         self._devices, self._accounts = devices, accounts
-        self._network: Network | None = None
+        self._network: OperatorCircuit | None = None
         self.tables: dict[str, TableSpec] = {}
         self.active = policy is not None
         if policy is None:
             return
         with _blaming(policy, f"When made for {accounts.feeder}, with no arguments"):
             self._policy = policy()
-        self._ledger, self._network = Ledger(accounts.parties), Network(plan, settings)
+        self._ledger, self._network = Ledger(accounts.parties), OperatorCircuit(plan, settings)
         if not isinstance(self._policy, BundledPolicy):
             return
         try:

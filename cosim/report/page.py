@@ -16,7 +16,7 @@ from .sections.business_text import shortages
 from .sections.charts import feeder_panels, market_panels, money, simulator_panels, start_ms
 from .sections.households import household_sections
 from .sections.network import FeederVoltages
-from .text import MOST_FEEDERS, worst_first
+from .text import MAX_FEEDERS, worst_first
 
 # How many numbers each kind of chart may hold over all feeders. With Plotly's own 5 MB, these
 # keep the file under 15 MB however long the run.
@@ -51,7 +51,7 @@ def write_report(results: Results) -> Path:
 
 def _sections(store: Store, summary: Mapping[str, Any]) -> list[Section]:
     feeders, sections = summary["feeders"], []
-    drawn = worst_first(feeders)[:MOST_FEEDERS]
+    drawn = worst_first(feeders)[:MAX_FEEDERS]
     share = max(len(drawn), 1)
 
     def against_time(panels: Any) -> Block:

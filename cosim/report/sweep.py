@@ -18,7 +18,7 @@ from .text import count
 
 Rows = list[list[str]]
 
-_MOST_ROWS, _MOST_SERIES, _MOST_POINTS, _MOST_SENTENCES = 500, 14, 2000, 8
+_MAX_ROWS, _MAX_SERIES, _MAX_POINTS, _MAX_SENTENCES = 500, 14, 2000, 8
 _UNITS = {"pu": "pu", "kwh": "kWh", "mwh": "MWh", "kw": "kW", "mw": "MW", "gbp": "GBP", "pct": "%"}
 _UNITS |= {"price": "GBP/MWh", "violations": "node half-hours", "overloads": "branch half-hours"}
 _UNITS |= {"share": "fraction", "operations": "count", "vehicles": "count"}
@@ -31,10 +31,10 @@ def answer(sweep: Sweep, tables: Tables) -> list[str]:
     if rule := sweep.hosting:
         limits = ", ".join(f"{name} at most {most:g}" for name, most in rule.at_most.items())
         sentences.append(f"The highest {rule.key} tried that keeps {limits} in every seed is:")
-        for row in _records(tables.hosting)[:_MOST_SENTENCES]:
+        for row in _records(tables.hosting)[:_MAX_SENTENCES]:
             label = _label(row, [name for name in sweep.parameters if name != rule.key])
             sentences.append(f"{_hosted(sweep, row)}{f' with {label}' if label else ''};")
-        if (more := len(tables.hosting) - _MOST_SENTENCES) > 0:
+        if (more := len(tables.hosting) - _MAX_SENTENCES) > 0:
             sentences.append(f"and {more} more in the table;")
         sentences[-1] = sentences[-1][:-1] + "."
         return sentences
@@ -61,9 +61,9 @@ def main_table(sweep: Sweep, tables: Tables, outputs: Sequence[str]) -> Rows:
 
 def write_sweep(out: Path, sweep: Sweep, tables: Tables) -> Path:
     def table(rows: Rows, file: str, caption: str = "") -> list[Block]:
-        if len(rows) > _MOST_ROWS + 1:
-            caption += f" These are the first {_MOST_ROWS} rows of {file}."
-        return [Block("", caption, header=rows[0], rows=rows[1 : _MOST_ROWS + 1])] * (len(rows) > 1)
+        if len(rows) > _MAX_ROWS + 1:
+            caption += f" These are the first {_MAX_ROWS} rows of {file}."
+        return [Block("", caption, header=rows[0], rows=rows[1 : _MAX_ROWS + 1])] * (len(rows) > 1)
 
     charts, drivers = [], []
     for output in tables.outputs:
@@ -107,13 +107,13 @@ def _response(sweep: Sweep, tables: Tables, output: str) -> Figure:
     along = sweep.hosting.key if sweep.hosting else "name" if _named(sweep) else along
     others = [name for name in sweep.parameters if name != along]
     series = groups(rows, others)
-    if scattered := len(series) > _MOST_SERIES or len(series) == len(rows):
+    if scattered := len(series) > _MAX_SERIES or len(series) == len(rows):
         choices = [name for name in others if name not in numbers]
-        few = along != "name" and len(groups(rows, choices)) <= _MOST_SERIES
+        few = along != "name" and len(groups(rows, choices)) <= _MAX_SERIES
         series = groups(rows, choices if few else [])
     traces = []
     for number, (shared, members) in enumerate(series):
-        if len(members) > (most := _MOST_POINTS // len(series)):
+        if len(members) > (most := _MAX_POINTS // len(series)):
             ranked = sorted(members, key=lambda row: row["p50"])
             members = [ranked[i] for i in np.linspace(0, len(ranked) - 1, most).astype(int)]
         if along in numbers:

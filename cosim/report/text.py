@@ -6,13 +6,13 @@ from typing import Any
 from .sections.business_text import business_findings
 
 Section = tuple[str, list[tuple[str, str]]]
-MOST_FEEDERS = 4  # to describe in full
+MAX_FEEDERS = 4  # to describe in full
 
 
 def sections(summary: Mapping[str, Any]) -> list[Section]:
     """Headings, each with its labelled findings."""
     feeders = summary["feeders"]
-    hidden = worst_first(feeders)[MOST_FEEDERS:]
+    hidden = worst_first(feeders)[MAX_FEEDERS:]
     found = [_feeder(name, figures) for name, figures in feeders.items() if name not in hidden]
     if hidden:
         violations = sum(feeders[name]["violations"] for name in hidden)
@@ -168,7 +168,7 @@ def _transmission(summary: Mapping[str, Any]) -> list[Section]:
         ),
         ("Load shed", f"{figures['shed_mwh']:,.1f} MWh"),
     ]
-    for feeder, price in [*figures["mean_price_by_feeder"].items()][:MOST_FEEDERS]:
+    for feeder, price in [*figures["mean_price_by_feeder"].items()][:MAX_FEEDERS]:
         findings.append((f"Price at {feeder} ", f"mean {number(price, ',.2f')} GBP/MWh"))
     scheme = "nodal prices" if figures["congestion"] == "nodal" else "one price and re-dispatch"
     return [(f"Transmission: {scheme}, {figures['payment']}", findings)]

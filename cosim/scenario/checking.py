@@ -7,7 +7,7 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ..core.limits import MAX_PROBLEMS, MOST_FEEDERS
+from ..core.limits import MAX_FEEDERS, MAX_PROBLEMS
 from ..errors import InputError, suggest
 from ..grid.bundled import bundled_feeders
 from ..inputs.files.text import user_path
@@ -18,7 +18,7 @@ from ..market.transmission.network import bundled_networks
 from .document import Document, Key
 from .schema import Scenario, name_from
 
-_MOST_POOLING_FIRMS = 30
+_MAX_POOLING_FIRMS = 30
 _WANTED = {
     "bool_type": "true or false",
     "date_type": "a date such as 2024-10-26",
@@ -94,7 +94,7 @@ def _check_feeders(document: Document) -> None:
     feeders = document.data.get("feeders")
     if isinstance(feeders, str):
         feeders = document.data["feeders"] = [feeders]
-    if not isinstance(feeders, list) or len(feeders) > MOST_FEEDERS:
+    if not isinstance(feeders, list) or len(feeders) > MAX_FEEDERS:
         return  # The schema refuses it.
     names = []
     for index, feeder in enumerate(feeders):
@@ -169,9 +169,9 @@ def _check_edges(document: Document) -> None:
 
 def _check_city(document: Document, scenario: Scenario) -> None:
     customers, firms = scenario.customers, len(scenario.aggregators.active)
-    if customers.capacity.enabled and firms > _MOST_POOLING_FIRMS:
+    if customers.capacity.enabled and firms > _MAX_POOLING_FIRMS:
         cause = f"{firms} firms are too many to trade flexible capacity"
-        document.complain(("aggregators", "firms"), cause, f"Keep {_MOST_POOLING_FIRMS} or fewer.")
+        document.complain(("aggregators", "firms"), cause, f"Keep {_MAX_POOLING_FIRMS} or fewer.")
     if scenario.market.balancing == "flexibility" and customers.elasticity:
         cause = "it needs GB's system prices, which the flexibility market replaces"
         remedy = "Remove it, or use market.flexibility.monthly_elasticity."

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from ..core.limits import DEEPEST_YAML, MOST_YAML_CHARACTERS, MOST_YAML_VALUES
+from ..core.limits import DEEPEST_YAML, MAX_YAML_CHARACTERS, MAX_YAML_VALUES
 from ..errors import InputError, Problem
 
 Key = tuple[str | int, ...]
@@ -88,7 +88,7 @@ def parse(text: str, file: str, folder: Path) -> Document:
     visited = itertools.count()
 
     def plain(node: Node, key: Key) -> Any:
-        if next(visited) > MOST_YAML_VALUES or len(key) > DEEPEST_YAML:
+        if next(visited) > MAX_YAML_VALUES or len(key) > DEEPEST_YAML:
             raise RecursionError
         kind = str(node.tag).removeprefix(_STANDARD)
         if isinstance(node, ScalarNode) and kind in ("int", "float", "bool", "null"):
@@ -125,8 +125,8 @@ def parse(text: str, file: str, folder: Path) -> Document:
             return {}
         return {name: value for block in blocks[::-1] for name, value in block.items()}
 
-    if len(text) > MOST_YAML_CHARACTERS:
-        cause = f"it has over {MOST_YAML_CHARACTERS:,} characters"
+    if len(text) > MAX_YAML_CHARACTERS:
+        cause = f"it has over {MAX_YAML_CHARACTERS:,} characters"
         raise InputError(
             Problem(file, "", cause, "Is it the right file? Put long lists in tables.")
         )
@@ -138,7 +138,7 @@ def parse(text: str, file: str, folder: Path) -> Document:
     except (YAMLError, ValueError, KeyError) as error:
         raise InputError(_syntax_problem(error, file)) from None
     except RecursionError:
-        most = f"{MOST_YAML_VALUES:,} values and {DEEPEST_YAML} levels"
+        most = f"{MAX_YAML_VALUES:,} values and {DEEPEST_YAML} levels"
         cause = f"it is too large or too deep for the limits of {most}"
         remedy = "Write it out without deep nesting or aliases that repeat themselves."
         raise InputError(Problem(file, "", cause, remedy)) from None
@@ -148,7 +148,7 @@ def parse(text: str, file: str, folder: Path) -> Document:
 def _is_plainly_too_large(text: str) -> bool:
     """The parser would take long to reach the same answer."""
     values = _STARTS_VALUE.findall(_COMMENT.sub("", text))
-    return len(values) > MOST_YAML_VALUES or bool(_BRACKETS.search(text))
+    return len(values) > MAX_YAML_VALUES or bool(_BRACKETS.search(text))
 
 
 def to_yaml(data: Any) -> str:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from ..aggregators.settings import AggregatorSettings
-from ..core.limits import MOST_DAYS, MOST_FEEDERS
+from ..core.limits import MAX_DAYS, MAX_FEEDERS
 from ..core.settings import Name, Settings
 from ..customers.settings import CustomerSettings
 from ..grid.settings import FeederSettings, RecordSettings
@@ -31,10 +31,10 @@ class Scenario(Settings):
     description: str = ""
     start: date = Field(ge=date(1990, 1, 1), le=date(2100, 1, 1))
     """The first settlement day."""
-    days: int = Field(ge=1, le=MOST_DAYS)
+    days: int = Field(ge=1, le=MAX_DAYS)
     seed: int = Field(default=1, ge=0)
     """The source of every random draw."""
-    feeders: list[FeederSettings] = Field(max_length=MOST_FEEDERS)
+    feeders: list[FeederSettings] = Field(max_length=MAX_FEEDERS)
     """May be empty, for the market alone."""
     customers: CustomerSettings = CustomerSettings()
     aggregators: AggregatorSettings = AggregatorSettings()

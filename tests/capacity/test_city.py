@@ -8,7 +8,7 @@ import cosim
 from cosim.assembly.city import bidders_notes
 from cosim.capacity.households.membership import Membership
 from cosim.coupling.loop import Loop
-from cosim.market.venue import Venue
+from cosim.market.base import BaseMarket
 from cosim.report.page import write_report
 
 SMALL = {"households": 500, "businesses": 45}
@@ -227,7 +227,7 @@ def test_a_households_other_devices_follow_it_to_its_new_aggregator(street):
 
 def test_what_was_sold_before_a_switch_is_delivered_for_the_firm_that_sold_it(street, monkeypatch):
     """Every household changes firm, amid acceptances and with rebound still owed."""
-    renew, settle, settled = Membership.renew, Venue._settle, []
+    renew, settle, settled = Membership.renew, BaseMarket._settle, []
 
     def swap(self, *arguments):
         renewals = renew(self, *arguments)
@@ -239,7 +239,7 @@ def test_what_was_sold_before_a_switch_is_delivered_for_the_firm_that_sold_it(st
         return settle(self, period, metering)
 
     monkeypatch.setattr(Membership, "renew", swap)
-    monkeypatch.setattr(Venue, "_settle", watched)
+    monkeypatch.setattr(BaseMarket, "_settle", watched)
     firms = [{"name": "large", "share": 0.8}, {"name": "small", "share": 0.2}]
     changes = {"start": "2025-01-31", "days": 2, "aggregators.firms": firms}
     changes |= {"feeders": [{"source": str(street(metres=1)), "households": 60}]}

@@ -133,7 +133,7 @@ def test_v2g_can_do_all_that_it_sells(seed):
         share = rng.choice(appetite, 2)
         kw, positions[now + LEAD] = plan.step(state, share)
         room = model.room(np.array([need_kwh, baseline_kwh]), departure - now, np.full(count, 7.0))
-        assert np.clip(kw, room.least_kw, room.most_kw) == pytest.approx(kw, abs=1e-6)
+        assert np.clip(kw, room.min_kw, room.max_kw) == pytest.approx(kw, abs=1e-6)
         if position := positions.get(now):
             accepted_kw = share * np.where(share > 0, position.offer_kw, position.bid_kw)
             sold_kw = position.dispatch_kw + accepted_kw

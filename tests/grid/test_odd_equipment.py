@@ -15,7 +15,7 @@ from cosim.grid.reading import read_feeder
 from cosim.grid.run.feeder import Feeder
 from cosim.grid.run.solver import Outcome, Solver
 from cosim.grid.settings import LimitSettings, RecordSettings
-from cosim.regulation.network import Network
+from cosim.regulation.network import OperatorCircuit
 from cosim.results.export import export_dss
 
 POLICIES = "none", "curtail", "envelopes", "volt_var", "local_market"
@@ -217,7 +217,7 @@ def test_the_operators_model_has_the_time_switch_too(street):
     changes = {"feeders": [street(TIME_SWITCH.format(7, 17))], "network_operator.policy": "curtail"}
     scenario = cosim.load_scenario("baseline", changes)
     models = assemble(scenario)
-    network = Network(models.sites[0].feeder.plan, scenario.network_operator)
+    network = OperatorCircuit(models.sites[0].feeder.plan, scenario.network_operator)
     flows = [
         network.flow(CompositeLoads(period, np.zeros((3, 6)), np.zeros(3), 0.0))
         for period in (13, 14, 33, 34)

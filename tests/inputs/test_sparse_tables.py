@@ -77,7 +77,7 @@ def test_empty_cells_and_rows_are_skipped_without_moving_the_others(tmp_path):
     ids=["empty cells", "tightly packed", "far row"],
 )
 def test_a_workbook_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch, rows, cause):
-    monkeypatch.setattr(workbook, "MOST_CELLS", 100_000)
+    monkeypatch.setattr(workbook, "MAX_CELLS", 100_000)
     path = with_xml(write_workbook(tmp_path, [["x"]]), b"</sheetData>", rows + b"</sheetData>")
     with pytest.raises(InputError, match=f"unpacks to over .*{cause}"):
         read_table(path, ["x"])

@@ -55,7 +55,7 @@ def test_a_regulator_does_not_undo_what_the_local_market_buys(run, regulated):
         if ruling.purchase is not None and 48 <= situation.period < 96:
             forecast, period = situation.forecast, situation.period - 48
             kw = np.where(np.isnan(ruling.set_point_kw), forecast.requested_kw, ruling.set_point_kw)
-            loads = forecast.loads(np.clip(kw, forecast.least_kw, forecast.most_kw))
+            loads = forecast.loads(np.clip(kw, forecast.min_kw, forecast.max_kw))
             unrelieved[period] = situation.flow().solution.taps.item()
             if_free[period] = situation.network.flow(loads).solution.taps.item()
         return ruling
@@ -123,13 +123,13 @@ def test_aggregators_keep_to_a_users_envelopes(mine):
         more, now = situation.envelope_flow(situation.applied_kw[0] + 1), situation.envelope_flow()
         assert more.losses_kw != now.losses_kw
         return cosim.Decision(import_limit_kw={})"""
-    most_kw = []
+    max_kw = []
     for limit_kw in None, 2.0:
         homes = "customers.vehicles.share=0", "customers.batteries.share=1"
         assert mine(PUBLISHES, body.format(limit_kw), *homes)[0] == 0
-        most_kw.append(-cosim.open_results("a").table("dispatch").requested_kw.min())
-    assert most_kw[0] > 40
-    assert most_kw[1] == pytest.approx(6 * 2.0, abs=1)
+        max_kw.append(-cosim.open_results("a").table("dispatch").requested_kw.min())
+    assert max_kw[0] > 40
+    assert max_kw[1] == pytest.approx(6 * 2.0, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from cosim.devices.settings import BatterySettings
 from cosim.regulation.linear.allocation import Allocator
 from cosim.regulation.linear.programme import Programme
 from cosim.regulation.linear.sensitivity import Sensitivity
-from cosim.regulation.network import Network
+from cosim.regulation.network import OperatorCircuit
 from cosim.regulation.policies import envelopes
 from cosim.regulation.policies.curtail import SLACK_PU, Bounds, Curtail, cut
 from cosim.regulation.policies.local_market import LocalMarket
@@ -75,7 +75,7 @@ def network(request, weak):
     source = getattr(request, "param", weak)
     scenario = cosim.load_scenario("gb-lv", {"feeders": [source], "days": 1})
     models = assemble(scenario)
-    network = Network(models.sites[0].feeder.plan, scenario.network_operator)
+    network = OperatorCircuit(models.sites[0].feeder.plan, scenario.network_operator)
     yield network
     network.close()
     models.close()
@@ -268,7 +268,7 @@ def test_a_volt_watt_curve_makes_no_room_for_import(weak):
         scenario = cosim.load_scenario("gb-lv", {**changes, "network_operator.policy": "envelopes"})
         models = assemble(scenario)
         network, wanted_kw = (
-            Network(models.sites[0].feeder.plan, scenario.network_operator),
+            OperatorCircuit(models.sites[0].feeder.plan, scenario.network_operator),
             np.zeros((2, 2, 6)),
         )
         wanted_kw[1, 0] = 60

@@ -32,7 +32,7 @@ def test_commas_in_comments_are_not_values(tmp_path):
 
 
 def test_a_fleet_stops_being_read_at_its_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(fleet, "MOST_UNITS", 10_000)
+    monkeypatch.setattr(fleet, "MAX_UNITS", 10_000)
     rows = "".join(f"unit{n},ccgt,5,4000\n" for n in range(2500))
     (path := tmp_path / "fleet.csv").write_text("name,technology,capacity_mw,count\n" + rows)
     with pytest.raises(cosim.InputError, match=r"row 4.*over 10,000 units"):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, slices_of
-from ...core.messages import Permission, Room
+from ...core.messages import Permission, PowerLimits
 from ...core.randomness import stream
 from ...customers.behaviour_settings import CapacitySettings
 from ...customers.demand.uncontrolled import Uncontrolled
@@ -150,8 +150,8 @@ class CapacityGroup(DeviceGroup):
         """Customers' bids go to the aggregators in one message for the whole city."""
 
     def outlook(self, period: int, forecast: Uncontrolled) -> FixedOutlook:
-        least_kw, most_kw = self.capacity.range_kw(period, self.members)
-        room = Room(self._nothing, self._nothing, least_kw, least_kw, most_kw)
+        min_kw, max_kw = self.capacity.range_kw(period, self.members)
+        room = PowerLimits(self._nothing, self._nothing, min_kw, min_kw, max_kw)
         return FixedOutlook(self.connection, room)
 
     def later_kw(

@@ -20,7 +20,7 @@ from ..contracts import (
 from .capacity import Capacity
 from .goodwill import Goodwill, of_own, revenue_score
 
-_LEAST_ACCEPTANCE = 0.25
+_MIN_ACCEPTANCE = 0.25
 
 
 class Membership:
@@ -165,7 +165,7 @@ class Membership:
         self._wanted_gbp: Floats = self._expected_gbp - self._devices_gbp  # from capacity
         rate = self._sold_mwh / np.where(self._offered_mwh > 0, self._offered_mwh, np.inf)
         days = np.maximum(self._days_left, 1)
-        to_come_mwh = self._mwh_per_day * days * np.maximum(rate, _LEAST_ACCEPTANCE)
+        to_come_mwh = self._mwh_per_day * days * np.maximum(rate, _MIN_ACCEPTANCE)
         self._per_mwh_to_come = 1 / np.where(to_come_mwh > 0, to_come_mwh, np.inf)
 
 

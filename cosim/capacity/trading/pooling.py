@@ -123,7 +123,7 @@ class PoolingAggregators:
         submission: Submission,
         switched: bool,
     ) -> Request:
-        application = offers = owner = most_kw = None
+        application = offers = owner = max_kw = None
         members = self._members[feeder]
         kw = set_point_kw.take(members)
         if request.application:
@@ -141,10 +141,10 @@ class PoolingAggregators:
             less, more = (np.where(sign * called_kw > 0, price, np.nan) for sign in (-1, 1))
             offers = LocalOffers(*np.hstack([request.local_offers, [less, more, called_kw]]))
             others = np.full(len(request.set_point_kw), np.inf)
-            most_kw = np.append(others, abs(called_kw))
+            max_kw = np.append(others, abs(called_kw))
         if switched or offers:
             # Meters change hands only when the first period that the new firm sold is delivered.
             customers = [own for _, own in self._devices[feeder]]
             owner = self.pool.owner[np.concatenate([*customers, members])]
         kw = np.concatenate([request.set_point_kw, kw])
-        return Request(request.period, kw, application, offers, owner, most_kw)
+        return Request(request.period, kw, application, offers, owner, max_kw)

@@ -49,8 +49,8 @@ class Activity:
         chance, size = self._rng.random((2, int(in_hours.sum()), self._homes))
         wanted_kw = np.zeros((len(slots), self._homes))
         if settings.kw:
-            least_kw, top_kw = settings.kw
-            wanted_kw[in_hours] = least_kw + size * (top_kw - least_kw)
+            min_kw, top_kw = settings.kw
+            wanted_kw[in_hours] = min_kw + size * (top_kw - min_kw)
         else:
             below_c, per_degree = settings.below_c or 0.0, settings.kw_per_degree or 0.0
             wanted_kw[:] = per_degree * np.maximum(below_c - outdoor_c[:, None], 0)

@@ -42,7 +42,7 @@ _REGULATION = {
 }
 
 
-class Plan(NamedTuple):
+class FeederDescription(NamedTuple):
     """Enough to build the same circuit again. `served` are the customers' places in `nodes`."""
 
     model: FeederModel
@@ -101,7 +101,7 @@ class Feeder:
         self._inside_pu = float(self.low_pu.max()), float(self.high_pu.min())
         self._direct = self._tables()
         self.tables = (*self._direct, *self._meters.tables)
-        self.plan = Plan(
+        self.plan = FeederDescription(
             model=engine.model,
             points=points,
             nodes=nodes,

@@ -12,7 +12,7 @@ from ...devices.volt_watt import discharge_limit_kw, extra_pv_kw
 
 # How far the voltage that an inverter acts on may be from the voltage that results.
 SETTLED_PU = 1e-5
-_MOST_FLOWS = 60
+_MAX_FLOWS = 60
 
 
 class Response(NamedTuple):
@@ -72,7 +72,7 @@ def settle(flow: Callable[[Floats], Floats | None], pu: Floats) -> Floats | None
     A steep curve overshoots, so each move is damped by Aitken's estimate from the last two.
     """
     damping, last_miss = 1.0, None
-    for _ in range(_MOST_FLOWS):
+    for _ in range(_MAX_FLOWS):
         found = flow(pu)
         if found is None:
             return None

@@ -26,7 +26,7 @@ _POWER_MISMATCH = 1e-3
 # And as a share of all that flows, which a motor or a generator can make far larger.
 _FLOW_MISMATCH = 1e-4
 # How often inverters and taps may answer one another before they count as hunting.
-_MOST_ROUNDS = 12
+_MAX_ROUNDS = 12
 _SOURCES = ("vsource", "isource", "gicsource")
 
 
@@ -245,7 +245,7 @@ class Solver:
             return flowed_pu
 
         pu = self._last_pu
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             sent = None
             settled_pu = settle(flow, pu)
             if flowed_pu is None:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ...core.limits import DEEPEST_CHAIN, MAX_ITERATIONS, MOST_REDIRECTS
+from ...core.limits import DEEPEST_CHAIN, MAX_ITERATIONS, MAX_REDIRECTS
 from ...errors import InputError, suggest
 from ..opendss.context import Dss, DssError, borrowed
 from . import permitted
@@ -217,10 +217,8 @@ class _Reader:
         if path.resolve() in self._open_files:
             raise ScriptError(f"{path.name} leads back to itself", "Remove this line.")
         self._redirect_count += 1
-        if len(self._open_files) > DEEPEST_CHAIN or self._redirect_count > MOST_REDIRECTS:
-            cause = (
-                f"scripts call one another over {DEEPEST_CHAIN} deep or {MOST_REDIRECTS:,} times"
-            )
+        if len(self._open_files) > DEEPEST_CHAIN or self._redirect_count > MAX_REDIRECTS:
+            cause = f"scripts call one another over {DEEPEST_CHAIN} deep or {MAX_REDIRECTS:,} times"
             raise ScriptError(cause, "Merge some of them.")
         folder_before = self._files.folder
         self._files.folder = path.parent

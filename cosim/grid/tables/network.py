@@ -40,7 +40,7 @@ class Branch:
 
 
 @dataclass
-class Network:
+class BusPhases:
     """The level and phases of every bus, whether it is supplied or behind an open switch."""
 
     levels: dict[str, Level] = field(default_factory=dict)
@@ -63,9 +63,9 @@ def terminal(bus: str, phases: str) -> str:
     return ".".join([bus, *(str("NABC".index(phase)) for phase in phases)])
 
 
-def trace(source_bus: str, level: Level, branches: list[Branch]) -> Network:
+def trace(source_bus: str, level: Level, branches: list[Branch]) -> BusPhases:
     """Raises InputError for each branch that the source cannot reach on all its phases."""
-    network = Network({source_bus: level}, {source_bus: set("ABC")})
+    network = BusPhases({source_bus: level}, {source_bus: set("ABC")})
     at_bus: dict[str, list[Branch]] = {}
     for branch in branches:
         for bus in branch.ends:
@@ -93,7 +93,7 @@ def trace(source_bus: str, level: Level, branches: list[Branch]) -> Network:
     return network
 
 
-def _cross(network: Network, branch: Branch, bus: str, far: str) -> bool:
+def _cross(network: BusPhases, branch: Branch, bus: str, far: str) -> bool:
     """Carry the supply over a branch, and say whether the far bus gained by it."""
     if not set(branch.phases) <= network.phases[bus] or (branch.makes and bus != branch.ends[0]):
         return False
@@ -104,7 +104,7 @@ def _cross(network: Network, branch: Branch, bus: str, far: str) -> bool:
     return bool(gained)
 
 
-def _check(network: Network, branch: Branch) -> None:
+def _check(network: BusPhases, branch: Branch) -> None:
     row = branch.row
     first, second = branch.ends
     if first == second:

@@ -8,7 +8,7 @@ from ...errors import InputError, Problem
 from ..opendss.engine import ITERATIONS
 from . import series, shunts
 from .geometry import read_configurations
-from .network import ROOT3, Branch, Level, Network, trace
+from .network import ROOT3, Branch, BusPhases, Level, trace
 from .rows import Folder, Row
 
 _STIFF = "R1=0 X1=0.000001 R0=0 X0=0.000001"
@@ -96,7 +96,7 @@ def read_source(folder: Folder) -> Source:
     return Source(row.id, kv, opening, (f"Edit Vsource.source {impedance}",) if held else ())
 
 
-def _branch_commands(folder: Folder, network: Network, branches: list[Branch]) -> list[str]:
+def _branch_commands(folder: Folder, network: BusPhases, branches: list[Branch]) -> list[str]:
     lines = []
     owners: dict[str, Row] = {}
     for branch in branches:
@@ -119,6 +119,6 @@ def _has_close_rival(level: Level, bases_kv: list[float]) -> bool:
     return any(0.5 < ratio < 2 and abs(ratio - 1) > 1e-9 for ratio in ratios)
 
 
-def _position(row: Row, network: Network) -> str:
+def _position(row: Row, network: BusPhases) -> str:
     network.level_at(row, "")
     return f"SetBusXY Bus={row.id} X={row.number('x')!r} Y={row.number('y')!r}"

@@ -2,7 +2,7 @@
 
 import math
 
-from .network import Network, terminal
+from .network import BusPhases, terminal
 from .rows import Row
 
 _MODELS = {"power": 1, "impedance": 2, "exponential": 4, "current": 5, "zip": 8}
@@ -11,7 +11,7 @@ _COEFFICIENTS = {"zip": ("zp", "ip", "pp", "zq", "iq", "pq"), "exponential": ("n
 _RANGE = "VMinpu=0.6 VMaxpu=1.4"
 
 
-def load(row: Row, network: Network) -> str:
+def load(row: Row, network: BusPhases) -> str:
     model = row.choice("model", _MODELS, "power")
     for other, columns in _COEFFICIENTS.items():
         for column in columns:
@@ -33,13 +33,13 @@ def load(row: Row, network: Network) -> str:
     )
 
 
-def capacitor(row: Row, network: Network) -> str:
+def capacitor(row: Row, network: BusPhases) -> str:
     steps = row.count("steps", 1)
     each = " ".join([f"{row.positive('kvar') / steps:.8g}"] * steps)
     return f"New Capacitor.{row.id} {_connection(row, network)} NumSteps={steps} kvar=[{each}]"
 
 
-def generator(row: Row, network: Network) -> str:
+def generator(row: Row, network: BusPhases) -> str:
     kw, kvar = row.not_negative("kw"), row.number("kvar", 0)
     kva = row.positive("kva", math.hypot(kw, kvar) or None)
     if kva < 0.999 * math.hypot(kw, kvar):
@@ -50,7 +50,7 @@ def generator(row: Row, network: Network) -> str:
     )
 
 
-def _connection(row: Row, network: Network) -> str:
+def _connection(row: Row, network: BusPhases) -> str:
     phases = row.letters("phases", "ABC")
     level = network.level_at(row, phases)
     # Two letters could mean across the phases or one on each, so they need it said.

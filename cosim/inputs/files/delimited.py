@@ -7,7 +7,7 @@ from itertools import compress, count
 from pathlib import Path
 from typing import NamedTuple
 
-from ...core.limits import MOST_CELLS
+from ...core.limits import MAX_CELLS
 from ...errors import InputError, Problem
 
 LINES_ABOVE_HEADER = 50
@@ -63,9 +63,9 @@ def lines_above(text: str, header: Candidate) -> list[list[str]]:
 
 def lines_from(path: Path, text: str, header: Candidate) -> Iterator[Line]:
     """The header, and each line below it that is not blank."""
-    if text.count(header.delimiter) + text.count("\n") > MOST_CELLS:
+    if text.count(header.delimiter) + text.count("\n") > MAX_CELLS:
         remedy = "Keep only the rows and columns that the run needs."
-        raise InputError(Problem(str(path), "", f"it has over {MOST_CELLS:,} cells", remedy))
+        raise InputError(Problem(str(path), "", f"it has over {MAX_CELLS:,} cells", remedy))
     # The last record is then empty, unless a quote is left open.
     source = io.StringIO(text.rstrip("\n") + "\n\n")
     skipped = header.number - 1

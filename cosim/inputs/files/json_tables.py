@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...core.limits import MOST_CELLS
+from ...core.limits import MAX_CELLS
 from ...errors import InputError, Problem
 from ..values.numerals import StoredNumber
 from .text import plain_characters
@@ -40,7 +40,7 @@ def is_json(text: str) -> bool:
 
 def read_response(path: Path, text: str) -> Response:
     """A table is a list of records, an object of columns, or an object of records by time."""
-    max_cells = min(max(_MAX_CELLS_PER_CHARACTER * len(text), _FEW_CELLS), MOST_CELLS)
+    max_cells = min(max(_MAX_CELLS_PER_CHARACTER * len(text), _FEW_CELLS), MAX_CELLS)
     response = Response(max_cells)
     cells = 0
     for document in _documents(path, text):

@@ -6,7 +6,7 @@ import os
 import unicodedata
 from pathlib import Path
 
-from ...core.limits import MOST_FILE_BYTES
+from ...core.limits import MAX_FILE_BYTES
 from ...errors import InputError, Problem
 
 
@@ -19,8 +19,8 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(Problem(str(path), "", "is a device or a pipe", "Give a file."))
-        if path.stat().st_size > MOST_FILE_BYTES:
-            cause = f"is larger than {MOST_FILE_BYTES // 10**6} MB"
+        if path.stat().st_size > MAX_FILE_BYTES:
+            cause = f"is larger than {MAX_FILE_BYTES // 10**6} MB"
             raise InputError(Problem(str(path), "", cause, "Keep only what the run needs."))
         return path.read_bytes()
     except OSError as error:

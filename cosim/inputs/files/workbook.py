@@ -11,7 +11,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
-from ...core.limits import MOST_CELLS, MOST_FILE_BYTES
+from ...core.limits import MAX_CELLS, MAX_FILE_BYTES
 from ...errors import InputError, Problem
 from ..values.numerals import ForeignMoney, StoredNumber
 from .delimited import Line, without_blank_end
@@ -61,12 +61,12 @@ def _unpacked(path: Path, data: bytes) -> bytes:
     copy = io.BytesIO()
     max_bytes = max(_MAX_PACKING_RATIO * len(data), _SMALL_BYTES)
     with zipfile.ZipFile(io.BytesIO(data)) as packed, zipfile.ZipFile(copy, "w") as unpacked:
-        if sum(each.file_size for each in packed.infolist()) > MOST_FILE_BYTES:
+        if sum(each.file_size for each in packed.infolist()) > MAX_FILE_BYTES:
             raise _too_large(path)
         for name in packed.namelist():
             part = packed.read(name)
             if "worksheets/" in name:
-                if part.count(b"/>") > MOST_CELLS:
+                if part.count(b"/>") > MAX_CELLS:
                     raise _too_large(path)
                 # Each of these will stay, so there is no need to look through them first.
                 if part.count(b"</v>") * len(b"<c><v>1</v></c>") > max_bytes:
@@ -102,7 +102,7 @@ def _sheets(path: Path, data: bytes) -> Sheets:
             zip(_rows(sheet), formula_rows, strict=False), 1
         ):
             cell_count += len(row) + 1
-            if cell_count > MOST_CELLS or number > _MAX_ROWS:
+            if cell_count > MAX_CELLS or number > _MAX_ROWS:
                 raise _too_large(path)
             if row and (cells := _texts(row, formula_row)):
                 lines.append(Line(number, cells))
@@ -164,5 +164,5 @@ def _too_tight(path: Path) -> InputError:
 
 
 def _too_large(path: Path) -> InputError:
-    cause = f"it unpacks to over {MOST_FILE_BYTES // 10**6} MB or {MOST_CELLS:,} cells"
+    cause = f"it unpacks to over {MAX_FILE_BYTES // 10**6} MB or {MAX_CELLS:,} cells"
     return InputError(Problem(str(path), "", cause, "Keep only the rows that the run needs."))

@@ -16,7 +16,7 @@ from ..values.dates import read_instants
 _START = with_zones("start_date", "start", "start_time", "plug_in", "arrival")
 _END = with_zones("end_date", "end", "end_time", "plug_out", "departure")
 _ENERGY = ("energy", "kwh", "energy_kwh")
-_MOST_KWH = 250.0
+_MAX_KWH = 250.0
 # A driver's day runs from 04:00 to 04:00.
 _FIRST_SLOT = 8
 
@@ -35,7 +35,7 @@ def read_charging(path: Path, notes: list[str]) -> ChargingRecord:
     start_s, end_s = (_instants(table, names, notes) for names in (_START, _END))
     energy = table.find(*_ENERGY) or ""
     energy_kwh = np.array([table.number(row, energy, "kWh") for row in range(len(table.rows))])
-    for row in np.flatnonzero((energy_kwh < 0) | (energy_kwh > _MOST_KWH))[:1].tolist():
+    for row in np.flatnonzero((energy_kwh < 0) | (energy_kwh > _MAX_KWH))[:1].tolist():
         cause = f"{energy_kwh[row]:g} kWh is not what a car takes in a session"
         remedy = "Give kWh, or put the unit in the heading."
         raise InputError(table.problem(row, energy, cause, remedy))

@@ -15,8 +15,8 @@ from ..timeseries import read_starts, with_zones, without_footer
 _TIME = with_zones("datetime", "timestamp", "start", "start_time", "interval_start", "tstp", "time")
 _ENERGY = ("kwh", "kwhh", "kwh/hh", "energy_kwh", "energy", "consumption")
 _METER = ("meter", "meter_id", "mac", "lclid", "mpan", "household", "id")
-_MOST_KWH = 50.0  # a 100 A three-phase supply gives 35 kWh in a half-hour
-_MOST_MISSING = 4  # half-hours, in a day that is still used
+_MAX_KWH = 50.0  # a 100 A three-phase supply gives 35 kWh in a half-hour
+_MAX_MISSING = 4  # half-hours, in a day that is still used
 _FURTHEST_DAYS = 28
 # A meter that serves several homes gives each another week, so that they do not move as one.
 _WEEKS_APART = (0, 1, -1, 2, -2, 3, -3)
@@ -78,7 +78,7 @@ class MeterReadings:
             dates, starts, counts = np.unique(
                 own_days[order], return_index=True, return_counts=True
             )
-            for n in np.flatnonzero(counts >= SLOTS_PER_DAY - _MOST_MISSING):
+            for n in np.flatnonzero(counts >= SLOTS_PER_DAY - _MAX_MISSING):
                 known = order[starts[n] : starts[n] + counts[n]]
                 kw.append(np.interp(np.arange(SLOTS_PER_DAY), slots[known], own_kw[known]))
                 days.append(dates[n])
@@ -169,7 +169,7 @@ def _read(table: Table, meters: dict[str, Readings], notes: list[str]) -> None:
         if late:
             cause = f"'{table.text(row, time)}' is not on the hour or the half-hour"
             raise InputError(table.problem(row, time, cause, "Add the readings up by half-hour."))
-        if not 0 <= (kwh := table.number(row, energy, "kWh")) <= _MOST_KWH:
+        if not 0 <= (kwh := table.number(row, energy, "kWh")) <= _MAX_KWH:
             cause = f"{kwh:g} kWh is not what a home uses in a half-hour"
             remedy = "Give consumption in each half-hour, and no export or running total."
             raise InputError(table.problem(row, energy, cause, remedy))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.clock import PERIOD_HOURS
-from ...core.messages import DEVICE_KINDS
+from ...devices.registry import kind_names
 from ...inputs.markets.stack import Action
 from ..delivery import Acceptance, Delivery
 from ..fleet.traders import Traders
@@ -39,7 +39,7 @@ class SystemOperator:
         self._backstop_total_mw = float(self._backstop_mw.sum())
         self._unit_pairs = pairs * (traders.size - traders.firms)
         self._turns = np.zeros(self._unit_pairs)
-        self._lay_out(len(DEVICE_KINDS))
+        self._lay_out(len(kind_names()))
 
     def remember(self, trader: int, delivered_share: float) -> None:
         self.remembered[trader] += (1 - _MEMORY) * (delivered_share - self.remembered[trader])

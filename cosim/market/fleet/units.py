@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ...core.limits import MOST_UNITS
+from ...core.limits import MAX_UNITS
 from ...errors import InputError, Problem, suggest
 from ...inputs.files.table import Table, read_table
 from ..parties import DEMAND, EMBEDDED, STORAGE, TECHNOLOGIES, THERMAL, WEATHER_DRIVEN, WIND
@@ -101,8 +101,8 @@ def read_fleet(settings: MarketSettings) -> list[Unit]:
                     raise InputError(table.problem(row, "name", cause, "Rename it."))
         except InputError as error:
             problems += error.problems
-        if len(units) > MOST_UNITS:
-            cause = f"the fleet has over {MOST_UNITS:,} units by this row"
+        if len(units) > MAX_UNITS:
+            cause = f"the fleet has over {MAX_UNITS:,} units by this row"
             raise InputError(table.problem(row, "name", cause, "Use fewer and larger units."))
     if problems:
         raise InputError(*problems)

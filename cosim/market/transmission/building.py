@@ -15,11 +15,11 @@ from ...core.randomness import stream
 from ...errors import InputError, Problem, suggest
 from ...inputs.forecast import Series
 from ...inputs.national import National, synthetic_national
+from ..base import BaseMarket
 from ..fleet.units import Unit, fleet_path, read_fleet
 from ..parties import DEMAND
 from ..settings import MarketSettings
 from ..training import run_alone, train
-from ..venue import Venue
 from ..wholesale.strategies import Strategy
 from ..wholesale.timetable import TimetableSettings
 from .agents.forecasts import History
@@ -100,7 +100,9 @@ def make_market(
             opening = deepcopy(openings[congestion])
             generators = Forecasters(own, system.units, seed, opening, first_day)
 
-        def rehearsal(days: Clock, rules: MarketSettings, weather: National, seed: int) -> Venue:
+        def rehearsal(
+            days: Clock, rules: MarketSettings, weather: National, seed: int
+        ) -> BaseMarket:
             return NetworkMarket(
                 days, [], rules, alone, weather, seed, generators, strategy=chooser
             )

@@ -7,12 +7,12 @@ import numpy as np
 from ...core.arrays import Bools, Floats, Ints, sum_by
 from ...errors import RunError
 from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
-from .network import Network
+from .network import TransmissionNetwork
 from .programme import Programme, Solver
 
 OVERLOAD_MW = 1e-4  # less is the solver's tolerance
 _PRICE_TOLERANCE = 1e-6
-_MOST_NEW_ROWS = 12
+_MAX_NEW_ROWS = 12
 # A line stays in the model for this many solves after it last bound.
 _PATIENCE = 8
 
@@ -89,7 +89,7 @@ class Dispatcher:
     Few lines ever bind, and they change slowly, so the rows of one solve start the next.
     """
 
-    def __init__(self, network: Network, cap: float) -> None:
+    def __init__(self, network: TransmissionNetwork, cap: float) -> None:
         self._factors, self._limit_mw, self._cap = network.factors, network.limit_mw, cap
         self._nodes = len(network.nodes)
         self._patience = np.zeros(len(network.lines), dtype=np.int64)
@@ -174,7 +174,7 @@ class Dispatcher:
             if not len(new := np.setdiff1d(over, rows)):
                 raise RunError("HiGHS returned a dispatch that breaks a transmission limit.")
             worst_first = new[np.argsort(self._limit_mw[new] / abs(flow_mw[new]), kind="stable")]
-            watched[worst_first[:_MOST_NEW_ROWS]] = True
+            watched[worst_first[:_MAX_NEW_ROWS]] = True
             rows = np.flatnonzero(watched)
             if (answer := self._programme(offers, fixed_mw, rows)) is None:
                 return None

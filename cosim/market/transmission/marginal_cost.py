@@ -12,7 +12,7 @@ from ...inputs.files.table import read_table
 from .agents.families import FAMILIES
 from .agents.gamlss import FitError, fit
 
-_LEAST_OFFERS, _MOST_OFFERS, _LEAST_OUTPUTS = 30, 200_000, 4
+_MIN_OFFERS, _MAX_OFFERS, _MIN_OUTPUTS = 30, 200_000, 4
 _PENALTY = 2.0
 _LARGEST = 1e6
 _UNITS = {"output_mw": "MW", "price": "GBP/MWh"}
@@ -46,9 +46,9 @@ def read_offers(path: Path) -> tuple[Floats, Floats]:
     if problems:
         raise InputError(*problems[:20])
     outputs = len(np.unique(values[0]))
-    if not _LEAST_OFFERS <= len(table.rows) <= _MOST_OFFERS or outputs < _LEAST_OUTPUTS:
+    if not _MIN_OFFERS <= len(table.rows) <= _MAX_OFFERS or outputs < _MIN_OUTPUTS:
         cause = f"it has {len(table.rows):,} offers at {outputs:,} different outputs"
-        remedy = f"Give {_LEAST_OFFERS} to {_MOST_OFFERS:,}, at {_LEAST_OUTPUTS} outputs or more."
+        remedy = f"Give {_MIN_OFFERS} to {_MAX_OFFERS:,}, at {_MIN_OUTPUTS} outputs or more."
         raise InputError(Problem(str(path), "", cause, remedy))
     return values[0], values[1]
 

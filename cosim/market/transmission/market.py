@@ -17,10 +17,10 @@ from ..parties import CONGESTION_RENT, DEMAND
 from ..settings import MarketSettings
 from ..simulated import SimulatedMarket
 from ..wholesale.auction import NEGLIGIBLE_MW
-from .agents.generators import DECREMENT, INCREMENT, Generators, Outcome, Plan
+from .agents.generators import DECREMENT, INCREMENT, GeneratorOffers, Generators, Outcome
 from .demand import ShockedAvailability, shock_factors, with_formula
 from .dispatch import Curves
-from .network import Network
+from .network import TransmissionNetwork
 from .period import NetworkPeriod, Offered
 from .records import NetworkRecords
 from .redispatch import Redispatcher
@@ -31,7 +31,7 @@ from .trading import NetworkExchange, planned
 class System:
     """What is read from files. Each feeder's node has a unit of demand, if only of no size."""
 
-    network: Network
+    network: TransmissionNetwork
     units: Sequence[Unit]
     profile: Floats | None  # [hour, unit]
     feeder_nodes: Mapping[str, str]
@@ -76,7 +76,7 @@ class NetworkMarket(SimulatedMarket):
         self.places = {feeder: places.index(node) for feeder, node in system.feeder_nodes.items()}
         self._periods = self._exchange.periods
         self._redispatcher = Redispatcher(network, self._node, self.firms, settings)
-        self._plans: dict[str, Plan | None] = {}
+        self._plans: dict[str, GeneratorOffers | None] = {}
         self._outcomes: dict[str, list[tuple[Floats, ...]]] = {INCREMENT: [], DECREMENT: []}
         self._rent_party = self.parties.index(CONGESTION_RENT)
         self.network_records = NetworkRecords(network, self._traders, generators, settings)

@@ -13,14 +13,14 @@ from ...inputs.files.table import Table, read_table
 from .settings import TransmissionSettings
 
 # The transfer factors are a dense matrix, of 8 bytes for each node and branch.
-_MOST_NODES, _MOST_BRANCHES = 3000, 6000
+_MAX_NODES, _MAX_BRANCHES = 3000, 6000
 _RANGES = {"reactance_pu": (1e-7, 1e3), "limit_mw": (1e-3, 1e7)}
 
 Refuse = Callable[[str, str, str], Problem]  # from a key of the block, a cause and a remedy
 
 
 @dataclass(frozen=True)
-class Network:
+class TransmissionNetwork:
     """A *line* is a branch or, after the branches, a boundary."""
 
     nodes: tuple[str, ...]
@@ -38,7 +38,7 @@ def bundled_networks() -> dict[str, Path]:
     return {path.parent.name: path.parent for path in sorted(folder.glob("*/branches.csv"))}
 
 
-def read_network(settings: TransmissionSettings, refuse: Refuse) -> Network:
+def read_network(settings: TransmissionSettings, refuse: Refuse) -> TransmissionNetwork:
     """Raises InputError with every bad row, or else every island and unknown name."""
     folder = bundled_networks().get(settings.network or "") or Path(settings.network or "")
     if folder.is_file():
@@ -50,9 +50,9 @@ def read_network(settings: TransmissionSettings, refuse: Refuse) -> Network:
         nodes, positions = _read_nodes(folder / "nodes.csv")
         files.append(folder / "nodes.csv")
     names, ends, (reactance_pu, limit_mw) = _read_branches(table, nodes, listed)
-    if not nodes or len(nodes) > _MOST_NODES or len(names) > _MOST_BRANCHES:
+    if not nodes or len(nodes) > _MAX_NODES or len(names) > _MAX_BRANCHES:
         cause = f"it has {len(nodes):,} nodes and {len(names):,} branches"
-        remedy = f"Give 1 to {_MOST_NODES:,} nodes and at most {_MOST_BRANCHES:,} branches."
+        remedy = f"Give 1 to {_MAX_NODES:,} nodes and at most {_MAX_BRANCHES:,} branches."
         raise InputError(Problem(str(table.path), "", cause, remedy))
     problems = _islands(table.path, list(nodes), ends)
     for name, mw in settings.limits_mw.items():
@@ -67,7 +67,7 @@ def read_network(settings: TransmissionSettings, refuse: Refuse) -> Network:
         _boundary(name, each.branches, names, list(nodes), ends, refuse)
         for name, each in settings.boundaries.items()
     ]
-    return Network(
+    return TransmissionNetwork(
         tuple(nodes),
         (*names, *settings.boundaries),
         ends,

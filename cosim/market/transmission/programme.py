@@ -24,7 +24,7 @@ _OPTIONS: dict[str, bool | float | str] = {
 _SLOWER_BUT_SURER = {"presolve": "on", "solver": "ipm"}
 _AT_BOUND, _ACCEPTED_PRICE_ERROR, _CHORD_PRICE_ERROR = 1e-6, 1e-3, 1e-6
 _KNOTS = np.array([-np.inf, -1, -1 / 4, -1 / 16, 0, 1 / 16, 1 / 4, 1, np.inf])
-_MOST_ROUNDS = 100
+_MAX_ROUNDS = 100
 
 
 class Programme(NamedTuple):
@@ -62,7 +62,7 @@ class Solver:
         linear, square, low, high, matrix, row_low, row_high = problem
         x, width, sloped = (low + high) / 2, (high - low) / 2 + _AT_BOUND, square > 0
         used, each = matrix @ low, np.arange(len(x)).repeat(len(_KNOTS) - 1)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             offsets = np.where(
                 sloped[:, None], width[:, None] * _KNOTS, np.copysign(np.inf, _KNOTS)
             )

@@ -10,7 +10,7 @@ from ..fleet.traders import Traders
 from ..parties import DEMAND, EMBEDDED
 from ..settings import MarketSettings
 from .agents.generators import BELIEFS, Generators
-from .network import Network
+from .network import TransmissionNetwork
 from .period import NetworkPeriod, Offered
 
 _PRICE = "GBP/MWh"
@@ -33,7 +33,11 @@ _OFFERS = {"mw": "MW", "offer_price": _PRICE, "marginal_cost": _PRICE, "profit_g
 
 class NetworkRecords:
     def __init__(
-        self, network: Network, traders: Traders, generators: Generators, settings: MarketSettings
+        self,
+        network: TransmissionNetwork,
+        traders: Traders,
+        generators: Generators,
+        settings: MarketSettings,
     ) -> None:
         self._traders, self._generators = traders, generators
         self._failed_fits = 0

@@ -11,7 +11,7 @@ from ..settings import MarketSettings
 from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
 from .agents.generators import DAY_AHEAD
 from .dispatch import OVERLOAD_MW, Curves, Dispatcher, Offers
-from .network import Network
+from .network import TransmissionNetwork
 from .period import NetworkPeriod
 from .trading import shared_out
 
@@ -38,7 +38,9 @@ class Side(NamedTuple):
 class Redispatcher:
     """It moves *items*: each trader as a whole, and then each of the aggregators' pairs."""
 
-    def __init__(self, network: Network, node: Ints, firms: int, settings: MarketSettings) -> None:
+    def __init__(
+        self, network: TransmissionNetwork, node: Ints, firms: int, settings: MarketSettings
+    ) -> None:
         design = settings.transmission
         self._network, self._node, self._firms = network, node, firms
         self._cap, self._least_mw = design.price_cap_gbp_per_mwh, settings.balancing_minimum_mw

@@ -15,7 +15,7 @@ Selection = Literal["none", "mean", "each-parameter", "all-parameters"]
 _Mw = Annotated[float, Field(gt=0, le=1e6)]
 _Day = Annotated[date, BeforeValidator(as_day)]
 # A week of lags, and two weeks more to tell the weekdays apart from them.
-_LEAST_HALF_HOURLY_DAYS = 21
+_MIN_HALF_HOURLY_DAYS = 21
 
 
 class BoundarySettings(Settings):
@@ -125,8 +125,8 @@ class TransmissionSettings(Settings):
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         days = min(self.forecast.history_days, self.forecast.window_days or 10**6)
-        if self.offers == "half-hourly" and days < _LEAST_HALF_HOURLY_DAYS:
-            remedy = f"Give history_days and window_days at least {_LEAST_HALF_HOURLY_DAYS}."
+        if self.offers == "half-hourly" and days < _MIN_HALF_HOURLY_DAYS:
+            remedy = f"Give history_days and window_days at least {_MIN_HALF_HOURLY_DAYS}."
             raise ValueError(f"{days} days are too few for half-hourly forecasts", remedy)
         if self.demand.profile and self.demand.source != "formula":
             raise ValueError("a profile shapes the formula only", "Set demand.source to formula.")

@@ -13,10 +13,10 @@ from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
 from ..wholesale.exchange import Exchange
 from ..wholesale.orderbook import Resting
 from ..wholesale.timetable import Payment
-from .agents.generators import DAY_AHEAD, Day, Generators, Outcome, Plan
+from .agents.generators import DAY_AHEAD, Day, GeneratorOffers, Generators, Outcome
 from .demand import ShockedAvailability
 from .dispatch import Curves, Dispatch, Dispatcher, Offers, copper_plate
-from .network import Network
+from .network import TransmissionNetwork
 from .period import NetworkPeriod, Offered
 
 # A unit quotes its room in steps, as shares of it, since its cost rises along the way.
@@ -30,7 +30,7 @@ def shared_out(node_mw: Floats, node: Ints, mw: Floats) -> Floats:
     return mw * np.minimum(node_mw / np.maximum(total_mw, NEGLIGIBLE_MW), 1)[node]
 
 
-def planned(usual: Curves, plan: Plan | None, row: int, agents: Ints) -> Curves:
+def planned(usual: Curves, plan: GeneratorOffers | None, row: int, agents: Ints) -> Curves:
     """Everyone's curves for a period, with the agents' taken from their plan."""
     if plan is None:
         return usual
@@ -49,7 +49,9 @@ def _hub(price: Floats, demand_mw: Floats) -> float:
 class NetworkExchange(Exchange):
     _availability: ShockedAvailability
 
-    def __init__(self, network: Network, node: Ints, generators: Generators, *rest: Any) -> None:
+    def __init__(
+        self, network: TransmissionNetwork, node: Ints, generators: Generators, *rest: Any
+    ) -> None:
         """`node` is each trader's. The rest is as for any exchange."""
         super().__init__(*rest)
         self.periods: dict[int, NetworkPeriod] = {}
@@ -92,7 +94,9 @@ class NetworkExchange(Exchange):
         price = found.price[self._node]
         return np.nan_to_num(price - _hub(price[others], -found.mw * self.loads[others]))
 
-    def _clear(self, period: int, plan: Plan | None, row: int, firms_mw: Floats) -> NetworkPeriod:
+    def _clear(
+        self, period: int, plan: GeneratorOffers | None, row: int, firms_mw: Floats
+    ) -> NetworkPeriod:
         delivery, prices, node = self._delivery(period), self._bidding.of(period), self._node
         firms = self._traders.firms
         low_mw, high_mw = self._wanted_mw(range(period, period + 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.messages import CompositeLoads
-from ..network import Network
+from ..network import OperatorCircuit
 from ..policies.curtail import Bounds
 from .programme import Programme
 from .sensitivity import Sensitivity
@@ -15,10 +15,10 @@ from .sensitivity import Sensitivity
 # second is what the programme aims to use, and the third is near enough.
 _CHECKED, _AIM, _FULL = 0.65, 0.99, 0.96
 # A limit gets a power flow of its own if the nearest one misses this share of its room.
-_UNCOVERED, _MOST_OWN_FLOWS = 0.002, 6
+_UNCOVERED, _MAX_OWN_FLOWS = 0.002, 6
 _PASSES = 4
 # The real change in a level over the linear one: the first guess, and the range remembered.
-_GAIN, _LEAST_GAIN, _MOST_GAIN = 1.1, 0.8, 1.3
+_GAIN, _MIN_GAIN, _MAX_GAIN = 1.1, 0.8, 1.3
 
 
 class Allocator:
@@ -27,7 +27,7 @@ class Allocator:
     Load on one phase raises the voltage on another, so nobody is counted on to help.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: OperatorCircuit) -> None:
         self._network, self._programme = network, Programme()
         self.linear = linear = Sensitivity(network)
         self._unit = linear.for_both(linear.unit)
@@ -92,7 +92,7 @@ class Allocator:
                 break
         else:
             granted_kw *= _AIM / used.max()
-        self._gain = np.clip(gain, _LEAST_GAIN, _MOST_GAIN)
+        self._gain = np.clip(gain, _MIN_GAIN, _MAX_GAIN)
         return np.minimum(granted_kw.reshape(wanted_kw.shape), wanted_kw)
 
     def _taken(self, import_export_kw: Floats) -> Floats:
@@ -129,13 +129,13 @@ class Allocator:
             # What a limit's own worst case would add to this one is reckoned linearly.
             beyond_kw = linear_kw - signed @ corner_kw
             nearer = beyond_kw < missed_kw
-            real_kw[nearer] = (taken_kw + _MOST_GAIN * beyond_kw)[nearer]
+            real_kw[nearer] = (taken_kw + _MAX_GAIN * beyond_kw)[nearer]
             missed_kw[nearer] = beyond_kw[nearer]
 
         for group in np.unique(self._group[rows]):
             members = self._group[rows] == group
             solve((1 / linear_kw[members]) @ signed[members] > 0)
-        for _ in range(_MOST_OWN_FLOWS):
+        for _ in range(_MAX_OWN_FLOWS):
             doubt = real_kw / room_kw * (missed_kw > _UNCOVERED * room_kw)
             if doubt.max(initial=0) < _FULL:
                 break

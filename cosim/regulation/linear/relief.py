@@ -23,7 +23,7 @@ class Moves(NamedTuple):
 
     device: Ints
     sign: Floats  # positive for more import
-    most_kw: Floats
+    max_kw: Floats
     cost: Floats  # of each kW
 
 
@@ -52,7 +52,7 @@ class Relief:
         """
         forecast, connection = situation.forecast, situation.connection
         self._programme.begin(
-            moves.cost, moves.most_kw, connection[moves.device], moves.sign, penalty
+            moves.cost, moves.max_kw, connection[moves.device], moves.sign, penalty
         )
         last_kw, last = start
         for _ in range(_PASSES):

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 from ...core.arrays import Complexes, Floats, Ints
 from ...core.messages import CompositeLoads
 from ...errors import RunError
-from ..network import Flow, Network
+from ..network import Flow, OperatorCircuit
 from ..policies.curtail import Bounds
 
 _BLOCK = 256  # connections at a time, to bound the memory that a large feeder needs
@@ -25,7 +25,7 @@ class Sensitivity:
     power flow. Make it before any tap has moved.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: OperatorCircuit) -> None:
         self._network, plan = network, network.plan
         parts = np.zeros((len(plan.points), 6))
         parts[:, 2] = load_kw = [_LIGHT_LOAD * point.nominal_kw for point in plan.points]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Floats
-from ..network import Flow, Network
+from ..network import Flow, OperatorCircuit
 from .interface import BundledPolicy, Decision, Situation
 
 # How much worse a limit that is already broken may get. Every device moves every voltage a
@@ -15,7 +15,7 @@ SLACK_PU, SLACK_PCT = 2e-4, 0.2
 _PRECISION, _FINEST = 0.01, 1e-4
 # Further than the solver's tolerance can move a voltage.
 _ROUNDING_PU, _ROUNDING_KW = 2e-6, 1e-3
-_MOST_SPARED = 8  # vehicles tried one by one in a period
+_MAX_SPARED = 8  # vehicles tried one by one in a period
 _PCT_PER_PU = 1000  # only to compare a thermal excess with a voltage one
 
 
@@ -28,7 +28,7 @@ class Bounds:
 
     def __init__(
         self,
-        network: Network,
+        network: OperatorCircuit,
         baseline: Flow | None = None,
         margins: bool = True,
         mend: bool = False,
@@ -100,13 +100,13 @@ def _spare_last_chances(situation: Situation, share: Floats | float, limits: Bou
     """Give back, even from the margins, what vehicles would otherwise leave without."""
     forecast = situation.forecast
     shares = np.ones(len(situation.requested_kw)) * share
-    short_kw = forecast.least_kw - forecast.device_kw(shares)
+    short_kw = forecast.min_kw - forecast.device_kw(shares)
     short = np.flatnonzero((short_kw > _ROUNDING_KW) & (situation.requested_kw < 0))
     needed = np.minimum(
-        (forecast.baseline_kw - forecast.least_kw)[short] / situation.requested_kw[short], 1
+        (forecast.baseline_kw - forecast.min_kw)[short] / situation.requested_kw[short], 1
     )
     # All together, since load on three phases may be safe where load on one is not, then singly.
-    singly = np.argsort(-short_kw[short], kind="stable")[:_MOST_SPARED, None]
+    singly = np.argsort(-short_kw[short], kind="stable")[:_MAX_SPARED, None]
     for chosen in [np.arange(len(short)), *singly] if len(short) > 1 else singly:
         trial = shares.copy()
         trial[short[chosen]] = needed[chosen]

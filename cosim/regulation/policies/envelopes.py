@@ -9,7 +9,7 @@ from ...core.messages import CompositeLoads, Envelope
 from ..applications import ROUNDING_KW, Applications, ratio
 from ..linear.allocation import Allocator
 from ..linear.relief import Moves, Relief
-from ..network import Flow, Network
+from ..network import Flow, OperatorCircuit
 from .curtail import Bounds, cut
 from .interface import BundledPolicy, Record, Ruling, Situation
 
@@ -24,7 +24,7 @@ _QUARTERS = 3.0 ** -np.arange(4)
 class Envelopes(BundledPolicy):
     publishes_envelopes = True
 
-    def start(self, network: Network) -> None:
+    def start(self, network: OperatorCircuit) -> None:
         self._allocator = Allocator(network)
         self._relief = Relief(self._allocator.linear)
         self._fair = network.settings.allocation == "fair_share"
@@ -65,7 +65,7 @@ class Envelopes(BundledPolicy):
         """Take back the dispatch that is worth least, and only where it does harm."""
         forecast, requested_kw = situation.forecast, situation.requested_kw
         all_kw = np.abs(forecast.device_kw(0.0) - forecast.requested_kw)
-        spare_kw = np.where(requested_kw < 0, forecast.requested_kw - forecast.least_kw, np.inf)
+        spare_kw = np.where(requested_kw < 0, forecast.requested_kw - forecast.min_kw, np.inf)
         unhurried_kw = np.minimum(all_kw, spare_kw)
         outside_kw = np.minimum((1 - firm_share) * np.abs(requested_kw), unhurried_kw)
         tiers_kw = np.array([all_kw - unhurried_kw, unhurried_kw - outside_kw, outside_kw])

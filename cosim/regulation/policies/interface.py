@@ -9,13 +9,15 @@ from ...core.arrays import Floats, Ints
 from ...core.messages import CompositeLoads, Envelope, GridState, Purchase, SetPoints
 from ..applications import Applications
 from ..forecast import Forecast
-from ..network import Flow, Network, PolicyError, Positions
+from ..network import Flow, OperatorCircuit, PolicyError, Positions
 
 
 class Situation:
     """What the operator knows just before a period. Devices are numbered kind by kind."""
 
-    def __init__(self, network: Network, forecast: Forecast, last: GridState | None) -> None:
+    def __init__(
+        self, network: OperatorCircuit, forecast: Forecast, last: GridState | None
+    ) -> None:
         self.network, self.forecast, self.last = network, forecast, last
         self.period: int = forecast.period
         """Counted from the start of the lead-in day."""
@@ -123,7 +125,7 @@ class BundledPolicy(Policy):
     buys_flexibility: ClassVar[bool] = False
     records: Mapping[str, Record] = {}
 
-    def start(self, network: Network) -> None:
+    def start(self, network: OperatorCircuit) -> None:
         """Called once, with the operator's own model of the feeder."""
 
 

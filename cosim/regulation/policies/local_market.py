@@ -8,7 +8,7 @@ from ...core.messages import Purchase, SetPoints
 from ..forecast import Forecast
 from ..linear.relief import Moves, Relief
 from ..linear.sensitivity import Sensitivity
-from ..network import Flow, Network
+from ..network import Flow, OperatorCircuit
 from .curtail import Bounds
 from .interface import BundledPolicy, Record, Ruling, Situation
 
@@ -23,7 +23,7 @@ class LocalMarket(BundledPolicy):
 
     buys_flexibility = True
 
-    def start(self, network: Network) -> None:
+    def start(self, network: OperatorCircuit) -> None:
         self._network, self._relief = network, Relief(Sensitivity(network))
         names = tuple(point.name for point in network.plan.points)
         self._size = len(names)
@@ -77,19 +77,19 @@ class LocalMarket(BundledPolicy):
         offers, settings = forecast.request.local_offers, self._network.settings
         assert offers is not None
         kw = forecast.requested_kw
-        most_kw = np.array([kw - forecast.least_kw, forecast.most_kw - kw])
-        if forecast.request.most_local_kw is not None:
-            most_kw = np.minimum(most_kw, forecast.request.most_local_kw)
+        max_kw = np.array([kw - forecast.min_kw, forecast.max_kw - kw])
+        if forecast.request.max_local_kw is not None:
+            max_kw = np.minimum(max_kw, forecast.request.max_local_kw)
         if settings.primacy == "national":
             # Delivery is settled by firm, so any of a firm's devices could undo its acceptance.
             owner = forecast.devices.owner
             firms = int(owner.max(initial=0)) + 1
             accepted_kw = sum_by(owner, np.nan_to_num(offers.balancing_kw), firms)[owner]
-            most_kw *= [accepted_kw > -_ROUNDING_KW, accepted_kw < _ROUNDING_KW]
+            max_kw *= [accepted_kw > -_ROUNDING_KW, accepted_kw < _ROUNDING_KW]
         price = np.array([offers.less_import_price, offers.more_import_price])
-        usable = (most_kw > _ROUNDING_KW) & (price <= settings.price_cap_gbp_per_mwh)
+        usable = (max_kw > _ROUNDING_KW) & (price <= settings.price_cap_gbp_per_mwh)
         more, device = np.nonzero(usable)
-        return Moves(device, 2.0 * more - 1, most_kw[usable], price[usable])
+        return Moves(device, 2.0 * more - 1, max_kw[usable], price[usable])
 
 
 def _harm(bounds: Bounds, flow: Flow | None) -> float:

@@ -8,7 +8,7 @@ from ...core.arrays import Floats, Ints, sum_by
 from ...core.messages import CompositeLoads, SetPoints
 from ...grid.opendss.elements import WOUND, elements
 from ...grid.survey.topology import topology
-from ..network import Flow, Network
+from ..network import Flow, OperatorCircuit
 from .interface import BundledPolicy, Decision, Ruling, Situation
 from .volt_var_search import Search, bands
 
@@ -21,7 +21,7 @@ class VoltVar(BundledPolicy):
 
     steers = True
 
-    def start(self, network: Network) -> None:
+    def start(self, network: OperatorCircuit) -> None:
         self._network, self._settings = network, network.settings.volt_var
         controls = network.solver.controls
         ranges = list(controls.changers.ranges.values())
@@ -92,7 +92,7 @@ class VoltVar(BundledPolicy):
         return SetPoints(loads.period, taps.astype(np.float64), states.astype(np.float64), share)
 
 
-def _groups(network: Network) -> Ints:
+def _groups(network: OperatorCircuit) -> Ints:
     """Households move together by substation and phase. The model's own units move alone."""
     engine = network.engine
     wound = {part.buses[:2] for part in elements(engine.dss, *WOUND) if part.phases > 1}

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ..network import Flow, Network
+from ..network import Flow, OperatorCircuit
 
 # Weights, in GBP so that they add to real costs. Nobody pays them. They put a broken voltage limit
 # first, then the margin, then overloads, and all of those ahead of losses and wear.
 _PER_VIOLATION, _PER_PU_OF_MARGIN, _PER_PCT_OF_OVERLOAD = 20.0, 2000.0, 0.2
-_MOST_ROUNDS = 4
+_MAX_ROUNDS = 4
 
 
 class Bands(NamedTuple):
@@ -33,7 +33,7 @@ class Bands(NamedTuple):
         return strain
 
 
-def bands(network: Network) -> Bands:
+def bands(network: OperatorCircuit) -> Bands:
     plan, rated = network.plan, len(network.meter.names)
 
     def each(by_node: Floats, of_loading: float, of_losses: float) -> Floats:
@@ -78,7 +78,7 @@ class Search:
             moves.append(np.array([a + b for a, b in combinations_with_replacement(usable, 2)]))
 
         least = self._total(figures, at)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             path = self._descend(at, figures, effect, moves)
             while path:
                 tried = self.trial(path[-1])

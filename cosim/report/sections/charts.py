@@ -18,7 +18,7 @@ _DISPATCH = {
     "permitted_kw": ("Permitted", 5, 2.2),
     "delivered_kw": ("Delivered", 6, 0.9),
 }
-_MOST_PARTIES, _MOST_NODES = 30, 3
+_MAX_PARTIES, _MAX_NODES = 30, 3
 
 
 def start_ms(store: Store) -> int:
@@ -35,7 +35,7 @@ def market_panels(store: Store) -> list[Panel]:
     prices = [line._replace(style=number) for number, line in enumerate(prices)]
     if (about := store.about.get("transmission")) and about["congestion"] == "nodal":
         # These, and not the mean over loads, are what the feeders' dispatch follows.
-        nodes = [*dict.fromkeys(about["feeder_nodes"].values())][:_MOST_NODES]
+        nodes = [*dict.fromkeys(about["feeder_nodes"].values())][:_MAX_NODES]
         for node, price in zip(nodes, some_columns(store, "nodal_price", nodes), strict=True):
             prices.append(Line(f"Day-ahead at {node}", price, len(prices)))
     imbalance = [Line("Net imbalance", market["niv_mwh"])]
@@ -115,9 +115,9 @@ def money(store: Store) -> list[Block]:
         blocks.append(Block("Who paid the aggregators", caption, chart, half=True))
     active = sorted((p for p in totals if abs(totals[p]) >= 0.005), key=lambda p: -abs(totals[p]))
     shown = {
-        party: totals[party] for party in sorted(active[:_MOST_PARTIES], key=lambda p: -totals[p])
+        party: totals[party] for party in sorted(active[:_MAX_PARTIES], key=lambda p: -totals[p])
     }
-    if rest := active[_MOST_PARTIES:]:
+    if rest := active[_MAX_PARTIES:]:
         shown[f"{len(rest):,} others"] = sum(totals[party] for party in rest)
     if shown:
         chart = bars(list(shown), list(shown.values()), "Net receipts (GBP)", "z,.0f")

@@ -3,7 +3,7 @@
 from ...results.store import Store
 from ..figures import Line, Panel
 
-_MOST_ACTIVITIES = 7
+_MAX_ACTIVITIES = 7
 _HEATERS = {"heat_pumps": "Room temperature", "hot_water": "Hot water"}
 _OFFSETS = {"coldest_c": "Coldest", "warmest_c": "Warmest", "mean_c": "Mean"}
 
@@ -27,7 +27,7 @@ def home_panels(store: Store, feeder: str) -> list[Panel]:
             Line("At this tariff", kw.pop("total_kw")),
             Line("If none waited", kw.pop("wanted_kw")),
         ]
-        largest = sorted(kw, key=lambda name: -kw[name].sum())[:_MOST_ACTIVITIES]
+        largest = sorted(kw, key=lambda name: -kw[name].sum())[:_MAX_ACTIVITIES]
         labels = {name: name.removesuffix("_kw") for name in largest}
         if len({name.partition(".")[0] for name in kw}) == 1:
             labels = {name: label.partition(".")[2] for name, label in labels.items()}

@@ -13,7 +13,7 @@ from ..text import number
 from .charts import start_ms
 from .network import feeder_plan
 
-_MOST_FEEDERS, _MOST_TRACED, _WORST = 2, 14, 8
+_MAX_FEEDERS, _MAX_TRACED, _WORST = 2, 14, 8
 _LOSS_SCALE = ((0, "#e3e3e3"), (0.5, "#f08f66"), (1, "#67001f"))
 _EARNINGS_SCALE = ((0, "#e3e3e3"), (1, "#2166ac"))
 _MOOD_SCALE = ((0, "#b2182b"), (0.5, "#e3e3e3"), (1, "#2166ac"))
@@ -32,10 +32,10 @@ def household_sections(store: Store, summary: Mapping[str, Any]) -> list[Section
     ]
     places = [_Places(store, feeder) for feeder in store.feeders]
     places.sort(key=lambda each: -np.nansum(each.lost_gbp))
-    for each in places[:_MOST_FEEDERS] if summary["households"]["lost_gbp"] else places[:1]:
+    for each in places[:_MAX_FEEDERS] if summary["households"]["lost_gbp"] else places[:1]:
         blocks += each.blocks()
     homes = summary["households"]["traced"]
-    traced = _traced(store, homes[:: max(-(-len(homes) // _MOST_TRACED), 1)])
+    traced = _traced(store, homes[:: max(-(-len(homes) // _MAX_TRACED), 1)])
     return [Section("Households", [*blocks, *traced])]
 
 

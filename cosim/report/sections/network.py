@@ -27,7 +27,7 @@ _CUSTOMERS = "customer_voltage_pu"
 _CODES_PER_PU = 10_000
 # With more lines of unknown length than this, distance is counted in branches.
 _UNKNOWN_SHARE = 0.1
-_MOST_FRAMES, _MOST_ROWS, _MOST_COLUMNS, _WORST = 1000, 200, 1100, 8
+_MAX_FRAMES, _MAX_ROWS, _MAX_COLUMNS, _WORST = 1000, 200, 1100, 8
 # Red to blue, which colour-blind readers can order. It jumps to a dark shade at each limit.
 _SCALE = (
     *((0, "#4d0013"), (1 / 6, "#b2182b"), (1 / 6, "#f08f66"), (0.5, "#ececec")),
@@ -93,7 +93,7 @@ class FeederVoltages:
         every = store.columns("voltage_pu", feeder)
         kept = [i for i, node in enumerate(every) if _bus(node) in self._bus_number]
         nodes = [every[i] for i in kept]
-        most = min(max(most_values // len(nodes), 4), _MOST_FRAMES)
+        most = min(max(most_values // len(nodes), 4), _MAX_FRAMES)
         periods, worst = np.arange(store.periods), int(self._margin.argmin())
         caption = "Each bus shows its phase nearest to a limit, and is large and dark beyond it."
         if store.periods > most:
@@ -138,8 +138,8 @@ class FeederVoltages:
             far = self._distance()[0]
             buses = [self._bus_number.get(_bus(name), 0) for name in names]
             order = np.lexsort((far[buses], np.array([name.rpartition(".")[2] for name in names])))
-        nodes = -(-len(names) // _MOST_ROWS)
-        columns = min(max(most_values * nodes // len(names), 10), _MOST_COLUMNS)
+        nodes = -(-len(names) // _MAX_ROWS)
+        columns = min(max(most_values * nodes // len(names), 10), _MAX_COLUMNS)
         periods = -(-store.periods // columns)
         groups = [order[first : first + nodes] for first in range(0, len(order), nodes)]
         labels = [names[g[0]] + (f" +{len(g) - 1}" if len(g) > 1 else "") for g in groups]

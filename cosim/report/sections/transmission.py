@@ -15,7 +15,7 @@ from .charts import start_ms
 from .transmission_map import network_map
 
 _LINE_VALUES = 100_000
-_MOST_UNITS = 6
+_MAX_UNITS = 6
 _PRICE = "GBP/MWh"
 _MARKETS = {"day_ahead": "Day-ahead", "increment": "Increment", "decrement": "Decrement"}
 _DESIGNS = {
@@ -51,7 +51,7 @@ def _prices(store: Store, figures: Mapping[str, Any]) -> Block:
     if about["congestion"] == "redispatch":
         lines = [lines[0]._replace(label="Day-ahead")]
     else:
-        if len(nodes) > _MOST_UNITS:
+        if len(nodes) > _MAX_UNITS:
             nodes = [*dict.fromkeys(about["feeder_nodes"].values())][:4]
             blocks = store.blocks("nodal_price", "")
             low, high = np.hstack([(block.min(axis=1), block.max(axis=1)) for block in blocks])
@@ -140,7 +140,7 @@ def _offers(store: Store) -> Block:
         means = _unit_means(store, table)
         stray = {n: abs(m["offer_price"] - m["marginal_cost"]) * m["mw"] for n, m in means.items()}
         names = sorted(means, key=lambda name: -stray[name])
-        if len(names) > _MOST_UNITS:
+        if len(names) > _MAX_UNITS:
             firsts = {units[name][0]: name for name in reversed(names)}.values()
             names = [name for name in names if name in firsts][:4]
         lines = []

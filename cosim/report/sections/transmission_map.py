@@ -10,8 +10,8 @@ from ...results.summary.transmission import FULL_MW
 from ..document import Block
 from ..figures import figure, packed, plain
 
-_MOST_VALUES, _MOST_FRAMES = 300_000, 700
-_MOST_NODES_BY_DISTANCE, _MOST_NAMED_NODES = 800, 20
+_MAX_VALUES, _MAX_FRAMES = 300_000, 700
+_MAX_NODES_BY_DISTANCE, _MAX_NAMED_NODES = 800, 20
 _CODES = 1000  # for a full branch
 # Each band's label, lowest code, colour and width.
 _BANDS = (
@@ -35,7 +35,7 @@ def network_map(store: Store) -> Block:
     stress = np.concatenate(
         [((block / limit_mw) ** 4).sum(axis=1) for block in store.blocks("day_ahead_flow_mw", "")]
     )
-    most = min(max(_MOST_VALUES // (2 * len(limit_mw) + 2 * len(nodes)), 1), _MOST_FRAMES)
+    most = min(max(_MAX_VALUES // (2 * len(limit_mw) + 2 * len(nodes)), 1), _MAX_FRAMES)
     width = -(-store.periods // most)
     periods = [at + int(stress[at : at + width].argmax()) for at in range(0, store.periods, width)]
 
@@ -56,7 +56,7 @@ def network_map(store: Store) -> Block:
         layout[f"xaxis{suffix}"] = hidden | {"domain": domain, "title": {"text": title}}
         layout[f"yaxis{suffix}"] = hidden | {"anchor": f"x{suffix}"}
     layout["xaxis2"]["matches"], layout["yaxis2"]["matches"] = "x", "y"
-    chart = figure(traces, 380 if len(nodes) <= _MOST_NAMED_NODES else 640, **layout)
+    chart = figure(traces, 380 if len(nodes) <= _MAX_NAMED_NODES else 640, **layout)
     chart["network"] = {
         "codes": [packed(_codes(rows(table), limit_mw).ravel(), "u2") for table in _MAPS],
         "prices": packed(rows("nodal_price").ravel()),
@@ -82,7 +82,7 @@ def network_map(store: Store) -> Block:
 def _node_traces(about: dict[str, Any], nodes: list[str], position: Floats) -> list[dict[str, Any]]:
     """`customdata` has the nodes' numbers, from which the page fills in their prices."""
     traces = []
-    few, with_feeders = len(nodes) <= _MOST_NAMED_NODES, [*about["feeder_nodes"].values()]
+    few, with_feeders = len(nodes) <= _MAX_NAMED_NODES, [*about["feeder_nodes"].values()]
     for label, mw, colour, symbol in (
         ("Loads", np.array(about["load_mw"]), "#0072b2", "square"),
         ("Generators", np.array(about["generation_mw"]), "#009e73", "circle"),
@@ -115,8 +115,8 @@ def _layout(nodes: int, ends: Any) -> list[Any]:
 
     graph: nx.Graph[int] = nx.empty_graph(nodes)
     graph.add_edges_from(ends.tolist())
-    position = nx.spectral_layout(graph) if nodes > _MOST_NAMED_NODES else nx.circular_layout(graph)
-    if 2 < nodes <= _MOST_NODES_BY_DISTANCE:
+    position = nx.spectral_layout(graph) if nodes > _MAX_NAMED_NODES else nx.circular_layout(graph)
+    if 2 < nodes <= _MAX_NODES_BY_DISTANCE:
         # Nodes that start at one point never part.
         nudges = 1e-3 * np.array([np.cos(np.arange(nodes)), np.sin(np.arange(nodes))]).T
         start = {node: position[node] + nudges[node] for node in graph}

@@ -9,7 +9,7 @@ import pandas as pd
 from .keys import CognitiveMap, is_number
 
 _COLUMNS = ["cause", "effect", "expected_sign", "weight", "agrees"]
-_MOST_ROUNDS = 1000
+_MAX_ROUNDS = 1000
 
 
 def weigh(
@@ -68,7 +68,7 @@ def responses(chart: CognitiveMap, links: pd.DataFrame, swept: Sequence[str]) ->
     for driver in (name for name in names if chart.concepts[name] in swept):
         held = np.array(names) == driver
         state = held.astype(float)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             state, before = np.where(held, 1, np.tanh(matrix @ state)), state
             if np.abs(state - before).max() < 1e-9:
                 break

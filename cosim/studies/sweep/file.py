@@ -19,7 +19,7 @@ from ...scenario.document import Document, parse
 from ...scenario.loading import load, locate
 from ...scenario.schema import Scenario, name_from
 from .keys import (
-    MOST_RUNS,
+    MAX_RUNS,
     CognitiveMap,
     Hosting,
     SweepKeys,
@@ -121,7 +121,7 @@ def _merged(points: tuple[Point, ...]) -> Point:
 
 def _seeds(document: Document, file: SweepKeys) -> list[int | None]:
     seeds = file.seeds
-    if type(seeds) is int and 0 < seeds <= MOST_RUNS:
+    if type(seeds) is int and 0 < seeds <= MAX_RUNS:
         return list(range(1, seeds + 1))
     if isinstance(seeds, list) and seeds and all(type(s) is int and s >= 0 for s in seeds):
         return list(seeds)

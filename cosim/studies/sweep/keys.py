@@ -12,7 +12,7 @@ from ...errors import InputError, Problem, suggest
 from ...scenario.checking import complain_of, explain
 from ...scenario.document import Document
 
-MOST_RUNS = 100_000
+MAX_RUNS = 100_000
 NUMERAL = re.compile(r"[+\u2212-]?£?[+-]?(\d[\d.,\s]*|[.,]\d*)?\d([eE][+-]?\d+)?")
 
 
@@ -47,7 +47,7 @@ class SweepKeys(Settings):
     cases: Any = None
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default={})
     ranges: dict[str, Any] = Field(default={})
-    samples: int | None = Field(default=None, ge=1, le=MOST_RUNS)
+    samples: int | None = Field(default=None, ge=1, le=MAX_RUNS)
     sampling: Literal["latin_hypercube", "random"] = "latin_hypercube"
     sampling_seed: int = Field(default=1, ge=0)
     seeds: Any = None
@@ -108,8 +108,8 @@ def check_keys(document: Document, file: SweepKeys, keys: list[str], runs: int) 
     if file.scenario is None and "scenario" not in keys:
         remedy = "Name it under `scenario`, or in a column of that name, such as baseline."
         complain((), "it does not say which scenario to sweep", remedy)
-    if (runs := runs * (file.samples or 1)) > MOST_RUNS:
-        complain((), f"it makes {runs:,} runs", f"Keep it to {MOST_RUNS:,}, or use `ranges`.")
+    if (runs := runs * (file.samples or 1)) > MAX_RUNS:
+        complain((), f"it makes {runs:,} runs", f"Keep it to {MAX_RUNS:,}, or use `ranges`.")
     if file.hosting:
         values = file.grid.get(file.hosting.key, [])
         if len(values) < 2 or not all(map(is_number, values)):

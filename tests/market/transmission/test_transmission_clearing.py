@@ -12,7 +12,7 @@ import cosim
 from cosim.errors import InputError
 from cosim.market.transmission.building import read_system
 from cosim.market.transmission.dispatch import Curves, Dispatcher, Offers, copper_plate
-from cosim.market.transmission.network import Network, transfer_factors
+from cosim.market.transmission.network import TransmissionNetwork, transfer_factors
 from cosim.market.transmission.programme import Programme, Solver
 
 GENCOS = [f"GenCo{n}" for n in range(1, 7)]
@@ -183,7 +183,9 @@ def random_system(seed):
     reactance, limit_mw = rng.uniform(0.01, 0.1, len(ends)), rng.uniform(10, 120, len(ends))
     names = tuple(map(str, range(len(ends))))
     factors = transfer_factors(nodes, ends, reactance)
-    network = Network(names[:nodes], names, ends, reactance, limit_mw, factors, None, ())
+    network = TransmissionNetwork(
+        names[:nodes], names, ends, reactance, limit_mw, factors, None, ()
+    )
     slope = rng.uniform(0.005, 0.1, plants) * (rng.random(plants) < 0.7)
     curves, mw = Curves(10.0 * rng.integers(0, 6, plants), slope), rng.uniform(30, 150, plants)
     return (

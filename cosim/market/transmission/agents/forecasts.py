@@ -10,7 +10,7 @@ from ..settings import ForecastSettings
 from .families import NORMAL, Family
 from .gamlss import Choice, FitError, Mean, Model, Terms, fit, least_squares, select
 
-_LEAST_MW = 0.01
+_MIN_MW = 0.01
 _DAYS_BETWEEN_SELECTIONS = 28
 
 
@@ -33,7 +33,7 @@ class Forecasts:
         """`opening` ends on the day before `first_day`."""
         self.failed_fits = 0
         self._settings, (_, days, self._slots) = settings, opening.price.shape
-        self._seen = opening._replace(mw=np.maximum(opening.mw, _LEAST_MW))
+        self._seen = opening._replace(mw=np.maximum(opening.mw, _MIN_MW))
         self._origin = first_day.toordinal() - days
         self._lags = (1,) if self._slots == 1 else (1, 2, 7)
         self._today, self._window = days, range(0)
@@ -53,7 +53,7 @@ class Forecasts:
 
     def observe(self, price: Floats, mw: Floats) -> None:
         """The day's outcome, [agent, slot]. Where there was no price, the day before repeats."""
-        for seen, new in (self._seen.price, price), (self._seen.mw, np.maximum(mw, _LEAST_MW)):
+        for seen, new in (self._seen.price, price), (self._seen.mw, np.maximum(mw, _MIN_MW)):
             seen[:, self._today] = np.where(np.isnan(price), seen[:, self._today - 1], new)
 
     def volume_mw(self, agent: int) -> Any:

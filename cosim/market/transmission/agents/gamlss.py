@@ -13,7 +13,7 @@ from .families import NORMAL, Family
 Terms = Mapping[str, Floats]  # each [observation, column]
 Choice = tuple[tuple[str, ...], ...]  # the terms of mu, sigma and each shape, besides a constant
 
-_LEAST_SIGMA, _MOST_SIGMA = 0.01, 1e6
+_MIN_SIGMA, _MAX_SIGMA = 0.01, 1e6
 _STEP = 1e-5
 # A long run of residuals is fitted as its extremes, and the means of equal groups between them.
 _EXTREMES, _GROUPS = 100, 300
@@ -56,7 +56,7 @@ def least_squares(y: Floats, terms: Terms, names: Sequence[str]) -> Mean:
         coefficients = np.concatenate([coefficients - centre @ slopes, slopes])
         residuals = residuals - centred @ slopes
     squares = float(residuals @ residuals)
-    sigma = max(math.sqrt(squares / len(y)), _LEAST_SIGMA)
+    sigma = max(math.sqrt(squares / len(y)), _MIN_SIGMA)
     deviance = len(y) * math.log(2 * math.pi * sigma**2) + squares / sigma**2
     model = Model(NORMAL, (tuple(names), ()), (coefficients, np.log([sigma])), deviance)
     return Mean(model, residuals)
@@ -102,7 +102,7 @@ def fit(family: Family, y: Floats, terms: Terms, choice: Choice, held: Mean | No
             gradient += [[score.sum()], *([score @ columns[k]] if k in columns else [])]
         return -float(weights @ here), -np.concatenate(gradient)
 
-    ranges = [(-np.inf, np.inf), (math.log(_LEAST_SIGMA), math.log(_MOST_SIGMA))]
+    ranges = [(-np.inf, np.inf), (math.log(_MIN_SIGMA), math.log(_MAX_SIGMA))]
     ranges += [(shape.least, shape.most) for shape in family.shapes]
     bounds = []
     for k, size in zip(free, sizes, strict=True):
@@ -163,7 +163,7 @@ def select(family: Family, y: Floats, terms: Terms, how: str, penalty: float) ->
 
 def _parameters(family: Family, predictors: Sequence[Any]) -> list[Any]:
     mu, log_sigma, *rest = predictors
-    sigma = np.exp(np.clip(log_sigma, math.log(_LEAST_SIGMA), math.log(_MOST_SIGMA)))
+    sigma = np.exp(np.clip(log_sigma, math.log(_MIN_SIGMA), math.log(_MAX_SIGMA)))
     return [mu, sigma, *(shape.of(each) for shape, each in zip(family.shapes, rest, strict=True))]
 
 

@@ -26,7 +26,7 @@ BELIEFS = {
     "forecast_mw": "MW",
     "family": "index",
 }
-_LEAST_SHARE_OF_CAPACITY = 0.01
+_MIN_SHARE_OF_CAPACITY = 0.01
 
 
 class Day(NamedTuple):
@@ -38,7 +38,7 @@ class Day(NamedTuple):
     capacity_mw: Floats
 
 
-class Plan(NamedTuple):
+class GeneratorOffers(NamedTuple):
     curves: Curves  # [period, agent]
     beliefs: Floats | None = None  # [period, agent, one of BELIEFS]
 
@@ -69,7 +69,7 @@ class Generators:
         self._true = Curves(*costs[self.agents].T)
         self._settings, self.markets = settings.transmission, markets_in(settings)
 
-    def offer(self, market: str, day: Day) -> Plan | None:
+    def offer(self, market: str, day: Day) -> GeneratorOffers | None:
         return None
 
     def learn(self, market: str, day: Day, outcome: Outcome) -> None:
@@ -89,14 +89,16 @@ class Margins(Generators):
         self._learning = settings.strategy == "roth-erev"
         self._played: dict[str, Ints] = {}
 
-    def offer(self, market: str, day: Day) -> Plan:
+    def offer(self, market: str, day: Day) -> GeneratorOffers:
         self._played[market] = played = self._learners[market].choose()
         kept = 1 - self._margins[np.array(np.divmod(played, len(self._margins)))]
         factors, true = kept if market == DECREMENT else 1 / kept, self._true
         # By its size, so that a cost below zero moves the same way as any other.
         intercept = true.intercept + abs(true.intercept) * (factors[0] - 1)
         rows = (len(day.slot), 1)
-        return Plan(Curves(np.tile(intercept, rows), np.tile(true.slope * factors[1], rows)))
+        return GeneratorOffers(
+            Curves(np.tile(intercept, rows), np.tile(true.slope * factors[1], rows))
+        )
 
     def learn(self, market: str, day: Day, outcome: Outcome) -> None:
         if self._learning:
@@ -159,7 +161,7 @@ class Forecasters(Generators):
         self._daily = self._settings.offers == "daily"
         self._played: dict[str, Ints] = {}
 
-    def offer(self, market: str, day: Day) -> Plan:
+    def offer(self, market: str, day: Day) -> GeneratorOffers:
         from .optimiser import optimise
 
         forecasts, agents = self._forecasts[market], range(len(self.agents))
@@ -167,7 +169,7 @@ class Forecasters(Generators):
         self._played[market] = played = self._learners[market].choose()
         capacity_mw = _slotted(day.capacity_mw, day.slot, self._daily).T
         mw = np.array([forecasts.volume_mw(agent) for agent in agents]).reshape(capacity_mw.shape)
-        mw = np.clip(mw, _LEAST_SHARE_OF_CAPACITY * capacity_mw, capacity_mw)
+        mw = np.clip(mw, _MIN_SHARE_OF_CAPACITY * capacity_mw, capacity_mw)
         prices = [forecasts.price(agent, self._families[played[agent]]) for agent in agents]
         found = np.zeros((2 + len(BELIEFS), *mw.shape))
         for family in dict.fromkeys(family for family, _ in prices):
@@ -184,7 +186,7 @@ class Forecasters(Generators):
             for row, figure in zip(found, figures, strict=True):
                 row[own] = figure
         by_period = found.T[0 * day.slot if self._daily else day.slot]
-        return Plan(Curves(by_period[..., 0], by_period[..., 1]), by_period[..., 2:])
+        return GeneratorOffers(Curves(by_period[..., 0], by_period[..., 1]), by_period[..., 2:])
 
     def learn(self, market: str, day: Day, outcome: Outcome) -> None:
         self._forecasts[market].observe(*_by_slot(day, outcome, self._daily)[:2])

@@ -14,7 +14,7 @@ from .families import Family
 _GRID_STEP = 0.125
 _GRID_Z = np.sinh(np.arange(-40, 41) * _GRID_STEP)
 _GOLDEN, _REFINEMENTS = (np.sqrt(5) - 1) / 2, 14
-_LEAST_BID_MULTIPLE = 0.001
+_MIN_BID_MULTIPLE = 0.001
 _TIE_GBP_PER_MWH = 1e-9
 
 
@@ -40,7 +40,7 @@ def optimise(
     if selling:
         least, most = marginal, np.maximum(marginal, cap)
     else:
-        lowest = np.where(scalable, _LEAST_BID_MULTIPLE * marginal, PRICE_FLOOR)
+        lowest = np.where(scalable, _MIN_BID_MULTIPLE * marginal, PRICE_FLOOR)
         least, most = np.minimum(lowest, marginal), marginal
 
     def chance(below: Floats) -> Floats:

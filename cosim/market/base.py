@@ -17,7 +17,6 @@ from ..core.clock import (
 )
 from ..core.ledger import EXCHANGE, HOUSEHOLDS, NETWORK_OPERATOR, SYSTEM_OPERATOR, Ledger
 from ..core.messages import (
-    DEVICE_KINDS,
     AuctionResult,
     Clearing,
     Fill,
@@ -28,6 +27,7 @@ from ..core.messages import (
     TableSpec,
     Trading,
 )
+from ..devices.registry import kind_names
 from .delivery import Delivery
 from .price_signal import PriceSignal
 
@@ -62,7 +62,7 @@ _BALANCING = TableSpec.of("balancing", {"below_minimum_mw": "MW", "non_delivery_
 _OBSERVED = TableSpec.of("observed", {"price": _PRICE})
 
 
-class Venue(ABC):
+class BaseMarket(ABC):
     """Runs the SimPy events that every market has. A subclass says how prices form.
 
     Traders are the aggregators, then `others`, each given by the party that owns it.
@@ -204,7 +204,7 @@ class Venue(ABC):
 
     def _accepted_share(self, delivery: Delivery) -> Floats:
         offers = delivery.offers
-        share = np.zeros(offers.offer_mw.shape if offers else (self.firms, len(DEVICE_KINDS)))
+        share = np.zeros(offers.offer_mw.shape if offers else (self.firms, len(kind_names())))
         for trader, kind, mw, _ in delivery.acceptances:
             if offers and trader < self.firms:
                 offered_mw = offers.offer_mw if mw > 0 else offers.bid_mw
