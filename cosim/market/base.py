@@ -1,8 +1,9 @@
 """The market's timetable and settlement, whether prices are simulated or published."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import simpy
@@ -31,7 +32,8 @@ from ..devices.registry import kind_names
 from .delivery import Delivery
 from .price_signal import PriceSignal
 
-Process = Generator[simpy.Event, None, None]
+# One turn of a SimPy process. It returns the seconds until the next turn, or None after the last.
+Turn = Callable[[], float | None]
 
 _PRICE = "GBP/MWh"
 _MARKET = TableSpec.of(
@@ -62,6 +64,13 @@ _BALANCING = TableSpec.of("balancing", {"below_minimum_mw": "MW", "non_delivery_
 _OBSERVED = TableSpec.of("observed", {"price": _PRICE})
 
 
+class _Alarm(NamedTuple):
+    """When a SimPy process next wakes. Those that wake together go in order of `number`."""
+
+    number: int
+    at_s: float
+
+
 class BaseMarket(ABC):
     """Runs the SimPy events that every market has. A subclass says how prices form.
 
@@ -69,6 +78,7 @@ class BaseMarket(ABC):
     """
 
     FURTHER_PARTIES: tuple[str, ...] = ()
+    NOT_STATE: tuple[str, ...] = ("env", "_turns")
 
     def __init__(
         self,
@@ -101,7 +111,11 @@ class BaseMarket(ABC):
         self._inbox: tuple[Trading | None, Sequence[Metering]] = (None, ())
         self._outbox: list[tuple[MarketNews, list[Row]]] = []
         self._receipts_gbp: Floats | None = None
-        self.env.process(self._timetable())
+        self._next_period = 0
+        self._turns: dict[str, Turn] = {}
+        self._alarms: dict[str, _Alarm] = {}
+        self._alarms_set = 0
+        self._add_process("half-hours", self._half_hour, first_at_s=0)
 
     def admit_bidders(self, parties: Sequence[str]) -> None:
         """Before the first step: open more accounts, and publish what bidders learn from."""
@@ -116,7 +130,16 @@ class BaseMarket(ABC):
         self._inbox = trading, metering
         while self.env.peek() <= period * PERIOD_SECONDS:
             self.env.step()
+        self._inbox = None, ()
         return self._outbox.pop()
+
+    def state_restored(self) -> None:
+        """Start the SimPy processes again, after saved attributes have been put back."""
+        # The time is a whole number of seconds, so each alarm's delay from it is exact.
+        self.env = simpy.Environment(max(self._next_period - 1, 0) * PERIOD_SECONDS)
+        # SimPy runs simultaneous events in the order in which they were scheduled.
+        for name in sorted(self._alarms, key=lambda name: self._alarms[name].number):
+            self.env.process(self._process(name))
 
     def compare_with(self, observed_price: Floats) -> None:
         """Record real prices beside the day-ahead ones."""
@@ -159,34 +182,55 @@ class BaseMarket(ABC):
     def cash_out(self, delivery: Delivery) -> None:
         delivery.cash_out()
 
-    def _timetable(self) -> Process:
+    def _add_process(self, name: str, turn: Turn, first_at_s: float) -> None:
+        """Before the first step: start a SimPy process that takes `turn` again and again."""
+        self._turns[name] = turn
+        self._set_alarm(name, first_at_s)
+        self.env.process(self._process(name))
+
+    def _process(self, name: str) -> Generator[simpy.Event, None, None]:
+        """A SimPy process. It remembers nothing itself, so a new one can take its place."""
+        delay_s: float | None = self._alarms[name].at_s - self.env.now
+        while delay_s is not None:
+            yield self.env.timeout(delay_s)
+            delay_s = self._turns[name]()
+            if delay_s is not None:
+                self._set_alarm(name, self.env.now + delay_s)
+        del self._alarms[name]
+
+    def _set_alarm(self, name: str, at_s: float) -> None:
+        self._alarms[name] = _Alarm(self._alarms_set, at_s)
+        self._alarms_set += 1
+
+    def _half_hour(self) -> float | None:
         """What happens on the half-hour, in the order in which it happens."""
-        for now in range(self.clock.steps):
-            trading, metering = self._inbox
-            if trading and trading.metering:
-                metering = [*metering, trading.metering]
-            auction = self._auction(now, trading)
-            orders = trading.orders if trading else ()
-            fills = tuple(Fill(order.firm, order.period, self.trade(order)) for order in orders)
-            closing = now + GATE_CLOSURE_PERIODS
-            self.deliveries[closing].offers = trading.balancing if trading else None
-            for period in range(closing if now else 0, closing + 1):
-                self.close_gate(period)
-            self.deliver(now)
-            delivery = self.deliveries[now]
-            if self.signal:
-                self.signal.observe(self.clock.slot.item(now), delivery.sbp)
-            settled = now - SETTLEMENT_LAG_PERIODS
-            rows = self._settle(settled, metering) if settled >= 0 else []
-            day = self._auction_days.get(now + 1)
-            call = None if day is None else self.clock.periods_of(day)
-            shares = self._accepted_share(delivery)
-            price, place_prices = delivery.day_ahead_price, self.place_prices(now)
-            news = MarketNews(now, price, call, auction, fills, shares, place_prices)
-            if (receipts_gbp := self._receipts_gbp) is not None:
-                news = replace(news, clearing=self.clearing(delivery), receipts_gbp=receipts_gbp)
-            self._outbox.append((news, rows))
-            yield self.env.timeout(PERIOD_SECONDS)
+        now = self._next_period
+        trading, metering = self._inbox
+        if trading and trading.metering:
+            metering = [*metering, trading.metering]
+        auction = self._auction(now, trading)
+        orders = trading.orders if trading else ()
+        fills = tuple(Fill(order.firm, order.period, self.trade(order)) for order in orders)
+        closing = now + GATE_CLOSURE_PERIODS
+        self.deliveries[closing].offers = trading.balancing if trading else None
+        for period in range(closing if now else 0, closing + 1):
+            self.close_gate(period)
+        self.deliver(now)
+        delivery = self.deliveries[now]
+        if self.signal:
+            self.signal.observe(self.clock.slot.item(now), delivery.sbp)
+        settled = now - SETTLEMENT_LAG_PERIODS
+        rows = self._settle(settled, metering) if settled >= 0 else []
+        day = self._auction_days.get(now + 1)
+        call = None if day is None else self.clock.periods_of(day)
+        shares = self._accepted_share(delivery)
+        price, place_prices = delivery.day_ahead_price, self.place_prices(now)
+        news = MarketNews(now, price, call, auction, fills, shares, place_prices)
+        if (receipts_gbp := self._receipts_gbp) is not None:
+            news = replace(news, clearing=self.clearing(delivery), receipts_gbp=receipts_gbp)
+        self._outbox.append((news, rows))
+        self._next_period += 1
+        return PERIOD_SECONDS if self._next_period < self.clock.steps else None
 
     def _auction(self, now: int, trading: Trading | None) -> AuctionResult | None:
         if now not in self._auction_days:

@@ -21,19 +21,24 @@ class Acceptance(NamedTuple):
 class Delivery:
     """Arrays are by trader, with the aggregators first. Volumes are positive for selling."""
 
+    # These are views of the rows of `accounts`.
+    NOT_STATE = (
+        "day_ahead_mw",
+        "contracted_mw",
+        "accepted_mw",
+        "imbalance_mw",
+        "metered_mw",
+        "trading_gbp",
+        "balancing_gbp",
+        "imbalance_gbp",
+    )
+
     def __init__(self, traders: int) -> None:
         # One block, so that the aggregators' totals are one sum.
         self.accounts = np.zeros((8, traders))
-        self.day_ahead_mw: Floats = self.accounts[0]  # the position after the day-ahead auction
-        self.contracted_mw: Floats = self.accounts[1]
-        self.accepted_mw: Floats = self.accounts[2]
-        self.imbalance_mw: Floats = self.accounts[3]  # positive for a trader that is long
-        self.metered_mw: Floats = self.accounts[4]
-        self.trading_gbp: Floats = self.accounts[5]
-        self.balancing_gbp: Floats = self.accounts[6]  # with reserve fees, less non-delivery
-        self.imbalance_gbp: Floats = self.accounts[7]
+        self._name_rows()
         # The position until gate closure, then the final notification, then the output.
-        self.planned_mw = self.contracted_mw
+        self.planned_mw: Floats = self.contracted_mw
 
         self.traded = self.auctioned = self.closed = False
         self.book = OrderBook()
@@ -53,6 +58,22 @@ class Delivery:
         self.niv_mwh = self.sbp = self.ssp = math.nan
         self.below_minimum_mw = self.unserved_mw = self.disconnected_mw = 0.0
         self.non_delivery_gbp = 0.0
+
+    def _name_rows(self) -> None:
+        self.day_ahead_mw: Floats = self.accounts[0]  # the position after the day-ahead auction
+        self.contracted_mw: Floats = self.accounts[1]
+        self.accepted_mw: Floats = self.accounts[2]
+        self.imbalance_mw: Floats = self.accounts[3]  # positive for a trader that is long
+        self.metered_mw: Floats = self.accounts[4]
+        self.trading_gbp: Floats = self.accounts[5]
+        self.balancing_gbp: Floats = self.accounts[6]  # with reserve fees, less non-delivery
+        self.imbalance_gbp: Floats = self.accounts[7]
+
+    def state_restored(self) -> None:
+        """Make the arrays that share memory do so again, after saved ones have been put back."""
+        self._name_rows()
+        if not self.closed:
+            self.planned_mw = self.notified_mw = self.contracted_mw
 
     def enter(self, trades: list[Trade]) -> None:
         """Add trades from the order book to the positions."""

@@ -14,7 +14,7 @@ from ..core.randomness import stream
 from ..inputs.forecast import Series
 from ..inputs.national import National
 from .balancing.system_operator import SystemOperator
-from .base import BaseMarket, Process
+from .base import BaseMarket
 from .delivery import Delivery
 from .fleet.availability import Availability
 from .fleet.limits import Limits
@@ -36,6 +36,8 @@ _Event = tuple[float, Callable[[], None]]
 
 
 class SimulatedMarket(BaseMarket):
+    NOT_STATE: tuple[str, ...] = ("_calendar", "_before_the_run")
+
     def __init__(
         self,
         clock: Clock,
@@ -75,16 +77,19 @@ class SimulatedMarket(BaseMarket):
         events = [event for day in range(len(clock.dates) - 2) for event in self._events(day)]
         events.sort(key=lambda event: event[0])
         self._before_the_run = [event for event in events if event[0] <= 0]
-        self.env.process(self._calendar([event for event in events if event[0] > 0]))
+        self._calendar = [event for event in events if event[0] > 0]
+        self._next_event = 0
+        self._add_process("calendar", self._follow_calendar, first_at_s=0)
         if self._leads:
-            self.env.process(self._intraday())
+            self._add_process("intraday", self._intraday_round, first_at_s=PERIOD_SECONDS / 2)
+        self._outage_rngs: dict[int, np.random.Generator] = {}
         for number, unit in enumerate(units):
             if settings.outages and not math.isnan(unit.days_to_repair):
                 self._start_outages(number, stream(seed, f"market/outages/{unit.name}"))
 
     def hold_auction(self, periods: range, firms_mw: Floats) -> None:
         # The lead-in has no day before it, so all of that day's events open the run.
-        opening, self._before_the_run = self._before_the_run, []
+        opening = self._before_the_run if periods.start == 0 else []
         closes_s = seconds_at(self.clock, -1, DAY_AHEAD_AT) if opening else 0.0
         for action in (action for at_s, action in opening if at_s <= closes_s):
             action()
@@ -188,16 +193,23 @@ class SimulatedMarket(BaseMarket):
         on_sale = [span for span in spans(self.clock, day, auction.product) if span[0] >= first]
         self._exchange.auction(on_sale, auction.payment)
 
-    def _calendar(self, events: list[_Event]) -> Process:
-        for at_s, action in events:
-            yield self.env.timeout(at_s - self.env.now)
+    def _follow_calendar(self) -> float | None:
+        """Hold the calendar's next event if it is due, and wait for the one after."""
+        if not self._calendar:
+            return None
+        at_s, action = self._calendar[self._next_event]
+        if at_s <= self.env.now:
             action()
+            self._next_event += 1
+        if self._next_event == len(self._calendar):
+            return None
+        at_s, _ = self._calendar[self._next_event]
+        return at_s - self.env.now
 
-    def _intraday(self) -> Process:
-        yield self.env.timeout(PERIOD_SECONDS / 2)
-        for now in range(self.clock.steps):
-            self._exchange.quote([now + lead for lead in self._leads])
-            yield self.env.timeout(PERIOD_SECONDS)
+    def _intraday_round(self) -> float | None:
+        now = int(self.env.now // PERIOD_SECONDS)
+        self._exchange.quote([now + lead for lead in self._leads])
+        return PERIOD_SECONDS if now + 1 < self.clock.steps else None
 
     def _start_outages(self, unit: int, rng: np.random.Generator) -> None:
         """A unit starts out of service as often as it is in the long run."""
@@ -206,15 +218,16 @@ class SimulatedMarket(BaseMarket):
         out = rng.random() < repair_s / (working_s + repair_s)
         out_s = rng.exponential(repair_s) if out else 0.0
         self._availability.trip(unit, out_s)
-        self.env.process(self._outages(unit, rng, out_s, working_s, repair_s))
+        self._outage_rngs[unit] = rng
+        trip = partial(self._trip, unit, working_s, repair_s)
+        self._add_process(f"outages/{unit}", trip, first_at_s=out_s + rng.exponential(working_s))
 
-    def _outages(
-        self, unit: int, rng: np.random.Generator, out_s: float, working_s: float, repair_s: float
-    ) -> Process:
-        while True:
-            yield self.env.timeout(out_s + rng.exponential(working_s))
-            out_s = rng.exponential(repair_s)
-            self._availability.trip(unit, self.env.now + out_s)
-            if self._leads:
-                now = int(self.env.now // PERIOD_SECONDS)
-                self._exchange.quote(range(now + _ROUND_LEADS[0], now + _ROUND_LEADS[-1] + 1))
+    def _trip(self, unit: int, working_s: float, repair_s: float) -> float:
+        """Take a unit out of service, and return the seconds until it next trips."""
+        rng = self._outage_rngs[unit]
+        out_s = rng.exponential(repair_s)
+        self._availability.trip(unit, self.env.now + out_s)
+        if self._leads:
+            now = int(self.env.now // PERIOD_SECONDS)
+            self._exchange.quote(range(now + _ROUND_LEADS[0], now + _ROUND_LEADS[-1] + 1))
+        return out_s + rng.exponential(working_s)

@@ -93,7 +93,7 @@ class Dispatcher:
         self._factors, self._limit_mw, self._cap = network.factors, network.limit_mw, cap
         self._nodes = len(network.nodes)
         self._patience = np.zeros(len(network.lines), dtype=np.int64)
-        self._last: tuple[bytes, Dispatch] | None = None
+        self._last: tuple[Ints, Dispatch] | None = None
         self._solver = Solver()
 
     def overloads(self, flow_mw: Floats) -> bool:
@@ -114,8 +114,8 @@ class Dispatcher:
         """
         arrays = offers.node, *offers.curves, *offers[2:], fixed_mw, sheddable_mw, spillable_mw
         # With hourly demand, every other period repeats the one before.
-        key = np.concatenate([*arrays, [limits]]).tobytes()
-        if self._last is None or self._last[0] != key:
+        key = np.concatenate([*arrays, [limits]]).view(np.int64)  # to compare bit for bit
+        if self._last is None or not np.array_equal(self._last[0], key):
             self._last = key, self._dispatch(offers, fixed_mw, sheddable_mw, spillable_mw, limits)
         return self._last[1]
 

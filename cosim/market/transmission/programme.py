@@ -46,6 +46,9 @@ class Programme(NamedTuple):
 
 
 class Solver:
+    # Passing a model to HiGHS clears its basis, and each solve leaves the options as they were.
+    NOT_STATE = ("_highs",)
+
     def __init__(self) -> None:
         self._highs = new_highs(_OPTIONS)
 

@@ -1,7 +1,6 @@
 """The prices that units set for a day, and the profits from which they learn."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -63,7 +62,7 @@ class Bidding:
         # Each pair adds a quarter to the mark-up of the first.
         self._steps = 1 + np.arange(settings.balancing_pairs) / 4
         self._profit_gbp = np.zeros((len(MARKETS), traders.size))
-        self._settled: deque[tuple[Delivery, Prices]] = deque(maxlen=SLOTS_PER_DAY)
+        self._settled: list[tuple[Delivery, Prices]] = []
         self.day_ahead_by_slot = np.full(SLOTS_PER_DAY, np.nan)  # the latest
 
     def of(self, period: int) -> Prices:
@@ -81,6 +80,7 @@ class Bidding:
         chosen, last = self._days[day].chosen, self._clock.day.item(period + 1) != day
         if self._strategy is not None:
             self._settled.append((delivery, self.of(period)))
+            del self._settled[:-SLOTS_PER_DAY]
             # What a unit gains is measured from its break-even price.
             cost = self._traders.cost * PERIOD_HOURS
             own_mw = delivery.metered_mw - delivery.accepted_mw

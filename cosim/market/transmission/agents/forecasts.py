@@ -29,6 +29,8 @@ class Forecasts:
     prices share theirs.
     """
 
+    NOT_STATE = ("_calendars",)  # a cache
+
     def __init__(self, settings: ForecastSettings, opening: History, first_day: date) -> None:
         """`opening` ends on the day before `first_day`."""
         self.failed_fits = 0
@@ -36,9 +38,22 @@ class Forecasts:
         self._seen = opening._replace(mw=np.maximum(opening.mw, _MIN_MW))
         self._origin = first_day.toordinal() - days
         self._lags = (1,) if self._slots == 1 else (1, 2, 7)
-        self._today, self._window = days, range(0)
+        self._today = days
+        self._window_start = self._window_stop = 0
         self._selected_on, self._choices = days, dict[tuple[int, str], Choice]()
         self._calendars: dict[range, Terms] = {}
+        self._volumes: dict[int, Model] = {}
+        self._prices: dict[tuple[int, str], Model] = {}
+        self._means: dict[tuple[int, tuple[str, ...]], Mean] = {}
+        self._twin: list[int] = []
+
+    @property
+    def _window(self) -> range:
+        return range(self._window_start, self._window_stop)
+
+    @property
+    def _rows(self) -> slice:
+        return slice(self._window_start, self._window_stop)
 
     def begin(self, day: date, load_mw: Floats) -> None:
         """Make `day` the one to forecast. Its load is anticipated."""
@@ -73,10 +88,11 @@ class Forecasts:
     def _refit(self) -> None:
         today = self._today
         first = max(today - (self._settings.window_days or today), self._lags[-1])
-        self._window, self._rows = range(first, today), slice(first, today)
-        self._volumes: dict[int, Model] = {}
-        self._prices: dict[tuple[int, str], Model] = {}
-        self._means: dict[tuple[int, tuple[str, ...]], Mean] = {}
+        self._window_start = first
+        self._window_stop = today
+        self._volumes = {}
+        self._prices = {}
+        self._means = {}
         firsts: dict[bytes, int] = {}
         seen = self._seen.price[:, first - self._lags[-1] : today].round(4)
         self._twin = [firsts.setdefault(each.tobytes(), n) for n, each in enumerate(seen)]

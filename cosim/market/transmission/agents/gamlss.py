@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ....core.arrays import Floats
-from .families import NORMAL, Family
+from .families import FAMILIES, NORMAL, Family
 
 Terms = Mapping[str, Floats]  # each [observation, column]
 Choice = tuple[tuple[str, ...], ...]  # the terms of mu, sigma and each shape, besides a constant
@@ -24,10 +24,14 @@ class FitError(Exception):
 
 
 class Model(NamedTuple):
-    family: Family
+    family_name: str
     choice: Choice
     coefficients: tuple[Floats, ...]  # by parameter, each with the constant first
     deviance: float
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.family_name]
 
     def gaic(self, penalty: float) -> float:
         return self.deviance + penalty * sum(map(len, self.coefficients))
@@ -58,7 +62,7 @@ def least_squares(y: Floats, terms: Terms, names: Sequence[str]) -> Mean:
     squares = float(residuals @ residuals)
     sigma = max(math.sqrt(squares / len(y)), _MIN_SIGMA)
     deviance = len(y) * math.log(2 * math.pi * sigma**2) + squares / sigma**2
-    model = Model(NORMAL, (tuple(names), ()), (coefficients, np.log([sigma])), deviance)
+    model = Model(NORMAL.name, (tuple(names), ()), (coefficients, np.log([sigma])), deviance)
     return Mean(model, residuals)
 
 
@@ -123,7 +127,7 @@ def fit(family: Family, y: Floats, terms: Terms, choice: Choice, held: Mean | No
         coefficients[k] = units[k] * change + (
             mu if k == 0 else np.eye(len(change))[0] * origins[k]
         )
-    return Model(family, choice, tuple(coefficients), 2 * len(y) * float(found.fun))
+    return Model(family.name, choice, tuple(coefficients), 2 * len(y) * float(found.fun))
 
 
 def select(family: Family, y: Floats, terms: Terms, how: str, penalty: float) -> Choice:

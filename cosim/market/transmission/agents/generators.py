@@ -141,6 +141,7 @@ class Forecasters(Generators):
     """Each day an agent draws a family, forecasts its price and volume, and optimises its offer."""
 
     forecasting = True
+    NOT_STATE = ("_families",)
 
     def __init__(
         self,
