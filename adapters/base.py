@@ -9,6 +9,7 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 
 from cosim.core.clock import PERIOD_SECONDS
 from cosim.coupling.edges import GATHERED, Role, messages_of
+from cosim.coupling.loop import Loop
 from cosim.coupling.plugins.scheduling import mended_scheduler
 from cosim.errors import InputError, Problem, suggest
 
@@ -37,7 +38,9 @@ class Adapter(mosaik_api_v3.Simulator):
         self._outputs: OutputData = {}
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
-        self.stage = sim_params["stage"]
+        self._loop: Loop = sim_params["loop"]
+        self._stage_name = sid
+        self.stage: Any = self._loop.stages[sid]
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
@@ -45,7 +48,8 @@ class Adapter(mosaik_api_v3.Simulator):
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
         inbox = {entity: messages(received) for entity, received in inputs.items()}
-        self._outputs = self.stage.step(time // PERIOD_SECONDS, inbox)
+        period = self._loop.first_period + time // PERIOD_SECONDS
+        self._outputs = self._loop.act(self._stage_name, period, inbox)
         return time + PERIOD_SECONDS
 
     def get_data(self, outputs: OutputRequest) -> OutputData:

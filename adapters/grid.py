@@ -5,13 +5,15 @@ in the period's last second, and they see the answer when the next one starts.
 """
 
 import os
-from typing import Any
+from typing import Any, cast
 
 from mosaik_api_v3 import start_simulation
 from mosaik_api_v3.types import CreateResult, InputData, Meta
 
 from cosim.core.clock import PERIOD_SECONDS
 from cosim.core.messages import OutsideReading, Row, TableSpec
+from cosim.coupling.edges import FEEDER
+from cosim.coupling.loop import Loop
 from cosim.coupling.stages import GridStage
 from cosim.errors import InputError, Problem
 from cosim.grid.reading import read_feeder
@@ -37,8 +39,8 @@ class GridSimulator(EventTriggeredAdapter):
         self._tables: dict[str, tuple[TableSpec, TableSpec]] = {}
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
-        self._stage: GridStage = sim_params["stage"]
-        self._feeders = self._stage.feeders
+        self._loop: Loop = sim_params["loop"]
+        self._feeders = cast(GridStage, self._loop.stages[FEEDER.stage]).feeders
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
@@ -58,7 +60,8 @@ class GridSimulator(EventTriggeredAdapter):
             for ports in self._ports.values():
                 ports.close_period(time + 1)
             inbox = {name: messages(inputs[name]) for name in self._feeders}
-            self._outputs = self._stage.step(time // PERIOD_SECONDS, inbox)
+            period = self._loop.first_period + time // PERIOD_SECONDS
+            self._outputs = self._loop.act(FEEDER.stage, period, inbox)
             for name, ports in self._ports.items():
                 self._add_outside(name, ports)
             return time + PERIOD_SECONDS

@@ -9,6 +9,7 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta
 from cosim.assembly.models import assemble
 from cosim.core.clock import PERIOD_SECONDS
 from cosim.coupling.edges import MARKET
+from cosim.coupling.simulators import PERIOD_ENDED
 from cosim.errors import InputError, Problem, RunError
 from cosim.scenario.loading import load_scenario
 
@@ -19,7 +20,7 @@ from .prices import periods_ahead, prices
 
 class MarketSimulator(Adapter):
     ROLES = (MARKET,)
-    FURTHER_ATTRIBUTES = {MARKET.model: ("day_ahead_price",)}
+    FURTHER_ATTRIBUTES = {MARKET.model: ("day_ahead_price", PERIOD_ENDED)}
     CATALOGUE = {"Prices": PRICES}
 
     def __init__(self) -> None:

@@ -25,7 +25,8 @@ import cosim
 from cosim.adapters import aggregators, customers, grid, market, network_operator, recorder
 from cosim.assembly.models import assemble
 from cosim.core.clock import PERIOD_SECONDS
-from cosim.coupling.stages import GridStage
+from cosim.coupling.loop import Loop
+from cosim.coupling.recording import Recording
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.reading import read_feeder
 
@@ -205,7 +206,7 @@ def grid_alone(scenario: cosim.Scenario, repeats: int) -> float:
     ratios = []
     for _ in range(repeats):
         models, simulator = assemble(scenario), grid.GridSimulator()
-        simulator.init("Grid", stage=GridStage(models.sites))
+        simulator.init("Grid", loop=Loop(models, Recording(scenario, None)))
         with timing({SOLVE: (ISolution, "Solve")}) as seconds:
             start = time.process_time()
             for arguments in inputs:

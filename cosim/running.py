@@ -4,9 +4,13 @@ import os
 from collections.abc import Callable
 
 from .core.signals import stopping_cleanly
-from .coupling.world import build_world
+from .coupling.recording import Recording, warn_of
+from .coupling.resuming import finished_run
+from .coupling.world import wired_world
+from .inputs.files.text import user_path
 from .report.page import write_report
 from .results.reader import Results
+from .scenario.loading import as_scenario
 from .scenario.schema import Scenario
 
 
@@ -15,22 +19,44 @@ def run(
     out: str | os.PathLike[str] | None = None,
     *,
     force: bool = False,
+    resume: bool = False,
     report: bool = True,
     allow_code: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
-    """Run a scenario, given loaded, by name or as a file.
+    """Run a scenario to its end.
 
-    The folder `out` gets `results.h5`, `scenario.yaml` and, if `report` is true, `report.html`.
-    It must hold no results unless `force` is true. Without `out`, the results last only as long
-    as the object returned. `progress` is called with the steps done and their total.
-    A scenario that names code or other simulators to run is refused unless `allow_code` is true.
-
-    Raises `InputError` before anything is written, or `RunError` if the run cannot finish.
     A `CosimWarning` announces periods without a good power flow, and a feeder that looks wrong.
+
+    Args:
+        scenario: A loaded scenario, a bundled name or a YAML file.
+        out: The folder that gets `results.h5`, `scenario.yaml` and `report.html`. Without one, the
+            results last only as long as the object that is returned.
+        force: Whether to replace results that are in `out`.
+        resume: Whether to continue the unfinished run in `out`. If that run had finished, its
+            results are returned, unless `force` is true. If there is none, a new one starts.
+        report: Whether to write `report.html`.
+        allow_code: Whether to run the code and the other simulators that the scenario names.
+        progress: Called with the steps done and their total.
+
+    Returns:
+        The complete results.
+
+    Raises:
+        InputError: For bad input, before anything is written. That includes a `resume` after the
+            scenario, an input file or a version has changed, or with other people's simulators.
+        RunError: If the run cannot finish.
     """
-    with stopping_cleanly():
-        results = build_world(scenario, out, force=force, allow_code=allow_code).run(progress)
+    scenario = as_scenario(scenario)
+    results = None
+    if resume and not force and out is not None:
+        results = finished_run(user_path(out), scenario)
+    if results:
+        warn_of(results)
+    else:
+        with stopping_cleanly():
+            recording = Recording(scenario, out, force=force, resume=resume)
+            results = wired_world(scenario, recording, allow_code).run(progress)
     if report and out is not None:
         write_report(results)
     return results

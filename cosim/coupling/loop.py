@@ -1,15 +1,17 @@
-"""One run's loop: the entities and links that `edges.py` comes to for its models."""
+"""One run's loop: the participants and links that `edges.py` comes to for its models."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..assembly.models import Models, Site
-from .edges import EDGES, GATHERED, ROLES, STAGES, Role
+from .checkpoints import Checkpoints, Position
+from .edges import EDGES, GATHERED, RECORDER, ROLES, STAGES, Role
 from .recording import Recording
 from .stages import (
     AggregatorStage,
     CustomerStage,
     GridStage,
+    Inbox,
     MarketStage,
     OperatorStage,
     Outbox,
@@ -27,31 +29,43 @@ class Participant(NamedTuple):
 
 
 class Link(NamedTuple):
-    """One `Edge` between two participants."""
+    """One `Edge` between two participants. A `delayed` message arrives in the next period."""
 
     source: Participant
     message: str
     target: Participant
     delayed: bool
-    opening: object
 
 
 class Loop:
-    """The stages of a run, and what joins them. Either mosaik steps them, or `step` does."""
+    """The stages of a run, and the links between them.
+
+    Either mosaik calls `act` for each stage, or `step` does. If `recording` continues an
+    unfinished run, making the loop gives the models their saved state.
+    """
 
     def __init__(self, models: Models, recording: Recording) -> None:
         self.aggregators = AggregatorStage(models)
-        stages = (
+        model_stages = (
             MarketStage(models),
             self.aggregators,
             OperatorStage(models.sites),
             CustomerStage(models),
             GridStage(models.sites),
-            RecorderStage(recording),
         )
+        stages = (*model_stages, RecorderStage(recording))
         self.stages: dict[str, Stage] = dict(zip(STAGES, stages, strict=True))
         self.participants = list(_participants(models))
-        self.links = list(_links(models))
+        openings = dict(_links(models))
+        self.links = list(openings)
+
+        start = Position(0, [openings[link] for link in self.links if link.delayed])
+        self.checkpoints = Checkpoints(recording, models, model_stages, start)
+        self.first_period = self.checkpoints.start.period
+        """The period at which stepping starts, which is 0 unless the run was resumed."""
+        delayed = [link for link in self.links if link.delayed]
+        self._first_messages = dict(zip(delayed, self.checkpoints.start.messages, strict=True))
+
         by_sender = sorted(self.links, key=lambda link: (link.source.stage, link.source.name))
         self._links_into = {
             stage: [link for link in by_sender if link.target.stage == stage] for stage in STAGES
@@ -60,23 +74,37 @@ class Loop:
 
     def step(self, period: int) -> None:
         """Step every stage in turn, without mosaik. Periods count from the lead-in's first."""
-        for name, links in self._links_into.items():
-            if links or name == STAGES[0]:
-                self._last_sent[name] = self.stages[name].step(period, self._deliver(links))
+        for stage, links in self._links_into.items():
+            if links or stage == STAGES[0]:
+                self.act(stage, period, self._inbox(links))
 
-    def _deliver(self, links: list[Link]) -> Outbox:
+    def act(self, stage: str, period: int, inbox: Inbox) -> Outbox:
+        """Step one stage, and return what it sends. The last stage ends the period."""
+        outbox = self._last_sent[stage] = self.stages[stage].step(period, inbox)
+        if stage == RECORDER.stage and self.checkpoints.is_due(period):
+            messages = [self.message_on(link) for link in self._first_messages]
+            self.checkpoints.save(Position(period + 1, messages))
+        return outbox
+
+    def message_on(self, link: Link) -> object:
+        """What the link's source last sent, or else what the link delivers in the first period."""
+        sent = self._last_sent.get(link.source.stage)
+        if sent is None:
+            return self._first_messages[link]
+        return sent[link.source.name][link.message]
+
+    def _inbox(self, links: list[Link]) -> Outbox:
         """A later stage has not acted yet, so what it last sent is from the period before."""
         inbox: Outbox = {}
         for link in links:
-            sent = self._last_sent.get(link.source.stage)
-            value = link.opening if sent is None else sent[link.source.name][link.message]
+            message = self.message_on(link)
             received = inbox.setdefault(link.target.name, {})
             if link.message in GATHERED:
                 gathered = received.setdefault(link.message, [])
-                if value:
-                    gathered.append(value)
+                if message:
+                    gathered.append(message)
             else:
-                received[link.message] = value
+                received[link.message] = message
         return inbox
 
 
@@ -88,19 +116,20 @@ def _participants(models: Models) -> Iterator[Participant]:
             yield _holder(role, site)
 
 
-def _links(models: Models) -> Iterator[Link]:
+def _links(models: Models) -> Iterator[tuple[Link, object]]:
+    """Each link, with the message that it would deliver in the first period."""
     for edge in EDGES:
         if not (edge.source.takes_part(models) and edge.target.takes_part(models)):
             continue
         national = edge.source.name and edge.target.name
         for site in [None] if national else filter(edge.only_if, models.sites):
-            yield Link(
+            link = Link(
                 source=_holder(edge.source, site),
                 message=edge.message,
                 target=_holder(edge.target, site),
                 delayed=edge.delayed,
-                opening=edge.opening(site or models),
             )
+            yield link, edge.opening(site or models)
 
 
 def _holder(role: Role, site: Site | None) -> Participant:

@@ -3,44 +3,112 @@
 import os
 import warnings
 from contextlib import ExitStack
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..assembly.models import Models, Site
-from ..errors import CosimWarning, RunError
+from ..core.messages import TableSpec
+from ..core.versions import source_sha256, versions
+from ..errors import CosimWarning, InputError, Problem, RunError
 from ..inputs.files.text import user_path
+from ..results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from ..results.folder import OutputFolder, check_free
+from ..results.preamble import FeederRecord, write_preamble
 from ..results.reader import Results
-from ..results.recorder import FeederRecord, Recorder
+from ..results.recorder import Recorder, UnwrittenRows
+from ..results.writing import ResultFile
 from ..scenario.loading import scenario_yaml
 from ..scenario.schema import Scenario
+from .resuming import UnfinishedRun, refusal, unfinished_run
 
 
 class Recording:
-    """Writes nothing until `begin`. Without `out`, the results go to a temporary folder."""
+    """Where one run's results and checkpoints go. It writes nothing until `begin`.
+
+    Args:
+        scenario: The scenario to be run.
+        out: The folder. Without one, the results go to a temporary folder.
+        force: Whether to replace results that are in `out`.
+        resume: Whether to continue an unfinished run, if `out` holds one.
+
+    Raises:
+        InputError: If `out` holds results that can be neither replaced nor continued.
+    """
 
     recorder: Recorder
+    run_id: str
 
-    def __init__(self, scenario: Scenario, out: str | os.PathLike[str] | None, force: bool) -> None:
-        """Raises InputError if `out` holds results and `force` is false."""
+    def __init__(
+        self,
+        scenario: Scenario,
+        out: str | os.PathLike[str] | None,
+        *,
+        force: bool = False,
+        resume: bool = False,
+    ) -> None:
         self._scenario = scenario
         self._out = None if out is None else user_path(out)
         self._force = force
         self._scratch: TemporaryDirectory[str] | None = None
         self._held = ExitStack()
-        if self._out:
+        self._unwritten: UnwrittenRows | None = None
+        self.is_kept = out is not None
+        """Whether the results outlive the process, so that checkpoints are of any use."""
+        self.unfinished: UnfinishedRun | None = None
+        if resume:
+            if self._out is None:
+                remedy = "Give the folder of the unfinished run as `out`."
+                raise InputError(Problem("resume", "", "there is no folder to resume", remedy))
+            self.unfinished = unfinished_run(self._out, scenario)
+        if self._out and not self.unfinished:
             check_free(self._out, force)
 
+    def continue_from(self, unwritten: UnwrittenRows | None) -> None:
+        """Make `begin` reopen the unfinished run's file, at the checkpoint with these rows."""
+        self._unwritten = unwritten
+
     def begin(self, models: Models) -> None:
-        """Claim the folder, and start the result file."""
+        """Claim the folder, and start or reopen the result file."""
         out = self._out
         if out is None:
             self._scratch = TemporaryDirectory(prefix="cosim-run-", ignore_cleanup_errors=True)
-            out = user_path(self._scratch.name)
-        self._folder = OutputFolder(out, scenario_yaml(self._scenario), self._force)
+            out = Path(self._scratch.name)
+        text = scenario_yaml(self._scenario)
+        unfinished = self.unfinished.file if self.unfinished else None
+        self._folder = OutputFolder(out, text, force=self._force, unfinished=unfinished)
         self._held.callback(self._folder.release)
-        self.recorder = _recorder_for(models, self._folder)
+
+        if self.unfinished and self._unwritten:
+            self.run_id = self.unfinished.checkpoint.run_id
+            file = ResultFile(self._folder.file, reopen=True)
+            self.recorder = Recorder(self._folder, file, models.clock)
+            self.recorder.resume(_tables(models), self._unwritten, self.run_id)
+        else:
+            self.run_id = models.about["run_id"]
+            models.about.update(versions=versions(), source_sha256=source_sha256())
+            file = ResultFile(self._folder.file)
+            self.recorder = Recorder(self._folder, file, models.clock)
+            feeders = [_feeder_record(site) for site in models.sites]
+            with file.transaction():
+                write_preamble(file.hdf5, text, models.about, models.clock, feeders)
+                self.recorder.add_tables(_tables(models))
         self._held.callback(self.recorder.close)
+        self.recorder.follower = models.accounts.step if models.accounts else None
         self._folder.begin()
+
+    def keep(self, checkpoint: Checkpoint) -> None:
+        """Write a checkpoint in place of the last."""
+        write_checkpoint(self._folder.checkpoint_file, checkpoint)
+
+    def note_unsaved(self, reason: str) -> None:
+        """Add to the last checkpoint why there will be no later one."""
+        if last := read_checkpoint(self._folder.checkpoint_file):
+            self.keep(last._replace(unsaved_because=reason))
+
+    def refusal(self, cause: str) -> InputError:
+        """The error for an unfinished run that cannot be continued."""
+        assert self._out is not None
+        return refusal(self._out, cause)
 
     def close(self) -> None:
         """Write what has been settled, and free the folder."""
@@ -52,29 +120,37 @@ class Recording:
             kept = f"What had been settled is in {self._folder.file}."
             raise RunError(f"The run stopped early. {kept}")
         results = Results(self._folder.file, self._scratch)
-        for warning in results.summary["warnings"]:
-            warnings.warn(warning, CosimWarning, stacklevel=3)
+        warn_of(results)
         return results
 
 
-def _recorder_for(models: Models, folder: OutputFolder) -> Recorder:
+def warn_of(results: Results) -> None:
+    """Raise a `CosimWarning` for each of the summary's warnings."""
+    for warning in results.summary["warnings"]:
+        warnings.warn(warning, CosimWarning, stacklevel=4)
+
+
+def _tables(models: Models) -> list[TableSpec]:
     tables = [*models.market.tables, *(models.city.tables if models.city else ())]
     tables += [models.suppliers.table] if models.suppliers else []
     tables += models.accounts.tables if models.accounts else ()
     for site in models.sites:
         tables += [*site.feeder.tables, *site.households.tables, *site.operator.tables.values()]
-    records = [_record(site) for site in models.sites]
-    recorder = Recorder(folder, models.clock, tables, records, models.about)
-    recorder.follower = models.accounts.step if models.accounts else None
-    return recorder
+    return tables
 
 
-def _record(site: Site) -> FeederRecord:
+def _feeder_record(site: Site) -> FeederRecord:
     feeder = site.feeder
-    about = {
-        "represents": site.portfolio.represents,
-        **site.households.population.counts,
-        "voltage_limits": feeder.limits.records(),
-    }
-    limits = feeder.low_pu, feeder.high_pu
-    return FeederRecord(feeder.name, about, *limits, *feeder.circuit, feeder.drawing)
+    return FeederRecord(
+        name=feeder.name,
+        about={
+            "represents": site.portfolio.represents,
+            **site.households.population.counts,
+            "voltage_limits": feeder.limits.records(),
+        },
+        low_pu=feeder.low_pu,
+        high_pu=feeder.high_pu,
+        script=feeder.circuit.script,
+        loads=feeder.circuit.loads,
+        drawing=feeder.drawing,
+    )

@@ -46,13 +46,14 @@ class Simulation:
             remedy = "Use cosim.run or cosim.build_world."
             place = "key 'simulators'"
             raise InputError(Problem(f"scenario {scenario.name}", place, cause, remedy))
-        self._recording = Recording(scenario, out, force)
+        self._recording = Recording(scenario, out, force=force)
         with ExitStack() as on_failure:
             models = assemble(scenario, allow_code)
             on_failure.callback(models.close)
             on_failure.callback(self._recording.close)
             self._loop = Loop(models, self._recording)
             self._recording.begin(models)
+            self._loop.checkpoints.begin(has_other_simulators=False)
             self._held = on_failure.pop_all()
         self._clock = models.clock
         self._thread_pools = ThreadpoolController()

@@ -18,6 +18,7 @@ SIMULATORS: Any = {
     "Recorder": {"python": "cosim.adapters.recorder:RecorderSimulator"},
     "Logger": {"python": "cosim.adapters.logger:LoggerSimulator"},
 }
+PERIOD_ENDED = "period_ended"  # a message that says nothing, but that its receiver waits for
 
 
 class OwnSimulators:
@@ -38,6 +39,14 @@ class OwnSimulators:
         (recorder,) = self._of_model(RECORDER.model).values()
         return recorder
 
+    def keep_in_step(self) -> None:
+        """Let no period start until the Recorder has ended the one before.
+
+        Without this the Market may run ahead, and a checkpoint would mix two periods' states.
+        """
+        (recorder,) = self._of_model(RECORDER.model).values()
+        self.connect_delayed(recorder, self.market, PERIOD_ENDED)
+
     def connect_delayed(
         self, source: Entity, target: Entity, message: str, opening: object = None
     ) -> None:
@@ -48,9 +57,9 @@ class OwnSimulators:
         self.world.connect(source, target, message, time_shifted=True, initial_data=first)
 
     def _start(self, stages: Iterable[str], **params: Any) -> None:
+        """Start these stages' simulators, make their entities and connect the links into them."""
         new = {
-            name: self.world.start(name, sim_id=name, stage=self.loop.stages[name], **params)
-            for name in stages
+            name: self.world.start(name, sim_id=name, loop=self.loop, **params) for name in stages
         }
         self.started |= new
         for each in self.loop.participants:
@@ -62,7 +71,7 @@ class OwnSimulators:
             source = self._entities[link.source]
             target = self._entities[link.target]
             if link.delayed:
-                self.connect_delayed(source, target, link.message, link.opening)
+                self.connect_delayed(source, target, link.message, self.loop.message_on(link))
             else:
                 self.world.connect(source, target, link.message)
 

@@ -110,20 +110,11 @@ class CoupledWorld:
     def run(self, progress: Callable[[int, int], None] | None = None) -> Results:
         """Run to the end. `progress` is called with the steps done and their total."""
         self._recording.recorder.on_progress = progress
-        # Our own loop keeps itself in step, so only others' simulators need holding back.
-        lazy = len(self.world.entity_graph) > self._own_entities
         try:
             self._held.enter_context(stopping_cleanly())
             # Our matrices are small. More threads would only spin, at twice the CPU time or more.
             self._held.enter_context(threadpool_limits(1, "blas"))
-            if lazy:
-                self._refuse_cycles()
-            if lazy or self._models.sites:
-                self.world.run(self.until, print_progress=False, lazy_stepping=lazy, shutdown=False)
-            else:
-                # The market alone is coupled to nothing, and mosaik would take most of the time.
-                for period in range(self._models.clock.steps):
-                    self._own.loop.step(period)
+            self._step_to_the_end()
         except SimulationError as error:
             raise RunError(str(error)) from error
         finally:
@@ -154,6 +145,28 @@ class CoupledWorld:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _step_to_the_end(self) -> None:
+        loop = self._own.loop
+        has_other_simulators = len(self.world.entity_graph) > self._own_entities
+        if has_other_simulators:
+            self._refuse_cycles()
+        loop.checkpoints.begin(has_other_simulators)
+        if not (has_other_simulators or self._models.sites):
+            # The market alone is coupled to nothing, and mosaik would take most of the time.
+            for period in range(loop.first_period, self._models.clock.steps):
+                loop.step(period)
+            return
+        if loop.checkpoints.saving:
+            self._own.keep_in_step()
+        self.world.run(
+            # In a resumed run, mosaik's time 0 is the first period that is left.
+            self.until - loop.first_period * PERIOD_SECONDS,
+            print_progress=False,
+            # Our own loop keeps itself in step, so only others' simulators need holding back.
+            lazy_stepping=has_other_simulators,
+            shutdown=False,
+        )
 
     def _begin_recording(self) -> None:
         """The last of the wiring, so that a mistake in the rest writes nothing."""
@@ -193,7 +206,12 @@ def build_world(
     simulators to run is refused unless `allow_code` is true.
     """
     scenario = as_scenario(scenario)
-    coupled = CoupledWorld(scenario, Recording(scenario, out, force), allow_code)
+    return wired_world(scenario, Recording(scenario, out, force=force), allow_code)
+
+
+def wired_world(scenario: Scenario, recording: Recording, allow_code: bool) -> CoupledWorld:
+    """The scenario's world, with its recording begun."""
+    coupled = CoupledWorld(scenario, recording, allow_code)
     try:
         coupled._begin_recording()
     except BaseException:
@@ -204,5 +222,5 @@ def build_world(
 
 def check_world(scenario: Scenario, allow_code: bool) -> Models:
     """Read every file and make every connection, then stop. The models come back closed."""
-    with CoupledWorld(scenario, Recording(scenario, None, False), allow_code) as coupled:
+    with CoupledWorld(scenario, Recording(scenario, None), allow_code) as coupled:
         return coupled._models

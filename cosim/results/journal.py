@@ -9,8 +9,10 @@ import io
 import os
 import struct
 import zlib
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 Change = tuple[int, bytes]  # an offset, and what goes there
 
@@ -21,17 +23,32 @@ _PAGE = 1 << 14
 
 
 class JournalledFile(io.RawIOBase):
-    """Opened for reading, it shows a commit that was cut short as if it had been finished."""
+    """A binary file whose writes reach the disk only at `commit`, and then all or none of them.
 
-    def __init__(self, path: Path, *, create: bool = False) -> None:
-        self._file = io.FileIO(path, "w+" if create else "r")
-        self._path, self._position = path, 0
+    If the last commit was cut short, mode `r` shows it as if it had been finished, and mode `r+`
+    finishes it. Mode `w+` makes a new file.
+    """
+
+    def __init__(self, path: Path, *, mode: Literal["r", "r+", "w+"] = "r") -> None:
+        self._file = io.FileIO(path, mode)
+        self._path = path
+        self._position = 0
         self._size = self._committed = self._file.seek(0, os.SEEK_END)
         self._changes: list[Change] = []
         # A commit for many feeders has so many changes that no read can look through them all.
         self._touching: dict[int, list[int]] = {}  # by page, as places in `_changes`
-        for change in self._journal():
-            self._note(*change)
+        journal = self._read_journal()
+        if journal is None:
+            return
+        for offset, data in _changes_in(journal):
+            if mode == "r":
+                self._note(offset, data)
+            else:
+                self._write(offset, data)
+        if mode != "r":
+            # Left there, the journal would be applied again over later commits.
+            journal_start = self._size - _FOOTER.size - len(journal)
+            self._size = self._committed = self._file.truncate(journal_start)
 
     @property
     def pending(self) -> bool:
@@ -46,13 +63,16 @@ class JournalledFile(io.RawIOBase):
         return self._position
 
     def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        start, view = self._position, memoryview(buffer).cast("B")
+        """Read from the disk, and lay the uncommitted changes over that."""
+        view = memoryview(buffer).cast("B")
+        start = self._position
         stop = start + len(view)
         view[:] = self._read(start, len(view)).ljust(len(view), b"\0")
         near = {place for page in _pages(start, stop) for place in self._touching.get(page, ())}
         for place in sorted(near):
             offset, data = self._changes[place]
-            first, last = max(offset, start), min(offset + len(data), stop)
+            first = max(offset, start)
+            last = min(offset + len(data), stop)
             if first < last:
                 view[first - start : last - start] = data[first - offset : last - offset]
         self._position = stop
@@ -71,8 +91,13 @@ class JournalledFile(io.RawIOBase):
         return self._size
 
     def commit(self) -> None:
-        """After an OSError the file holds the commit before, or else this one. Then close it."""
-        end, changes, self._changes = self._committed, self._changes, []
+        """Put every change on the disk, in an order that is safe to cut anywhere.
+
+        After an OSError the file holds the commit before, or else this one. Then close it.
+        """
+        end = self._committed
+        changes = self._changes
+        self._changes = []
         self._touching.clear()
         older = [(offset, data[: end - offset]) for offset, data in changes if offset < end]
         journal = b"".join(_ENTRY.pack(offset, len(data)) + data for offset, data in older)
@@ -90,11 +115,13 @@ class JournalledFile(io.RawIOBase):
         self._committed = self._file.truncate(self._size)
 
     def rename(self, path: Path) -> None:
+        """Move the file, in place of any that is at `path`, and keep it open."""
         self._file.close()  # Windows cannot rename an open file.
         self._path = self._path.replace(path)
         self._file = io.FileIO(path, "r+")
 
     def sync(self) -> None:
+        """Wait until the system has put the commits on the disk itself."""
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
@@ -118,19 +145,25 @@ class JournalledFile(io.RawIOBase):
         while view:
             view = view[self._file.write(view) :]
 
-    def _journal(self) -> list[Change]:
-        if (end := self._size - _FOOTER.size) < 0:
-            return []
-        length, checksum, mark = _FOOTER.unpack(self._read(end, _FOOTER.size))
-        if mark != _MARK or length > end:
-            return []
-        journal = self._read(end - length, length)
-        changes, at = [], 0 if zlib.crc32(journal) == checksum else length
-        while at < length:
-            offset, count = _ENTRY.unpack_from(journal, at)
-            at += _ENTRY.size + count
-            changes.append((offset, journal[at - count : at]))
-        return changes
+    def _read_journal(self) -> bytes | None:
+        """The journal at the file's end, or None unless a whole one is there."""
+        footer_start = self._size - _FOOTER.size
+        if footer_start < 0:
+            return None
+        length, checksum, mark = _FOOTER.unpack(self._read(footer_start, _FOOTER.size))
+        if mark != _MARK or length > footer_start:
+            return None
+        journal = self._read(footer_start - length, length)
+        return journal if zlib.crc32(journal) == checksum else None
+
+
+def _changes_in(journal: bytes) -> Iterator[Change]:
+    position = 0
+    while position < len(journal):
+        offset, length = _ENTRY.unpack_from(journal, position)
+        position += _ENTRY.size
+        yield offset, journal[position : position + length]
+        position += length
 
 
 def _pages(start: int, stop: int) -> range:

@@ -1,87 +1,66 @@
 """Streaming a run's rows to HDF5, a block of periods at a time."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
+import h5py
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.clock import PERIOD_SECONDS, SETTLEMENT_LAG_PERIODS, Clock
+from ..core.clock import SETTLEMENT_LAG_PERIODS, Clock
 from ..core.messages import Row, TableSpec
-from ..grid.survey.layout import Drawing
+from ..errors import RunError
 from .folder import OutputFolder
-from .layout import BLOCK_PERIODS, FORMAT, table_path
-from .writing import ResultFile, append_rows
+from .layout import BLOCK_PERIODS, table_path
+from .writing import ResultFile, append_rows, utf8_array
 
 _CHUNK_VALUES = 2**15
 
+TableKey = tuple[str, str]  # a table's name, and its feeder's or else ""
 
-@dataclass(frozen=True)
-class FeederRecord:
-    """What is stored of a feeder beside its tables."""
 
-    name: str
-    about: Mapping[str, Any]
-    low_pu: Floats
-    high_pu: Floats
-    script: str
-    loads: Sequence[tuple[str, str, float]]
-    drawing: Drawing
+class UnwrittenRows(NamedTuple):
+    """What a recorder holds just after it has written a block: rows that are not yet settled."""
+
+    written: int  # how many periods are in the file
+    regular: dict[TableKey, Floats]  # [period after those, column]
+    occasional: dict[TableKey, dict[int, Floats]]  # by the row's recorded period
 
 
 class Recorder:
-    """Files each row under its period. A period is written once it has been settled."""
+    """Adds up the rows that models send, and writes each period once it has been settled.
 
-    def __init__(
-        self,
-        folder: OutputFolder,
-        clock: Clock,
-        tables: Iterable[TableSpec],
-        feeders: Sequence[FeederRecord],
-        about: Mapping[str, Any],
-    ) -> None:
-        self._folder, self._recorded = folder, clock.recorded
+    A regular table has a row for every period, which is summed in a block in memory. An occasional
+    table has rows only for the periods that were sent any, and a dataset that lists those periods.
+    """
+
+    def __init__(self, folder: OutputFolder, output: ResultFile, clock: Clock) -> None:
         self.on_progress: Callable[[int, int], None] | None = None
+        """Called after each step, with the steps done and their total."""
         self.follower: Callable[[int, Sequence[Row]], list[Row]] | None = None
         """Sees every model's rows of each step, and adds its own."""
+        self.has_just_written = False
+        """Whether the latest step wrote a block."""
+        self._folder = folder
+        self._output = output
+        self._file = output.hdf5
+        self._recorded = clock.recorded
         self._steps = clock.steps
+        # These two count recorded periods.
         self._written = 0
         self._settled = 0
         self._complete = False
-        self._datasets: dict[tuple[str, str], Any] = {}
-        self._blocks: dict[tuple[str, str], Floats] = {}
-        self._derive: dict[tuple[str, str], Callable[[Floats], Floats]] = {}
-        self._occasional: dict[tuple[str, str], dict[int, Floats]] = {}
-        self._output = ResultFile(folder.file)
-        self._file = file = self._output.hdf5
-        with self._output.transaction():
-            file.attrs.update(format=FORMAT, complete=False, periods=0)
-            file["scenario"], file["about"] = folder.scenario_yaml, json.dumps(about)
-            self._write_calendar(clock)
-            group = file.create_group("feeders", track_order=True)
-            for feeder in feeders:
-                _write_feeder(group.create_group(feeder.name), feeder)
-            self._add(tables)
+        self._datasets: dict[TableKey, h5py.Dataset] = {}
+        self._blocks: dict[TableKey, Floats] = {}
+        self._derivations: dict[TableKey, Callable[[Floats], Floats]] = {}
+        self._occasional: dict[TableKey, dict[int, Floats]] = {}
 
     def add_tables(self, tables: Iterable[TableSpec]) -> None:
-        """Only before the first step. An occasional table may instead begin with its first row."""
+        """Add tables, before the first step. An occasional one may wait for its first row."""
         with self._output.transaction():
-            self._add(tables)
-
-    def _add(self, tables: Iterable[TableSpec]) -> None:
-        for table in tables:
-            key = table.name, table.feeder
-            self._datasets[key] = self._create(table)
-            if table.occasional:
-                self._occasional[key] = {}
-                continue
-            # Rows run ahead of settlement, so a block has room to spare.
-            width = table.derived.width if table.derived else len(table.columns)
-            self._blocks[key] = np.zeros((BLOCK_PERIODS + SETTLEMENT_LAG_PERIODS, width))
-            if table.derived:
-                self._derive[key] = table.derived.of_block
+            for table in tables:
+                self._add(table)
 
     def store(self, path: str, value: Any) -> None:
         """Keep a value as JSON, in place of any that is there."""
@@ -90,103 +69,132 @@ class Recorder:
             self._file[path] = json.dumps(value)
 
     def step(self, now: int, rows: Sequence[Row]) -> None:
+        """Take the rows that were sent in period `now`, which may be about earlier periods."""
         if self.follower:
             rows = [*rows, *self.follower(now, rows)]
-        recorded, first = self._recorded, self._recorded.start + self._written
+        recorded = self._recorded
+        block_start = recorded.start + self._written
         for table, period, values in rows:
-            if period in recorded and table.occasional:
-                if (table.name, table.feeder) not in self._occasional:
-                    self.add_tables([table])
-                waiting, row = self._occasional[table.name, table.feeder], period - recorded.start
-                waiting[row] = np.add(waiting.get(row, 0.0), values)
-            elif period in recorded:
-                self._blocks[table.name, table.feeder][period - first] += values
+            if period not in recorded:
+                continue
+            if table.occasional:
+                self._add_occasional_row(table, period - recorded.start, values)
+            else:
+                self._blocks[table.name, table.feeder][period - block_start] += values
         self._settled = max(now - SETTLEMENT_LAG_PERIODS + 1 - recorded.start, 0)
-        if self._settled - self._written == BLOCK_PERIODS:
+        self.has_just_written = self._settled - self._written == BLOCK_PERIODS
+        if self.has_just_written:
             with self._output.transaction():
-                self._write()
+                self._write_settled()
         if self.on_progress:
             self.on_progress(now + 1, self._steps)
+
+    def unwritten(self) -> UnwrittenRows:
+        """What `resume` needs. Ask only when a block has just been written."""
+        regular = {
+            key: block[:SETTLEMENT_LAG_PERIODS].copy() for key, block in self._blocks.items()
+        }
+        return UnwrittenRows(self._written, regular, self._occasional)
+
+    def resume(self, tables: Iterable[TableSpec], unwritten: UnwrittenRows, run_id: str) -> None:
+        """Go on with a reopened file, from the checkpoint at which these rows were unwritten.
+
+        Periods that the file holds beyond the checkpoint are dropped, since they will come again.
+        """
+        with self._output.transaction():
+            same_run = json.loads(self._file["about"][()])["run_id"] == run_id
+            if not same_run or self._file.attrs["periods"] < unwritten.written:
+                raise RunError(
+                    f"{self._folder.file} lacks days that its checkpoint had written. "
+                    "Start again with --force in place of --resume."
+                )
+            self._written = self._settled = unwritten.written
+            self._file.attrs.modify("periods", self._written)
+            self._file.attrs.modify("complete", False)
+            for holder in self._file, *self._file["feeders"].values():
+                for group in holder.get("tables", {}).values():
+                    _keep_first_periods(group, self._written)
+            for table in tables:
+                self._add(table)
+        for key, rows in unwritten.regular.items():
+            self._blocks[key][: len(rows)] = rows
+        for key, waiting in unwritten.occasional.items():
+            self._datasets[key] = self._file[table_path(*key)]["values"]
+            self._occasional[key] = waiting
 
     def close(self) -> bool:
         """Write what has been settled. Returns whether that is the whole run."""
         if not self._output.closed:
             complete = self._settled == len(self._recorded)
             with self._output.transaction(last=True):
-                self._write()
+                self._write_settled()
                 self._file.attrs.modify("complete", complete)
             if complete:
                 self._folder.finish()
             self._complete = complete
         return self._complete
 
-    def _write(self) -> None:
+    def _add(self, table: TableSpec) -> None:
+        key = table.name, table.feeder
+        group = self._file.get(table_path(*key))  # A resumed run's file has it already.
+        self._datasets[key] = _create(self._file, table) if group is None else group["values"]
+        if table.occasional:
+            self._occasional[key] = {}
+            return
+        width = table.derived.width if table.derived else len(table.columns)
+        # Rows run ahead of settlement, so a block has room to spare.
+        self._blocks[key] = np.zeros((BLOCK_PERIODS + SETTLEMENT_LAG_PERIODS, width))
+        if table.derived:
+            self._derivations[key] = table.derived.of_block
+
+    def _add_occasional_row(
+        self, table: TableSpec, recorded_period: int, values: Floats | tuple[float, ...]
+    ) -> None:
+        if (table.name, table.feeder) not in self._occasional:
+            self.add_tables([table])
+        waiting = self._occasional[table.name, table.feeder]
+        waiting[recorded_period] = np.add(waiting.get(recorded_period, 0.0), values)
+
+    def _write_settled(self) -> None:
         count = self._settled - self._written
         for key, block in self._blocks.items():
             if count:
-                rows = self._derive[key](block[:count]) if key in self._derive else block[:count]
-                append_rows(self._datasets[key], rows)
+                derive = self._derivations.get(key)
+                append_rows(self._datasets[key], derive(block[:count]) if derive else block[:count])
+            # The rows that are not yet settled move to the top.
             block[: len(block) - count] = block[count:]
             block[len(block) - count :] = 0
-        self._write_occasional()
+        for key, waiting in self._occasional.items():
+            if due := sorted(period for period in waiting if period < self._settled):
+                values = self._datasets[key]
+                append_rows(values, np.array([waiting.pop(period) for period in due]))
+                append_rows(values.parent["periods"], np.array(due))
         self._written = self._settled
         self._file.attrs.modify("periods", self._written)
 
-    def _write_occasional(self) -> None:
-        for key, waiting in self._occasional.items():
-            if due := sorted(row for row in waiting if row < self._settled):
-                values = self._datasets[key]
-                rows = np.array([waiting.pop(row) for row in due])
-                append_rows(values, rows)
-                append_rows(values.parent["periods"], np.array(due))
 
-    def _create(self, table: TableSpec) -> Any:
-        group = self._file.create_group(table_path(table.name, table.feeder))
-        width = len(table.columns)
-        for name, texts in ("columns", table.columns), ("units", table.units):
-            group.create_dataset(name, data=_utf8(texts))
-        chunk = (min(max(_CHUNK_VALUES // max(width, 1), 1), BLOCK_PERIODS), max(width, 1))
-        values = group.create_dataset(
-            "values", (0, width), "f8", maxshape=(None, None), chunks=chunk
-        )
-        values.attrs["unit"] = table.units[0] if len(set(table.units)) == 1 else "by column"
-        if table.occasional:
-            periods = group.create_dataset("periods", (0,), "i8", maxshape=(None,), chunks=(256,))
-            periods.attrs["unit"] = "index"
-        return values
-
-    def _write_calendar(self, clock: Clock) -> None:
-        periods = np.array(clock.recorded)
-        columns = {
-            "start_utc": (
-                int(clock.epoch.timestamp()) + PERIOD_SECONDS * periods,
-                "seconds since 1970-01-01 UTC",
-            ),
-            "settlement_date": (
-                _utf8([day.isoformat() for day in clock.dates])[clock.day[periods]],
-                "date",
-            ),
-            "settlement_period": (clock.settlement_period[periods], "number"),
-        }
-        for name, (values, unit) in columns.items():
-            self._file.create_dataset(f"time/{name}", data=values).attrs["unit"] = unit
+def _create(file: h5py.File, table: TableSpec) -> h5py.Dataset:
+    """Make a table's group, and return the empty dataset of its values."""
+    group = file.create_group(table_path(table.name, table.feeder))
+    group.create_dataset("columns", data=utf8_array(table.columns))
+    group.create_dataset("units", data=utf8_array(table.units))
+    width = len(table.columns)
+    chunk_width = max(width, 1)
+    chunk_rows = min(max(_CHUNK_VALUES // chunk_width, 1), BLOCK_PERIODS)
+    values = group.create_dataset(
+        "values", (0, width), "f8", maxshape=(None, None), chunks=(chunk_rows, chunk_width)
+    )
+    values.attrs["unit"] = table.units[0] if len(set(table.units)) == 1 else "by column"
+    if table.occasional:
+        periods = group.create_dataset("periods", (0,), "i8", maxshape=(None,), chunks=(256,))
+        periods.attrs["unit"] = "index"
+    return values
 
 
-def _write_feeder(group: Any, feeder: FeederRecord) -> None:
-    group["about"] = json.dumps(feeder.about)
-    group["script"], group["loads"] = feeder.script, json.dumps(feeder.loads)
-    for name, values in ("low_pu", feeder.low_pu), ("high_pu", feeder.high_pu):
-        group.create_dataset(name, data=values).attrs["unit"] = "pu"
-    drawing = feeder.drawing
-    for name, data, unit in (
-        ("name", _utf8(drawing.buses), "text"),
-        ("parent", drawing.parent, "index"),
-        ("loops", drawing.loops, "index"),
-        ("length_km", drawing.length_km, "km"),
-        ("position", drawing.position, "schematic" if drawing.schematic else "as in the model"),
-    ):
-        group.create_dataset(f"buses/{name}", data=data).attrs["unit"] = unit
-
-
-def _utf8(texts: Sequence[str]) -> Any:
-    return np.array([text.encode() for text in texts], dtype="S")
+def _keep_first_periods(table: h5py.Group, count: int) -> None:
+    """Drop a table's rows for all but the first `count` recorded periods."""
+    rows = count
+    if "periods" in table:
+        rows = int(np.count_nonzero(table["periods"][()] < count))
+        table["periods"].resize(rows, axis=0)
+    table["values"].resize(rows, axis=0)

@@ -1,6 +1,6 @@
 """An HDF5 file that is whole on disk at every moment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,19 +15,26 @@ from .journal import JournalledFile
 
 
 class ResultFile:
-    """Change `hdf5` only inside `transaction`. The file appears once the first has ended."""
+    """A result file that is open for writing. Change `hdf5` only inside `transaction`.
 
-    def __init__(self, path: Path) -> None:
+    A new file appears once its first transaction has ended. With `reopen`, it is there already.
+    """
+
+    def __init__(self, path: Path, *, reopen: bool = False) -> None:
         self._path = path
-        self._draft: Path | None = draft_of(path)
+        self._draft = None if reopen else draft_of(path)
+        self._in_transaction = False
         try:
-            self._disk = JournalledFile(self._draft, create=True)
+            self._disk = JournalledFile(self._draft or path, mode="r+" if reopen else "w+")
         except OSError as error:
             raise write_failure(path, error) from error
         # HDF5 does not recover from an exception in the file object that it calls.
         with uninterrupted():
             # No chunk is used twice, so a cache of them would only make memory grow.
-            self.hdf5 = h5py.File(self._disk, "w", track_order=True, rdcc_nbytes=0)
+            if reopen:
+                self.hdf5 = h5py.File(self._disk, "r+", rdcc_nbytes=0)
+            else:
+                self.hdf5 = h5py.File(self._disk, "w", track_order=True, rdcc_nbytes=0)
 
     @property
     def closed(self) -> bool:
@@ -35,8 +42,15 @@ class ResultFile:
 
     @contextmanager
     def transaction(self, *, last: bool = False) -> Iterator[None]:
-        """A failure closes the file, as it was before."""
+        """Commit the block's changes together. One inside another is part of the outer one.
+
+        A failure closes the file, as it was before. So does the `last` transaction, as it is after.
+        """
+        if self._in_transaction:
+            yield
+            return
         with uninterrupted():
+            self._in_transaction = True
             try:
                 yield
                 if last:
@@ -57,6 +71,8 @@ class ResultFile:
             except BaseException:
                 self._abandon()
                 raise
+            finally:
+                self._in_transaction = False
 
     def _abandon(self) -> None:
         self.hdf5.close()
@@ -66,10 +82,15 @@ class ResultFile:
 
 
 def append_rows(dataset: h5py.Dataset, rows: NDArray[Any]) -> None:
-    """Through h5py's low level, since a run of many feeders has hundreds of tables."""
+    """Lengthen a dataset. This uses h5py's low level, since a run may have hundreds of tables."""
     before = dataset.id.shape[0]
     dataset.id.set_extent((before + len(rows), *rows.shape[1:]))
     if rows.size:
         place = dataset.id.get_space()
         place.select_hyperslab((before, 0)[: rows.ndim], rows.shape)
         dataset.id.write(h5py.h5s.create_simple(rows.shape), place, np.ascontiguousarray(rows))
+
+
+def utf8_array(texts: Sequence[str]) -> NDArray[np.bytes_]:
+    """Texts as strings of fixed length, which any reader of HDF5 can open."""
+    return np.array([text.encode() for text in texts], dtype="S")

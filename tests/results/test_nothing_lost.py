@@ -268,7 +268,7 @@ def test_the_file_opens_wherever_a_commit_is_cut_short(tmp_path, monkeypatch):
 @posix
 def test_overlapping_writes_read_back_as_from_a_plain_file(tmp_path):
     rng, plain = np.random.default_rng(0), io.BytesIO()
-    with journal.JournalledFile(tmp_path / "file", create=True) as disk:
+    with journal.JournalledFile(tmp_path / "file", mode="w+") as disk:
         for turn in range(200):
             at, data = int(rng.integers(100_000)), rng.bytes(int(rng.integers(40_000)))
             for each in plain, disk:
@@ -288,3 +288,22 @@ def test_ctrl_c_waits_for_the_day_that_is_being_written(tmp_path):
         output.hdf5["after"] = 1
     with h5py.File(tmp_path / "file.h5") as file:
         assert file["after"][()] == 1
+
+
+def test_reopening_finishes_a_commit_that_was_cut_short(tmp_path, monkeypatch):
+    path = tmp_path / "file"
+    with journal.JournalledFile(path, mode="w+") as disk:
+        disk.write(b"aaaa")
+        disk.commit()
+        disk.seek(0)
+        disk.write(b"bb")
+        write = disk._write
+        # The journal reaches the disk, and the change to older bytes does not.
+        monkeypatch.setattr(disk, "_write", lambda at, data: write(at, data) if at else 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            disk.commit()
+    assert path.read_bytes().startswith(b"aaaa")
+    with journal.JournalledFile(path, mode="r+") as disk:
+        disk.write(b"c")
+        disk.commit()
+    assert path.read_bytes() == b"cbaa"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,23 @@ from .regulators import TapChangers, read_taps
 _NO_STATES = np.zeros(0)
 
 
+class ControlState(NamedTuple):
+    """All that `Controls` has changed in OpenDSS, to the last digit."""
+
+    taps: Floats
+    capacitor_states: Floats
+    ratios: dict[tuple[str, int], float]  # by transformer and winding
+    held: bool
+    has_changers: bool
+
+
 class Controls:
     """`steps` names each step of each capacitor that has a control, as `name.1`, `name.2`...
 
     On a feeder that the operator steers, so does every other shunt capacitor.
     """
+
+    NOT_STATE = ("_dss", "_held", "_last_read", "changers")
 
     def __init__(self, dss: Dss, steered: bool = False) -> None:
         self._dss = dss
@@ -93,6 +106,38 @@ class Controls:
         self._dss.CtrlQueue.ClearQueue()
         for command in position_commands(self.regulators, taps, self.steps, states):
             self._dss.Text.Command(command)
+
+    def exact_state(self) -> ControlState:
+        """What `return_to` needs. A ratio that moved tap by tap has rounding of its own."""
+        transformers = self._dss.Transformers
+        known = set(transformers.AllNames())  # An autotransformer's ratio cannot be read.
+        ratios = {}
+        for control in self._dss.RegControls:
+            name = control.Transformer().lower()
+            if name in known:
+                transformers.Name(name)
+                transformers.Wdg(control.TapWinding())
+                ratios[name, control.TapWinding()] = transformers.Tap()
+        return ControlState(
+            taps=self.taps(),
+            capacitor_states=self.capacitor_states(),
+            ratios=ratios,
+            held=self._held,
+            has_changers="changers" in vars(self),
+        )
+
+    def return_to(self, state: ControlState) -> None:
+        """Put a newly loaded circuit in this state."""
+        if state.has_changers:
+            self.changers = TapChangers(self._dss)  # Made later, it would round the ratios.
+        if state.held:
+            self.hold(state.taps, state.capacitor_states)
+        self.restore(state.taps, state.capacitor_states)
+        transformers = self._dss.Transformers
+        for (name, winding), ratio in state.ratios.items():
+            transformers.Name(name)
+            transformers.Wdg(winding)
+            transformers.Tap(ratio)
 
 
 def shunt_capacitors(dss: Dss) -> list[str]:

@@ -24,6 +24,8 @@ _SOLVED = 1
 class Engine:
     """The circuit in snapshot mode, with its nodes numbered. Close it to free the context."""
 
+    NOT_STATE = ("_dss", "_vector", "_answer", "_place", "_volts")
+
     def __init__(self, model: FeederModel) -> None:
         self.model = model
         self._dss: Dss | None = acquire()

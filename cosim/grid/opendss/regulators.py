@@ -13,6 +13,8 @@ class TapChangers:
     `ranges` holds each one's lowest and highest tap, in the order of `read_taps`.
     """
 
+    NOT_STATE = ("_api",)
+
     def __init__(self, dss: Dss) -> None:
         self._api, control, units = dss.dss_lib, dss.RegControls, dss.Transformers
         self.ranges: dict[str, tuple[int, int]] = {}

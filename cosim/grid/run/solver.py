@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from enum import IntEnum
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
@@ -9,13 +10,16 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats, extremes
 from ...core.messages import CompositeLoads, SetPoints
+from ...core.state.contents import UnsavableState
 from ...devices.settings import InverterSettings
 from ..opendss.context import Dss, DssError
-from ..opendss.controls import Controls
+from ..opendss.controls import Controls, ControlState
 from ..opendss.elements import class_names, elements, labels
 from ..opendss.engine import CONTROLS_DID_NOT_SETTLE, Engine
 from ..opendss.generation import KVAR_PER_KW, kvar_command, output, steerable
+from ..opendss.memory import equipment_with_memory
 from ..opendss.rounding import rounding_allowance_kw
+from ..wording import listing
 from .connections import HIGHEST_PU, LOWEST_PU, Connection
 from .equipment import timed_controls
 from .inverters import SETTLED_PU, Curves, Response, settle
@@ -54,8 +58,17 @@ class Solution(NamedTuple):
     unit_kvar: Floats  # the set-point of each of `Solver.units`
 
 
+class _EngineState(NamedTuple):
+    """What OpenDSS carries from one solution to the next."""
+
+    controls: ControlState
+    volts: Complexes | None  # from which the next solution starts, unless it starts afresh
+
+
 class Solver:
     """Sets only ZIP coefficients, which need not sum to one, so OpenDSS recalculates nothing."""
+
+    NOT_STATE = ("_loads", "_sent_zipv")
 
     def __init__(
         self,
@@ -108,6 +121,8 @@ class Solver:
         self._curves = Curves(inverters or InverterSettings())
         self._on_curves = bool(inverters and (inverters.volt_var or inverters.volt_watt))
         self._last_pu = np.ones(len(connections))
+        self._solar_pu: float | None = None
+        self._engine_state: _EngineState | None = None
         self.outside: Outside | None = None
 
     def solve(
@@ -119,9 +134,8 @@ class Solver:
         small changes to a solution that has passed, with its taps held.
         """
         dss = self._engine.dss
-        for index in self._own_pv:
-            dss.PVsystems.Idx(index)
-            dss.Properties.Value("Irradiance", repr(loads.solar_pu))
+        if self._own_pv:
+            self._set_sunshine(loads.solar_pu)
         if self._local_hours is not None:
             dss.Solution.DblHour(self._local_hours.item(loads.period))
         per_kw = self._obey(set_points)
@@ -171,6 +185,43 @@ class Solver:
         if pu is None or not (pu.min() > LOWEST_PU and pu.max() < HIGHEST_PU):
             return None
         return None if self.outside and np.isnan(self.outside.load_kw(volts)) else volts
+
+    def state_saving(self) -> None:
+        """Copy OpenDSS's state into an attribute, which leaves later solutions as they would be."""
+        if self._equipment_with_memory:
+            equipment = listing(self._equipment_with_memory)
+            raise UnsavableState(f"OpenDSS does not give out the inner state of {equipment}")
+        starts_warm = self._engine.dss.YMatrix.SolutionInitialized()
+        volts = self._engine.volts() if starts_warm else None
+        self._engine_state = _EngineState(self.controls.exact_state(), volts)
+
+    def state_restored(self) -> None:
+        """Give a newly loaded circuit the state that `state_saving` copied."""
+        assert self._engine_state is not None
+        dss = self._engine.dss
+        self.controls.return_to(self._engine_state.controls)
+        if self._solar_pu is not None:
+            self._set_sunshine(self._solar_pu)
+        for label, kvar in zip(self.units, self._unit_kvar, strict=True):
+            if not np.isnan(kvar):
+                dss.Text.Command(kvar_command(label, kvar))
+        if self._engine_state.volts is not None:
+            # OpenDSS's first solution ignores the voltages that it is given, so get that over.
+            self._send()
+            self._frozen_pu()
+            self._engine.live_volts()[:] = self._engine_state.volts
+
+    @cached_property
+    def _equipment_with_memory(self) -> list[str]:
+        return equipment_with_memory(self._engine.dss)
+
+    def _set_sunshine(self, solar_pu: float) -> None:
+        """Set the output of the model's own PV systems, as a share of their rating."""
+        dss = self._engine.dss
+        self._solar_pu = solar_pu
+        for index in self._own_pv:
+            dss.PVsystems.Idx(index)
+            dss.Properties.Value("Irradiance", repr(solar_pu))
 
     def _obey(self, set_points: SetPoints | None) -> Floats | None:
         """Returns the kvar that each connection's inverters are to supply for each kW."""

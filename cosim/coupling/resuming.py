@@ -1,0 +1,124 @@
+"""Finding the run that a folder holds, and refusing to go on with it if anything has changed."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ruamel.yaml import YAML
+
+from ..core.versions import source_sha256, versions
+from ..errors import InputError, Problem
+from ..inputs.files.text import sha256
+from ..results.checkpoint import Checkpoint, read_checkpoint
+from ..results.folder import refuse_if_in_use, unfinished_file
+from ..results.layout import CHECKPOINT_FILE, RESULTS_FILE
+from ..results.reader import Results, open_store
+from ..scenario.loading import scenario_yaml
+from ..scenario.schema import Scenario
+
+START_AGAIN = "start again with --force in place of --resume (force=True in Python)"
+_ABSENT = "nothing"
+
+
+class UnfinishedRun(NamedTuple):
+    """A run that was stopped, and that may be continued."""
+
+    file: Path
+    checkpoint: Checkpoint
+
+
+def unfinished_run(folder: Path, scenario: Scenario) -> UnfinishedRun | None:
+    """The unfinished run of this scenario that the folder holds, or None if it holds none.
+
+    Raises:
+        InputError: If the run has other people's simulators, if its checkpoint is lost, or if its
+            scenario, an input file or a version has changed.
+    """
+    refuse_if_in_use(folder)
+    file = unfinished_file(folder)
+    if file is None:
+        return None
+    about, periods = _check_unchanged(file, scenario)
+    checkpoint = read_checkpoint(folder / CHECKPOINT_FILE)
+    if checkpoint is None or checkpoint.run_id != about["run_id"]:
+        if periods:
+            raise refusal(folder, f"its {CHECKPOINT_FILE} is missing or damaged")
+        checkpoint = Checkpoint(about["run_id"], state=None)
+    if checkpoint.has_other_simulators or scenario.simulators.start:
+        raise refusal(folder, "it has other people's simulators, whose state cannot be saved")
+    return UnfinishedRun(file, checkpoint)
+
+
+def finished_run(folder: Path, scenario: Scenario) -> Results | None:
+    """The folder's results, if they are complete and no unfinished run was to replace them.
+
+    Raises:
+        InputError: If their scenario, an input file or a version has changed.
+    """
+    refuse_if_in_use(folder)
+    file = folder / RESULTS_FILE
+    if unfinished_file(folder) or not file.is_file():
+        return None
+    _check_unchanged(file, scenario)
+    return Results(file)
+
+
+def refusal(folder: Path, cause: str) -> InputError:
+    """The error for a run that nothing the user changes back would let go on."""
+    remedy = f"Choose another folder, or {START_AGAIN}."
+    return InputError(Problem(str(folder), "", f"the run cannot be resumed, as {cause}", remedy))
+
+
+def _check_unchanged(file: Path, scenario: Scenario) -> tuple[dict[str, Any], int]:
+    """Refuse every change since the file was begun. Returns its `about` and its settled periods."""
+    with open_store(file) as store:
+        stored_yaml = store.file["scenario"][()].decode()
+        about = store.about
+        periods = store.periods
+    changes = list(_changed_versions(about))
+    # Another version may write the same scenario with other keys, which is no news.
+    changes = changes or [*_changed_keys(stored_yaml, scenario), *_changed_files(about)]
+    if changes:
+        remedy = f"Put it back, or {START_AGAIN}."
+        raise InputError(*(Problem(str(file.parent), *change, remedy) for change in changes))
+    return about, periods
+
+
+def _changed_versions(about: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """The place and the cause of each change, as for the next two functions."""
+    for name, now in versions().items():
+        if (then := about["versions"].get(name, now)) != now:
+            yield f"version of {name}", f"the run began with {then}, and this is {now}"
+    same_number = about["versions"].get("gb-cosim") == versions()["gb-cosim"]
+    if same_number and about.get("source_sha256") != source_sha256():
+        yield "version of gb-cosim", "its code has changed since the run began"
+
+
+def _changed_keys(stored_yaml: str, scenario: Scenario) -> Iterator[tuple[str, str]]:
+    present_yaml = scenario_yaml(scenario)
+    if present_yaml == stored_yaml:
+        return
+    then = dict(_flattened(YAML(typ="safe").load(stored_yaml)))
+    now = dict(_flattened(YAML(typ="safe").load(present_yaml)))
+    for key in then | now:
+        before = then.get(key, _ABSENT)
+        after = now.get(key, _ABSENT)
+        if before != after:
+            yield f"key '{key}'", f"the run began with {before}, and the scenario now has {after}"
+
+
+def _changed_files(about: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, digest in about["input_sha256"].items():
+        if not Path(name).is_file():
+            yield f"input {name}", "the file has gone since the run began"
+        elif sha256(Path(name)) != digest:
+            yield f"input {name}", "the file has changed since the run began"
+
+
+def _flattened(block: object, key: str = "") -> Iterator[tuple[str, object]]:
+    """Each value in a block of YAML, after its dotted key."""
+    if not isinstance(block, dict | list):
+        yield key, block
+        return
+    for name, value in block.items() if isinstance(block, dict) else enumerate(block):
+        yield from _flattened(value, f"{key}.{name}" if key else str(name))
