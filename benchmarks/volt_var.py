@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,9 @@ import cosim
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.reading import read_feeder
 from cosim.grid.settings import LimitSettings
-from cosim.regulation.optimise.cases import (
-    GENERATIONS,
-    IEEE123_DG_KW,
-    POPULATION,
-    dg_groups,
-    optimise,
-    with_dg,
-)
-from cosim.regulation.optimise.problem import Decision, Score, VoltVarProblem
+from cosim.regulation.optimise.cases import GENERATIONS, IEEE123_DG_KW, POPULATION, optimise
+from cosim.regulation.optimise.dg import dg_groups, with_dg
+from cosim.regulation.optimise.problem import ControlVector, Score, VoltVarProblem
 from cosim.regulation.optimise.search import pareto_front, search
 
 SEEDS = range(1, 6)
@@ -56,7 +51,7 @@ def cases() -> None:
     assert study.own_controls
     named = [(f"{c.number} {c.name}", c.chosen, c.front) for c in study.cases]
     row("Case", "Feasible", "Losses", "Unbalance", "Voltage", "Points", "Least losses, unbalance")
-    for name, at, front in [*named, ("own_controls", study.own_controls[0], [])]:
+    for name, at, front in [*named, ("own_controls", study.own_controls.point, [])]:
         ends = [f"{front[0].losses_kw:.2f}", f"{front[-1].unbalance:.2f}"] if front else []
         span = f"{at.v_min_pu:.3f} to {at.v_max_pu:.3f}"
         row(
@@ -76,6 +71,21 @@ def _unbalance(dss: Any) -> float:
     return total
 
 
+def _search_from_zero(
+    evaluate: Callable[[ControlVector], Score], lowest: Any, highest: Any, seed: int
+) -> dict[ControlVector, Score]:
+    """A search of the default size, which starts with every control at zero."""
+    return search(
+        evaluate,
+        lowest=lowest,
+        highest=highest,
+        starts=[(0,) * len(lowest)],
+        population=POPULATION,
+        generations=GENERATIONS,
+        random=np.random.default_rng(seed),
+    )
+
+
 def hypervolume() -> None:
     """NSGA-II against every setting of ieee13's three regulators and two capacitors."""
     with VoltVarProblem(with_dg(read_feeder("ieee13"), {}), LimitSettings(), {}) as problem:
@@ -87,8 +97,7 @@ def hypervolume() -> None:
     feasible = sum(score.excess_pu == 0 for score in truth.values())
     print(f"{len(truth)} settings, {feasible} feasible, {len(best)} on the true front.")
     for seed in SEEDS:
-        start, random = [(0,) * len(lowest)], np.random.default_rng(seed)
-        tried = search(truth.__getitem__, lowest, highest, start, POPULATION, GENERATIONS, random)
+        tried = _search_from_zero(truth.__getitem__, lowest, highest, seed)
         share = volume(np.array([tried[each][:2] for each in pareto_front(tried)])) / volume(best)
         row(f"seed {seed}", f"{len(tried)} evaluations", f"{100 * share:.2f} % of the hypervolume")
 
@@ -100,7 +109,7 @@ def evaluation() -> None:
         groups = dg_groups(engine)
     dss, seconds = plain(model.script), np.zeros(2)
 
-    def timed(decision: Decision) -> Score:
+    def timed(decision: ControlVector) -> Score:
         started = time.process_time()
         score = problem.evaluate(decision)
         between = time.process_time()
@@ -114,9 +123,8 @@ def evaluation() -> None:
 
     with VoltVarProblem(model, LimitSettings(), groups) as problem:
         lowest, highest = np.array([each[1:] for each in problem.ranges]).T
-        start, random = [(0,) * len(lowest)], np.random.default_rng(1)
         started = time.process_time()
-        count = len(search(timed, lowest, highest, start, POPULATION, GENERATIONS, random))
+        count = len(_search_from_zero(timed, lowest, highest, seed=1))
         whole_s = time.process_time() - started - seconds[1]
     names = ("evaluation", "bare tap change and solve", "evaluation and pymoo's own work")
     for name, spent_s in zip(names, [*seconds, whole_s], strict=True):

@@ -1,65 +1,84 @@
-"""Coordinated voltage regulation of one loading, in the five cases of Pakka and Rylatt (2016)."""
+"""Coordinated voltage regulation of one loading, in the five cases of Pakka and Rylatt (2016).
 
-import math
+Each case frees more of the feeder's equipment, and NSGA-II finds its front of losses against
+unbalance.
+"""
+
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.randomness import stream
-from ...errors import InputError, Problem, RunError, suggest
+from ...errors import RunError
 from ...grid.model import FeederModel
-from ...grid.opendss.elements import elements, quoted
 from ...grid.opendss.engine import Engine
-from ...grid.opendss.generation import output, steerable
-from ...grid.opendss.rounding import soften_links
-from ...grid.run.connections import VOLTAGE_RANGE
+from ...grid.opendss.generation import output
 from ...grid.settings import LimitSettings
-from ...grid.survey.nodes import survey
-from .problem import Decision, Point, VoltVarProblem, as_written
+from .dg import dg_groups, non_household_dg, with_dg
+from .problem import (
+    ControlVector,
+    Point,
+    PointWithProfile,
+    VoltVarProblem,
+    solve_with_own_controls,
+)
 from .search import pareto_front, search
 
 # The paper's buses. It gives no ratings.
 IEEE123_DG_KW = {"8": 300.0, "44": 300.0, "81": 300.0}
-POPULATION, GENERATIONS = 60, 80
-_HOUSEHOLD_EXPORT = "generator.cosim_"
+POPULATION = 60
+GENERATIONS = 80
+_MIN_OBJECTIVE = 1e-9  # so that an objective of zero can still be divided by
 
 
-class _Recipe(NamedTuple):
+class _CaseDefinition(NamedTuple):
+    """Which controls a case may move, and whether the DG is connected."""
+
     name: str
-    taps: bool = True
-    capacitors: bool = True
-    dg: bool = True
-    kvar: bool = False
+    taps: bool = False
+    capacitors: bool = False
+    dg_connected: bool = False
+    dg_kvar: bool = False
 
 
-_RECIPES = (
-    _Recipe("no_regulation", taps=False, capacitors=False, dg=False),
-    _Recipe("taps", capacitors=False, dg=False),
-    _Recipe("taps_capacitors", dg=False),
-    _Recipe("dg_unity_pf"),
-    _Recipe("dg_reactive", kvar=True),
+_CASES = (
+    _CaseDefinition("no_regulation"),
+    _CaseDefinition("taps", taps=True),
+    _CaseDefinition("taps_capacitors", taps=True, capacitors=True),
+    _CaseDefinition("dg_unity_pf", taps=True, capacitors=True, dg_connected=True),
+    _CaseDefinition("dg_reactive", taps=True, capacitors=True, dg_connected=True, dg_kvar=True),
 )
 
 
+class _SearchSpace(NamedTuple):
+    """What a case comes to on one feeder. Two cases with equal spaces are the same search."""
+
+    lowest: list[int]  # by control
+    highest: list[int]
+    disconnected: list[str]  # DG units' labels
+
+
 @dataclass(frozen=True)
-class Case:
-    """`chosen` is the front's best compromise, and `voltage_pu` its profile."""
+class OptimisedCase:
+    """The result of one of the five cases, which are numbered from 1."""
 
     number: int
     name: str
-    chosen: Point
-    voltage_pu: dict[str, float]
-    front: list[Point]
+    chosen: Point  # the front's best compromise
+    voltage_pu: dict[str, float]  # by node, at `chosen`
+    front: list[Point]  # by rising losses
     evaluations: int
 
 
 @dataclass(frozen=True)
 class Study:
-    cases: list[Case]
-    own_controls: tuple[Point, dict[str, float]] | None
-    dg_kw: dict[str, float]
+    """The result of optimising one feeder at one loading."""
+
+    cases: list[OptimisedCase]
+    own_controls: PointWithProfile | None  # None if the automatic controls find no solution
+    dg_kw: dict[str, float]  # each DG group's output
     notes: list[str]
 
 
@@ -71,120 +90,120 @@ def optimise(
     population: int = POPULATION,
     generations: int = GENERATIONS,
 ) -> Study:
-    """A case that would repeat the one before it, for want of equipment, is left out."""
+    """Optimise each case in turn, with DG of `added_dg_kw` added at the buses that it names.
+
+    A case that would repeat the one before it, for want of equipment, is left out with a note.
+    So is one in which no power flow is solved. Raises RunError if that leaves no case.
+    """
     model = with_dg(model, added_dg_kw)
-    notes, own_controls = [*model.notes], None
+    notes = list(model.notes)
     with Engine(model) as engine:
         groups = dg_groups(engine)
-        dg_kw = {
-            name: sum(output(engine.dss, label).kw for label in labels)
-            for name, labels in groups.items()
-        }
-        parts = elements(engine.dss, "generator", "pvsystem")
-        plant = [part.label for part in parts if not part.label.startswith(_HOUSEHOLD_EXPORT)]
+        dg_kw = {}
+        for name, labels in groups.items():
+            dg_kw[name] = sum(output(engine.dss, label).kw for label in labels)
+        switchable_dg = non_household_dg(engine)
         try:
-            own_controls = as_written(engine, limits, groups)
+            own_controls = solve_with_own_controls(engine, limits, groups)
         except RunError as error:
+            own_controls = None
             notes.append(f"Under the feeder's own controls: {error}")
 
-    cases: list[Case] = []
-    front: list[Decision] = []
-    last: object = None
-    for number, recipe in enumerate(_RECIPES, 1):
-        off = [] if recipe.dg else plant
-        with VoltVarProblem(model, limits, groups, off) as problem:
-            notes += problem.gauge.notes
-            lowest, highest = _bounds(problem, recipe)
-            if last == (last := (lowest, highest, off)):
+    cases = []
+    front: list[ControlVector] = []
+    last_space = None
+    for number, case in enumerate(_CASES, start=1):
+        disconnected = [] if case.dg_connected else switchable_dg
+        with VoltVarProblem(model, limits, groups, disconnected) as problem:
+            notes += problem.meter.notes
+            space = _search_space(problem, case, disconnected)
+            if space == last_space:
                 notes.append(f"Case {number} is left out: this feeder has nothing for it to add.")
                 continue
-            # Starting from the case before makes a case that only adds freedom no worse than it.
+            last_space = space
+            # Starting from the last front makes a case that only adds freedom no worse than it.
             starts = [*front, *_obvious_starts(problem, own_controls)]
-            starts = list(dict.fromkeys(map(tuple, np.clip(starts, lowest, highest).tolist())))
-            bounds = np.array(lowest, np.int64), np.array(highest, np.int64)
-            random = stream(seed, f"optimise/{recipe.name}")
-            tried = search(problem.evaluate, *bounds, starts, population, generations, random)
-            front = pareto_front(tried)
+            scores = search(
+                problem.evaluate,
+                lowest=np.array(space.lowest, np.int64),
+                highest=np.array(space.highest, np.int64),
+                starts=_distinct_within(space, starts),
+                population=population,
+                generations=generations,
+                random=stream(seed, f"optimise/{case.name}"),
+            )
+            front = pareto_front(scores)
             if not front:
                 notes.append(f"Case {number} is left out: no power flow in it found a solution.")
                 continue
-            points = [problem.describe(decision)[0] for decision in front]
-            chosen = problem.describe(front[_compromise(points)])
-            cases.append(Case(number, recipe.name, *chosen, points, len(tried)))
+            cases.append(
+                _describe(problem, front, number=number, name=case.name, evaluations=len(scores))
+            )
     if not cases:
         raise RunError(
             f"The power flow of {model.name} found no solution at any setting that was tried. "
             "Check that the loads and impedances are in scale."
         )
-    return Study(cases, own_controls, dg_kw, list(dict.fromkeys(notes)))
+    distinct_notes = list(dict.fromkeys(notes))
+    return Study(cases=cases, own_controls=own_controls, dg_kw=dg_kw, notes=distinct_notes)
 
 
-def with_dg(model: FeederModel, dg_kw: Mapping[str, float]) -> FeederModel:
-    """Add a unit at each of these buses, on all of its phases, rated for power factor 0.95."""
-    commands, problems = [], []
-    with Engine(model) as engine:
-        nodes, existing = survey(engine), engine.dss.Generators.AllNames()
-        links = soften_links(engine, nodes)
-    for bus, kw in dg_kw.items():
-        members = nodes.phases_by_bus.get(bus)
-        if not members or f"dg_{bus}" in existing:
-            cause, remedy = "there is no such live bus", suggest(bus, nodes.phases_by_bus)
-            if members:
-                cause, remedy = f"the model already has generator.dg_{bus}", "Rename that one."
-            problems.append(Problem(model.name, f"DG at {bus}", cause, remedy))
-            continue
-        wires = [nodes.names[i].rpartition(".")[2] for i in members]
-        phases, delta = len(wires), bool(nodes.floating[members].any())
-        kv = float(nodes.base_v[members].min()) / 1000 * (math.sqrt(3) if phases > 1 else 1)
-        if not delta and (neutral := nodes.against[members[0]]):
-            wires.append(nodes.names[nodes.index.tolist().index(neutral)].rpartition(".")[2])
-        commands.append(
-            f"New {quoted('generator.dg_' + bus)} bus1={quoted('.'.join([bus, *wires]))} "
-            f"phases={1 if delta and phases == 2 else phases} conn={'delta' if delta else 'wye'} "
-            f"kv={kv!r} kw={kw!r} kvar=0 kva={kw / 0.95!r} model=1 status=fixed {VOLTAGE_RANGE}"
-        )
-    if problems:
-        raise InputError(*problems)
-    # At OpenDSS's own tolerance, losses are uncertain by more than a front's points differ.
-    script = "\n".join([model.script, *links.commands, *commands, "Set tolerance=1e-6"])
-    return replace(model, script=script, notes=(*model.notes, *links.notes))
-
-
-def dg_groups(engine: Engine) -> dict[str, list[str]]:
-    """Each DG unit alone, but a run's households together, phase by phase."""
-    dss = engine.dss
-    groups: dict[str, list[str]] = {}
-    for label in steerable(dss):
-        name = label
-        if label.startswith(_HOUSEHOLD_EXPORT):
-            dss.Circuit.SetActiveElement(label)
-            name = f"households.{dss.CktElement.NodeOrder()[0]}"
-        groups.setdefault(name, []).append(label)
-    return groups
-
-
-def _bounds(problem: VoltVarProblem, recipe: _Recipe) -> tuple[list[int], list[int]]:
-    free = [recipe.taps] * len(problem.regulators) + [recipe.capacitors] * len(problem.capacitors)
-    free += [recipe.kvar] * (len(problem.ranges) - len(free))
-    pairs = list(zip(problem.ranges, free, strict=True))
-    return [each.lowest * on for each, on in pairs], [each.highest * on for each, on in pairs]
+def _search_space(
+    problem: VoltVarProblem, case: _CaseDefinition, disconnected: list[str]
+) -> _SearchSpace:
+    """Give each control that the case may move its whole range, and hold the others at zero."""
+    lowest = []
+    highest = []
+    for controls, may_move in (
+        (problem.regulators, case.taps),
+        (problem.capacitors, case.capacitors),
+        (problem.dg_groups, case.dg_kvar),
+    ):
+        for control in controls:
+            lowest.append(control.lowest if may_move else 0)
+            highest.append(control.highest if may_move else 0)
+    return _SearchSpace(lowest=lowest, highest=highest, disconnected=disconnected)
 
 
 def _obvious_starts(
-    problem: VoltVarProblem, own_controls: tuple[Point, object] | None
-) -> list[Decision]:
+    problem: VoltVarProblem, own_controls: PointWithProfile | None
+) -> list[ControlVector]:
     """Everything at zero, and where the feeder's own controls settle."""
     starts = [(0,) * len(problem.ranges)]
     if own_controls:
-        own = own_controls[0]
-        positions = [own.taps[each.name] for each in problem.regulators]
-        positions += [own.capacitors.get(each.name, 0) for each in problem.capacitors]
-        starts.append((*positions, *starts[0][len(positions) :]))
+        settled = own_controls.point
+        taps = [settled.taps[regulator.name] for regulator in problem.regulators]
+        steps_on = [settled.capacitors.get(bank.name, 0) for bank in problem.capacitors]
+        unity_power_factor = [0] * len(problem.dg_groups)
+        starts.append((*taps, *steps_on, *unity_power_factor))
     return starts
 
 
-def _compromise(front: Sequence[Point]) -> int:
-    """The point that is least far, in per cent, from the front's best on its worse objective."""
+def _distinct_within(space: _SearchSpace, starts: list[ControlVector]) -> list[ControlVector]:
+    """Clip each start to the space, and drop repeats while keeping the order."""
+    clipped = np.clip(starts, space.lowest, space.highest).tolist()
+    return list(dict.fromkeys(tuple(start) for start in clipped))
+
+
+def _describe(
+    problem: VoltVarProblem, front: list[ControlVector], *, number: int, name: str, evaluations: int
+) -> OptimisedCase:
+    """Solve each setting on a case's front again, to describe it in full."""
+    points = [problem.describe(controls).point for controls in front]
+    chosen = problem.describe(front[_best_compromise(points)])
+    return OptimisedCase(
+        number=number,
+        name=name,
+        chosen=chosen.point,
+        voltage_pu=chosen.voltage_pu,
+        front=points,
+        evaluations=evaluations,
+    )
+
+
+def _best_compromise(front: Sequence[Point]) -> int:
+    """The index of the point whose worse objective is nearest, in per cent, to the front's best."""
     objectives = np.array([[point.losses_kw, point.unbalance] for point in front])
     best = objectives.min(axis=0)
-    return int(((objectives - best) / np.maximum(best, 1e-9)).max(axis=1).argmin())
+    relative_gap = (objectives - best) / np.maximum(best, _MIN_OBJECTIVE)
+    return int(relative_gap.max(axis=1).argmin())

@@ -1,4 +1,4 @@
-"""NSGA-II, from pymoo, over whole-numbered decisions."""
+"""NSGA-II, from pymoo, over whole-numbered settings of a feeder's controls."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,83 +14,120 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.optimize import minimize
 
 from ...core.arrays import Ints
-from .problem import UNSOLVED, Decision, Score
+from .problem import UNSOLVED, ControlVector, Score
 
 # pymoo would print this advice on standard output, in front of the JSON.
 Config.warnings["not_compiled"] = False
 
+# Genes range this far beyond each end, so that rounding reaches the ends as often as the middle.
+_HALF_STEP = 0.499
+# In a small space most offspring are repeats, and pymoo would try a hundred times for more.
+_MAX_MATING_ROUNDS = 2
+
 
 def search(
-    evaluate: Callable[[Decision], Score],
+    evaluate: Callable[[ControlVector], Score],
+    *,
     lowest: Ints,
     highest: Ints,
-    starts: Sequence[Decision],
+    starts: Sequence[ControlVector],
     population: int,
     generations: int,
     random: np.random.Generator,
-) -> dict[Decision, Score]:
-    """Every decision that was tried, with its score. `starts` join the first generation."""
-    tried = {start: evaluate(start) for start in starts}
+) -> dict[ControlVector, Score]:
+    """Minimise losses and unbalance within the voltage limits, and return every score found.
+
+    Each control ranges from `lowest` to `highest`, inclusive. The first generation is `starts`
+    and `population` random settings.
+    """
+    scores = {start: evaluate(start) for start in starts}
     free = np.flatnonzero(lowest < highest)
     if not free.size:
-        return tried
-
-    def decisions(genes: Any) -> list[Decision]:
-        whole = np.tile(lowest, (len(genes), 1))
-        whole[:, free] = genes
-        return list(map(tuple, whole.tolist()))
-
-    class Feeder(Problem):  # type: ignore[misc]
-        def _evaluate(self, genes: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
-            batch = decisions(genes)
-            # In order, neighbours share most positions, so OpenDSS has less to recalculate.
-            tried.update({each: evaluate(each) for each in sorted(batch) if each not in tried})
-            scores = np.array([tried[each] for each in batch])
-            out["F"], out["G"] = scores[:, :2], scores[:, 2:]
-
-    class Repeats(DuplicateElimination):  # type: ignore[misc]
-        """A set does in one pass what pymoo's own does with a matrix of distances."""
-
-        def _do(self, offspring: Any, others: Any, repeated: Any) -> Any:
-            seen = set() if others is None else {each.X.tobytes() for each in others}
-            for position, each in enumerate(offspring):
-                key = each.X.tobytes()
-                repeated[position] = key in seen
-                seen.add(key)
-            return repeated
-
-    first = random.integers(lowest[free], highest[free] + 1, (population, free.size))
-    first = np.vstack([np.array(starts)[:, free], first])
-    # Half a step beyond each end, so that rounding reaches the ends as often as the middle.
-    problem = Feeder(
-        n_var=free.size, n_obj=2, n_ieq_constr=1, xl=lowest[free] - 0.499, xu=highest[free] + 0.499
-    )
+        return scores
+    random_genes = random.integers(lowest[free], highest[free] + 1, (population, free.size))
     algorithm = NSGA2(
         pop_size=population,
-        sampling=first,
+        sampling=np.vstack([np.array(starts)[:, free], random_genes]),
         crossover=SBX(prob=0.9, eta=3, vtype=float, repair=RoundingRepair()),
         mutation=PM(prob=1.0, eta=8, vtype=float, repair=RoundingRepair()),
-        eliminate_duplicates=Repeats(),
+        eliminate_duplicates=_RepeatFinder(),
     )
-    # In a small space most offspring are repeats, and pymoo would try a hundred times for more.
-    algorithm.mating.n_max_iterations = 2
+    algorithm.mating.n_max_iterations = _MAX_MATING_ROUNDS
+    problem = _PymooProblem(evaluate, scores, lowest=lowest, highest=highest, free=free)
     seed = int(random.integers(2**31))
     minimize(problem, algorithm, ("n_gen", generations), seed=seed, copy_algorithm=False)
-    return tried
+    return scores
 
 
-def pareto_front(tried: dict[Decision, Score]) -> list[Decision]:
-    """The feasible decisions that no other beats, by rising losses.
+class _PymooProblem(Problem):  # type: ignore[misc]
+    """The search in pymoo's terms. Its genes are the `free` controls; the rest stay at `lowest`.
 
-    If none is feasible, the one that comes nearest. Empty if none has a solution.
+    It adds each new setting's score to `scores`, and never solves a setting twice.
     """
-    feasible = sorted((score, each) for each, score in tried.items() if score.excess_pu == 0)
+
+    def __init__(
+        self,
+        evaluate: Callable[[ControlVector], Score],
+        scores: dict[ControlVector, Score],
+        *,
+        lowest: Ints,
+        highest: Ints,
+        free: Ints,
+    ) -> None:
+        super().__init__(
+            n_var=free.size,
+            n_obj=2,
+            n_ieq_constr=1,
+            xl=lowest[free] - _HALF_STEP,
+            xu=highest[free] + _HALF_STEP,
+        )
+        self._score_of = evaluate
+        self._scores = scores
+        self._lowest = lowest
+        self._free = free
+
+    def _evaluate(self, genes: Any, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        """Score a generation. pymoo minimises `out["F"]`, and wants `out["G"]` at most zero."""
+        vectors = np.tile(self._lowest, (len(genes), 1))
+        vectors[:, self._free] = genes
+        generation = [tuple(vector) for vector in vectors.tolist()]
+        # In order, neighbours share most positions, so OpenDSS has less to recalculate.
+        for controls in sorted(generation):
+            if controls not in self._scores:
+                self._scores[controls] = self._score_of(controls)
+        scores = [self._scores[controls] for controls in generation]
+        out["F"] = np.array([(score.losses_kw, score.unbalance) for score in scores])
+        out["G"] = np.array([(score.excess_pu,) for score in scores])
+
+
+class _RepeatFinder(DuplicateElimination):  # type: ignore[misc]
+    """Finds repeated offspring with a set, where pymoo's own way needs a matrix of distances."""
+
+    def _do(self, offspring: Any, others: Any, is_repeat: Any) -> Any:
+        """Mark each child whose genes `X` match an earlier child's, or any of the `others`."""
+        seen = set() if others is None else {other.X.tobytes() for other in others}
+        for number, child in enumerate(offspring):
+            genes = child.X.tobytes()
+            is_repeat[number] = genes in seen
+            seen.add(genes)
+        return is_repeat
+
+
+def pareto_front(scores: dict[ControlVector, Score]) -> list[ControlVector]:
+    """List the feasible settings that no other beats on both objectives, by rising losses.
+
+    If none is feasible, the list holds the one that comes nearest. If none was solved, it is empty.
+    """
+    feasible = [(score, controls) for controls, score in scores.items() if score.excess_pu == 0]
     if not feasible:
-        nearest = min(tried, key=lambda each: (tried[each].excess_pu, tried[each], each))
-        return [] if tried[nearest] == UNSOLVED else [nearest]
-    front, least = [], np.inf
-    for score, decision in feasible:
-        if score.unbalance < least:
-            front.append(decision)
-            least = score.unbalance
+        _, score, nearest = min(
+            (score.excess_pu, score, controls) for controls, score in scores.items()
+        )
+        return [] if score == UNSOLVED else [nearest]
+    front = []
+    min_unbalance = np.inf
+    for score, controls in sorted(feasible):
+        if score.unbalance < min_unbalance:
+            front.append(controls)
+            min_unbalance = score.unbalance
     return front

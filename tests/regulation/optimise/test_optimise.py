@@ -11,7 +11,8 @@ from pymoo.indicators.hv import HV
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.reading import read_feeder
 from cosim.grid.settings import LimitSettings
-from cosim.regulation.optimise.cases import IEEE123_DG_KW, dg_groups, with_dg
+from cosim.regulation.optimise.cases import IEEE123_DG_KW
+from cosim.regulation.optimise.dg import dg_groups, with_dg
 from cosim.regulation.optimise.problem import VoltVarProblem
 from cosim.regulation.optimise.search import pareto_front, search
 
@@ -137,7 +138,15 @@ def test_the_search_finds_the_front_that_enumeration_does():
     with VoltVarProblem(with_dg(read_feeder("ieee13"), {}), limits, {}) as problem:
         space = itertools.product(*map(range, lowest, highest + 1))
         truth = {decision: problem.evaluate(decision) for decision in space}
-    tried = search(truth.get, lowest, highest, [tuple(lowest)], 30, 25, np.random.default_rng(1))
+    tried = search(
+        truth.get,
+        lowest=lowest,
+        highest=highest,
+        starts=[tuple(lowest)],
+        population=30,
+        generations=25,
+        random=np.random.default_rng(1),
+    )
     assert len(tried) < len(truth) / 10
     true_front, front = (
         np.array([scores[each][:2] for each in pareto_front(scores)]) for scores in (truth, tried)
