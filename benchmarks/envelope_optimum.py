@@ -5,7 +5,6 @@ limit's own worst case exactly, and repeats a linear programme from SciPy until 
 """
 
 import argparse
-from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
@@ -13,9 +12,11 @@ from scipy.optimize import linprog
 
 import cosim
 from cosim.assembly.models import assemble
+from cosim.regulation.bounds import Bounds
+from cosim.regulation.forecast import with_more_import
 from cosim.regulation.linear.allocation import Allocator
 from cosim.regulation.network import OperatorCircuit
-from cosim.regulation.policies.curtail import Bounds, Curtail
+from cosim.regulation.policies.curtail import Curtail
 
 STEP_KW = 0.5
 
@@ -28,8 +29,8 @@ class Reference:
         self.size, self.used = wanted_kw.shape[1], np.flatnonzero(wanted_kw.any(axis=0))
         flow = network.flow(baseline)
         bounds = Bounds(network, flow)
-        most_pct = network.meter.by_conductor(bounds.most_pct)
-        self.most = np.concatenate([bounds.high_pu, most_pct, -bounds.low_pu, most_pct])
+        max_pct = network.meter.by_conductor(bounds.max_loading_pct)
+        self.most = np.concatenate([bounds.high_pu, max_pct, -bounds.low_pu, max_pct])
         more_pct = self._flow(np.full(self.size, STEP_KW)).conductors_pct - flow.conductors_pct
         self.forward = more_pct.conj()
         self.start = self.levels(np.zeros(self.size))
@@ -38,9 +39,7 @@ class Reference:
         self.harmful = self.slopes > 0
 
     def _flow(self, change_kw):
-        parts = self.baseline.zip_parts.copy()
-        parts[:, 2] += change_kw
-        return self.network.held_flow(replace(self.baseline, zip_parts=parts))
+        return self.network.held_flow(with_more_import(self.baseline, change_kw))
 
     def levels(self, change_kw):
         flow = self._flow(change_kw)

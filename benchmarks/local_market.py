@@ -17,6 +17,7 @@ import cosim
 from cosim.core.messages import SetPoints
 from cosim.grid.run.feeder import Feeder
 from cosim.regulation.network import OperatorCircuit
+from cosim.regulation.operator import MIN_PURCHASE_KW
 from cosim.regulation.policies.local_market import LocalMarket
 from cosim.studies.compare.runs import added
 
@@ -84,10 +85,13 @@ def run_market(scenario):
     decide, step = LocalMarket.decide, Feeder.step
 
     def watch_market(self, situation):
-        ruling, forecast = decide(self, situation), situation.forecast
+        decision = decide(self, situation)
+        forecast = situation.forecast
         kw = forecast.requested_kw
-        if ruling.set_point_kw is not None:
-            kw = np.where(np.isnan(ruling.set_point_kw), kw, ruling.set_point_kw)
+        if decision.purchase_kw is not None:
+            kw = np.where(
+                abs(decision.purchase_kw) > MIN_PURCHASE_KW, kw - decision.purchase_kw, kw
+            )
         kw = np.clip(kw, forecast.min_kw, forecast.max_kw)
         size = len(situation.network.plan.points)
         ranges_kw[situation.period] = np.array(
@@ -96,7 +100,7 @@ def run_market(scenario):
                 for end_kw in (forecast.min_kw, forecast.max_kw)
             ]
         )
-        return ruling
+        return decision
 
     def watch_feeder(self, loads, set_points=None):
         state, rows = step(self, loads, set_points)
@@ -164,12 +168,11 @@ def main():
         for seed in range(1, options.seeds + 1):
             measure(name, {**changes, "seed": seed}, totals)
         for error, t in totals.items():
+            unsolved = f" {t['unsolved']} periods were not solved." if t["unsolved"] else ""
             print(
                 f"| {case} | {error:g} | {t['alone']:,} | {t['alone'] - t['left'] + t['added']:,} "
                 f"| {t['none']:,} | {t['left']:,} | {t['unclearable']:,} | {t['fewest']:,} "
-                f"| {t['paid_gbp']:,.0f} |"
-                + f" {t['unsolved']} periods were not solved."
-                * bool(t["unsolved"]),
+                f"| {t['paid_gbp']:,.0f} |{unsolved}",
                 flush=True,
             )
 

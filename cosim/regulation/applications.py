@@ -1,50 +1,82 @@
-"""What aggregators apply for, by connection, and the envelope that answers them."""
+"""What aggregators apply for ahead of a period, and the operating envelope that answers them.
+
+An application is for power above (import) or below (export) a device's baseline, in three tiers
+of falling priority: charging that cannot wait, the rest of the schedule, and room for balancing.
+Each tier counts only what it adds to the tiers before it.
+"""
 
 import numpy as np
 
 from ..core.arrays import Floats, sum_by
-from ..core.messages import Envelope
+from ..core.messages import Application, Envelope
 from .forecast import Forecast
 
 ROUNDING_KW = 1e-6
 
 
 class Applications:
-    """The tiers are charging that cannot wait, schedules, and room for balancing."""
+    """The applications on one feeder for the period whose envelope is due."""
 
     def __init__(self, forecast: Forecast) -> None:
-        application, baseline = forecast.request.application, forecast.later
+        application = forecast.request.application
+        later = forecast.later
         assert application is not None
-        assert baseline is not None
-        self.baseline, self._connection = baseline.loads, forecast.devices.connection
-        plan_kw, urgent_kw, offer_kw, bid_kw = application
-        self._centre_kw = centre_kw = np.where(np.isnan(plan_kw), np.nan, baseline.device_kw)
-        up_kw = np.array([urgent_kw, plan_kw, plan_kw + bid_kw]) - centre_kw
-        down_kw = centre_kw - np.array([centre_kw, plan_kw, plan_kw - offer_kw])
-        by_device_kw = np.diff(np.fmax(np.stack([up_kw, down_kw], axis=1), 0), axis=0, prepend=0)
-        self._by_device_kw = by_device_kw * (by_device_kw > ROUNDING_KW)
-        size = len(self.baseline.export_kw)
-        self.wanted_kw: Floats = np.array(
-            [[sum_by(self._connection, kw, size) for kw in tier] for tier in self._by_device_kw]
-        )
-        """[tier, import or export, connection], each tier being what it adds to those before."""
+        assert later is not None
+        self.baseline = later.loads
+        """The forecast loads in that period without dispatch."""
+        self._connection = forecast.devices.connection
+        # NaN marks a device that did not apply, and carries through to its part of the envelope.
+        self._baseline_kw = np.where(np.isnan(application.plan_kw), np.nan, later.device_kw)
+        self._by_device_kw = _tiers_by_device(application, self._baseline_kw)
+        connections = len(self.baseline.export_kw)
+        by_tier = []
+        for import_and_export_kw in self._by_device_kw:
+            by_tier.append(
+                [sum_by(self._connection, kw, connections) for kw in import_and_export_kw]
+            )
+        self.wanted_kw: Floats = np.array(by_tier)
+        """What was applied for: [tier, import or export, connection], and never negative."""
 
-    def within(self, limit_kw: Floats) -> Floats:
-        """As much of each tier in turn as fits limits that are [import or export, connection]."""
-        granted_kw: Floats = np.diff(
-            np.minimum(self.wanted_kw.cumsum(axis=0), limit_kw), axis=0, prepend=0
-        )
+    def grant_within(self, limit_kw: Floats) -> Floats:
+        """Grant each tier in turn until the limits, [import or export, connection], are reached.
+
+        The result has the axes of `wanted_kw`.
+        """
+        cumulative_kw = np.minimum(self.wanted_kw.cumsum(axis=0), limit_kw)
+        granted_kw: Floats = np.diff(cumulative_kw, axis=0, prepend=0)
         return granted_kw
 
     def envelope(self, granted_kw: Floats) -> Envelope:
-        """A connection's devices share each of its tiers pro rata."""
-        share = ratio(granted_kw, self.wanted_kw)[..., self._connection]
-        above_kw, below_kw = (self._by_device_kw * share).sum(axis=0)
+        """Make the envelope that grants this part of `wanted_kw`.
+
+        A connection's devices share each of its tiers in proportion to what they applied for.
+        """
+        granted_share = ratio(granted_kw, self.wanted_kw)[..., self._connection]
+        above_kw, below_kw = (self._by_device_kw * granted_share).sum(axis=0)
         import_kw, export_kw = granted_kw.sum(axis=0)
-        lowest_kw, highest_kw = self._centre_kw - below_kw, self._centre_kw + above_kw
-        return Envelope(self.baseline.period, import_kw, export_kw, lowest_kw, highest_kw)
+        return Envelope(
+            period=self.baseline.period,
+            import_kw=import_kw,
+            export_kw=export_kw,
+            lowest_kw=self._baseline_kw - below_kw,
+            highest_kw=self._baseline_kw + above_kw,
+        )
+
+
+def _tiers_by_device(application: Application, baseline_kw: Floats) -> Floats:
+    """Split each device's application into tiers: [tier, import or export, device]."""
+    plan_kw = application.plan_kw
+    # How far the device's power would reach with one tier, with two, and with all three.
+    highest_kw = np.array([application.urgent_kw, plan_kw, plan_kw + application.bid_kw])
+    lowest_kw = np.array([baseline_kw, plan_kw, plan_kw - application.offer_kw])
+    reach_kw = np.stack([highest_kw - baseline_kw, baseline_kw - lowest_kw], axis=1)
+    # fmax also turns the NaN of a device that did not apply into zero.
+    added_kw = np.diff(np.fmax(reach_kw, 0), axis=0, prepend=0)
+    tiers_kw: Floats = added_kw * (added_kw > ROUNDING_KW)
+    return tiers_kw
 
 
 def ratio(part: Floats, whole: Floats) -> Floats:
+    """Divide `part` by `whole`, giving 1 where `whole` is zero."""
     share: Floats = np.divide(part, whole, out=np.ones_like(whole), where=whole != 0)
     return share

@@ -1,5 +1,6 @@
 """The loads that the operator expects in the coming period, for any share of the dispatch."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,56 +8,94 @@ import numpy as np
 from ..core.arrays import Floats, Ints, slices_of
 from ..core.messages import CompositeLoads, Flexibility, GridState, PowerLimits, Request
 
+# The columns of `CompositeLoads.zip_parts`, and the one that holds constant real power.
+ZIP_COLUMNS = 6
+CONSTANT_KW = 2
+
 
 class Devices(NamedTuple):
-    """The operator's register of one feeder's devices, kind by kind."""
+    """The operator's register of one feeder's devices, which are numbered kind by kind."""
 
-    connection: Ints
-    owner: Ints
+    connection: Ints  # [device], the number of its connection point
+    owner: Ints  # [device], the number of its aggregator, or the count of firms if it has none
 
 
 class Forecast:
-    """Powers are by device and positive for import. They follow the rules that devices obey."""
+    """What one feeder's devices will draw in the coming period, by the rules that they obey.
+
+    Powers are in kW by device, and positive for import. `grid` is the state in the period before,
+    whose voltages limit what devices can draw. Without it, every voltage is taken as nominal.
+    """
 
     def __init__(
         self, devices: Devices, request: Request, state: Flexibility, grid: GridState | None
     ) -> None:
-        assert state.outlook is not None
-        self.devices, self.request, self.period = devices, request, request.period
-        self.later = state.outlook.later
-        self._outlook = outlook = state.outlook
-        measured = grid is not None and grid.converged
-        self._last_pu = grid.connection_pu if grid and measured else np.ones(len(outlook.pv_kw))
-        self._parts = slices_of([len(kind.connection) for kind in outlook.devices])
-        limits_kw = np.zeros((len(PowerLimits._fields), len(devices.connection)))
-        for kind, part in zip(outlook.devices, self._parts, strict=True):
-            limits_kw[:, part] = kind.room(self._last_pu)
-        room = PowerLimits(*limits_kw)
-        self.baseline_kw, self.max_kw = room.baseline_kw, room.max_kw
-        self._floor_kw = room.floor_kw
-        self.min_kw = room.min_kw
-        """Below this, a vehicle would leave short or a home would be cold."""
-        wanted_kw = np.where(np.isnan(request.set_point_kw), room.alone_kw, request.set_point_kw)
-        self.requested_kw = np.clip(wanted_kw, self.min_kw, self.max_kw)
+        outlook = state.outlook
+        assert outlook is not None
+        self.devices = devices
+        self.request = request
+        self.period = request.period
+        self.later = outlook.later
+        """The baseline of the later period whose envelope is due, if the policy publishes any."""
+        self._outlook = outlook
+        if grid and grid.converged:
+            self._last_voltage_pu = grid.connection_pu
+        else:
+            self._last_voltage_pu = np.ones(len(outlook.pv_kw))
+        self._kind_slices = slices_of([len(kind.connection) for kind in outlook.devices])
 
-    def device_kw(self, share: Floats | float) -> Floats:
-        """What each device does if it may go this far from its baseline towards its request."""
-        permitted_kw = self.requested_kw + (1 - share) * (self.baseline_kw - self.requested_kw)
+        limits = self._power_limits()
+        self.baseline_kw = limits.baseline_kw
+        """What each device does without dispatch."""
+        self.min_kw = limits.min_kw
+        """Below this, a vehicle would leave short or a home would be cold."""
+        self.max_kw = limits.max_kw
+        self._floor_kw = limits.floor_kw
+        is_uncontrolled = np.isnan(request.set_point_kw)
+        wanted_kw = np.where(is_uncontrolled, limits.alone_kw, request.set_point_kw)
+        self.requested_kw = np.clip(wanted_kw, self.min_kw, self.max_kw)
+        """What each device does if all dispatch is permitted."""
+
+    def device_kw(self, share: Floats | float, purchase_kw: Floats | None = None) -> Floats:
+        """What each device draws if it may go `share` of the way from baseline to request.
+
+        `purchase_kw` first takes that much import off each device's request.
+        """
+        requested_kw = self.requested_kw
+        if purchase_kw is not None:
+            requested_kw = requested_kw - purchase_kw
+        permitted_kw = requested_kw + (1 - share) * (self.baseline_kw - requested_kw)
         kw: Floats = np.clip(permitted_kw, self._floor_kw, self.max_kw)
         return kw
 
     def loads(self, device_kw: Floats) -> CompositeLoads:
+        """Each connection's load: the forecast demand and PV, plus devices at these powers."""
         outlook = self._outlook
-        parts, export_kw = outlook.zip_parts.copy(), outlook.pv_kw.copy()
+        zip_parts = outlook.zip_parts.copy()
+        export_kw = outlook.pv_kw.copy()
         discharges = []
-        for kind, part in zip(outlook.devices, self._parts, strict=True):
-            kind.add_load(device_kw[part], self._last_pu, parts, export_kw)
-            discharges += kind.discharges(device_kw[part])
+        for kind, members in zip(outlook.devices, self._kind_slices, strict=True):
+            kind.add_load(device_kw[members], self._last_voltage_pu, zip_parts, export_kw)
+            discharges += kind.discharges(device_kw[members])
         return CompositeLoads(
-            self.period,
-            parts,
-            export_kw,
-            outlook.solar_pu,
+            period=self.period,
+            zip_parts=zip_parts,
+            export_kw=export_kw,
+            solar_pu=outlook.solar_pu,
             inverter_kw=outlook.inverter_kw,
             discharges=discharges,
         )
+
+    def _power_limits(self) -> PowerLimits:
+        """Join the power limits of every kind of device."""
+        limits_kw = np.zeros((len(PowerLimits._fields), len(self.devices.connection)))
+        for kind, members in zip(self._outlook.devices, self._kind_slices, strict=True):
+            limits_kw[:, members] = kind.room(self._last_voltage_pu)
+        return PowerLimits(*limits_kw)
+
+
+def with_more_import(loads: CompositeLoads, change_kw: Floats | float) -> CompositeLoads:
+    """Copy the loads, adding this much constant-power import at each connection."""
+    zip_parts = loads.zip_parts.copy()
+    zip_parts[:, CONSTANT_KW] += change_kw
+    return replace(loads, zip_parts=zip_parts)

@@ -1,142 +1,126 @@
 """The operator's own model of a feeder, on which it tries things before it allows them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.arrays import Complexes, Floats
 from ..core.messages import CompositeLoads, GridState, SetPoints
-from ..errors import RunError, suggest
 from ..grid.analysis.loading import LoadingMeter
 from ..grid.opendss.engine import CONTROLS_OFF, Engine
 from ..grid.run.feeder import FeederDescription
 from ..grid.run.solver import Outcome, Solution, Solver
 from .settings import NetworkOperatorSettings
 
-Positions = Mapping[str, int] | None
-
-
-class PolicyError(RunError):
-    """What a user's policy did wrong, worded to follow the policy's name."""
-
 
 @dataclass(frozen=True)
 class Flow:
-    """A power flow on the operator's model."""
+    """A solved power flow on the operator's model. Users may read the first three fields."""
 
     voltage_pu: Floats
-    """At each customer node."""
+    """The voltage at each customer node."""
     loading_pct: Floats
-    """Of each rated line and transformer."""
+    """The loading of each rated line and transformer."""
     losses_kw: float
     solution: Solution
     conductors_pct: Complexes
+    """The current in each rated conductor, as a phasor in per cent of its rating."""
 
 
 class OperatorCircuit:
-    """A second copy of the circuit, in an OpenDSS context of its own. Close it after use."""
+    """A second copy of a feeder's circuit, in an OpenDSS context of its own. Close it after use.
+
+    It has three kinds of power flow, which differ in what sets the taps and capacitors: `flow`,
+    `held_flow` and `steered_flow`. Each returns None if there is no good solution.
+    """
 
     def __init__(self, plan: FeederDescription, settings: NetworkOperatorSettings) -> None:
-        self.plan, self.settings = plan, settings
-        margin_pu, margin_pct = settings.margins
-        self.low_pu, self.high_pu = plan.low_pu + margin_pu, plan.high_pu - margin_pu
-        self.most_pct = 100 - margin_pct
+        self.plan = plan
+        self.settings = settings
+        margins = settings.margins
+        # What the operator aims to keep within: the feeder's limits, narrowed by the margins.
+        self.low_pu = plan.low_pu + margins.voltage_pu
+        self.high_pu = plan.high_pu - margins.voltage_pu
+        self.max_loading_pct = 100 - margins.thermal_pct
         self.engine = Engine(plan.model)
         self.solver = Solver(
             self.engine,
             plan.points,
-            plan.inverters,
-            plan.steered,
+            inverters=plan.inverters,
+            steered=plan.steered,
             for_trials=True,
             local_hours=plan.local_hours,
         )
-        self._customers = plan.nodes.only(plan.served)
+        self._customer_nodes = plan.nodes.only(plan.served)
         self.meter = LoadingMeter(self.engine)
-        controls = self.solver.controls
-        self._start = controls.taps(), controls.capacitor_states()
+        # Where the real feeder's controls were in the last period that was solved.
+        self.last_taps = self.solver.controls.taps()
+        self.last_capacitor_states = self.solver.controls.capacitor_states()
 
     def close(self) -> None:
+        """Free the OpenDSS context."""
         self.engine.close()
 
     def observe(self, grid: GridState | None) -> None:
         """Start later flows from the positions that the real controls had in the last period."""
-        if grid and grid.converged and grid.capacitor_states is not None:
-            self._start = grid.taps, grid.capacitor_states
-            # Left free here, these would be counted on for a response that they cannot give.
-            for name in grid.taps_held:
-                self.engine.dss.RegControls.Name(name)
-                self.engine.dss.RegControls.MaxTapChange(0)
+        if not grid or not grid.converged or grid.capacitor_states is None:
+            return
+        self.last_taps = grid.taps
+        self.last_capacitor_states = grid.capacitor_states
+        # A regulator that another simulator sets cannot respond, so the model's must not either.
+        for name in grid.taps_held:
+            self.engine.dss.RegControls.Name(name)
+            self.engine.dss.RegControls.MaxTapChange(0)
 
-    @property
-    def positions(self) -> tuple[dict[str, int], dict[str, int]]:
-        """Each regulator's tap, and each capacitor step's state, in the last period."""
-        controls = self.solver.controls
-        taps, states = (each.astype(int).tolist() for each in self._start)
-        return (
-            dict(zip(controls.regulators, taps, strict=True)),
-            dict(zip(controls.steps, states, strict=True)),
-        )
+    def last_taps_by_name(self) -> dict[str, int]:
+        """Each regulator's tap in the last period."""
+        return _by_name(self.solver.controls.regulators, self.last_taps)
 
-    def set_points(self, period: int, taps: Positions, capacitors: Positions) -> SetPoints:
-        """What a user's policy does not name stays where it was, and DG at unity power factor."""
-        if not self.plan.steered:
-            raise PolicyError("set taps or capacitors. Give its class `steers = True`.")
-        last_taps, last_states = self.positions
-        ranges = self.solver.controls.changers.ranges
-        return SetPoints(
-            period,
-            _moved("regulator", last_taps, taps, ranges),
-            _moved("capacitor step", last_states, capacitors, dict.fromkeys(last_states, (0, 1))),
-            np.zeros(len(self.plan.points) + len(self.solver.units)),
-        )
+    def last_capacitors_by_name(self) -> dict[str, int]:
+        """Each switched capacitor step's state in the last period: 1 for on."""
+        return _by_name(self.solver.controls.steps, self.last_capacitor_states)
 
     def flow(self, loads: CompositeLoads) -> Flow | None:
-        """With the feeder's own controls acting. None if there is no good solution."""
-        controls, (taps, states) = self.solver.controls, self._start
+        """Solve with the feeder's own controls acting, from their positions in the last period."""
+        controls = self.solver.controls
         # Moving a tap rebuilds the admittance matrix, so only do it when one has strayed.
-        if (controls.taps() != taps).any() or (controls.capacitor_states() != states).any():
-            controls.restore(taps, states)
+        taps_strayed = (controls.taps() != self.last_taps).any()
+        if taps_strayed or (controls.capacitor_states() != self.last_capacitor_states).any():
+            controls.restore(self.last_taps, self.last_capacitor_states)
         return self._solve(loads)
 
     def held_flow(self, loads: CompositeLoads, audit: bool = True) -> Flow | None:
-        """With the taps and capacitors held where the last flow left them."""
+        """Solve with the taps and capacitors held where the previous flow left them.
+
+        Without `audit`, the check that powers balance is skipped for speed, and losses are NaN.
+        """
         solution = self.engine.dss.Solution
-        mode = solution.ControlMode()
+        control_mode = solution.ControlMode()
         solution.ControlMode(CONTROLS_OFF)
         try:
             return self._solve(loads, audit=audit)
         finally:
-            solution.ControlMode(mode)
+            solution.ControlMode(control_mode)
 
     def steered_flow(self, loads: CompositeLoads, set_points: SetPoints) -> Flow | None:
-        """With these set-points in place of the feeder's own controls."""
+        """Solve with these set-points in place of the feeder's own controls."""
         return self._solve(loads, set_points)
 
     def _solve(
         self, loads: CompositeLoads, set_points: SetPoints | None = None, audit: bool = True
     ) -> Flow | None:
         solution = self.solver.solve(loads, set_points, audit)
-        if isinstance(solution, Outcome):
+        if isinstance(solution, Outcome):  # The solver returns why it failed.
             return None
-        voltage_pu = self._customers.per_unit(solution.volts)
         conductors_pct = self.meter.conductors()
-        loading_pct = self.meter.by_element(np.abs(conductors_pct))
-        return Flow(voltage_pu, loading_pct, solution.losses_kw, solution, conductors_pct)
+        return Flow(
+            voltage_pu=self._customer_nodes.per_unit(solution.volts),
+            loading_pct=self.meter.by_element(np.abs(conductors_pct)),
+            losses_kw=solution.losses_kw,
+            solution=solution,
+            conductors_pct=conductors_pct,
+        )
 
 
-def _moved(
-    kind: str, last: dict[str, int], wanted: Positions, ranges: Mapping[str, tuple[int, int]]
-) -> Floats:
-    if not isinstance(wanted, Mapping | None):
-        raise PolicyError(f"gave {type(wanted).__name__}. Give a dict by the name of each {kind}.")
-    for name, position in (wanted or {}).items():
-        if name not in last:
-            remedy = suggest(str(name), last) if last else "This feeder has none."
-            raise PolicyError(f"set '{name}', which is no {kind}. {remedy}")
-        low, high = ranges[name]
-        if np.ndim(position) or position not in range(low, high + 1):
-            raise PolicyError(
-                f"set {kind} {name} to {position!r}. Give a whole number from {low} to {high}."
-            )
-    return np.array([*{**last, **(wanted or {})}.values()], np.float64)
+def _by_name(names: tuple[str, ...], positions: Floats) -> dict[str, int]:
+    return dict(zip(names, positions.astype(int).tolist(), strict=True))

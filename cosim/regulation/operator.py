@@ -1,4 +1,7 @@
-"""One feeder's network operator: it forecasts, asks its policy and passes on the answer."""
+"""One feeder's network operator: it forecasts, asks its policy, and carries out the decision.
+
+Every policy, bundled or a user's, comes through here, and every decision is checked alike.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +17,7 @@ from ..core.messages import (
     Flexibility,
     GridState,
     Permission,
+    Purchase,
     Request,
     Row,
     SetPoints,
@@ -22,32 +26,44 @@ from ..core.messages import (
 from ..errors import RunError
 from ..grid.run.feeder import FeederDescription
 from ..inputs.user_code import failure
+from .applications import ROUNDING_KW
+from .checks import NOT_NEGATIVE, PolicyError, as_floats, one_for_each
 from .forecast import Devices, Forecast
-from .network import OperatorCircuit, PolicyError
-from .policies.interface import BundledPolicy, Decision, Policy, Ruling, Situation
+from .network import OperatorCircuit
+from .offers import checked_purchase_kw, flexibility_offers, priced_purchase
+from .policies.interface import Decision, FeederSetup, Policy
+from .policies.situation import Situation
+from .set_points import checked_set_points
 from .settings import NetworkOperatorSettings
+from .tables import checked_rows
+
+# A smaller purchase is rounding, and leaves the device's set-point as it was.
+MIN_PURCHASE_KW = 1e-4
 
 
 class Accounts(NamedTuple):
-    """Where an operator's figures and payments go. The aggregators are the first parties."""
+    """Where an operator's figures and payments go."""
 
     feeder: str
-    represents: float
-    parties: Sequence[str]
-    firms: int
+    represents: float  # how many feeders like it exist, which scales its payments
+    parties: Sequence[str]  # the ledger's, with the aggregators first
+    firms: int  # the number of aggregators
 
 
-class Answer(NamedTuple):
-    """Its fields are the mosaik entity's outputs."""
+class OperatorOutputs(NamedTuple):
+    """What an operator sends in one period. The fields' names are the mosaik entity's outputs."""
 
-    permission: Permission
-    envelope: Envelope | None
-    rows: list[Row]
-    set_points: SetPoints | None = None
+    permission: Permission  # to the customers
+    envelope: Envelope | None  # to the aggregators
+    rows: list[Row]  # to the recorder
+    set_points: SetPoints | None  # to the grid
 
 
 class Operator:
-    """Without a policy it permits everything. Close it to free its model of the feeder."""
+    """The network operator of one feeder. Close it to free its model of the feeder.
+
+    Without a policy it has no model, and permits all dispatch.
+    """
 
     def __init__(
         self,
@@ -57,83 +73,153 @@ class Operator:
         devices: Devices,
         accounts: Accounts,
     ) -> None:
-        self._devices, self._accounts = devices, accounts
+        self._devices = devices
+        self._accounts = accounts
         self._network: OperatorCircuit | None = None
         self.tables: dict[str, TableSpec] = {}
+        """The policy's own result tables, by name."""
         self.active = policy is not None
+        """Whether there is a policy."""
         if policy is None:
             return
         with _blaming(policy, f"When made for {accounts.feeder}, with no arguments"):
             self._policy = policy()
-        self._ledger, self._network = Ledger(accounts.parties), OperatorCircuit(plan, settings)
-        if not isinstance(self._policy, BundledPolicy):
-            return
+        self._ledger = Ledger(accounts.parties)
+        self._network = OperatorCircuit(plan, settings)
+        setup = FeederSetup(accounts.feeder, self._network)
         try:
-            self._policy.start(self._network)
+            with _blaming(policy, f"When preparing for {accounts.feeder}"):
+                self._policy.prepare_for_feeder(setup)
         except BaseException:
             self.close()
             raise
-        for name, (columns, unit) in self._policy.records.items():
-            self.tables[name] = TableSpec.uniform(name, columns, unit, accounts.feeder)
+        self.tables.update(setup.tables)
 
     def close(self) -> None:
+        """Free the operator's model of the feeder."""
         if self._network:
             self._network.close()
 
-    def step(self, request: Request, state: Flexibility, grid: GridState | None) -> Answer:
-        """`grid` is the period before's, and None in the first."""
-        period, count = request.period, len(request.set_point_kw)
-        if self._network is None:
-            return Answer(Permission(request, np.ones(count)), None, [])
-        self._network.observe(grid)
-        if request.owner is not None:
-            self._devices = self._devices._replace(owner=request.owner)
-        forecast = Forecast(self._devices, request, state, grid)
-        situation = Situation(self._network, forecast, grid)
-        with _blaming(type(self._policy), f"In period {period} on {self._accounts.feeder}"):
-            ruling = self._ruling(self._policy.decide(situation), situation)
-        share = np.asarray(ruling.share)
-        if ruling.set_point_kw is not None:
-            request = replace(request, set_point_kw=ruling.set_point_kw)
-        rows = [Row(self.tables[name], period, values) for name, values in ruling.figures.items()]
-        paid_gbp = None
-        if ruling.purchase:
-            rows.append(self._pay(period, ruling.purchase.gbp))
-            paid_gbp = np.array(rows[-1].values[: self._accounts.firms])
-        permission = Permission(request, share, paid_gbp, ruling.purchase)
-        return Answer(permission, ruling.envelope, rows, ruling.set_points)
+    def step(self, request: Request, state: Flexibility, grid: GridState | None) -> OperatorOutputs:
+        """Answer the aggregators' request for one period.
 
-    def _ruling(self, decision: object, situation: Situation) -> Ruling:
-        """A user's policy may return anything, and a bad figure would pass for a result."""
+        `state` is the devices' state at the start of the period. `grid` is the feeder's state in
+        the period before, and None in the first. Raises RunError if the policy fails.
+        """
+        if self._network is None:
+            permission = Permission(request, share=np.ones(len(request.set_point_kw)))
+            return OperatorOutputs(permission, envelope=None, rows=[], set_points=None)
+        self._network.observe(grid)
+        if request.owner is not None:  # Some customers have changed aggregator.
+            self._devices = self._devices._replace(owner=request.owner)
+        situation = Situation(self._network, Forecast(self._devices, request, state, grid), grid)
+        with _blaming(type(self._policy), f"In period {request.period} on {self._accounts.feeder}"):
+            decision = self._policy.decide(situation)
+            return self._carry_out(decision, situation, request)
+
+    def _carry_out(
+        self, decision: Decision, situation: Situation, request: Request
+    ) -> OperatorOutputs:
+        """Check each part of the decision, turn it into messages, and pay for any purchase."""
         if not isinstance(decision, Decision):
             raise PolicyError(f"returned {type(decision).__name__}. Return a cosim.Decision.")
-        share = _each(decision.share, "a share", len(situation.connection), "device", 1)
-        if isinstance(decision, Ruling):
-            return replace(decision, share=share)
-        envelope = set_points = None
-        limits = decision.import_limit_kw, decision.export_limit_kw
-        if self._policy.publishes_envelopes or any(kw is not None for kw in limits):
-            applications, size = situation.applications, len(situation.network.plan.points)
-            limit_kw = [
-                _each(np.inf if kw is None else kw, "a limit", size, "connection", np.inf)
-                for kw in limits
-            ]
-            envelope = applications.envelope(applications.within(np.array(limit_kw)))
-        if decision.taps is not None or decision.capacitors is not None:
-            positions = decision.taps, decision.capacitors
-            set_points = situation.network.set_points(situation.period, *positions)
-        return Ruling(share, envelope=envelope, set_points=set_points)
+        period = situation.period
+        share = one_for_each(
+            decision.share, "a share", count=len(situation.connection), item="device", within=(0, 1)
+        )
+        envelope = _envelope(decision, situation, always=self._policy.publishes_envelopes)
+        set_points = checked_set_points(
+            situation.network,
+            period,
+            taps=decision.taps,
+            capacitors=decision.capacitors,
+            reactive_share=decision.reactive_share,
+            hold_controls_at=decision.hold_controls_at,
+        )
+        rows = checked_rows(self.tables, decision.table_rows, period)
+        purchase = _purchase(decision, situation, share)
+        if purchase is None:
+            return OperatorOutputs(Permission(request, share), envelope, rows, set_points)
 
-    def _pay(self, period: int, by_device_gbp: Floats) -> Row:
-        _, represents, parties, firms = self._accounts
-        gbp = sum_by(self._devices.owner, by_device_gbp, firms + 1)[:-1] * represents
-        self._ledger.pay_each(period, parties.index(NETWORK_OPERATOR), gbp)
+        cash_row = self._pay_aggregators(period, purchase.gbp)
+        is_moved = np.abs(purchase.kw) > MIN_PURCHASE_KW
+        moved_kw = situation.forecast.requested_kw - purchase.kw
+        permission = Permission(
+            replace(request, set_point_kw=np.where(is_moved, moved_kw, request.set_point_kw)),
+            share=share,
+            payment_gbp=np.array(cash_row.values[: self._accounts.firms]),
+            purchase=purchase,
+        )
+        return OperatorOutputs(permission, envelope, [*rows, cash_row], set_points)
+
+    def _pay_aggregators(self, period: int, by_device_gbp: Floats) -> Row:
+        """Pay each firm for its devices, at the market's scale, and return the ledger's row."""
+        accounts = self._accounts
+        owners = accounts.firms + 1  # The last stands for devices that have no aggregator.
+        by_owner_gbp = sum_by(self._devices.owner, by_device_gbp, owners)
+        by_firm_gbp = by_owner_gbp[: accounts.firms] * accounts.represents
+        self._ledger.pay_each(period, accounts.parties.index(NETWORK_OPERATOR), by_firm_gbp)
         return self._ledger.close(period)
+
+
+def _envelope(decision: Decision, situation: Situation, *, always: bool) -> Envelope | None:
+    """Make the decision's envelope. With `always`, a decision without limits grants everything."""
+    limits = (decision.import_limit_kw, decision.export_limit_kw)
+    has_limits = any(limit is not None for limit in limits)
+    if not always and not has_limits and decision.granted_by_tier_kw is None:
+        return None
+    applications = situation.applications
+    if decision.granted_by_tier_kw is not None:
+        if has_limits:
+            raise PolicyError("gave `granted_by_tier_kw` as well as a limit. Give only one.")
+        granted_kw = _checked_grant(decision.granted_by_tier_kw, applications.wanted_kw)
+        return applications.envelope(granted_kw)
+
+    connections = len(situation.network.plan.points)
+    limit_kw = []
+    for limit in limits:
+        given = np.inf if limit is None else limit
+        limit_kw.append(
+            one_for_each(
+                given, "a limit", count=connections, item="connection", within=NOT_NEGATIVE
+            )
+        )
+    return applications.envelope(applications.grant_within(np.array(limit_kw)))
+
+
+def _checked_grant(given: object, wanted_kw: Floats) -> Floats:
+    """Turn a policy's `granted_by_tier_kw` into an array. It must be within `wanted_kw`."""
+    granted_kw = as_floats(given)
+    if granted_kw is None or granted_kw.shape != wanted_kw.shape:
+        raise PolicyError(f"gave a grant that is not an array of shape {wanted_kw.shape}.")
+    if not ((granted_kw >= 0) & (granted_kw <= wanted_kw + ROUNDING_KW)).all():
+        raise PolicyError("gave a grant that is NaN, negative or more than was applied for.")
+    return granted_kw
+
+
+def _purchase(decision: Decision, situation: Situation, share: Floats) -> Purchase | None:
+    """What the decision buys from each device and pays for it, or None if it buys nothing."""
+    if decision.purchase_kw is None:
+        return None
+    # The offers are made afresh, since the policy may have changed its own arrays in place.
+    purchase_kw = checked_purchase_kw(decision.purchase_kw, flexibility_offers(situation.forecast))
+    # A cut would scale the purchase back too, and leave the operator paying for nothing.
+    if (share[np.abs(purchase_kw) > MIN_PURCHASE_KW] < 1).any():
+        raise PolicyError("cut a device that it also bought from. Give such a device a share of 1.")
+    return priced_purchase(
+        purchase_kw,
+        decision.price_gbp_per_mwh,
+        connection=situation.connection,
+        connections=len(situation.network.plan.points),
+    )
 
 
 @contextmanager
 def _blaming(policy: type[Policy], where: str) -> Iterator[None]:
-    """mosaik would report any TypeError in a step as a failure to serialise the inputs."""
+    """Turn an exception into a RunError that names the policy, the place and the policy's line.
+
+    Left alone, mosaik would report any TypeError in a step as a failure to serialise the inputs.
+    """
     try:
         yield
     except PolicyError as error:
@@ -142,16 +228,3 @@ def _blaming(policy: type[Policy], where: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise RunError(f"{where}, {policy.__name__} failed{failure(error, policy)}") from error
-
-
-def _each(given: object, what: str, count: int, thing: str, most: float) -> Floats:
-    try:
-        values = np.asarray(given)
-    except ValueError:
-        values = np.asarray(None)
-    if values.dtype.kind not in "biuf" or values.shape not in ((), (count,)):
-        raise PolicyError(f"gave {what} that is neither one number nor {count}, one a {thing}.")
-    if not ((values >= 0) & (values <= most)).all():
-        fault = "negative" if np.isinf(most) else f"outside 0 to {most:g}"
-        raise PolicyError(f"gave {what} that is NaN or {fault}.")
-    return np.ones(count) * values.astype(np.float64)

@@ -1,6 +1,6 @@
 """The scenario's `network_operator` block."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -18,10 +18,20 @@ POLICIES = {
     "volt_var": "volt_var:VoltVar",
 }
 # The default margins for a forecast error of 1.
-_VOLTAGE_MARGIN_PU, _THERMAL_MARGIN_PCT = 0.05, 50.0
+_VOLTAGE_MARGIN_PU = 0.05
+_THERMAL_MARGIN_PCT = 50.0
+
+
+class Margins(NamedTuple):
+    """How far inside the limits the operator aims, to allow for the error of its forecast."""
+
+    voltage_pu: float
+    thermal_pct: float  # of a rating
 
 
 class VoltVarSettings(Settings):
+    """What the `volt_var` policy weighs when it chooses taps, capacitors and reactive power."""
+
     losses_gbp_per_mwh: NonNegative = 80.0
     """The value of losses, to weigh against the wear of operations."""
     payback_hours: Positive = 4.0
@@ -31,6 +41,8 @@ class VoltVarSettings(Settings):
 
 
 class NetworkOperatorSettings(Settings):
+    """The network operator's policy, the quality of its forecasts, and its costs."""
+
     policy: str = "none"
     """With `none`, all dispatch is permitted and only the feeder's own controls act.
     `FILE.py:CLASS` or `MODULE:CLASS` runs a user's own code, so it needs `--allow-code`."""
@@ -56,17 +68,19 @@ class NetworkOperatorSettings(Settings):
 
     @field_validator("policy")
     @classmethod
-    def _known(cls, policy: str) -> str:
+    def _check_policy_exists(cls, policy: str) -> str:
         if policy not in POLICIES and not names_code(policy):
             remedy = f"{suggest(policy, POLICIES)} Give your own as FILE.py:CLASS or MODULE:CLASS."
             raise ValueError(f"there is no policy '{policy}'", remedy)
         return policy
 
     @property
-    def margins(self) -> tuple[float, float]:
-        """In pu of voltage and in per cent of a rating."""
-        voltage, thermal = self.voltage_margin_pu, self.thermal_margin_pct
-        return (
-            _VOLTAGE_MARGIN_PU * self.forecast_error if voltage is None else voltage,
-            _THERMAL_MARGIN_PCT * self.forecast_error if thermal is None else thermal,
-        )
+    def margins(self) -> Margins:
+        """The margins in force. One that the scenario leaves out grows with the forecast error."""
+        voltage_pu = self.voltage_margin_pu
+        if voltage_pu is None:
+            voltage_pu = _VOLTAGE_MARGIN_PU * self.forecast_error
+        thermal_pct = self.thermal_margin_pct
+        if thermal_pct is None:
+            thermal_pct = _THERMAL_MARGIN_PCT * self.forecast_error
+        return Margins(voltage_pu=voltage_pu, thermal_pct=thermal_pct)

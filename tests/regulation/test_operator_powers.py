@@ -51,14 +51,14 @@ def test_a_regulator_does_not_undo_what_the_local_market_buys(run, regulated):
     unrelieved, if_free, decide = {}, {}, LocalMarket.decide
 
     def spy(self, situation):
-        ruling = decide(self, situation)
-        if ruling.purchase is not None and 48 <= situation.period < 96:
+        decision = decide(self, situation)
+        if decision.purchase_kw is not None and 48 <= situation.period < 96:
             forecast, period = situation.forecast, situation.period - 48
-            kw = np.where(np.isnan(ruling.set_point_kw), forecast.requested_kw, ruling.set_point_kw)
+            kw = forecast.requested_kw - decision.purchase_kw
             loads = forecast.loads(np.clip(kw, forecast.min_kw, forecast.max_kw))
             unrelieved[period] = situation.flow().solution.taps.item()
             if_free[period] = situation.network.flow(loads).solution.taps.item()
-        return ruling
+        return decision
 
     feeders = [{"source": regulated, "limits": {"min_pu": 0.97}}]
     with patch.object(LocalMarket, "decide", spy):

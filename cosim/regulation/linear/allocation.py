@@ -1,42 +1,58 @@
-"""Dividing a feeder's headroom so that it is safe however little of it each connection uses."""
+"""Dividing a feeder's headroom so that it is safe however little of it each connection uses.
 
-from dataclasses import replace
+Load on one phase raises the voltage on another, so nobody is counted on to help. Each limit is
+held at its own *worst case*, in which every connection goes as far as it may in the direction
+that harms that limit. Headroom "in kW" is in kW at the connection nearest to its limit.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.messages import CompositeLoads
-from ..network import OperatorCircuit
-from ..policies.curtail import Bounds
+from ..bounds import Bounds
+from ..forecast import with_more_import
+from ..network import Flow, OperatorCircuit
 from .programme import Programme
 from .sensitivity import Sensitivity
 
-# Shares of a limit's room, reckoned linearly. Beyond the first it is checked by a power flow, the
-# second is what the programme aims to use, and the third is near enough.
-_CHECKED, _AIM, _FULL = 0.65, 0.99, 0.96
-# A limit gets a power flow of its own if the nearest one misses this share of its room.
-_UNCOVERED, _MAX_OWN_FLOWS = 0.002, 6
-_PASSES = 4
-# The real change in a level over the linear one: the first guess, and the range remembered.
-_GAIN, _MIN_GAIN, _MAX_GAIN = 1.1, 0.8, 1.3
+# Shares of a limit's headroom.
+_CHECKED_SHARE = 0.65  # A worst case that may use more is checked by a power flow.
+_TARGET_SHARE = 0.99  # The programme aims to use this much.
+_AT_TARGET_SHARE = _TARGET_SHARE - 1e-3  # A limit that is expected to reach this one binds.
+_FULL_SHARE = 0.96  # Using this much wastes too little to correct.
+_UNCOVERED_SHARE = 0.002  # A limit needs its own flow if the nearest one misses this much.
+_MIN_HEADROOM = 1e-9
+_MAX_OWN_FLOWS = 6
+_MAX_PASSES = 4
+# A limit's gain is the headroom that a power flow shows used, over what the linear model says.
+_FIRST_GAIN = 1.1
+_MIN_MEASURED_GAIN = 0.5
+# The range of gains that is remembered for the next period.
+_MIN_GAIN = 0.8
+_MAX_GAIN = 1.3
+
+
+class _Headroom(NamedTuple):
+    """How far one period's baseline is from each limit. Arrays are by limit."""
+
+    baseline: CompositeLoads
+    limits: Bounds  # without margins
+    to_limit: Floats  # in the unit of the limit's level
+    usable: Floats  # what may be granted, after the margin
+    usable_kw: Floats
 
 
 class Allocator:
-    """Each limit is held at its own worst case, in which only those who harm it use their share.
-
-    Load on one phase raises the voltage on another, so nobody is counted on to help.
-    """
+    """Grants connections the import and export that is worth most and keeps every limit."""
 
     def __init__(self, network: OperatorCircuit) -> None:
-        self._network, self._programme = network, Programme()
-        self.linear = linear = Sensitivity(network)
-        self._unit = linear.for_both(linear.unit)
-        self._gain = np.full(len(self._unit), _GAIN)
-        # Limits that the same phase's import, or export, harms have nearly the same worst case.
-        names = [point.ends[0].rpartition(".")[2] for point in network.plan.points]
-        phase = np.unique(names, return_inverse=True)[1][linear.nearest]
-        rises = linear.per_kw[np.arange(len(phase)), linear.nearest] > 0
-        self._group: Ints = np.concatenate([2 * phase + rises, 2 * phase + ~rises])
+        self._network = network
+        self._programme = Programme()
+        self.sensitivity = Sensitivity(network)
+        self._gain = np.full(len(self.sensitivity.nearest_per_kw), _FIRST_GAIN)
+        self._group = _limit_groups(network, self.sensitivity)
 
     def allocate(
         self,
@@ -45,99 +61,189 @@ class Allocator:
         worth: Floats,
         scheduled_kw: Floats | None = None,
     ) -> Floats:
-        """Grant what is worth most of `wanted_kw`, which is [tier, import or export, connection].
+        """Return the part of `wanted_kw` that is granted, and learn the gains for next time.
 
-        `worth` is by tier. The help that `scheduled_kw` gives to a limit counts towards its margin,
-        but never towards the limit itself. If the baseline cannot be solved, nothing is granted.
+        Args:
+            baseline: The loads without dispatch. If they cannot be solved, nothing is granted.
+            wanted_kw: Departures from the baseline, [tier, import or export, connection].
+            worth: The worth of a kW in each tier.
+            scheduled_kw: The part that is expected to be used, [import or export, connection].
+                Its help to a limit counts towards the margin, but never towards the limit itself.
         """
         if not wanted_kw.any():
             return wanted_kw
-        network, linear = self._network, self.linear
-        flow = network.flow(baseline)
+        flow = self._network.flow(baseline)
         if flow is None:
             return np.zeros_like(wanted_kw)
-        bounds = Bounds(network, flow, margins=False)
-        to_limit, room = linear.room(flow, bounds), linear.room(flow, Bounds(network, flow))
-        if scheduled_kw is not None:
-            room = np.minimum(room + self._taken(scheduled_kw[::-1]), to_limit)
-        room = np.maximum(room, 1e-9)
-        use = self._taken(wanted_kw.sum(axis=0)) / room
-        watched = np.flatnonzero(use > _CHECKED)
+        headroom = self._headroom(baseline, flow, scheduled_kw)
+        import_kw, export_kw = wanted_kw.sum(axis=0)
+        used = self._linear_worst_case(import_kw=import_kw, export_kw=export_kw)
+        watched = np.flatnonzero(used / headroom.usable > _CHECKED_SHARE)
         if not watched.size:
             return wanted_kw
-
-        signed = linear.rows(watched) / self._unit[watched, None]
-        harm = np.hstack([np.maximum(signed, 0), np.maximum(-signed, 0)])
-        room_kw, gain = room / self._unit, self._gain.copy()
-        tier, column = np.nonzero(by_tier := wanted_kw.reshape(len(worth), -1))
-        self._programme.begin(-worth[tier], by_tier[tier, column], column, np.ones(len(tier)))
-        granted_kw = np.zeros_like(by_tier)
-        for attempt in range(_PASSES):
-            granted_kw[tier, column] = self._programme.solve(
-                watched, harm, lambda rows: _AIM * room_kw[rows] / gain[rows]
-            )
-            limit_kw = granted_kw.sum(axis=0)
-            linear_kw = harm @ limit_kw
-            expected = linear_kw * gain[watched] / room_kw[watched]
-            near = np.flatnonzero(np.maximum(expected, linear_kw / room_kw[watched]) > _CHECKED)
-            rows = watched[near]
-            real_kw = self._worst(
-                baseline, bounds, to_limit, room, rows, signed[near], limit_kw, linear_kw[near]
-            )
-            used = real_kw / room_kw[rows]
-            # After the first correction limits only tighten, so that the passes come to an end.
-            gain[rows] = np.maximum(real_kw / linear_kw[near], gain[rows] if attempt else 0.5)
-            wasteful = not attempt and (used[expected[near] > _AIM - 1e-3] < _FULL).any()
-            if not (used > 1).any() and not wasteful:
-                break
-        else:
-            granted_kw *= _AIM / used.max()
-        self._gain = np.clip(gain, _MIN_GAIN, _MAX_GAIN)
+        # In the programme, a column is one connection's import or one connection's export.
+        by_column_kw = wanted_kw.reshape(len(worth), -1)
+        granted_kw = self._solve_and_correct(headroom, watched, by_column_kw, worth)
         return np.minimum(granted_kw.reshape(wanted_kw.shape), wanted_kw)
 
-    def _taken(self, import_export_kw: Floats) -> Floats:
-        """The room that each limit's worst case takes, reckoned linearly."""
-        up_kw, down_kw = import_export_kw.astype(np.float32)
-        either, net = self.linear.size @ (up_kw + down_kw), self.linear.per_kw @ (up_kw - down_kw)
-        taken: Floats = np.concatenate([either + net, either - net]) / 2
-        return taken
+    def _headroom(
+        self, baseline: CompositeLoads, flow: Flow, scheduled_kw: Floats | None
+    ) -> _Headroom:
+        """Measure the headroom of the baseline, whose power flow is `flow`."""
+        limits = Bounds(self._network, flow, margins=False)
+        to_limit = self.sensitivity.headroom(flow, limits)
+        usable = self.sensitivity.headroom(flow, Bounds(self._network, flow))
+        if scheduled_kw is not None:
+            import_kw, export_kw = scheduled_kw
+            # The help that a schedule gives is the harm that its opposite would do.
+            help_given = self._linear_worst_case(import_kw=export_kw, export_kw=import_kw)
+            usable = np.minimum(usable + help_given, to_limit)
+        usable = np.maximum(usable, _MIN_HEADROOM)
+        return _Headroom(
+            baseline=baseline,
+            limits=limits,
+            to_limit=to_limit,
+            usable=usable,
+            usable_kw=usable / self.sensitivity.nearest_per_kw,
+        )
 
-    def _worst(
+    def _linear_worst_case(self, *, import_kw: Floats, export_kw: Floats) -> Floats:
+        """The headroom that each limit's worst case uses, by the linear model.
+
+        For an upper limit with sensitivities s, that is max(s, 0) @ import + max(-s, 0) @ export.
+        Writing max(s, 0) as (|s| + s) / 2 gives both of a level's limits from two products.
+        """
+        import_32 = import_kw.astype(np.float32)
+        export_32 = export_kw.astype(np.float32)
+        swing = self.sensitivity.abs_per_kw @ (import_32 + export_32)
+        net_rise = self.sensitivity.per_kw @ (import_32 - export_32)
+        used: Floats = np.concatenate([swing + net_rise, swing - net_rise]) / 2
+        return used
+
+    def _solve_and_correct(
+        self, headroom: _Headroom, watched: Ints, wanted_kw: Floats, worth: Floats
+    ) -> Floats:
+        """Solve the programme for the `watched` limits, measure their gains by flows, and repeat.
+
+        `wanted_kw` and the result are [tier, column].
+        """
+        scale = self.sensitivity.nearest_per_kw[watched, np.newaxis]
+        use_per_import = self.sensitivity.headroom_used_per_kw(watched) / scale
+        harm = np.hstack([np.maximum(use_per_import, 0), np.maximum(-use_per_import, 0)])
+        tier, column = np.nonzero(wanted_kw)
+        self._programme.begin(
+            cost=-worth[tier], max_x=wanted_kw[tier, column], column=column, sign=np.ones(len(tier))
+        )
+        usable_kw = headroom.usable_kw
+        gain = self._gain.copy()
+        granted_kw = np.zeros_like(wanted_kw)
+        for attempt in range(_MAX_PASSES):
+            is_first = attempt == 0
+            target_kw = _TARGET_SHARE * usable_kw / gain
+            granted_kw[tier, column] = self._programme.solve(watched, harm, upper=target_kw)
+            envelope_kw = granted_kw.sum(axis=0)
+
+            linear_kw = harm @ envelope_kw
+            linear_share = linear_kw / usable_kw[watched]
+            expected_share = linear_kw * gain[watched] / usable_kw[watched]
+            near = np.flatnonzero(np.maximum(expected_share, linear_share) > _CHECKED_SHARE)
+            checked = watched[near]
+            real_kw = self._solved_worst_cases(
+                headroom,
+                checked,
+                envelope_kw=envelope_kw,
+                use_per_import=use_per_import[near],
+                linear_kw=linear_kw[near],
+            )
+            real_share = real_kw / usable_kw[checked]
+
+            # After the first correction limits only tighten, so that the passes come to an end.
+            min_gain = _MIN_MEASURED_GAIN if is_first else gain[checked]
+            gain[checked] = np.maximum(real_kw / linear_kw[near], min_gain)
+            binds = expected_share[near] > _AT_TARGET_SHARE
+            is_wasteful = is_first and (real_share[binds] < _FULL_SHARE).any()
+            is_unsafe = (real_share > 1).any()
+            if not is_unsafe and not is_wasteful:
+                break
+        else:  # The last pass still broke a limit, so scale everyone back.
+            granted_kw *= _TARGET_SHARE / real_share.max()
+        self._gain = np.clip(gain, _MIN_GAIN, _MAX_GAIN)
+        return granted_kw
+
+    def _solved_worst_cases(
         self,
-        baseline: CompositeLoads,
-        bounds: Bounds,
-        to_limit: Floats,
-        room: Floats,
-        rows: Ints,
-        signed: Floats,
-        limit_kw: Floats,
+        headroom: _Headroom,
+        checked: Ints,
+        *,
+        envelope_kw: Floats,
+        use_per_import: Floats,
         linear_kw: Floats,
     ) -> Floats:
-        """The room that each limit's worst case takes, by a power flow that it may share."""
-        (import_kw, export_kw), unit = limit_kw.reshape(2, -1), self._unit[rows]
-        real_kw, missed_kw = np.zeros(len(rows)), np.full(len(rows), np.inf)
-        room_kw = room[rows] / unit
+        """The headroom in kW that each `checked` limit's worst case uses, by power flows.
 
-        def solve(harmful: Bools) -> None:
-            corner_kw = np.where(harmful, import_kw, -export_kw)
-            # As constant power, because a volt-watt curve would scale it down as export.
-            parts = baseline.zip_parts.copy()
-            parts[:, 2] += corner_kw
-            flow = self._network.held_flow(replace(baseline, zip_parts=parts), audit=False)
-            left = self.linear.room(flow, bounds) if flow else to_limit - 2 * room
-            taken_kw = (to_limit - left)[rows] / unit
-            # What a limit's own worst case would add to this one is reckoned linearly.
-            beyond_kw = linear_kw - signed @ corner_kw
-            nearer = beyond_kw < missed_kw
-            real_kw[nearer] = (taken_kw + _MAX_GAIN * beyond_kw)[nearer]
-            missed_kw[nearer] = beyond_kw[nearer]
+        A flow for every limit would be too slow. So each group of like limits shares a flow, and
+        each limit takes the flow nearest to its own worst case, plus a cautious linear estimate
+        of the rest. The tightest limits that are still poorly covered then get their own flows.
 
-        for group in np.unique(self._group[rows]):
-            members = self._group[rows] == group
-            solve((1 / linear_kw[members]) @ signed[members] > 0)
+        Args:
+            headroom: The baseline, and its distance from every limit.
+            checked: The numbers of the limits.
+            envelope_kw: What each connection may import, then what each may export.
+            use_per_import: The kW of headroom that a kW of import uses, [limit, connection].
+            linear_kw: What each limit's worst case uses by the linear model.
+        """
+        import_kw, export_kw = envelope_kw.reshape(2, -1)
+        nearest_per_kw = self.sensitivity.nearest_per_kw[checked]
+        usable_kw = headroom.usable_kw[checked]
+        real_kw = np.zeros(len(checked))
+        uncovered_kw = np.full(len(checked), np.inf)
+
+        def solve_case(imports: Bools) -> None:
+            """Solve with these connections importing and the rest exporting, all in full."""
+            change_kw = np.where(imports, import_kw, -export_kw)
+            used_kw = self._headroom_used_by(headroom, change_kw)[checked] / nearest_per_kw
+            missed_kw = linear_kw - use_per_import @ change_kw
+            is_nearer = missed_kw < uncovered_kw
+            real_kw[is_nearer] = (used_kw + _MAX_GAIN * missed_kw)[is_nearer]
+            uncovered_kw[is_nearer] = missed_kw[is_nearer]
+
+        groups = self._group[checked]
+        for group in np.unique(groups):
+            members = groups == group
+            # Each member has an equal say in whether a connection's import harms the group.
+            harm_to_group = (1 / linear_kw[members]) @ use_per_import[members]
+            solve_case(imports=harm_to_group > 0)
         for _ in range(_MAX_OWN_FLOWS):
-            doubt = real_kw / room_kw * (missed_kw > _UNCOVERED * room_kw)
-            if doubt.max(initial=0) < _FULL:
+            is_uncovered = uncovered_kw > _UNCOVERED_SHARE * usable_kw
+            doubtful_share = real_kw / usable_kw * is_uncovered
+            if doubtful_share.max(initial=0) < _FULL_SHARE:
                 break
-            solve(signed[doubt.argmax()] > 0)
+            solve_case(imports=use_per_import[doubtful_share.argmax()] > 0)
         return real_kw
+
+    def _headroom_used_by(self, headroom: _Headroom, change_kw: Floats) -> Floats:
+        """What this change in import uses of every limit's headroom, by a flow with taps held."""
+        # Export is entered as negative load too, since a volt-watt curve would scale it down.
+        loads = with_more_import(headroom.baseline, change_kw)
+        flow = self._network.held_flow(loads, audit=False)
+        if flow:
+            remaining = self.sensitivity.headroom(flow, headroom.limits)
+        else:  # A flow that fails counts as using twice what may be used.
+            remaining = headroom.to_limit - 2 * headroom.usable
+        return headroom.to_limit - remaining
+
+
+def _limit_groups(network: OperatorCircuit, sensitivity: Sensitivity) -> Ints:
+    """Number each limit's group, whose members have nearly the same worst case.
+
+    Each phase has two groups: the limits that import on it harms most, and those that export does.
+    """
+    live_nodes = [point.ends[0] for point in network.plan.points]
+    phase_names = [node.rpartition(".")[2] for node in live_nodes]
+    _, phase_of_connection = np.unique(phase_names, return_inverse=True)
+    nearest = sensitivity.nearest_connection
+    phase = phase_of_connection[nearest]
+    import_raises = sensitivity.per_kw[np.arange(len(nearest)), nearest] > 0
+    upper_groups = 2 * phase + import_raises
+    lower_groups = 2 * phase + ~import_raises
+    return np.concatenate([upper_groups, lower_groups])

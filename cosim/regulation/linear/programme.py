@@ -1,6 +1,4 @@
-"""A linear programme with thousands of possible rows, of which only a handful ever bind."""
-
-from collections.abc import Callable
+"""A linear programme with thousands of possible constraints, of which only a handful ever bind."""
 
 import highspy
 import numpy as np
@@ -9,84 +7,127 @@ from ...core.arrays import Floats, Ints
 from ...core.highs import new_highs, run_alone
 from ...errors import RunError
 
-# Neighbours have nearly the same row, and adding the worst of them usually satisfies the rest.
-_ALIKE = 0.9
-_NEGLIGIBLE, _TOLERANCE = 1e-7, 1e-5
+# Two rows are alike if the cosine of the angle between them is at least this. Neighbours have
+# nearly the same row, and adding the worst of them usually satisfies the rest.
+_ALIKE_COSINE = 0.9
+_NEGLIGIBLE_COEFFICIENT = 1e-7
+_FEASIBILITY_TOLERANCE = 1e-5
 
 
 class Programme:
-    """Minimises `cost` @ x for 0 <= x <= `most` and `rows[:, column] * sign` @ x <= room.
+    """A linear programme whose constraints join the HiGHS model only once they are broken.
 
-    Several variables may share a column of `rows`. Rows join the model only once they are broken.
-    With a `penalty`, a row may be exceeded at that cost per unit.
+        minimise    cost @ x
+        subject to  0 <= x <= max_x
+                    (rows[:, column] * sign) @ x <= upper
+
+    So each variable acts through one column of `rows`, such as its connection point's, and
+    several variables may share a column. Call `begin` for each new problem, and then `solve` as
+    often as its bounds are corrected. Nothing carries over from one `begin` to the next.
     """
 
     def __init__(self) -> None:
         self._highs = new_highs({"presolve": "off"})
 
     def begin(
-        self, cost: Floats, most: Floats, column: Ints, sign: Floats, penalty: float | None = None
+        self,
+        *,
+        cost: Floats,
+        max_x: Floats,
+        column: Ints,
+        sign: Floats,
+        penalty: float | None = None,
     ) -> None:
-        highs, count = self._highs, len(cost)
-        highs.clearModel()
-        highs.addVars(count, np.zeros(count), most)
-        highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost)
-        self._column, self._sign, self._penalty = column, sign, penalty
-        self._x: Floats = np.where(cost < 0, most, 0.0)
-        self.added: Ints = np.zeros(0, np.int64)
-        """The numbers of the rows in the model."""
+        """Start a new problem, with no constraints yet. The arrays are by variable.
 
-    def solve(self, numbers: Ints, rows: Floats, room: Callable[[Ints], Floats]) -> Floats:
-        """Solve for the rows with these numbers, which may differ from the last call's."""
-        highs = self._highs
+        With a `penalty`, a constraint may be exceeded at that cost for each unit.
+        """
+        count = len(cost)
+        self._highs.clearModel()
+        self._highs.addVars(count, np.zeros(count), max_x)
+        self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost)
+        self._column = column
+        self._sign = sign
+        self._penalty = penalty
+        self._x: Floats = np.where(cost < 0, max_x, 0.0)  # the optimum without constraints
+        self.added: Ints = np.zeros(0, np.int64)
+        """The numbers of the constraints that are in the model."""
+
+    def solve(self, candidates: Ints, rows: Floats, upper: Floats) -> Floats:
+        """Return the best `x` that keeps these constraints, and those that were added before.
+
+        Args:
+            candidates: The numbers of the constraints to check, which may differ between calls.
+            rows: Their coefficients, [candidate, column].
+            upper: The bound of every possible constraint, by its number.
+
+        Raises:
+            RunError: HiGHS found no optimum.
+        """
         if self.added.size:
-            for row, upper in enumerate(room(self.added).tolist()):
-                highs.changeRowBounds(row, -np.inf, upper)
+            for row, bound in enumerate(upper[self.added].tolist()):
+                self._highs.changeRowBounds(row, -np.inf, bound)
             self._run()
-        limit, waiting = room(numbers), ~np.isin(numbers, self.added)
+        bounds = upper[candidates]
+        not_added = ~np.isin(candidates, self.added)
         while True:
-            by_column = np.bincount(self._column, self._x * self._sign, rows.shape[1])
-            excess = (rows @ by_column - limit) * waiting
-            broken = np.flatnonzero(excess > _TOLERANCE)
+            x_by_column = np.bincount(self._column, self._x * self._sign, rows.shape[1])
+            excess = (rows @ x_by_column - bounds) * not_added
+            broken = np.flatnonzero(excess > _FEASIBILITY_TOLERANCE)
             if not broken.size:
                 return self._x
             worst_first = broken[np.argsort(-excess[broken], kind="stable")]
             new = worst_first[_unalike(rows[worst_first])]
-            self._add(rows[new][:, self._column] * self._sign, limit[new])
-            self.added, waiting[new] = np.append(self.added, numbers[new]), False
+            self._add_constraints(rows[new][:, self._column] * self._sign, bounds[new])
+            self.added = np.append(self.added, candidates[new])
+            not_added[new] = False
             self._run()
 
     def shadow_prices(self) -> Floats:
-        """What one more unit of room in each row of `added` would save."""
+        """What raising the bound of each constraint in `added` by one unit would save."""
         return -np.array(self._highs.getSolution().row_dual[: len(self.added)])
 
-    def _add(self, matrix: Floats, limit: Floats) -> None:
-        highs, count = self._highs, len(limit)
-        row, column = np.nonzero(np.abs(matrix) > _NEGLIGIBLE)
-        starts = np.searchsorted(row, np.arange(count)).astype(np.int32)
-        lower, values = np.full(count, -np.inf), matrix[row, column]
-        highs.addRows(count, lower, limit, len(values), starts, column.astype(np.int32), values)
-        if self._penalty is not None:
-            each, ones = np.arange(count, dtype=np.int32), np.ones(count)
-            rows = each + np.int32(len(self.added))
-            highs.addCols(
-                count, self._penalty * ones, 0 * ones, np.inf * ones, count, each, rows, -ones
-            )
+    def _add_constraints(self, matrix: Floats, bounds: Floats) -> None:
+        """Add `matrix @ x <= bounds` to the model. HiGHS takes sparse arrays, by position."""
+        count = len(bounds)
+        row, variable = np.nonzero(np.abs(matrix) > _NEGLIGIBLE_COEFFICIENT)
+        values = matrix[row, variable]
+        row_starts = np.searchsorted(row, np.arange(count)).astype(np.int32)
+        no_lower = np.full(count, -np.inf)
+        self._highs.addRows(
+            count, no_lower, bounds, len(values), row_starts, variable.astype(np.int32), values
+        )
+        if self._penalty is None:
+            return
+        # Each new row gets a slack variable of its own, which relaxes it at the penalty.
+        costs = np.full(count, self._penalty, np.float64)
+        lower = np.zeros(count)
+        no_upper = np.full(count, np.inf)
+        column_starts = np.arange(count, dtype=np.int32)
+        new_rows = column_starts + np.int32(len(self.added))
+        coefficients = np.full(count, -1.0)
+        self._highs.addCols(
+            count, costs, lower, no_upper, count, column_starts, new_rows, coefficients
+        )
 
     def _run(self) -> None:
-        highs = self._highs
-        if (status := run_alone(highs)) != highspy.HighsModelStatus.kOptimal:
-            outcome = highs.modelStatusToString(status)
+        """Solve the model as it stands, and keep its `x` without the slack variables."""
+        status = run_alone(self._highs)
+        if status != highspy.HighsModelStatus.kOptimal:
+            outcome = self._highs.modelStatusToString(status)
             raise RunError(f"The network operator's optimisation failed. HiGHS says: {outcome}.")
-        self._x = np.maximum(highs.getSolution().col_value[: len(self._x)], 0)
+        self._x = np.maximum(self._highs.getSolution().col_value[: len(self._x)], 0)
 
 
 def _unalike(rows: Floats) -> list[int]:
-    """The first row, the next that is unlike it, and so on."""
-    directions = rows / np.maximum(np.linalg.norm(rows, axis=1), _NEGLIGIBLE)[:, None]
-    chosen, left = [], np.ones(len(rows), np.bool_)
-    while left.any():
-        chosen.append(first := int(left.argmax()))
-        left &= directions @ directions[first] < _ALIKE
-        left[first] = False
+    """Choose the first row, then the next that is unlike every row chosen, and so on."""
+    lengths = np.maximum(np.linalg.norm(rows, axis=1), _NEGLIGIBLE_COEFFICIENT)
+    directions = rows / lengths[:, np.newaxis]
+    chosen = []
+    remaining = np.ones(len(rows), np.bool_)
+    while remaining.any():
+        first = int(remaining.argmax())
+        chosen.append(first)
+        remaining &= directions @ directions[first] < _ALIKE_COSINE
+        remaining[first] = False
     return chosen

@@ -7,76 +7,107 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, sum_by
 from ...core.messages import CompositeLoads
+from ..bounds import SLACK_PCT, SLACK_PU, Bounds
+from ..forecast import Forecast
 from ..network import Flow
-from ..policies.curtail import SLACK_PCT, SLACK_PU, Bounds
-from ..policies.interface import Situation
 from .programme import Programme
-from .sensitivity import Sensitivity
+from .sensitivity import Sensitivity, by_limit
 
-_PASSES = 5
+_MAX_PASSES = 5
 # A change that differs by less than this share from one pass to the next has settled.
-_SETTLED = 0.02
+_SETTLED_SHARE = 0.02
 
 
 class Moves(NamedTuple):
-    """Ways to move devices from their requested power. A device may have several."""
+    """Ways to move devices from their requested power, by move. A device may have several."""
 
     device: Ints
-    sign: Floats  # positive for more import
+    sign: Floats  # 1 for more import, and -1 for less
     max_kw: Floats
     cost: Floats  # of each kW
 
 
-class Relief:
-    """Solves a linear programme, corrects it by a power flow, and repeats."""
+class TriedChange(NamedTuple):
+    """A change to each device's requested power, and the power flow with it."""
 
-    def __init__(self, linear: Sensitivity) -> None:
-        self._linear, self._programme = linear, Programme()
-        self._unit = linear.for_both(linear.unit)
-        is_voltage = np.arange(len(linear.unit)) < linear.voltages
+    change_kw: Floats  # positive for more import
+    flow: Flow | None  # None if it has no good solution
+
+
+class Relief:
+    """Relieves broken limits: it solves a linear programme, corrects it by a flow, and repeats."""
+
+    def __init__(self, sensitivity: Sensitivity) -> None:
+        self._sensitivity = sensitivity
+        self._programme = Programme()
+        is_voltage = np.arange(len(sensitivity.per_kw)) < sensitivity.voltage_count
         # Aiming a little inside each limit lets the passes end on the right side of it.
-        self._inside = linear.for_both(np.where(is_voltage, SLACK_PU, SLACK_PCT)) / 2
+        self._target_headroom = by_limit(np.where(is_voltage, SLACK_PU, SLACK_PCT)) / 2
 
     def passes(
         self,
-        situation: Situation,
+        forecast: Forecast,
         bounds: Bounds,
         moves: Moves,
+        *,
         penalty: float,
-        start: tuple[Floats, Flow],
+        start: TriedChange,
         solve: Callable[[CompositeLoads], Flow | None],
-    ) -> Iterator[tuple[Floats, Flow | None]]:
-        """Each pass's change by device, with its flow. `start` is such a pair.
+    ) -> Iterator[TriedChange]:
+        """Yield each pass's change, until one has settled within bounds or its flow fails.
 
-        `penalty` is the cost of leaving a limit short by a kW at the connection nearest to it.
+        Args:
+            forecast: The coming period's loads, and the devices' requested power.
+            bounds: What the flow must keep within.
+            moves: The changes to choose from.
+            penalty: The cost of leaving a limit short by a kW at the connection nearest to it.
+            start: A change whose flow was solved, around which the first pass is linearised.
+            solve: The power flow that checks each pass.
         """
-        forecast, connection = situation.forecast, situation.connection
+        connection = forecast.devices.connection
+        connections = self._sensitivity.per_kw.shape[1]
         self._programme.begin(
-            moves.cost, moves.max_kw, connection[moves.device], moves.sign, penalty
+            cost=moves.cost,
+            max_x=moves.max_kw,
+            column=connection[moves.device],
+            sign=moves.sign,
+            penalty=penalty,
         )
-        last_kw, last = start
-        for _ in range(_PASSES):
-            at_kw = sum_by(connection, last_kw, self._linear.per_kw.shape[1])
-            moved_kw = self._clear(self._linear.room(last, bounds), at_kw)
-            change_kw = sum_by(moves.device, moves.sign * moved_kw, len(last_kw))
+        last = start
+        for _ in range(_MAX_PASSES):
+            assert last.flow is not None
+            moved_kw = self._cheapest_moves(
+                headroom=self._sensitivity.headroom(last.flow, bounds),
+                last_change_kw=sum_by(connection, last.change_kw, connections),
+            )
+            change_kw = sum_by(moves.device, moves.sign * moved_kw, len(connection))
             flow = solve(forecast.loads(forecast.requested_kw + change_kw))
-            yield change_kw, flow
-            settled = np.abs(change_kw - last_kw).sum() <= _SETTLED * moved_kw.sum()
-            if flow is None or (settled and bounds.hold(flow)):
+            tried = TriedChange(change_kw, flow)
+            yield tried
+            difference_kw = np.abs(change_kw - last.change_kw).sum()
+            settled = difference_kw <= _SETTLED_SHARE * moved_kw.sum()
+            if flow is None or (settled and bounds.are_met_by(flow)):
                 return
-            last_kw, last = change_kw, flow
+            last = tried
 
     def prices(self) -> Floats:
         """What a kW less import at each connection would save, at the latest pass."""
-        rows = self._programme.added
-        return (self._programme.shadow_prices() / self._unit[rows]) @ self._linear.rows(rows)
+        limits = self._programme.added
+        headroom_price = self._programme.shadow_prices() / self._sensitivity.nearest_per_kw[limits]
+        return headroom_price @ self._sensitivity.headroom_used_per_kw(limits)
 
-    def _clear(self, room: Floats, at_kw: Floats) -> Floats:
-        """The cheapest moves, given the room that is left after a change of `at_kw`."""
-        linear = self._linear
-        taken = linear.per_kw @ at_kw.astype(np.float32)
-        room_kw = (room - self._inside + np.concatenate([taken, -taken])) / self._unit
+    def _cheapest_moves(self, *, headroom: Floats, last_change_kw: Floats) -> Floats:
+        """Solve for the kW of each move, from the headroom that a flow showed at each limit.
+
+        That flow already had `last_change_kw`, by connection. The programme chooses the whole
+        change afresh, so the headroom that the last change used is first given back.
+        """
+        sensitivity = self._sensitivity
+        rise = sensitivity.per_kw @ last_change_kw.astype(np.float32)
+        used = np.concatenate([rise, -rise])  # of the upper limits, then of the lower ones
+        headroom_kw = (headroom - self._target_headroom + used) / sensitivity.nearest_per_kw
         # Limits that a move newly breaks are found by the next pass's power flow.
-        broken = np.flatnonzero((room < self._inside) | (room_kw < 0))
-        rows = linear.rows(broken) / self._unit[broken, None]
-        return self._programme.solve(broken, rows, lambda numbers: room_kw[numbers])
+        broken = np.flatnonzero((headroom < self._target_headroom) | (headroom_kw < 0))
+        scale = sensitivity.nearest_per_kw[broken, np.newaxis]
+        rows = sensitivity.headroom_used_per_kw(broken) / scale
+        return self._programme.solve(broken, rows, upper=headroom_kw)

@@ -1,4 +1,11 @@
-"""A feeder's voltages and currents as one vector of levels, and how power moves each of them."""
+"""How a kW of import at each connection moves a feeder's voltages and currents.
+
+A flow's *levels* are one vector: each customer node's voltage in pu, then each rated conductor's
+loading in per cent, which is negative when the current is reversed. Each level has two *limits*.
+They are numbered with every level's upper limit first, and then every level's lower limit.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,95 +15,160 @@ from scipy.sparse.linalg import splu
 from ...core.arrays import Complexes, Floats, Ints
 from ...core.messages import CompositeLoads
 from ...errors import RunError
+from ..bounds import Bounds
+from ..forecast import CONSTANT_KW, ZIP_COLUMNS
 from ..network import Flow, OperatorCircuit
-from ..policies.curtail import Bounds
 
-_BLOCK = 256  # connections at a time, to bound the memory that a large feeder needs
-_LIGHT_LOAD = 0.5
-_ROUNDS = 3
+_BATCH = 256  # connections at a time, to bound the memory that a large feeder needs
+_LIGHT_LOAD = 0.5  # of each connection's nominal kW
+_LOAD_ITERATIONS = 3
+_MIN_PER_KW = 1e-12  # so that a level which no connection moves can still be divided by
 
 
 class Sensitivity:
-    """Levels are customers' voltages in pu, then conductors' loadings in per cent.
+    """A linear model of a feeder's levels. Make it before any of the network's taps has moved.
 
-    A loading is negative when the flow is reversed. `per_kw` is [level, connection], for one
-    more kW of import. It comes from the admittance matrix, at one light constant-power load,
-    and is some 10 % out at the limits, so whatever is worked out from it must be checked by a
-    power flow. Make it before any tap has moved.
+    It comes from the admittance matrix, at one light constant-power load. It is some 10 % out at
+    the limits, so whatever is worked out from it must be checked by a power flow.
     """
 
     def __init__(self, network: OperatorCircuit) -> None:
-        self._network, plan = network, network.plan
-        parts = np.zeros((len(plan.points), 6))
-        parts[:, 2] = load_kw = [_LIGHT_LOAD * point.nominal_kw for point in plan.points]
-        flow = network.held_flow(CompositeLoads(0, parts, np.zeros(len(parts)), 0.0))
-        if flow is None:
-            raise RunError(
-                f"The network operator cannot solve {plan.model.name} even at light load. "
-                "Try the feeder with `cosim powerflow`."
-            )
-        dss, volts = network.engine.dss, flow.solution.volts
-        factors = splu(csc_array(tuple(dss.YMatrix.getYsparse(False)), shape=(len(volts) - 1,) * 2))
-        position = network.engine.positions()
-        ends = np.array([[position[end] for end in point.ends] for point in plan.points])
-        index, against = plan.nodes.index[plan.served], plan.nodes.against[plan.served]
-        pu_per_volt = flow.voltage_pu / (volts[index] - volts[against])
-        conductors = network.meter.admittance
+        self._network = network
+        plan = network.plan
+        load_kw = np.array([_LIGHT_LOAD * point.nominal_kw for point in plan.points])
+        flow = _solve_at(network, load_kw)
+        volts = flow.solution.volts
+        # A customer's voltage is measured between its node and a neutral, ground or other phase.
+        node = plan.nodes.index[plan.served]
+        reference = plan.nodes.against[plan.served]
+        # Dividing by the phasor makes the real part of a change the change in its magnitude.
+        pu_per_volt = flow.voltage_pu / (volts[node] - volts[reference])
+        conductor_pct_per_volt = network.meter.admittance
 
-        count = len(ends)
-        incidence = np.tile([1.0, -1.0], count), ends.ravel(), np.arange(0, 2 * count + 1, 2)
-        between = csr_array(incidence, (count, len(volts)))
-        across_v, load_va = (between @ volts)[:, None], 1000 * np.array(load_kw)[:, None]
-        load_siemens = np.array(
-            [[np.conj(complex(*p.scale)) / (1000 * p.kv**2)] for p in plan.points]
-        )
+        # Single precision halves the memory, and the time of each period's products.
+        voltage_batches = []
+        current_batches = []
+        for volts_per_kw in _node_volts_per_kw(network, volts, load_kw):
+            pu_per_kw = (volts_per_kw[node] - volts_per_kw[reference]) * pu_per_volt[:, np.newaxis]
+            voltage_batches.append(pu_per_kw.real.astype(np.float32))
+            current_batches.append((conductor_pct_per_volt @ volts_per_kw).astype(np.complex64))
+        current_per_kw = np.hstack(current_batches)
+        self._to_forward = _forward_rotation(current_per_kw)
+        rotation = self._to_forward.astype(np.complex64)[:, np.newaxis]
+        loading_per_kw = (current_per_kw * rotation).real
 
-        by_voltage, by_current = [], []
-        for start in range(0, count, _BLOCK):
-            one_kw = np.eye(count, min(_BLOCK, count - start), -start) * np.conj(1000 / across_v)
-            change = np.zeros((len(volts), one_kw.shape[1]), np.complex128)
-            for _ in range(_ROUNDS):
-                # The matrix treats loads as impedances, but they draw more as the voltage falls.
-                dv = between @ change
-                amps = one_kw - np.conj(load_va * dv / across_v**2) - load_siemens * dv
-                change[1:] = factors.solve(-(between.T @ amps)[1:])
-            across = (change[index] - change[against]) * pu_per_volt[:, None]
-            by_voltage.append(across.real.astype(np.float32))
-            by_current.append((conductors @ change).astype(np.complex64))
-        current = np.hstack(by_current)
-        strongest = current[np.arange(len(current)), np.abs(current).argmax(axis=1)]
-        # A delta winding's line carries two phases' load, so the sum gives the best direction.
-        # In a neutral it cancels.
-        total = current.sum(axis=1)
-        balanced = np.abs(total) > np.abs(current).sum(axis=1) / 2
-        self._forward: Complexes = np.exp(-1j * np.angle(np.where(balanced, total, strongest)))
-        along = (current * self._forward.astype(np.complex64)[:, None]).real
-        self.per_kw: NDArray[np.float32] = np.vstack([np.hstack(by_voltage), along])
-        self.voltages = len(index)
-        self.size = np.abs(self.per_kw)
-        self.nearest: Ints = self.size.argmax(axis=1)
+        self.per_kw: NDArray[np.float32] = np.vstack([np.hstack(voltage_batches), loading_per_kw])
+        """The change in each level for one more kW of import: [level, connection]."""
+        self.abs_per_kw = np.abs(self.per_kw)
+        self.voltage_count = len(node)
+        """How many of the levels are voltages."""
+        self.nearest_connection: Ints = self.abs_per_kw.argmax(axis=1)
         """The connection that moves each level most."""
-        self.unit: Floats = np.maximum(self.size.max(axis=1), 1e-12).astype(np.float64)
-        """How far one kW at that connection moves it."""
+        max_per_kw = np.maximum(self.abs_per_kw.max(axis=1), _MIN_PER_KW).astype(np.float64)
+        self.nearest_per_kw = by_limit(max_per_kw)
+        """For each limit, how far a kW at the nearest connection moves its level.
+
+        Dividing by it puts every limit in the same unit: kW at its nearest connection.
+        """
 
     def levels(self, flow: Flow) -> Floats:
-        current = flow.conductors_pct
-        signed_pct = np.copysign(np.abs(current), (current * self._forward).real)
+        """The flow's voltages, then its conductors' signed loadings."""
+        current_pct = flow.conductors_pct
+        signed_pct = np.copysign(np.abs(current_pct), (current_pct * self._to_forward).real)
         return np.concatenate([flow.voltage_pu, signed_pct])
 
-    def room(self, flow: Flow, bounds: Bounds) -> Floats:
-        """How far each level may rise, then how far each may fall. Negative beyond a bound."""
-        most_pct, levels = self._network.meter.by_conductor(bounds.most_pct), self.levels(flow)
-        upper = np.concatenate([bounds.high_pu, most_pct])
-        lower = np.concatenate([bounds.low_pu, -most_pct])
+    def headroom(self, flow: Flow, bounds: Bounds) -> Floats:
+        """How far the flow is from each limit, in its level's unit. Negative is beyond it."""
+        max_pct = self._network.meter.by_conductor(bounds.max_loading_pct)
+        levels = self.levels(flow)
+        upper = np.concatenate([bounds.high_pu, max_pct])
+        lower = np.concatenate([bounds.low_pu, -max_pct])
         return np.concatenate([upper - levels, levels - lower])
 
-    def rows(self, limits: Ints) -> Floats:
-        """How much of these entries of `room` a kW of import at each connection takes up."""
-        falls, level = np.divmod(limits, len(self.per_kw))
-        rows: Floats = self.per_kw[level] * (1.0 - 2 * falls)[:, None]
-        return rows
+    def headroom_used_per_kw(self, limits: Ints) -> Floats:
+        """How much of these limits' headroom a kW of import uses: [limit, connection]."""
+        is_lower, level = np.divmod(limits, len(self.per_kw))
+        sign: Floats = np.where(is_lower, -1.0, 1.0)
+        used: Floats = self.per_kw[level] * sign[:, np.newaxis]
+        return used
 
-    def for_both(self, by_level: Floats) -> Floats:
-        """Repeat a figure for each level's two entries in `room`."""
-        return np.tile(by_level, 2)
+
+def by_limit(by_level: Floats) -> Floats:
+    """Repeat each level's figure for its upper limit and its lower one."""
+    return np.tile(by_level, 2)
+
+
+def _solve_at(network: OperatorCircuit, load_kw: Floats) -> Flow:
+    """Solve with these constant-power loads and the taps held. Raises RunError if that fails."""
+    zip_parts = np.zeros((len(load_kw), ZIP_COLUMNS))
+    zip_parts[:, CONSTANT_KW] = load_kw
+    loads = CompositeLoads(
+        period=0, zip_parts=zip_parts, export_kw=np.zeros(len(load_kw)), solar_pu=0.0
+    )
+    flow = network.held_flow(loads)
+    if flow is None:
+        raise RunError(
+            f"The network operator cannot solve {network.plan.model.name} even at light load. "
+            "Try the feeder with `cosim powerflow`."
+        )
+    return flow
+
+
+def _node_volts_per_kw(
+    network: OperatorCircuit, volts: Complexes, load_kw: Floats
+) -> Iterator[Complexes]:
+    """Yield each node's change in volts for one more kW, as [node, connection], batch by batch.
+
+    It solves Y dV = -dI around the solution `volts`, where dI is the extra current drawn. That is
+    the new kW's current, plus the response of the existing loads `load_kw`: Y holds them as fixed
+    admittances, but at constant power they draw more as the voltage falls. The response depends
+    on dV, so the solution is repeated a few times.
+    """
+    points = network.plan.points
+    count = len(points)
+    size = len(volts) - 1  # Node 0 is ground, which Y leaves out.
+    admittance = csc_array(tuple(network.engine.dss.YMatrix.getYsparse(False)), shape=(size, size))
+    factors = splu(admittance)
+    incidence = _incidence(network, nodes=len(volts))
+    # These three are columns, by connection.
+    across_v = (incidence @ volts)[:, np.newaxis]
+    load_va = 1000 * load_kw[:, np.newaxis]
+    load_siemens = np.array(
+        [[np.conj(complex(*point.scale)) / (1000 * point.kv**2)] for point in points]
+    )
+
+    for first in range(0, count, _BATCH):
+        width = min(_BATCH, count - first)
+        one_kw_amps = np.eye(count, width, k=-first) * np.conj(1000 / across_v)
+        change_v = np.zeros((len(volts), width), np.complex128)
+        for _ in range(_LOAD_ITERATIONS):
+            dv = incidence @ change_v
+            amps = one_kw_amps - np.conj(load_va * dv / across_v**2) - load_siemens * dv
+            change_v[1:] = factors.solve(-(incidence.T @ amps)[1:])
+        yield change_v
+
+
+def _incidence(network: OperatorCircuit, nodes: int) -> csr_array:
+    """The matrix, [connection, node], that turns node voltages into those across connections."""
+    node_number = network.engine.positions()
+    ends = []
+    for point in network.plan.points:
+        ends += [node_number[end] for end in point.ends]
+    count = len(network.plan.points)
+    signs = np.tile([1.0, -1.0], count)
+    row_starts = np.arange(0, 2 * count + 1, 2)
+    return csr_array((signs, np.array(ends), row_starts), shape=(count, nodes))
+
+
+def _forward_rotation(current_per_kw: NDArray[np.complex64]) -> Complexes:
+    """For each conductor, the unit phasor that turns the current of import onto the real axis.
+
+    A delta winding's line carries two phases' load, so the sum over connections gives the best
+    direction. In a neutral that sum cancels, and the strongest connection's current is used.
+    """
+    magnitude = np.abs(current_per_kw)
+    strongest = current_per_kw[np.arange(len(current_per_kw)), magnitude.argmax(axis=1)]
+    total = current_per_kw.sum(axis=1)
+    adds_up = np.abs(total) > magnitude.sum(axis=1) / 2
+    rotation: Complexes = np.exp(-1j * np.angle(np.where(adds_up, total, strongest)))
+    return rotation

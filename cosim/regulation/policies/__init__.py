@@ -1,1 +1,1 @@
-"""The interface of a policy, and the bundled ones."""
+"""The one interface of a network operator's policy, and the bundled policies that use it."""

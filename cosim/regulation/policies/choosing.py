@@ -1,6 +1,7 @@
-"""From the name in a scenario to the policy's class."""
+"""From a policy's name in a scenario to its class."""
 
 from importlib import import_module
+from types import ModuleType
 
 from ...errors import InputError, Problem, suggest
 from ...inputs.user_code import import_code
@@ -9,7 +10,11 @@ from .interface import Policy
 
 
 def policy_class(policy: str, scenario: str, allow_code: bool) -> type[Policy] | None:
-    """None is for `none`. A user's own policy is imported only if `allow_code` is true."""
+    """Import the class that `network_operator.policy` names, or return None for `none`.
+
+    `policy` is a bundled name, FILE.py:CLASS or MODULE:CLASS. A user's own code is imported only
+    with `allow_code`. `scenario` is the scenario's name, for the InputError if that fails.
+    """
 
     def refuse(cause: str, remedy: str) -> InputError:
         place = "key 'network_operator.policy'"
@@ -17,19 +22,24 @@ def policy_class(policy: str, scenario: str, allow_code: bool) -> type[Policy] |
 
     if policy == "none":
         return None
-    source, _, name = POLICIES.get(policy, policy).rpartition(":")
     if policy in POLICIES:
-        ours: type[Policy] = getattr(import_module(f".{source}", __package__), name)
-        return ours
-    module = import_code(source, allow_code, refuse)
-    policies = {
-        key: value
-        for key, value in vars(module).items()
-        if isinstance(value, type)
-        and issubclass(value, Policy)
-        and value.decide is not Policy.decide
-    }
+        source, _, name = POLICIES[policy].rpartition(":")
+        module = import_module(f".{source}", __package__)
+    else:
+        source, _, name = policy.rpartition(":")
+        module = import_code(source, allow_code, refuse)
+    policies = _policies_in(module)
     if name not in policies:
         cause = f"{source} has no subclass of cosim.Policy called '{name}' with a `decide` method"
         raise refuse(cause, suggest(name, policies) if policies else "Define one.")
     return policies[name]
+
+
+def _policies_in(module: ModuleType) -> dict[str, type[Policy]]:
+    """The module's subclasses of `Policy` that have a `decide` method, by name."""
+    policies = {}
+    for name, value in vars(module).items():
+        is_policy = isinstance(value, type) and issubclass(value, Policy)
+        if is_policy and value.decide is not Policy.decide:
+            policies[name] = value
+    return policies

@@ -1,147 +1,144 @@
-"""Scaling dispatch back pro rata, just before delivery."""
+"""The `curtail` policy: scaling dispatch back pro rata, just before delivery."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ..network import Flow, OperatorCircuit
-from .interface import BundledPolicy, Decision, Situation
+from ..bounds import Bounds, is_within
+from ..network import Flow
+from .interface import Decision, Policy
+from .situation import Situation
 
-# How much worse a limit that is already broken may get. Every device moves every voltage a
-# little, so without this one broken limit would stop all dispatch.
-SLACK_PU, SLACK_PCT = 2e-4, 0.2
-# The search ends when the cut is this near to the least, as a share of the cut.
-_PRECISION, _FINEST = 0.01, 1e-4
-# Further than the solver's tolerance can move a voltage.
-_ROUNDING_PU, _ROUNDING_KW = 2e-6, 1e-3
-_MAX_SPARED = 8  # vehicles tried one by one in a period
-_PCT_PER_PU = 1000  # only to compare a thermal excess with a voltage one
+# The search ends when the cut is this near to the smallest safe cut, as a share of the cut.
+_RELATIVE_PRECISION = 0.01
+# However small the cut is, the search needs no finer share of the dispatch than this.
+_ABSOLUTE_PRECISION = 1e-4
+_MAX_INTERPOLATIONS = 5
+# Two trials this share of the precision either side of the edge are close enough to end on.
+_OFFSET = 0.45
+_ROUNDING_KW = 1e-3
+_MAX_SPARED_SINGLY = 8  # vehicles tried one by one in a period
 
-
-class Bounds:
-    """What dispatch must keep within: the limits, less the margins unless `margins` is false.
-
-    Given the flow without dispatch, a margin takes at most half of the room that this leaves, and
-    a limit that it breaks must get no worse. With `mend` it must be met, by half the margin.
-    """
-
-    def __init__(
-        self,
-        network: OperatorCircuit,
-        baseline: Flow | None = None,
-        margins: bool = True,
-        mend: bool = False,
-    ) -> None:
-        low_pu, high_pu = network.plan.low_pu + _ROUNDING_PU, network.plan.high_pu - _ROUNDING_PU
-        most_pct = np.full(len(network.meter.names), 100 - _ROUNDING_PU * _PCT_PER_PU)
-        margin_pu, margin_pct = network.settings.margins if margins else (0.0, 0.0)
-        if baseline is None:
-            self.low_pu, self.high_pu = low_pu + margin_pu, high_pu - margin_pu
-            self.most_pct = most_pct - margin_pct
-            return
-        pu = baseline.voltage_pu
-        slack_pu, slack_pct = (None, None) if mend else (SLACK_PU, SLACK_PCT)
-        self.low_pu = -_ceiling(-pu, -low_pu, margin_pu, slack_pu)
-        self.high_pu = _ceiling(pu, high_pu, margin_pu, slack_pu)
-        self.most_pct = _ceiling(baseline.loading_pct, most_pct, margin_pct, slack_pct)
-
-    def excess(self, flow: Flow | None) -> Floats | None:
-        """How far beyond each bound the flow is. None stands for a flow that failed."""
-        if flow is None:
-            return None
-        thermal = (flow.loading_pct - self.most_pct) / _PCT_PER_PU
-        pu = flow.voltage_pu
-        return np.concatenate([self.low_pu - pu, pu - self.high_pu, thermal])
-
-    def hold(self, flow: Flow | None) -> bool:
-        return _within(self.excess(flow))
+FirstCut = Callable[[Bounds, Flow], tuple[Floats, Flow | None]]
+"""From the bounds and the flow under all dispatch, to a share by device and the flow under it."""
 
 
-def _ceiling(level: Floats, limit: Floats, margin: float, slack: float | None) -> Floats:
-    if_broken = limit - margin / 2 if slack is None else level + slack
-    return np.where(level > limit, if_broken, limit - np.minimum(margin, (limit - level) / 2))
+class Curtail(Policy):
+    """Permits the largest share of dispatch, the same for every device, that keeps the limits."""
 
-
-class Curtail(BundledPolicy):
     def decide(self, situation: Situation) -> Decision:
-        return Decision(cut(situation))
+        """Cut the dispatch if the forecast shows that it would break a limit."""
+        return Decision(share=permitted_share(situation))
 
 
-def cut(
-    situation: Situation, choose: Callable[[Bounds, Flow], tuple[Floats, Flow | None]] | None = None
-) -> Floats | float:
-    """The most dispatch that keeps within bounds, with every device scaled alike.
+def permitted_share(situation: Situation, first_cut: FirstCut | None = None) -> Floats | float:
+    """Find the most dispatch that keeps within bounds, with every device scaled alike.
 
-    Given the flow under all dispatch, `choose` may first pick each device's share, with its flow.
+    If a cut is needed, `first_cut` may first choose a share for each device, and only what it
+    leaves is scaled. The result is one share for all devices, or one for each.
     """
     if not situation.requested_kw.any():
         return 1.0
-    full = situation.flow(1.0)
-    if Bounds(situation.network).hold(full):
+    network = situation.network
+    full_flow = situation.flow(1.0)
+    # Most periods pass on the plain bounds, which saves solving the baseline.
+    if Bounds(network).are_met_by(full_flow):
         return 1.0
     baseline = situation.flow(0.0)
-    bounds = Bounds(situation.network, baseline)
-    if bounds.hold(full):
+    bounds = Bounds(network, baseline)
+    if bounds.are_met_by(full_flow):
         return 1.0
     if baseline is None:
         return 0.0
-    most, flow = choose(bounds, full) if choose and full else (1.0, full)
 
-    def excess(part: float) -> Floats | None:
-        return bounds.excess(situation.flow(part * most))
+    max_share: Floats | float = 1.0
+    flow = full_flow
+    if first_cut and full_flow:
+        max_share, flow = first_cut(bounds, full_flow)
 
-    kept = 1.0 if bounds.hold(flow) else _furthest(excess, *map(bounds.excess, (baseline, flow)))
-    limits = Bounds(situation.network, baseline, margins=False)
-    return _spare_last_chances(situation, kept * most, limits)
+    def excess_at(scale: float) -> Floats | None:
+        return bounds.excess(situation.flow(scale * max_share))
+
+    scale = 1.0
+    if not bounds.are_met_by(flow):
+        scale = _largest_safe_scale(
+            excess_at, safe_excess=bounds.excess(baseline), unsafe_excess=bounds.excess(flow)
+        )
+    limits = Bounds(network, baseline, margins=False)
+    return _spare_urgent_charging(situation, scale * max_share, limits)
 
 
-def _spare_last_chances(situation: Situation, share: Floats | float, limits: Bounds) -> Floats:
-    """Give back, even from the margins, what vehicles would otherwise leave without."""
+def _largest_safe_scale(
+    excess_at: Callable[[float], Floats | None],
+    *,
+    safe_excess: Floats | None,
+    unsafe_excess: Floats | None,
+) -> float:
+    """Narrow in on the edge between a scale of 0, which is safe, and 1, which is not.
+
+    `excess_at` solves a power flow and says how far it is beyond each bound. The other two
+    arguments are its results at 0 and at 1. Each excess is nearly linear in the scale, so
+    interpolation takes about three flows. A tap that moves spoils that, and halving takes over.
+    """
+    safe = 0.0
+    unsafe = 1.0
+    trials = 0
+    while True:
+        precision = max(_RELATIVE_PRECISION * (1 - unsafe), _ABSOLUTE_PRECISION)
+        if unsafe - safe <= precision:
+            return safe
+        if safe_excess is None or unsafe_excess is None or trials >= _MAX_INTERPOLATIONS:
+            trial = (safe + unsafe) / 2
+        else:
+            edge = safe + _first_crossing(safe_excess, unsafe_excess) * (unsafe - safe)
+            # Try just below the edge, or just above it once the safe end is already there.
+            offset = _OFFSET * max(_RELATIVE_PRECISION * (1 - edge), precision)
+            trial = edge - offset if edge - offset > safe + offset / 2 else edge + offset
+            trial = min(trial, unsafe - precision / 4)
+        excess = excess_at(trial)
+        trials += 1
+        if is_within(excess):
+            safe = trial
+            safe_excess = excess
+        else:
+            unsafe = trial
+            unsafe_excess = excess
+
+
+def _first_crossing(safe_excess: Floats, unsafe_excess: Floats) -> float:
+    """How far from the safe flow to the unsafe one, from 0 to 1, a bound is first reached."""
+    broken = unsafe_excess > 0
+    crossings = safe_excess[broken] / (safe_excess[broken] - unsafe_excess[broken])
+    return float(crossings.min())
+
+
+def _spare_urgent_charging(situation: Situation, share: Floats | float, limits: Bounds) -> Floats:
+    """Give back charge that vehicles would otherwise leave without, wherever `limits` allow.
+
+    `limits` have no margins, so this charge may use the margins up. Returns a share by device.
+    """
     forecast = situation.forecast
     shares = np.ones(len(situation.requested_kw)) * share
-    short_kw = forecast.min_kw - forecast.device_kw(shares)
-    short = np.flatnonzero((short_kw > _ROUNDING_KW) & (situation.requested_kw < 0))
-    needed = np.minimum(
-        (forecast.baseline_kw - forecast.min_kw)[short] / situation.requested_kw[short], 1
-    )
-    # All together, since load on three phases may be safe where load on one is not, then singly.
-    singly = np.argsort(-short_kw[short], kind="stable")[:_MAX_SPARED, None]
-    for chosen in [np.arange(len(short)), *singly] if len(short) > 1 else singly:
+    shortfall_kw = forecast.min_kw - forecast.device_kw(shares)
+    wants_more_import = situation.requested_kw < 0
+    short = np.flatnonzero((shortfall_kw > _ROUNDING_KW) & wants_more_import)
+    needed_dispatch_kw = (forecast.baseline_kw - forecast.min_kw)[short]
+    needed_share = np.minimum(needed_dispatch_kw / situation.requested_kw[short], 1)
+
+    def spared(chosen: slice | int) -> Floats:
         trial = shares.copy()
-        trial[short[chosen]] = needed[chosen]
-        if limits.hold(situation.flow(trial)):
+        trial[short[chosen]] = needed_share[chosen]
+        return trial
+
+    # All together first, since load on three phases may be safe where load on one is not.
+    if len(short) > 1:
+        trial = spared(slice(None))
+        if limits.are_met_by(situation.flow(trial)):
+            return trial
+    neediest_first = np.argsort(-shortfall_kw[short], kind="stable")
+    for vehicle in neediest_first[:_MAX_SPARED_SINGLY]:
+        trial = spared(vehicle)
+        if limits.are_met_by(situation.flow(trial)):
             shares = trial
-            if len(chosen) == len(short):
-                break
     return shares
-
-
-def _within(excess: Floats | None) -> bool:
-    return excess is not None and bool(excess.max() <= 0)
-
-
-def _furthest(
-    excess: Callable[[float], Floats | None], at_safe: Floats | None, at_unsafe: Floats | None
-) -> float:
-    """Narrow in on the edge between 0, which is safe, and 1, which is not.
-
-    Each limit is nearly linear in the share, so interpolation takes about three flows. A tap
-    that moves spoils that, and halving takes over.
-    """
-    safe, unsafe, tries = 0.0, 1.0, 0
-    while unsafe - safe > (near := max(_PRECISION * (1 - unsafe), _FINEST)):
-        trial = (safe + unsafe) / 2
-        if at_safe is not None and at_unsafe is not None and tries < 5:
-            broken = at_unsafe > 0
-            part = (at_safe[broken] / (at_safe[broken] - at_unsafe[broken])).min()
-            edge = safe + part * (unsafe - safe)
-            step = 0.45 * max(_PRECISION * (1 - edge), near)
-            trial = edge - step if edge - step > safe + step / 2 else edge + step
-            trial = min(trial, unsafe - near / 4)
-        found, tries = excess(trial), tries + 1
-        if _within(found):
-            safe, at_safe = trial, found
-        else:
-            unsafe, at_unsafe = trial, found
-    return safe

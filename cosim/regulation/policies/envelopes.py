@@ -1,107 +1,173 @@
-"""Operating envelopes: limits on each connection's dispatch, published before gate closure."""
+"""The `envelopes` policy: limits on each connection's dispatch, published before gate closure."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints, sum_by
-from ...core.messages import CompositeLoads, Envelope
-from ..applications import ROUNDING_KW, Applications, ratio
+from ...core.messages import CompositeLoads
+from ..applications import ROUNDING_KW, ratio
+from ..bounds import Bounds
 from ..linear.allocation import Allocator
-from ..linear.relief import Moves, Relief
-from ..network import Flow, OperatorCircuit
-from .curtail import Bounds, cut
-from .interface import BundledPolicy, Record, Ruling, Situation
+from ..linear.relief import Moves, Relief, TriedChange
+from ..network import Flow
+from .curtail import permitted_share
+from .interface import Decision, FeederSetup, Policy
+from .situation import Situation
 
-# Charging that cannot wait comes first, then schedules, then room for balancing, which is
-# seldom called on.
-_WORTH = np.array([10000.0, 50.0, 1.0])
-_NEVER = 1e6  # the cost of leaving a limit broken, which no dispatch is worth
+# The worth of a kW in each tier. Charging that cannot wait comes first, then schedules, then room
+# for balancing, which is seldom called on.
+_TIER_WORTH = np.array([10000.0, 50.0, 1.0])
+# The cost of leaving a limit broken, which no dispatch is worth.
+_BROKEN_LIMIT_PENALTY = 1e6
 # For a fair share, each quarter of what a connection wants is worth a third of the one before.
-_QUARTERS = 3.0 ** -np.arange(4)
+_QUARTER_WORTH = 3.0 ** -np.arange(4)
 
 
-class Envelopes(BundledPolicy):
+class _PublishedLimits(NamedTuple):
+    """An envelope that waits for its period. The limits are by connection."""
+
+    import_kw: Floats
+    export_kw: Floats
+    constrained: bool  # whether less was granted than applied for
+
+
+class _Blocks(NamedTuple):
+    """Tiers of power, split into blocks of falling worth."""
+
+    kw: Floats  # [block, ...], with the tiers' other axes
+    worth: Floats  # [block], of each kW
+    first_of_tier: Ints  # [tier], the number of its first block
+
+
+class Envelopes(Policy):
+    """Divides the feeder's headroom among connections ahead of time, and checks at delivery."""
+
     publishes_envelopes = True
 
-    def start(self, network: OperatorCircuit) -> None:
-        self._allocator = Allocator(network)
-        self._relief = Relief(self._allocator.linear)
-        self._fair = network.settings.allocation == "fair_share"
-        self._published: dict[int, tuple[Envelope, bool]] = {}
-        names = tuple(point.name for point in network.plan.points)
-        self._size = len(names)
-        self.records = {
-            "import_limit_kw": Record(names, "kW"),
-            "export_limit_kw": Record(names, "kW"),
-            "envelopes": Record(("constrained", "cut_at_delivery"), "bool"),
-        }
+    def prepare_for_feeder(self, feeder: FeederSetup) -> None:
+        """Make the linear model of the feeder, and add the tables of limits."""
+        self._allocator = Allocator(feeder.network)
+        self._relief = Relief(self._allocator.sensitivity)
+        self._fair = feeder.network.settings.allocation == "fair_share"
+        self._published: dict[int, _PublishedLimits] = {}  # by delivery period
+        feeder.add_table("import_limit_kw", feeder.connections, "kW")
+        feeder.add_table("export_limit_kw", feeder.connections, "kW")
+        feeder.add_table("envelopes", ("constrained", "cut_at_delivery"), "bool")
 
-    def decide(self, situation: Situation) -> Ruling:
+    def decide(self, situation: Situation) -> Decision:
         """Publish a later period's envelope, and check this period's dispatch against the limits.
 
         Dispatch outside the envelope, as by a vehicle that came home after it was published,
         is the first to be cut if the latest forecast shows a limit broken.
         """
-        applications = situation.applications
-        new = self._published[applications.baseline.period] = self._publish(applications)
-        if situation.period not in self._published:  # The run's first periods have none.
-            return Ruling(cut(situation), envelope=new[0])
-        envelope, constrained = self._published.pop(situation.period)
-        wanted_kw = -sum_by(situation.connection, situation.requested_kw, self._size)
-        within_kw = np.clip(wanted_kw, -envelope.export_kw, envelope.import_kw)
-        firm_share = ratio(within_kw, wanted_kw)[situation.connection]
-        share = cut(situation, partial(self._trim, situation, firm_share))
-        figures = {
-            "import_limit_kw": envelope.import_kw,
-            "export_limit_kw": envelope.export_kw,
-            "envelopes": np.array([constrained, np.any(share < 1)], np.float64),
-        }
-        return Ruling(share, envelope=new[0], figures=figures)
+        granted_kw = self._publish(situation)
+        limits = self._published.pop(situation.period, None)
+        if limits is None:  # The run's first periods have no envelope.
+            return Decision(share=permitted_share(situation), granted_by_tier_kw=granted_kw)
+        share = permitted_share(situation, partial(self._cut_least_worth, situation, limits))
+        return Decision(
+            share=share,
+            granted_by_tier_kw=granted_kw,
+            table_rows={
+                "import_limit_kw": limits.import_kw,
+                "export_limit_kw": limits.export_kw,
+                "envelopes": np.array([limits.constrained, np.any(share < 1)]),
+            },
+        )
 
-    def _trim(
-        self, situation: Situation, firm_share: Floats, bounds: Bounds, full: Flow
+    def _publish(self, situation: Situation) -> Floats:
+        """Allocate the envelope that is due, and keep its limits. Returns the grant by tier."""
+        baseline = situation.applications.baseline
+        wanted_kw = situation.applications.wanted_kw
+        granted_kw = allocate(
+            self._allocator, baseline, wanted_kw, worth=_TIER_WORTH, fair=self._fair
+        )
+        import_kw, export_kw = granted_kw.sum(axis=0)
+        constrained = bool((granted_kw < wanted_kw - ROUNDING_KW).any())
+        self._published[baseline.period] = _PublishedLimits(import_kw, export_kw, constrained)
+        return granted_kw
+
+    def _cut_least_worth(
+        self, situation: Situation, limits: _PublishedLimits, bounds: Bounds, full_flow: Flow
     ) -> tuple[Floats, Flow | None]:
-        """Take back the dispatch that is worth least, and only where it does harm."""
-        forecast, requested_kw = situation.forecast, situation.requested_kw
-        all_kw = np.abs(forecast.device_kw(0.0) - forecast.requested_kw)
-        spare_kw = np.where(requested_kw < 0, forecast.requested_kw - forecast.min_kw, np.inf)
-        unhurried_kw = np.minimum(all_kw, spare_kw)
-        outside_kw = np.minimum((1 - firm_share) * np.abs(requested_kw), unhurried_kw)
-        tiers_kw = np.array([all_kw - unhurried_kw, unhurried_kw - outside_kw, outside_kw])
-        parts_kw, worth, _ = _in_parts(tiers_kw, _WORTH, self._fair)
-        part, device = np.nonzero(parts_kw > ROUNDING_KW)
-        if not device.size:
-            return np.ones(len(all_kw)), full
-        moves = Moves(device, np.sign(requested_kw[device]), parts_kw[part, device], worth[part])
-        start, solve = (np.zeros(len(all_kw)), full), situation.network.flow
-        *_, (change_kw, flow) = self._relief.passes(situation, bounds, moves, _NEVER, start, solve)
-        return np.clip(ratio(requested_kw - change_kw, requested_kw), 0, 1), flow
+        """Take back the dispatch that is worth least, and only where it does harm.
 
-    def _publish(self, applications: Applications) -> tuple[Envelope, bool]:
-        """The envelope, and whether it holds less than was applied for."""
-        wanted_kw = applications.wanted_kw
-        granted_kw = allocate(self._allocator, applications.baseline, wanted_kw, _WORTH, self._fair)
-        return applications.envelope(granted_kw), bool((granted_kw < wanted_kw - ROUNDING_KW).any())
+        `full_flow` has all the dispatch. Returns each device's share, and the flow under it.
+        """
+        requested_kw = situation.requested_kw
+        blocks = _in_blocks(_dispatch_by_tier(situation, limits), _TIER_WORTH, self._fair)
+        block, device = np.nonzero(blocks.kw > ROUNDING_KW)
+        if not device.size:
+            return np.ones(len(requested_kw)), full_flow
+        moves_to_baseline = Moves(
+            device=device,
+            sign=np.sign(requested_kw[device]),
+            max_kw=blocks.kw[block, device],
+            cost=blocks.worth[block],
+        )
+        *_, last_pass = self._relief.passes(
+            situation.forecast,
+            bounds,
+            moves_to_baseline,
+            penalty=_BROKEN_LIMIT_PENALTY,
+            start=TriedChange(np.zeros(len(requested_kw)), full_flow),
+            solve=situation.network.flow,
+        )
+        share = ratio(requested_kw - last_pass.change_kw, requested_kw)
+        return np.clip(share, 0, 1), last_pass.flow
+
+
+def _dispatch_by_tier(situation: Situation, limits: _PublishedLimits) -> Floats:
+    """Split the size of each device's dispatch by how much it is worth keeping: [tier, device].
+
+    The tiers are charging that cannot wait, other dispatch inside the envelope, and dispatch
+    outside it.
+    """
+    forecast = situation.forecast
+    requested_kw = situation.requested_kw
+    more_import_kw = -sum_by(situation.connection, requested_kw, len(limits.import_kw))
+    within_limits_kw = np.clip(more_import_kw, -limits.export_kw, limits.import_kw)
+    inside_share = ratio(within_limits_kw, more_import_kw)[situation.connection]
+
+    total_kw = np.abs(forecast.device_kw(0.0) - forecast.requested_kw)
+    # Only extra import can be urgent, and only as far as the device's minimum.
+    can_wait_kw = np.where(requested_kw < 0, forecast.requested_kw - forecast.min_kw, np.inf)
+    not_urgent_kw = np.minimum(total_kw, can_wait_kw)
+    outside_kw = np.minimum((1 - inside_share) * np.abs(requested_kw), not_urgent_kw)
+    return np.array([total_kw - not_urgent_kw, not_urgent_kw - outside_kw, outside_kw])
 
 
 def allocate(
     allocator: Allocator, baseline: CompositeLoads, wanted_kw: Floats, worth: Floats, fair: bool
 ) -> Floats:
-    """All but the last tier are schedules, which are expected to be used."""
-    parts_kw, their_worth, firsts = _in_parts(wanted_kw, worth, fair)
+    """Grant as much of `wanted_kw`, [tier, import or export, connection], as the feeder can take.
+
+    `worth` is that of a kW in each tier. With `fair`, a connection's first kW in a tier is worth
+    more than its last, which spreads the headroom among connections.
+    """
+    blocks = _in_blocks(wanted_kw, worth, fair)
+    # The last tier is room for balancing. The others are schedules, which are expected to be used.
     scheduled_kw = wanted_kw[:-1].sum(axis=0)
-    granted_kw = allocator.allocate(baseline, parts_kw, their_worth, scheduled_kw)
-    total_kw: Floats = np.add.reduceat(granted_kw, firsts)
-    return total_kw
+    by_block_kw = allocator.allocate(baseline, blocks.kw, blocks.worth, scheduled_kw)
+    by_tier_kw: Floats = np.add.reduceat(by_block_kw, blocks.first_of_tier)
+    return by_tier_kw
 
 
-def _in_parts(tiers_kw: Floats, worth: Floats, fair: bool) -> tuple[Floats, Floats, Ints]:
-    """Tiers split into parts of falling worth, and the number of each tier's first part.
+def _in_blocks(tiers_kw: Floats, worth: Floats, fair: bool) -> _Blocks:
+    """Split each tier that is shared fairly into quarters, and leave any other as one block.
 
     The first tier is always shared fairly, so that no vehicle is left with nothing.
     """
-    parts = np.where((np.arange(len(worth)) == 0) | fair, len(_QUARTERS), 1)
-    their_worth = [each * _QUARTERS[:n] for each, n in zip(worth, parts, strict=True)]
-    parts_kw = (tiers_kw.T / parts).T.repeat(parts, axis=0)
-    return parts_kw, np.concatenate(their_worth), parts.cumsum() - parts
+    is_first = np.arange(len(worth)) == 0
+    counts = np.where(is_first | fair, len(_QUARTER_WORTH), 1)
+    block_worth = [
+        tier_worth * _QUARTER_WORTH[:count] for tier_worth, count in zip(worth, counts, strict=True)
+    ]
+    one_block_kw = (tiers_kw.T / counts).T  # Transposed, so that the division is by tier.
+    return _Blocks(
+        kw=one_block_kw.repeat(counts, axis=0),
+        worth=np.concatenate(block_worth),
+        first_of_tier=counts.cumsum() - counts,
+    )

@@ -1,133 +1,133 @@
-"""The interface behind which every policy works, whether ours or a user's."""
+"""The interface of every network operator's policy, whether bundled or a user's.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import ClassVar, NamedTuple
+For each feeder the operator makes one `Policy` and hands it a `FeederSetup`. Then, before every
+period, it hands the policy a `Situation` and gets back a `Decision`.
+"""
 
-from ...core.arrays import Floats, Ints
-from ...core.messages import CompositeLoads, Envelope, GridState, Purchase, SetPoints
-from ..applications import Applications
-from ..forecast import Forecast
-from ..network import Flow, OperatorCircuit, PolicyError, Positions
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
+from numpy.typing import ArrayLike
 
-class Situation:
-    """What the operator knows just before a period. Devices are numbered kind by kind."""
+from ...core.arrays import Floats
+from ...core.messages import TableSpec
+from ..checks import PolicyError
+from ..network import Flow, OperatorCircuit
+from ..set_points import NamedPositions
+from ..tables import checked_table
+from .situation import Situation
 
-    def __init__(
-        self, network: OperatorCircuit, forecast: Forecast, last: GridState | None
-    ) -> None:
-        self.network, self.forecast, self.last = network, forecast, last
-        self.period: int = forecast.period
-        """Counted from the start of the lead-in day."""
-        self.requested_kw: Floats = forecast.baseline_kw - forecast.requested_kw
-        """The dispatch asked of each device. Positive means less import."""
-        self.connection: Ints = forecast.devices.connection
-        """The number of each device's connection point."""
-        self.low_pu: Floats = network.low_pu
-        """Each customer node's lower limit, with the margin."""
-        self.high_pu: Floats = network.high_pu
-        self.most_pct: float = network.most_pct
-        """The highest loading allowed, with the margin."""
-
-    @property
-    def taps(self) -> dict[str, int]:
-        """Each regulator's tap in the last period."""
-        return self.network.positions[0]
-
-    @property
-    def capacitors(self) -> dict[str, int]:
-        """Each switched capacitor step's state in the last period: 1 for on."""
-        return self.network.positions[1]
-
-    @cached_property
-    def applications(self) -> Applications:
-        if self.forecast.later is None:
-            raise PolicyError("used envelopes. Give its class `publishes_envelopes = True`.")
-        return Applications(self.forecast)
-
-    @property
-    def applied_kw(self) -> Floats:
-        """What each connection has applied for in the envelope that is due: import, then export."""
-        kw: Floats = self.applications.wanted_kw.sum(axis=0)
-        return kw
-
-    def envelope_flow(self, change_kw: Floats | float = 0.0) -> Flow | None:
-        """The forecast flow in that envelope's period, with this much more import by connection."""
-        baseline = self.applications.baseline
-        parts = baseline.zip_parts.copy()
-        parts[:, 2] += change_kw
-        return self.network.flow(replace(baseline, zip_parts=parts))
-
-    def loads(self, share: Floats | float = 1.0) -> CompositeLoads:
-        return self.forecast.loads(self.forecast.device_kw(share))
-
-    def flow(
-        self, share: Floats | float = 1.0, taps: Positions = None, capacitors: Positions = None
-    ) -> Flow | None:
-        """The forecast power flow if this share of the dispatch is permitted, or None if it fails.
-
-        It has `voltage_pu`, `loading_pct` and `losses_kw`.
-        """
-        if taps is None and capacitors is None:
-            return self.network.flow(self.loads(share))
-        set_points = self.network.set_points(self.period, taps, capacitors)
-        return self.network.steered_flow(self.loads(share), set_points)
+__all__ = ["Decision", "FeederSetup", "Policy", "Situation", "buys_flexibility"]
 
 
 @dataclass(frozen=True)
 class Decision:
+    """What a policy orders for one feeder in one period. The default permits all dispatch.
+
+    Where a field is by device or by connection, one number stands for all of them. The operator
+    checks every field, and a bad one stops the run with a RunError.
+    """
+
     share: Floats | float = 1.0
-    """How much of its dispatch each device may deliver, from 0 to 1, or one number for all."""
-    taps: Positions = None
-    """By regulator. With these or `capacitors`, the feeder's own controls rest for the period."""
-    capacitors: Positions = None
+    """How much of its dispatch each device may deliver, from 0 to 1."""
+    taps: NamedPositions | None = None
+    """Taps by regulator. With these or `capacitors`, the feeder's own controls rest."""
+    capacitors: NamedPositions | None = None
+    """States by capacitor step, such as {"bank.1": 1}."""
     import_limit_kw: Floats | float | None = None
     """How far above its baseline each connection may go, in the envelope that is due."""
     export_limit_kw: Floats | float | None = None
+    """How far below its baseline each connection may go, in the envelope that is due."""
+    # Users pass the fields above by position, and may add their own in a subclass.
+    _: KW_ONLY
+    granted_by_tier_kw: Floats | None = None
+    """In place of the two limits, how much of `Situation.applied_by_tier_kw` is granted."""
+    reactive_share: Floats | float | None = None
+    """The reactive power of each connection's inverters, then of each of `FeederSetup.dg_units`.
+
+    It is a share of the most that the unit can give: 1 supplies and -1 absorbs. As with `taps`,
+    the feeder's own controls then rest.
+    """
+    purchase_kw: Floats | float | None = None
+    """What is bought from each device, within `Situation.offers`. Positive means less import."""
+    price_gbp_per_mwh: Floats | float | None = None
+    """What is paid at each connection for less import. A negative price pays for more import."""
+    hold_controls_at: Flow | None = None
+    """A result of `Situation.flow`. Taps and capacitors are held where they are in that flow."""
+    table_rows: Mapping[str, ArrayLike] | None = None
+    """This period's row of each table from `FeederSetup.add_table`. One left out is NaN."""
 
 
-@dataclass(frozen=True)
-class Ruling(Decision):
-    """A decision with the further powers that the bundled policies have. It is not public."""
+class FeederSetup:
+    """What a policy learns of its feeder before the run, and where it adds its result tables.
 
-    envelope: Envelope | None = None
-    set_point_kw: Floats | None = None  # in place of those requested
-    purchase: Purchase | None = None  # paid to each device's aggregator
-    set_points: SetPoints | None = None
-    figures: Mapping[str, Floats] = field(default_factory=dict)  # by table of `Policy.records`
+    `network` and `tables` are internal, and may change in any release.
+    """
 
+    def __init__(self, name: str, network: OperatorCircuit) -> None:
+        self.name = name
+        """The feeder's name in the results."""
+        self.connections: tuple[str, ...] = tuple(point.name for point in network.plan.points)
+        """The name of each connection point, in the order of their numbers."""
+        self.dg_units: tuple[str, ...] = tuple(network.solver.units)
+        """The feeder model's own generators and PV systems that a policy with `steers` can set."""
+        self.network = network
+        self.tables: dict[str, TableSpec] = {}
 
-class Record(NamedTuple):
-    """A result table that a policy fills."""
+    def add_table(self, name: str, columns: Iterable[str], unit: str) -> None:
+        """Add a table to the feeder's results, for the policy to fill by `Decision.table_rows`.
 
-    columns: tuple[str, ...]
-    unit: str
+        Args:
+            name: The table's name, which begins with `policy_`.
+            columns: The name of each column.
+            unit: The unit of every column, such as "kW".
+
+        Raises:
+            RunError: The name is not allowed or is taken, or the columns are not distinct names.
+        """
+        table = checked_table(name, columns, unit, feeder=self.name)
+        if name in self.tables:
+            raise PolicyError(f"added table '{name}' twice.")
+        self.tables[name] = table
 
 
 class Policy:
-    """One is made for each feeder. Subclass it and write `decide`."""
+    """What a network operator does about dispatch. Subclass it and write `decide`.
+
+    One instance is made for each feeder. The constructor is the subclass's own, and need not call
+    this class's. A policy that does more than scale dispatch back says so in the flags below.
+    """
+
+    # Users' subclasses have attributes of their own, such as `start` or `records`. A name added
+    # here must be one that none of them is likely to have chosen.
 
     publishes_envelopes: ClassVar[bool] = False
-    """Aggregators apply for envelopes, and plan within those that it publishes."""
+    """Aggregators apply for operating envelopes, and plan within those that the policy grants."""
     steers: ClassVar[bool] = False
-    """It may set taps and every shunt capacitor. The model's own DG is at unity power factor."""
+    """The policy may set taps, every shunt capacitor, and DG's reactive power."""
+    runs_local_market: ClassVar[bool] = False
+    """Aggregators offer their devices' flexibility, and the policy may buy it."""
+
+    def prepare_for_feeder(self, feeder: FeederSetup) -> None:
+        """Get ready for a run. It is called once, before the first period, and is optional.
+
+        Args:
+            feeder: The feeder's names, and `add_table` for recording figures of the policy's own.
+        """
 
     def decide(self, situation: Situation) -> Decision:
-        """Called just before every period."""
+        """Decide what happens in one period. It is called just before every period.
+
+        Args:
+            situation: The dispatch requested, the limits, and forecast power flows.
+
+        Returns:
+            The decision. An exception stops the run, with a message that gives the line.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no `decide` method")
 
 
-class BundledPolicy(Policy):
-    """What ours need besides. Kept apart, so that a user's class may use these names freely."""
-
-    buys_flexibility: ClassVar[bool] = False
-    records: Mapping[str, Record] = {}
-
-    def start(self, network: OperatorCircuit) -> None:
-        """Called once, with the operator's own model of the feeder."""
-
-
 def buys_flexibility(policy: type[Policy]) -> bool:
-    return issubclass(policy, BundledPolicy) and policy.buys_flexibility
+    """Whether aggregators must send this policy their local offers."""
+    return policy.runs_local_market

@@ -1,21 +1,24 @@
-"""What a reader must know of a policy that changes results even where no limit binds."""
+"""Notes for a run's summary, on how its policy changes results even where no limit binds."""
 
 from collections.abc import Collection
 
 from .interface import Policy
 
+_VEHICLES = {"vehicles", "v2g"}
+_BATTERIES_AND_HEATING = {"batteries", "heat_pumps", "hot_water"}
+
 
 def policy_notes(policy: type[Policy] | None, kinds: Collection[str]) -> list[str]:
-    """`kinds` are the kinds of device that aggregators plan for."""
+    """List the notes that a policy needs, given the kinds of device that aggregators plan for."""
     if policy is None:
         return []
     notes = []
-    if policy.publishes_envelopes and {"vehicles", "v2g"} & set(kinds):
+    if policy.publishes_envelopes and _VEHICLES.intersection(kinds):
         notes.append(
             "Later envelopes are unknown, so vehicles' plans count on only part of later periods' "
             "power. They charge sooner and sell less balancing even where no limit binds."
         )
-    if policy.publishes_envelopes and {"batteries", "heat_pumps", "hot_water"} & set(kinds):
+    if policy.publishes_envelopes and _BATTERIES_AND_HEATING.intersection(kinds):
         notes.append(
             "An envelope holds only what was applied for, a half-hour before plans are fixed. So "
             "batteries and heating may answer late news less fully even where no limit binds."

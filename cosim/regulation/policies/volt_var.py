@@ -1,105 +1,186 @@
-"""Setting taps, capacitors and DG reactive power together, every period."""
+"""The `volt_var` policy: setting taps, capacitors and DG reactive power together, every period."""
 
 from collections import Counter
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, sum_by
+from ...core.arrays import Bools, Floats, Ints, sum_by
 from ...core.messages import CompositeLoads, SetPoints
 from ...grid.opendss.elements import WOUND, elements
+from ...grid.opendss.engine import Engine
 from ...grid.survey.topology import topology
 from ..network import Flow, OperatorCircuit
-from .interface import BundledPolicy, Decision, Ruling, Situation
-from .volt_var_search import Search, bands
+from .interface import Decision, FeederSetup, Policy
+from .situation import Situation
+from .volt_var_search import LocalSearch, SolvedPosition, penalty_bands
 
-_PER_REACTIVE_STEP = 0.01  # a weight, so that no unit leaves unity power factor for nothing
+# Reactive power moves in this many steps each way, to the most that a unit can give.
 _REACTIVE_STEPS = 4
+# A weight that nobody pays, so that no unit leaves unity power factor for nothing.
+_GBP_PER_REACTIVE_STEP = 0.01
 
 
-class VoltVar(BundledPolicy):
-    """Permits all dispatch. A position is a tap, or how many of a capacitor's steps are on."""
+class VoltVar(Policy):
+    """Permits all dispatch, and steers the feeder to keep its limits at least cost.
+
+    Taps and capacitors are searched first. Their *position* is one vector: each regulator's tap,
+    then how many steps of each capacitor bank are on. Only if voltages stay outside the limits is
+    reactive power searched too, in whole steps for each group of DG units.
+    """
 
     steers = True
 
-    def start(self, network: OperatorCircuit) -> None:
-        self._network, self._settings = network, network.settings.volt_var
+    def prepare_for_feeder(self, feeder: FeederSetup) -> None:
+        """List the feeder's controls, with their ranges and the cost of operating them."""
+        network = feeder.network
         controls = network.solver.controls
+        self._network = network
+        self._settings = network.settings.volt_var
+        self._regulators = controls.regulators
+        # Capacitor steps are named `bank.1`, `bank.2` and so on, bank by bank.
+        self._capacitor_steps = controls.steps
+        bank_sizes = list(Counter(step.rpartition(".")[0] for step in controls.steps).values())
+        self._banks = len(bank_sizes)
+        self._bank_of_step = np.repeat(np.arange(self._banks), bank_sizes)
+        self._rank_in_bank = np.array([rank for size in bank_sizes for rank in range(size)])
+
         ranges = list(controls.changers.ranges.values())
-        self._taps = len(ranges)
-        banks = Counter(step.rpartition(".")[0] for step in controls.steps)
-        self._bank = np.repeat(np.arange(len(banks)), list(banks.values()))
-        self._step = np.array([step for steps in banks.values() for step in range(steps)])
-        ranges += [(0, steps) for steps in banks.values()]
-        self._lowest, self._highest = np.array(ranges, np.int64).reshape(-1, 2).T
+        ranges += [(0, size) for size in bank_sizes]
+        self._lowest = np.array([lowest for lowest, _ in ranges], np.int64)
+        self._highest = np.array([highest for _, highest in ranges], np.int64)
         self._operation_gbp = np.repeat(
             [network.settings.tap_cost_gbp, network.settings.capacitor_cost_gbp],
-            [self._taps, len(banks)],
+            [len(self._regulators), self._banks],
         )
-        self._position = self._positions(controls.taps(), controls.capacitor_states())
-        self._group = _groups(network)
-        self._bands, self._strained_periods = bands(network), 0
+        self._group_of_unit = _reactive_groups(network)
+        self._groups = int(self._group_of_unit.max()) + 1
+        self._unity_power_factor = np.zeros(self._groups, np.int64)
+        self._bands = penalty_bands(network)
+        self._periods_outside_limits = 0  # in a row, with taps and capacitors doing their best
 
     def decide(self, situation: Situation) -> Decision:
-        loads, last, settings = situation.loads(), situation.last, self._settings
-        if last and last.converged and last.capacitor_states is not None:
-            self._position = self._positions(last.taps, last.capacitor_states)
-        start, unity = self._position, np.zeros(self._group.max() + 1, np.int64)
-        gbp_per_kw = settings.losses_gbp_per_mwh / 1000 * settings.payback_hours
-
-        def cost(losses_kw: Floats, positions: Ints) -> Floats:
-            wear: Floats = np.abs(positions - start) @ self._operation_gbp
-            return gbp_per_kw * losses_kw + wear
-
-        def trial(position: Ints) -> Flow | None:
-            return self._network.steered_flow(loads, self._set_points(loads, position, unity))
-
-        flow = trial(start)
+        """Search from the last period's position for a better one under the forecast loads."""
+        loads = situation.loads()
+        start = self._last_position()
+        flow = self._solve(loads, start, self._unity_power_factor)
         if flow is None:  # With nothing to go on, leave the feeder to its own controls.
             return Decision()
-        search = Search(trial, cost, self._bands, self._lowest, self._highest)
-        position, flow = search.improve(start, flow, pairs=True)
-        pu = flow.voltage_pu
-        strained = ((pu < situation.low_pu) | (pu > situation.high_pu)).any()
-        self._strained_periods = self._strained_periods + 1 if strained else 0
-        steps = unity
-        if self._strained_periods > settings.dg_delay_periods:
-            steps = self._reactive(loads, position, flow)
-        return Ruling(set_points=self._set_points(loads, position, steps))
+        best = self._best_taps_and_capacitors(loads, SolvedPosition(start, flow))
 
-    def _reactive(self, loads: CompositeLoads, position: Ints, flow: Flow) -> Ints:
-        """Each group's steps of reactive power, for what taps and capacitors could not do."""
-        output = np.concatenate([loads.export_kw, np.ones(len(self._network.solver.units))])
-        if self._network.settings.inverters.volt_var:  # Households then follow their curve.
-            output[: len(loads.export_kw)] = 0
-        reach = _REACTIVE_STEPS * (sum_by(self._group, output, self._group.max() + 1) > 0)
+        voltage_pu = best.flow.voltage_pu
+        if ((voltage_pu < situation.low_pu) | (voltage_pu > situation.high_pu)).any():
+            self._periods_outside_limits += 1
+        else:
+            self._periods_outside_limits = 0
+        reactive_steps = self._unity_power_factor
+        if self._periods_outside_limits > self._settings.dg_delay_periods:
+            reactive_steps = self._best_reactive_steps(loads, best)
 
-        def cost(_: Floats, steps: Ints) -> Floats:
-            effort: Floats = _PER_REACTIVE_STEP * np.abs(steps).sum(axis=1)
-            return effort
+        # Only taps that move are named, since a model may start one outside its range.
+        moved_taps = {
+            name: best.position.item(number)
+            for number, name in enumerate(self._regulators)
+            if best.position[number] != start[number]
+        }
+        states = self._capacitor_states(best.position).astype(int).tolist()
+        return Decision(
+            taps=moved_taps,
+            capacitors=dict(zip(self._capacitor_steps, states, strict=True)),
+            reactive_share=self._reactive_share(reactive_steps),
+        )
 
-        def trial(steps: Ints) -> Flow | None:
-            return self._network.steered_flow(loads, self._set_points(loads, position, steps))
+    def _best_taps_and_capacitors(
+        self, loads: CompositeLoads, start: SolvedPosition
+    ) -> SolvedPosition:
+        """Search positions, weighing the limits against losses and the wear of moving."""
+        gbp_per_kw = self._settings.losses_gbp_per_mwh / 1000 * self._settings.payback_hours
 
-        return Search(trial, cost, self._bands, -reach, reach).improve(0 * reach, flow)[0]
+        def cost_gbp(losses_kw: Floats, positions: Ints) -> Floats:
+            wear_gbp: Floats = np.abs(positions - start.position) @ self._operation_gbp
+            return gbp_per_kw * losses_kw + wear_gbp
 
-    def _positions(self, taps: Floats, states: Floats) -> Ints:
-        steps_on = sum_by(self._bank, states, len(self._lowest) - self._taps)
-        return np.concatenate([taps, steps_on]).astype(np.int64)
+        search = LocalSearch(
+            solve=lambda position: self._solve(loads, position, self._unity_power_factor),
+            cost_gbp=cost_gbp,
+            bands=self._bands,
+            lowest=self._lowest,
+            highest=self._highest,
+        )
+        return search.improve(start, in_pairs=True)
 
-    def _set_points(self, loads: CompositeLoads, position: Ints, steps: Ints) -> SetPoints:
-        taps, states = position[: self._taps], self._step < position[self._taps :][self._bank]
-        share = steps[self._group] / _REACTIVE_STEPS
-        return SetPoints(loads.period, taps.astype(np.float64), states.astype(np.float64), share)
+    def _best_reactive_steps(self, loads: CompositeLoads, held: SolvedPosition) -> Ints:
+        """Search each group's steps of reactive power, with the taps and capacitors `held`."""
+        # A household's inverter can help only while it exports, and if it follows no curve.
+        follows_curve = self._network.settings.inverters.volt_var
+        export_kw = np.zeros(len(loads.export_kw)) if follows_curve else loads.export_kw
+        # The model's own units always count as producing.
+        output = np.concatenate([export_kw, np.ones(len(self._network.solver.units))])
+        can_help = sum_by(self._group_of_unit, output, self._groups) > 0
+        max_steps = np.where(can_help, _REACTIVE_STEPS, 0)
+
+        def cost_gbp(_losses_kw: Floats, steps: Ints) -> Floats:
+            effort_gbp: Floats = _GBP_PER_REACTIVE_STEP * np.abs(steps).sum(axis=1)
+            return effort_gbp
+
+        search = LocalSearch(
+            solve=lambda steps: self._solve(loads, held.position, steps),
+            cost_gbp=cost_gbp,
+            bands=self._bands,
+            lowest=-max_steps,
+            highest=max_steps,
+        )
+        return search.improve(SolvedPosition(self._unity_power_factor, held.flow)).position
+
+    def _last_position(self) -> Ints:
+        """The position that the real taps and capacitors had in the last period."""
+        steps_on = sum_by(self._bank_of_step, self._network.last_capacitor_states, self._banks)
+        return np.concatenate([self._network.last_taps, steps_on]).astype(np.int64)
+
+    def _solve(self, loads: CompositeLoads, position: Ints, reactive_steps: Ints) -> Flow | None:
+        """Solve a trial. It goes to the model as arrays, since a search makes dozens a period."""
+        set_points = SetPoints(
+            period=loads.period,
+            taps=position[: len(self._regulators)].astype(np.float64),
+            capacitor_states=self._capacitor_states(position).astype(np.float64),
+            reactive_share=self._reactive_share(reactive_steps),
+        )
+        return self._network.steered_flow(loads, set_points)
+
+    def _capacitor_states(self, position: Ints) -> Bools:
+        """Whether each capacitor step is on. A bank's steps come on in order."""
+        steps_on = position[len(self._regulators) :]
+        is_on: Bools = self._rank_in_bank < steps_on[self._bank_of_step]
+        return is_on
+
+    def _reactive_share(self, reactive_steps: Ints) -> Floats:
+        """Each unit's share of its greatest reactive power, from its group's steps."""
+        return reactive_steps[self._group_of_unit] / _REACTIVE_STEPS
 
 
-def _groups(network: OperatorCircuit) -> Ints:
-    """Households move together by substation and phase. The model's own units move alone."""
-    engine = network.engine
-    wound = {part.buses[:2] for part in elements(engine.dss, *WOUND) if part.phases > 1}
-    zone: dict[str, str] = {}
-    for name, bus in topology(engine).buses.items():
-        fed = bus.parent is None or {(bus.parent, name), (name, bus.parent)} & wound
-        zone[name] = name if fed else zone[bus.parent or ""]
-    ends = (point.ends[0].rpartition(".") for point in network.plan.points)
-    keys = [*(f"{zone.get(bus, bus)} {phase}" for bus, _, phase in ends), *network.solver.units]
-    return np.unique(keys, return_inverse=True)[1].astype(np.int64)
+def _reactive_groups(network: OperatorCircuit) -> Ints:
+    """Number the group of each connection's inverters, then of each of the model's own DG units.
+
+    Households move together by substation and phase. The model's own units move alone.
+    """
+    substation_of = _substations(network.engine)
+    keys = []
+    for point in network.plan.points:
+        live_node = point.ends[0]
+        bus, _, phase = live_node.rpartition(".")
+        keys.append(f"{substation_of.get(bus, bus)} {phase}")
+    keys += network.solver.units
+    _, group = np.unique(keys, return_inverse=True)
+    return group.astype(np.int64)
+
+
+def _substations(engine: Engine) -> dict[str, str]:
+    """For each bus, the nearest bus upstream that a source or a polyphase transformer feeds."""
+    transformers = {part.buses[:2] for part in elements(engine.dss, *WOUND) if part.phases > 1}
+    substation_of: dict[str, str] = {}
+    for name, bus in topology(engine).buses.items():  # A parent comes before its children.
+        parent = bus.parent
+        if parent is None or (parent, name) in transformers or (name, parent) in transformers:
+            substation_of[name] = name
+        else:
+            substation_of[name] = substation_of[parent]
+    return substation_of
