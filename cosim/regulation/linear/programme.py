@@ -26,6 +26,8 @@ class Programme:
     often as its bounds are corrected. Nothing carries over from one `begin` to the next.
     """
 
+    NOT_STATE = ("_highs",)  # It is cleared for each problem.
+
     def __init__(self) -> None:
         self._highs = new_highs({"presolve": "off"})
 
