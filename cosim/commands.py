@@ -1,4 +1,8 @@
-"""The commands `compare`, `sweep` and `powerflow` as functions that give DataFrames."""
+"""The commands `compare`, `sweep` and `powerflow` as functions that give DataFrames.
+
+The command line calls these too. Here a study is joined to its report. Each function imports its
+own machinery when it is called, so that a power flow does not wait for what only a sweep needs.
+"""
 
 import math
 import os
@@ -8,31 +12,29 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .core.signals import stopping_cleanly
-from .errors import CosimWarning, InputError, Problem
-from .grid.analysis.powerflow import power_flow
-from .grid.reading import read_feeder
+from .errors import CosimWarning, InputError, Problem, suggest
+from .grid.model import FeederModel
 from .inputs.files.text import user_path
-from .report.sweep import write_sweep
-from .scenario.loading import as_scenario
-from .scenario.schema import Scenario
-from .studies.compare.runs import compare as compare_policies
-from .studies.compare.table import notes
-from .studies.sweep.file import read_sweep
-from .studies.sweep.running import run_sweep
+
+if TYPE_CHECKING:
+    from .scenario.schema import Scenario
+    from .studies.sweep.file import Sweep
+    from .studies.sweep.tables import Tables
 
 Progress = Callable[[int, int], None]
 
 
 def compare(
-    scenario: Scenario | str | os.PathLike[str],
+    scenario: "Scenario | str | os.PathLike[str]",
     out: str | os.PathLike[str] | None = None,
     *,
     policies: Sequence[str] | None = None,
-    workers: int = 1,
+    workers: int | None = 1,
     force: bool = False,
     report: bool = True,
     allow_code: bool = False,
@@ -44,8 +46,9 @@ def compare(
         scenario: A loaded scenario, a bundled name or a YAML file.
         out: The folder that gets a result folder for each run. Without one, none is kept.
         policies: Their names. By default, the bundled ones and the scenario's own.
-        workers: How many runs go at once. With more than one, a script must make this call
-            under `if __name__ == "__main__":`, since each worker imports the script.
+        workers: How many runs go at once, or None for one on each core. With more than one, a
+            script must make this call under `if __name__ == "__main__":`, since each worker
+            imports the script.
         force: Whether to replace results that are in `out`.
         report: Whether to write the reports.
         allow_code: Whether to run the code and simulators that the scenario or a policy names.
@@ -59,31 +62,33 @@ def compare(
         InputError: For bad input, before anything is written.
         RunError: If a run cannot finish.
     """
+    from .report.comparison import write_comparison
+    from .report.page import write_report
+    from .scenario.loading import as_scenario
+    from .studies.compare.runs import ReportWriters, run_comparison
+    from .studies.compare.table import notes
+
     if isinstance(policies, str) or (policies is not None and not policies):
         remedy = 'Give a list such as ["none", "curtail"].'
         raise InputError(Problem("policies", "", f"{policies!r} is not a list of names", remedy))
     _check_workers(workers)
     scenario = as_scenario(scenario)
+    reports = None
+    if report and out is not None:
+        reports = ReportWriters(of_run=write_report, of_comparison=write_comparison)
     with _output_folder(out) as folder:
-        summaries = compare_policies(
+        summaries = run_comparison(
             scenario,
             folder,
             policies,
             workers=workers,
             force=force,
-            report=report and out is not None,
             allow_code=allow_code,
+            reports=reports,
             progress=progress,
         )
-    numbers = [
-        {
-            key: math.nan if value is None else value
-            for key, value in summary.items()
-            if isinstance(value, int | float | None)
-        }
-        for summary in summaries.values()
-    ]
-    table = pd.DataFrame(numbers, pd.Index(list(summaries), name="policy"))
+    rows = [_headline_numbers(summary) for summary in summaries.values()]
+    table = pd.DataFrame(rows, index=pd.Index(list(summaries), name="policy"))
     table.attrs = {"summaries": summaries, "notes": notes(summaries)}
     _warn(notes(summaries, "warnings"))
     return table
@@ -93,6 +98,7 @@ def sweep(
     sweep: str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
     *,
+    table: str = "runs",
     workers: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
@@ -105,6 +111,8 @@ def sweep(
     Args:
         sweep: A YAML file, a table of cases or a bundled name.
         out: The folder that gets the sweep's tables and records. Without one, none is kept.
+        table: Which table to return: `runs`, `summary`, `regression`, `hosting` or
+            `cognitive_map`. For a second table, call again with the same `out`.
         workers: How many runs go at once. By default, one for each core.
         scheduler: The address of a Dask cluster to run on instead.
         force: Whether to run finished cases again.
@@ -113,18 +121,60 @@ def sweep(
         progress: Called with the runs done and their total.
 
     Returns:
-        The table of `runs.csv`, with a row for each case and seed. A run that failed has its
-        `status` and `error`, and a `CosimWarning` announces it. `attrs["notes"]` has the notes.
+        The table, as in the CSV file of its name. `runs` has a row for each case and seed. A run
+        that failed has its `status` and `error` there, and a `CosimWarning` announces it.
+        `attrs["notes"]` has the notes.
 
     Raises:
-        InputError: If the file is faulty, or no case is valid.
+        InputError: If the file is faulty, no case is valid, or the sweep makes no such table.
         RunError: If the Dask scheduler is lost.
     """
+    from .studies.sweep.file import read_sweep
+
     if scheduler is not None and (workers is not None or not scheduler.strip()):
         remedy = "Give either `workers` or the address of a `scheduler`."
         raise InputError(Problem("sweep", "", "the arguments do not say where to run", remedy))
     _check_workers(workers)
     plan = read_sweep(os.fspath(sweep))
+    if table not in plan.table_names:
+        cause = f"this sweep makes no table {table!r}"
+        raise InputError(Problem("table", "", cause, suggest(str(table), plan.table_names)))
+    tables = sweep_tables(
+        plan,
+        out,
+        workers=workers,
+        scheduler=scheduler,
+        force=force,
+        report=report,
+        allow_code=allow_code,
+        progress=progress,
+    )
+    chosen = tables.by_name()[table]
+    chosen.attrs = {"notes": tables.notes}
+    _warn(tables.warnings)
+    return chosen
+
+
+def sweep_tables(
+    plan: "Sweep",
+    out: str | os.PathLike[str] | None,
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+    report: bool,
+    allow_code: bool,
+    progress: Progress | None,
+    announce: Callable[[str], None] = lambda line: None,
+) -> "Tables":
+    """Run a sweep that has been read, write its report, and return all its tables.
+
+    This is the body of `sweep`, and is not public. The command line enters here, because it
+    prints from several tables. `announce` is given lines of news while the sweep runs.
+    """
+    from .report.sweep import write_sweep
+    from .studies.sweep.running import run_sweep
+
     with _output_folder(out) as folder:
         tables = run_sweep(
             plan,
@@ -133,22 +183,22 @@ def sweep(
             scheduler=scheduler,
             force=force,
             allow_code=allow_code,
+            announce=announce,
             progress=progress,
         )
         if report and out is not None:
             write_sweep(folder, plan, tables)
-    tables.runs.attrs = {"notes": tables.notes}
-    _warn(tables.warnings)
-    return tables.runs
+    return tables
 
 
 def powerflow(
-    feeder: str | os.PathLike[str], *, taps: Mapping[str, int] | None = None
+    feeder: str | os.PathLike[str] | FeederModel, *, taps: Mapping[str, int] | None = None
 ) -> pd.DataFrame:
     """Solve one power flow, with the loads as the feeder wrote them.
 
     Args:
-        feeder: A bundled name, a `.dss` file or a folder of tables.
+        feeder: A bundled name, a `.dss` file or a folder of tables. (The command line passes a
+            model that it has read. That form is not public.)
         taps: The regulators to hold, and the tap of each.
 
     Returns:
@@ -159,7 +209,11 @@ def powerflow(
         InputError: If the feeder cannot be read, or has no such regulator or tap.
         RunError: If there is no solution.
     """
-    flow = asdict(power_flow(read_feeder(os.fspath(feeder)), taps))
+    from .grid.analysis.powerflow import power_flow
+    from .grid.reading import read_feeder
+
+    model = feeder if isinstance(feeder, FeederModel) else read_feeder(os.fspath(feeder))
+    flow = asdict(power_flow(model, taps))
     table = pd.DataFrame({column: flow.pop(column) for column in ("voltage_pu", "angle_deg")})
     table.index.name = "node"
     table.attrs.update(flow, converged=True)
@@ -171,8 +225,18 @@ def _check_workers(workers: int | None) -> None:
         raise InputError(Problem("workers", "", f"it is {workers}", "Give 1 or more."))
 
 
+def _headline_numbers(summary: Mapping[str, Any]) -> dict[str, float]:
+    """Pick the numbers at the top level of a summary. One that is unknown becomes NaN."""
+    return {
+        key: math.nan if value is None else value
+        for key, value in summary.items()
+        if isinstance(value, int | float | None)
+    }
+
+
 @contextmanager
 def _output_folder(out: str | os.PathLike[str] | None) -> Iterator[Path]:
+    """Give `out`, or else a temporary folder that is removed even on Ctrl-C or SIGTERM."""
     with stopping_cleanly():
         if out is not None:
             yield user_path(out)
@@ -182,5 +246,6 @@ def _output_folder(out: str | os.PathLike[str] | None) -> Iterator[Path]:
 
 
 def _warn(messages: Iterable[str]) -> None:
+    """Issue warnings that point at the user's call of `compare` or `sweep`."""
     for message in messages:
         warnings.warn(message, CosimWarning, stacklevel=3)

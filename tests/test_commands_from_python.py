@@ -1,6 +1,8 @@
 """The functions give what their commands print."""
 
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -41,6 +43,39 @@ def test_sweep_gives_its_runs_and_warns_of_those_that_failed(tmp_path):
     stored = pd.read_csv(tmp_path / "out/runs.csv")
     assert stored["mean_day_ahead_price"][:2].tolist() == pytest.approx([cheap, dear])
     assert (tmp_path / "out/report.html").is_file()
+
+
+def test_sweep_gives_another_table_without_running_again(tmp_path):
+    (path := tmp_path / "gas.yaml").write_text(
+        "scenario: baseline\nset: {days: 1, feeders: []}\n"
+        "grid: {market.gas_gbp_per_mwh: [20, 60]}\noutputs: [mean_day_ahead_price]\n"
+    )
+    runs = cosim.sweep(path, tmp_path / "out", workers=1, report=False)
+    made = []
+    summary = cosim.sweep(
+        path, tmp_path / "out", table="summary", progress=lambda done, total: made.append(done)
+    )
+    assert made == []
+    assert summary["p50"].tolist() == runs["mean_day_ahead_price"].tolist()
+    pd.testing.assert_frame_equal(
+        summary, pd.read_csv(tmp_path / "out/summary.csv"), check_dtype=False
+    )
+    assert len(pd.concat([summary, summary.copy()])) == 4
+
+
+@pytest.mark.parametrize(("table", "words"), [("sumary", "'summary'"), ("hosting", "regression")])
+def test_sweep_refuses_a_table_that_it_will_not_make_before_it_runs(tmp_path, table, words):
+    (path := tmp_path / "one.yaml").write_text("scenario: baseline\n")
+    with pytest.raises(cosim.InputError, match=f"no table '{table}'.*{words}"):
+        cosim.sweep(path, tmp_path / "out", table=table)
+    assert not (tmp_path / "out").exists()
+
+
+def test_powerflow_imports_nothing_that_only_runs_need():
+    heavy = "{'mosaik', 'h5py', 'plotly', 'cosim.scenario', 'cosim.studies', 'cosim.report'}"
+    code = "import sys, cosim; cosim.powerflow('ieee13'); "
+    code += f"sys.exit(bool({heavy} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_powerflow_agrees_with_plain_opendss(street, plain_opendss):

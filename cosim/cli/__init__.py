@@ -1,4 +1,8 @@
-"""The `cosim` command. Each command imports what it needs only when it is called."""
+"""The `cosim` command: its list of subcommands, and how errors become exit statuses.
+
+A subcommand is a function that reads its flags, calls the library and prints. Its docstring is its
+help text. It imports what it needs only when it is called, so that `cosim --help` is quick.
+"""
 
 import io
 import sys
@@ -9,7 +13,11 @@ import typer
 
 from ..core.signals import stopping_cleanly
 from ..errors import InputError, RunError
-from . import compare, feeder, market, optimise, results, scenarios, sweep
+from . import compare, feeder, market, optimise, reproduce, results, scenarios, sweep
+from .output import print_message
+
+_RUN_FAILED = 1
+_BAD_INPUT = 2
 
 app = typer.Typer(
     help="What aggregators' dispatch into GB electricity markets does to a feeder's voltage.",
@@ -33,7 +41,7 @@ for command in (
     optimise.optimise,
     market.imbalance_price,
     market.marginal_cost,
-    market.reproduce,
+    reproduce.reproduce,
 ):
     app.command()(command)
 
@@ -52,21 +60,24 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    pass  # The function exists only to declare the options that come before a subcommand.
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exits with 2 for bad input, and with 1 for a run that failed."""
+    """Run the command line, and exit: with 2 for bad input, and with 1 for a run that failed."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name from a user's file may hold letters that the console's code page lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with stopping_cleanly():
             app(arguments, prog_name="cosim")
-    except (InputError, RunError, OSError) as error:
-        typer.echo(f"Error: {error}", err=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    except InputError as error:
+        print_message(f"Error: {error}")
+        sys.exit(_BAD_INPUT)
+    except (RunError, OSError) as error:
+        print_message(f"Error: {error}")
+        sys.exit(_RUN_FAILED)
     except MemoryError:
         remedy = "Use fewer feeders or households, and raise the feeders' `represents`."
-        typer.echo(f"Error: There is not enough memory. {remedy}", err=True)
-        sys.exit(1)
+        print_message(f"Error: There is not enough memory. {remedy}")
+        sys.exit(_RUN_FAILED)

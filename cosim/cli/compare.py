@@ -1,6 +1,5 @@
 """The command that sets the network operator's policies side by side."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +20,13 @@ from .options import (
     Workers,
     chosen_scenario,
 )
-from .output import kept_if_interrupted, progress_bar
+from .output import (
+    print_closing,
+    print_json,
+    progress_bar,
+    python_warnings_hidden,
+    reporting_interruption,
+)
 
 
 def compare(
@@ -45,32 +50,44 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Run a scenario without dispatch and under each policy, and print one table."""
-    scenario = chosen_scenario(source, feeder, start, days, seed, changes)
-    chosen = None if policies is None else [p.strip() for p in policies.split(",") if p.strip()]
-    if chosen == []:
-        raise InputError(Problem("--policies", "", "it is empty", "Write it as curtail,envelopes."))
+    scenario = chosen_scenario(
+        source, feeder=feeder, start=start, days=days, seed=seed, changes=changes
+    )
+    policy_names = None if policies is None else _split_policies(policies)
 
+    from .. import commands
     from ..results.folder import choose_folder
-    from ..studies.compare.runs import compare as run_all
     from ..studies.compare.table import as_table, notes
 
     folder = choose_folder(out, f"{scenario.name}-compare", force)
-    with kept_if_interrupted(folder), progress_bar(scenario.name) as progress:
-        summaries = run_all(
+    with (
+        reporting_interruption(folder),
+        progress_bar(scenario.name) as progress,
+        python_warnings_hidden(),
+    ):
+        table = commands.compare(
             scenario,
             folder,
-            chosen,
+            policies=policy_names,
             workers=workers,
             force=force,
             report=not no_report,
             allow_code=allow_code,
             progress=progress,
         )
-    typer.echo(json.dumps(summaries, indent=2, allow_nan=False) if as_json else as_table(summaries))
-    typer.echo(f"\nResults are in {folder}", err=True)
-    for note in notes(summaries):
-        typer.echo(f"Note: {note}", err=True)
-    for warning in notes(summaries, "warnings"):
-        typer.echo(f"Warning: {warning}", err=True)
-    if any(f["v_min_pu"] is None for s in summaries.values() for f in s["feeders"].values()):
-        raise RunError("A run has no good power flow. Try the feeder with `cosim powerflow`.")
+    summaries = table.attrs["summaries"]
+    if as_json:
+        print_json(summaries)
+    else:
+        typer.echo(as_table(summaries))
+    print_closing(folder, notes=table.attrs["notes"], warnings=notes(summaries, "warnings"))
+    for summary in summaries.values():
+        if any(figures["v_min_pu"] is None for figures in summary["feeders"].values()):
+            raise RunError("A run has no good power flow. Try the feeder with `cosim powerflow`.")
+
+
+def _split_policies(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if not names:
+        raise InputError(Problem("--policies", "", "it is empty", "Write it as curtail,envelopes."))
+    return names

@@ -2,23 +2,24 @@
 
 import math
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import InputError, Problem
-from ..inputs.files.text import user_path
-from .options import (
-    Json,
-)
-from .output import print_json, print_notes, print_table
+from .options import Json
+from .output import print_json, print_message, print_notes, print_table
 
 if TYPE_CHECKING:
-    from ..grid.model import FeederModel
     from ..grid.settings import LimitSettings
     from ..regulation.optimise.cases import Study
     from ..regulation.optimise.problem import Point
+
+# A voltage limit outside these was probably given in volts or per cent.
+_MIN_LIMIT_PU = 0.5
+_MAX_LIMIT_PU = 1.5
 
 
 def optimise(
@@ -62,69 +63,49 @@ def optimise(
     from ..regulation.optimise.cases import IEEE123_DG_KW
     from ..regulation.optimise.cases import optimise as run_cases
     from ..report.optimisation import report_path, write_optimisation
+    from ..studies.snapshot import read_snapshot
 
-    dg_kw = _dg_units(dg) if dg else IEEE123_DG_KW if source == "ieee123" else {}
-    model, limits = _read(source, period, feeder)
-    for option, key, pu in ("--min-pu", "min", min_pu), ("--max-pu", "max", max_pu):
-        if pu is not None:
-            if not 0.5 < pu < 1.5:
-                remedy = "Give a voltage between 0.5 and 1.5 pu."
-                raise InputError(Problem(option, "", f"{pu:g} is out of range", remedy))
-            limits = limits.model_copy(update={f"{key}_pu": pu, f"{key}_v": None})
+    default_dg_kw = IEEE123_DG_KW if source == "ieee123" else {}
+    dg_kw = _dg_units(dg) if dg else default_dg_kw
+    model, limits, period_label = read_snapshot(source, period=period, feeder=feeder)
+    if period_label is not None:
+        print_message(f"Optimising {period_label} (--period counts from 0)")
+    limits = _with_limit(limits, "min", min_pu)
+    limits = _with_limit(limits, "max", max_pu)
     path = None if no_report else report_path(out, model.name, force)
-    study = run_cases(model, dg_kw, limits, seed, population, generations)
+
+    study = run_cases(
+        model, dg_kw, limits, seed=seed, population=population, generations=generations
+    )
+    table = _table(study)
     if as_json:
         print_json(_document(study))
     else:
         typer.echo("Each case's best compromise. --json has every front and voltage profile.\n")
-        header, *rows = _table(study)
+        header, *rows = table
         print_table(header, rows)
         print_notes(study.notes)
     if path:
-        typer.echo(f"Wrote {write_optimisation(path, model.name, study, _table(study))}", err=True)
+        written = write_optimisation(path, model.name, study, table)
+        print_message(f"Wrote {written}")
 
 
-def _read(
-    source: str, period: int | None, feeder: str | None
-) -> "tuple[FeederModel, LimitSettings]":
-    from ..grid.bundled import bundled_feeders
-    from ..grid.model import FeederModel
-    from ..grid.reading import read_feeder
-    from ..grid.settings import LimitSettings
-    from ..results.layout import RESULTS_FILE
-
-    path = user_path(source)
-    is_run = source not in bundled_feeders() and (
-        path.suffix == ".h5" or (path / RESULTS_FILE).is_file()
-    )
-    if not is_run:
-        if period is not None or feeder is not None:
-            cause = "--period and --feeder choose from a run, and this is not one"
-            raise InputError(Problem(source, "", cause, "Give the folder that `cosim run` wrote."))
-        return read_feeder(source), LimitSettings()
-    if period is None:
-        raise InputError(Problem(source, "", "it is a run", "Choose a period with --period N."))
-
-    from ruamel.yaml import YAML
-
-    from ..results.export import recorded_script
-    from ..results.reader import open_results, open_store
-
-    results = open_results(path)
-    script = recorded_script(results, period, feeder)
-    with open_store(results.path) as store:
-        name = store.choose_feeder(feeder)
-        scenario = YAML(typ="safe").load(store.file["scenario"][()])
-        written = scenario["feeders"][store.feeders.index(name)].get("limits", {})
-        typer.echo(f"Optimising {store.label(period)} (--period counts from 0)", err=True)
-    return FeederModel(name, script, (results.path,), ()), LimitSettings(**written)
+def _with_limit(limits: "LimitSettings", end: str, pu: float | None) -> "LimitSettings":
+    """Replace the `min` or the `max` voltage limit, if its flag was given."""
+    if pu is None:
+        return limits
+    if not _MIN_LIMIT_PU < pu < _MAX_LIMIT_PU:
+        remedy = f"Give a voltage between {_MIN_LIMIT_PU} and {_MAX_LIMIT_PU} pu."
+        raise InputError(Problem(f"--{end}-pu", "", f"{pu:g} is out of range", remedy))
+    return limits.model_copy(update={f"{end}_pu": pu, f"{end}_v": None})
 
 
 def _dg_units(settings: list[str]) -> dict[str, float]:
-    units: dict[str, float] = {}
+    """Read each --dg BUS=KW, and give the kW by the bus's name in lower case."""
+    dg_kw: dict[str, float] = {}
     for setting in settings:
-        written, _, number = setting.rpartition("=")
-        bus = written.strip().lower()
+        bus, _, number = setting.rpartition("=")
+        bus = bus.strip().lower()
         try:
             kw = float(number)
         except ValueError:
@@ -132,60 +113,78 @@ def _dg_units(settings: list[str]) -> dict[str, float]:
         if not (bus and 0 < kw < math.inf):
             remedy = "Write a bus and a positive power, such as 44=300."
             raise InputError(Problem("--dg", setting, "it is not BUS=KW", remedy))
-        if bus in units:
+        if bus in dg_kw:
             raise InputError(Problem("--dg", setting, f"{bus} has two units", "Give their sum."))
-        units[bus] = kw
-    return units
+        dg_kw[bus] = kw
+    return dg_kw
 
 
 def _document(study: "Study") -> dict[str, Any]:
-    own = study.own_controls
+    """Give what --json prints. `own_controls` is the feeder as its own controllers leave it."""
+    cases = [
+        {
+            "case": case.number,
+            "name": case.name,
+            **asdict(case.chosen),
+            "evaluations": case.evaluations,
+            "front": [asdict(point) for point in case.front],
+            "voltage_pu": case.voltage_pu,
+        }
+        for case in study.cases
+    ]
+    own_controls = None
+    if study.own_controls:
+        point, voltage_pu = study.own_controls
+        own_controls = {**asdict(point), "voltage_pu": voltage_pu}
     return {
-        "cases": [
-            {
-                "case": case.number,
-                "name": case.name,
-                **asdict(case.chosen),
-                "evaluations": case.evaluations,
-                "front": [asdict(point) for point in case.front],
-                "voltage_pu": case.voltage_pu,
-            }
-            for case in study.cases
-        ],
-        "own_controls": {**asdict(own[0]), "voltage_pu": own[1]} if own else None,
+        "cases": cases,
+        "own_controls": own_controls,
         "dg_kw": study.dg_kw,
         "notes": study.notes,
     }
 
 
 def _table(study: "Study") -> list[list[str]]:
-    columns = {f"{c.number} {c.name}": (c.chosen, c.voltage_pu, c.front) for c in study.cases}
-    if study.own_controls:
-        columns["own_controls"] = (*study.own_controls, [])
-    cells = [_cells(*column) for column in columns.values()]
-    labels = dict.fromkeys(label for column in reversed(cells) for label in column)
-    rows = [[label, *(column.get(label, "-") for column in cells)] for label in labels]
-    return [["", *columns], *rows]
-
-
-def _cells(point: "Point", voltage_pu: dict[str, float], front: "list[Point]") -> dict[str, str]:
-    def span(values: list[float], digits: int) -> str:
-        return f"{min(values):.{digits}f}-{max(values):.{digits}f}" if values else "-"
-
-    by_phase: dict[str, list[float]] = {}
-    for node, pu in voltage_pu.items():
-        by_phase.setdefault(node.rpartition(".")[2], []).append(pu)
-    loading_pct = point.max_loading_pct
-    return {
-        "Within voltage limits": "yes" if point.feasible else "NO",
-        "Losses, kW": f"{point.losses_kw:.2f}",
-        "Unbalance, sum of %": f"{point.unbalance:.2f}",
-        "Highest loading, %": "-" if loading_pct is None else f"{loading_pct:.0f}",
-        **{f"Phase {phase}, pu": span(by_phase[phase], 3) for phase in sorted(by_phase)},
-        "Points on the front": str(len(front) or "-"),
-        "  their losses": span([each.losses_kw for each in front], 2),
-        "  their unbalance": span([each.unbalance for each in front], 2),
-        **{f"Tap {name}": str(tap) for name, tap in point.taps.items()},
-        **{f"Capacitor {name}": str(steps) for name, steps in point.capacitors.items()},
-        **{f"{name}, kvar": f"{kvar:.1f}" for name, kvar in point.dg_kvar.items()},
+    """Give the printed table, header first, with a column for each case's best compromise."""
+    columns = {
+        f"{case.number} {case.name}": _column(case.chosen, case.voltage_pu, case.front)
+        for case in study.cases
     }
+    if study.own_controls:
+        point, voltage_pu = study.own_controls
+        columns["own_controls"] = _column(point, voltage_pu, front=[])
+    # The later cases have more equipment, so their rows set the order.
+    labels = dict.fromkeys(chain.from_iterable(reversed(columns.values())))
+    rows = [["", *columns]]
+    for label in labels:
+        rows.append([label, *(column.get(label, "-") for column in columns.values())])
+    return rows
+
+
+def _column(chosen: "Point", voltage_pu: dict[str, float], front: "list[Point]") -> dict[str, str]:
+    """Give one case's cells, by their row's label."""
+    loading_pct = chosen.max_loading_pct
+    cells = {
+        "Within voltage limits": "yes" if chosen.feasible else "NO",
+        "Losses, kW": f"{chosen.losses_kw:.2f}",
+        "Unbalance, sum of %": f"{chosen.unbalance:.2f}",
+        "Highest loading, %": "-" if loading_pct is None else f"{loading_pct:.0f}",
+    }
+    pu_by_phase: dict[str, list[float]] = {}
+    for node, pu in voltage_pu.items():
+        _bus, _, phase = node.rpartition(".")
+        pu_by_phase.setdefault(phase, []).append(pu)
+    for phase in sorted(pu_by_phase):
+        cells[f"Phase {phase}, pu"] = _span(pu_by_phase[phase], digits=3)
+
+    cells["Points on the front"] = str(len(front)) if front else "-"
+    cells["  their losses"] = _span([point.losses_kw for point in front], digits=2)
+    cells["  their unbalance"] = _span([point.unbalance for point in front], digits=2)
+    cells |= {f"Tap {name}": str(tap) for name, tap in chosen.taps.items()}
+    cells |= {f"Capacitor {name}": str(steps) for name, steps in chosen.capacitors.items()}
+    cells |= {f"{name}, kvar": f"{kvar:.1f}" for name, kvar in chosen.dg_kvar.items()}
+    return cells
+
+
+def _span(values: list[float], digits: int) -> str:
+    return f"{min(values):.{digits}f}-{max(values):.{digits}f}" if values else "-"

@@ -39,19 +39,24 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and 
 
 def chosen_scenario(
     source: str,
+    *,
     feeder: str | None,
     start: str | None,
     days: int | None,
     seed: int | None,
     changes: list[str] | None,
 ) -> "Scenario":
+    """Load the scenario that a command names, as its flags change it. `--set` comes last."""
     from ..scenario.loading import load, read_setting
 
-    flags: list[tuple[str, str, Any]] = [
-        ("--feeder", "feeders", None if feeder is None else [feeder]),
-        ("--start", "start", start),
-        ("--days", "days", days),
-        ("--seed", "seed", seed),
-    ]
-    given = [flag for flag in flags if flag[2] is not None]
-    return load(source, given + [("--set", *read_setting(change)) for change in changes or []])
+    # Each is the flag to blame for a fault, the scenario key, and its value.
+    overrides: list[tuple[str, str, Any]] = []
+    if feeder is not None:
+        overrides.append(("--feeder", "feeders", [feeder]))
+    for key, value in {"start": start, "days": days, "seed": seed}.items():
+        if value is not None:
+            overrides.append((f"--{key}", key, value))
+    for change in changes or []:
+        key, value = read_setting(change)
+        overrides.append(("--set", key, value))
+    return load(source, overrides)

@@ -1,43 +1,76 @@
-"""What commands print: tables, JSON, notes and progress."""
+"""What commands print: tables and JSON on standard output, and all else on standard error."""
 
 import json
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import typer
 
+from ..errors import CosimWarning
+
 
 def print_table(header: list[str], rows: Sequence[list[str]]) -> None:
-    """Plain columns, never wrapped or cut short, so that they can be searched and pasted."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    for first, *rest in (header, *rows):
-        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
-        typer.echo("  ".join([first.ljust(widths[0]), *cells]))
-
-
-def print_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        typer.echo(f"Note: {note}", err=True)
+    """Print plain columns, never wrapped or cut short, so that they can be searched and pasted."""
+    label_width, *widths = (max(map(len, column)) for column in zip(header, *rows, strict=True))
+    for label, *cells in (header, *rows):
+        padded = [cell.rjust(width) for cell, width in zip(cells, widths, strict=True)]
+        typer.echo("  ".join([label.ljust(label_width), *padded]))
 
 
 def print_json(document: object) -> None:
+    """Print one JSON document. NaN is refused, since JSON has no such value."""
     typer.echo(json.dumps(document, indent=2, allow_nan=False))
 
 
+def print_message(line: str) -> None:
+    """Print a line on standard error, where it cannot spoil a table or JSON that is piped."""
+    typer.echo(line, err=True)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print each note on standard error."""
+    for note in notes:
+        print_message(f"Note: {note}")
+
+
+def print_warnings(messages: Iterable[str]) -> None:
+    """Print each warning on standard error."""
+    for message in messages:
+        print_message(f"Warning: {message}")
+
+
+def print_closing(folder: Path, *, notes: Iterable[str], warnings: Iterable[str]) -> None:
+    """End a command's output with where its results are, and its notes and warnings."""
+    print_message(f"\nResults are in {folder}")
+    print_notes(notes)
+    print_warnings(warnings)
+
+
 @contextmanager
-def kept_if_interrupted(folder: Path, advice: str = "") -> Iterator[None]:
+def python_warnings_hidden() -> Iterator[None]:
+    """Hide `CosimWarning`s, for a command that prints the same warnings after its results."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CosimWarning)
+        yield
+
+
+@contextmanager
+def reporting_interruption(folder: Path, advice: str = "") -> Iterator[None]:
+    """On Ctrl-C, say that `folder` holds the work so far, if it holds anything."""
     try:
         yield
     except KeyboardInterrupt:
         if any(folder.glob("[!.]*")):
-            typer.echo(f"\nInterrupted. What had been done is in {folder}{advice}", err=True)
+            print_message(f"\nInterrupted. What had been done is in {folder}{advice}")
         raise
 
 
 @contextmanager
 def progress_bar(name: str) -> Iterator[Callable[[int, int], None] | None]:
+    """Show a bar, and give a function of (done, total) that moves it. Off a terminal, give None."""
     if not sys.stderr.isatty():
         yield None
         return

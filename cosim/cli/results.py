@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, Problem
+from .output import print_warnings
 
-Stored = Annotated[
+ResultsPath = Annotated[
     Path, typer.Argument(metavar="RESULTS", help="A run's folder or its results.h5.")
 ]
 
 
-def report(path: Stored) -> None:
+def report(path: ResultsPath) -> None:
     """Print a run's summary and write its report.html again."""
     from ..report.page import write_report
     from ..report.text import as_text
@@ -20,13 +21,13 @@ def report(path: Stored) -> None:
 
     results = open_results(path)
     typer.echo(as_text(results.summary))
-    typer.echo(f"\nWrote {write_report(results)}")
-    for warning in results.summary["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+    written = write_report(results)
+    typer.echo(f"\nWrote {written}")
+    print_warnings(results.summary["warnings"])
 
 
 def export(
-    path: Stored,
+    path: ResultsPath,
     csv: Annotated[Path | None, typer.Option(metavar="DIR", help="Write every table here.")] = None,
     dss: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write one period here as master.dss.")
@@ -45,7 +46,8 @@ def export(
 
     if csv is not None and dss is None and period is None and feeder is None:
         results = open_results(path)
-        typer.echo(f"Wrote {len(export_csv(results, csv, force))} tables to {csv}")
+        files = export_csv(results, csv, force)
+        typer.echo(f"Wrote {len(files)} tables to {csv}")
     elif dss is not None and period is not None and csv is None:
         results = open_results(path)
         written = export_dss(results, dss, period, feeder, force)
@@ -56,5 +58,4 @@ def export(
         raise InputError(
             Problem("cosim export", "", "these options do not say what to write", remedy)
         )
-    for warning in results.summary["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+    print_warnings(results.summary["warnings"])

@@ -1,13 +1,12 @@
 """The commands that take a scenario: run, list, init and check."""
 
-import json
-import warnings
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..errors import CosimWarning, InputError, Problem, RunError
+from ..errors import InputError, Problem, RunError
 from .options import (
     AllowCode,
     Changes,
@@ -21,7 +20,15 @@ from .options import (
     Start,
     chosen_scenario,
 )
-from .output import kept_if_interrupted, progress_bar
+from .output import (
+    print_closing,
+    print_json,
+    print_notes,
+    print_warnings,
+    progress_bar,
+    python_warnings_hidden,
+    reporting_interruption,
+)
 
 
 def run(
@@ -40,7 +47,9 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a scenario and print its summary."""
-    scenario = chosen_scenario(source, feeder, start, days, seed, changes)
+    scenario = chosen_scenario(
+        source, feeder=feeder, start=start, days=days, seed=seed, changes=changes
+    )
 
     from .. import running
     from ..report.text import as_text
@@ -48,11 +57,10 @@ def run(
 
     folder = choose_folder(out, scenario.name, force)
     with (
-        kept_if_interrupted(folder),
+        reporting_interruption(folder),
         progress_bar(scenario.name) as progress,
-        warnings.catch_warnings(),
+        python_warnings_hidden(),
     ):
-        warnings.simplefilter("ignore", CosimWarning)  # They are printed below, after the summary.
         results = running.run(
             scenario,
             folder,
@@ -62,11 +70,11 @@ def run(
             progress=progress,
         )
     summary = results.summary
-    typer.echo(json.dumps(summary, indent=2, allow_nan=False) if as_json else as_text(summary))
-    typer.echo(f"\nResults are in {folder}", err=True)
-    for label, key in ("Note", "notes"), ("Warning", "warnings"):
-        for line in summary[key]:
-            typer.echo(f"{label}: {line}", err=True)
+    if as_json:
+        print_json(summary)
+    else:
+        typer.echo(as_text(summary))
+    print_closing(folder, notes=summary["notes"], warnings=summary["warnings"])
     if any(figures["v_min_pu"] is None for figures in summary["feeders"].values()):
         raise RunError("No period has a good power flow. The warnings above say why.")
 
@@ -83,11 +91,11 @@ def list_bundled() -> None:
         name: parse(path.read_text("utf-8"), name, path.parent).data["description"]
         for name, path in bundled_sweeps().items()
     }
-    listed = {"Scenarios": scenarios, "Feeders": bundled_feeders(), "Sweeps": sweeps}
-    width = 2 + max(len(name) for described in listed.values() for name in described)
-    for heading, described in listed.items():
+    sections = {"Scenarios": scenarios, "Feeders": bundled_feeders(), "Sweeps": sweeps}
+    width = 2 + max(len(name) for name in chain(*sections.values()))
+    for heading, descriptions in sections.items():
         typer.echo(heading)
-        for name, description in described.items():
+        for name, description in descriptions.items():
             typer.echo(f"  {name:<{width}}{description}")
 
 
@@ -123,7 +131,9 @@ def check(
     allow_code: AllowCode = False,
 ) -> None:
     """Check a scenario and every file that it names, without running it."""
-    scenario = chosen_scenario(source, feeder, start, days, seed, changes)
+    scenario = chosen_scenario(
+        source, feeder=feeder, start=start, days=days, seed=seed, changes=changes
+    )
 
     from ..coupling.world import check_world
 
@@ -133,10 +143,7 @@ def check(
     )
     for site in models.sites:
         counts = site.households.population.counts
-        typer.echo(
-            f"  {site.feeder.name}: " + ", ".join(f"{key} {n:,}" for key, n in counts.items())
-        )
-    for note in models.about["notes"]:
-        typer.echo(f"Note: {note}", err=True)
-    for warning in models.about["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+        listing = ", ".join(f"{kind} {count:,}" for kind, count in counts.items())
+        typer.echo(f"  {site.feeder.name}: {listing}")
+    print_notes(models.about["notes"])
+    print_warnings(models.about["warnings"])

@@ -7,14 +7,12 @@ import typer
 
 from ..errors import InputError, Problem, RunError
 from ..inputs.files.text import user_path
-from .options import (
-    AllowCode,
-    NoReport,
-    Workers,
-)
-from .output import kept_if_interrupted, print_table, progress_bar
+from .options import AllowCode, NoReport, Workers
+from .output import print_closing, print_message, print_table, progress_bar, reporting_interruption
 
-_MAX_ROWS, _MAX_OUTPUTS = 40, 4
+# The size of table that suits a terminal. The CSV files have everything.
+_MAX_ROWS = 40
+_MAX_OUTPUTS = 4
 
 
 def sweep(
@@ -40,33 +38,29 @@ def sweep(
             Problem("cosim sweep", "", "these options do not say where to run", remedy)
         )
 
-    from ..report.sweep import answer, main_table, write_sweep
+    from .. import commands
+    from ..report.sweep import answer, main_table
     from ..studies.sweep.file import read_sweep
-    from ..studies.sweep.running import run_sweep
 
     plan = read_sweep(source)
     folder = user_path(out) if out else Path("runs", f"{plan.name}-sweep")
     advice = ". Run the sweep again, without --force, to do the rest."
-    with kept_if_interrupted(folder, advice), progress_bar(plan.name) as progress:
-        tables = run_sweep(
+    with reporting_interruption(folder, advice), progress_bar(plan.name) as progress:
+        tables = commands.sweep_tables(
             plan,
             folder,
             workers=workers,
             scheduler=scheduler,
             force=force,
+            report=not no_report,
             allow_code=allow_code,
-            say=lambda line: typer.echo(line, err=True),
             progress=progress,
+            announce=print_message,
         )
-    if not no_report:
-        write_sweep(folder, plan, tables)
     header, *rows = main_table(plan, tables, tables.outputs[:_MAX_OUTPUTS])
     typer.echo("\n".join(answer(plan, tables)) + "\n")
     if 0 < len(rows) <= _MAX_ROWS:
         print_table(header, rows)
-    typer.echo(f"\nResults are in {folder}", err=True)
-    for label, lines in ("Note", tables.notes), ("Warning", tables.warnings):
-        for line in lines:
-            typer.echo(f"{label}: {line}", err=True)
+    print_closing(folder, notes=tables.notes, warnings=tables.warnings)
     if (tables.runs["status"] != "ok").any():
         raise RunError("Not every run finished.")

@@ -1,152 +1,210 @@
-"""One scenario without dispatch and under each policy, on the same random streams."""
+"""Running one scenario without dispatch and under each policy, on the same random streams.
+
+A finished comparison's folder holds:
+
+    no_dispatch/, none/, ...   one ordinary result folder for each run
+    comparison.json            every run's summary; its presence marks the comparison as finished
+    report.html
+
+Where a run is written depends on whether `comparison.json` is there at the start.
+
+- If it is not, each run goes straight to its own folder, `out/NAME`.
+- If it is, the earlier comparison must stay whole until every new run has finished. Each run then
+  goes to `out/unfinished/NAME`, and all are moved to `out/NAME` after the last one ends.
+"""
 
 import json
 import shutil
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...assembly.models import assemble
-from ...core.arrays import Bools, Floats
 from ...errors import CosimWarning, InputError, Problem
 from ...regulation.policies.choosing import policy_class
 from ...regulation.settings import POLICIES
-from ...report.comparison import write_comparison
 from ...results.folder import check_free, check_replaceable, claimed, move_run, write_whole
 from ...results.layout import REPORT_FILE, RESULTS_FILE
-from ...results.reader import open_results, open_store
-from ...results.store import Store
-from ...running import run
+from ...results.reader import Results, open_results
 from ...scenario.loading import recheck
 from ...scenario.schema import Scenario
-from ..processes import cores, run_all
+from ..processes import Progress, cores, run_all
+from ..single_run import run_without_report
+from .added import added
 
 NO_DISPATCH = "no_dispatch"
 COMPARISON_FILE = "comparison.json"
-_NEW = "unfinished"
+_STAGING_FOLDER = "unfinished"
+
+Summaries = dict[str, dict[str, Any]]  # by the run's name, with NO_DISPATCH first
 
 
-def compare(
+class ReportWriters(NamedTuple):
+    """The functions that write a comparison's reports, while it still holds its folder."""
+
+    # Is given one run's results. It is sent to worker processes, so it must be picklable.
+    of_run: Callable[[Results], object]
+    # Is given the comparison's folder, the summaries, and each run's result file.
+    of_comparison: Callable[[Path, Summaries, Mapping[str, Path]], object]
+
+
+class _ComparedRun(NamedTuple):
+    """One run of a comparison, and where it goes."""
+
+    name: str  # NO_DISPATCH, or the policy as the user wrote it
+    scenario: Scenario
+    folder: Path  # where its results end up
+
+    @property
+    def staging_folder(self) -> Path:
+        """Where the run is written first, if it is to replace a finished comparison's."""
+        return self.folder.parent / _STAGING_FOLDER / self.folder.name
+
+
+def run_comparison(
     scenario: Scenario,
     out: Path,
     policies: Sequence[str] | None = None,
     *,
     workers: int | None = None,
     force: bool = False,
-    report: bool = True,
     allow_code: bool = False,
-    progress: Callable[[int, int], None] | None = None,
-) -> dict[str, dict[str, Any]]:
-    """Each run's summary, by policy. Each run gets a folder of its own in `out`.
+    reports: ReportWriters | None = None,
+    progress: Progress | None = None,
+) -> Summaries:
+    """Make every run of a comparison in `out`, and return their summaries.
 
-    By default the policies are the bundled ones, and the scenario's own if it names one.
+    By default the policies are the bundled ones, and the scenario's own if it names one. Bad input
+    raises InputError before anything is written.
     """
-    cases = _cases(scenario, policies or [*POLICIES, scenario.network_operator.policy])
-    folders = _folders(out, list(cases))
-    for folder in out, *folders.values():
-        check_free(folder, force)
+    runs = _plan_runs(scenario, policies or [*POLICIES, scenario.network_operator.policy], out)
+    _check_folders(out, runs, force)
+    _check_inputs(runs, allow_code)
+    with claimed(out):
+        staged = (out / COMPARISON_FILE).exists()
+        run_all(
+            partial(_make_run, staged=staged, force=force, allow_code=allow_code, reports=reports),
+            runs[::-1],  # The bundled policies are listed from quick to slow. Start the slow ones.
+            workers=min(workers or cores(), len(runs)),
+            progress=progress or (lambda done, total: None),
+        )
+        if staged:
+            _swap_in_staged_runs(out, runs)
+        else:
+            _remove_comparison_files(out)
+
+        results = {run.name: open_results(run.folder) for run in runs}
+        summaries = _summarise(results)
+        write_whole(out / COMPARISON_FILE, json.dumps(summaries, indent=2, allow_nan=False))
+        if reports:
+            result_files = {name: result.path for name, result in results.items()}
+            reports.of_comparison(out, summaries, result_files)
+    return summaries
+
+
+def _plan_runs(scenario: Scenario, policies: Sequence[str], out: Path) -> list[_ComparedRun]:
+    """List the run without dispatch, and then one run for each distinct policy."""
+    _check_comparable(scenario)
+    scenarios = {NO_DISPATCH: _variant(scenario, policy="none", dispatch=False)}
+    for policy in policies:
+        scenarios[policy] = _variant(scenario, policy=policy, dispatch=True)
+    return [
+        _ComparedRun(name, variant, out / _folder_name(name, position))
+        for position, (name, variant) in enumerate(scenarios.items())
+    ]
+
+
+def _check_comparable(scenario: Scenario) -> None:
+    source = f"scenario {scenario.name}"
+    if not scenario.feeders:
+        cause = "there is no feeder to regulate"
+        raise InputError(Problem(source, "key 'feeders'", cause, "Add one."))
+    if not scenario.aggregators.active:
+        cause = "nobody dispatches, so there is nothing to compare"
+        remedy = "Set aggregators.enabled to true, with at least one firm."
+        raise InputError(Problem(source, "key 'aggregators'", cause, remedy))
+
+
+def _variant(scenario: Scenario, *, policy: str, dispatch: bool) -> Scenario:
+    """Copy the scenario with another policy, and with its aggregators switched on or off."""
+    changes = {
+        "aggregators": scenario.aggregators.model_copy(update={"enabled": dispatch}),
+        "network_operator": scenario.network_operator.model_copy(update={"policy": policy}),
+    }
+    try:
+        return recheck(scenario.model_copy(update=changes))
+    except InputError as error:
+        problems = [
+            Problem("--policies", "", problem.cause, problem.remedy) for problem in error.problems
+        ]
+        raise InputError(*problems) from None
+
+
+def _folder_name(name: str, position: int) -> str:
+    """Name a run's folder. A user's `FILE.py:CLASS` gets a number, as two may share a class."""
+    if ":" not in name:
+        return name
+    _, _, class_name = name.rpartition(":")
+    return f"{position}-{class_name}"
+
+
+def _check_folders(out: Path, runs: Sequence[_ComparedRun], force: bool) -> None:
+    """Refuse a folder that holds a single run, or without `force` any earlier results."""
+    check_free(out, force)
+    for run in runs:
+        check_free(run.folder, force)
     if (out / RESULTS_FILE).exists():
         raise InputError(Problem(str(out), "", "it holds a run", "Choose another folder."))
     if (out / COMPARISON_FILE).exists() and not force:
         remedy = "Choose another folder, or replace it with --force."
         raise InputError(Problem(str(out), "", f"it already holds {COMPARISON_FILE}", remedy))
-    for case in cases.values():
-        policy_class(case.network_operator.policy, case.name, allow_code)
+
+
+def _check_inputs(runs: Sequence[_ComparedRun], allow_code: bool) -> None:
+    """Load every policy and read the input files, so that a fault is reported once, and early."""
+    for run in runs:
+        policy_class(run.scenario.network_operator.policy, run.scenario.name, allow_code)
+    scenario = runs[0].scenario  # All the runs name the same files and simulators.
     scenario.simulators.check_trust(scenario.name, allow_code)
-    # Bad files are reported once, before anything is written.
-    assemble(cases[NO_DISPATCH], allow_code).close()
-    with claimed(out):
-        # An earlier comparison stays whole until every new run has finished.
-        staged = {name: out / _NEW / folder.name for name, folder in folders.items()}
-        targets = staged if (out / COMPARISON_FILE).exists() else folders
-        # The bundled policies are listed roughly from quick to slow, and slow ones start first.
-        jobs = [(cases[name], targets[name], force, report, allow_code) for name in reversed(cases)]
-        at_once = min(workers or cores(), len(jobs))
-        run_all(_run_one, jobs, at_once, progress or (lambda done, total: None))
-        if targets is staged:
-            check_replaceable(out, *folders.values())
-        for name in COMPARISON_FILE, REPORT_FILE:
-            (out / name).unlink(missing_ok=True)
-        if targets is staged:
-            for name, folder in folders.items():
-                move_run(staged[name], folder)
-            shutil.rmtree(out / _NEW, ignore_errors=True)
-
-        runs = {name: open_results(folder) for name, folder in folders.items()}
-        summaries = {name: dict(results.summary) for name, results in runs.items()}
-        for name in list(cases)[1:]:
-            summaries[name] |= added(runs[name].path, runs[NO_DISPATCH].path)
-        write_whole(out / COMPARISON_FILE, json.dumps(summaries, indent=2, allow_nan=False))
-        if report:
-            write_comparison(out, summaries, {name: results.path for name, results in runs.items()})
-    return summaries
+    assemble(scenario, allow_code).close()
 
 
-def added(path: Path, without_dispatch: Path) -> dict[str, int | None]:
-    """The violations and overloads that the other run does not have at that place and period."""
-    with open_store(path) as store, open_store(without_dispatch) as reference:
-
-        def count(table: str, broken: Callable[[Store, str, Floats], Bools]) -> int | None:
-            if not all(store.has(table, feeder) for feeder in store.feeders):
-                return None
-            return sum(
-                int((broken(store, feeder, ours) & ~broken(store, feeder, theirs)).sum())
-                for feeder in store.feeders
-                for ours, theirs in zip(
-                    store.blocks(table, feeder), reference.blocks(table, feeder), strict=True
-                )
-            )
-
-        return {
-            "added_violations": count("customer_voltage_pu", _outside_limits),
-            "added_overloads": count("loading_pct", lambda store, feeder, pct: pct > 100),
-        }
-
-
-def _outside_limits(store: Store, feeder: str, pu: Floats) -> Bools:
-    low_pu, high_pu = store.of_feeder(feeder, "low_pu"), store.of_feeder(feeder, "high_pu")
-    outside: Bools = (pu < low_pu) | (pu > high_pu)
-    return outside
-
-
-def _cases(scenario: Scenario, policies: Sequence[str]) -> dict[str, Scenario]:
-    for missing, key, cause, remedy in (
-        (not scenario.feeders, "feeders", "there is no feeder to regulate", "Add one."),
-        (
-            not scenario.aggregators.active,
-            "aggregators",
-            "nobody dispatches, so there is nothing to compare",
-            "Set aggregators.enabled to true, with at least one firm.",
-        ),
-    ):
-        if missing:
-            raise InputError(Problem(f"scenario {scenario.name}", f"key '{key}'", cause, remedy))
-
-    def case(policy: str, enabled: bool) -> Scenario:
-        changes = {
-            "aggregators": scenario.aggregators.model_copy(update={"enabled": enabled}),
-            "network_operator": scenario.network_operator.model_copy(update={"policy": policy}),
-        }
-        try:
-            return recheck(scenario.model_copy(update=changes))
-        except InputError as error:
-            problems = (Problem("--policies", "", p.cause, p.remedy) for p in error.problems)
-            raise InputError(*problems) from None
-
-    return {NO_DISPATCH: case("none", False), **{name: case(name, True) for name in policies}}
-
-
-def _folders(out: Path, names: Sequence[str]) -> dict[str, Path]:
-    """A user's policy goes by its class, and by its place too, since two may share a name."""
-    return {
-        name: out / (f"{place}-{name.rpartition(':')[2]}" if ":" in name else name)
-        for place, name in enumerate(names)
-    }
-
-
-def _run_one(job: tuple[Scenario, Path, bool, bool, bool]) -> None:
-    scenario, folder, force, report, allow_code = job
+def _make_run(
+    run: _ComparedRun, *, staged: bool, force: bool, allow_code: bool, reports: ReportWriters | None
+) -> None:
+    """Run one scenario and write its report. This may be called in a worker process."""
+    folder = run.staging_folder if staged else run.folder
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CosimWarning)  # They are in the summary.
-        run(scenario, folder, force=force, report=report, allow_code=allow_code)
+        results = run_without_report(run.scenario, folder, force=force, allow_code=allow_code)
+        if reports:
+            reports.of_run(results)
+
+
+def _swap_in_staged_runs(out: Path, runs: Sequence[_ComparedRun]) -> None:
+    """Replace the earlier comparison's runs with the staged ones, which have all finished.
+
+    `comparison.json` goes before any run moves, so it never describes a mix of old and new runs.
+    """
+    check_replaceable(out, *(run.folder for run in runs))
+    _remove_comparison_files(out)
+    for run in runs:
+        move_run(run.staging_folder, run.folder)
+    shutil.rmtree(out / _STAGING_FOLDER, ignore_errors=True)
+
+
+def _remove_comparison_files(out: Path) -> None:
+    for name in COMPARISON_FILE, REPORT_FILE:
+        (out / name).unlink(missing_ok=True)
+
+
+def _summarise(results: Mapping[str, Results]) -> Summaries:
+    """Give each run's summary. A policy's also counts the violations and overloads that it adds."""
+    summaries = {}
+    for name, result in results.items():
+        summaries[name] = dict(result.summary)
+        if name != NO_DISPATCH:
+            summaries[name] |= added(result.path, without_dispatch=results[NO_DISPATCH].path)
+    return summaries

@@ -1,1 +1,1 @@
-"""Published studies, run again beside their results."""
+"""Published results beside ours, with a module for each paper or thesis. Start at `findings.py`."""

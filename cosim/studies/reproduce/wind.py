@@ -1,17 +1,18 @@
-"""The wind and elastic demand results of Pakka and Rylatt (2016) and Pakka, Ardestani and Rylatt.
+"""Reproducing Pakka and Rylatt (2016) and Pakka, Ardestani and Rylatt: wind and elastic demand.
 
+The scenarios `wind-a`, `wind-b` and `wind-c` are three mixes of plant, with more wind in each.
 A figure is the mean over seeds. A range agrees if each end is within a quarter of the published
 range's width, and an ordering agrees if it holds for the means.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.arrays import Floats
-from ...core.clock import SLOTS_PER_DAY, Clock
+from ...core.clock import PERIOD_HOURS, SLOTS_PER_DAY, Clock
 from ...core.randomness import stream
 from ...inputs.national import synthetic_national
 from ...market.fleet.units import Unit, read_fleet
@@ -19,7 +20,7 @@ from ...market.parties import DEMAND
 from ...market.price_signal import PriceSignal
 from ...market.settings import ElasticitySettings
 from ...market.simulated import SimulatedMarket
-from ...market.training import run_alone, train
+from ...market.training import train
 from ...market.wholesale.strategies import (
     LearnedMarkups,
     MessageBoard,
@@ -30,206 +31,280 @@ from ...market.wholesale.strategies import (
 )
 from ...scenario.loading import load_scenario
 from ...scenario.schema import Scenario
-from .findings import Finding
+from .claims import TOLERANCE, Claim, Finding, OnCaseDone
+from .market_tables import MarketTables, run_market
 
-_MILD, _STRONG = -0.1, -0.3
+_ELASTICITIES = {"mild": -0.1, "strong": -0.3}
 _DAYS_TO_JUDGE_LEARNING = 20
 
-Figures = dict[str, Floats]  # each by seed
-_Claim = tuple[str, str, str, bool]
+_Figures = dict[str, Floats]  # what `measure` gives for one mix, with each figure by seed
 
 
 def findings(
-    studies: Sequence[str], seeds: Sequence[int], done: Callable[[str], None]
+    studies: Sequence[str], seeds: Sequence[int], on_case_done: OnCaseDone
 ) -> list[Finding]:
-    figures: dict[str, Figures] = {}
-    # The other mixes are judged against the first.
-    for name in dict.fromkeys(["wind-a", *["wind-b"] * ("wind-c" in studies), *studies]):
+    """Measure the mixes in `studies` and the less windy ones before them, and judge the former."""
+    needed = ["wind-a", "wind-b"] if "wind-c" in studies else ["wind-a"]
+    mixes: dict[str, _Figures] = {}
+    for name in dict.fromkeys([*needed, *studies]):
         by_seed = []
         for seed in seeds:
             scenario = load_scenario(name, {"seed": seed})
-            by_seed.append(measure(scenario))
+            figures = measure(scenario)
             if name == "wind-a" and name in studies:
-                by_seed[-1] |= learning_against_chance(scenario)
-            done(f"{name}, seed {seed}")
-        figures[name] = {key: np.array([each[key] for each in by_seed]) for key in by_seed[0]}
-    claims = {"wind-a": _mix_a, "wind-b": _mix_b, "wind-c": _windy}
-    found = [
-        Finding(name, *claim)
-        for name in studies
-        for claim in claims[name](figures[name], figures["wind-a"])
-    ]
-    if "wind-c" in studies:
-        c, b = (figures[name]["price_sd"] for name in ("wind-c", "wind-b"))
-        quantity = "SD of the main price, GBP/MWh, against wind-b"
-        found.append(Finding("wind-c", *_ordering(quantity, "rises with wind", c, ">", b)))
-    return found
+                figures |= learning_against_chance(scenario)
+            by_seed.append(figures)
+            on_case_done(f"{name}, seed {seed}")
+        mixes[name] = {key: np.array([run[key] for run in by_seed]) for key in by_seed[0]}
+
+    claims_of = {"wind-a": _mix_a_claims, "wind-b": _mix_b_claims, "wind-c": _mix_c_claims}
+    return [claim.as_finding(name) for name in studies for claim in claims_of[name](mixes)]
 
 
 def measure(scenario: Scenario) -> dict[str, float]:
-    """The scenario as it stands, and again from the same training with elastic demand."""
-    settings, seed = scenario.market, scenario.seed
+    """Train the generators once, and run the market without elastic demand and then with it."""
+    settings = scenario.market
     units = read_fleet(settings)
-    strategy = make_strategy(settings, units, seed, scenario.name, allow_code=False)
-    signal = train(scenario.start, settings, units, strategy, seed)
-    plain = _run(scenario, units, deepcopy(strategy), deepcopy(signal))
-    sbp, ssp, niv_mwh = (plain["market"][key] for key in ("sbp", "ssp", "niv_mwh"))
-    first_mw, last_mw = plain["system"]["imbalance_1100_mw"], plain["system"]["imbalance_mw"]
-    figures = {
-        "price_sd": np.where(niv_mwh > 0, sbp, ssp).std(),
-        "long_pct": 100 * (last_mw > 0).mean(),
-        "size_first": abs(first_mw).mean(),
-        "size_last": abs(last_mw).mean(),
-        "reference_sd": signal.reference.std(),
-    }
-    for key, values in ("first", first_mw), ("last", last_mw), ("price", np.r_[sbp, ssp]):
-        figures[f"{key}_low"], figures[f"{key}_high"] = values.min(), values.max()
-    for elasticity in _MILD, _STRONG:
-        elastic = ElasticitySettings(**dict.fromkeys(ElasticitySettings.model_fields, elasticity))
-        market = settings.model_copy(update={"elasticity": elastic})
-        case = scenario.model_copy(update={"market": market})
-        tables = _run(case, units, deepcopy(strategy), deepcopy(signal))
-        mw = -sum(mw for name, mw in tables["technology_mw"].items() if name in DEMAND)
-        mw, usual_mw, sbp = (
-            np.reshape(each, (-1, SLOTS_PER_DAY))
-            for each in (mw, tables["market"]["demand_mw"], tables["market"]["sbp"])
-        )
-        fall_pct = 100 * (1 - mw / usual_mw)
-        after_dear_pct = fall_pct[1:][sbp[:-1] > signal.reference]
-        figures |= {
-            f"dear_fall{elasticity}": after_dear_pct.mean() if after_dear_pct.size else np.nan,
-            f"peak_fall{elasticity}": 100 * (1 - mw.max(axis=1) / usual_mw.max(axis=1)).mean(),
-            f"response{elasticity}": abs(fall_pct).mean(),
-        }
+    strategy = make_strategy(settings, units, scenario.seed, scenario.name, allow_code=False)
+    signal = train(scenario.start, settings, units, strategy, scenario.seed)
+
+    # A run goes on learning, so each starts from its own copy of what was trained.
+    figures = _imbalance_and_prices(_run(scenario, units, deepcopy(strategy), deepcopy(signal)))
+    figures["reference_price_sd"] = signal.reference.std()
+    for label, elasticity in _ELASTICITIES.items():
+        elastic = _with_elasticity(scenario, elasticity)
+        tables = _run(elastic, units, deepcopy(strategy), deepcopy(signal))
+        for key, value in _demand_response(tables, signal.reference).items():
+            figures[f"{label}_{key}"] = value
     return figures
 
 
-class _SomeLearn:
-    """Random mark-ups for everyone, but for some units that have a strategy of their own."""
+def _with_elasticity(scenario: Scenario, elasticity: float) -> Scenario:
+    """Copy a scenario, with one elasticity for every kind of demand."""
+    settings = ElasticitySettings(**dict.fromkeys(ElasticitySettings.model_fields, elasticity))
+    market = scenario.market.model_copy(update={"elasticity": settings})
+    return scenario.model_copy(update={"market": market})
 
-    def __init__(self, crowd: Strategy, own: Strategy, units: list[int]) -> None:
-        self._crowd, self._own, self._units = crowd, own, units
+
+def _imbalance_and_prices(tables: MarketTables) -> dict[str, float]:
+    """Measure the system prices, and how long the system is a day ahead and at gate closure."""
+    market = tables["market"]
+    main_price = np.where(market["niv_mwh"] > 0, market["sbp"], market["ssp"])
+    system_prices = np.concatenate([market["sbp"], market["ssp"]])
+    day_ahead_mw = tables["system"]["imbalance_1100_mw"]
+    gate_closure_mw = tables["system"]["imbalance_mw"]
+    return {
+        "main_price_sd": main_price.std(),
+        "min_system_price": system_prices.min(),
+        "max_system_price": system_prices.max(),
+        "min_day_ahead_mw": day_ahead_mw.min(),
+        "max_day_ahead_mw": day_ahead_mw.max(),
+        "mean_abs_day_ahead_mw": abs(day_ahead_mw).mean(),
+        "min_gate_closure_mw": gate_closure_mw.min(),
+        "max_gate_closure_mw": gate_closure_mw.max(),
+        "mean_abs_gate_closure_mw": abs(gate_closure_mw).mean(),
+        "long_pct": 100 * (gate_closure_mw > 0).mean(),
+    }
+
+
+def _demand_response(tables: MarketTables, reference_price: Floats) -> dict[str, float]:
+    """Measure how far elastic demand falls below its usual level.
+
+    Demand answers the price of the same half-hour a day earlier. A price above the reference for
+    its half-hour counts as dear.
+    """
+    technology_mw = tables["technology_mw"]  # Demand is negative there.
+    demand_mw = _by_day(-sum(technology_mw[name] for name in technology_mw if name in DEMAND))
+    usual_mw = _by_day(tables["market"]["demand_mw"])
+    was_dear = _by_day(tables["market"]["sbp"]) > reference_price
+
+    fall_pct = 100 * (1 - demand_mw / usual_mw)
+    day_after_dear_pct = fall_pct[1:][was_dear[:-1]]
+    return {
+        "fall_after_dear_pct": day_after_dear_pct.mean() if day_after_dear_pct.size else np.nan,
+        "peak_fall_pct": 100 * (1 - demand_mw.max(axis=1) / usual_mw.max(axis=1)).mean(),
+        "response_pct": abs(fall_pct).mean(),
+    }
+
+
+def _by_day(by_period: ArrayLike) -> Floats:
+    return np.reshape(by_period, (-1, SLOTS_PER_DAY))
+
+
+class _MixedStrategy:
+    """A strategy in which the units under test set their own mark-ups, and rivals set the rest."""
+
+    def __init__(self, *, rivals: Strategy, tested: Strategy, tested_units: list[int]) -> None:
+        self._rivals = rivals
+        self._tested = tested
+        self._tested_units = tested_units
 
     def markups(self, board: MessageBoard) -> Floats:
-        markups = self._crowd.markups(board)
-        markups[:, self._units] = self._own.markups(board)
+        """Give every generator's mark-ups, with a column for each unit."""
+        markups = self._rivals.markups(board)
+        markups[:, self._tested_units] = self._tested.markups(board)
         return markups
 
     def learn(self, markups: Floats, profit_gbp: Floats) -> None:
-        self._own.learn(markups[:, self._units], profit_gbp[:, self._units])
+        """Let the units under test learn from their profits. The rivals do not learn."""
+        self._tested.learn(markups[:, self._tested_units], profit_gbp[:, self._tested_units])
 
 
 def learning_against_chance(scenario: Scenario) -> dict[str, float]:
-    """Daily operating profit of one coal unit and one CCGT, among rivals who price at random.
+    """Give the operating profit of one coal unit and one CCGT, among rivals who price at random.
 
-    Weather and the rivals' mark-ups are the same whether the two have learnt or also guess.
+    The result has their profit with `learnt` and with `guessed` mark-ups, in GBP 1,000 a day.
+    Weather and the rivals' mark-ups are the same in both.
     """
     scenario = scenario.model_copy(update={"days": _DAYS_TO_JUDGE_LEARNING})
-    settings, seed, units = scenario.market, scenario.seed, read_fleet(scenario.market)
-    rivals = generators(units)
-    picked = [[unit.technology for unit in rivals].index(each) for each in ("coal", "ccgt")]
-    own = [rivals[n] for n in picked]
+    settings = scenario.market
+    seed = scenario.seed
+    units = read_fleet(settings)
+    plant = generators(units)
+    technologies = [unit.technology for unit in plant]
+    tested_indices = [technologies.index("coal"), technologies.index("ccgt")]
+    tested = [plant[index] for index in tested_indices]
 
     def among_rivals(strategy: Strategy, phase: str) -> Strategy:
-        crowd = RandomMarkups(rivals, stream(seed, f"rivals/{phase}"), settings.learning)
-        return _SomeLearn(crowd, strategy, picked)
+        rivals = RandomMarkups(plant, stream(seed, f"rivals/{phase}"), settings.learning)
+        return _MixedStrategy(rivals=rivals, tested=strategy, tested_units=tested_indices)
 
-    learner = LearnedMarkups(own, stream(seed, "learner"), settings.learning)
-    guesser = RandomMarkups(own, stream(seed, "learner"), settings.learning)
+    learner = LearnedMarkups(tested, stream(seed, "learner"), settings.learning)
+    guesser = RandomMarkups(tested, stream(seed, "learner"), settings.learning)
     train(scenario.start, settings, units, among_rivals(learner, "training"), seed)
-    profit_gbp = {}
+    daily_profits = {}
     for name, strategy in ("learnt", learner), ("guessed", guesser):
-        tables = _run(scenario, units, among_rivals(strategy, "trial"), None)
-        revenue_gbp, mw = tables["unit_revenue_gbp"], tables["unit_mw"]
-        gbp = [revenue_gbp[u.name] - u.variable_gbp_per_mwh * mw[u.name] / 2 for u in own]
-        profit_gbp[name] = float(np.sum(gbp)) / scenario.days / 1000
-    return profit_gbp
+        tables = _run(scenario, units, among_rivals(strategy, "trial"), signal=None)
+        profit_gbp = [_operating_profit_gbp(unit, tables) for unit in tested]
+        daily_profits[name] = float(np.sum(profit_gbp)) / scenario.days / 1000
+    return daily_profits
+
+
+def _operating_profit_gbp(unit: Unit, tables: MarketTables) -> Floats:
+    """Give a unit's revenue less its variable cost, by period."""
+    cost_gbp = unit.variable_gbp_per_mwh * tables["unit_mw"][unit.name] * PERIOD_HOURS
+    return tables["unit_revenue_gbp"][unit.name] - cost_gbp
 
 
 def _run(
     scenario: Scenario, units: list[Unit], strategy: Strategy | None, signal: PriceSignal | None
-) -> dict[str, dict[str, Floats]]:
-    clock, seed = Clock(scenario.start, scenario.days), scenario.seed
+) -> MarketTables:
+    """Run a scenario's market by itself, with a strategy that has been trained already."""
+    seed = scenario.seed
+    clock = Clock(scenario.start, scenario.days)
     national = synthetic_national(clock, seed)
     market = SimulatedMarket(
         clock, [], scenario.market, units, national, seed, strategy=strategy, signal=signal
     )
-    rows = defaultdict(list)
-    for table, _, values in run_alone(market):
-        rows[table].append(values)
-    return {
-        table.name: dict(zip(table.columns, np.array(values).T, strict=True))
-        for table, values in rows.items()
-    }
+    return run_market(market)
 
 
-def _mix_a(own: Figures, _: Figures) -> Iterator[_Claim]:
-    yield _range("Long a day ahead, MW", (600, 1400), own, "first")
+def _mix_a_claims(mixes: dict[str, _Figures]) -> Iterator[Claim]:
+    mix = mixes["wind-a"]
+    yield _range("Long a day ahead, MW", mix, "day_ahead_mw", published=(600, 1400))
     yield _ordering(
         "Mean imbalance before and after trading, MW",
-        "trading shrinks it",
-        own["size_first"],
-        ">",
-        own["size_last"],
+        published="trading shrinks it",
+        first=mix["mean_abs_day_ahead_mw"],
+        second=mix["mean_abs_gate_closure_mw"],
     )
-    yield (
+    yield Claim(
         "Periods long at gate closure, %",
-        "100, so SSP is the main price",
-        _spread(own["long_pct"]),
-        bool(own["long_pct"].min() == 100),
+        published="100, so SSP is the main price",
+        ours=_mean_and_span(mix["long_pct"]),
+        agrees=mix["long_pct"].min() == 100,
     )
-    mild, strong = own[f"dear_fall{_MILD}"], own[f"dear_fall{_STRONG}"]
-    yield (
+
+    mild_pct = mix["mild_fall_after_dear_pct"].mean()
+    strong_pct = mix["strong_fall_after_dear_pct"].mean()
+    proportion = _ELASTICITIES["strong"] / _ELASTICITIES["mild"]
+    yield Claim(
         "Fall in demand after a dear period at elasticity -0.1 and -0.3, %",
-        "in proportion to elasticity",
-        f"{mild.mean():.2f} and {strong.mean():.2f}",
-        bool(mild.mean() > 0 and abs(strong.mean() / mild.mean() / (_STRONG / _MILD) - 1) < 0.25),
+        published="in proportion to elasticity",
+        ours=f"{mild_pct:.2f} and {strong_pct:.2f}",
+        agrees=mild_pct > 0 and abs(strong_pct / mild_pct / proportion - 1) < TOLERANCE,
     )
-    mild, strong = own[f"peak_fall{_MILD}"], own[f"peak_fall{_STRONG}"]
-    yield (
+
+    peak_falls_pct = mix["mild_peak_fall_pct"], mix["strong_peak_fall_pct"]
+    yield Claim(
         "Fall in daily peak demand at elasticity -0.1 and -0.3, % (negative is a rise)",
-        "2 to 3",
-        f"{_spread(mild)} and {_spread(strong)}",
-        any(1.75 <= each.mean() <= 3.25 for each in (mild, strong)),
+        published="2 to 3",
+        ours=" and ".join(map(_mean_and_span, peak_falls_pct)),
+        # The published range, widened at each end by a quarter of its width.
+        agrees=any(1.75 <= fall_pct.mean() <= 3.25 for fall_pct in peak_falls_pct),
     )
     yield _ordering(
         "Two units' profit with learnt and with random mark-ups, GBP 1,000 a day",
-        "no figure; learning should pay",
-        own["learnt"],
-        ">",
-        own["guessed"],
+        published="no figure; learning should pay",
+        first=mix["learnt"],
+        second=mix["guessed"],
     )
 
 
-def _mix_b(own: Figures, mix_a: Figures) -> Iterator[_Claim]:
-    yield _range("Long a day ahead, MW", (600, 1300), own, "first")
-    yield _range("Long at gate closure, MW", (-700, 200), own, "last")
-    yield _range("System prices, GBP/MWh", (22, 55), own, "price")
-    yield from _windy(own, mix_a)
+def _mix_b_claims(mixes: dict[str, _Figures]) -> Iterator[Claim]:
+    mix = mixes["wind-b"]
+    yield _range("Long a day ahead, MW", mix, "day_ahead_mw", published=(600, 1300))
+    yield _range("Long at gate closure, MW", mix, "gate_closure_mw", published=(-700, 200))
+    yield _range("System prices, GBP/MWh", mix, "system_price", published=(22, 55))
+    yield from _claims_against_mix_a(mix, mix_a=mixes["wind-a"])
 
 
-def _windy(own: Figures, mix_a: Figures) -> Iterator[_Claim]:
-    for quantity, published, key, sign in (
-        ("SD of the main price, GBP/MWh", "rises with wind", "price_sd", ">"),
-        ("SD of the reference price, GBP/MWh", "more volatile", "reference_sd", ">"),
-        ("Mean response of demand at elasticity -0.3, %", "smaller", f"response{_STRONG}", "<"),
-    ):
-        yield _ordering(f"{quantity}, against wind-a", published, own[key], sign, mix_a[key])
+def _mix_c_claims(mixes: dict[str, _Figures]) -> Iterator[Claim]:
+    mix = mixes["wind-c"]
+    yield from _claims_against_mix_a(mix, mix_a=mixes["wind-a"])
+    yield _ordering(
+        "SD of the main price, GBP/MWh, against wind-b",
+        published="rises with wind",
+        first=mix["main_price_sd"],
+        second=mixes["wind-b"]["main_price_sd"],
+    )
 
 
-def _range(quantity: str, published: tuple[int, int], figures: Figures, key: str) -> _Claim:
-    ours = figures[f"{key}_low"].mean(), figures[f"{key}_high"].mean()
-    agrees = bool(abs(np.subtract(ours, published)).max() <= np.ptp(published) / 4)
-    written = "{:,.0f} to {:,.0f}".format
-    return quantity, written(*published), written(*ours), agrees
+def _claims_against_mix_a(mix: _Figures, mix_a: _Figures) -> Iterator[Claim]:
+    yield _ordering(
+        "SD of the main price, GBP/MWh, against wind-a",
+        published="rises with wind",
+        first=mix["main_price_sd"],
+        second=mix_a["main_price_sd"],
+    )
+    yield _ordering(
+        "SD of the reference price, GBP/MWh, against wind-a",
+        published="more volatile",
+        first=mix["reference_price_sd"],
+        second=mix_a["reference_price_sd"],
+    )
+    yield _ordering(
+        "Mean response of demand at elasticity -0.3, %, against wind-a",
+        published="smaller",
+        first=mix["strong_response_pct"],
+        second=mix_a["strong_response_pct"],
+        first_is_higher=False,
+    )
 
 
-def _ordering(quantity: str, published: str, one: Floats, sign: str, other: Floats) -> _Claim:
-    lead = one - other if sign == ">" else other - one
-    ours = f"{one.mean():,.1f} and {other.mean():,.1f}"
-    ours += f" (holds for {(lead > 0).sum()} of {len(lead)} seeds)"
-    return quantity, published, ours, bool(lead.mean() > 0)
+def _range(quantity: str, mix: _Figures, key: str, *, published: tuple[int, int]) -> Claim:
+    """Judge a published range against the mix's figures `min_KEY` and `max_KEY`."""
+    published_low, published_high = published
+    low = mix[f"min_{key}"].mean()
+    high = mix[f"max_{key}"].mean()
+    allowance = (published_high - published_low) * TOLERANCE
+    return Claim(
+        quantity,
+        published=f"{published_low:,.0f} to {published_high:,.0f}",
+        ours=f"{low:,.0f} to {high:,.0f}",
+        agrees=abs(low - published_low) <= allowance and abs(high - published_high) <= allowance,
+    )
 
 
-def _spread(values: Floats) -> str:
-    return f"{values.mean():.1f} (seeds {values.min():.1f} to {values.max():.1f})"
+def _ordering(
+    quantity: str, *, published: str, first: Floats, second: Floats, first_is_higher: bool = True
+) -> Claim:
+    """Judge a claim that one figure is above another, or below it. Both are by seed."""
+    lead = first - second if first_is_higher else second - first
+    support = f"holds for {(lead > 0).sum()} of {len(lead)} seeds"
+    ours = f"{first.mean():,.1f} and {second.mean():,.1f} ({support})"
+    return Claim(quantity, published=published, ours=ours, agrees=lead.mean() > 0)
+
+
+def _mean_and_span(by_seed: Floats) -> str:
+    return f"{by_seed.mean():.1f} (seeds {by_seed.min():.1f} to {by_seed.max():.1f})"

@@ -1,4 +1,7 @@
-"""A fuzzy cognitive map: what is thought to raise or lower what, weighted by a sweep's runs."""
+"""A fuzzy cognitive map: what is thought to raise or lower what, weighted by a sweep's runs.
+
+The map's nodes are concepts. Each is measured by a swept key or by an output.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,74 +9,105 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Bools, Floats
 from .keys import CognitiveMap, is_number
+from .regression import varies
 
 _COLUMNS = ["cause", "effect", "expected_sign", "weight", "agrees"]
+_RANK_TOLERANCE = 1e-8
 _MAX_ROUNDS = 1000
+_SETTLED_CHANGE = 1e-9
 
 
 def weigh(
-    chart: CognitiveMap, runs: Sequence[Mapping[str, Any]], swept: Sequence[str]
+    cognitive_map: CognitiveMap, runs: Sequence[Mapping[str, Any]], swept: Sequence[str]
 ) -> pd.DataFrame:
-    """A link's weight is a standardised coefficient, or NaN if the runs cannot tell.
+    """Weigh each link by a standardised regression coefficient, or NaN if the runs cannot tell.
 
-    Swept causes were set by the sweep, so their weight is their whole effect. Fitted beside a
-    cause that they themselves move, they would lose that effect to it, or even change sign.
+    A swept cause is fitted beside the other swept causes alone, so its weight is its whole effect.
+    Fitted beside a cause that it moves itself, it would lose that effect, or even change sign.
     """
-    links = chart.links()
+    concepts = cognitive_map.concepts
+    links = cognitive_map.links()
     weights: dict[tuple[str, str], float] = {}
-    for effect in dict.fromkeys(effect for _, effect, _ in links):
-        if chart.concepts[effect] in swept:
-            continue
-        causes = [cause for cause, to, _ in links if to == effect]
-        chosen = [cause for cause in causes if chart.concepts[cause] in swept]
-        found = _coefficients(chart, runs, effect, causes)
-        found |= _coefficients(chart, runs, effect, chosen)
-        weights |= {(cause, effect): weight for cause, weight in found.items()}
-    table = []
-    for cause, effect, sign in links:
-        weight = float(weights.get((cause, effect), np.nan))
-        table.append([cause, effect, sign, weight, None if np.isnan(weight) else weight * sign > 0])
-    return pd.DataFrame(table, columns=_COLUMNS)
+    for effect in dict.fromkeys(link.effect for link in links):
+        if concepts[effect] in swept:
+            continue  # The sweep set it, so nothing in the run caused it.
+        causes = [link.cause for link in links if link.effect == effect]
+        swept_causes = [cause for cause in causes if concepts[cause] in swept]
+        coefficients = _fit(runs, concepts, effect=effect, causes=causes)
+        coefficients |= _fit(runs, concepts, effect=effect, causes=swept_causes)
+        for cause, coefficient in coefficients.items():
+            weights[cause, effect] = coefficient
+
+    rows = []
+    for cause, effect, expected_sign in links:
+        weight = weights.get((cause, effect), np.nan)
+        agrees = None if np.isnan(weight) else weight * expected_sign > 0
+        rows.append([cause, effect, expected_sign, weight, agrees])
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _coefficients(
-    chart: CognitiveMap, runs: Sequence[Mapping[str, Any]], effect: str, causes: list[str]
+def _fit(
+    runs: Sequence[Mapping[str, Any]], concepts: Mapping[str, str], effect: str, causes: list[str]
 ) -> dict[str, float]:
-    names = [effect, *causes]
-    rows = [[run[chart.concepts[name]] for name in names] for run in runs]
-    values = np.array([row for row in rows if all(map(is_number, row))], float)
-    if len(values) <= len(names):
-        return {}
-    varies = np.ptp(values, axis=0) > 1e-12 * np.abs(values).max(axis=0)
-    if not varies[0] or varies.sum() < 2:
-        return {}
-    values = values[:, varies]
-    z = (values - values.mean(axis=0)) / values.std(axis=0)
-    beta, _, rank, _ = np.linalg.lstsq(z[:, 1:], z[:, 0], rcond=1e-8)
-    fitted = np.array(names)[varies][1:].tolist()
-    return dict(zip(fitted, beta.tolist(), strict=True)) if rank == len(beta) else {}
+    """Fit an effect to its causes, and give the standardised coefficient of each cause that varies.
 
-
-def responses(chart: CognitiveMap, links: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
-    """Where x = tanh(Wx) settles with one swept concept held at 1, a row for each.
-
-    A link without a weight counts as none. A row that never settles is NaN.
+    Gives none if there are too few runs, the effect is constant, or some causes move together.
     """
-    names = list(chart.concepts)
-    matrix = np.zeros((len(names), len(names)))
-    effects, causes = ([names.index(name) for name in links[end]] for end in ("effect", "cause"))
-    matrix[effects, causes] = links["weight"].fillna(0)
-    found = {}
-    for driver in (name for name in names if chart.concepts[name] in swept):
-        held = np.array(names) == driver
-        state = held.astype(float)
-        for _ in range(_MAX_ROUNDS):
-            state, before = np.where(held, 1, np.tanh(matrix @ state)), state
-            if np.abs(state - before).max() < 1e-9:
-                break
-        else:
-            state[:] = np.nan
-        found[driver] = state
-    outcomes = [name for name in names if name not in found]
-    return pd.DataFrame(found, index=names).T[outcomes]
+    names = [effect, *causes]
+    rows = []
+    for run in runs:
+        row = [run[concepts[name]] for name in names]
+        if all(map(is_number, row)):
+            rows.append(row)
+    if len(rows) <= len(names):
+        return {}
+    values = np.array(rows, float)  # by run and concept
+    varying = [varies(column) for column in values.T]
+    effect_varies, *cause_varies = varying
+    if not effect_varies or not any(cause_varies):
+        return {}
+
+    values = values[:, varying]
+    standardised = (values - values.mean(axis=0)) / values.std(axis=0)
+    effect_column = standardised[:, 0]
+    cause_columns = standardised[:, 1:]
+    coefficients, _, rank, _ = np.linalg.lstsq(cause_columns, effect_column, rcond=_RANK_TOLERANCE)
+    if rank < len(coefficients):
+        return {}
+    fitted_causes = [cause for cause, kept in zip(causes, cause_varies, strict=True) if kept]
+    return dict(zip(fitted_causes, coefficients.tolist(), strict=True))
+
+
+def responses(
+    cognitive_map: CognitiveMap, links: pd.DataFrame, swept: Sequence[str]
+) -> pd.DataFrame:
+    """Hold each swept concept at 1 in turn, and find where the other concepts settle.
+
+    `links` is what `weigh` gave, and a link without a weight counts as none. The result has a row
+    for each swept concept and a column for each other one. A row that never settles is NaN.
+    """
+    names = list(cognitive_map.concepts)
+    effects = [names.index(name) for name in links["effect"]]
+    causes = [names.index(name) for name in links["cause"]]
+    weights = np.zeros((len(names), len(names)))
+    weights[effects, causes] = links["weight"].fillna(0)
+
+    settled = {}
+    for name, measure in cognitive_map.concepts.items():
+        if measure in swept:
+            settled[name] = _settle(weights, held=np.array(names) == name)
+    unswept = [name for name in names if name not in settled]
+    return pd.DataFrame(settled, index=names).T[unswept]
+
+
+def _settle(weights: Floats, held: Bools) -> Floats:
+    """Repeat x = tanh(Wx), with the `held` concept at 1. W is by effect and cause."""
+    state: Floats = held.astype(float)
+    for _ in range(_MAX_ROUNDS):
+        previous = state
+        state = np.where(held, 1, np.tanh(weights @ previous))
+        if np.abs(state - previous).max() < _SETTLED_CHANGE:
+            return state
+    return np.full(len(held), np.nan)

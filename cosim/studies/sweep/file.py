@@ -1,22 +1,27 @@
-"""From a sweep's YAML or CSV file to the cases that it asks for."""
+"""From a sweep's YAML or CSV file to the cases that it asks for.
+
+A point gives values to some scenario keys. The file yields points in three ways: listed under
+`cases`, combined from `grid`, and drawn from `ranges`. Every combination of one point of each kind
+is laid over the keys under `set`, and is run once for each seed.
+"""
 
 import itertools
 import json
 import math
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.randomness import stream
 from ...errors import InputError, Problem, suggest
 from ...inputs.files.text import read_text, user_path
 from ...inputs.files.workbook import WORKBOOKS
 from ...scenario.bundled import bundled_sweeps
 from ...scenario.document import Document, parse
-from ...scenario.loading import load, locate
 from ...scenario.schema import Scenario, name_from
 from .keys import (
     MAX_RUNS,
@@ -28,102 +33,118 @@ from .keys import (
     is_number,
     read_keys,
 )
-from .points import Point, Setting, read_points
+from .points import KeyValue, Point, load_point, read_points
 
-_OUTPUTS = (
-    *("violations", "v_min_pu", "v_max_pu", "overloads", "tap_operations", "losses_kwh"),
-    *("flex_delivered_kwh", "unmet_charge_kwh", "mean_day_ahead_price", "aggregator_profit_gbp"),
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS)
+_DEFAULT_OUTPUTS = (
+    "violations",
+    "v_min_pu",
+    "v_max_pu",
+    "overloads",
+    "tap_operations",
+    "losses_kwh",
+    "flex_delivered_kwh",
+    "unmet_charge_kwh",
+    "mean_day_ahead_price",
+    "aggregator_profit_gbp",
 )
 
 
-class Case(NamedTuple):
-    """One run. `scenario` is instead the reason, if these values make no valid scenario."""
+class SweepCase(NamedTuple):
+    """One run that a sweep asks for."""
 
-    parameters: dict[str, Any]
+    parameters: dict[str, Any]  # each swept key's value, as the tables show it
     seed: int | None
-    scenario: Scenario | InputError
+    scenario: Scenario | InputError  # or the reason why these values make no valid scenario
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """A sweep that has been read: the runs to make, and what to work out from them."""
+
     file: Path
     name: str
     description: str
-    parameters: list[str]
-    cases: list[Case]
-    outputs: list[str]
-    outputs_chosen: bool
+    parameters: list[str]  # the scenario keys that vary, other than `seed`
+    cases: list[SweepCase]
+    outputs: list[str]  # the summary's figures to tabulate
     hosting: Hosting | None
     significance: float | None
     cognitive_map: CognitiveMap | None
 
+    @property
+    def table_names(self) -> list[str]:
+        """The names of the tables that this sweep makes."""
+        names = ["runs", "summary", "regression"]
+        if self.hosting:
+            names.append("hosting")
+        if self.cognitive_map:
+            names.append("cognitive_map")
+        return names
+
 
 def read_sweep(source: str) -> Sweep:
-    """Raises InputError if the file is faulty or no case is valid."""
+    """Read a bundled sweep or a file. Raises InputError if it is faulty or no case is valid."""
     path = bundled_sweeps().get(source, user_path(source))
     if not path.is_file():
         remedy = f"Give a YAML or CSV file, or a bundled name. {suggest(source, bundled_sweeps())}"
         raise InputError(Problem(source, "", "there is no such sweep", remedy))
-    text = json.dumps({"cases": path.name}, ensure_ascii=False)
-    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS)
-    document = parse(text if is_table else read_text(path), str(path), path.parent)
-    file = read_keys(document)
-    seeds, listed = _seeds(document, file), _listed(document, file)
-    grid = [
-        [{key: _setting(document, value, "grid", key)} for value in values]
-        for key, values in file.grid.items()
-    ]
-    fixed = {key: _setting(document, value, "set", key) for key, value in file.set.items()}
-    if file.scenario is not None:
-        fixed["scenario"] = _setting(document, file.scenario, "scenario")
-    keys = list(dict.fromkeys(key for point in listed for key in point))
-    keys += [*file.grid, *file.ranges]
-    check_keys(document, file, keys, len(seeds) * len(listed) * math.prod(map(len, grid)))
+    document = _parse(path)
+    keys = read_keys(document)
+    seeds = _seeds(document, keys)
+    listed = _listed_points(document, keys)
 
-    points = [_merged(parts) for parts in itertools.product(listed, *grid)]
-    drawn = _drawn(document, file, fixed | points[0])
-    parameters = [key for key in keys if key != "seed"]
-    cases = {
-        json.dumps([case.parameters, case.seed]): case
-        for point, sample in itertools.product(points, drawn)
-        for case in _cases(fixed | point | sample, parameters, seeds)
-    }
-    errors = [case.scenario for case in cases.values() if isinstance(case.scenario, InputError)]
+    listed_keys = dict.fromkeys(itertools.chain.from_iterable(listed))
+    swept = [*listed_keys, *keys.grid, *keys.ranges]
+    grid_size = math.prod(len(values) for values in keys.grid.values())
+    run_count = len(seeds) * len(listed) * grid_size * (keys.samples or 1)
+    check_keys(document, keys, swept, run_count)
+
+    parameters = [key for key in swept if key != "seed"]
+    cases = _distinct_cases(_all_points(document, keys, listed), parameters, seeds)
+    errors = [case.scenario for case in cases if isinstance(case.scenario, InputError)]
     if len(errors) == len(cases):
         raise errors[0]
-    outputs = list(file.outputs or _OUTPUTS)
-    if hosting := file.hosting:
-        outputs += [*hosting.at_most, *filter(None, [hosting.count])]
-    if chart := file.cognitive_map:
-        outputs += [name for name in chart.concepts.values() if name not in parameters]
     return Sweep(
-        path,
-        name_from(path.name),
-        file.description,
-        parameters,
-        list(cases.values()),
-        list(dict.fromkeys(outputs)),
-        file.outputs is not None,
-        hosting,
-        file.significance,
-        chart,
+        file=path,
+        name=name_from(path.name),
+        description=keys.description,
+        parameters=parameters,
+        cases=cases,
+        outputs=_outputs(keys, parameters),
+        hosting=keys.hosting,
+        significance=keys.significance,
+        cognitive_map=keys.cognitive_map,
     )
 
 
-def _setting(document: Document, value: Any, *key: str | int) -> Setting:
-    file, line, folder = document.origin(key)
-    return Setting(f"{file}, line {line}", value, folder)
+def _parse(path: Path) -> Document:
+    """Parse a sweep's file. A table is taken as a YAML file that names it under `cases`."""
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        text = json.dumps({"cases": path.name}, ensure_ascii=False)
+    else:
+        text = read_text(path)
+    return parse(text, str(path), path.parent)
 
 
-def _merged(points: tuple[Point, ...]) -> Point:
-    return {key: setting for point in points for key, setting in point.items()}
+def _outputs(keys: SweepKeys, parameters: list[str]) -> list[str]:
+    """List the outputs asked for, and those that the hosting capacity and the map need."""
+    outputs = list(keys.outputs or _DEFAULT_OUTPUTS)
+    if keys.hosting:
+        outputs += keys.hosting.at_most
+        if keys.hosting.count:
+            outputs.append(keys.hosting.count)
+    if keys.cognitive_map:
+        outputs += [name for name in keys.cognitive_map.concepts.values() if name not in parameters]
+    return list(dict.fromkeys(outputs))
 
 
-def _seeds(document: Document, file: SweepKeys) -> list[int | None]:
-    seeds = file.seeds
+def _seeds(document: Document, keys: SweepKeys) -> list[int | None]:
+    """List the seeds to run, where None stands for the scenario's own."""
+    seeds = keys.seeds
     if type(seeds) is int and 0 < seeds <= MAX_RUNS:
         return list(range(1, seeds + 1))
-    if isinstance(seeds, list) and seeds and all(type(s) is int and s >= 0 for s in seeds):
+    if isinstance(seeds, list) and seeds and all(type(seed) is int and seed >= 0 for seed in seeds):
         return list(seeds)
     if seeds is not None:
         remedy = "Give how many, such as 5, or a list of whole numbers."
@@ -131,82 +152,134 @@ def _seeds(document: Document, file: SweepKeys) -> list[int | None]:
     return [None]
 
 
-def _listed(document: Document, file: SweepKeys) -> list[Point]:
-    cases = file.cases
+def _located(document: Document, value: Any, place: tuple[str | int, ...]) -> KeyValue:
+    """Join a value to the line of the file at `place`, so that a fault in it can be traced."""
+    origin = document.origin(place)
+    return KeyValue(f"{origin.file}, line {origin.line}", value, origin.folder)
+
+
+def _point_from(document: Document, block: dict[str, Any], place: tuple[str | int, ...]) -> Point:
+    """Make a point of the block of keys and values that stands at `place` in the file."""
+    return {key: _located(document, value, (*place, key)) for key, value in block.items()}
+
+
+def _listed_points(document: Document, keys: SweepKeys) -> list[Point]:
+    """Read the points under `cases`. Without any, give one point that changes nothing."""
+    cases = keys.cases
     if isinstance(cases, str):
         return read_points(document.origin(()).folder / cases.replace("\\", "/"))
     if isinstance(cases, list) and cases and all(isinstance(case, dict) for case in cases):
-        return [
-            {key: _setting(document, value, "cases", number, key) for key, value in case.items()}
-            for number, case in enumerate(cases)
-        ]
+        return [_point_from(document, case, ("cases", index)) for index, case in enumerate(cases)]
     if cases is not None:
         remedy = "Give a CSV file, or a list of blocks of scenario keys."
         document.complain(("cases",), "it holds no cases", remedy)
     return [{}]
 
 
-def _drawn(document: Document, file: SweepKeys, example: Point) -> list[Point]:
-    """Each key has a stream of its own, so adding a range leaves the others' draws alone."""
-    count = file.samples or 1
-    points: list[Point] = [{} for _ in range(count)]
-    for key, ends in file.ranges.items():
-        random, whole = stream(file.sampling_seed, f"sweep/{key}"), False
-        shares = random.random(count)
-        if file.sampling == "latin_hypercube":
-            shares = (random.permutation(count) + shares) / count
-        if is_choice(ends):
-            for point, share in zip(points, shares, strict=True):
-                point[key] = _setting(document, ends[int(share * len(ends))], "ranges", key)
-            continue
-        low, high = ends
-        with suppress(InputError):  # The cases themselves will report it.
-            scenario = _scenario(example | {key: _setting(document, high, "ranges", key)})
-            whole = type(_value(scenario.model_dump(), key)) is int
-        # Another simulator's parameter has no type of its own, so nothing says that it is whole.
-        whole = whole and ".params." not in key
-        values = low + shares * (high - low + whole)
-        for point, value in zip(points, np.floor(values) if whole else values, strict=True):
-            point[key] = _setting(document, int(value) if whole else float(value), "ranges", key)
-    return points
+def _all_points(document: Document, keys: SweepKeys, listed: list[Point]) -> list[Point]:
+    """Combine the shared keys with each listed point, each point of the grid and each sample."""
+    shared = _point_from(document, keys.set, ("set",))
+    if keys.scenario is not None:
+        shared["scenario"] = _located(document, keys.scenario, ("scenario",))
+    points = []
+    for listed_point, *grid_values in itertools.product(listed, *keys.grid.values()):
+        grid_block = dict(zip(keys.grid, grid_values, strict=True))
+        points.append(shared | listed_point | _point_from(document, grid_block, ("grid",)))
+    samples = _draw_samples(document, keys, example=points[0])
+    return [point | sample for point, sample in itertools.product(points, samples)]
 
 
-def _scenario(point: Point) -> Scenario:
-    if "scenario" not in point:
-        origin = next((setting.origin for setting in point.values()), "cases")
-        raise InputError(Problem(origin, "", "this case names no scenario", "Name one."))
-    origin, source, folder = point["scenario"]
-    if (path := locate(str(source), folder)) is None:
-        remedy = "Give a YAML file, or a name from `cosim list`."
-        raise InputError(Problem(origin, "", f"there is no scenario '{source}'", remedy))
-    changes = [(each.origin, key, each.value) for key, each in point.items() if key != "scenario"]
-    return load(path, changes, {each.origin: each.folder for each in point.values()})
+def _draw_samples(document: Document, keys: SweepKeys, example: Point) -> list[Point]:
+    """Draw points from `ranges`. Without any ranges, give one point that changes nothing.
+
+    `example` is any other point of the sweep. Its scenario shows which keys take whole numbers.
+    """
+    samples: list[Point] = [{} for _ in range(keys.samples or 1)]
+    for key, entry in keys.ranges.items():
+        place = ("ranges", key)
+        fractions = _draw_fractions(keys, key, len(samples))
+        if is_choice(entry):
+            values = [entry[int(fraction * len(entry))] for fraction in fractions]
+        else:
+            low, high = entry
+            if _takes_whole_numbers(key, example | {key: _located(document, high, place)}):
+                values = [int(value) for value in np.floor(low + fractions * (high - low + 1))]
+            else:
+                values = [float(value) for value in low + fractions * (high - low)]
+        for sample, value in zip(samples, values, strict=True):
+            sample[key] = _located(document, value, place)
+    return samples
 
 
-def _value(data: Any, key: str) -> Any:
+def _draw_fractions(keys: SweepKeys, key: str, count: int) -> Floats:
+    """Draw how far along its range each sample of one key lies, from 0 up to 1.
+
+    Each key has a stream of its own, so adding a range leaves the others' draws alone. A Latin
+    hypercube puts exactly one sample in each of `count` equal parts of the range.
+    """
+    random = stream(keys.sampling_seed, f"sweep/{key}")
+    fractions = random.random(count)
+    if keys.sampling == "latin_hypercube":
+        fractions = (random.permutation(count) + fractions) / count
+    return fractions
+
+
+def _takes_whole_numbers(key: str, point: Point) -> bool:
+    """Say whether the scenario of `point` holds `key` as an integer."""
+    if ".params." in key:
+        return False  # Another simulator's parameter has no type of its own.
+    try:
+        scenario = load_point(point)
+    except InputError:
+        return False  # The cases themselves will report the fault.
+    return type(_look_up(scenario.model_dump(), key)) is int
+
+
+def _look_up(data: Any, key: str) -> Any:
+    """Follow a dotted key through nested dicts and lists. Gives None if it leads nowhere."""
     for part in key.split("."):
         if isinstance(data, list) and part.isdecimal() and int(part) < len(data):
             data = data[int(part)]
+        elif isinstance(data, dict):
+            data = data.get(part)
         else:
-            data = data.get(part) if isinstance(data, dict) else None
+            return None
     return data
 
 
-def _cases(point: Point, parameters: list[str], seeds: list[int | None]) -> list[Case]:
-    """A parameter that the point leaves alone is shown as the scenario has it."""
+def _distinct_cases(
+    points: Iterable[Point], parameters: list[str], seeds: list[int | None]
+) -> list[SweepCase]:
+    """Make every point's cases, and keep one of any that share their parameters and seed."""
+    cases = {}
+    for point in points:
+        for case in _cases_of(point, parameters, seeds):
+            cases[json.dumps([case.parameters, case.seed])] = case
+    return list(cases.values())
+
+
+def _cases_of(point: Point, parameters: list[str], seeds: list[int | None]) -> list[SweepCase]:
+    """Make one point's case for each seed.
+
+    A parameter that the point leaves alone is shown as the scenario has it.
+    """
     try:
-        scenario = _scenario(point)
+        scenario = load_point(point)
     except InputError as error:
-        shown = {key: _cell(point[key].value) if key in point else None for key in parameters}
-        written = [_cell(point["seed"].value)] if "seed" in point else seeds
-        return [Case(shown, seed, error) for seed in written]
-    data = scenario.model_dump(mode="json")
-    shown = {k: _cell(point[k].value if k in point else _value(data, k)) for k in parameters}
-    return [
-        Case(shown, seed, scenario.model_copy(update={"seed": seed}))
-        for seed in (scenario.seed if each is None else each for each in seeds)
-    ]
+        shown = {key: _as_cell(point[key].value) if key in point else None for key in parameters}
+        if "seed" in point:
+            seeds = [_as_cell(point["seed"].value)]
+        return [SweepCase(shown, seed, error) for seed in seeds]
+
+    scenario_data = scenario.model_dump(mode="json")
+    shown = {}
+    for key in parameters:
+        value = point[key].value if key in point else _look_up(scenario_data, key)
+        shown[key] = _as_cell(value)
+    seeds = [scenario.seed if seed is None else seed for seed in seeds]
+    return [SweepCase(shown, seed, scenario.model_copy(update={"seed": seed})) for seed in seeds]
 
 
-def _cell(value: Any) -> Any:
+def _as_cell(value: Any) -> Any:
+    """Keep a number or a string as it is, and write anything else as JSON."""
     return value if is_number(value) or isinstance(value, str) else json.dumps(value)

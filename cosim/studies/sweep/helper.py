@@ -1,172 +1,134 @@
-"""The helper process that runs a sweep's jobs, from both ends of its pipes.
+"""The helper process that runs a sweep's jobs, one after another.
 
-A case always runs on the main thread of a helper process, here and on a Dask worker alike.
-OpenDSS is not safe across threads, and a crash then costs only the case that caused it.
+A case always runs on the main thread of a helper process, on this machine and on a Dask worker
+alike. OpenDSS is not safe across threads, and a crash then costs only the case that caused it.
+`helper_pool.py` starts the helpers, and holds the other end of their pipes.
 """
 
-import atexit
-import io
 import json
 import os
 import shutil
 import signal
-import subprocess
-import sys
 import threading
 import warnings
-import zipfile
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import astuple
 from importlib.metadata import version
 from pathlib import Path
 from queue import SimpleQueue
-from tempfile import TemporaryDirectory
+from typing import Any
 
 from ...core.signals import stopping_cleanly
 from ...errors import CosimWarning, InputError, RunError
-from ..processes import ONE_THREAD
-from .jobs import FOLDER, Outcome
+from ...scenario.checking import checked
+from ...scenario.document import Document, Origin
+from .jobs import FILES_PLACEHOLDER, JobOutcome
 
-# Ctrl-C is ignored from the first moment, since the parent decides what it ends.
-_START = (
-    "import json, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    "sys.path[:] = json.loads(sys.argv[1]); from cosim.studies.sweep.helper import serve; serve()"
-)
-
-_idle: list["subprocess.Popen[str]"] = []
-_busy: set["subprocess.Popen[str]"] = set()
-
-
-def run_job(order: str, *files: bytes) -> Outcome:
-    """Any thread may call this. Helper processes are used again, to save their start-up."""
-    with TemporaryDirectory(prefix="cosim-case-", ignore_cleanup_errors=True) as folder:
-        for archive in files:
-            with zipfile.ZipFile(io.BytesIO(archive)) as zipped:
-                zipped.extractall(folder)
-        process = _helper()
-        assert process.stdin is not None
-        assert process.stdout is not None
-        _busy.add(process)
-        try:
-            process.stdin.write(json.dumps([folder, order]) + "\n")
-            process.stdin.flush()
-            outcome: Outcome = json.loads(process.stdout.readline())
-        except (OSError, ValueError):
-            return {"error": f"Its process died, with status {_end(process)}."}
-        finally:
-            _busy.discard(process)
-        _idle.append(process)
-        return outcome
-
-
-@atexit.register
-def end_idle_helpers() -> None:
-    with suppress(IndexError):
-        while True:
-            _end(_idle.pop())
-
-
-def kill_busy_helpers() -> None:
-    """Ask first, so that each can end the simulators that it started."""
-    busy = list(_busy)
-    for process in busy:
-        process.terminate()
-    for process in busy:
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(10)
-        process.kill()
-
-
-def _helper() -> "subprocess.Popen[str]":
-    with suppress(IndexError):
-        while (process := _idle.pop()).poll() is not None:
-            _end(process)
-        return process
-    command = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))]
-    pipe, environment = subprocess.PIPE, {**ONE_THREAD, **os.environ}
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, encoding="ascii")
-
-
-def _end(process: "subprocess.Popen[str]") -> int:
-    """A helper ends when its input closes, so it cannot outlive a parent that is killed."""
-    for pipe in process.stdin, process.stdout:
-        with suppress(OSError):
-            assert pipe is not None
-            pipe.close()
-    try:
-        return process.wait(10)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        return process.wait()
+_STDIN = 0
+_STDOUT = 1
+_STDERR = 2
 
 
 def serve() -> None:
-    """A helper's life: one line of JSON in, one out."""
+    """Run jobs until standard input closes.
+
+    Each line in is JSON: the folder that holds a job's unpacked files, and the job's request.
+    Each line out is that job's outcome.
+    """
     warnings.simplefilter("ignore", CosimWarning)  # They are in the summary.
-    orders, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "wb", 0)
+    from_parent = os.fdopen(os.dup(_STDIN))
+    to_parent = os.fdopen(os.dup(_STDOUT), "wb", buffering=0)
     # Whatever a case reads or prints must stay out of the pipes.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
+    os.dup2(_STDERR, _STDOUT)
+
     lines: SimpleQueue[str] = SimpleQueue()
     busy = threading.Event()
-
-    def listen() -> None:
-        for line in orders:
-            busy.set()
-            lines.put(line)
-        if busy.is_set():  # The parent was killed, and a case may have hours to go.
-            os.kill(os.getpid(), signal.SIGTERM)
-        lines.put("")
-
-    threading.Thread(target=listen, daemon=True).start()
+    threading.Thread(target=_listen, args=(from_parent, lines, busy), daemon=True).start()
     with suppress(BrokenPipeError):
         while line := lines.get():
-            folder, order = json.loads(line)
+            folder, request_json = json.loads(line)
             try:
                 with stopping_cleanly():
-                    outcome = _attempt(Path(folder), order)
-            except SystemExit:  # The parent may no longer be there to remove it.
+                    outcome = _run_case(Path(folder), request_json)
+            except SystemExit:  # The parent may no longer be there to remove the folder.
                 shutil.rmtree(folder, ignore_errors=True)
                 raise
             busy.clear()
-            answers.write(json.dumps(outcome).encode() + b"\n")
+            to_parent.write(json.dumps(outcome).encode() + b"\n")
 
 
-def _attempt(folder: Path, text: str) -> Outcome:
-    from ...running import run
-    from ...scenario.checking import checked
-    from ...scenario.document import Document, Origin
+def _listen(from_parent: Iterable[str], lines: SimpleQueue[str], busy: threading.Event) -> None:
+    """Pass the parent's lines to the main thread, and then an empty line when the pipe closes."""
+    for line in from_parent:
+        busy.set()
+        lines.put(line)
+    if busy.is_set():  # The parent was killed, and a case may have hours to go.
+        os.kill(os.getpid(), signal.SIGTERM)
+    lines.put("")
 
-    for place, origin in json.loads(text)["origins"].items():
-        # Code that is on this machine too runs where it lies, beside the files that it opens.
-        with suppress(OSError):
-            if place.endswith(".py") and Path(origin).read_bytes() == (folder / place).read_bytes():
-                text = text.replace(
-                    json.dumps(f"{FOLDER}/{place}:")[:-1], json.dumps(f"{origin}:")[:-1]
-                )
-    order = json.loads(text.replace(f'"{FOLDER}/', json.dumps(f"{folder}/")[:-1]))
-    for name, wanted in order["versions"].items():
+
+def _run_case(folder: Path, request_json: str) -> JobOutcome:
+    """Run one job, whose files are in `folder`. Any failure is returned as its outcome."""
+    from ..single_run import run_without_report  # Only now is it safe for a library to print.
+
+    request = _with_local_paths(request_json, folder)
+    for name, wanted in request["versions"].items():
         if version(name) != wanted:
             return {"error": f"The worker has {name} {version(name)}. Install {wanted} there."}
 
     def as_written(message: str) -> str:
-        for place, origin in order["origins"].items():
-            for spelling in str(folder / place), f"{folder}/{place}":
-                message = message.replace(spelling, origin)
-        return message
+        return _with_users_paths(message, folder, request["origins"])
 
     try:
-        scenario = checked(Document(order["scenario"], {(): Origin("the case", 0, folder)}))
-        results = run(scenario, folder / "run", report=False, allow_code=order["allow_code"])
+        scenario = checked(Document(request["scenario"], {(): Origin("the case", 0, folder)}))
+        results = run_without_report(scenario, folder / "run", allow_code=request["allow_code"])
     except InputError as error:
         for problem in error.problems:
             if "--allow-code" in problem.remedy:
-                return {"needs_consent": [as_written(part) for part in astuple(problem)]}
+                return {"needs_consent": [as_written(field) for field in astuple(problem)]}
+        return {"error": as_written(str(error))}
+    except RunError as error:
         return {"error": as_written(str(error))}
     except Exception as error:
-        kind = "" if isinstance(error, RunError) else f"{type(error).__name__}: "
-        return {"error": as_written(f"{kind}{error}")}
+        return {"error": as_written(f"{type(error).__name__}: {error}")}
     summary = results.summary
     if any(feeder["v_min_pu"] is None for feeder in summary["feeders"].values()):
         return {"error": "No period has a good power flow."}
     return {"summary": summary | {"notes": [as_written(note) for note in summary["notes"]]}}
+
+
+def _with_local_paths(request_json: str, folder: Path) -> Any:
+    """Parse a job's request, with its packed files' paths pointing into `folder`.
+
+    A user's code that is on this machine too, unchanged, runs where it lies instead. There it is
+    beside the files that it opens.
+    """
+    for packed_path, origin in json.loads(request_json)["origins"].items():
+        if packed_path.endswith(".py") and _same_bytes(Path(origin), folder / packed_path):
+            packed_code = f"{FILES_PLACEHOLDER}/{packed_path}:"
+            request_json = _replace_prefix(request_json, old=packed_code, new=f"{origin}:")
+    return json.loads(_replace_prefix(request_json, old=f"{FILES_PLACEHOLDER}/", new=f"{folder}/"))
+
+
+def _replace_prefix(json_text: str, *, old: str, new: str) -> str:
+    """Change the start of every string in a JSON document that begins with `old`."""
+    old_opening = json.dumps(old).removesuffix('"')
+    new_opening = json.dumps(new).removesuffix('"')
+    return json_text.replace(old_opening, new_opening)
+
+
+def _same_bytes(first: Path, second: Path) -> bool:
+    try:
+        return first.read_bytes() == second.read_bytes()
+    except OSError:
+        return False
+
+
+def _with_users_paths(message: str, folder: Path, origins: Mapping[str, str]) -> str:
+    """Reword a message to name the user's own files, and not their copies in `folder`."""
+    for packed_path, origin in origins.items():
+        for spelling in str(folder / packed_path), f"{folder}/{packed_path}":
+            message = message.replace(spelling, origin)
+    return message

@@ -1,4 +1,4 @@
-"""One case as a job that carries its own files."""
+"""Packing one case of a sweep as a job that carries its own files, so that it can run anywhere."""
 
 import hashlib
 import io
@@ -14,18 +14,34 @@ from ...inputs.files.text import read_bytes
 from ...inputs.values.conventions import reading_with
 from ...scenario.schema import Scenario
 
-Outcome = dict[str, Any]  # holds `summary`, `error` or `needs_consent`
+# What a job sends back, as JSON. It has one of three keys: the run's `summary`, the text of an
+# `error`, or `needs_consent` with the fields of the Problem that asks for --allow-code.
+JobOutcome = dict[str, Any]
 
-_DECISIVE = ("gb-cosim", "dss-python")
-FOLDER = "<files>"  # stands for wherever the files are unpacked
+# In a job's scenario, this stands for the folder in which the worker unpacks the files.
+FILES_PLACEHOLDER = "<files>"
+
+_PACKAGES_THAT_AFFECT_RESULTS = ("gb-cosim", "dss-python")
+_HASH_DIGITS = 16
 
 
 class Job(NamedTuple):
-    """`key` changes with anything that could change the result. `files` are ZIP archives."""
+    """Everything that a worker needs to run one case.
 
-    key: str
-    order: str
-    files: tuple[bytes, ...]
+    `request` is JSON. It holds the `scenario`, the `versions` of packages that the worker must
+    have, `allow_code`, and `origins`, which maps each packed file's path to the user's own path.
+    """
+
+    key: str  # a hash that changes with anything that could change the result
+    request: str
+    files: tuple[bytes, ...]  # ZIP archives
+
+
+class _PackedFile(NamedTuple):
+    """One input file or folder, zipped."""
+
+    path: str  # within the archive, starting with a hash of the contents
+    archive: bytes
 
 
 class Packer:
@@ -33,60 +49,82 @@ class Packer:
 
     def __init__(self, allow_code: bool) -> None:
         self._allow_code = allow_code
-        self._versions = {name: version(name) for name in _DECISIVE}
-        self._packed: dict[tuple[str, bool], tuple[str, bytes]] = {}
+        self._versions = {name: version(name) for name in _PACKAGES_THAT_AFFECT_RESULTS}
+        self._packed: dict[tuple[str, bool], _PackedFile] = {}
 
     def job(self, scenario: Scenario) -> Job:
-        files, origins = {}, {}
+        """Make a scenario's job. Raises InputError if a file that it names cannot be read."""
+        archives: dict[str, bytes] = {}
+        origins: dict[str, str] = {}
 
-        def moved(value: Any, key: tuple[str, ...]) -> Any:
+        def pack_files_in(value: Any, key: tuple[str, ...]) -> Any:
+            """Copy part of the scenario, with each file packed and its path replaced."""
             if isinstance(value, dict):
-                return {name: moved(item, (*key, name)) for name, item in value.items()}
+                return {name: pack_files_in(item, (*key, name)) for name, item in value.items()}
             if isinstance(value, list):
-                return [moved(item, key) for item in value]
-            if not isinstance(value, str) or key == ("description",):
+                return [pack_files_in(item, key) for item in value]
+            file = _file_named_by(value, key)
+            if file is None:
                 return value
-            # Checking a scenario makes its paths absolute. Code is named as FILE.py:CLASS.
-            file, colon, name = value.rpartition(":")
-            if not file.endswith(".py"):
-                file, colon, name = value, "", ""
-            exists = os.path.isfile if key[0] == "simulators" else os.path.exists
-            # Another simulator opens a relative path in its parameters from the working folder.
-            if not ((Path(file).is_absolute() or "params" in key) and exists(file)):
-                return value
-            place, archive = self._pack(file, key[0] == "feeders")
-            files[place], origins[place] = archive, file
-            return f"{FOLDER}/{place}{colon}{name}"
+            packed = self._pack(file, is_feeder=key[0] == "feeders")
+            archives[packed.path] = packed.archive
+            origins[packed.path] = file
+            class_suffix = value.removeprefix(file)
+            return f"{FILES_PLACEHOLDER}/{packed.path}{class_suffix}"
 
         with reading_with(scenario.inputs.conventions):
-            order = {"scenario": moved(scenario.model_dump(mode="json"), ())}
-        order["versions"] = self._versions
-        key = hashlib.sha256(json.dumps(order).encode()).hexdigest()[:16]
-        order |= {"allow_code": self._allow_code, "origins": origins}
-        return Job(key, json.dumps(order), tuple(files.values()))
+            portable_scenario = pack_files_in(scenario.model_dump(mode="json"), ())
+        # The packed paths hold hashes of the files, so the key follows their contents too.
+        request = {"scenario": portable_scenario, "versions": self._versions}
+        key = hashlib.sha256(json.dumps(request).encode()).hexdigest()[:_HASH_DIGITS]
+        request |= {"allow_code": self._allow_code, "origins": origins}
+        return Job(key=key, request=json.dumps(request), files=tuple(archives.values()))
 
-    def _pack(self, file: str, feeder: bool) -> tuple[str, bytes]:
-        if (file, feeder) not in self._packed:
-            contents, digest = dict(_contents(Path(file), feeder)), hashlib.sha256()
-            for name, data in contents.items():
-                digest.update(name.encode() + hashlib.sha256(data).digest())
-            folder, archive = digest.hexdigest()[:16], io.BytesIO()
-            with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
-                for name, data in contents.items():
-                    zipped.writestr(f"{folder}/{name}", data)
-            self._packed[file, feeder] = f"{folder}/{Path(file).name}", archive.getvalue()
-        return self._packed[file, feeder]
+    def _pack(self, file: str, is_feeder: bool) -> _PackedFile:
+        if (file, is_feeder) not in self._packed:
+            self._packed[file, is_feeder] = _zip(Path(file), is_feeder)
+        return self._packed[file, is_feeder]
 
 
-def _contents(path: Path, feeder: bool) -> Iterator[tuple[str, bytes]]:
+def _file_named_by(value: Any, key: tuple[str, ...]) -> str | None:
+    """Give the file or folder that the scenario's value at `key` names, if it names one."""
+    if not isinstance(value, str) or key == ("description",):
+        return None
+    file, _, _ = value.rpartition(":")  # Code is named as FILE.py:CLASS.
+    if not file.endswith(".py"):
+        file = value
+    # Checking a scenario makes its paths absolute, except in another simulator's parameters.
+    # That simulator opens a relative path from the working folder.
+    could_be_path = Path(file).is_absolute() or "params" in key
+    exists = os.path.isfile if key[0] == "simulators" else os.path.exists
+    return file if could_be_path and exists(file) else None
+
+
+def _zip(path: Path, is_feeder: bool) -> _PackedFile:
+    """Zip a file or folder, inside a folder that is named by a hash of its contents."""
+    contents = dict(_contents(path, is_feeder))
+    digest = hashlib.sha256()
+    for name, data in contents.items():
+        digest.update(name.encode() + hashlib.sha256(data).digest())
+    folder = digest.hexdigest()[:_HASH_DIGITS]
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
+        for name, data in contents.items():
+            zipped.writestr(f"{folder}/{name}", data)
+    return _PackedFile(f"{folder}/{path.name}", archive.getvalue())
+
+
+def _contents(path: Path, is_feeder: bool) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and the bytes of each file that must travel in place of `path`."""
     from ...grid.reading import read_feeder
 
-    if feeder and path.is_file():
+    if is_feeder and path.is_file():
         # One script that stands alone, wherever the files that it redirects to may lie.
         yield path.name, read_feeder(str(path)).script.encode()
     elif path.is_file():
         yield path.name, read_bytes(path)
     else:
-        for file in sorted(read_feeder(str(path)).files if feeder else path.iterdir()):
+        files = read_feeder(str(path)).files if is_feeder else path.iterdir()
+        for file in sorted(files):
             if file.is_file():
                 yield f"{path.name}/{file.name}", read_bytes(file)

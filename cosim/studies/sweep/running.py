@@ -1,8 +1,13 @@
-"""Running whichever of a sweep's cases its folder does not hold yet."""
+"""Running whichever of a sweep's cases its folder does not hold yet, and writing its tables.
+
+A finished run leaves its summary in `records/KEY.json`, and its scenario in `records/KEY.yaml`.
+KEY is a hash of the scenario and its files, so a record is used again only if they are unchanged.
+"""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError, Problem
@@ -10,13 +15,23 @@ from ...results.folder import claimed, write_whole
 from ...results.layout import REPORT_FILE, RESULTS_FILE
 from ...scenario.loading import scenario_yaml
 from ...scenario.schema import Scenario
-from ..processes import cores
+from ..processes import Progress, cores
 from .file import Sweep
-from .jobs import Job, Outcome, Packer
-from .tables import TABLES, Tables, check_outputs, tabulate
-from .workers import locally, on_dask
+from .jobs import Job, JobOutcome, Packer
+from .tables import TABLE_NAMES, Tables, check_outputs, tabulate
+from .workers import FinishedJobs, run_locally, run_on_dask
 
-_RECORDS = "records"
+_RECORDS_FOLDER = "records"
+
+
+@dataclass
+class _PackedCases:
+    """A sweep's cases as jobs. Cases that come to the same scenario share one key and one job."""
+
+    keys: list[str] = field(default_factory=list)  # one for each case, in the sweep's order
+    jobs: dict[str, Job] = field(default_factory=dict)
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
+    errors: dict[str, InputError] = field(default_factory=dict)  # of the cases that have no job
 
 
 def run_sweep(
@@ -27,83 +42,115 @@ def run_sweep(
     scheduler: str | None = None,
     force: bool = False,
     allow_code: bool = False,
-    say: Callable[[str], None] = lambda line: None,
-    progress: Callable[[int, int], None] | None = None,
+    announce: Callable[[str], None] = lambda line: None,
+    progress: Progress | None = None,
 ) -> Tables:
-    """Write the sweep's tables in `out`. With `force`, finished cases are run again too."""
-    _check_folder(sweep, out, force)
-    packer, records = Packer(allow_code), out / _RECORDS
-    keys: list[str] = []
-    outcomes: dict[str, Outcome] = {}
-    jobs: dict[str, tuple[Job, Scenario]] = {}
-    for number, (_, _, scenario) in enumerate(sweep.cases):
-        try:
-            if isinstance(scenario, InputError):
-                raise scenario
-            job = packer.job(scenario)
-        except InputError as error:
-            keys.append(f"invalid-{number}")
-            outcomes[keys[-1]], refusal = {"error": str(error)}, error
-        else:
-            keys.append(job.key)
-            jobs[job.key] = job, scenario
-    if not jobs:
-        raise refusal
-    for error_text in dict.fromkeys(outcome["error"] for outcome in outcomes.values()):
-        say(f"Warning: a case cannot run: {error_text}")
+    """Run the sweep's missing cases, or with `force` all of them, and write its tables in `out`.
 
+    `announce` is given a line of news at the start, and whenever a case fails.
+    """
+    _check_folder(sweep, out, force)
+    packed = _pack_cases(sweep, allow_code)
+    outcomes: dict[str, JobOutcome] = {
+        key: {"error": str(error)} for key, error in packed.errors.items()
+    }
+    for message in dict.fromkeys(map(str, packed.errors.values())):
+        announce(f"Warning: a case cannot run: {message}")
+
+    records = out / _RECORDS_FOLDER
     with claimed(out):
-        for key in () if force else jobs:
-            # A record that is missing or cut short only means that its case is run again.
-            with suppress(OSError, ValueError):
-                outcomes[key] = {"summary": json.loads((records / f"{key}.json").read_bytes())}
-        missing = [job for key, (job, _) in jobs.items() if key not in outcomes]
-        say(f"Runs: {len(missing):,} to do, {len(jobs) - len(missing):,} done before.")
+        if not force:
+            outcomes |= _read_records(records, packed.jobs)
+        missing = [job for key, job in packed.jobs.items() if key not in outcomes]
+        done_before = len(packed.jobs) - len(missing)
+        announce(f"Runs: {len(missing):,} to do, {done_before:,} done before.")
         records.mkdir(parents=True, exist_ok=True)
-        if missing:
-            running = (
-                on_dask(missing, scheduler, say)
-                if scheduler
-                else locally(missing, workers or cores())
-            )
-            with closing(running):
-                for done, (job, outcome) in enumerate(running, 1):
-                    _keep(sweep, records / job.key, jobs[job.key][1], outcome, say)
-                    outcomes[job.key] = outcome
-                    if progress:
-                        progress(done, len(missing))
-        tables = tabulate(sweep, [(key, outcomes[key]) for key in keys])
-        (out / REPORT_FILE).unlink(missing_ok=True)
+
+        with closing(_run_jobs(missing, workers, scheduler, announce)) as finished:
+            for done, (job, outcome) in enumerate(finished, start=1):
+                if "needs_consent" in outcome:
+                    raise InputError(Problem(*outcome["needs_consent"]))
+                _write_record(records / job.key, packed.scenarios[job.key], outcome)
+                if "summary" in outcome:
+                    check_outputs(sweep, outcome["summary"])
+                else:
+                    announce(f"Warning: run {job.key} failed: {outcome['error']}")
+                outcomes[job.key] = outcome
+                if progress:
+                    progress(done, len(missing))
+
+        tables = tabulate(sweep, [(key, outcomes[key]) for key in packed.keys])
+        (out / REPORT_FILE).unlink(missing_ok=True)  # It describes the earlier tables.
         tables.write(out)
     return tables
 
 
-def _keep(
-    sweep: Sweep, record: Path, scenario: Scenario, outcome: Outcome, say: Callable[[str], None]
-) -> None:
-    """A run that fails leaves any earlier record of its case as it was."""
-    if "needs_consent" in outcome:
-        raise InputError(Problem(*outcome["needs_consent"]))
-    write_whole(record.with_suffix(".yaml"), scenario_yaml(scenario))
-    if summary := outcome.get("summary"):
-        write_whole(record.with_suffix(".json"), json.dumps(summary))
-        check_outputs(sweep, summary)
-    else:
-        say(f"Warning: run {record.name} failed: {outcome['error']}")
-
-
 def _check_folder(sweep: Sweep, out: Path, force: bool) -> None:
-    def refuse(cause: str, remedy: str = "Choose another folder.") -> InputError:
+    """Refuse a folder in which the sweep would overwrite anything but an earlier sweep's files."""
+
+    def refusal(cause: str, remedy: str = "Choose another folder.") -> InputError:
         return InputError(Problem(str(out), "", cause, remedy))
 
-    written = [out / REPORT_FILE, *(out / f"{name}.csv" for name in TABLES)]
+    to_write = [out / REPORT_FILE, *(out / f"{name}.csv" for name in TABLE_NAMES)]
     if out.exists() and not out.is_dir():
-        raise refuse("it is a file")
+        raise refusal("it is a file")
     if (out / RESULTS_FILE).exists():
-        raise refuse("it holds a run")
-    if sweep.file.resolve() in (path.resolve() for path in written):
-        raise refuse(f"a table would replace {sweep.file.name}")
-    if not (force or (out / _RECORDS).is_dir()):
-        for path in filter(Path.exists, written):
+        raise refusal("it holds a run")
+    if sweep.file.resolve() in (path.resolve() for path in to_write):
+        raise refusal(f"a table would replace {sweep.file.name}")
+    if force or (out / _RECORDS_FOLDER).is_dir():
+        return
+    for path in to_write:
+        if path.exists():
             remedy = "Choose another folder, or replace it with --force."
-            raise refuse(f"it already holds {path.name}", remedy)
+            raise refusal(f"it already holds {path.name}", remedy)
+
+
+def _pack_cases(sweep: Sweep, allow_code: bool) -> _PackedCases:
+    """Make each valid case's job. If there is none, raise the last case's InputError."""
+    packer = Packer(allow_code)
+    packed = _PackedCases()
+    for number, case in enumerate(sweep.cases):
+        try:
+            if isinstance(case.scenario, InputError):
+                raise case.scenario
+            job = packer.job(case.scenario)
+        except InputError as error:
+            key = f"invalid-{number}"
+            packed.errors[key] = error
+        else:
+            key = job.key
+            packed.jobs[key] = job
+            packed.scenarios[key] = case.scenario
+        packed.keys.append(key)
+    if not packed.jobs:
+        raise packed.errors[packed.keys[-1]]
+    return packed
+
+
+def _run_jobs(
+    jobs: list[Job], workers: int | None, scheduler: str | None, announce: Callable[[str], None]
+) -> FinishedJobs:
+    if not jobs:
+        return  # A finished sweep needs no cluster.
+    if scheduler:
+        yield from run_on_dask(jobs, scheduler, announce)
+    else:
+        yield from run_locally(jobs, workers or cores())
+
+
+def _read_records(records: Path, keys: Iterable[str]) -> dict[str, JobOutcome]:
+    """Read the outcomes of the runs that finished earlier, by key."""
+    outcomes = {}
+    for key in keys:
+        # A record that is missing or cut short only means that its case is run again.
+        with suppress(OSError, ValueError):
+            outcomes[key] = {"summary": json.loads((records / f"{key}.json").read_bytes())}
+    return outcomes
+
+
+def _write_record(stem: Path, scenario: Scenario, outcome: JobOutcome) -> None:
+    """Store a run's scenario and summary. A run that failed leaves any earlier summary as it is."""
+    write_whole(stem.with_suffix(".yaml"), scenario_yaml(scenario))
+    if "summary" in outcome:
+        write_whole(stem.with_suffix(".json"), json.dumps(outcome["summary"]))

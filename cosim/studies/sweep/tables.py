@@ -1,6 +1,6 @@
-"""A sweep's runs as tables: quantiles over seeds, a regression and hosting capacity."""
+"""A sweep's runs as tables: the runs themselves, quantiles over seeds, and hosting capacity."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,183 +11,259 @@ import pandas as pd
 from ...errors import InputError, Problem, suggest
 from ...results.export import as_text_cell
 from ...results.folder import whole_file
-from ..compare.table import alike_but_for_numbers
+from ..notes import alike_but_for_numbers
 from .cognitive_map import weigh
 from .file import Sweep
-from .jobs import Outcome
+from .jobs import JobOutcome
 from .keys import Hosting, is_number
 from .regression import regression
 
-TABLES = ("runs", "summary", "regression", "hosting", "cognitive_map")
+TABLE_NAMES = ("runs", "summary", "regression", "hosting", "cognitive_map")
+_OPTIONAL_TABLES = ("hosting", "cognitive_map")
 _QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
-_OVER_FEEDERS: dict[str, Any] = {
-    **dict.fromkeys(("households", "vehicles", "batteries", "pv_systems"), sum),
-    **dict.fromkeys(("max_loading_pct", "max_unbalance_pct"), max),
-}
-_LABELS = ("name", "description")
+_LABEL_KEYS = ("name", "description")  # They may be swept, but cause nothing.
 
-Run = dict[str, Any]
+# Figures that a summary gives for each feeder, and how to make one figure for the whole run.
+_OVER_FEEDERS: dict[str, Callable[[list[float]], float]] = {
+    "households": sum,
+    "vehicles": sum,
+    "batteries": sum,
+    "pv_systems": sum,
+    "max_loading_pct": max,
+    "max_unbalance_pct": max,
+}
+
+RunRow = dict[str, Any]  # one row of runs.csv, by column
 
 
 @dataclass(frozen=True)
 class Tables:
-    """docs/sweeps.md describes the columns. `outputs` are those that some run has."""
+    """Everything that is worked out from a sweep's runs. docs/sweeps.md describes the columns."""
 
-    outputs: list[str]
+    outputs: list[str]  # those of the sweep's outputs that some run has
     runs: pd.DataFrame
     summary: pd.DataFrame
     regression: pd.DataFrame
-    hosting: pd.DataFrame
-    cognitive_map: pd.DataFrame
+    hosting: pd.DataFrame  # empty unless the sweep asks for it
+    cognitive_map: pd.DataFrame  # empty unless the sweep asks for it
     warnings: list[str]
     notes: list[str]
 
+    def by_name(self) -> dict[str, pd.DataFrame]:
+        """Give each table by the name of its CSV file."""
+        return {name: getattr(self, name) for name in TABLE_NAMES}
+
     def write(self, folder: Path) -> None:
-        for name in TABLES:
-            frame, path = getattr(self, name), folder / f"{name}.csv"
-            if name in ("hosting", "cognitive_map") and frame.empty:
+        """Write the CSV files, and remove an earlier one that the sweep no longer asks for."""
+        for name, table in self.by_name().items():
+            path = folder / f"{name}.csv"
+            if name in _OPTIONAL_TABLES and table.empty:
                 path.unlink(missing_ok=True)
-                continue
-            safe = frame.rename(columns=as_text_cell)
-            for column in safe.columns:
-                if not pd.api.types.is_numeric_dtype(safe[column]):
-                    safe[column] = pd.Series(map(as_text_cell, safe[column]), dtype=object)
-            with whole_file(path) as draft:
-                safe.to_csv(draft, index=False, encoding="utf-8")
+            else:
+                _write_csv(table, path)
+
+
+def _write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table so that a spreadsheet takes none of its text for a formula."""
+    escaped = table.rename(columns=as_text_cell)
+    for column in escaped.columns:
+        if not pd.api.types.is_numeric_dtype(escaped[column]):
+            escaped[column] = pd.Series(map(as_text_cell, escaped[column]), dtype=object)
+    with whole_file(path) as draft:
+        escaped.to_csv(draft, index=False, encoding="utf-8")
 
 
 def figures(summary: Mapping[str, Any]) -> dict[str, float | None]:
-    """Every number in a run's summary by its dotted name, with some totals over feeders."""
-
-    def flat(block: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-        for key, value in block.items():
-            if isinstance(value, dict) and key != "worst_nodes":
-                yield from flat(value, f"{prefix}{key}.")
-            elif value is None or is_number(value):
-                yield prefix + key, value
-
-    found = dict(flat(summary, ""))
+    """Give every number in a run's summary by its dotted name, with some totals over feeders."""
+    numbers = dict(_dotted_numbers(summary, prefix=""))
+    feeders = summary["feeders"].values()
     for key, combine in _OVER_FEEDERS.items():
-        known = [each[key] for each in summary["feeders"].values() if each.get(key) is not None]
-        found.setdefault(key, combine(known) if known else None)
-    return found
+        values = [feeder[key] for feeder in feeders if feeder.get(key) is not None]
+        numbers.setdefault(key, combine(values) if values else None)
+    return numbers
+
+
+def _dotted_numbers(block: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, float | None]]:
+    for key, value in block.items():
+        if isinstance(value, dict) and key != "worst_nodes":
+            yield from _dotted_numbers(value, prefix=f"{prefix}{key}.")
+        elif value is None or is_number(value):
+            yield prefix + key, value
 
 
 def check_outputs(sweep: Sweep, summary: Mapping[str, Any]) -> None:
-    """Catch a misspelt output at the first run. Dotted ones may belong to other cases."""
+    """Raise InputError for an output that one run's summary lacks, to catch a misspelling early.
+
+    A dotted output is let pass, since it may belong to other cases.
+    """
     known = figures(summary)
     for output in sweep.outputs:
         if output not in known and "." not in output:
             raise _no_such_output(sweep, output, known)
 
 
-def _no_such_output(sweep: Sweep, output: str, known: Any) -> InputError:
+def _no_such_output(sweep: Sweep, output: str, known: Iterable[str]) -> InputError:
     remedy = f"{suggest(output, known)} Finished runs are kept."
     return InputError(Problem(str(sweep.file), "", f"there is no output '{output}'", remedy))
 
 
-def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, Outcome]]) -> Tables:
-    """`outcomes` has each case's key and outcome, in the order of the cases."""
-    found = [figures(each["summary"]) if "summary" in each else {} for _, each in outcomes]
-    known = dict.fromkeys(name for each in found for name in each)
+def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, JobOutcome]]) -> Tables:
+    """Make a sweep's tables from each case's key and outcome, given in the order of the cases."""
+    runs = _run_rows(sweep, outcomes)
+    finished = [run for run in runs if run["status"] == "ok"]
+    outputs = [name for name in sweep.outputs if any(run[name] is not None for run in finished)]
+    notes = _condensed_notes(outcome for _, outcome in outcomes)
+
+    causes = [name for name in sweep.parameters if name not in _LABEL_KEYS]
+    fits = regression(finished, causes, outputs, notes=notes, significance=sweep.significance)
+    capacities = pd.DataFrame()
+    if sweep.hosting:
+        capacities = hosting(runs, sweep.parameters, sweep.hosting)
+    links = pd.DataFrame()
+    if sweep.cognitive_map:
+        links = weigh(sweep.cognitive_map, finished, sweep.parameters)
+    return Tables(
+        outputs=outputs,
+        runs=pd.DataFrame(runs),
+        summary=_quantiles(runs, sweep.parameters, outputs),
+        regression=fits,
+        hosting=capacities,
+        cognitive_map=links,
+        warnings=_warnings(runs, finished),
+        notes=list(dict.fromkeys(notes)),
+    )
+
+
+def _run_rows(sweep: Sweep, outcomes: Sequence[tuple[str, JobOutcome]]) -> list[RunRow]:
+    """Make the rows of runs.csv. Raises InputError for an output that no finished run knows."""
+    figures_by_run = [
+        figures(outcome["summary"]) if "summary" in outcome else {} for _, outcome in outcomes
+    ]
+    known: dict[str, float | None] = {}
+    for run_figures in figures_by_run:
+        known |= run_figures
     for output in sweep.outputs:
         if known and output not in known:
             raise _no_such_output(sweep, output, known)
-    names = dict.fromkeys([*sweep.outputs, *(name for name in known if "." not in name)])
-    runs = [
-        {
-            **case.parameters,
-            "seed": case.seed,
-            "status": "ok" if values else "failed",
-            # An output such as a feeder's `represents` could share a parameter's name.
-            **{name: values.get(name) for name in names if name not in case.parameters},
-            "run": key,
-            "error": outcome.get("error", ""),
-        }
-        for case, (key, outcome), values in zip(sweep.cases, outcomes, found, strict=True)
-    ]
-    good = [run for run in runs if run["status"] == "ok"]
-    outputs = [name for name in sweep.outputs if any(run[name] is not None for run in good)]
+    headline_names = [name for name in known if "." not in name]
+    columns = dict.fromkeys([*sweep.outputs, *headline_names])
+
+    rows = []
+    for case, (key, outcome), values in zip(sweep.cases, outcomes, figures_by_run, strict=True):
+        row = {**case.parameters, "seed": case.seed, "status": "ok" if values else "failed"}
+        # An output such as a feeder's `represents` could share a parameter's name.
+        row |= {name: values.get(name) for name in columns if name not in case.parameters}
+        row |= {"run": key, "error": outcome.get("error", "")}
+        rows.append(row)
+    return rows
+
+
+def _warnings(runs: Sequence[RunRow], finished: Sequence[RunRow]) -> list[str]:
     warnings = []
-    if failed := len(runs) - len(good):
+    if failed := len(runs) - len(finished):
         warnings.append(
             f"{failed:,} of {len(runs):,} runs failed, and the figures leave them out. "
             "runs.csv says why. Running the sweep again tries them again."
         )
-    if unsolved := sum(bool(run["non_converged_periods"]) for run in good):
+    if unsolved := sum(bool(run["non_converged_periods"]) for run in finished):
         warnings.append(
             f"{unsolved:,} runs left out periods without a good power flow, so they understate "
             "violations. See non_converged_periods in runs.csv."
         )
-    summaries = (outcome["summary"] for _, outcome in outcomes if "summary" in outcome)
-    notes = _condensed([note for summary in summaries for note in summary["notes"]])
-    causes, chart = [p for p in sweep.parameters if p not in _LABELS], sweep.cognitive_map
-    return Tables(
-        outputs,
-        pd.DataFrame(runs),
-        _quantiles(runs, sweep.parameters, outputs),
-        regression(good, causes, outputs, notes, sweep.significance),
-        hosting(runs, sweep.parameters, sweep.hosting) if sweep.hosting else pd.DataFrame(),
-        weigh(chart, good, sweep.parameters) if chart else pd.DataFrame(),
-        warnings,
-        list(dict.fromkeys(notes)),
-    )
+    return warnings
 
 
-def _condensed(notes: list[str]) -> list[str]:
-    """Notes that differ only in their numbers would otherwise appear once for each run."""
+def _condensed_notes(outcomes: Iterable[JobOutcome]) -> list[str]:
+    """Gather the runs' notes, and keep only the first of those that differ in their numbers."""
+    every_note = []
+    for outcome in outcomes:
+        if "summary" in outcome:
+            every_note += outcome["summary"]["notes"]
     return [
-        first + " Other runs have this note with other numbers." * bool(rest)
-        for first, *rest in alike_but_for_numbers(notes)
+        f"{first} Other runs have this note with other numbers." if others else first
+        for first, *others in alike_but_for_numbers(every_note)
     ]
 
 
-def groups(runs: Sequence[Run], keys: Sequence[str]) -> list[tuple[Run, list[Run]]]:
-    """The runs that agree on `keys`, in the order in which they first appear."""
-    found: dict[tuple[Any, ...], list[Run]] = {}
+def groups(runs: Sequence[RunRow], keys: Sequence[str]) -> list[tuple[RunRow, list[RunRow]]]:
+    """Group the rows that agree on `keys`, in the order in which they first appear.
+
+    Each group is given as the values that its rows share, and the rows.
+    """
+    grouped: dict[tuple[Any, ...], list[RunRow]] = {}
     for run in runs:
-        found.setdefault(tuple(run[key] for key in keys), []).append(run)
-    return [(dict(zip(keys, values, strict=True)), members) for values, members in found.items()]
+        grouped.setdefault(tuple(run[key] for key in keys), []).append(run)
+    return [(dict(zip(keys, values, strict=True)), members) for values, members in grouped.items()]
 
 
-def _quantiles(runs: Sequence[Run], parameters: list[str], outputs: list[str]) -> pd.DataFrame:
+def _quantiles(runs: Sequence[RunRow], parameters: list[str], outputs: list[str]) -> pd.DataFrame:
+    """Make summary.csv: for each case and output, the quantiles over the seeds that finished."""
     rows = []
     for shared, members in groups(runs, parameters):
+        finished = [run for run in members if run["status"] == "ok"]
         for output in outputs:
-            values = [r[output] for r in members if r["status"] == "ok" and r[output] is not None]
-            spread = np.quantile(values or [np.nan], list(_QUANTILES.values()))
-            rows.append([*shared.values(), output, len(values), *spread])
+            values = [run[output] for run in finished if run[output] is not None]
+            quantiles = np.quantile(values or [np.nan], list(_QUANTILES.values()))
+            rows.append([*shared.values(), output, len(values), *quantiles])
     return pd.DataFrame(rows, columns=[*parameters, "output", "seeds", *_QUANTILES])
 
 
-def hosting(runs: Sequence[Run], parameters: list[str], rule: Hosting) -> pd.DataFrame:
-    """A seed hosts a value if it keeps the limits there and at every lower value tried."""
-
-    def broken(run: Run) -> list[str]:
-        if run["status"] != "ok" or run["non_converged_periods"]:
-            return ["a failed run" if run["status"] != "ok" else "unsolved periods"]
-        return [
-            name if run[name] is not None else f"unknown {name}"
-            for name, most in rule.at_most.items()
-            if run[name] is None or run[name] > most
+def hosting(runs: Sequence[RunRow], parameters: list[str], rule: Hosting) -> pd.DataFrame:
+    """Make hosting.csv: how high `rule.key` can go, for each combination of the other keys."""
+    other_parameters = [name for name in parameters if name != rule.key]
+    return pd.DataFrame(
+        [
+            shared | _hosting_capacity(members, rule)
+            for shared, members in groups(runs, other_parameters)
         ]
+    )
 
-    rows = []
-    for shared, members in groups(runs, [name for name in parameters if name != rule.key]):
-        steps = groups(sorted(members, key=lambda run: run[rule.key]), [rule.key])
-        seeds = len(steps[0][1])
-        holding = {run["seed"] for run in members}
-        row = shared | {"seeds": seeds, "in_every_seed": np.nan, "in_half_the_seeds": np.nan}
-        row |= {rule.count: np.nan} if rule.count else {}
-        limited_by: list[str] = []
-        for step, tried in steps:
-            holding -= {run["seed"] for run in tried if broken(run)}
-            limited_by = limited_by or sorted({why for run in tried for why in broken(run)})
-            if 2 * len(holding) >= seeds:
-                row["in_half_the_seeds"] = step[rule.key]
-            if not limited_by:
-                row["in_every_seed"] = step[rule.key]
-                if rule.count:
-                    row[rule.count] = np.array([run[rule.count] for run in tried], float).min()
-        rows.append(row | {"limited_by": ", ".join(limited_by) or "the range tried"})
-    return pd.DataFrame(rows)
+
+def _hosting_capacity(runs: Sequence[RunRow], rule: Hosting) -> dict[str, Any]:
+    """Climb through the values tried, for runs that differ only in `rule.key` and their seed.
+
+    A seed hosts a value if it keeps the limits there and at every lower value tried.
+    """
+    steps = groups(sorted(runs, key=lambda run: run[rule.key]), [rule.key])
+    _, lowest_runs = steps[0]
+    seed_count = len(lowest_runs)
+    row: dict[str, Any] = {
+        "seeds": seed_count,
+        "in_every_seed": np.nan,
+        "in_half_the_seeds": np.nan,
+    }
+    if rule.count:
+        row[rule.count] = np.nan
+
+    hosting_seeds = {run["seed"] for run in runs}
+    first_limits: set[str] = set()  # those broken at the lowest value that breaks any
+    for step, step_runs in steps:
+        step_limits: set[str] = set()
+        for run in step_runs:
+            if broken := _broken_limits(run, rule):
+                hosting_seeds.discard(run["seed"])
+                step_limits.update(broken)
+        first_limits = first_limits or step_limits
+        if 2 * len(hosting_seeds) >= seed_count:
+            row["in_half_the_seeds"] = step[rule.key]
+        if not first_limits:
+            row["in_every_seed"] = step[rule.key]
+            if rule.count:
+                row[rule.count] = np.array([run[rule.count] for run in step_runs], float).min()
+    row["limited_by"] = ", ".join(sorted(first_limits)) or "the range tried"
+    return row
+
+
+def _broken_limits(run: RunRow, rule: Hosting) -> list[str]:
+    """Name the limits that a run breaks, or the reason why it cannot show that it keeps them."""
+    if run["status"] != "ok":
+        return ["a failed run"]
+    if run["non_converged_periods"]:
+        return ["unsolved periods"]
+    broken = []
+    for output, limit in rule.at_most.items():
+        if run[output] is None:
+            broken.append(f"unknown {output}")
+        elif run[output] > limit:
+            broken.append(output)
+    return broken

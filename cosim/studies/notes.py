@@ -1,0 +1,14 @@
+"""Grouping the notes of several runs, so that a study does not repeat each note for every run."""
+
+import re
+from collections.abc import Iterable
+
+_NUMBER = re.compile(r"(?<!\S)\d[\d,.]*")  # at the start of a word, so not the 13 of ieee13
+
+
+def alike_but_for_numbers(notes: Iterable[str]) -> list[list[str]]:
+    """Group the distinct notes by their words, ignoring the numbers in them."""
+    groups: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        groups.setdefault(_NUMBER.sub("", note), []).append(note)
+    return list(groups.values())
