@@ -19,7 +19,7 @@ from cosim.grid.run.feeder import Feeder
 from cosim.regulation.network import OperatorCircuit
 from cosim.regulation.operator import MIN_PURCHASE_KW
 from cosim.regulation.policies.local_market import LocalMarket
-from cosim.studies.compare.runs import added
+from cosim.studies.compare.added import added
 
 # The bundled feeders are almost always within their usual limits without dispatch.
 RAISED_MIN_PU = {"gb-lv": 0.98, "baseline": 0.99}

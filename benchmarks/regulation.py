@@ -9,7 +9,7 @@ from collections import Counter
 
 import cosim
 from cosim.core.clock import PERIOD_HOURS
-from cosim.studies.compare.runs import added
+from cosim.studies.compare.added import added
 
 CASES = {
     "none": {"policy": "none"},

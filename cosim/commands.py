@@ -36,6 +36,7 @@ def compare(
     policies: Sequence[str] | None = None,
     workers: int | None = 1,
     force: bool = False,
+    resume: bool = False,
     report: bool = True,
     allow_code: bool = False,
     progress: Progress | None = None,
@@ -50,6 +51,7 @@ def compare(
             script must make this call under `if __name__ == "__main__":`, since each worker
             imports the script.
         force: Whether to replace results that are in `out`.
+        resume: Whether to continue the unfinished comparison in `out`, keeping finished runs.
         report: Whether to write the reports.
         allow_code: Whether to run the code and simulators that the scenario or a policy names.
         progress: Called with the runs done and their total.
@@ -62,6 +64,7 @@ def compare(
         InputError: For bad input, before anything is written.
         RunError: If a run cannot finish.
     """
+    from .coupling.resuming import no_folder_to_resume
     from .report.comparison import write_comparison
     from .report.page import write_report
     from .scenario.loading import as_scenario
@@ -72,6 +75,8 @@ def compare(
         remedy = 'Give a list such as ["none", "curtail"].'
         raise InputError(Problem("policies", "", f"{policies!r} is not a list of names", remedy))
     _check_workers(workers)
+    if resume and out is None:
+        raise no_folder_to_resume()
     scenario = as_scenario(scenario)
     reports = None
     if report and out is not None:
@@ -83,6 +88,7 @@ def compare(
             policies,
             workers=workers,
             force=force,
+            resume=resume,
             allow_code=allow_code,
             reports=reports,
             progress=progress,

@@ -40,6 +40,10 @@ class CosimWarning(UserWarning):
     """Something that a reader of the results must know, such as periods that did not solve."""
 
 
+class ResumeWarning(CosimWarning):
+    """A resumed run goes back further than its last day. No summary repeats this warning."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest known one, or else the list."""
     names = list(known)

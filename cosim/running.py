@@ -3,11 +3,7 @@
 import os
 from collections.abc import Callable
 
-from .core.signals import stopping_cleanly
-from .coupling.recording import Recording, warn_of
-from .coupling.resuming import finished_run
-from .coupling.world import wired_world
-from .inputs.files.text import user_path
+from .coupling.single_run import run_without_report
 from .report.page import write_report
 from .results.reader import Results
 from .scenario.loading import as_scenario
@@ -34,7 +30,7 @@ def run(
             results last only as long as the object that is returned.
         force: Whether to replace results that are in `out`.
         resume: Whether to continue the unfinished run in `out`. If that run had finished, its
-            results are returned, unless `force` is true. If there is none, a new one starts.
+            results are returned. If there is none, a new one starts.
         report: Whether to write `report.html`.
         allow_code: Whether to run the code and the other simulators that the scenario names.
         progress: Called with the steps done and their total.
@@ -47,16 +43,14 @@ def run(
             scenario, an input file or a version has changed, or with other people's simulators.
         RunError: If the run cannot finish.
     """
-    scenario = as_scenario(scenario)
-    results = None
-    if resume and not force and out is not None:
-        results = finished_run(user_path(out), scenario)
-    if results:
-        warn_of(results)
-    else:
-        with stopping_cleanly():
-            recording = Recording(scenario, out, force=force, resume=resume)
-            results = wired_world(scenario, recording, allow_code).run(progress)
+    results = run_without_report(
+        as_scenario(scenario),
+        out,
+        force=force,
+        resume=resume,
+        allow_code=allow_code,
+        progress=progress,
+    )
     if report and out is not None:
         write_report(results)
     return results

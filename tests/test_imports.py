@@ -11,7 +11,9 @@ import pytest
 ROOT = Path(__file__).parent.parent
 MODELS = ("market", "aggregators", "customers", "grid", "regulation")
 LAYERS = (
-    ("__init__", "__main__", "cli", "report", "studies", "running", "commands"),
+    ("__init__", "__main__", "cli", "running", "commands"),
+    ("report",),
+    ("studies",),
     ("coupling", "assembly", "scenario", "adapters"),
     ("results",),
     ("capacity",),

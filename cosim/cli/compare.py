@@ -14,6 +14,7 @@ from .options import (
     Force,
     Json,
     NoReport,
+    Resume,
     Seed,
     Source,
     Start,
@@ -21,6 +22,7 @@ from .options import (
     chosen_scenario,
 )
 from .output import (
+    RESUME_ADVICE,
     print_closing,
     print_json,
     progress_bar,
@@ -46,6 +48,7 @@ def compare(
     workers: Workers = None,
     no_report: NoReport = False,
     force: Force = False,
+    resume: Resume = False,
     allow_code: AllowCode = False,
     as_json: Json = False,
 ) -> None:
@@ -59,9 +62,9 @@ def compare(
     from ..results.folder import choose_folder
     from ..studies.compare.table import as_table, notes
 
-    folder = choose_folder(out, f"{scenario.name}-compare", force)
+    folder = choose_folder(out, f"{scenario.name}-compare", force=force, resume=resume)
     with (
-        reporting_interruption(folder),
+        reporting_interruption(folder, RESUME_ADVICE),
         progress_bar(scenario.name) as progress,
         python_warnings_hidden(),
     ):
@@ -71,6 +74,7 @@ def compare(
             policies=policy_names,
             workers=workers,
             force=force,
+            resume=resume,
             report=not no_report,
             allow_code=allow_code,
             progress=progress,

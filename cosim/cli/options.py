@@ -25,6 +25,9 @@ Changes = Annotated[
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results in the folder.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Continue unfinished results in the folder.")
+]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", min=1, help="Runs at once. Default: one a core.")
 ]

@@ -6,10 +6,13 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import typer
 
-from ..errors import CosimWarning
+from ..errors import CosimWarning, ResumeWarning
+
+RESUME_ADVICE = ". To go on, give the same command with --resume."
 
 
 def print_table(header: list[str], rows: Sequence[list[str]]) -> None:
@@ -51,9 +54,22 @@ def print_closing(folder: Path, *, notes: Iterable[str], warnings: Iterable[str]
 
 @contextmanager
 def python_warnings_hidden() -> Iterator[None]:
-    """Hide `CosimWarning`s, for a command that prints the same warnings after its results."""
+    """Hide `CosimWarning`s, for a command that prints the same warnings after its results.
+
+    A `ResumeWarning` is not among those, so it is printed at once.
+    """
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if category is ResumeWarning:
+            print_warnings([str(message)])
+        else:
+            show_other(message, category, *place)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CosimWarning)
+        warnings.simplefilter("always", ResumeWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
         yield
 
 

@@ -15,12 +15,14 @@ from .options import (
     Force,
     Json,
     NoReport,
+    Resume,
     Seed,
     Source,
     Start,
     chosen_scenario,
 )
 from .output import (
+    RESUME_ADVICE,
     print_closing,
     print_json,
     print_notes,
@@ -43,6 +45,7 @@ def run(
     changes: Changes = None,
     no_report: NoReport = False,
     force: Force = False,
+    resume: Resume = False,
     allow_code: AllowCode = False,
     as_json: Json = False,
 ) -> None:
@@ -55,9 +58,9 @@ def run(
     from ..report.text import as_text
     from ..results.folder import choose_folder
 
-    folder = choose_folder(out, scenario.name, force)
+    folder = choose_folder(out, scenario.name, force=force, resume=resume)
     with (
-        reporting_interruption(folder),
+        reporting_interruption(folder, RESUME_ADVICE),
         progress_bar(scenario.name) as progress,
         python_warnings_hidden(),
     ):
@@ -65,6 +68,7 @@ def run(
             scenario,
             folder,
             force=force,
+            resume=resume,
             report=not no_report,
             allow_code=allow_code,
             progress=progress,

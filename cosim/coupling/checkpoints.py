@@ -10,7 +10,7 @@ from ..core.state.contents import UnsavableState
 from ..core.state.origins import Origins
 from ..core.state.restoring import MismatchedState, restore
 from ..core.state.saving import save
-from ..errors import CosimWarning, RunError
+from ..errors import ResumeWarning, RunError
 from ..results.checkpoint import Checkpoint
 from ..results.layout import BLOCK_PERIODS
 from ..results.recorder import UnwrittenRows
@@ -95,14 +95,10 @@ class Checkpoints:
         except RunError as failure:
             self.saving = False
             notice = f"{failure} The run goes on, but a resume would start from an earlier day."
-            warnings.warn(notice, CosimWarning, stacklevel=2)
+            warnings.warn(notice, ResumeWarning, stacklevel=2)
         self._spent_s += process_time() - began_s
 
     def _go_back_to(self, checkpoint: Checkpoint) -> None:
-        if checkpoint.unsaved_because:
-            where = "an earlier day" if checkpoint.state else "its first day"
-            notice = f"The run starts again from {where}, since {checkpoint.unsaved_because}."
-            warnings.warn(notice, CosimWarning, stacklevel=2)
         if checkpoint.state is None:
             return
         try:

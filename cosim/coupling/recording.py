@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from ..assembly.models import Models, Site
 from ..core.messages import TableSpec
 from ..core.versions import source_sha256, versions
-from ..errors import CosimWarning, InputError, Problem, RunError
+from ..errors import CosimWarning, InputError, RunError
 from ..inputs.files.text import user_path
 from ..results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from ..results.folder import OutputFolder, check_free
@@ -19,7 +19,7 @@ from ..results.recorder import Recorder, UnwrittenRows
 from ..results.writing import ResultFile
 from ..scenario.loading import scenario_yaml
 from ..scenario.schema import Scenario
-from .resuming import UnfinishedRun, refusal, unfinished_run
+from .resuming import UnfinishedRun, no_folder_to_resume, refusal, unfinished_run
 
 
 class Recording:
@@ -57,8 +57,7 @@ class Recording:
         self.unfinished: UnfinishedRun | None = None
         if resume:
             if self._out is None:
-                remedy = "Give the folder of the unfinished run as `out`."
-                raise InputError(Problem("resume", "", "there is no folder to resume", remedy))
+                raise no_folder_to_resume()
             self.unfinished = unfinished_run(self._out, scenario)
         if self._out and not self.unfinished:
             check_free(self._out, force)

@@ -1,5 +1,6 @@
 """Finding the run that a folder holds, and refusing to go on with it if anything has changed."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 from ruamel.yaml import YAML
 
 from ..core.versions import source_sha256, versions
-from ..errors import InputError, Problem
+from ..errors import InputError, Problem, ResumeWarning
 from ..inputs.files.text import sha256
 from ..results.checkpoint import Checkpoint, read_checkpoint
 from ..results.folder import refuse_if_in_use, unfinished_file
@@ -30,6 +31,8 @@ class UnfinishedRun(NamedTuple):
 def unfinished_run(folder: Path, scenario: Scenario) -> UnfinishedRun | None:
     """The unfinished run of this scenario that the folder holds, or None if it holds none.
 
+    A `ResumeWarning` says if it must go back further than its last day.
+
     Raises:
         InputError: If the run has other people's simulators, if its checkpoint is lost, or if its
             scenario, an input file or a version has changed.
@@ -46,20 +49,30 @@ def unfinished_run(folder: Path, scenario: Scenario) -> UnfinishedRun | None:
         checkpoint = Checkpoint(about["run_id"], state=None)
     if checkpoint.has_other_simulators or scenario.simulators.start:
         raise refusal(folder, "it has other people's simulators, whose state cannot be saved")
+    if checkpoint.unsaved_because:
+        day = "an earlier day" if checkpoint.state else "its first day"
+        notice = f"The run in {folder} starts again from {day}, since {checkpoint.unsaved_because}."
+        warnings.warn(notice, ResumeWarning, stacklevel=2)
     return UnfinishedRun(file, checkpoint)
 
 
-def finished_run(folder: Path, scenario: Scenario) -> Results | None:
-    """The folder's results, if they are complete and no unfinished run was to replace them.
+def finished_run(folder: Path, scenario: Scenario, force: bool) -> Results | None:
+    """The complete results of this scenario that the folder holds, or None if a run is needed.
 
     Raises:
-        InputError: If their scenario, an input file or a version has changed.
+        InputError: If the results' scenario, an input file or a version has changed, and `force`
+            does not allow them to be replaced.
     """
     refuse_if_in_use(folder)
     file = folder / RESULTS_FILE
     if unfinished_file(folder) or not file.is_file():
         return None
-    _check_unchanged(file, scenario)
+    try:
+        _check_unchanged(file, scenario)
+    except InputError:
+        if force:
+            return None
+        raise
     return Results(file)
 
 
@@ -67,6 +80,12 @@ def refusal(folder: Path, cause: str) -> InputError:
     """The error for a run that nothing the user changes back would let go on."""
     remedy = f"Choose another folder, or {START_AGAIN}."
     return InputError(Problem(str(folder), "", f"the run cannot be resumed, as {cause}", remedy))
+
+
+def no_folder_to_resume() -> InputError:
+    """The error for `resume` without `out`."""
+    remedy = "Give the folder of the unfinished results as `out`."
+    return InputError(Problem("resume", "", "there is no folder to resume", remedy))
 
 
 def _check_unchanged(file: Path, scenario: Scenario) -> tuple[dict[str, Any], int]:

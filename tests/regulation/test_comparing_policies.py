@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from cosim.studies.compare.runs import added
+from cosim.studies.compare.added import added
 from cosim.studies.compare.table import as_table, notes
 
 

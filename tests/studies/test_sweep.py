@@ -28,12 +28,12 @@ import os
 from cosim.regulation.policies.curtail import Curtail
 
 class Crashes(Curtail):
-    def start(self, network):
+    def prepare_for_feeder(self, feeder):
         print("Printing must not disturb the answer.", flush=True)
         os._exit(7)
 
 class Raises(Curtail):
-    def start(self, network):
+    def prepare_for_feeder(self, feeder):
         raise ValueError("<b>no</b>")
 """
 

@@ -11,6 +11,8 @@ Where a run is written depends on whether `comparison.json` is there at the star
 - If it is not, each run goes straight to its own folder, `out/NAME`.
 - If it is, the earlier comparison must stay whole until every new run has finished. Each run then
   goes to `out/unfinished/NAME`, and all are moved to `out/NAME` after the last one ends.
+
+A resumed comparison resumes each run where it was being written, and keeps those that finished.
 """
 
 import json
@@ -22,16 +24,25 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...assembly.models import assemble
+from ...coupling.resuming import finished_run, unfinished_run
+from ...coupling.single_run import run_without_report
 from ...errors import CosimWarning, InputError, Problem
 from ...regulation.policies.choosing import policy_class
 from ...regulation.settings import POLICIES
-from ...results.folder import check_free, check_replaceable, claimed, move_run, write_whole
+from ...results.folder import (
+    check_free,
+    check_replaceable,
+    claimed,
+    move_run,
+    refuse_if_in_use,
+    unfinished_refusal,
+    write_whole,
+)
 from ...results.layout import REPORT_FILE, RESULTS_FILE
 from ...results.reader import Results, open_results
 from ...scenario.loading import recheck
 from ...scenario.schema import Scenario
 from ..processes import Progress, cores, run_all
-from ..single_run import run_without_report
 from .added import added
 
 NO_DISPATCH = "no_dispatch"
@@ -56,11 +67,16 @@ class _ComparedRun(NamedTuple):
     name: str  # NO_DISPATCH, or the policy as the user wrote it
     scenario: Scenario
     folder: Path  # where its results end up
+    staged: bool = False  # whether it waits in `staging_folder` until all the runs have finished
 
     @property
     def staging_folder(self) -> Path:
         """Where the run is written first, if it is to replace a finished comparison's."""
         return self.folder.parent / _STAGING_FOLDER / self.folder.name
+
+    @property
+    def written_in(self) -> Path:
+        return self.staging_folder if self.staged else self.folder
 
 
 def run_comparison(
@@ -70,6 +86,7 @@ def run_comparison(
     *,
     workers: int | None = None,
     force: bool = False,
+    resume: bool = False,
     allow_code: bool = False,
     reports: ReportWriters | None = None,
     progress: Progress | None = None,
@@ -80,20 +97,20 @@ def run_comparison(
     raises InputError before anything is written.
     """
     runs = _plan_runs(scenario, policies or [*POLICIES, scenario.network_operator.policy], out)
-    _check_folders(out, runs, force)
+    runs = [run._replace(staged=_is_staged(run, force, resume)) for run in runs]
+    if resume:
+        _check_resumable(out, runs, force)
+    else:
+        _check_folders(out, runs, force)
     _check_inputs(runs, allow_code)
     with claimed(out):
-        staged = (out / COMPARISON_FILE).exists()
         run_all(
-            partial(_make_run, staged=staged, force=force, allow_code=allow_code, reports=reports),
+            partial(_make_run, force=force, resume=resume, allow_code=allow_code, reports=reports),
             runs[::-1],  # The bundled policies are listed from quick to slow. Start the slow ones.
             workers=min(workers or cores(), len(runs)),
             progress=progress or (lambda done, total: None),
         )
-        if staged:
-            _swap_in_staged_runs(out, runs)
-        else:
-            _remove_comparison_files(out)
+        _put_runs_in_place(out, runs)
 
         results = {run.name: open_results(run.folder) for run in runs}
         summaries = _summarise(results)
@@ -150,16 +167,44 @@ def _folder_name(name: str, position: int) -> str:
     return f"{position}-{class_name}"
 
 
+def _is_staged(run: _ComparedRun, force: bool, resume: bool) -> bool:
+    """Whether the run is to be written aside, so that a finished comparison stays whole."""
+    out = run.folder.parent
+    if (out / COMPARISON_FILE).exists():
+        return force or (out / _STAGING_FOLDER).exists()
+    # The comparison may have been killed while its staged runs were being moved.
+    return resume and (run.staging_folder / RESULTS_FILE).exists()
+
+
 def _check_folders(out: Path, runs: Sequence[_ComparedRun], force: bool) -> None:
     """Refuse a folder that holds a single run, or without `force` any earlier results."""
+    finished = (out / COMPARISON_FILE).exists()
+    begun = any((run.written_in / RESULTS_FILE).exists() for run in runs)
+    replacing = any(run.staged for run in runs)
+    if begun and (replacing or not finished) and not force:
+        refuse_if_in_use(out)
+        raise unfinished_refusal(out, "comparison")
+    _refuse_single_run(out)
     check_free(out, force)
     for run in runs:
         check_free(run.folder, force)
-    if (out / RESULTS_FILE).exists():
-        raise InputError(Problem(str(out), "", "it holds a run", "Choose another folder."))
-    if (out / COMPARISON_FILE).exists() and not force:
+    if finished and not force:
         remedy = "Choose another folder, or replace it with --force."
         raise InputError(Problem(str(out), "", f"it already holds {COMPARISON_FILE}", remedy))
+
+
+def _check_resumable(out: Path, runs: Sequence[_ComparedRun], force: bool) -> None:
+    """Refuse before any run goes on, if one of them cannot."""
+    check_free(out, force=True)
+    _refuse_single_run(out)
+    for run in runs:
+        if not finished_run(run.written_in, run.scenario, force):
+            unfinished_run(run.written_in, run.scenario)
+
+
+def _refuse_single_run(out: Path) -> None:
+    if (out / RESULTS_FILE).exists():
+        raise InputError(Problem(str(out), "", "it holds a run", "Choose another folder."))
 
 
 def _check_inputs(runs: Sequence[_ComparedRun], allow_code: bool) -> None:
@@ -172,32 +217,32 @@ def _check_inputs(runs: Sequence[_ComparedRun], allow_code: bool) -> None:
 
 
 def _make_run(
-    run: _ComparedRun, *, staged: bool, force: bool, allow_code: bool, reports: ReportWriters | None
+    run: _ComparedRun, *, force: bool, resume: bool, allow_code: bool, reports: ReportWriters | None
 ) -> None:
     """Run one scenario and write its report. This may be called in a worker process."""
-    folder = run.staging_folder if staged else run.folder
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CosimWarning)  # They are in the summary.
-        results = run_without_report(run.scenario, folder, force=force, allow_code=allow_code)
+        results = run_without_report(
+            run.scenario, run.written_in, force=force, resume=resume, allow_code=allow_code
+        )
         if reports:
             reports.of_run(results)
 
 
-def _swap_in_staged_runs(out: Path, runs: Sequence[_ComparedRun]) -> None:
-    """Replace the earlier comparison's runs with the staged ones, which have all finished.
+def _put_runs_in_place(out: Path, runs: Sequence[_ComparedRun]) -> None:
+    """Remove the earlier comparison's own files, and replace its runs with any staged ones.
 
     `comparison.json` goes before any run moves, so it never describes a mix of old and new runs.
     """
-    check_replaceable(out, *(run.folder for run in runs))
-    _remove_comparison_files(out)
-    for run in runs:
-        move_run(run.staging_folder, run.folder)
-    shutil.rmtree(out / _STAGING_FOLDER, ignore_errors=True)
-
-
-def _remove_comparison_files(out: Path) -> None:
+    staged = [run for run in runs if run.staged]
+    if staged:
+        check_replaceable(out, *(run.folder for run in staged))
     for name in COMPARISON_FILE, REPORT_FILE:
         (out / name).unlink(missing_ok=True)
+    for run in staged:
+        move_run(run.staging_folder, run.folder)
+    if staged:
+        shutil.rmtree(out / _STAGING_FOLDER, ignore_errors=True)
 
 
 def _summarise(results: Mapping[str, Results]) -> Summaries:

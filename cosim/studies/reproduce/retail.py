@@ -17,6 +17,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.clock import SLOTS_PER_DAY
 from ...core.randomness import stream
+from ...coupling.single_run import run_without_report
 from ...customers.demand.activities import Activity, price_zones
 from ...customers.tariffs.settings import ClusterSettings, TariffSettings
 from ...customers.tariffs.supplier import DayPrices, adaptive_prices
@@ -24,7 +25,6 @@ from ...errors import InputError, Problem
 from ...inputs.files.table import read_table
 from ...inputs.values.dates import read_instants
 from ...scenario.loading import load_scenario
-from ..single_run import run_without_report
 from .claims import TOLERANCE, Claim, Finding, OnCaseDone
 
 STUDY = "retail-pricing"

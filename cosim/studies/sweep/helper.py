@@ -71,7 +71,9 @@ def _listen(from_parent: Iterable[str], lines: SimpleQueue[str], busy: threading
 
 def _run_case(folder: Path, request_json: str) -> JobOutcome:
     """Run one job, whose files are in `folder`. Any failure is returned as its outcome."""
-    from ..single_run import run_without_report  # Only now is it safe for a library to print.
+    from ...coupling.single_run import (
+        run_without_report,  # Only now is it safe for a library to print.
+    )
 
     request = _with_local_paths(request_json, folder)
     for name, wanted in request["versions"].items():
