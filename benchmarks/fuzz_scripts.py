@@ -22,7 +22,7 @@ from pathlib import Path
 from cosim.errors import InputError, RunError
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.reading import read_feeder
-from cosim.grid.scripts.language import DssClass, language
+from cosim.grid.scripts.parsing.vocabulary import DssClass, language
 
 MEMORY_CAP_BYTES = 3 * 10**9
 HANG_SECONDS = 60
@@ -31,6 +31,7 @@ EXCEPTION = "FAILED with an exception"
 OUTCOMES = ("loaded", "refused", CRASH_CAUGHT, EXCEPTION)
 FIRST_STATUS = 10  # the exit status of the first outcome, clear of those that Python gives
 
+# The sound model that every case starts from. Nearly every object in it is called x.
 MASTER = """Clear
 Set DefaultBaseFrequency=50
 New Circuit.fuzz basekv=11 bus1=a
@@ -74,6 +75,11 @@ FILES = {
     "xy.csv": "a,0,0\nb,1,0\nc,2,0\n",
 }
 
+# The lines of MASTER from which a new statement may be put in: anywhere, once the circuit and its
+# parts are defined, or once every element is. The last line is that of the final `Solve`.
+FIRST_INSERTION_LINES = [0, 4, 19]
+LAST_INSERTION_LINE = 26
+
 SMALL_NUMBERS = [0, 1, 1, 2, 2, 3, 4, 5, 7, 13, 25, 49, 100, -1, 0.5, 1e-9]
 NUMBERS = [*map(str, SMALL_NUMBERS), "1000", "30000", "2e9", "4294967297", "1e308", "nan", "inf"]
 ODD_VALUES = [
@@ -87,75 +93,93 @@ ODD_VALUES = [
 ODD_BYTES = [*(bytes([byte]) for byte in b"\0\x1a\xff\x81\r\n!~ "), b"\xef\xbb\xbf", b"/*"]
 
 
-def value_for(draw: random.Random, kind: DssClass, name: str) -> str:
-    """Mostly a value of the right type, since a wrong one is refused at once."""
-    form = kind.types[name]
+def random_value(draw: random.Random, dss_class: DssClass, name: str) -> str:
+    """A value for a property, mostly of the right type, since a wrong one is refused at once."""
+    property_type = dss_class.property_types[name]
     if draw.random() < 0.1:
         return draw.choice(ODD_VALUES)
-    if name in kind.referents:
-        element = draw.choice(["line.x", "line.y", "load.x", "transformer.x", "fuse.x"])
-        item = element if kind.referents[name].endswith("Element") else draw.choice("xxxz")
-        return f"[{f'{item} ' * draw.randint(1, 6)}]" if form.endswith("Array") else item
-    if form.startswith("Bus"):
-        return draw.choice("abcde") + ".1" * draw.choice([0, 0, 1, 3, 9, 49, 300])
-    if form.startswith(("Boolean", "Enabled")):
+    if name in dss_class.referenced_classes:
+        return random_reference(draw, dss_class, name)
+    if property_type.startswith("Bus"):
+        bus = draw.choice("abcde")
+        node_count = draw.choice([0, 0, 1, 3, 9, 49, 300])
+        return bus + ".1" * node_count
+    if property_type.startswith(("Boolean", "Enabled")):
         return draw.choice(["yes", "no"])
-    if "Enum" in form:
+    if "Enum" in property_type:  # OpenDSS takes a choice by its number or its initial.
         return draw.choice(["1", "2", "3", "6", "8", *"acdfilmnoprstvwy"])
-    if form.endswith(("Array", "Matrix", "List")) and draw.random() < 0.8:
-        return str(draw.choices(SMALL_NUMBERS, k=draw.choice([1, 2, 3, 6, 40, 500])))
+    if property_type.endswith(("Array", "Matrix", "List")) and draw.random() < 0.8:
+        length = draw.choice([1, 2, 3, 6, 40, 500])
+        return str(draw.choices(SMALL_NUMBERS, k=length))
     return draw.choice(NUMBERS)
 
 
-def statement(draw: random.Random) -> str:
+def random_reference(draw: random.Random, dss_class: DssClass, name: str) -> str:
+    """A value for a property that names one or more other objects."""
+    reference = draw.choice(["line.x", "line.y", "load.x", "transformer.x", "fuse.x"])
+    if not dss_class.referenced_classes[name].endswith("Element"):
+        reference = draw.choice("xxxz")  # The class is implied. No object is called z at first.
+    if dss_class.property_types[name].endswith("Array"):
+        repeated = f"{reference} " * draw.randint(1, 6)
+        return f"[{repeated}]"
+    return reference
+
+
+def random_statement(draw: random.Random) -> str:
+    """An option with an odd value, a command with odd arguments, or a change to an object."""
     if draw.random() < 0.15:
         return f"Set {draw.choice(language().options.names)}={draw.choice(ODD_VALUES)}"
     if draw.random() < 0.2:
         arguments = draw.choices(ODD_VALUES + ["line.x", "line.y"] * 9, k=draw.randint(0, 3))
         return " ".join([draw.choice(language().commands.names), *arguments])
-    kind = draw.choice(list(language().classes.values()))
-    names = draw.choices(kind.properties.names, k=draw.randint(0, 4))
+    dss_class = draw.choice(list(language().classes.values()))
+    names = draw.choices(dss_class.properties.names, k=draw.randint(0, 4))
     if draw.random() < 0.4:  # Counts, buses and references come first in most classes.
-        names = draw.choices(kind.properties.names[:4], k=2) + names
-    verb = draw.choice(["New {}.z", "New {}.z", "New {}.x", "Edit {}.x", "BatchEdit {}..*"])
-    words = [f"{name}={value_for(draw, kind, name)}" for name in names]
-    return " ".join([verb.format(kind.name), *words])
+        names = draw.choices(dss_class.properties.names[:4], k=2) + names
+    opening = draw.choice(["New {}.z", "New {}.z", "New {}.x", "Edit {}.x", "BatchEdit {}..*"])
+    properties = [f"{name}={random_value(draw, dss_class, name)}" for name in names]
+    return " ".join([opening.format(dss_class.name), *properties])
 
 
-def damaged(draw: random.Random, data: bytes) -> bytes:
+def damage_one_line(draw: random.Random, data: bytes) -> bytes:
+    """A file's contents with one of its lines lost, repeated or spoilt."""
     lines = data.split(b"\n")
-    at = draw.randrange(len(lines))
-    words = lines[at].split(b" ")
-    match draw.randrange(5):
-        case 0:
-            del lines[at]
-        case 1:
-            lines.insert(draw.randrange(len(lines)), lines[at])
-        case 2:
-            cut = draw.randint(0, len(lines[at]))
-            odd = draw.choice([*ODD_BYTES, draw.randbytes(3)])
-            lines[at] = lines[at][:cut] + odd + lines[at][cut + draw.randint(0, 2) :]
-        case 3:
+    target = draw.randrange(len(lines))
+    line = lines[target]
+    words = line.split(b" ")
+    match draw.choice(["lose line", "repeat line", "odd bytes", "lose word", "odd value"]):
+        case "lose line":
+            del lines[target]
+        case "repeat line":
+            lines.insert(draw.randrange(len(lines)), line)
+        case "odd bytes":
+            start = draw.randint(0, len(line))
+            odd_bytes = draw.choice([*ODD_BYTES, draw.randbytes(3)])
+            end = start + draw.randint(0, 2)
+            lines[target] = line[:start] + odd_bytes + line[end:]
+        case "lose word":
             del words[draw.randrange(len(words))]
-            lines[at] = b" ".join(words)
-        case _:
-            word = draw.randrange(len(words))
-            name, equals, _ = words[word].rpartition(b"=")
-            words[word] = name + equals + draw.choice(ODD_VALUES).encode()
-            lines[at] = b" ".join(words)
+            lines[target] = b" ".join(words)
+        case "odd value":
+            position = draw.randrange(len(words))
+            name, equals, _value = words[position].rpartition(b"=")
+            words[position] = name + equals + draw.choice(ODD_VALUES).encode()
+            lines[target] = b" ".join(words)
     return b"\n".join(lines)
 
 
 def write_model(seed: int, folder: Path) -> None:
+    """Write the sound model into a new folder, with one to three changes that the seed decides."""
     draw = random.Random(seed)
     files = {name: text.encode() for name, text in FILES.items()}
     for _ in range(draw.choice([1, 1, 2, 3])):
         if draw.random() < 0.3:
             name = draw.choice([*files, "master.dss"])
-            files[name] = damaged(draw, files[name])
+            files[name] = damage_one_line(draw, files[name])
         else:
             lines = files["master.dss"].split(b"\n")
-            lines.insert(draw.randint(draw.choice([0, 4, 19]), 26), statement(draw).encode())
+            position = draw.randint(draw.choice(FIRST_INSERTION_LINES), LAST_INSERTION_LINE)
+            lines.insert(position, random_statement(draw).encode())
             files["master.dss"] = b"\n".join(lines)
     folder.mkdir()
     for name, data in files.items():
@@ -163,6 +187,7 @@ def write_model(seed: int, folder: Path) -> None:
 
 
 def attempt(folder: Path) -> str:
+    """Read, load and solve one model, and return one of `OUTCOMES`."""
     try:
         with Engine(read_feeder(str(folder / "master.dss"))) as engine, suppress(RunError):
             engine.solve()
@@ -174,20 +199,22 @@ def attempt(folder: Path) -> str:
     return "loaded"
 
 
-def outcome(folder: Path) -> str:
+def attempt_in_child(folder: Path) -> str:
     """Try one model in a process of its own, which a crash or a hang ends."""
-    child = os.fork()
-    if child == 0:
+    child_id = os.fork()
+    if child_id == 0:
         signal.alarm(HANG_SECONDS)
         os._exit(FIRST_STATUS + OUTCOMES.index(attempt(folder)))
-    _, ending = os.waitpid(child, 0)
-    status = os.waitstatus_to_exitcode(ending)
-    return dict(enumerate(OUTCOMES, FIRST_STATUS)).get(status, f"FAILED with status {status}")
+    _, wait_status = os.waitpid(child_id, 0)
+    status = os.waitstatus_to_exitcode(wait_status)
+    outcome_by_status = dict(enumerate(OUTCOMES, FIRST_STATUS))
+    return outcome_by_status.get(status, f"FAILED with status {status}")
 
 
 def main(seconds: float = 600, first_seed: float = 0) -> int:
+    """Try one model after another, and count the outcomes. Returns 1 if any model failed."""
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP_BYTES, MEMORY_CAP_BYTES))
-    language()
+    language()  # Cached here, so that no child has to ask OpenDSS again.
     kept = Path(tempfile.mkdtemp(prefix="fuzz-scripts-"))
     counts: Counter[str] = Counter()
     seed = int(first_seed)
@@ -195,7 +222,7 @@ def main(seconds: float = 600, first_seed: float = 0) -> int:
     while time.monotonic() < deadline:
         folder = kept / str(seed)
         write_model(seed, folder)
-        result = outcome(folder)
+        result = attempt_in_child(folder)
         counts[result] += 1
         if result.startswith("FAILED"):
             print(f"{folder}: {result}", flush=True)

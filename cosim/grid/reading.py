@@ -8,29 +8,28 @@ from ..inputs.files.workbook import WORKBOOKS
 from .bundled import bundled_feeders, bundled_folder
 from .model import FeederModel
 from .scripts.flatten import flatten
-from .tables.script import compose
+from .tables.compose import compose
 
 
 def read_feeder(source: str) -> FeederModel:
-    """Read a bundled feeder by name, an OpenDSS script or a folder of tables."""
-    path = locate(source)
+    """Read a feeder into one OpenDSS script that stands alone.
+
+    Args:
+        source: A bundled feeder's name, the master file of an OpenDSS model, or a folder of tables.
+
+    Raises:
+        InputError: If there is no such feeder, or its files cannot be used.
+    """
+    path = _locate(source)
     if path.is_dir():
-        tables = compose(path)
-        return FeederModel(
-            name=path.resolve().name,
-            script=tables.script,
-            files=tables.files,
-            notes=tables.notes,
-            fault_setup=tables.fault_setup,
-        )
+        return compose(path)
     if path.suffix.lower() in (".csv", *WORKBOOKS):
         remedy = "Give the folder that holds the tables."
         raise InputError(Problem(source, "", "is one table, not a feeder", remedy))
-    flat = flatten(path)
-    return FeederModel(name=path.stem, script=flat.script, files=flat.files, notes=flat.notes)
+    return flatten(path)
 
 
-def locate(source: str) -> Path:
+def _locate(source: str) -> Path:
     """The file or folder that `source` names. A bundled name wins over a folder of that name."""
     if source in bundled_feeders():
         return bundled_folder(source)

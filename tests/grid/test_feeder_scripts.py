@@ -12,7 +12,7 @@ from cosim.grid.model import FeederModel
 from cosim.grid.opendss import context
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.reading import read_feeder
-from cosim.grid.scripts.language import language
+from cosim.grid.scripts.parsing.vocabulary import language
 
 HEAD = "Clear\nNew Circuit.c basekv=11\nNew Line.l bus1=sourcebus bus2=a length=1 units=km\n"
 LOAD = "New Load.x bus1=a kv=11 kw=100 pf=1\n"

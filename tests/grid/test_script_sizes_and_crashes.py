@@ -75,7 +75,7 @@ def test_many_large_counts_are_refused_together(tmp_path, first, repeated):
 
 
 def test_points_that_a_file_fills_do_not_count_against_the_model(tmp_path, monkeypatch):
-    monkeypatch.setattr("cosim.grid.scripts.objects.MAX_UNFILLED_BYTES", 1000)
+    monkeypatch.setattr("cosim.grid.scripts.building.register.MAX_UNFILLED_BYTES", 1000)
     shapes = "".join(f"New LoadShape.s{n} npts=40 mult=(file=s.csv)\n" for n in range(20))
     assert read_model(tmp_path, HEAD + shapes, {"s.csv": "1\n" * 40}).notes == ()
     assert read_model(tmp_path, HEAD + shapes, {"s.csv": "1\n"}).notes == ()

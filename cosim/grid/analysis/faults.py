@@ -5,14 +5,15 @@ from itertools import combinations
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats
+from ...core.arrays import Floats
 from ...errors import RunError
 from ..model import FeederModel
 from ..opendss.context import Dss, DssError, complaint
 from ..opendss.elements import CUSTOMERS, GENERATION, elements
 from ..opendss.engine import Engine
 from ..opendss.regulators import neutralise_taps
-from ..survey.nodes import survey
+from ..survey.nodes import Nodes, survey
+from ..survey.wiring import GROUND
 from ..wording import listing
 
 # No real supply is this strong: a source above it stands for an infinite bus.
@@ -21,53 +22,89 @@ _INFINITE_MVA = 100_000
 
 @dataclass(frozen=True)
 class BusFaults:
-    """Amperes in each faulted phase, by phase number. A pair of phases is written `1-2`."""
+    """Amperes in each faulted phase of a bus, by phase number. A pair of phases is written `1-2`.
 
-    three_phase_a: dict[str, float]
-    line_to_ground_a: dict[str, float]
-    line_to_line_a: dict[str, float]
-    double_line_to_ground_a: dict[str, dict[str, float]]
+    A fault to ground goes to the bus's neutral wire, where it has one.
+    """
+
+    three_phase_a: dict[str, float]  # by phase, and empty unless the bus has three
+    line_to_ground_a: dict[str, float]  # by phase
+    line_to_line_a: dict[str, float]  # by pair
+    double_line_to_ground_a: dict[str, dict[str, float]]  # by pair, then by phase
 
 
 @dataclass(frozen=True)
 class FaultStudy:
+    """The fault currents at each energised bus, and notes on how the model was understood."""
+
     buses: dict[str, BusFaults]
     notes: list[str]
 
 
+class _TheveninEquivalent:
+    """The network as seen from OpenDSS's active bus, after a solution in fault-study mode.
+
+    `node_numbers` lists the bus's nodes in the order of its matrix. `neutral` is the node through
+    which faults to ground return, or None for ground itself.
+    """
+
+    def __init__(self, dss: Dss, node_numbers: list[str], neutral: str | None) -> None:
+        size = len(node_numbers)
+        self._open_circuit_v = np.array(dss.Bus.Voc()).view(np.complex128)
+        self._impedance_ohm = np.array(dss.Bus.ZscMatrix()).view(np.complex128).reshape(size, size)
+        self._unit_vector = dict(zip(node_numbers, np.eye(size), strict=True))
+        self._return_vector = np.zeros(size) if neutral is None else self._unit_vector[neutral]
+
+    def to_ground_a(self, *phases: str) -> dict[str, float]:
+        """The current in each of these phases, when all are faulted to ground at once."""
+        paths = np.array([self._unit_vector[phase] - self._return_vector for phase in phases])
+        return dict(zip(phases, self._path_currents_a(paths), strict=True))
+
+    def between_a(self, first: str, second: str) -> float:
+        """The current in a fault between two phases."""
+        path = self._unit_vector[first] - self._unit_vector[second]
+        (current_a,) = self._path_currents_a(np.array([path]))
+        return current_a
+
+    def _path_currents_a(self, paths: Floats) -> list[float]:
+        """The size of the current in each short circuit.
+
+        `paths` is P[path, node], with +1 where a path leaves the network and -1 where it returns.
+        No path has any voltage across it, so the currents I solve (P Z P') I = P Voc.
+        """
+        loop_impedance_ohm = paths @ self._impedance_ohm @ paths.T
+        currents_a = np.linalg.solve(loop_impedance_ohm, paths @ self._open_circuit_v)
+        return [float(current_a) for current_a in np.abs(currents_a)]
+
+
 def fault_study(model: FeederModel) -> FaultStudy:
-    """Currents fed by the sources alone, without load or capacitors and at neutral taps."""
+    """Work out the currents of each kind of bolted fault at every bus.
+
+    The sources alone feed the faults, without load or shunt capacitors and at neutral taps.
+    Raises RunError if there is no solution.
+    """
     with Engine(model) as engine:
         dss = engine.dss
         nodes = survey(engine)
         notes = [*model.notes, *nodes.notes]
         try:
-            notes += _unload(dss, model)
+            for command in model.fault_setup:
+                dss.Text.Command(command)
+            notes += _infinite_source_notes(dss)
+            notes += _solve_with_sources_only(dss)
             dss.Text.Command("Solve Mode=FaultStudy")
         except DssError as error:
             failure = f"The fault study of {model.name} failed. OpenDSS says: {complaint(error)}"
             raise RunError(failure) from None
-        numbers = [name.rpartition(".")[2] for name in nodes.names]
-        number_at = dict(zip(nodes.index.tolist(), numbers, strict=True))
-        # A bus's matrix follows this order of its nodes, not the order of their numbers.
-        order: dict[str, list[str]] = {}
-        for bus, _, number in (name.rpartition(".") for name in dss.Circuit.AllNodeNames()):
-            order.setdefault(bus, []).append(number)
-        buses = {}
-        for bus, members in nodes.phases_by_bus.items():
-            dss.Circuit.SetActiveBus(bus)
-            phases = [numbers[i] for i in members]
-            wire = int(nodes.against[members[0]])
-            neutral = number_at[wire] if wire and not nodes.floating[members[0]] else None
-            buses[bus] = _at_active_bus(dss, order[bus], phases, neutral)
-    if not all(np.isfinite([*bus.line_to_ground_a.values()]).all() for bus in buses.values()):
-        raise RunError(" ".join([f"The fault study of {model.name} found no solution.", *notes]))
+        buses = _faults_by_bus(dss, nodes)
+    for bus in buses.values():
+        if not np.isfinite(list(bus.line_to_ground_a.values())).all():
+            failure = f"The fault study of {model.name} found no solution."
+            raise RunError(" ".join([failure, *notes]))
     return FaultStudy(buses, notes)
 
 
-def _unload(dss: Dss, model: FeederModel) -> list[str]:
-    for command in model.fault_setup:
-        dss.Text.Command(command)
+def _infinite_source_notes(dss: Dss) -> list[str]:
     notes = []
     for source in elements(dss, "vsource"):
         if float(dss.Properties.Value("MVASC3")) > _INFINITE_MVA:
@@ -75,41 +112,53 @@ def _unload(dss: Dss, model: FeederModel) -> list[str]:
                 f"{source.label} has almost no impedance. Unless the model has the supply's "
                 "impedance elsewhere, currents near it are too high."
             )
-    off = list(elements(dss, *CUSTOMERS, "fault"))
-    off += [bank for bank in elements(dss, "capacitor") if bank.buses[0] == bank.buses[-1]]
-    if generation := [part.label for part in off if part.kind in GENERATION]:
-        notes.append(f"The currents leave out what these would add: {listing(generation)}.")
-    neutralise_taps(dss)
-    for part in off:
-        dss.Circuit.Disable(part.label)
-    dss.Text.Command("Set ControlMode=off")
-    dss.Text.Command("Solve")
     return notes
 
 
-def _at_active_bus(dss: Dss, order: list[str], phases: list[str], neutral: str | None) -> BusFaults:
-    size = len(order)
-    open_v = np.array(dss.Bus.Voc()).view(np.complex128)
-    impedance = np.array(dss.Bus.ZscMatrix()).view(np.complex128).reshape(size, size)
-    unit = dict(zip(order, np.eye(size), strict=True))
-    ground = np.zeros(size) if neutral is None else unit[neutral]
+def _solve_with_sources_only(dss: Dss) -> list[str]:
+    """Disable customers, faults and shunt capacitors, and solve. Returns a note on generation."""
+    disabled = list(elements(dss, *CUSTOMERS, "fault"))
+    for capacitor in elements(dss, "capacitor"):
+        is_shunt = capacitor.buses[0] == capacitor.buses[-1]
+        if is_shunt:
+            disabled.append(capacitor)
+    neutralise_taps(dss)
+    for part in disabled:
+        dss.Circuit.Disable(part.label)
+    dss.Text.Command("Set ControlMode=off")
+    dss.Text.Command("Solve")
+    generation = [part.label for part in disabled if part.kind in GENERATION]
+    if not generation:
+        return []
+    return [f"The currents leave out what these would add: {listing(generation)}."]
 
-    def to_ground(*faulted: str) -> dict[str, float]:
-        paths = np.array([unit[phase] - ground for phase in faulted])
-        return dict(zip(faulted, _amps(paths, impedance, open_v), strict=True))
 
+def _faults_by_bus(dss: Dss, nodes: Nodes) -> dict[str, BusFaults]:
+    numbers = [name.rpartition(".")[2] for name in nodes.names]
+    number_at_position = dict(zip(nodes.index.tolist(), numbers, strict=True))
+    # A bus's matrix follows this order of its nodes, not the order of their numbers.
+    matrix_order: dict[str, list[str]] = {}
+    for name in dss.Circuit.AllNodeNames():
+        bus, _, number = name.rpartition(".")
+        matrix_order.setdefault(bus, []).append(number)
+
+    buses = {}
+    for bus, phase_nodes in nodes.phases_by_bus.items():
+        first_phase = phase_nodes[0]
+        measured_from = int(nodes.against[first_phase])
+        has_neutral_wire = measured_from != GROUND and not nodes.floating[first_phase]
+        neutral = number_at_position[measured_from] if has_neutral_wire else None
+        dss.Circuit.SetActiveBus(bus)
+        network = _TheveninEquivalent(dss, matrix_order[bus], neutral)
+        buses[bus] = _bus_faults(network, phases=[numbers[node] for node in phase_nodes])
+    return buses
+
+
+def _bus_faults(network: _TheveninEquivalent, phases: list[str]) -> BusFaults:
     pairs = list(combinations(phases, 2))
     return BusFaults(
-        three_phase_a=to_ground(*phases) if len(phases) == 3 else {},
-        line_to_ground_a={phase: to_ground(phase)[phase] for phase in phases},
-        line_to_line_a={
-            f"{a}-{b}": _amps(np.array([unit[a] - unit[b]]), impedance, open_v)[0] for a, b in pairs
-        },
-        double_line_to_ground_a={f"{a}-{b}": to_ground(a, b) for a, b in pairs},
+        three_phase_a=network.to_ground_a(*phases) if len(phases) == 3 else {},
+        line_to_ground_a={phase: network.to_ground_a(phase)[phase] for phase in phases},
+        line_to_line_a={f"{a}-{b}": network.between_a(a, b) for a, b in pairs},
+        double_line_to_ground_a={f"{a}-{b}": network.to_ground_a(a, b) for a, b in pairs},
     )
-
-
-def _amps(paths: Floats, impedance: Complexes, open_v: Complexes) -> list[float]:
-    """The current in each of `paths`, a row with +1 at the node it leaves and -1 at its return."""
-    amps = np.abs(np.linalg.solve(paths @ impedance @ paths.T, paths @ open_v))
-    return [float(each) for each in amps]

@@ -14,19 +14,28 @@ from ..opendss.engine import Engine
 
 @dataclass(frozen=True)
 class LineMatrices:
-    """Per km, with the neutral reduced out. For tables, the rows are the phases in ABC order."""
+    """A line's series impedance and shunt susceptance, as [phase, phase].
+
+    The neutral is reduced out. For a feeder from tables, the phases are in ABC order.
+    """
 
     impedance_ohm_per_km: Complexes
     susceptance_us_per_km: Floats
 
 
 def line_matrices(model: FeederModel, configuration: str) -> LineMatrices:
-    """`configuration` is a row of configurations.csv, or an OpenDSS model's LineGeometry."""
+    """Work out a configuration's matrices, by adding 1 km of such a line to a copy of the feeder.
+
+    `configuration` names a row of configurations.csv, or an OpenDSS model's LineGeometry.
+    Raises InputError if there is none of that name.
+    """
     with Engine(model) as engine:
         dss = engine.dss
-        known = dss.LineGeometries.AllNames() if dss.LineGeometries.Count() else []
-        if configuration.lower() not in known:
-            remedy = suggest(configuration, known) if known else "It has no line geometries."
+        geometries = dss.LineGeometries.AllNames() if dss.LineGeometries.Count() else []
+        if configuration.lower() not in geometries:
+            remedy = (
+                suggest(configuration, geometries) if geometries else "It has no line geometries."
+            )
             cause = f"there is no configuration '{configuration}'"
             raise InputError(Problem(model.name, "", cause, remedy))
         # Only a line brings the circuit's earth model and frequency into the calculation.
@@ -36,10 +45,14 @@ def line_matrices(model: FeederModel, configuration: str) -> LineMatrices:
         )
         engine.build()
         dss.Lines.Name("cosim_sample")
-        resistance, reactance, nanofarads = (
-            np.array(values)
-            for values in (dss.Lines.RMatrix(), dss.Lines.XMatrix(), dss.Lines.CMatrix())
-        )
-        shape = (math.isqrt(len(resistance)),) * 2
-        susceptance_us = 2 * math.pi * dss.Solution.Frequency() * nanofarads / 1000
-    return LineMatrices((resistance + 1j * reactance).reshape(shape), susceptance_us.reshape(shape))
+        resistance_ohm = np.array(dss.Lines.RMatrix())
+        reactance_ohm = np.array(dss.Lines.XMatrix())
+        capacitance_nf = np.array(dss.Lines.CMatrix())
+        frequency_hz = dss.Solution.Frequency()
+    impedance_ohm = resistance_ohm + 1j * reactance_ohm
+    susceptance_us = 2 * math.pi * frequency_hz * capacitance_nf / 1000
+    phases = math.isqrt(len(impedance_ohm))  # OpenDSS gives each matrix as a flat list.
+    return LineMatrices(
+        impedance_ohm_per_km=impedance_ohm.reshape(phases, phases),
+        susceptance_us_per_km=susceptance_us.reshape(phases, phases),
+    )

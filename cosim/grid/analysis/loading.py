@@ -1,148 +1,152 @@
 """How heavily lines and transformers are loaded, where the feeder states a rating."""
 
-import math
-import re
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Complexes, Floats
 from ..opendss.context import Dss
-from ..opendss.elements import WOUND, Element, elements, winding_values
+from ..opendss.elements import WOUND, elements
 from ..opendss.engine import Engine
-from ..scripts.syntax import split
+from .ratings import StatedRatings
 
-_DEFAULT_AMPS = 400
-_DEFAULT_OVERLOAD = 1.1  # OpenDSS's NormHkVA over the nameplate kVA, unless the model sets it
+
+class _RatedElement(NamedTuple):
+    """A line or transformer that has a rating."""
+
+    label: str
+    nodes: list[int]  # each conductor's position in `Engine.volts`, terminal by terminal
+    pct_per_a: Floats  # by conductor: 100 over its rating, and 0 if it has none
+    pct_per_v: Complexes  # [rated conductor, conductor]: admittances, scaled by `pct_per_a`
 
 
 class LoadingMeter:
-    """`names` are the rated elements, such as `line.l1` and `transformer.t1`.
+    """Measures the current in every rated line and transformer, in per cent of its rating.
 
-    Currents come from the node voltages and each element's admittances, all in one product.
-    An element that a control can tap or open is asked for its currents instead. After tapping
-    or opening any other by hand, make a new meter.
+    Asking OpenDSS for each element's currents is slow, so they come from the node voltages and
+    the elements' admittances, all in one sparse product. Only an element that a control can tap
+    or open, which changes its admittances, is asked. After tapping or opening any other by hand,
+    make a new meter.
+
+    Attributes:
+        names: The rated elements, such as `line.l1` and `transformer.t1`.
+        admittance: [rated conductor, position in `Engine.volts`]. Its product with the voltages
+            is each conductor's loading in per cent, at the taps and switches that the meter was
+            made with. An element's conductors are in adjacent rows.
+        asked_rows: The rows of the conductors whose currents are asked of OpenDSS.
     """
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        dss = engine.dss
-        if dss.YMatrix.SystemYChanged():  # Edits since the last solution may renumber the nodes.
+        if engine.dss.YMatrix.SystemYChanged():  # Edits since the last solution may renumber nodes.
             engine.build()
-        stated = _rated_in(engine.model.script)
-        controlled = _controlled(dss)
-        self._asked: list[tuple[str, Floats]] = []
+        controlled = _controlled_labels(engine.dss)
+        rated = _rated_elements(engine)
+        self.names = tuple(element.label for element in rated)
+        self.admittance = _stack_admittances(rated, position_count=len(engine.volts()))
         self.asked_rows: list[int] = []
-        names: list[str] = []
-        rows: list[Complexes] = []
-        nodes, starts = [], []
-        for part in elements(dss, "line", *WOUND):
-            amps = (
-                _line_amps(dss, part, stated) if part.kind == "line" else _winding_amps(dss, part)
-            )
-            if amps is None:
-                continue
-            per_amp = 100 / amps
-            if part.label in controlled:
-                self._asked.append((part.label, per_amp))
-                self.asked_rows += range(len(rows), len(rows) + np.count_nonzero(per_amp))
-            admittance = np.array(dss.CktElement.YPrim()).view(np.complex128)
-            admittance = admittance.reshape(len(amps), -1).T * per_amp[:, None]
-            names.append(part.label)
-            starts.append(len(rows))
-            rows += list(admittance[per_amp > 0])
-            nodes += [sum(part.nodes, ())] * np.count_nonzero(per_amp)
-        self.names = tuple(names)
-        self._starts = np.array(starts, np.int64)
-        self._counts = np.diff(self._starts, append=len(rows))
-        self.admittance = csr_array(
-            (
-                np.concatenate([np.empty(0, np.complex128), *rows]),
-                np.array([node for row in nodes for node in row], np.int64),
-                np.cumsum([0, *map(len, rows)], dtype=np.int64),
-            ),
-            (len(rows), len(engine.volts())),
-        )
-        """What gave `conductors` from the voltages at the outset."""
+        self._asked_elements: list[tuple[str, Floats]] = []  # each one's label and `pct_per_a`
+        first_rows = []
+        row_count = 0
+        for element in rated:
+            first_row = row_count
+            row_count += len(element.pct_per_v)
+            first_rows.append(first_row)
+            if element.label in controlled:
+                self._asked_elements.append((element.label, element.pct_per_a))
+                self.asked_rows += range(first_row, row_count)
+        self._first_rows = np.array(first_rows, np.int64)
+        self._row_counts = np.diff(self._first_rows, append=row_count)
 
     def read(self) -> Floats:
-        """The current in each element's most loaded conductor, in per cent of its rating."""
+        """The loading of each element's most loaded conductor, in the engine's last solution."""
         return self.by_element(np.abs(self.conductors()))
 
     def by_element(self, by_conductor: Floats) -> Floats:
-        highest: Floats = np.maximum.reduceat(by_conductor, self._starts)
+        """Reduce a value for each rated conductor to the highest for each element."""
+        highest: Floats = np.maximum.reduceat(by_conductor, self._first_rows)
         return highest
 
     def by_conductor(self, by_element: Floats) -> Floats:
-        return by_element.repeat(self._counts)
+        """Repeat a value for each element, once for each of its rated conductors."""
+        return by_element.repeat(self._row_counts)
 
     def conductors(self) -> Complexes:
-        """The current in every rated conductor, in per cent of its rating."""
-        loading: Complexes = self.admittance @ self._engine.live_volts()
-        if self._asked:
-            loading[self.asked_rows] = self.asked()
-        return loading
+        """The current in every rated conductor as a phasor, in per cent of its rating."""
+        loading_pct: Complexes = self.admittance @ self._engine.live_volts()
+        if self._asked_elements:
+            loading_pct[self.asked_rows] = self.asked()
+        return loading_pct
 
     def asked(self) -> Complexes:
-        """The same for the conductors whose current the voltages alone do not give."""
-        dss, found = self._engine.dss, [np.empty(0, np.complex128)]
-        for label, per_amp in self._asked:
+        """Ask OpenDSS for the currents of the `asked_rows`, in per cent of their ratings."""
+        dss = self._engine.dss
+        loadings_pct = [np.empty(0, np.complex128)]
+        for label, pct_per_a in self._asked_elements:
             dss.Circuit.SetActiveElement(label)
-            currents = np.array(dss.CktElement.Currents()).view(np.complex128)
-            found.append((currents * per_amp)[per_amp > 0])
-        return np.concatenate(found)
+            currents_a = np.array(dss.CktElement.Currents()).view(np.complex128)
+            loadings_pct.append((currents_a * pct_per_a)[pct_per_a > 0])
+        return np.concatenate(loadings_pct)
 
     def of_readings(self, readings: Complexes) -> Floats:
-        """Like `read`, for columns that each hold a solution's voltages and then its `asked`."""
-        nodes = self.admittance.shape[1]
-        loading = self.admittance @ readings[:nodes]
-        loading[self.asked_rows] = readings[nodes:]
-        return self.by_element(np.abs(loading)) if self.names else np.abs(loading)
+        """Each element's loading in many stored solutions, as [element, solution].
+
+        Each column of `readings` is one solution's `Engine.volts`, followed by what `asked` gave.
+        """
+        _, position_count = self.admittance.shape
+        loading_pct = self.admittance @ readings[:position_count]
+        loading_pct[self.asked_rows] = readings[position_count:]
+        return self.by_element(np.abs(loading_pct)) if self.names else np.abs(loading_pct)
 
 
-def _controlled(dss: Dss) -> set[str]:
-    labels = {f"transformer.{dss.RegControls.Transformer()}" for _ in dss.RegControls}
-    labels |= {label.replace("transformer.", "autotrans.", 1) for label in labels}
-    for controls in (dss.SwtControls, dss.Fuses, dss.Reclosers, dss.Relays):
-        labels |= {controls.SwitchedObj() for _ in controls}
-    return {label.lower() for label in labels}
-
-
-def _rated_in(script: str) -> set[str]:
-    """The objects whose NormAmps the script sets. It alone tells a stated 400 A from a default."""
-    rated = set()
-    target = ""
-    for line in map(str.lstrip, script.lower().split("\n")):
-        if line.startswith(("new ", "edit ", "batchedit ")):
-            target = line
-        if "normamps=" in line and target:
-            verb, name = (word.value for word in split(target)[:2])
-            rated.add(f"batch:{name}" if verb == "batchedit" else name)
+def _rated_elements(engine: Engine) -> list[_RatedElement]:
+    dss = engine.dss
+    ratings = StatedRatings(engine.model.script)
+    rated = []
+    for part in elements(dss, "line", *WOUND):
+        ratings_a = ratings.conductor_ratings_a(dss, part)
+        if ratings_a is None:
+            continue
+        pct_per_a = 100 / ratings_a
+        # OpenDSS lists an element's own admittance matrix column by column.
+        admittance = np.array(dss.CktElement.YPrim()).view(np.complex128)
+        pct_per_v = admittance.reshape(len(ratings_a), -1).T * pct_per_a[:, None]
+        element = _RatedElement(
+            label=part.label,
+            nodes=list(chain.from_iterable(part.nodes)),
+            pct_per_a=pct_per_a,
+            pct_per_v=pct_per_v[pct_per_a > 0],
+        )
+        rated.append(element)
     return rated
 
 
-def _line_amps(dss: Dss, part: Element, stated: set[str]) -> Floats | None:
-    amps = float(dss.CktElement.NormalAmps())
-    if amps == _DEFAULT_AMPS:
-        code = f"linecode.{dss.Properties.Value('LineCode')}".lower()
-        batches = [name[6:].partition(".") for name in stated if name.startswith("batch:")]
-        if not (
-            {part.label, code} & stated
-            or dss.Properties.Value("Geometry")  # Its conductors have no default rating.
-            or any(kind == "line" and re.search(name, part.name) for kind, _, name in batches)
-        ):
-            return None
-    return np.full(2 * len(part.nodes[0]), amps) if amps > 0 else None
+def _stack_admittances(rated: list[_RatedElement], position_count: int) -> csr_array:
+    """Put every element's `pct_per_v` into one matrix, as [rated conductor, position]."""
+    values = [np.empty(0, np.complex128)]
+    columns = []
+    row_starts = [0]
+    for element in rated:
+        for row in element.pct_per_v:
+            values.append(row)
+            columns += element.nodes
+            row_starts.append(len(columns))
+    compressed_rows = (
+        np.concatenate(values),
+        np.array(columns, np.int64),
+        np.array(row_starts, np.int64),
+    )
+    return csr_array(compressed_rows, shape=(len(row_starts) - 1, position_count))
 
 
-def _winding_amps(dss: Dss, part: Element) -> Floats | None:
-    """Each conductor's current at the nameplate kVA, or at NormHkVA where the model sets that."""
-    kva, kv = (np.array(winding_values(dss, name), np.float64) for name in ("kVAs", "kVs"))
-    normal = float(dss.Properties.Value("NormHkVA")) / kva[0]
-    if normal <= 0:
-        return None
-    if not math.isclose(normal, _DEFAULT_OVERLOAD, rel_tol=1e-4):
-        kva *= normal
-    amps = np.full((len(kva), len(part.nodes[0])), np.inf)
-    amps[:, : part.phases] = (kva / kv / (math.sqrt(3) if part.phases > 1 else 1))[:, None]
-    return amps.ravel()
+def _controlled_labels(dss: Dss) -> set[str]:
+    """The elements that a regulator control can tap, or that a switch or protection can open."""
+    labels = set()
+    for regulator in dss.RegControls:
+        name = regulator.Transformer()  # OpenDSS does not say which of the two classes it is in.
+        labels |= {f"transformer.{name}", f"autotrans.{name}"}
+    for controls in (dss.SwtControls, dss.Fuses, dss.Reclosers, dss.Relays):
+        labels |= {control.SwitchedObj() for control in controls}
+    return {label.lower() for label in labels}

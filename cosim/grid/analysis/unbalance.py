@@ -5,40 +5,46 @@ import numpy as np
 from ...core.arrays import Complexes, Floats
 from ..survey.nodes import Nodes
 
-_TURN = np.exp(2j * np.pi / 3)
-_SEQUENCES = np.array([[1, _TURN, _TURN**2], [1, _TURN**2, _TURN]])
+_TURN_120 = np.exp(2j * np.pi / 3)  # the operator `a` of symmetrical components
+# [sequence, phase]: three times the positive and the negative sequence, from the phase voltages.
+_TO_SEQUENCES = np.array([[1, _TURN_120, _TURN_120**2], [1, _TURN_120**2, _TURN_120]])
 
 
 class UnbalanceMeter:
-    """`names` are the buses whose three live phases share one base voltage."""
+    """Measures the unbalance at each bus whose three live phases share one base voltage.
+
+    `names` are those buses. A bus that has lost its supply reads NaN.
+    """
 
     def __init__(self, nodes: Nodes) -> None:
-        buses = {
-            bus: members
-            for bus, members in nodes.phases_by_bus.items()
-            if len(members) == 3 and len(set(nodes.base_v[members].tolist())) == 1
-        }
+        buses = {}
+        for bus, phases in nodes.phases_by_bus.items():
+            bases_v = set(nodes.base_v[phases].tolist())
+            if len(phases) == 3 and len(bases_v) == 1:
+                buses[bus] = phases
         self.names = tuple(buses)
-        members = np.array(list(buses.values()), np.int64).reshape(-1, 3).T
-        self._index = np.ascontiguousarray(nodes.index[members])
-        self._against = np.ascontiguousarray(nodes.against[members])
+        phase_nodes = np.array(list(buses.values()), np.int64).reshape(-1, 3).T
+        # [phase, bus]: the positions in `Engine.volts` between which each voltage is measured.
+        self._index = np.ascontiguousarray(nodes.index[phase_nodes])
+        self._against = np.ascontiguousarray(nodes.against[phase_nodes])
 
     def read(self, volts: Complexes) -> Floats:
-        """The largest departure of a phase's magnitude from the mean, in per cent of the mean.
+        """Each bus's largest departure of a phase's magnitude from the mean, in per cent of it.
 
-        `volts` may have a column for each of several solutions.
+        `volts` is `Engine.volts`, and may have a column for each of several solutions.
         """
-        size = np.abs(volts[self._index] - volts[self._against])
-        mean = (size[0] + size[1] + size[2]) / 3
-        return _per_cent(np.abs(size - mean).max(axis=0), mean)
+        magnitude_v = np.abs(volts[self._index] - volts[self._against])
+        # Adding the three phases is quicker than `mean` on arrays this small.
+        mean_v = (magnitude_v[0] + magnitude_v[1] + magnitude_v[2]) / 3
+        return _per_cent(np.abs(magnitude_v - mean_v).max(axis=0), mean_v)
 
     def sequence_ratio(self, volts: Complexes) -> Floats:
-        """Negative- over positive-sequence voltage, in per cent."""
+        """Each bus's negative-sequence voltage, in per cent of its positive-sequence voltage."""
         # Sorted, so that a bus whose phases are numbered in reverse order reads the same.
-        negative, positive = np.sort(np.abs(_SEQUENCES @ volts[self._index]), axis=0)
-        return _per_cent(negative, positive)
+        negative_v, positive_v = np.sort(np.abs(_TO_SEQUENCES @ volts[self._index]), axis=0)
+        return _per_cent(negative_v, positive_v)
 
 
 def _per_cent(part: Floats, whole: Floats) -> Floats:
-    """NaN where a bus has lost its supply."""
+    """`part` in per cent of `whole`, and NaN where that is zero."""
     return 100 * part / np.where(whole > 0, whole, np.nan)

@@ -1,4 +1,4 @@
-"""Reading in a child process, since OpenDSS crashes or never returns on some bad models.
+"""Reading a model in a child process, since OpenDSS crashes or never returns on some bad ones.
 
 Where there is no `fork`, as on Windows, the model is read in this process.
 """
@@ -19,8 +19,7 @@ from typing import TypeVar
 
 from ...errors import InputError
 from ..opendss.context import guarded
-from .notes import Place
-from .syntax import ScriptError
+from .diagnostics import Place, ScriptError
 
 Result = TypeVar("Result")
 
@@ -29,67 +28,82 @@ Result = TypeVar("Result")
 _BASE_SECONDS = 10.0
 _SECONDS_PER_BYTE = 1e-4
 
-_PLACE = struct.Struct("qq4096s")  # the line, the path's length and the path
+# A `Place` in shared memory: the line, the path's length and the path.
+_PACKED_PLACE = struct.Struct("qq4096s")
+_STDOUT = 1
+_STDERR = 2
 
 
 class Watchdog:
-    """Tells the parent process which statement is being read, and ends a child that is stuck."""
+    """Tells the parent process which statement is being read, and ends a child that is stuck.
 
-    def __init__(self, entry: Path) -> None:
+    The place is kept in memory that both processes share, so the parent has it even after a crash.
+    """
+
+    def __init__(self, master_file: Path) -> None:
         self.in_child = False
-        self._seconds = _BASE_SECONDS
-        self._shared = mmap.mmap(-1, _PLACE.size)
-        self.start(Place(entry))
+        self._allowed_seconds = _BASE_SECONDS
+        self._shared_place = mmap.mmap(-1, _PACKED_PLACE.size)
+        self.start_statement(Place(master_file))
 
-    def start(self, place: Place) -> None:
-        """Begin a statement."""
+    def arm_in_child(self) -> None:
+        """Record that this process is the child, so that each later statement is timed."""
+        self.in_child = True
+
+    def start_statement(self, place: Place) -> None:
+        """Record the place of the next statement, and start timing it."""
         path = os.fsencode(place.path)
-        _PLACE.pack_into(self._shared, 0, place.line, len(path), path)
+        _PACKED_PLACE.pack_into(self._shared_place, 0, place.line, len(path), path)
         self._restart_timer()
 
-    def allow_for(self, file_bytes: int) -> None:
-        """Give this statement and later ones more time, because the model has grown."""
-        self._seconds += file_bytes * _SECONDS_PER_BYTE
+    def allow_time_for(self, file_bytes: int) -> None:
+        """Give this statement and later ones more time, because the model has grown by a file."""
+        self._allowed_seconds += file_bytes * _SECONDS_PER_BYTE
         self._restart_timer()
 
     def last_place(self) -> Place:
-        line, length, path = _PLACE.unpack(self._shared)
+        """The place of the last statement that either process started."""
+        line, length, path = _PACKED_PLACE.unpack(self._shared_place)
         return Place(Path(os.fsdecode(path[:length])), line)
 
     def _restart_timer(self) -> None:
+        # When the timer runs out, its signal ends the child, even in the middle of OpenDSS's code.
         if sys.platform != "win32" and self.in_child:
-            signal.setitimer(signal.ITIMER_PROF, self._seconds)
+            signal.setitimer(signal.ITIMER_PROF, self._allowed_seconds)
 
 
-def isolated(read: Callable[[Path, Watchdog], Result], entry: Path) -> Result:
-    """What `read` returns or raises. If OpenDSS crashes or sticks, InputError names the line."""
-    watchdog = Watchdog(entry)
+def read_in_child(read: Callable[[Path, Watchdog], Result], master_file: Path) -> Result:
+    """Call `read` in a child process, and return or raise what it does.
+
+    If OpenDSS crashes or sticks, an InputError names the line that was being read.
+    """
+    watchdog = Watchdog(master_file)
     receiver, sender = Pipe(duplex=False)
     # No other thread can be holding the guard's lock at the fork, which the child would wait for.
     with guarded(), receiver, sender:
-        child = _fork()
-        if child is None:
-            return read(entry, watchdog)
-        if child == 0:
+        child_id = _fork()
+        if child_id is None:
+            return read(master_file, watchdog)
+        if child_id == 0:  # This is the child.
             try:
                 receiver.close()
-                sender.send(_attempt(read, entry, watchdog))
+                sender.send(_read_as_child(read, master_file, watchdog))
             finally:
                 os._exit(0)  # The parent's clean-up is not the child's to run.
         try:
             sender.close()
-            outcome: Result | Exception = receiver.recv()
-        except (EOFError, OSError):
-            raise _failure(watchdog.last_place()) from None
+            answer: Result | Exception = receiver.recv()
+        except (EOFError, OSError):  # The child died without answering.
+            raise _crash_error(watchdog.last_place()) from None
         finally:
-            _end(child)
-    if isinstance(outcome, Exception):
-        raise outcome
-    return outcome
+            _end_child(child_id)
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
 
 
 def _fork() -> int | None:
-    """The child's id, 0 in the child itself, or None if there can be no child."""
+    """Start a child process. Returns its id, 0 in the child itself, or None if none can start."""
     if sys.platform == "win32":
         return None
     with suppress(OSError), warnings.catch_warnings():
@@ -99,41 +113,46 @@ def _fork() -> int | None:
     return None
 
 
-def _attempt(
-    read: Callable[[Path, Watchdog], Result], entry: Path, watchdog: Watchdog
+def _read_as_child(
+    read: Callable[[Path, Watchdog], Result], master_file: Path, watchdog: Watchdog
 ) -> Result | Exception:
-    """The child's work. A crash here is reported by the parent, so it leaves no other trace."""
+    """The result of `read`, or the error for the parent to raise."""
+    _prepare_to_die_silently()
+    watchdog.arm_in_child()
+    try:
+        return read(master_file, watchdog)
+    except InputError as error:
+        return error
+    except MemoryError:
+        return _crash_error(watchdog.last_place())
+    except Exception:
+        return RuntimeError(f"The reader of {master_file} failed:\n{traceback.format_exc()}")
+
+
+def _prepare_to_die_silently() -> None:
+    """Let a crash or the timer end the child with no output or core file. The parent reports it."""
     assert sys.platform != "win32"
     import resource
 
     faulthandler.disable()
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     signal.signal(signal.SIGPROF, signal.SIG_DFL)
-    silence = os.open(os.devnull, os.O_WRONLY)
-    for stream in (1, 2):  # standard output and standard error
-        os.dup2(silence, stream)
-    watchdog.in_child = True
-    try:
-        return read(entry, watchdog)
-    except InputError as error:
-        return error
-    except MemoryError:
-        return _failure(watchdog.last_place())
-    except Exception:
-        return RuntimeError(f"The reader of {entry} failed:\n{traceback.format_exc()}")
+    null_device = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(null_device, _STDOUT)
+    os.dup2(null_device, _STDERR)
 
 
-def _end(child: int) -> None:
+def _end_child(child_id: int) -> None:
     """Leave no child behind, even if the user has interrupted the wait for it."""
     assert sys.platform != "win32"
     with suppress(ChildProcessError, ProcessLookupError):
-        ended, _ = os.waitpid(child, os.WNOHANG)
-        if not ended:
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+        has_ended, _ = os.waitpid(child_id, os.WNOHANG)
+        if not has_ended:
+            os.kill(child_id, signal.SIGKILL)
+            os.waitpid(child_id, 0)
 
 
-def _failure(place: Place) -> InputError:
+def _crash_error(place: Place) -> InputError:
     task = "this line" if place.line else "the finished circuit"
     cause = f"OpenDSS crashes, runs out of memory or never finishes on {task}"
     remedy = (

@@ -1,47 +1,45 @@
-"""What each node of a feeder is: a live phase, a neutral or dead, and its base voltage."""
+"""Surveying a feeder's nodes: which are live phases, and how each one's voltage is measured."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Bools, Complexes, Floats, Ints
 from ...errors import InputError, Problem
-from ..opendss.context import Dss, DssError, complaint
-from ..opendss.elements import CUSTOMERS, SERIES, WOUND, Element, elements, switched_out_buses
+from ..opendss.context import DssError, complaint
+from ..opendss.elements import CUSTOMERS, SERIES, WOUND, Element, elements
 from ..opendss.engine import Engine
 from ..opendss.regulators import neutralise_taps
-from ..wording import listing
 from .bases import choose_bases, stated_bases
 from .islands import EARTH_PREFIX
+from .neutral_and_dead import NodeRoles, dead_node_notes, find_roles
+from .node_names import group_by_bus
 from .standard_voltages import ROOT3
 from .supplies import NoLoadState, Supply, trace_supplies
-from .wiring import Wiring, earthed_stars
-
-_LIVE_V = 1.0
-_ARRAYS = ("index", "base_v", "neutral", "dead", "floating", "against", "unloaded_v", "high_leg")
+from .wiring import GROUND, Wiring, earthed_star_points, trace_wiring
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """One entry per node, in OpenDSS's order of buses.
+    """A feeder's nodes. Each field but `notes` has one entry per node, in OpenDSS's order of buses.
 
-    `index` is the node's position in `Engine.volts`, and `against` that of the node it is
-    measured from: the next phase if it is `floating`, else the bus's neutral wire, else ground.
-    `base_v` is line to ground and always positive.
+    A customer's voltage is measured between a node and another one: the bus's neutral wire if it
+    has one, else the next phase if the node is `floating`, else ground.
     """
 
-    names: tuple[str, ...]
-    index: Ints
-    base_v: Floats
+    names: tuple[str, ...]  # such as `632.1`
+    index: Ints  # the node's position in `Engine.volts`
+    base_v: Floats  # line to ground, and always positive
     neutral: Bools
-    dead: Bools
-    floating: Bools
-    notes: tuple[str, ...]
-    against: Ints
-    unloaded_v: Complexes  # to ground, at neutral taps and a source of 1 pu
-    high_leg: Bools  # of a four-wire delta, whose base is above its bus's
-    supplies: tuple[Supply | None, ...]
+    dead: Bools  # No source reaches it.
+    floating: Bools  # It is a live phase with no neutral and no path to ground, as in a delta.
+    notes: tuple[str, ...]  # for the user, on dead nodes and on bases that were replaced
+    against: Ints  # the position in `Engine.volts` of the node that it is measured from
+    unloaded_v: Complexes  # to ground, without load, at neutral taps and a source of 1 pu
+    high_leg: Bools  # It is the high leg of a four-wire delta, whose base is above its bus's.
+    supplies: tuple[Supply | None, ...]  # the source or winding that feeds it, if any does
 
     @cached_property
     def live(self) -> Bools:
@@ -50,94 +48,116 @@ class Nodes:
 
     @cached_property
     def phases_by_bus(self) -> dict[str, list[int]]:
-        """Each bus's live phases in order of their numbers, as positions in `names`."""
-        return _by_bus(self.names, self.live)
+        """Each bus's live phases in order of their numbers, as places in `names`."""
+        return group_by_bus(self.names, self.live)
 
-    def only(self, places: Ints) -> "Nodes":
-        return replace(
-            self,
-            names=tuple(self.names[i] for i in places),
-            supplies=tuple(self.supplies[i] for i in places),
-            **{name: getattr(self, name)[places] for name in _ARRAYS},
-        )
-
-    def renumbered(self, old_order: list[str], engine: Engine) -> "Nodes":
-        """For a circuit whose nodes are in another order. A dead one that it lacks is at ground."""
-        position = engine.positions()
-        moved = np.array([position.get(name, 0) for name in old_order], np.int64)
-        return replace(self, index=moved[self.index], against=moved[self.against])
+    @cached_property
+    def across_base_v(self) -> Floats:
+        """The base of the voltage that is measured: between phases where a node is floating."""
+        return np.where(self.floating, ROOT3 * self.base_v, self.base_v)
 
     @cached_property
     def _all_to_ground(self) -> bool:
         return not self.against.any()
 
-    @cached_property
-    def across_base_v(self) -> Floats:
-        return np.where(self.floating, ROOT3 * self.base_v, self.base_v)
-
     def per_unit(self, volts: Complexes) -> Floats:
-        """The voltage that a customer at each node would see."""
+        """The size of the voltage that a customer at each node would see, given `Engine.volts`."""
         across = volts[self.index]
-        if not self._all_to_ground:
+        if not self._all_to_ground:  # A run calls this every period, and most feeders skip it.
             across -= volts[self.against]
         return np.abs(across) / self.across_base_v
+
+    def only(self, places: Ints) -> "Nodes":
+        """The nodes at these places in `names`."""
+        return Nodes(
+            names=tuple(self.names[place] for place in places),
+            index=self.index[places],
+            base_v=self.base_v[places],
+            neutral=self.neutral[places],
+            dead=self.dead[places],
+            floating=self.floating[places],
+            notes=self.notes,
+            against=self.against[places],
+            unloaded_v=self.unloaded_v[places],
+            high_leg=self.high_leg[places],
+            supplies=tuple(self.supplies[place] for place in places),
+        )
+
+    def renumbered(self, old_order: list[str], engine: Engine) -> "Nodes":
+        """The same nodes, for an engine whose `volts` are in another order.
+
+        `old_order` names the positions to which `index` and `against` refer now. A dead node that
+        the new engine lacks is put at ground.
+        """
+        positions = engine.positions()
+        new_position = np.array([positions.get(name, GROUND) for name in old_order], np.int64)
+        return replace(self, index=new_position[self.index], against=new_position[self.against])
+
+
+class _References(NamedTuple):
+    """What each node's voltage is measured from. The fields are those of `Nodes`."""
+
+    against: Ints
+    floating: Bools
 
 
 def survey(engine: Engine) -> Nodes:
     """Classify the nodes from the wiring and from a solution without load.
 
     The work is done on a copy of the circuit, so `engine` is left as it was.
+    Raises InputError if the feeder cannot be solved without load, or has no live node.
     """
     with Engine(engine.model) as probe:
-        probe_order = [*probe.positions()]
-        nodes = _survey(probe)
+        probe_order = list(probe.positions())
+        nodes = _survey_copy(probe)
     return nodes.renumbered(probe_order, engine)
 
 
-def _survey(probe: Engine) -> Nodes:
+def _survey_copy(probe: Engine) -> Nodes:
+    """Survey a circuit that is then thrown away, since its loads and bases do not survive."""
     dss = probe.dss
-    stated = stated_bases(dss)
+    bases_in_model = stated_bases(dss)
     names = tuple(dss.Circuit.AllNodeNames())
-    position = probe.positions()
-    index = np.array([position[name.lower()] for name in names], np.int64)
+    positions = probe.positions()
+    index = np.array([positions[name.lower()] for name in names], np.int64)
     parts = [
         part
         for part in elements(dss, "vsource", *WOUND, *SERIES, *CUSTOMERS)
         if not part.label.startswith(EARTH_PREFIX)
     ]
-    wiring = Wiring(parts, earthed_stars(dss), len(names) + 1)
-    volts = _unloaded_volts(probe, parts)
+    wiring = trace_wiring(parts, earthed_star_points(dss), position_count=len(names) + 1)
+    volts = _solve_without_load(probe, parts)
 
-    neutral, dead = _neutral_and_dead(names, index, np.abs(volts[index]), wiring)
-    if (neutral | dead).all():
+    roles = find_roles(names, index=index, unloaded_v=np.abs(volts[index]), wiring=wiring)
+    if not roles.live.any():
         remedy = "Check the source's voltage and frequency."
         raise InputError(Problem(probe.model.name, "", "no node is energised", remedy))
-    phases = _by_bus(names, ~(neutral | dead))
-    floating = np.zeros(len(names), np.bool_)
-    against = np.zeros(len(names), np.int64)
-    wires = _by_bus(names, neutral & wiring.on_line[index])
-    for bus, members in phases.items():
-        ungrounded = [i for i in members if not wiring.grounded[index[i]]]
-        if bus in wires:
-            against[members] = index[wires[bus][0]]
-        elif len(ungrounded) > 1:
-            floating[ungrounded] = True
-            against[ungrounded] = np.roll(index[ungrounded], -1)
+    against, floating = _choose_references(names, index=index, roles=roles, wiring=wiring)
 
-    unloaded_v = np.abs(volts[index] - volts[against]) / np.where(floating, ROOT3, 1)
-    phase_v = np.zeros(len(volts))
-    phase_v[index] = np.where(neutral | dead, 0, unloaded_v)
-    by_wire = trace_supplies(dss, parts, NoLoadState(wiring.wire, volts, phase_v))
-    supplies = tuple(by_wire.get(wire) for wire in wiring.wire[index].tolist())
-    bases = choose_bases(names, phases, stated, unloaded_v, supplies)
+    # Each node's voltage to neutral, or its equivalent where there is no neutral.
+    phase_v = np.abs(volts[index] - volts[against]) / np.where(floating, ROOT3, 1)
+    phase_v_by_position = np.zeros(len(volts))
+    phase_v_by_position[index] = np.where(roles.live, phase_v, 0)
+    no_load = NoLoadState(wire=wiring.wire, volts=volts, phase_v=phase_v_by_position)
+    supply_by_wire = trace_supplies(dss, parts, no_load)
+    supplies = tuple(supply_by_wire.get(wire) for wire in wiring.wire[index].tolist())
+
+    bases = choose_bases(
+        names,
+        phases_by_bus=group_by_bus(names, roles.live),
+        stated=bases_in_model,
+        unloaded_v=phase_v,
+        supplies=supplies,
+    )
+    dead_names = {int(index[node]): names[node] for node in np.flatnonzero(roles.dead)}
     return Nodes(
         names=names,
         index=index,
         base_v=bases.base_v,
-        neutral=neutral,
-        dead=dead,
+        neutral=roles.neutral,
+        dead=roles.dead,
         floating=floating,
-        notes=(*bases.notes, *_dead_notes(dss, names, index, dead, parts)),
+        notes=(*bases.notes, *dead_node_notes(dss, dead_names, parts)),
         against=against,
         unloaded_v=volts[index],
         high_leg=bases.high_leg,
@@ -145,77 +165,51 @@ def _survey(probe: Engine) -> Nodes:
     )
 
 
-def _by_bus(names: tuple[str, ...], chosen: Bools) -> dict[str, list[int]]:
-    buses: dict[str, list[int]] = {}
-    for i in np.flatnonzero(chosen).tolist():
-        buses.setdefault(names[i].rpartition(".")[0], []).append(i)
-    for members in buses.values():
-        members.sort(key=lambda i: int(names[i].rpartition(".")[2]))
-    return buses
+def _choose_references(
+    names: tuple[str, ...], *, index: Ints, roles: NodeRoles, wiring: Wiring
+) -> _References:
+    """Measure each live phase from its bus's neutral wire, from the next phase, or from ground."""
+    floating = np.zeros(len(names), np.bool_)
+    against = np.full(len(names), GROUND, np.int64)
+    neutral_wires_by_bus = group_by_bus(names, roles.neutral & wiring.on_line[index])
+    for bus, phases in group_by_bus(names, roles.live).items():
+        ungrounded = [node for node in phases if not wiring.grounded[index[node]]]
+        if bus in neutral_wires_by_bus:
+            first_neutral = neutral_wires_by_bus[bus][0]
+            against[phases] = index[first_neutral]
+        elif len(ungrounded) > 1:
+            floating[ungrounded] = True
+            against[ungrounded] = np.roll(index[ungrounded], -1)  # 1 from 2, 2 from 3, 3 from 1
+    return _References(against=against, floating=floating)
 
 
-def _unloaded_volts(probe: Engine, parts: list[Element]) -> Complexes:
-    """At neutral taps and a source of 1 pu, in the order that the nodes had with load."""
+def _solve_without_load(probe: Engine, parts: list[Element]) -> Complexes:
+    """Switch off every customer and solve at neutral taps.
+
+    Returns the node voltages for a source of 1 pu, in the order that `Engine.volts` had with load.
+    """
     dss = probe.dss
-    order = dss.Circuit.YNodeOrder()
+    order_with_load = dss.Circuit.YNodeOrder()
     try:
         neutralise_taps(dss)
         for part in parts:
             if part.kind in CUSTOMERS:
                 dss.Circuit.Disable(part.label)
+        # CalcVoltageBases solves the circuit without letting any control act.
         dss.Text.Commands("Set VoltageBases=[1]\nCalcVoltageBases")
     except DssError as error:
         cause = f"it cannot be solved even without load. OpenDSS says: {complaint(error)}"
         raise InputError(Problem(probe.model.name, "", cause, "Correct the model.")) from None
-    found = dict(zip(dss.Circuit.YNodeOrder(), probe.volts()[1:], strict=True))
-    volts = np.array([0, *(found.get(name, 0) for name in order)], np.complex128)
+
+    # A node that only customers touched has gone, and is given 0 V like ground.
+    volts_without_ground = probe.volts()[1:]
+    volts_by_name = dict(zip(dss.Circuit.YNodeOrder(), volts_without_ground, strict=True))
+    node_volts = [volts_by_name.get(name, 0) for name in order_with_load]
+    volts = np.array([0, *node_volts], np.complex128)
     if not np.isfinite(volts).all():
         cause = "it cannot be solved even without load"
         remedy = "Look for an element without impedance, or one that is joined to nothing."
         raise InputError(Problem(probe.model.name, "", cause, remedy))
     dss.Vsources.First()
-    return volts / (float(dss.Vsources.PU()) or 1.0)
-
-
-def _neutral_and_dead(
-    names: tuple[str, ...], index: Ints, unloaded_v: Floats, wiring: Wiring
-) -> tuple[Bools, Bools]:
-    highest_v = np.zeros(len(names))
-    for members in _by_bus(names, np.ones(len(names), np.bool_)).values():
-        highest_v[members] = unloaded_v[members].max()
-    grounded = wiring.grounded[index]
-    # Off ground, a live phase can sit at any voltage, so only zero shows that it is dead.
-    low = unloaded_v < np.where(grounded, np.maximum(0.25 * highest_v, _LIVE_V), _LIVE_V)
-    numbered = np.array([int(name.rpartition(".")[2]) > 3 for name in names])
-    shared = np.array([wiring.connections[i] > 1 for i in index.tolist()])
-    star = wiring.at_star[index]
-    neutral = (highest_v >= _LIVE_V) & ((low & numbered & shared) | (star & (low | ~grounded)))
-    # An earthing point may be a bus of its own.
-    neutral |= low & np.isin(wiring.wire[index], wiring.wire[index][neutral]) & (star | numbered)
-    return neutral, low & ~neutral
-
-
-def _dead_notes(
-    dss: Dss, names: tuple[str, ...], index: Ints, dead: Bools, parts: list[Element]
-) -> list[str]:
-    if not dead.any():
-        return []
-    name_of = {int(index[i]): names[i] for i in np.flatnonzero(dead)}
-    notes = [
-        f"No source reaches these nodes, so they are not judged: {listing([*name_of.values()])}."
-    ]
-    wired = {bus for part in parts if part.kind not in CUSTOMERS for bus in part.buses}
-    wired |= switched_out_buses(dss)
-    misspelt, cut_off = [], []
-    for part in parts:
-        if part.kind in CUSTOMERS and (on := [n for n in part.nodes[0] if n in name_of]):
-            if part.buses[0] in wired:
-                cut_off.append(f"{part.label} (node {name_of[on[0]]})")
-            else:
-                misspelt.append(f"{part.label} (bus {part.buses[0]})")
-    if misspelt:
-        cause = "No line or transformer leads to the bus of these, so check its spelling"
-        notes.append(f"{cause}: {listing(misspelt)}.")
-    if cut_off:
-        notes.append(f"These are on dead nodes and are not served: {listing(cut_off)}.")
-    return notes
+    source_pu = float(dss.Vsources.PU()) or 1.0
+    return volts / source_pu

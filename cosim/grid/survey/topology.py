@@ -1,80 +1,114 @@
-"""A feeder as a tree that grows from its source."""
+"""A feeder as a tree of buses that grows from its source."""
 
 import math
 from collections import deque
 from dataclasses import dataclass, replace
 
-from ..opendss.elements import SERIES, WOUND, elements
+from ..opendss.context import Dss
+from ..opendss.elements import SERIES, WOUND, Element, elements
 from ..opendss.engine import Engine
 
-# By OpenDSS's number for a line's length unit. 0 is "none".
-_KM = {1: 1.609344, 2: 0.3048, 3: 1.0, 4: 0.001, 5: 0.0003048, 6: 0.0000254, 7: 1e-5, 8: 1e-6}
+# By OpenDSS's number for a line's unit of length. Its number 0 means that the line has no unit.
+_KM_PER_UNIT = {
+    1: 1.609344,  # mile
+    2: 0.3048,  # thousand feet
+    3: 1.0,  # kilometre
+    4: 0.001,  # metre
+    5: 0.0003048,  # foot
+    6: 0.0000254,  # inch
+    7: 1e-5,  # centimetre
+    8: 1e-6,  # millimetre
+}
+
+# For each bus, the length in km to each of its neighbours. It is NaN for a line with no unit.
+BranchLengths = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True)
-class Bus:
-    """`depth` counts branches from the source. `distance_km` is None past a line with no unit."""
+class TreeBus:
+    """A bus's place in the tree."""
 
-    parent: str | None
+    parent: str | None  # None at a source
     children: tuple[str, ...]
-    depth: int
-    distance_km: float | None
+    depth: int  # the number of branches from the source
+    distance_km: float | None  # from the source, or None past a line with no unit
 
 
 @dataclass(frozen=True)
 class Topology:
-    """`buses` are those that a source reaches, parents first.
+    """A feeder's tree, and the branches that close loops in it."""
 
-    `loops` are the pairs of buses joined by a branch that the tree does not need.
-    """
-
-    buses: dict[str, Bus]
-    loops: tuple[tuple[str, str], ...]
+    buses: dict[str, TreeBus]  # those that a source reaches, parents first
+    loops: tuple[tuple[str, str], ...]  # the ends of each branch that the tree does not need
 
 
 def topology(engine: Engine) -> Topology:
-    return grow(engine, branches(engine))
+    """The tree of a feeder's closed branches."""
+    return grow_tree(engine, branch_lengths(engine))
 
 
-def grow(engine: Engine, lengths_km: dict[str, dict[str, float]]) -> Topology:
-    """Where there are loops, a bus's parent is on its path of fewest branches."""
-    roots = [source.buses[0] for source in elements(engine.dss, "vsource")]
-    buses = {root: Bus(None, (), 0, 0.0) for root in roots}
+def grow_tree(engine: Engine, lengths_km: BranchLengths) -> Topology:
+    """Search outwards from the sources, so that each bus is on its path of fewest branches."""
+    buses = {
+        source.buses[0]: TreeBus(parent=None, children=(), depth=0, distance_km=0.0)
+        for source in elements(engine.dss, "vsource")
+    }
     loops = []
     waiting = deque(buses)
     while waiting:
         name = waiting.popleft()
-        bus, children = buses[name], []
-        for far, length_km in lengths_km.get(name, {}).items():
-            if far not in buses:
-                distance_km = (math.nan if bus.distance_km is None else bus.distance_km) + length_km
-                known_km = None if math.isnan(distance_km) else distance_km
-                buses[far] = Bus(name, (), bus.depth + 1, known_km)
-                children.append(far)
-            elif far != bus.parent and name < far:
-                loops.append((name, far))
+        bus = buses[name]
+        children = []
+        for neighbour, length_km in lengths_km.get(name, {}).items():
+            if neighbour not in buses:
+                buses[neighbour] = TreeBus(
+                    parent=name,
+                    children=(),
+                    depth=bus.depth + 1,
+                    distance_km=_distance_beyond(bus, length_km),
+                )
+                children.append(neighbour)
+            elif neighbour != bus.parent and name < neighbour:  # It is met from both of its ends.
+                loops.append((name, neighbour))
         buses[name] = replace(bus, children=tuple(children))
         waiting += children
     return Topology(buses, tuple(loops))
 
 
-def branches(engine: Engine) -> dict[str, dict[str, float]]:
+def branch_lengths(engine: Engine) -> BranchLengths:
     """Each bus's neighbours over closed branches, and the length to each."""
     dss = engine.dss
-    neighbours: dict[str, dict[str, float]] = {}
+    lengths_km: BranchLengths = {}
     for part in elements(dss, *SERIES, *WOUND):
-        length_km = 0.0
-        if part.kind == "line":
-            dss.Lines.Name(part.name)
-            if not dss.Lines.IsSwitch():
-                length_km = dss.Lines.Length() * _KM.get(dss.Lines.Units(), math.nan)
-        ends = [
+        length_km = _length_km(dss, part)
+        closed_ends = [
             bus
-            for bus, closed in zip(part.buses, part.closed, strict=False)
-            if any(closed[: part.phases])
+            for bus, conductors_closed in zip(part.buses, part.closed, strict=False)
+            if any(conductors_closed[: part.phases])
         ]
-        for far in ends[1:]:
-            if far != ends[0]:
-                neighbours.setdefault(ends[0], {}).setdefault(far, length_km)
-                neighbours.setdefault(far, {}).setdefault(ends[0], length_km)
-    return neighbours
+        if not closed_ends:
+            continue
+        near, *far_ends = closed_ends  # A transformer may have more than two.
+        for far in far_ends:
+            if far != near:
+                lengths_km.setdefault(near, {}).setdefault(far, length_km)
+                lengths_km.setdefault(far, {}).setdefault(near, length_km)
+    return lengths_km
+
+
+def _length_km(dss: Dss, part: Element) -> float:
+    """A line's length, or NaN if it has no unit. Switches and other equipment have no length."""
+    if part.kind != "line":
+        return 0.0
+    dss.Lines.Name(part.name)
+    if dss.Lines.IsSwitch():
+        return 0.0
+    return float(dss.Lines.Length()) * _KM_PER_UNIT.get(dss.Lines.Units(), math.nan)
+
+
+def _distance_beyond(bus: TreeBus, length_km: float) -> float | None:
+    """The distance from the source to the far end of a branch from this bus, if it is known."""
+    if bus.distance_km is None:
+        return None
+    distance_km = bus.distance_km + length_km
+    return None if math.isnan(distance_km) else distance_km

@@ -1,69 +1,113 @@
-"""Which of a feeder's nodes are joined by metal, and which have a path to ground."""
+"""Which of a feeder's nodes are joined by metal, and which have a path to ground.
+
+Nodes are given throughout by their positions in `Engine.volts`.
+"""
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.arrays import Bools, Ints
 from ..opendss.context import Dss
 from ..opendss.elements import WOUND, Element, elements
 
+GROUND = 0  # its position in `Engine.volts`
 
+_NodePair = tuple[int, int]
+
+
+@dataclass(frozen=True)
 class Wiring:
-    """Which nodes are joined by metal. Each array has one entry per position in `Engine.volts`."""
+    """How a feeder's nodes are joined. Each array has one entry per position in `Engine.volts`."""
 
-    def __init__(self, parts: list[Element], earthed: list[int], size: int) -> None:
-        wires = [(0, star) for star in earthed]
-        coils: list[tuple[int, int]] = []
-        stars = [0]
-        self.on_line = np.zeros(size, np.bool_)
-        self.connections: Counter[int] = Counter()
-        for part in parts:
+    wire: Ints  # a label shared by the nodes that conductors join, without crossing a winding
+    grounded: Bools  # whether conductors and windings lead from the node to ground
+    at_star: Bools  # whether its wire reaches a transformer's star point, or ground
+    on_line: Bools  # whether it is at an end of a series element between two buses
+    connection_count: Counter[int]  # its terminals, each counted once for each of their phases
+
+
+def trace_wiring(parts: list[Element], earthed_stars: list[int], position_count: int) -> Wiring:
+    """Work out the wiring of these elements. `earthed_stars` is from `earthed_star_points`."""
+    conductors = [(GROUND, star) for star in earthed_stars]
+    coils: list[_NodePair] = []
+    star_points = [GROUND]
+    on_line = np.zeros(position_count, np.bool_)
+    connection_count: Counter[int] = Counter()
+    for part in parts:
+        for terminal in part.nodes:
+            connection_count.update(terminal * part.phases)
+        if part.kind in WOUND:
+            coils += _coils(part)
+            star_points += _star_points(part)
+        elif part.kind == "vsource":  # Each phase lies between its two terminals.
+            coils += zip(*part.nodes, strict=True)
+        elif len(part.nodes) == 2 and part.buses[0] != part.buses[1]:
+            conductors += _closed_conductors(part)
             for terminal in part.nodes:
-                self.connections.update(terminal * part.phases)
-            if part.kind in WOUND:
-                for terminal, delta in zip(part.nodes, part.delta, strict=True):
-                    # A three-phase delta has a fourth conductor, grounded but joined to nothing.
-                    star = part.phases == 1 or not delta
-                    ends = terminal if star else terminal[:3]
-                    coils += [(ends[0], end) for end in ends[1:]]
-                    stars += [terminal[-1]] if part.phases > 1 and star else []
-            elif part.kind == "vsource":
-                coils += zip(*part.nodes, strict=True)
-            elif len(part.nodes) == 2 and part.buses[0] != part.buses[1]:
-                wires += _closed_pairs(part)
-                self.on_line[list(part.nodes[0] + part.nodes[1])] = True
-            elif part.kind == "line" or (part.kind == "reactor" and part.phases == 1):
-                wires += _closed_pairs(part)  # A jumper, or a neutral's earthing.
-        self.wire = _components(wires, size)
-        self.at_star = np.isin(self.wire, self.wire[stars])
-        system = _components(wires + coils, size)
-        self.grounded = system == system[0]
+                on_line[list(terminal)] = True
+        elif part.kind == "line" or (part.kind == "reactor" and part.phases == 1):
+            conductors += _closed_conductors(part)  # A jumper, or a neutral's earthing.
+    wire = _connected_groups(conductors, position_count)
+    system = _connected_groups(conductors + coils, position_count)
+    return Wiring(
+        wire=wire,
+        grounded=system == system[GROUND],
+        at_star=np.isin(wire, wire[star_points]),
+        on_line=on_line,
+        connection_count=connection_count,
+    )
 
 
-def earthed_stars(dss: Dss) -> list[int]:
-    """Star points that a transformer earths by itself, through its Rneut and Xneut."""
+def earthed_star_points(dss: Dss) -> list[int]:
+    """The star points that a transformer earths by itself, through its Rneut and Xneut."""
     stars = []
-    for part in elements(dss, "transformer"):
-        for winding, terminal in enumerate(part.nodes, 1):
-            if terminal[-1] and not part.delta[winding - 1]:
-                dss.Transformers.Name(part.name)
-                dss.Transformers.Wdg(winding)
-                stars += [terminal[-1]] if dss.Transformers.Rneut() >= 0 else []
+    for transformer in elements(dss, "transformer"):
+        for winding, terminal in enumerate(transformer.nodes):
+            star = terminal[-1]
+            if star == GROUND or transformer.delta[winding]:
+                continue
+            dss.Transformers.Name(transformer.name)
+            dss.Transformers.Wdg(winding + 1)
+            if dss.Transformers.Rneut() >= 0:  # A negative resistance means an open neutral.
+                stars.append(star)
     return stars
 
 
-def _closed_pairs(part: Element) -> list[tuple[int, int]]:
+def _coils(transformer: Element) -> list[_NodePair]:
+    """Pairs of nodes that one of a transformer's windings joins."""
+    pairs = []
+    for terminal, is_delta in zip(transformer.nodes, transformer.delta, strict=True):
+        if is_delta and transformer.phases != 1:
+            terminal = terminal[:3]  # The fourth conductor is grounded but joined to nothing.
+        first, *others = terminal
+        pairs += [(first, other) for other in others]
+    return pairs
+
+
+def _star_points(transformer: Element) -> list[int]:
+    """The last conductor of each wye winding, unless the transformer has only one phase."""
+    if transformer.phases == 1:
+        return []
+    windings = zip(transformer.nodes, transformer.delta, strict=True)
+    return [terminal[-1] for terminal, is_delta in windings if not is_delta]
+
+
+def _closed_conductors(part: Element) -> list[_NodePair]:
+    """The two ends of each of a series element's conductors that is closed at both."""
     if len(part.nodes) < 2:
         return []
-    return [(a, b) for a, b, *closed in zip(*part.nodes, *part.closed, strict=True) if all(closed)]
+    ends = zip(*part.nodes, strict=True)
+    closed_at_ends = zip(*part.closed, strict=True)
+    return [pair for pair, closed in zip(ends, closed_at_ends, strict=True) if all(closed)]
 
 
-def _components(pairs: list[tuple[int, int]], size: int) -> Ints:
-    """A label for each of `size` items, shared by those that `pairs` join."""
+def _connected_groups(pairs: list[_NodePair], position_count: int) -> Ints:
+    """A label for each position, shared by those that `pairs` join."""
     from networkx.utils import UnionFind
 
-    groups = UnionFind(range(size))
-    for pair in pairs:
-        groups.union(*pair)
-    return np.array([groups[i] for i in range(size)], np.int64)
+    groups = UnionFind(range(position_count))
+    for first, second in pairs:
+        groups.union(first, second)
+    return np.array([groups[position] for position in range(position_count)], np.int64)

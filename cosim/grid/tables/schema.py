@@ -4,13 +4,19 @@ from typing import NamedTuple
 
 
 class Columns(NamedTuple):
-    """The first required column names the row."""
+    """The columns of one table."""
 
     required: tuple[str, ...]
     optional: tuple[str, ...]
 
+    @property
+    def id_column(self) -> str:
+        """The column that names each row, which is the first."""
+        return self.required[0]
+
 
 def _columns(required: str, optional: str = "") -> Columns:
+    """A table's columns, from their names with spaces between."""
     return Columns(tuple(required.split()), tuple(optional.split()))
 
 
@@ -45,24 +51,28 @@ SCHEMA = {
     "buses": _columns("bus x y"),
 }  # fmt: skip
 
-METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8, "mile": 1609.344}
-_SIZES = {"mm": 0.001, "m": 1.0, "in": 0.0254, "ft": 0.3048, "mil": 0.0000254}
+# Metres in each unit of a line's length, and of a smaller size such as a diameter.
+_LENGTH_UNITS = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "kft": 304.8, "mile": 1609.344}
+_SIZE_UNITS = {"mm": 0.001, "m": 1.0, "in": 0.0254, "ft": 0.3048, "mil": 0.0000254}
 
-# Columns whose header ends in a unit, such as length_ft, and each unit's size in SI.
+# Columns whose header ends in a unit, such as length_ft, and each unit's size in metres or
+# in ohms per metre.
 UNITS = {
-    "length": METRES,
-    "resistance": {f"ohm_per_{unit}": 1 / METRES[unit] for unit in ("km", "mile", "kft")},
-    "across": _SIZES,
-    "height": _SIZES,
-    "diameter": _SIZES,
-    "gmr": _SIZES,
-    "insulation_thickness": _SIZES,
-    "insulation_diameter": _SIZES,
-    "outside_diameter": _SIZES,
-    "tape_thickness": _SIZES,
+    "length": _LENGTH_UNITS,
+    "resistance": {f"ohm_per_{unit}": 1 / _LENGTH_UNITS[unit] for unit in ("km", "mile", "kft")},
+    "across": _SIZE_UNITS,
+    "height": _SIZE_UNITS,
+    "diameter": _SIZE_UNITS,
+    "gmr": _SIZE_UNITS,
+    "insulation_thickness": _SIZE_UNITS,
+    "insulation_diameter": _SIZE_UNITS,
+    "outside_diameter": _SIZE_UNITS,
+    "tape_thickness": _SIZE_UNITS,
 }
 
 
 def spellings(column: str) -> tuple[str, ...]:
-    """The headers that a column may have."""
-    return tuple(f"{column}_{unit}" for unit in UNITS[column]) if column in UNITS else (column,)
+    """The headers that a column may have, such as `length_m` and `length_ft` for `length`."""
+    if column not in UNITS:
+        return (column,)
+    return tuple(f"{column}_{unit}" for unit in UNITS[column])
