@@ -1,4 +1,4 @@
-"""One recorded period as a script for plain OpenDSS."""
+"""Writing one recorded period as a script that plain OpenDSS solves to the recorded voltages."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from .opendss.elements import quoted
 from .opendss.generation import kvar_command
 from .run.connections import VOLTAGE_RANGE
 
-# The columns recorded for each connection, at nominal voltage.
+# The columns recorded for each connection, and their units: the parts of its load at nominal
+# voltage that have constant impedance (z), current (i) and power (p), and what it generates.
 LOAD_PARTS = {
     "z_kw": "kW",
     "i_kw": "kW",
@@ -20,12 +21,14 @@ LOAD_PARTS = {
     "export_kw": "kW",
 }
 
+_NEGLIGIBLE_POWER = 1e-6  # kW or kvar
+
 
 class StoredCircuit(NamedTuple):
     """What a result file keeps of a feeder, so that it needs none of the model's files."""
 
     script: str
-    loads: tuple[tuple[str, str, float], ...]  # each connection's OpenDSS name, bus and kV
+    loads: tuple[tuple[str, str, float], ...]  # each connection's OpenDSS label, bus and kV
 
 
 def period_script(
@@ -37,29 +40,40 @@ def period_script(
     solar_pu: float,
     dg_kvar: Sequence[tuple[str, float]] = (),
 ) -> str:
-    """`loads` is a row of the `loads` table. Taps and capacitors are held where they settled.
+    """The circuit's script, followed by commands that set one period's state and solve it.
 
-    `dg_kvar` is a row of that table, if the run has it: the connections, then the model's own DG.
+    Args:
+        title: The comment that heads the script.
+        circuit: The feeder, as the run prepared it.
+        loads: The period's row of the `loads` table: the `LOAD_PARTS` of each connection in turn.
+        taps: Where each regulator settled. The script holds it there.
+        capacitors: Where each capacitor settled. The script holds it there too.
+        solar_pu: The irradiance on the model's own PV systems.
+        dg_kvar: The period's row of the `dg_kvar` table, if the run has one, as names and kvar
+            supplied. The connections come first, and then the model's own generators.
     """
-    count = len(circuit.loads)
-    supplied = [kvar for _, kvar in dg_kvar[:count]] or [0.0] * count
+    connection_count = len(circuit.loads)
+    if dg_kvar:
+        connection_kvar = [kvar for _, kvar in dg_kvar[:connection_count]]
+    else:
+        connection_kvar = [0.0] * connection_count
+    parts_by_connection = loads.reshape(-1, len(LOAD_PARTS)).tolist()
+
     lines = [f"! {title}", circuit.script, "", "! The period's composite loads and generation"]
-    by_connection = loads.reshape(-1, len(LOAD_PARTS)).tolist()
-    for (label, bus, kv), (*parts, export_kw), export_kvar in zip(
-        circuit.loads, by_connection, supplied, strict=True
+    for (label, bus, kv), values, export_kvar in zip(
+        circuit.loads, parts_by_connection, connection_kvar, strict=True
     ):
-        # A connection may be empty, or give more than it takes. Coefficients need not sum to one.
-        kw, kvar = (total if total > 1e-6 else 1.0 for total in (sum(parts[:3]), sum(parts[3:])))
-        zipv = [part / kw for part in parts[:3]] + [part / kvar for part in parts[3:]]
-        lines.append(f"Edit {label} kw={kw!r} kvar={kvar!r} zipv=[{' '.join(map(repr, zipv))} 0]")
+        parts = dict(zip(LOAD_PARTS, values, strict=True))
+        lines.append(_load_command(label, parts))
+        export_kw = parts["export_kw"]
         if export_kw or export_kvar:
             lines.append(
                 f"New {label.replace('load.', 'generator.')} phases=1 bus1={quoted(bus)} kv={kv!r} "
                 f"kw={export_kw!r} kvar={export_kvar!r} model=1 status=fixed {VOLTAGE_RANGE}"
             )
+    lines.append(f"BatchEdit pvsystem..* irradiance={solar_pu!r}")
+    lines += [kvar_command(label, kvar) for label, kvar in dg_kvar[connection_count:]]
     lines += [
-        f"BatchEdit pvsystem..* irradiance={solar_pu!r}",
-        *(kvar_command(*unit) for unit in dg_kvar[count:]),
         "",
         "! Controls, held",
         *position_commands(list(taps), taps.values(), list(capacitors), capacitors.values()),
@@ -70,3 +84,24 @@ def period_script(
         "Solve",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _load_command(label: str, parts: Mapping[str, float]) -> str:
+    """The command that gives a connection's load its `LOAD_PARTS`, as ZIP coefficients."""
+    parts_kw = [parts["z_kw"], parts["i_kw"], parts["p_kw"]]
+    parts_kvar = [parts["z_kvar"], parts["i_kvar"], parts["p_kvar"]]
+    kw = _nominal_power(parts_kw)
+    kvar = _nominal_power(parts_kvar)
+    coefficients = [part / kw for part in parts_kw] + [part / kvar for part in parts_kvar]
+    zipv = " ".join(map(repr, coefficients))
+    # ZIPV ends with the voltage below which the load drops out.
+    return f"Edit {label} kw={kw!r} kvar={kvar!r} zipv=[{zipv} 0]"
+
+
+def _nominal_power(parts: list[float]) -> float:
+    """The total by which to divide the parts, or 1 if the connection is empty or gives power.
+
+    Any positive number will do, since ZIP coefficients need not sum to one.
+    """
+    total = sum(parts)
+    return total if total > _NEGLIGIBLE_POWER else 1.0

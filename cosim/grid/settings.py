@@ -8,6 +8,8 @@ from ..core.settings import Name, Positive, Settings
 
 
 class LimitSettings(Settings):
+    """A feeder's own voltage limits. Any that is not given is the standard one."""
+
     min_pu: float | None = Field(default=None, gt=0.5, lt=1.5)
     """The lower limit at every customer node."""
     max_pu: float | None = Field(default=None, gt=0.5, lt=1.5)
@@ -18,7 +20,7 @@ class LimitSettings(Settings):
     """The upper limit in volts to neutral, which replaces `max_pu` below 1 kV."""
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_limits_in_order(self) -> Self:
         for low, high in [(self.min_pu, self.max_pu), (self.min_v, self.max_v)]:
             if low and high and low >= high:
                 raise ValueError(f"the lower limit {low:g} is not below {high:g}", "Swap them.")
@@ -26,6 +28,8 @@ class LimitSettings(Settings):
 
 
 class FeederSettings(Settings):
+    """One feeder of a scenario: where its model is, and who is connected to it."""
+
     source: str
     """A bundled name, a `.dss` file or a folder of tables."""
     name: Name | None = None
@@ -43,6 +47,8 @@ class FeederSettings(Settings):
 
 
 class RecordSettings(Settings):
+    """Which of the optional tables a run records for each feeder."""
+
     loads: bool = True
     """Each connection's composite load, which `export --dss` needs."""
     loading: bool = True
