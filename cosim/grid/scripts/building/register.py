@@ -126,6 +126,8 @@ class ObjectRegister:
 
         A model may ask for a fixed amount, plus what the data in its files could fill.
         """
+        if size == target.size:  # as it is after most properties
+            return
         memory_bytes = self._memory_bytes + size.memory_bytes - target.size.memory_bytes
         if memory_bytes > MAX_UNFILLED_BYTES + _MEMORY_PER_FILE_BYTE * self._finder.bytes_used:
             cause = f"the model's counts now ask for over {MAX_UNFILLED_BYTES // 10**6} MB"
