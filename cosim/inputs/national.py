@@ -1,7 +1,12 @@
-"""National demand and weather for a run, from files where given and synthetic otherwise."""
+"""National demand and weather for a run, from files where given and synthetic otherwise.
+
+*Embedded* wind and solar are connected to distribution networks, so NESO sees them only as lower
+demand. A *load factor* is output as a share of capacity.
+"""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,24 +20,32 @@ from .markets.outturn import read_national_demand, read_wind_output
 
 # A roof in the sun peaks higher than the national average, which smooths over cloud and aspect.
 _ROOF_OVER_NATIONAL = 1.2
-# Fitted to two-hour changes in NESO's embedded wind in 2024.
-_WIND_MOMENTUM = 0.9
 # Above 1, since embedded output and capacity are both estimates.
 _MAX_LOAD_FACTOR = 2.0
+
+# How the forecast errors of measured series behave. `Series` explains each term.
+_DEMAND_PERSISTENCE = 0.98
+_DEMAND_LEARNING_RATE = 0.3
+_SOLAR_PERSISTENCE = 0.97
+_WIND_PERSISTENCE = 0.988
+_EMBEDDED_WIND_MOMENTUM = 0.9  # fitted to two-hour changes in NESO's embedded wind in 2024
 
 
 @dataclass(frozen=True)
 class Weather:
-    """What households feel."""
+    """The weather at the households, by period."""
 
     temperature_c: Floats
-    sun_height: Floats
-    solar_pu: Floats
+    sun_height: Floats  # the sine of the sun's elevation, which is negative at night
+    solar_pu: Floats  # a roof's PV output over its rating
 
 
 @dataclass(frozen=True)
 class National:
-    """Embedded wind and solar are generation here, so `gross_demand_mw` has them added back."""
+    """Great Britain's demand, renewable output and weather in each period of a run.
+
+    Embedded wind and solar count as generation here, so `gross_demand_mw` has them added back.
+    """
 
     gross_demand_mw: Series
     embedded_wind_mw: Series
@@ -44,76 +57,136 @@ class National:
 
     @property
     def demand_mw(self) -> Floats:
-        """National demand as NESO defines it."""
+        """National demand as NESO defines it, which is net of embedded output."""
         embedded_mw = self.embedded_wind_mw.outturn + self.embedded_solar_mw.outturn
         return self.gross_demand_mw.outturn - embedded_mw
 
 
+class _EmbeddedOutput(NamedTuple):
+    """What a demand file says of embedded wind or of embedded solar, by period."""
+
+    mw: Floats  # zero if the file lacks the columns
+    usual_mw: Floats  # for the time of year
+    load_factor: Floats | None  # None if the file lacks the columns
+    usual_load_factor: Floats
+
+
 def synthetic_national(clock: Clock, seed: int) -> National:
-    wind, solar = synthetic.wind_load_factor(clock, seed), synthetic.solar_load_factor(clock, seed)
+    """Make up national demand and weather from the seed."""
+    wind = synthetic.wind_load_factor(clock, seed)
+    solar = synthetic.solar_load_factor(clock, seed)
     return National(
-        synthetic.gross_demand_mw(clock, seed),
-        wind.times(synthetic.EMBEDDED_WIND_CAPACITY_MW),
-        solar.times(synthetic.EMBEDDED_SOLAR_CAPACITY_MW),
-        wind,
-        solar,
-        Weather(synthetic.temperature_c(clock, seed), synthetic.sun_height(clock), _roof(solar)),
+        gross_demand_mw=synthetic.gross_demand_mw(clock, seed),
+        embedded_wind_mw=wind.times(synthetic.EMBEDDED_WIND_CAPACITY_MW),
+        embedded_solar_mw=solar.times(synthetic.EMBEDDED_SOLAR_CAPACITY_MW),
+        wind_load_factor=wind,
+        solar_load_factor=solar,
+        weather=Weather(
+            temperature_c=synthetic.temperature_c(clock, seed),
+            sun_height=synthetic.sun_height(clock),
+            solar_pu=_roof_output_pu(solar.outturn),
+        ),
     )
 
 
 def read_demand(path: Path, clock: Clock, stand_in: National) -> National:
-    """A demand file. Any embedded output over its capacity replaces `stand_in`'s wind and sun."""
-    demand_mw, file, _ = read_national_demand(path, clock)
-    wind_mw, wind = _embedded(file, "WIND", synthetic.usual_wind_load_factor(clock))
-    solar_mw, solar = _embedded(file, "SOLAR", synthetic.usual_solar_load_factor(clock))
-    usual_mw = synthetic.usual_gross_demand_mw(clock)
-    gross_mw = demand_mw + wind_mw.outturn + solar_mw.outturn
+    """Read national demand from a file, and keep whatever else it lacks from `stand_in`.
+
+    If the file has embedded wind or solar, their load factors also set the run's wind or sunshine.
+    A file holds no forecasts, so each series' outlook is what is usual for the time of year.
+    """
+    demand = read_national_demand(path, clock)
+    wind = _read_embedded(demand.file, "WIND", synthetic.usual_wind_load_factor(clock))
+    solar = _read_embedded(demand.file, "SOLAR", synthetic.usual_solar_load_factor(clock))
+
+    wind_load_factor = stand_in.wind_load_factor
+    if wind.load_factor is not None:
+        wind_load_factor = _embedded_wind_series(wind.load_factor, usual=wind.usual_load_factor)
+    solar_load_factor = stand_in.solar_load_factor
+    weather = stand_in.weather
+    if solar.load_factor is not None:
+        solar_load_factor = _solar_series(solar.load_factor, usual=solar.usual_load_factor)
+        weather = replace(weather, solar_pu=_roof_output_pu(solar.load_factor))
+
+    usual_gross_mw = synthetic.usual_gross_demand_mw(clock)
     return National(
-        Series(gross_mw, usual_mw, persistence=0.98, scale=usual_mw, learning_rate=0.3),
-        replace(wind_mw, momentum=_WIND_MOMENTUM),
-        replace(solar_mw, persistence=0.97, scale=solar_mw.outlook),
-        replace(wind, momentum=_WIND_MOMENTUM) if wind else stand_in.wind_load_factor,
-        replace(solar, persistence=0.97, scale=solar.outlook)
-        if solar
-        else stand_in.solar_load_factor,
-        replace(stand_in.weather, solar_pu=_roof(solar)) if solar else stand_in.weather,
-        file.notes,
+        gross_demand_mw=Series(
+            outturn=demand.mw + wind.mw + solar.mw,
+            outlook=usual_gross_mw,
+            persistence=_DEMAND_PERSISTENCE,
+            scale=usual_gross_mw,
+            learning_rate=_DEMAND_LEARNING_RATE,
+        ),
+        embedded_wind_mw=_embedded_wind_series(wind.mw, usual=wind.usual_mw),
+        embedded_solar_mw=_solar_series(solar.mw, usual=solar.usual_mw),
+        wind_load_factor=wind_load_factor,
+        solar_load_factor=solar_load_factor,
+        weather=weather,
+        notes=demand.file.notes,
     )
 
 
 def read_wind(path: Path, clock: Clock, capacity_mw: float) -> tuple[Series, list[str]]:
-    """Metered wind in MW from one of Elexon's layouts, with notes for the user."""
-    outturn_mw, file, column = read_wind_output(path, clock)
-    if (most_mw := outturn_mw[: clock.steps].max()) > capacity_mw:
-        cause = f"it reaches {most_mw:,.0f} MW, but the fleet has {capacity_mw:,.0f} MW of wind"
+    """Read transmission-connected wind in MW from one of Elexon's layouts, with notes for the user.
+
+    Raises InputError if it exceeds `capacity_mw`, the fleet's wind capacity.
+    """
+    wind = read_wind_output(path, clock)
+    peak_mw = wind.mw[: clock.steps].max()
+    if peak_mw > capacity_mw:
+        cause = f"it reaches {peak_mw:,.0f} MW, but the fleet has {capacity_mw:,.0f} MW of wind"
         remedy = "Set market.wind_capacity_mw to what was installed at the time."
-        raise InputError(file.table.column_problem(column, cause, remedy))
-    return _measured(outturn_mw, capacity_mw * synthetic.usual_wind_load_factor(clock)), file.notes
+        raise InputError(wind.file.table.column_problem(wind.column, cause, remedy))
+    usual_mw = capacity_mw * synthetic.usual_wind_load_factor(clock)
+    series = Series(outturn=wind.mw, outlook=usual_mw, persistence=_WIND_PERSISTENCE)
+    return series, wind.file.notes
 
 
-def _embedded(file: HalfHourlyFile, source: str, usual: Floats) -> tuple[Series, Series | None]:
-    """Output in MW and as a load factor. A file without the columns gives zero and None."""
-    output, capacity = f"EMBEDDED_{source}_GENERATION", f"EMBEDDED_{source}_CAPACITY"
-    if not (file.table.find(output) and file.table.find(capacity)):
-        file.notes.append(
-            f"{file.table.path.name} lacks {output} or {capacity}: ND is used as it is, and the "
-            f"{source.lower()} elsewhere in the run is synthetic."
+def _read_embedded(file: HalfHourlyFile, source: str, usual_load_factor: Floats) -> _EmbeddedOutput:
+    """Read NESO's two columns for a `source`, "WIND" or "SOLAR", or note that they are absent."""
+    output_column = f"EMBEDDED_{source}_GENERATION"
+    capacity_column = f"EMBEDDED_{source}_CAPACITY"
+    if not (file.table.find(output_column) and file.table.find(capacity_column)):
+        file.note(
+            f"lacks {output_column} or {capacity_column}: ND is used as it is, and the "
+            f"{source.lower()} elsewhere in the run is synthetic"
         )
-        return _measured(0 * usual, 0 * usual), None
-    file.units |= {output: "MW", capacity: "MW"}
-    output_mw = file.complete(output, least=0)
-    capacity_mw = file.complete(capacity, zero_is_missing=True, least=0)
-    if (too_high := np.flatnonzero(output_mw > _MAX_LOAD_FACTOR * capacity_mw)).size:
-        cause = f"it is far above {capacity} in {file.label(too_high[0])}"
-        raise InputError(file.table.column_problem(output, cause, "Give both in MW."))
-    # The first period's capacity, because a later one would be news from the future.
-    return _measured(output_mw, usual * capacity_mw[0]), _measured(output_mw / capacity_mw, usual)
+        return _EmbeddedOutput(
+            mw=np.zeros_like(usual_load_factor),
+            usual_mw=np.zeros_like(usual_load_factor),
+            load_factor=None,
+            usual_load_factor=usual_load_factor,
+        )
+
+    file.add_column(output_column, unit="MW")
+    file.add_column(capacity_column, unit="MW")
+    output_mw = file.complete_series(output_column, minimum=0)
+    capacity_mw = file.complete_series(capacity_column, zero_is_missing=True, minimum=0)
+    too_high = np.flatnonzero(output_mw > _MAX_LOAD_FACTOR * capacity_mw)
+    if too_high.size:
+        cause = f"it is far above {capacity_column} in {file.period_label(too_high[0])}"
+        raise InputError(file.table.column_problem(output_column, cause, "Give both in MW."))
+    return _EmbeddedOutput(
+        mw=output_mw,
+        # The first period's capacity, because a later one would be news from the future.
+        usual_mw=usual_load_factor * capacity_mw[0],
+        load_factor=output_mw / capacity_mw,
+        usual_load_factor=usual_load_factor,
+    )
 
 
-def _measured(outturn: Floats, usual: Floats) -> Series:
-    """A file holds no forecasts, so the outlook is only what is usual for the time of year."""
-    return Series(outturn, usual, persistence=0.988)
+def _embedded_wind_series(outturn: Floats, *, usual: Floats) -> Series:
+    return Series(
+        outturn=outturn,
+        outlook=usual,
+        persistence=_WIND_PERSISTENCE,
+        momentum=_EMBEDDED_WIND_MOMENTUM,
+    )
 
 
-def _roof(national: Series) -> Floats:
-    return np.minimum(_ROOF_OVER_NATIONAL * national.outturn, 1)
+def _solar_series(outturn: Floats, *, usual: Floats) -> Series:
+    return Series(outturn=outturn, outlook=usual, persistence=_SOLAR_PERSISTENCE, scale=usual)
+
+
+def _roof_output_pu(national_load_factor: Floats) -> Floats:
+    return np.minimum(_ROOF_OVER_NATIONAL * national_load_factor, 1)

@@ -1,4 +1,4 @@
-"""The scenario's `inputs` block."""
+"""The scenario's `inputs` block: the user's data files, and how to read what is unclear in them."""
 
 from typing import Literal
 
@@ -7,6 +7,8 @@ from .values.conventions import Conventions
 
 
 class InputSettings(Settings):
+    """Files that replace simulated or synthetic series."""
+
     demand: str | None = None
     """NESO's `demanddata_*.csv`, whose embedded wind and solar also set the weather, or INDO."""
     wind: str | None = None
@@ -34,8 +36,12 @@ class InputSettings(Settings):
 
     @property
     def conventions(self) -> Conventions:
-        return Conventions(self.date_order, self.time_zone, self.decimal_mark)
+        """The keys that say how to read ambiguous dates, times and numbers."""
+        return Conventions(
+            date_order=self.date_order, time_zone=self.time_zone, decimal_mark=self.decimal_mark
+        )
 
     @classmethod
     def file_keys(cls) -> list[str]:
+        """List the keys whose values are paths, which are all those that take free text."""
         return [key for key, field in cls.model_fields.items() if field.annotation == str | None]

@@ -10,42 +10,52 @@ from types import ModuleType
 
 from ..errors import InputError
 
+# The remedy for any refusal to run a scenario's code.
 ALLOW_CODE = "If you trust it, add --allow-code (allow_code=True in Python)."
 
 
 def names_code(text: str) -> bool:
-    """Whether it has the form FILE.py:CLASS or MODULE:CLASS."""
-    source, _, name = text.rpartition(":")
-    return bool(source) and name.isidentifier()
+    """Say whether the text has the form FILE.py:CLASS or MODULE:CLASS."""
+    source, _, class_name = text.rpartition(":")
+    return bool(source) and class_name.isidentifier()
 
 
 def import_code(
     source: str, allow_code: bool, refuse: Callable[[str, str], InputError]
 ) -> ModuleType:
-    """`refuse` makes the error to raise from a cause and a remedy."""
+    """Import a `.py` file or an installed module, which runs its code.
+
+    If the user has not allowed code, or the import fails, this raises the error that `refuse`
+    makes from a cause and a remedy.
+    """
     if not allow_code:
         raise refuse(f"it runs the Python code in {source}", ALLOW_CODE)
     try:
-        return _from_file(source) if source.endswith(".py") else import_module(source)
+        return _import_file(source) if source.endswith(".py") else import_module(source)
     except Exception as error:
         cause = f"importing {source} raised {type(error).__name__}: {error}"
         raise refuse(cause, "Give a .py file or an installed module that imports.") from error
 
 
-def failure(error: Exception, of: type) -> str:
-    """The end of a sentence: the error, after the last line that it passed in that class's file."""
-    path = getattr(sys.modules.get(of.__module__), "__file__", None)
-    frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == path]
-    place = f", at line {frames[-1].lineno} of {path}" if frames else ""
+def failure(error: Exception, user_class: type) -> str:
+    """Describe an error from a user's class, as in ", at line 7 of my.py: KeyError: 'x'".
+
+    The words end a sentence. The line is the last in the class's own file that the error passed.
+    """
+    path = getattr(sys.modules.get(user_class.__module__), "__file__", None)
+    frames = traceback.extract_tb(error.__traceback__)
+    line_numbers = [frame.lineno for frame in frames if frame.filename == path]
+    place = f", at line {line_numbers[-1]} of {path}" if line_numbers else ""
     return f"{place}: {type(error).__name__}: {error}"
 
 
-def _from_file(path: str) -> ModuleType:
-    # Named after its path, so that it cannot take the place of an installed module.
+def _import_file(path: str) -> ModuleType:
+    # The module is named after its path, so that it cannot take the place of an installed one.
     name = f"cosim_user_{hashlib.sha256(path.encode()).hexdigest()[:12]}"
     spec = spec_from_file_location(name, path)
     assert spec is not None
     assert spec.loader is not None
-    module = sys.modules[name] = module_from_spec(spec)
+    module = module_from_spec(spec)
+    sys.modules[name] = module
     spec.loader.exec_module(module)
     return module

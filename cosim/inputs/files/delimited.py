@@ -1,4 +1,4 @@
-"""The cells of a text file that has commas or another delimiter between them."""
+"""Splitting a text file into cells, when neither its delimiter nor its header's line is known."""
 
 import csv
 import io
@@ -8,22 +8,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.limits import MAX_CELLS
-from ...errors import InputError, Problem
+from ...errors import file_error
 
-LINES_ABOVE_HEADER = 50
+MAX_HEADER_LINE = 50  # The header is looked for on this many lines.
 _DELIMITERS = ",;\t|"
-_MAX_HEADER_LINES = 5  # A quoted heading may go on to the next line.
+_MAX_LINES_IN_HEADER = 5  # A quoted heading may go on to the next line.
 _MAX_HEADER_CHARACTERS = 100_000
+_MAX_SEARCHED_CHARACTERS = 1_000_000
 
 
-class Line(NamedTuple):
+class NumberedRow(NamedTuple):
     """A row of a file or sheet. Its cells are trimmed, and the blank ones at its end left off."""
 
     number: int  # from 1
     cells: list[str]
 
 
-class Candidate(NamedTuple):
+class HeaderCandidate(NamedTuple):
     """A line that might be the header, as one delimiter splits it."""
 
     number: int  # from 1
@@ -32,58 +33,68 @@ class Candidate(NamedTuple):
 
 
 def without_blank_end(cells: list[str]) -> list[str]:
-    """A spreadsheet pads every row to its last formatted column, which may be the 16,384th."""
+    """Drop the blank cells at the end of a row."""
     if cells and cells[-1]:
         return cells
-    return cells[: max(compress(count(1), cells), default=0)]
+    # A spreadsheet may pad every row to its 16,384th column, so this avoids a Python loop.
+    filled_column_numbers = compress(count(1), cells)
+    return cells[: max(filled_column_numbers, default=0)]
 
 
-def header_candidates(text: str) -> Iterator[Candidate]:
-    """Each of the first lines with each delimiter, the likeliest first."""
-    lines = text[:1_000_000].split("\n")[: LINES_ABOVE_HEADER + _MAX_HEADER_LINES]
+def header_candidates(text: str) -> Iterator[HeaderCandidate]:
+    """Yield each of the first lines split by each delimiter, its commonest delimiter first."""
+    lines = text[:_MAX_SEARCHED_CHARACTERS].split("\n")
+    lines = lines[: MAX_HEADER_LINE + _MAX_LINES_IN_HEADER]
     lines = [line[:_MAX_HEADER_CHARACTERS] + "\n" for line in lines]
-    for index, line in enumerate(lines[:LINES_ABOVE_HEADER]):
-        spanned = lines[index : index + _MAX_HEADER_LINES]
+    for index, line in enumerate(lines[:MAX_HEADER_LINE]):
+        header_lines = lines[index : index + _MAX_LINES_IN_HEADER]
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
             try:
-                cells = next(csv.reader(spanned, delimiter=delimiter, skipinitialspace=True))
+                cells = next(csv.reader(header_lines, delimiter=delimiter, skipinitialspace=True))
             except csv.Error:
                 continue
-            yield Candidate(index + 1, delimiter, cells)
+            yield HeaderCandidate(number=index + 1, delimiter=delimiter, cells=cells)
 
 
-def lines_above(text: str, header: Candidate) -> list[list[str]]:
-    """The cells of each line above the header. A title's quotes need not be in pairs."""
-    above = []
-    for line in text.split("\n", header.number - 1)[:-1]:
+def rows_above(text: str, header: HeaderCandidate) -> list[list[str]]:
+    """List the cells of each line above the header. A title's quotes need not be in pairs."""
+    *lines, _rest_of_file = text.split("\n", maxsplit=header.number - 1)
+    rows = []
+    for line in lines:
         cells = line[:_MAX_HEADER_CHARACTERS].split(header.delimiter)
-        above.append(without_blank_end([cell.strip(' "') for cell in cells]))
-    return above
+        rows.append(without_blank_end([cell.strip(' "') for cell in cells]))
+    return rows
 
 
-def lines_from(path: Path, text: str, header: Candidate) -> Iterator[Line]:
-    """The header, and each line below it that is not blank."""
+def rows_from(path: Path, text: str, header: HeaderCandidate) -> Iterator[NumberedRow]:
+    """Yield the header, and each row below it that is not blank.
+
+    A quoted cell may hold line breaks, so a row is numbered by the line on which it starts.
+    Raises InputError if the file is too large or leaves a quote open.
+    """
     if text.count(header.delimiter) + text.count("\n") > MAX_CELLS:
-        remedy = "Keep only the rows and columns that the run needs."
-        raise InputError(Problem(str(path), "", f"it has over {MAX_CELLS:,} cells", remedy))
-    # The last record is then empty, unless a quote is left open.
+        cause = f"it has over {MAX_CELLS:,} cells"
+        raise file_error(path, cause, "Keep only the rows and columns that the run needs.")
+    # With a blank line added, the last record is empty unless a quote is left open.
     source = io.StringIO(text.rstrip("\n") + "\n\n")
-    skipped = header.number - 1
-    for _ in range(skipped):
+    lines_skipped = header.number - 1
+    for _ in range(lines_skipped):
         source.readline()
+
     reader = csv.reader(source, delimiter=header.delimiter, skipinitialspace=True)
-    first_line = last_line = skipped
+    first_line = lines_skipped
+    last_line = lines_skipped
     record: list[str] = []
     try:
         for record in reader:
             first_line = last_line + 1
-            last_line = skipped + reader.line_num
+            last_line = lines_skipped + reader.line_num
             if any(record):
                 cells = [cell.strip() for cell in without_blank_end(record)]
-                yield Line(first_line, without_blank_end(cells))
+                yield NumberedRow(first_line, without_blank_end(cells))
     except csv.Error as error:
         place = f"row {last_line + 1}"
-        raise InputError(Problem(str(path), place, str(error), "Close every quote.")) from None
+        raise file_error(path, str(error), "Close every quote.", place=place) from None
     if record:
         cause = "a quote is opened and never closed"
-        raise InputError(Problem(str(path), f"row {first_line}", cause, "Close every quote."))
+        raise file_error(path, cause, "Close every quote.", place=f"row {first_line}")

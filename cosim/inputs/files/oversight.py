@@ -1,6 +1,6 @@
-"""Notes on what the tables of a run held and nobody read.
+"""Notes that tell the user which columns nobody read, and what was assumed in reading the rest.
 
-A table keeps count of the columns that are asked for, so no reader has to remember to speak up.
+Every table keeps a log as it is read, so no reader has to remember to write these notes.
 """
 
 from collections import defaultdict
@@ -9,55 +9,77 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-_MAX_LISTED = 6
+_MAX_NAMES_LISTED = 6
+_MAX_NAME_CHARACTERS = 60
 
 
 @dataclass
-class Oversight:
+class ReadingLog:
     """One table's unread columns, and what was assumed in reading the others."""
 
     file_name: str = ""
     unread: dict[int, str] = field(default_factory=dict)  # headings, by position
-    assumptions: dict[str, None] = field(default_factory=dict)
+    assumptions: dict[str, None] = field(default_factory=dict)  # a set that keeps its order
 
-    def assume(self, what: str) -> None:
-        """`what` goes on from the file's name, as in "has its prices read in p/kWh"."""
-        self.assumptions[what] = None
+    def start(self, file_name: str, unread: dict[int, str]) -> None:
+        """Take these columns as unread, and report to any enclosing `noting_oversights`."""
+        self.file_name = file_name
+        self.unread = unread
+        open_logs = _open_logs.get()
+        if open_logs is not None:
+            open_logs.append(self)
+
+    def note_assumption(self, clause: str) -> None:
+        """Log a clause that follows the file's name, such as "has its prices read in p/kWh"."""
+        self.assumptions[clause] = None
+
+    def unread_headings(self) -> list[str]:
+        """List the headings of the columns that nobody has read so far."""
+        return list(self.unread.values())
+
+    def clauses(self) -> list[str]:
+        """List all that there is to say about the table, in words that follow the file's name."""
+        clauses = list(self.assumptions)
+        if self.unread:
+            clauses.append(f"has columns that are passed over: {listed(self.unread_headings())}")
+        return clauses
 
 
-_watched: ContextVar[list[Oversight] | None] = ContextVar("watched", default=None)
-
-
-def watch(oversight: Oversight) -> None:
-    if (watched := _watched.get()) is not None:
-        watched.append(oversight)
+_open_logs: ContextVar[list[ReadingLog] | None] = ContextVar("open_logs", default=None)
 
 
 @contextmanager
 def noting_oversights() -> Iterator[list[str]]:
-    """Gives a list which, on leaving, holds the notes on every table that was opened inside."""
-    watched: list[Oversight] = []
+    """Collect notes on every table that is opened inside the `with` block.
+
+    The list that it gives is filled when the block ends.
+    """
+    logs: list[ReadingLog] = []
     notes: list[str] = []
-    token = _watched.set(watched)
+    token = _open_logs.set(logs)
     try:
         yield notes
     finally:
-        _watched.reset(token)
-    # A folder of meters has a thousand files that are alike.
-    files_by_note: dict[str, dict[str, None]] = defaultdict(dict)
-    for each in watched:
-        said = list(each.assumptions)
-        if each.unread:
-            said.append(f"has columns that are passed over: {listed([*each.unread.values()])}")
-        for note in said:
-            files_by_note[note][each.file_name] = None
-    for note, (first, *others) in files_by_note.items():
-        subject = f"{first}, like {len(others):,} more," if others else first
-        notes.append(f"{subject} {note}.")
+        _open_logs.reset(token)
+    notes.extend(_notes_from(logs))
 
 
 def listed(names: Sequence[str]) -> str:
-    """The first few names in quotes, and a count of the rest."""
-    shown = ", ".join(f"'{name[:60]}'" for name in names[:_MAX_LISTED])
-    rest = len(names) - _MAX_LISTED
+    """Word a list for a message: the first few names in quotes, and a count of the rest."""
+    shown = ", ".join(f"'{name[:_MAX_NAME_CHARACTERS]}'" for name in names[:_MAX_NAMES_LISTED])
+    rest = len(names) - _MAX_NAMES_LISTED
     return f"{shown} and {rest:,} more" if rest > 0 else shown
+
+
+def _notes_from(logs: list[ReadingLog]) -> list[str]:
+    """Write one note for each different clause, since a folder may hold a thousand like files."""
+    file_names_by_clause: dict[str, list[str]] = defaultdict(list)
+    for log in logs:
+        for clause in log.clauses():
+            file_names_by_clause[clause].append(log.file_name)
+    notes = []
+    for clause, file_names in file_names_by_clause.items():
+        first, *others = dict.fromkeys(file_names)
+        subject = f"{first}, like {len(others):,} more," if others else first
+        notes.append(f"{subject} {clause}.")
+    return notes

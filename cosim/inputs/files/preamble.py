@@ -8,45 +8,63 @@ from itertools import pairwise
 from .headings import column_key
 
 _MAX_LINES = 200
-_MAX_CHARACTERS = 2000
-_FIGURE = re.compile(r"[+-]?\d[\d.,]*")
+_MAX_LINE_CHARACTERS = 2000
+_MAX_HEADING_CHARACTERS = 200
+_FIGURE = re.compile(r"[+-]?\d[\d.,]*")  # "-1.5" or "3,600"
+_LABEL_END = re.compile(r"[:=,]")  # the colon of "Currency: GBP"
+# What follows "swgdn" in "swgdn in W/m2, time in UTC", up to the comma
+_STATEMENT_PATTERN = r" in (?P<statement>[^,;]+)"
 
 
 @dataclass(frozen=True)
 class Preamble:
-    """The lines of text that are not rows of the table."""
+    """A file's lines of text that are not rows of its table, whether above it or below."""
 
     lines: tuple[str, ...] = ()
 
     @classmethod
     def from_cells(cls, rows: list[list[str]]) -> "Preamble":
-        """A row of names over a row of values, as Open-Meteo writes, gives `name: value` lines."""
+        """Make a preamble from the rows above a header.
+
+        A row of names over a row of values, as Open-Meteo writes, becomes `name: value` lines.
+        """
         lines = [", ".join(cells) for cells in rows if cells]
-        for names, values in pairwise(rows):
-            is_pair = 1 < len(names) == len(values) and any(map(_FIGURE.fullmatch, values))
-            if is_pair and not any(map(_FIGURE.fullmatch, names)):
-                pair = ", ".join(names), ", ".join(values)
-                lines = [line for line in lines if line not in pair]
-                lines += [f"{name}: {value}" for name, value in zip(names, values, strict=True)]
+        for upper, lower in pairwise(rows):
+            if _are_names_over_values(upper, lower):
+                replaced = (", ".join(upper), ", ".join(lower))
+                lines = [line for line in lines if line not in replaced]
+                lines += [f"{name}: {value}" for name, value in zip(upper, lower, strict=True)]
         return cls().with_lines(lines)
 
     def with_lines(self, lines: Iterable[str]) -> "Preamble":
-        added = [line[:_MAX_CHARACTERS] for line in dict.fromkeys(lines)]
+        """Return a preamble that also has these lines, without repeats and cut to a safe size."""
+        added = [line[:_MAX_LINE_CHARACTERS] for line in dict.fromkeys(lines)]
         return Preamble((*self.lines, *added[:_MAX_LINES]))
 
     def values(self, name: str) -> list[str]:
-        """What follows the colon or comma on each line whose label ends in this name."""
-        found = []
+        """List the value on each `label: value` line whose label ends in this name."""
+        values = []
         for line in self.lines:
-            label, *value = re.split(r"[:=,]", line, maxsplit=1)
-            if value and column_key(label).endswith(column_key(name)):
-                found.append(value[0].strip(" ,\t"))
-        return found
+            parts = _LABEL_END.split(line, maxsplit=1)
+            if len(parts) < 2:
+                continue
+            label, value = parts
+            if column_key(label).endswith(column_key(name)):
+                values.append(value.strip(" ,\t"))
+        return values
 
-    def about(self, heading: str) -> str | None:
-        """A column's unit or zone, from words such as `time in UTC, swgdn in W/m2`."""
-        statement = re.compile(rf"(?<!\w){re.escape(heading[:200])} in ([^,;]+)", re.IGNORECASE)
+    def statement_about(self, heading: str) -> str | None:
+        """Return what a column is said to be "in": `time in UTC` gives `UTC` for `time`."""
+        whole_heading = rf"(?<!\w){re.escape(heading[:_MAX_HEADING_CHARACTERS])}"
+        heading_and_statement = re.compile(whole_heading + _STATEMENT_PATTERN, re.IGNORECASE)
         for line in self.lines:
-            if found := statement.search(line):
-                return found[1].strip()
+            if match := heading_and_statement.search(line):
+                return match["statement"].strip()
         return None
+
+
+def _are_names_over_values(upper: list[str], lower: list[str]) -> bool:
+    """Say whether two rows are equally long, and only the lower one holds a figure."""
+    if len(upper) < 2 or len(upper) != len(lower):
+        return False
+    return any(map(_FIGURE.fullmatch, lower)) and not any(map(_FIGURE.fullmatch, upper))

@@ -1,172 +1,240 @@
-"""The one reader of users' tables, in CSV, Excel or JSON files."""
+"""Opening a user's table, whether it is a CSV, Excel or JSON file.
+
+The caller names the columns that it needs. They show which line is the header, and which sheet of
+a workbook or part of a JSON response is the table.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
-from ...errors import InputError, Problem
+from ...errors import InputError, file_error
 from .cells import BLANKS, Table
-from .delimited import LINES_ABOVE_HEADER, Line, header_candidates, lines_above, lines_from
+from .delimited import MAX_HEADER_LINE, NumberedRow, header_candidates, rows_above, rows_from
 from .headings import column_key, is_remarks, keys_of
-from .json_tables import header_of, is_json, read_response, rows_of
-from .oversight import listed, watch
+from .json_tables import JsonContents, header_of, is_json
+from .oversight import listed
 from .preamble import Preamble
 from .text import plain_characters, read_text
 from .workbook import is_workbook, read_sheets
 
-__all__ = ["BLANKS", "Table", "column_key", "read_table"]
+__all__ = [
+    "BLANKS",
+    "RequiredColumns",
+    "Table",
+    "missing_columns",
+    "read_table",
+    "top_cells",
+    "wrong_contents_error",
+]
 
-Columns = Sequence[str | tuple[str, ...]]
+# Each item is a column's name, or a tuple of the names that the column may have.
+RequiredColumns = Sequence[str | tuple[str, ...]]
 
 _MAX_COLUMNS = 16_384  # as in Excel
 
 
-def read_table(path: Path, required: Columns) -> Table:
-    """Read the table whose header has the `required` columns; a tuple lists alternative names.
+def read_table(path: Path, required: RequiredColumns) -> Table:
+    """Read the table whose header has the `required` columns, or raise InputError.
 
-    Any usual delimiter and encoding will do. Blank rows and lines above the header are skipped.
+    Any usual delimiter and encoding will do. Blank rows are skipped, and lines above the header
+    become the table's preamble.
     """
     try:
-        if is_workbook(path):
-            table = _from_workbook(path, required)
-        elif is_json(text := plain_characters(read_text(path))):
-            table = _from_json(path, text, required)
-        else:
-            table = _from_delimited(path, text, required)
+        table = _read_any_format(path, required)
     except MemoryError:
         remedy = "Keep only the rows and columns that the run needs."
-        raise InputError(Problem(str(path), "", "it does not fit in memory", remedy)) from None
-    # A first column without a heading numbers the rows, as pandas writes them.
-    table.oversight.unread = {
-        index: table.header[index] or f"column {index + 1}"
-        for index in sorted(table.filled_columns())
-        if (index or table.header[index]) and not is_remarks(table.header[index])
-    }
-    table.oversight.file_name = path.name
-    watch(table.oversight)
+        raise file_error(path, "it does not fit in memory", remedy) from None
+    table.log.start(file_name=path.name, unread=_data_columns(table))
     return table
 
 
 def top_cells(path: Path) -> list[str]:
-    """Whatever might be a heading, for a table whose columns are not known beforehand."""
+    """List whatever might be a heading, for a table whose columns are not known beforehand."""
+    rows = []
     if is_workbook(path):
-        sheets = read_sheets(path).values()
-        tops = [line.cells for lines in sheets for line in lines[:LINES_ABOVE_HEADER]]
+        for sheet in read_sheets(path).values():
+            rows += _top_rows(sheet)
     else:
-        tops = [candidate.cells for candidate in header_candidates(read_text(path))]
-    return [cell.strip() for cells in tops for cell in cells if cell]
+        rows = [candidate.cells for candidate in header_candidates(read_text(path))]
+    return [cell.strip() for cells in rows for cell in cells if cell]
 
 
-def missing_columns(cells: Iterable[str], required: Columns) -> list[str]:
-    """The first name of each required column that is not among these headings."""
-    headings = set(islice(filter(None, cells), _MAX_COLUMNS))
-    keys = {key for heading in headings for key in keys_of(heading.strip())}
-    wanted = [(names,) if isinstance(names, str) else names for names in required]
-    return [names[0] for names in wanted if keys.isdisjoint(map(column_key, names))]
+def missing_columns(headings: Iterable[str], required: RequiredColumns) -> list[str]:
+    """List the first name of each required column that is not among the headings."""
+    keys: set[str] = set()
+    for heading in set(islice(filter(None, headings), _MAX_COLUMNS)):
+        keys |= keys_of(heading.strip())
+    missing = []
+    for column in required:
+        names = (column,) if isinstance(column, str) else column
+        if keys.isdisjoint(map(column_key, names)):
+            missing.append(names[0])
+    return missing
 
 
-def wrong_contents(path: Path, header: Sequence[str], required: Columns) -> InputError:
-    """For a layout whose columns the user did not name, and which lacks a required one."""
+def wrong_contents_error(
+    path: Path, header: Sequence[str], required: RequiredColumns
+) -> InputError:
+    """Make the error for a download that lacks a column, in a format with no header row to edit."""
     cause = f"it has no '{missing_columns(header, required)[0]}'"
     remedy = f"It holds {listed(header) or 'no table'}. Is it the right file?"
-    return InputError(Problem(str(path), "", cause, remedy))
+    return file_error(path, cause, remedy)
 
 
-def _header_among(candidates: list[list[str]], required: Columns) -> int | None:
-    """The first that has the required columns. One cell alone is more likely a title."""
-    alone = None
+def _read_any_format(path: Path, required: RequiredColumns) -> Table:
+    if is_workbook(path):
+        return _read_workbook(path, required)
+    text = plain_characters(read_text(path))
+    if is_json(text):
+        return _read_json(path, text, required)
+    return _read_delimited(path, text, required)
+
+
+def _data_columns(table: Table) -> dict[int, str]:
+    """Name, by position, the columns that the user would expect to be read."""
+    names = {}
+    for position in sorted(table.filled_columns()):
+        heading = table.header[position]
+        is_row_numbers = position == 0 and not heading  # as pandas writes them
+        if not (is_row_numbers or is_remarks(heading)):
+            names[position] = heading or f"column {position + 1}"
+    return names
+
+
+def _read_delimited(path: Path, text: str, required: RequiredColumns) -> Table:
+    candidates = list(header_candidates(text))
+    candidate_cells = [candidate.cells for candidate in candidates]
+    index = _find_header(candidate_cells, required)
+    if index is None:
+        raise _no_header_error(path, candidate_cells, required)
+    header = candidates[index]
+    blank_table = Table(
+        path,
+        header=[""] * len(header.cells),
+        delimiter=header.delimiter,
+        preamble=Preamble.from_cells(rows_above(text, header)),
+    )
+    return _fill(blank_table, rows_from(path, text, header))
+
+
+def _read_workbook(path: Path, required: RequiredColumns) -> Table:
+    """Read the one visible sheet that has the required columns."""
+    sheets = read_sheets(path)
+    header_index_by_sheet: dict[str, int] = {}
+    for name, sheet in sheets.items():
+        index = _find_header(_top_rows(sheet), required)
+        if index is not None:
+            header_index_by_sheet[name] = index
+    if not header_index_by_sheet:
+        candidates = chain.from_iterable(_top_rows(sheet) for sheet in sheets.values())
+        raise _no_header_error(path, candidates, required)
+    if len(header_index_by_sheet) > 1:
+        names = " and ".join(map(repr, header_index_by_sheet))
+        cause = f"the sheets {names} could each be the table"
+        raise file_error(path, cause, "Hide or delete all but one.")
+
+    name, header_index = header_index_by_sheet.popitem()
+    sheet = sheets[name]
+    blank_table = Table(
+        path,
+        header=[""] * max(len(row.cells) for row in sheet),
+        preamble=Preamble.from_cells([row.cells for row in sheet[:header_index]]),
+    )
+    return _fill(blank_table, iter(sheet[header_index:]))
+
+
+def _read_json(path: Path, text: str, required: RequiredColumns) -> Table:
+    """Read the longest table in the JSON that has the required columns."""
+    contents = JsonContents(path, text)
+    # Open-Meteo's hourly table is longer than its current and daily ones.
+    longest_first = sorted(contents.tables.values(), key=len, reverse=True)
+    for records in longest_first:
+        keys = header_of(records)
+        if missing_columns(keys, required):
+            continue
+        units = contents.units
+        record_numbers = list(range(1, len(records) + 1))
+        return Table(
+            path,
+            header=[f"{key} ({units[key]})" if units.get(key) else key for key in keys],
+            rows=contents.rows_of(records, keys),
+            lines=record_numbers,
+            places=[f"record {number}" for number in record_numbers],
+            preamble=Preamble().with_lines(contents.facts),
+        )
+    longest_header = header_of(longest_first[0]) if longest_first else []
+    raise wrong_contents_error(path, longest_header, required)
+
+
+def _top_rows(sheet: list[NumberedRow]) -> list[list[str]]:
+    """List the cells of each row of a sheet that is high enough to be the header."""
+    return [row.cells for row in sheet[:MAX_HEADER_LINE]]
+
+
+def _find_header(candidates: list[list[str]], required: RequiredColumns) -> int | None:
+    """Return the index of the first candidate that has the required columns.
+
+    A row of one cell is more likely a title, so it is chosen only if no wider row will do.
+    """
+    first_of_one_cell = None
     for index, cells in enumerate(candidates):
         if missing_columns(cells, required):
             continue
         if sum(map(bool, cells)) > 1:
             return index
-        alone = index if alone is None else alone
-    return alone
+        if first_of_one_cell is None:
+            first_of_one_cell = index
+    return first_of_one_cell
 
 
-def _no_header(path: Path, candidates: Iterable[list[str]], required: Columns) -> InputError:
-    everything = missing_columns([], required)
+def _no_header_error(
+    path: Path, candidates: Iterable[list[str]], required: RequiredColumns
+) -> InputError:
+    """Make the error that says what the row most like a header lacks."""
+    all_names = missing_columns([], required)
     nearest = min(candidates, key=lambda cells: len(missing_columns(cells, required)), default=[])
     missing = missing_columns(nearest, required)
     cause = "no column named " + ", ".join(f"'{name}'" for name in missing)
-    remedy = f"The file needs a header row with: {', '.join(everything)}."
-    if missing != everything:
+    remedy = f"The file needs a header row with: {', '.join(all_names)}."
+    if missing != all_names:
         remedy += f" It has {listed([cell.strip() for cell in nearest if cell])}."
-    return InputError(Problem(str(path), "header", cause, remedy))
+    return file_error(path, cause, remedy, place="header")
 
 
-def _from_delimited(path: Path, text: str, required: Columns) -> Table:
-    candidates = list(header_candidates(text))
-    index = _header_among([each.cells for each in candidates], required)
-    if index is None:
-        raise _no_header(path, (each.cells for each in candidates), required)
-    header = candidates[index]
-    table = Table(path, [""] * len(header.cells), [], [], header.delimiter)
-    table.preamble = Preamble.from_cells(lines_above(text, header))
-    return _filled(table, lines_from(path, text, header))
+def _fill(table: Table, rows: Iterator[NumberedRow], *, may_restart: bool = True) -> Table:
+    """Fill a blank table from `rows`, of which the first is the header, and return the table.
 
-
-def _from_workbook(path: Path, required: Columns) -> Table:
-    sheets = read_sheets(path)
-    headers: dict[str, int] = {}
-    for name, lines in sheets.items():
-        index = _header_among([line.cells for line in lines[:LINES_ABOVE_HEADER]], required)
-        if index is not None:
-            headers[name] = index
-    if not headers:
-        tops = (line.cells for lines in sheets.values() for line in lines[:LINES_ABOVE_HEADER])
-        raise _no_header(path, tops, required)
-    if len(headers) > 1:
-        cause = f"the sheets {' and '.join(map(repr, headers))} could each be the table"
-        raise InputError(Problem(str(path), "", cause, "Hide or delete all but one."))
-    ((name, index),) = headers.items()
-    lines = sheets[name]
-    table = Table(path, [""] * max(len(line.cells) for line in lines), [], [], "")
-    table.preamble = Preamble.from_cells([line.cells for line in lines[:index]])
-    return _filled(table, iter(lines[index:]))
-
-
-def _from_json(path: Path, text: str, required: Columns) -> Table:
-    response = read_response(path, text)
-    # Open-Meteo's hourly table is longer than its current and daily ones.
-    tables = sorted(response.tables.values(), key=len, reverse=True)
-    fitting = [each for each in tables if not missing_columns(header_of(each), required)]
-    if not fitting:
-        raise wrong_contents(path, header_of(tables[0]) if tables else [], required)
-    keys = header_of(fitting[0])
-    rows = rows_of(path, fitting[0], keys, response.max_cells)
-    header = [f"{key} ({unit})" if (unit := response.units.get(key)) else key for key in keys]
-    numbers = list(range(1, len(rows) + 1))
-    table = Table(path, header, rows, numbers, "", [f"record {number}" for number in numbers])
-    table.preamble = Preamble().with_lines(response.facts)
-    return table
-
-
-def _filled(table: Table, lines: Iterator[Line], is_first: bool = True) -> Table:
-    """Give a blank table its header, which is the first of `lines`, and its rows."""
-    header = next(lines).cells
-    table.header[: len(header)] = map(str, header)
-    # Open-Meteo puts one row of current weather above its series, and daily figures below.
-    has_more_tables = bool(table.preamble.values("utc_offset_seconds"))
-    for number, cells in lines:
+    The blank table's header is as wide as a row may be. Open-Meteo's files hold up to three
+    tables: one row of current weather, the series, and daily figures. Only the series is kept.
+    """
+    header = next(rows).cells
+    table.header[: len(header)] = [str(heading) for heading in header]
+    is_open_meteo = bool(table.preamble.values("utc_offset_seconds"))
+    for row in rows:
         # Files that have been joined end to end repeat their header.
-        if not cells or cells == header:
+        if not row.cells or row.cells == header:
             continue
-        if has_more_tables and "time" in cells:
-            if len(table.rows) == 1 and is_first:
-                series = replace(table, header=[], rows=[], lines=[])
-                return _filled(series, chain([Line(number, cells)], lines), is_first=False)
-            table.oversight.assume(f"has another table from row {number}, which is passed over")
+        starts_another_table = is_open_meteo and "time" in row.cells
+        if starts_another_table:
+            was_current_weather = may_restart and len(table.rows) == 1
+            if was_current_weather:
+                blank_table = replace(table, header=[], rows=[], lines=[])
+                return _fill(blank_table, chain([row], rows), may_restart=False)
+            clause = f"has another table from row {row.number}, which is passed over"
+            table.log.note_assumption(clause)
             break
-        if len(cells) > len(table.header):
-            cause = f"it has {len(cells)} cells but the header has {len(table.header)}"
+        if len(row.cells) > len(table.header):
+            cause = f"it has {len(row.cells)} cells but the header has {len(table.header)}"
             remedy = f"Put quotes around any cell that contains {table.delimiter!r}."
-            raise InputError(Problem(str(table.path), f"row {number}", cause, remedy))
-        table.rows.append(cells)
-        table.lines.append(number)
-    del table.header[max([len(header), *map(len, table.rows)]) :]
+            raise file_error(table.path, cause, remedy, place=f"row {row.number}")
+        table.rows.append(row.cells)
+        table.lines.append(row.number)
+
+    widest_row = max(map(len, table.rows), default=0)
+    del table.header[max(len(header), widest_row) :]
     if len(table.header) > _MAX_COLUMNS:
         cause = f"it has over {_MAX_COLUMNS:,} columns"
-        raise InputError(Problem(str(table.path), "header", cause, "Keep only those needed."))
+        raise file_error(table.path, cause, "Keep only those needed.", place="header")
     return table

@@ -1,180 +1,228 @@
-"""Households' smart-meter readings, laid on a run's days."""
+"""Turning households' smart-meter readings into demand on a run's days.
+
+The readings need not be from the run's year. Days here are UTC days, counted from 1970, and a
+*meter-day* is one meter's 48 readings on one day.
+"""
 
 from datetime import datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ...core.clock import LONDON, PERIOD_HOURS, PERIOD_SECONDS, SLOTS_PER_DAY, Clock
-from ...errors import InputError, Problem
-from ..files.table import BLANKS, Table, read_table
-from ..timeseries import read_starts, with_zones, without_footer
+from ...errors import InputError, file_error
+from .meter_files import KwhByHalfHour, read_meters
 
-_TIME = with_zones("datetime", "timestamp", "start", "start_time", "interval_start", "tstp", "time")
-_ENERGY = ("kwh", "kwhh", "kwh/hh", "energy_kwh", "energy", "consumption")
-_METER = ("meter", "meter_id", "mac", "lclid", "mpan", "household", "id")
-_MAX_KWH = 50.0  # a 100 A three-phase supply gives 35 kWh in a half-hour
-_MAX_MISSING = 4  # half-hours, in a day that is still used
-_FURTHEST_DAYS = 28
+_MAX_MISSING_SLOTS = 4  # in a meter-day that is still used
+_MAX_DAYS_AWAY = 28  # in the year, between a run's day and the meter-day that stands for it
+_NEAR_ENOUGH = f"the same weekday within {_MAX_DAYS_AWAY} days of each of the run's, in any year"
 # A meter that serves several homes gives each another week, so that they do not move as one.
-_WEEKS_APART = (0, 1, -1, 2, -2, 3, -3)
+_WEEK_SHIFTS = (0, 1, -1, 2, -2, 3, -3)
 _YEAR_DAYS = 365.2425
-
-Readings = dict[int, float]  # kWh, by the half-hour since 1970 UTC
+_OTHER_WEEKDAY_PENALTY_DAYS = 1000
+_OTHER_YEAR_PENALTY_PER_DAY = 1e-6  # only enough to break a tie
+_CACHED_DAYS = 3
 
 
 class MeterReadings:
-    """A run's day takes each meter's own date, or else its nearest like day of any year."""
+    """Profiles of household demand over a run, made from a file or folder of meter readings.
+
+    On each day of the run, a meter gives its readings for that date. If it has none, it gives
+    those of the same weekday at the nearest time of year, in any year. A meter with no such day
+    within four weeks is left out. Raises InputError if no meter is left.
+
+    Attributes:
+        notes: What was assumed, left out or filled in, for the user.
+    """
 
     def __init__(self, path: Path, clock: Clock) -> None:
         self.notes: list[str] = []
-        files = sorted(path.iterdir()) if path.is_dir() else [path]
-        meters: dict[str, Readings] = {}
-        for file in files:
-            if file == path or (file.is_file() and not file.name.startswith((".", "~"))):
-                _read(read_table(file, [_TIME, _ENERGY]), meters, self.notes)
-        if not meters:
-            raise InputError(Problem(str(path), "", "it holds no reading", "Give a table of them."))
+        readings = read_meters(path, self.notes)
         self._first_half_hour = int(clock.epoch.timestamp()) // PERIOD_SECONDS
-        self._lay_out(list(meters.values()))
-        self._keep_meters_in_season(path, clock, list(meters.values()))
-        self._chosen: dict[int, Ints] = {}
+        first_day = (self._first_half_hour + clock.recorded[0]) // SLOTS_PER_DAY
+        last_day = (self._first_half_hour + clock.recorded[-1]) // SLOTS_PER_DAY
+        run_days = range(first_day, last_day + 1)
+        self._meter_days = _meter_days_in_season(path, readings, run_days, notes=self.notes)
+        self._profile_rows_by_day: dict[int, Ints] = {}
 
     @property
     def meters(self) -> int:
-        return len(self._first_rows)
+        """The number of meters that are used."""
+        return len(self._meter_days.first_rows)
 
     @property
     def profiles(self) -> int:
-        """The first `meters` of them are the meters as they were read."""
-        return self.meters * len(_WEEKS_APART)
+        """The number of different profiles.
+
+        Profile `shift * meters + meter` is that meter moved by `_WEEK_SHIFTS[shift]` weeks, so the
+        first `meters` profiles are the meters as they were read.
+        """
+        return self.meters * len(_WEEK_SHIFTS)
 
     def kw(self, periods: range, profile: Ints) -> Floats:
-        """By period, and for each of the profiles."""
+        """Return demand as an array [period, home], given each home's profile number."""
+        meter_days = self._meter_days
         days, slots = np.divmod(self._first_half_hour + np.array(periods), SLOTS_PER_DAY)
         kw = np.zeros((len(periods), len(profile)))
         for day in np.unique(days).tolist():
-            if day not in self._chosen:
-                nearest = [self._nearest_rows(day + 7 * n) for n in _WEEKS_APART]
-                self._chosen = {**dict([*self._chosen.items()][-2:]), day: np.concatenate(nearest)}
-            chosen = self._chosen[day][profile]
+            on_day = days == day
+            rows = self._profile_rows(day)[profile]
             # Habits follow the local clock, so a day from beyond a clock change moves by an hour.
-            own_slots = slots[days == day, None] + _summer_slots(day) - self._summer_slots[chosen]
-            kw[days == day] = self._kw[chosen, own_slots % SLOTS_PER_DAY]
+            local_slots = slots[on_day, None] + _summer_time_slots(day)
+            source_slots = local_slots - meter_days.summer_time_slots[rows]
+            kw[on_day] = meter_days.kw[rows, source_slots % SLOTS_PER_DAY]
         return kw
 
-    def _lay_out(self, meters: list[Readings]) -> None:
-        """Keep a row for each usable day of each meter. Meters need not cover the same years."""
-        kw = []
-        days = []
-        owners = []
-        missing = []
-        for meter, readings in enumerate(meters):
-            own_days, slots = np.divmod(np.array(list(readings)), SLOTS_PER_DAY)
-            own_kw = np.array(list(readings.values())) / PERIOD_HOURS
-            order = np.lexsort((slots, own_days))
-            dates, starts, counts = np.unique(
-                own_days[order], return_index=True, return_counts=True
-            )
-            for n in np.flatnonzero(counts >= SLOTS_PER_DAY - _MAX_MISSING):
-                known = order[starts[n] : starts[n] + counts[n]]
-                kw.append(np.interp(np.arange(SLOTS_PER_DAY), slots[known], own_kw[known]))
-                days.append(dates[n])
-                owners.append(meter)
-                missing.append(SLOTS_PER_DAY - counts[n])
-        self._kw = np.reshape(kw, (-1, SLOTS_PER_DAY))
-        self._days = np.array(days, dtype=np.int64)
-        self._missing = np.array(missing, dtype=np.int64)
-        self._summer_slots = np.array([_summer_slots(day) for day in self._days.tolist()])
-        self._group(np.array(owners, dtype=np.int64))
+    def _profile_rows(self, day: int) -> Ints:
+        """Return by profile the meter-day that stands for a day. The latest days are cached."""
+        cache = self._profile_rows_by_day
+        if day not in cache:
+            if len(cache) == _CACHED_DAYS:
+                oldest_day = next(iter(cache))
+                del cache[oldest_day]
+            by_shift = [self._meter_days.nearest_rows(day + 7 * weeks) for weeks in _WEEK_SHIFTS]
+            cache[day] = np.concatenate(by_shift)
+        return cache[day]
 
-    def _group(self, owners: Ints) -> None:
-        """Note each meter's first row, and each row's meter. The meters are numbered afresh."""
-        _, self._first_rows, self._meter = np.unique(owners, return_index=True, return_inverse=True)
 
-    def _distance(self, day: int) -> Floats:
-        """By row: days apart in the year. Another weekday is a last resort."""
-        apart = self._days - day
-        in_year = abs((apart + _YEAR_DAYS / 2) % _YEAR_DAYS - _YEAR_DAYS / 2)
-        distance: Floats = in_year + 1e-6 * abs(apart) + 1000 * (apart % 7 != 0)
+class _MeterDays(NamedTuple):
+    """Usable meter-days, one in each row, in order of meter and then of day.
+
+    Only days with readings have rows, as meters need not cover the same years.
+    """
+
+    kw: Floats  # [row, half-hour of the UTC day]
+    day: Ints  # by row
+    summer_time_slots: Ints  # by row, how far local time was ahead of UTC
+    interpolated_slots: Ints  # by row, how many readings were missing
+    meter: Ints  # by row, numbered from 0 without gaps
+    first_rows: Ints  # by meter
+
+    def distance_days(self, day: int) -> Floats:
+        """Return by row how far its day is from `day` in the year, whichever years they are in.
+
+        Another weekday counts as very far, so it is a last resort.
+        """
+        days_apart = self.day - day
+        apart_in_year = abs((days_apart + _YEAR_DAYS / 2) % _YEAR_DAYS - _YEAR_DAYS / 2)
+        is_other_weekday = days_apart % 7 != 0
+        distance: Floats = (
+            apart_in_year
+            + _OTHER_YEAR_PENALTY_PER_DAY * abs(days_apart)
+            + np.where(is_other_weekday, _OTHER_WEEKDAY_PENALTY_DAYS, 0)
+        )
         return distance
 
-    def _nearest_rows(self, day: int) -> Ints:
-        """By meter, the row that stands for a day. Of two as near, it is the earlier."""
-        distance = self._distance(day)
-        least = np.minimum.reduceat(distance, self._first_rows)
-        nearest = np.flatnonzero(distance == least[self._meter])
-        return nearest[nearest.searchsorted(self._first_rows)]
+    def min_by_meter(self, by_row: Floats) -> Floats:
+        """Return the smallest value among each meter's rows."""
+        return np.minimum.reduceat(by_row, self.first_rows)
 
-    def _keep_meters_in_season(self, path: Path, clock: Clock, meters: list[Readings]) -> None:
-        ends = self._first_half_hour + np.array([clock.recorded[0], clock.recorded[-1]])
-        first, last = (ends // SLOTS_PER_DAY).tolist()
-        run_days = range(first, last + 1)
-        kept = np.ones(self.meters, bool)
-        moved_days = np.zeros(self.meters, np.int64)
-        for day in run_days if self.meters else ():
-            distance = np.minimum.reduceat(self._distance(day), self._first_rows)
-            kept &= distance <= _FURTHEST_DAYS
-            moved_days += distance > 0
-        near = f"the same weekday within {_FURTHEST_DAYS} days of each of the run's, in any year"
-        if not kept.any():
-            half_hours = np.array([min(map(min, meters)), max(map(max, meters))])
-            span = " to ".join(map(str, (half_hours // SLOTS_PER_DAY).astype("datetime64[D]")))
-            cause = f"no meter has a day of half-hourly readings on {near}"
-            remedy = f"The readings run from {span}: choose a `start` in that season."
-            raise InputError(Problem(str(path), "", cause, remedy))
-        if left_out := len(meters) - kept.sum():
-            self.notes.append(
-                f"{path.name}: {left_out} of {len(meters)} meters are left out, as they have "
-                f"no day of readings on {near}."
-            )
-        if moved := moved_days[kept].sum():
-            self.notes.append(
-                f"{path.name} lacks {moved:,} of the run's {kept.sum() * len(run_days):,} "
-                "meter-days (UTC): each takes the same weekday at the nearest time of year."
-            )
-        rows = kept[self._meter]
-        if filled := self._missing[rows].sum():
-            self.notes.append(f"{path.name} has {filled:,} missing half-hours interpolated.")
-        self._kw = self._kw[rows]
-        self._days = self._days[rows]
-        self._summer_slots = self._summer_slots[rows]
-        self._group(self._meter[rows])
+    def nearest_rows(self, day: int) -> Ints:
+        """Return by meter the row that is nearest to a day. Of two as near, it is the earlier."""
+        distance = self.distance_days(day)
+        min_distance = self.min_by_meter(distance)
+        nearest = np.flatnonzero(distance == min_distance[self.meter])
+        return nearest[nearest.searchsorted(self.first_rows)]
+
+    def of_meters(self, is_kept: Bools) -> "_MeterDays":
+        """Return only the rows of the meters that are kept, which are numbered afresh."""
+        rows = is_kept[self.meter]
+        _, first_rows, meter = np.unique(self.meter[rows], return_index=True, return_inverse=True)
+        return _MeterDays(
+            kw=self.kw[rows],
+            day=self.day[rows],
+            summer_time_slots=self.summer_time_slots[rows],
+            interpolated_slots=self.interpolated_slots[rows],
+            meter=meter,
+            first_rows=first_rows,
+        )
+
+
+def _usable_meter_days(readings: list[KwhByHalfHour]) -> _MeterDays:
+    """Cut each meter's readings into days. Keep the nearly whole ones, and interpolate in them."""
+    all_slots = np.arange(SLOTS_PER_DAY)
+    kw_by_row = []
+    day_by_row = []
+    interpolated_by_row = []
+    meter_by_row = []
+    for meter_number, kwh_by_half_hour in enumerate(readings):
+        half_hours = np.array(list(kwh_by_half_hour))
+        in_time_order = half_hours.argsort()
+        days, slots = np.divmod(half_hours[in_time_order], SLOTS_PER_DAY)
+        kw = np.array(list(kwh_by_half_hour.values()))[in_time_order] / PERIOD_HOURS
+        dates, starts, counts = np.unique(days, return_index=True, return_counts=True)
+        for day, start, count in zip(dates.tolist(), starts, counts, strict=True):
+            missing_slots = SLOTS_PER_DAY - count
+            if missing_slots > _MAX_MISSING_SLOTS:
+                continue
+            on_day = slice(start, start + count)
+            kw_by_row.append(np.interp(all_slots, slots[on_day], kw[on_day]))
+            day_by_row.append(day)
+            interpolated_by_row.append(missing_slots)
+            meter_by_row.append(meter_number)
+
+    # A meter with no usable day drops out of the numbering.
+    numbers_as_read = np.array(meter_by_row, dtype=np.int64)
+    _, first_rows, meter = np.unique(numbers_as_read, return_index=True, return_inverse=True)
+    return _MeterDays(
+        kw=np.reshape(kw_by_row, (-1, SLOTS_PER_DAY)),
+        day=np.array(day_by_row, dtype=np.int64),
+        summer_time_slots=np.array([_summer_time_slots(day) for day in day_by_row]),
+        interpolated_slots=np.array(interpolated_by_row, dtype=np.int64),
+        meter=meter,
+        first_rows=first_rows,
+    )
+
+
+def _meter_days_in_season(
+    path: Path, readings: list[KwhByHalfHour], run_days: range, *, notes: list[str]
+) -> _MeterDays:
+    """Return the meter-days of the meters that have one near each of the run's days, with notes."""
+    meter_days = _usable_meter_days(readings)
+    meter_count = len(meter_days.first_rows)
+    if not meter_count:
+        raise _out_of_season_error(path, readings)
+    is_kept = np.ones(meter_count, bool)
+    borrowed_days = np.zeros(meter_count, np.int64)
+    for day in run_days:
+        nearest_days = meter_days.min_by_meter(meter_days.distance_days(day))
+        is_kept &= nearest_days <= _MAX_DAYS_AWAY
+        borrowed_days += nearest_days > 0
+    if not is_kept.any():
+        raise _out_of_season_error(path, readings)
+
+    kept = meter_days.of_meters(is_kept)
+    kept_count = is_kept.sum()
+    if left_out := len(readings) - kept_count:
+        notes.append(
+            f"{path.name}: {left_out} of {len(readings)} meters are left out, as they have "
+            f"no day of readings on {_NEAR_ENOUGH}."
+        )
+    if borrowed := borrowed_days[is_kept].sum():
+        notes.append(
+            f"{path.name} lacks {borrowed:,} of the run's {kept_count * len(run_days):,} "
+            "meter-days (UTC): each takes the same weekday at the nearest time of year."
+        )
+    if interpolated := kept.interpolated_slots.sum():
+        notes.append(f"{path.name} has {interpolated:,} missing half-hours interpolated.")
+    return kept
+
+
+def _out_of_season_error(path: Path, readings: list[KwhByHalfHour]) -> InputError:
+    first_half_hour = min(min(of_meter) for of_meter in readings)
+    last_half_hour = max(max(of_meter) for of_meter in readings)
+    first_date = np.datetime64(first_half_hour // SLOTS_PER_DAY, "D")
+    last_date = np.datetime64(last_half_hour // SLOTS_PER_DAY, "D")
+    cause = f"no meter has a day of half-hourly readings on {_NEAR_ENOUGH}"
+    remedy = f"The readings run from {first_date} to {last_date}: choose a `start` in that season."
+    return file_error(path, cause, remedy)
 
 
 @lru_cache(maxsize=16_384)
-def _summer_slots(day: int) -> int:
-    """How far local time is ahead of UTC at noon, on a day counted from 1970."""
+def _summer_time_slots(day: int) -> int:
+    """Return by how many half-hours local time is ahead of UTC at noon on a day."""
     noon = datetime(1970, 1, 1, 12, tzinfo=LONDON) + timedelta(days=day)
     return 2 if noon.dst() else 0
-
-
-def _read(table: Table, meters: dict[str, Readings], notes: list[str]) -> None:
-    time = table.find(*_TIME) or ""
-    energy = table.find(*_ENERGY) or ""
-    table = without_footer(table, time)
-    table.need_not_read(*_TIME, "end", "end_time", "interval_end")
-    is_in_kwh = "kwh" in table.heading(energy).lower()
-    if table.rows and not (is_in_kwh or table.stated_unit(0, energy, "kWh")):
-        remedy = "Add (kWh) or (Wh) to its heading."
-        raise InputError(table.column_problem(energy, "it states no unit", remedy))
-    seconds = read_starts(table, time, notes)
-    names = table.texts(table.find(*_METER) or _METER[0])
-    for row, (text, second) in enumerate(zip(table.texts(energy), seconds.tolist(), strict=True)):
-        if text.lower() in BLANKS:
-            continue
-        half_hour, late = divmod(second, PERIOD_SECONDS)
-        if late:
-            cause = f"'{table.text(row, time)}' is not on the hour or the half-hour"
-            raise InputError(table.problem(row, time, cause, "Add the readings up by half-hour."))
-        if not 0 <= (kwh := table.number(row, energy, "kWh")) <= _MAX_KWH:
-            cause = f"{kwh:g} kWh is not what a home uses in a half-hour"
-            remedy = "Give consumption in each half-hour, and no export or running total."
-            raise InputError(table.problem(row, energy, cause, remedy))
-        readings = meters.setdefault(names[row] or table.path.name, {})
-        if readings.setdefault(half_hour, kwh) != kwh:
-            cause = f"the meter has another reading for {table.text(row, time)}"
-            remedy = "Delete the wrong row, or tell meters apart with a column named 'meter'."
-            raise InputError(table.problem(row, energy, cause, remedy))

@@ -1,4 +1,8 @@
-"""Which columns of a weather file hold temperature and sunshine, and how to read them."""
+"""Finding the columns of a weather file that hold temperature and sunshine, and reading them.
+
+A heading is matched by its key: its letters and digits in lower case, without what is in brackets.
+So `Temperature_2m (°C)` is matched as `temperature2m`.
+"""
 
 import re
 from enum import Enum
@@ -13,152 +17,199 @@ from ..files.headings import bracketed, column_key
 
 
 class Timing(Enum):
-    """What a figure's time stands for. The value is its middle, in steps after that time."""
+    """What a figure's time stands for. The value is how many steps later the figure is centred."""
 
     INSTANT = 0.0
     END_OF_MEAN = -0.5
     START_OF_MEAN = 0.5
 
 
-class Layout(NamedTuple):
-    """One way of naming a quantity. Its parts are added, and the columns of one part averaged."""
+class ColumnLayout(NamedTuple):
+    """One way in which a file may give a quantity.
 
-    parts: tuple[str, ...]  # patterns for a heading in lower case, without punctuation or unit
+    Each of `parts` is a pattern for headings. The parts are added, as direct and diffuse sunshine
+    are. Several columns that match one part are different places, and are averaged.
+    """
+
+    parts: list[str]
     timing: Timing = Timing.INSTANT
 
 
-class Quantity(NamedTuple):
-    name: str
+class WeatherQuantity(NamedTuple):
+    """How to find and check one quantity in a weather file."""
+
     unit: str
-    least: float
-    most: float
-    scales: dict[str, float]  # to `unit`, by each spelling of a unit that is accepted
-    other_units: str  # a pattern for units that may be named anywhere in the file
-    layouts: tuple[Layout, ...]  # The first that the file has is read.
+    minimum: float
+    maximum: float
+    factor_by_unit: dict[str, float]  # to `unit`, by the key of each spelling that is accepted
+    other_unit: re.Pattern[str]  # for another unit, which may be named anywhere in the file
+    layouts: tuple[ColumnLayout, ...]  # The first that the file has is read.
 
 
-class Readings(NamedTuple):
+class Measurements(NamedTuple):
+    """A quantity as one file gives it."""
+
     values: Floats  # by row, and NaN where a cell is blank
-    columns: list[str]
+    columns: list[str]  # the headings that they came from
     timing: Timing
 
 
-_PLACE = r"(location|site)?\d*"
-_OUTDOORS = r"(outdoor|outside|external|ambient|drybulb)?(air)?"
-TEMPERATURE = Quantity(
-    name="temperature",
+# Patterns for the keys of headings
+_PLACE = r"(location|site)?\d*"  # the end of "temperaturesite2"
+_OUTDOORS = r"(outdoor|outside|external|ambient|drybulb)?(air)?"  # the start of "ambientairtemp"
+# "temperaturec", "temperature2m" or "t2m"
+_USUAL_TEMPERATURE = rf"((air|outdoor)?temp(erature)?(c|degc|2m)?|t2m){_PLACE}"
+# "ambienttemp", "tempair" or "drybulbcelsius"
+_OTHER_TEMPERATURE = (
+    rf"({_OUTDOORS}temp(erature)?(air|out|outside)?|drybulb)(c|degc|celsius)?{_PLACE}"
+)
+# "tempf" or "temperaturekelvin"
+_TEMPERATURE_IN_OTHER_UNIT = (
+    rf"{_OUTDOORS}temp(erature)?(2m)?(?P<unit>f|degf|fahrenheit|k|kelvin){_PLACE}"
+)
+# "ghi" or "irradiancewm2"
+_USUAL_IRRADIANCE = rf"(irradiance|ghi|solar(radiation|irradiance)?)(wm2)?{_PLACE}"
+# "globalhorizontalirradiance" or "solarrad"
+_GLOBAL_IRRADIANCE = rf"(global(horizontal|solar)?(irradiance|radiation)|solarrad)(wm2)?{_PLACE}"
+_SURFACE_IRRADIANCE = r"swgdn|(irradiance|radiation)surface"  # "swgdn" or "radiationsurface"
+
+# "°F" or "temperatures in K". Kelvin also names places, so it counts only where a unit would stand.
+_FAHRENHEIT_OR_KELVIN = re.compile(
+    r"fahrenheit|(°|\bdeg(rees?)? ?)f\b|^[fk]$|\bkelvins?\b(?! [a-z])"
+    r"|((?<=temperature in )|(?<=temperatures in ))([fk]|kelvins?)\b",
+    re.IGNORECASE,
+)
+# "J/cm2" or "kW/m^2"
+_JOULES_OR_KW_PER_AREA = re.compile(r"\b[km]?j ?/ ?c?m\^?2|\bkw ?/ ?m\^?2", re.IGNORECASE)
+# The end of "temperature_c" or "irradiance_w_m2"
+_USUAL_UNIT_SUFFIX = re.compile(r"[ _](c|degc|celsius|w_?m-?2)$", re.IGNORECASE)
+# "G(h)" or "Gb(i)", in which the brackets are part of the name and hold no unit
+_PVGIS_NAME = re.compile(r"^(?P<symbol>G[bdr]?)\((?P<plane>[hi])\)", re.IGNORECASE)
+
+_CELSIUS_KEYS = ("c", "oc", "degc", "celsius", "degreesc", "degreescelsius")
+_W_PER_M2_KEYS = ("wm2", "wm", "wsqm", "wperm2")
+_KW_PER_M2_KEYS = ("kwm2", "kwm", "kwsqm", "kwperm2")
+
+TEMPERATURE = WeatherQuantity(
     unit="degrees C",
-    least=-60,
-    most=60,
-    scales=dict.fromkeys(("c", "oc", "degc", "celsius", "degreesc", "degreescelsius"), 1.0),
-    # Kelvin is also a name of places, so it counts only where a unit would stand.
-    other_units=(
-        r"fahrenheit|(°|\bdeg(rees?)? ?)f\b|^[fk]$|\bkelvins?\b(?! [a-z])"
-        r"|((?<=temperature in )|(?<=temperatures in ))([fk]|kelvins?)\b"
-    ),
+    minimum=-60,
+    maximum=60,
+    factor_by_unit=dict.fromkeys(_CELSIUS_KEYS, 1.0),
+    other_unit=_FAHRENHEIT_OR_KELVIN,
     layouts=(
-        Layout((rf"((air|outdoor)?temp(erature)?(c|degc|2m)?|t2m){_PLACE}",)),
-        Layout(
-            (rf"({_OUTDOORS}temp(erature)?(air|out|outside)?|drybulb)(c|degc|celsius)?{_PLACE}",)
-        ),
-        # These are found only to be refused.
-        Layout((rf"{_OUTDOORS}temp(erature)?(2m)?(?P<unit>f|degf|fahrenheit|k|kelvin){_PLACE}",)),
+        ColumnLayout([_USUAL_TEMPERATURE]),
+        ColumnLayout([_OTHER_TEMPERATURE]),
+        ColumnLayout([_TEMPERATURE_IN_OTHER_UNIT]),  # It is found only to be refused.
     ),
 )
-_GLOBAL = r"global(horizontal|solar)?(irradiance|radiation)|solarrad"
-IRRADIANCE = Quantity(
-    name="irradiance",
+IRRADIANCE = WeatherQuantity(
     unit="W/m2",
-    least=-20,  # Sensors read a little below zero at night.
-    most=1500,
-    scales={
-        prefix + watts: scale
-        for prefix, scale in (("", 1.0), ("k", 1000.0))
-        for watts in ("wm2", "wm", "wsqm", "wperm2")
-    },
-    other_units=r"\b[km]?j ?/ ?c?m\^?2|\bkw ?/ ?m\^?2",
+    minimum=-20,  # Sensors read a little below zero at night.
+    maximum=1500,
+    factor_by_unit=dict.fromkeys(_W_PER_M2_KEYS, 1.0) | dict.fromkeys(_KW_PER_M2_KEYS, 1000.0),
+    other_unit=_JOULES_OR_KW_PER_AREA,
     layouts=(
-        Layout((rf"(irradiance|ghi|solar(radiation|irradiance)?)(wm2)?{_PLACE}",)),
-        Layout((rf"({_GLOBAL})(wm2)?{_PLACE}",)),
+        ColumnLayout([_USUAL_IRRADIANCE]),
+        ColumnLayout([_GLOBAL_IRRADIANCE]),
         # Open-Meteo
-        Layout(("shortwaveradiation",), Timing.END_OF_MEAN),
-        Layout(("shortwaveradiationinstant",)),
-        Layout(("directradiation", "diffuseradiation"), Timing.END_OF_MEAN),
-        Layout(("directradiationinstant", "diffuseradiationinstant")),
-        Layout(("globaltiltedirradiance",), Timing.END_OF_MEAN),
-        Layout(("globaltiltedirradianceinstant",)),
+        ColumnLayout(["shortwaveradiation"], Timing.END_OF_MEAN),
+        ColumnLayout(["shortwaveradiationinstant"]),
+        ColumnLayout(["directradiation", "diffuseradiation"], Timing.END_OF_MEAN),
+        ColumnLayout(["directradiationinstant", "diffuseradiationinstant"]),
+        ColumnLayout(["globaltiltedirradiance"], Timing.END_OF_MEAN),
+        ColumnLayout(["globaltiltedirradianceinstant"]),
         # Renewables.ninja
-        Layout(("swgdn|(irradiance|radiation)surface",), Timing.START_OF_MEAN),
-        Layout(("irradiancedirect", "irradiancediffuse"), Timing.START_OF_MEAN),
+        ColumnLayout([_SURFACE_IRRADIANCE], Timing.START_OF_MEAN),
+        ColumnLayout(["irradiancedirect", "irradiancediffuse"], Timing.START_OF_MEAN),
         # PVGIS: horizontal, inclined, and the inclined plane's beam, diffuse and reflected parts
-        Layout(("gh",)),
-        Layout(("gi",)),
-        Layout(("gbi", "gdi", "gri")),
+        ColumnLayout(["gh"]),
+        ColumnLayout(["gi"]),
+        ColumnLayout(["gbi", "gdi", "gri"]),
     ),
 )
-# In PVGIS's G(h), the brackets are part of the name.
-_PLANE = re.compile(r"^(G[bdr]?)\(([hi])\)", re.IGNORECASE)
 
 
-def read_quantity(table: Table, quantity: Quantity) -> Readings | None:
-    """None if the table has no column of it."""
-    keys = {heading: column_key(_PLANE.sub(r"\1\2", heading)) for heading in table.header}
+class _MatchedColumn(NamedTuple):
+    """A heading that matches one part of a layout."""
+
+    heading: str
+    unit_in_name: str  # such as "F" for `temp_f`, and usually empty
+
+
+def read_quantity(table: Table, quantity: WeatherQuantity) -> Measurements | None:
+    """Read a quantity in the first of its layouts that the table has, or return None.
+
+    Raises InputError for a figure that is out of range or in a unit that is not converted.
+    """
+    key_by_heading = {
+        heading: column_key(_PVGIS_NAME.sub(r"\g<symbol>\g<plane>", heading))
+        for heading in table.header
+    }
     for layout in quantity.layouts:
-        parts = [
-            {heading: found for heading, key in keys.items() if (found := re.fullmatch(name, key))}
-            for name in layout.parts
-        ]
-        if not all(parts):
+        columns_by_part = [_matching_columns(key_by_heading, part) for part in layout.parts]
+        if not all(columns_by_part):
             continue
         total = np.zeros(len(table.rows))
-        for part in parts:
-            places = []
-            for heading, found in part.items():
-                unit_in_name = found.groupdict().get("unit")
-                scale = _scale(table, heading, quantity, unit_in_name)
-                places.append(_column(table, heading, quantity, scale))
-            total += np.mean(places, axis=0)
-        return Readings(total, [heading for part in parts for heading in part], layout.timing)
+        headings = []
+        for columns in columns_by_part:
+            by_place = [_read_column(table, column, quantity) for column in columns]
+            total += np.mean(by_place, axis=0)
+            headings += [column.heading for column in columns]
+        return Measurements(values=total, columns=headings, timing=layout.timing)
     return None
 
 
-def _scale(table: Table, heading: str, quantity: Quantity, unit_in_name: str | None) -> float:
-    """What turns a column's figures into the quantity's unit. Any other unit is refused."""
+def _matching_columns(key_by_heading: dict[str, str], pattern: str) -> list[_MatchedColumn]:
+    columns = []
+    for heading, key in key_by_heading.items():
+        if match := re.fullmatch(pattern, key):
+            unit_in_name = match.groupdict().get("unit", "")
+            columns.append(_MatchedColumn(heading=heading, unit_in_name=unit_in_name.upper()))
+    return columns
+
+
+def _read_column(table: Table, column: _MatchedColumn, quantity: WeatherQuantity) -> Floats:
+    """Read a column by row in the quantity's unit, with NaN for each blank."""
+    factor = _conversion_factor(table, column, quantity)
+    values = np.full(len(table.rows), np.nan)
+    for row, text in enumerate(table.texts(column.heading)):
+        if text.lower() in BLANKS:
+            continue
+        value = factor * table.number(row, column.heading)
+        if not quantity.minimum <= value <= quantity.maximum:
+            cause = f"{value:g} is not between {quantity.minimum} and {quantity.maximum}"
+            remedy = f"Give {quantity.unit}, and leave a missing figure blank."
+            raise InputError(table.problem(row, column.heading, cause, remedy))
+        values[row] = value
+    return values
+
+
+def _conversion_factor(table: Table, column: _MatchedColumn, quantity: WeatherQuantity) -> float:
+    """Return what turns a column's figures into the quantity's unit, or refuse their unit."""
+    heading = column.heading
+    brackets = bracketed(_PVGIS_NAME.sub("", heading))
+    unit_in_brackets = brackets[0] if brackets else ""
     unit = (
-        next(iter(bracketed(_PLANE.sub("", heading))), None)
-        or (unit_in_name or "").upper()
-        or table.preamble.about(heading)
-        or _unit_elsewhere(table, heading, quantity)
+        unit_in_brackets
+        or column.unit_in_name
+        or table.preamble.statement_about(heading)
+        or _other_unit_elsewhere(table, heading, quantity)
     )
     if not unit:
         return 1.0
-    if column_key(unit) not in quantity.scales:
+    if column_key(unit) not in quantity.factor_by_unit:
         cause = f"its figures are in {unit}"
         raise InputError(table.column_problem(heading, cause, f"Convert them to {quantity.unit}."))
-    return quantity.scales[column_key(unit)]
+    return quantity.factor_by_unit[column_key(unit)]
 
 
-def _unit_elsewhere(table: Table, heading: str, quantity: Quantity) -> str | None:
-    """Another unit than the usual, in a column of units or in the lines around the table."""
-    if re.search(r"(?i)[ _](c|degc|celsius|w_?m-?2)$", heading):
+def _other_unit_elsewhere(table: Table, heading: str, quantity: WeatherQuantity) -> str | None:
+    """Return any unusual unit that is named in a column of units or the lines around the table."""
+    if _USUAL_UNIT_SUFFIX.search(heading):
         return None
     unit_column = table.find(*UNIT_COLUMNS)
-    cells = dict.fromkeys(table.texts(unit_column)) if unit_column else {}
-    for text in (*cells, *table.preamble.lines):
-        if found := re.search(quantity.other_units, text, re.IGNORECASE):
-            return found[0]
+    unit_cells = dict.fromkeys(table.texts(unit_column)) if unit_column else {}
+    for text in (*unit_cells, *table.preamble.lines):
+        if other_unit := quantity.other_unit.search(text):
+            return other_unit.group()
     return None
-
-
-def _column(table: Table, heading: str, quantity: Quantity, scale: float) -> Floats:
-    values = np.full(len(table.rows), np.nan)
-    for row, text in enumerate(table.texts(heading)):
-        if text.lower() in BLANKS:
-            continue
-        value = scale * table.number(row, heading)
-        if not quantity.least <= value <= quantity.most:
-            cause = f"{value:g} is not between {quantity.least} and {quantity.most}"
-            remedy = f"Give {quantity.unit}, and leave a missing figure blank."
-            raise InputError(table.problem(row, heading, cause, remedy))
-        values[row] = value
-    return values

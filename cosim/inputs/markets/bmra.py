@@ -1,89 +1,127 @@
-"""Elexon's BMRA push messages about stacks and price adjusters, turned into tables."""
+"""Reading Elexon's BMRA push messages about stacks and price adjusters, as tables.
+
+The Balancing Mechanism Reporting Agent (BMRA) sends one message a line. An ISPSTACK message is one
+balancing action, and a NETBSAD message holds one settlement period's price adjusters.
+"""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import InputError, Problem
+from ...errors import file_error
 from ..files.table import Table
 from ..files.text import read_text
 from ..files.workbook import is_workbook
 from .periods import DATE, PERIOD
 
+# Columns of a stack, as Elexon's own tables name them.
+UNIT_ID = "Id"
 PRICE = "Original Price"
 VOLUME = "Volume"
 PAIR = "Bid Offer Pair Id"
-SCARCITY = "Reserve Scarcity Price"
-MULTIPLIER = "Transmission Loss Multiplier"
+SYSTEM_FLAG = "SO Flag"
+SHORT_DURATION_FLAG = "CADL Flag"
+RESERVE_FLAG = "STOR Provider Flag"
+SCARCITY_PRICE = "Reserve Scarcity Price"
+LOSS_MULTIPLIER = "Transmission Loss Multiplier"
 BUY_ADJUSTER = "Buy Price Adjustment"
 SELL_ADJUSTER = "Sell Price Adjustment"
-# The column that each field of a message stands for.
-_ITEM_FIELDS = {
+
+_COLUMN_OF_ACTION_FIELD = {
     "SD": DATE,
     "SP": PERIOD,
-    "CI": "Id",
+    "CI": UNIT_ID,
     "NN": PAIR,
-    "CF": "CADL Flag",
-    "SO": "SO Flag",
-    "PF": "STOR Provider Flag",
+    "CF": SHORT_DURATION_FLAG,
+    "SO": SYSTEM_FLAG,
+    "PF": RESERVE_FLAG,
     "IP": PRICE,
     "IV": VOLUME,
-    "RSP": SCARCITY,
-    "TM": MULTIPLIER,
+    "RSP": SCARCITY_PRICE,
+    "TM": LOSS_MULTIPLIER,
 }
-_ADJUSTER_FIELDS = {"SD": DATE, "SP": PERIOD, "A6": BUY_ADJUSTER, "A3": SELL_ADJUSTER}
-_MESSAGE = re.compile(r"subject=BMRA\.SYSTEM\.(\w+),\s*message=\{([^}]*)")
+_COLUMN_OF_ADJUSTER_FIELD = {"SD": DATE, "SP": PERIOD, "A6": BUY_ADJUSTER, "A3": SELL_ADJUSTER}
+# An action is identified by its date, period, side (bid or offer) and sequence number.
+_IDENTIFYING_FIELDS = ("SD", "SP", "BO", "SN")
+# TM follows every other input, so a line without it has been cut short.
+_REQUIRED_FIELDS = (*_IDENTIFYING_FIELDS, "IV", "TM")
+_DATE_CHARACTERS = len("2024:10:26")
+# "subject=BMRA.SYSTEM.ISPSTACK, message={SD=2024:10:26:00:00:00:GMT,SP=1"
+_MESSAGE = re.compile(r"subject=BMRA\.SYSTEM\.(?P<subject>\w+),\s*message=\{(?P<fields>[^}]*)")
 
 
-class Message(NamedTuple):
+class BmraMessage(NamedTuple):
+    """One message's line in its file, and its values by field."""
+
     line: int
     fields: dict[str, str]
 
 
-Messages = dict[str, list[Message]]  # by subject
+MessagesBySubject = dict[str, list[BmraMessage]]
 
 
-def read_messages(path: Path) -> Messages:
-    """Empty if the file is not of messages."""
-    found: Messages = {}
-    unreadable = []
-    for number, line in enumerate([] if is_workbook(path) else read_text(path).split("\n"), 1):
+def read_messages(path: Path) -> MessagesBySubject:
+    """Read a file's messages. There are none if it is an ordinary table.
+
+    Raises InputError if the file mixes messages with other text.
+    """
+    if is_workbook(path):
+        return {}
+    messages: MessagesBySubject = {}
+    other_lines = []
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
         if match := _MESSAGE.search(line):
-            pairs = (each.partition("=") for each in match[2].split(","))
-            fields = {key.strip(): value.strip() for key, _, value in pairs}
-            found.setdefault(match[1], []).append(Message(number, fields))
+            message = BmraMessage(line=number, fields=_parse_fields(match["fields"]))
+            messages.setdefault(match["subject"], []).append(message)
         elif line.strip() and "subject=" not in line:
-            unreadable.append(number)
-    if found and unreadable:
+            other_lines.append(number)
+    if messages and other_lines:
         remedy = "Put each message on a line of its own, and delete anything else."
-        raise InputError(Problem(str(path), f"line {unreadable[0]}", "not a message", remedy))
-    return found
+        raise file_error(path, "not a message", remedy, place=f"line {other_lines[0]}")
+    return messages
 
 
-def stack_table(path: Path, messages: Messages, notes: list[str]) -> Table:
-    """The last ISPSTACK message about each item."""
-    items = messages.get("ISPSTACK", [])
-    latest = {}
-    for item in items:
-        fields = item.fields
-        # TM follows every other input, so a line without it has been cut short.
-        if missing := [key for key in ("SD", "SP", "BO", "SN", "IV", "TM") if key not in fields]:
+def stack_table(path: Path, messages: MessagesBySubject, notes: list[str]) -> Table:
+    """Make a table with a row for each balancing action, from the last message about it."""
+    stack_messages = messages.get("ISPSTACK", [])
+    latest_by_action = {}
+    for message in stack_messages:
+        missing = [field for field in _REQUIRED_FIELDS if field not in message.fields]
+        if missing:
             cause = f"the message has no {', '.join(missing)}"
-            raise InputError(Problem(str(path), f"line {item.line}", cause, "Fetch it again."))
-        latest[fields["SD"], fields["SP"], fields["BO"], fields["SN"]] = item
-    if repeats := len(items) - len(latest):
+            raise file_error(path, cause, "Fetch it again.", place=f"line {message.line}")
+        action = tuple(message.fields[field] for field in _IDENTIFYING_FIELDS)
+        latest_by_action[action] = message
+    if repeats := len(stack_messages) - len(latest_by_action):
         notes.append(f"{path.name} repeats {repeats} items: the last of each is used.")
-    return _as_table(path, list(latest.values()), _ITEM_FIELDS)
+    return _as_table(path, list(latest_by_action.values()), _COLUMN_OF_ACTION_FIELD)
 
 
-def adjuster_table(path: Path, messages: Messages) -> Table:
-    return _as_table(path, messages.get("NETBSAD", []), _ADJUSTER_FIELDS)
+def adjuster_table(path: Path, messages: MessagesBySubject) -> Table:
+    """Make a table with a row for each message of price adjusters."""
+    return _as_table(path, messages.get("NETBSAD", []), _COLUMN_OF_ADJUSTER_FIELD)
 
 
-def _as_table(path: Path, messages: list[Message], columns: dict[str, str]) -> Table:
-    # The date is a settlement date, whatever time and zone follow it.
-    rows = [
-        [message.fields.get(key, "")[: 10 if key == "SD" else None] for key in columns]
-        for message in messages
-    ]
-    return Table(path, list(columns.values()), rows, [each.line for each in messages], ",")
+def _parse_fields(text: str) -> dict[str, str]:
+    """Parse text such as `SP=1,IV=20.5`."""
+    fields = {}
+    for pair in text.split(","):
+        field, _, value = pair.partition("=")
+        fields[field.strip()] = value.strip()
+    return fields
+
+
+def _as_table(path: Path, messages: list[BmraMessage], column_of_field: dict[str, str]) -> Table:
+    rows = []
+    for message in messages:
+        cells = {field: message.fields.get(field, "") for field in column_of_field}
+        # The date is a settlement date, whatever time and zone follow it.
+        cells["SD"] = cells["SD"][:_DATE_CHARACTERS]
+        rows.append(list(cells.values()))
+    return Table(
+        path,
+        header=list(column_of_field.values()),
+        rows=rows,
+        lines=[message.line for message in messages],
+        delimiter=",",
+    )

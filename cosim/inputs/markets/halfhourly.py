@@ -1,4 +1,8 @@
-"""Files of figures by settlement period or start time, laid on a run's clock."""
+"""Laying a table of market figures on a run's settlement periods.
+
+The table's rows may be by settlement period or by start time, in any order, and may repeat or
+revise one another.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -12,50 +16,65 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.clock import PERIOD_SECONDS, SLOTS_PER_DAY, Clock, day_start, periods_in
-from ...errors import InputError, Problem
-from ..files.layouts import read_layout
-from ..files.table import BLANKS, Columns, Table, read_table
+from ...errors import InputError
+from ..files.table import BLANKS, RequiredColumns, Table, read_table
 from ..timeseries import without_footer
 from ..values.conventions import Conventions
 from ..values.dates import read_instants
-from .periods import DATES, PERIODS, STARTS, Timeline
+from .old_layouts import read_old_layout
+from .periods import DATE_COLUMNS, PERIOD_COLUMNS, START_COLUMNS, Timeline
 
 MAX_FIGURE = 1e9  # No price or power comes near it, and sums of larger ones could overflow.
-_PUBLISHED = ("Publish Time", "Created Date Time", "Update Time")
-_BOOKKEEPING = ("Dataset", "Document Id", "Document Revision Number", "Resolution Code")
+_PUBLICATION_COLUMNS = ("Publish Time", "Created Date Time", "Update Time")
+_BOOKKEEPING_COLUMNS = ("Dataset", "Document Id", "Document Revision Number", "Resolution Code")
 
 
-class Where(NamedTuple):
-    """The rows that have this text in this column."""
+class RowFilter(NamedTuple):
+    """Selects the rows that have this text in this column, such as one fuel's."""
 
     column: str
     text: str
 
 
-def read_series_table(path: Path, figures: Columns) -> Table:
-    """A table that has these figures, by settlement date and period or by start time."""
-    required = [(*DATES, *STARTS), (*PERIODS, *STARTS), *figures]
-    table = read_layout(path, required) or read_table(path, required)
-    table.need_not_read(*_BOOKKEEPING, *_PUBLISHED)
-    return without_footer(table, table.find(*DATES, *STARTS) or DATES[0])
+def read_series_table(path: Path, figures: RequiredColumns) -> Table:
+    """Open a table that has the `figures`, by settlement date and period or by start time."""
+    # A start time stands in for both the date and the period.
+    required = [(*DATE_COLUMNS, *START_COLUMNS), (*PERIOD_COLUMNS, *START_COLUMNS), *figures]
+    table = read_old_layout(path, required) or read_table(path, required)
+    table.need_not_read(*_BOOKKEEPING_COLUMNS, *_PUBLICATION_COLUMNS)
+    return without_footer(table, table.find_or_first(*DATE_COLUMNS, *START_COLUMNS))
 
 
 def publication_times(table: Table) -> list[int] | None:
-    """By row, in seconds since 1970 UTC. None unless every row has one that can be read."""
-    if not (column := table.find(*_PUBLISHED)):
+    """List when each row was published, in seconds since 1970 UTC.
+
+    Returns None unless every row has such a time that can be read.
+    """
+    column = table.find(*_PUBLICATION_COLUMNS)
+    if not column:
         return None
-    in_utc = Conventions(table.conventions.date_order, "UTC")
+    in_utc = Conventions(date_order=table.conventions.date_order, time_zone="UTC")
     try:
-        return list(read_instants(replace(table, conventions=in_utc), column, []).tolist())
+        times_s = read_instants(replace(table, conventions=in_utc), column, notes=[])
     except InputError:
         return None
+    return list(times_s.tolist())
 
 
 class HalfHourlyFile:
-    """A table's figures on the days of `clock`. Figures for other days are not looked at.
+    """A table whose columns can be read by settlement period, on the days of a run's clock.
 
-    `units` gives the unit in which each column is wanted. With `hourly`, an hour's figure goes
-    to two periods. A cell that is one of `blanks` has no figure.
+    Only the days that are asked for are read, so a bad figure on another day does no harm.
+
+    Args:
+        table: The open table.
+        clock: The run's calendar.
+        units: The unit in which each column is wanted. The first column is the main one.
+        hourly: Whether a row may be about an hour, and so give its figure to two periods.
+        blanks: The cells, in lower case, that mean there is no figure.
+
+    Attributes:
+        notes: What the user should know of the figures that have been read so far.
     """
 
     def __init__(
@@ -69,160 +88,196 @@ class HalfHourlyFile:
     ) -> None:
         self.table = table
         self.clock = clock
-        self.units = dict(units)
         self.notes: list[str] = []
+        self._units = dict(units)
         self._blanks = blanks
-        self._noted: set[str] = set()
-        self._used_rows: set[int] = set()  # on the recorded days
-        first_column = table.texts(next(iter(units)))
-        blank_rows = frozenset(
-            row for row, text in enumerate(first_column) if text.lower() in blanks
-        )
-        # Prices and power can be averaged over a period. Energy cannot.
-        finer = "MWh" not in units.values()
-        self._timeline = Timeline(
-            table, self.notes, hourly=hourly, finer=finer, blank_rows=blank_rows
-        )
-        self._rows: dict[date, list[int]] = defaultdict(list)
-        for row, day in enumerate(self._timeline.days):
-            self._rows[day].append(row)
+        self._kinds_noted: set[str] = set()
+        self._used_rows: set[int] = set()  # those that have given a figure for a recorded day
+        last_recorded_day = clock.day[clock.recorded[-1]]
+        self._recorded_dates = frozenset(clock.dates[1 : last_recorded_day + 1])
 
-    def series(self, column: str, *, least: float = -np.inf, where: Where | None = None) -> Floats:
-        """A column by period, NaN where it has no figure."""
-        return np.concatenate([self.day(day, column, least, where) for day in self.clock.dates])
+        main_cells = table.texts(next(iter(units)))
+        blank_rows = frozenset(row for row, text in enumerate(main_cells) if text.lower() in blanks)
+        self._timeline = Timeline(
+            table,
+            self.notes,
+            allow_hourly=hourly,
+            # Prices and power can be averaged over a period. Energy cannot.
+            allow_short_steps="MWh" not in units.values(),
+            blank_rows=blank_rows,
+        )
+        self._rows_by_day: dict[date, list[int]] = defaultdict(list)
+        for row, day in enumerate(self._timeline.days):
+            self._rows_by_day[day].append(row)
+
+    def add_column(self, column: str, *, unit: str) -> None:
+        """State the unit in which a further column is wanted."""
+        self._units[column] = unit
 
     def day(
-        self, day: date, column: str, least: float = -np.inf, where: Where | None = None
+        self, day: date, column: str, *, minimum: float = -np.inf, where: RowFilter | None = None
     ) -> Floats:
-        """One day of a column, by settlement period. Of two publications, the later counts."""
+        """Read one day of a column by settlement period, with NaN where it has no figure.
+
+        Rows shorter than a period are averaged. Of two publications, the later counts. Raises
+        InputError for a figure below `minimum`, or for two rows that conflict.
+        """
+        # The day is cut into steps as short as the file's shortest row.
         step_s = self._timeline.step_s
-        steps = periods_in(day) * PERIOD_SECONDS // step_s
-        values = [np.nan] * steps
-        source_rows: dict[int, int] = {}  # by step
-        for row in self._latest_first(day):
+        step_count = periods_in(day) * PERIOD_SECONDS // step_s
+        value_by_step = [np.nan] * step_count
+        row_by_step: dict[int, int] = {}
+        for row in self._rows_latest_first(day):
             if self.table.text(row, column).lower() in self._blanks:
                 continue
             if where and self.table.text(row, where.column) != where.text:
                 continue
             span = self._timeline.span(row)
-            value = self._figure(row, column, least)
-            first = span.start_s // step_s
-            for step in range(first, min(first + span.length_s // step_s, steps)):
-                if source_rows.setdefault(step, row) == row:
-                    values[step] = value
+            value = self._read_figure(row, column, minimum)
+            first_step = span.start_s // step_s
+            end_step = min(first_step + span.length_s // step_s, step_count)
+            for step in range(first_step, end_step):
+                if step in row_by_step:
+                    agrees = value == value_by_step[step]
+                    self._check_overlap(row, column, used_row=row_by_step[step], agrees=agrees)
                 else:
-                    self._note_overlap(row, source_rows[step], column, value == values[step])
-        if self.clock.dates[0] < day <= self.clock.dates[self.clock.day[self.clock.recorded[-1]]]:
-            self._used_rows.update(source_rows.values())
-        means: Floats = np.reshape(values, (periods_in(day), -1)).mean(axis=1)
+                    row_by_step[step] = row
+                    value_by_step[step] = value
+        if day in self._recorded_dates:
+            self._used_rows.update(row_by_step.values())
+        means: Floats = np.reshape(value_by_step, (periods_in(day), -1)).mean(axis=1)
         return means
 
-    def complete(
+    def series(
+        self, column: str, *, minimum: float = -np.inf, where: RowFilter | None = None
+    ) -> Floats:
+        """Read a column for every period of the clock, with NaN where it has no figure."""
+        days = [self.day(day, column, minimum=minimum, where=where) for day in self.clock.dates]
+        return np.concatenate(days)
+
+    def complete_series(
         self,
         column: str,
         *,
         zero_is_missing: bool = False,
-        least: float = -np.inf,
-        where: Where | None = None,
+        minimum: float = -np.inf,
+        where: RowFilter | None = None,
     ) -> Floats:
-        """A column with no gaps. Only the unrecorded days around the run may be stood in for."""
-        values = self.series(column, least=least, where=where)
+        """Read a column for every period of the clock, with no gaps.
+
+        A gap in the recorded days raises InputError. The unrecorded days before and after them
+        are filled from the nearest recorded day, with a note.
+        """
+        values = self.series(column, minimum=minimum, where=where)
         if zero_is_missing:
             values[values == 0] = np.nan
         recorded = self.clock.recorded
-        missing = np.flatnonzero(np.isnan(values[recorded.start : recorded.stop])) + recorded.start
-        if missing.size:
-            raise InputError(self._gap(column, missing.tolist(), zero_is_missing))
-        lead_in = np.flatnonzero(np.isnan(values[: recorded.start]))
-        if lead_in.size:
-            values[lead_in] = values[self.clock.period_at(1, self.clock.slot[lead_in])]
-            self.note(f"lacks the lead-in day, {self.clock.dates[0]}: the first day stands in")
-        if np.isnan(values[recorded.stop : self.clock.steps]).any():
-            self.note("ends with the run: its last day stands in for the unrecorded day after")
-        for period in np.flatnonzero(np.isnan(values)):
-            values[period] = values[period - SLOTS_PER_DAY]
+        gaps = np.flatnonzero(np.isnan(values[recorded.start : recorded.stop])) + recorded.start
+        if gaps.size:
+            raise self._gap_error(column, gaps.tolist(), zero_is_missing=zero_is_missing)
+        self._fill_unrecorded_days(values)
         return values
 
     def texts_used(self, column: str) -> set[str]:
-        """A column's cells in the rows that have so far given the run a figure."""
+        """Return a column's cells in the rows that have so far given the run a figure."""
         return {self.table.text(row, column) for row in self._used_rows}
 
     def was_published_ahead(self) -> bool:
-        """Whether any figure so far given to the run came out before its period began."""
+        """Say whether any figure so far given to the run came out before its period began."""
         published_s = self._published_s
-        return published_s is not None and any(
-            published_s[row] < self._start_s(row) for row in self._used_rows
-        )
+        if published_s is None:
+            return False
+        return any(published_s[row] < self._start_s(row) for row in self._used_rows)
 
-    def label(self, period: int) -> str:
+    def period_label(self, period: int) -> str:
+        """Name one of the clock's periods for a message, as in "2024-10-26 period 3"."""
         day = self.clock.dates[self.clock.day[period]]
         return f"{day} period {self.clock.settlement_period[period]}"
 
-    def note(self, text: str, kind: str = "") -> None:
-        """Say something that goes on from the file's name, but only the first of each `kind`."""
-        if (kind or text) not in self._noted:
-            self._noted.add(kind or text)
-            self.notes.append(f"{self.table.path.name} {text}.")
+    def note(self, clause: str, *, kind: str = "") -> None:
+        """Add a note made of the file's name and a clause. Only the first of each kind is kept."""
+        kind = kind or clause
+        if kind not in self._kinds_noted:
+            self._kinds_noted.add(kind)
+            self.notes.append(f"{self.table.path.name} {clause}.")
 
     @cached_property
     def _published_s(self) -> list[int] | None:
         return publication_times(self.table)
 
     def _start_s(self, row: int) -> float:
+        """Return when a row's period starts, in seconds since 1970 UTC."""
         midnight = day_start(self._timeline.days[row])
         return midnight.timestamp() + self._timeline.span(row).start_s
 
-    def _latest_first(self, day: date) -> list[int]:
-        rows = self._rows.get(day, [])
+    def _rows_latest_first(self, day: date) -> list[int]:
+        """List a day's rows, the latest published first if the file says when they were."""
+        rows = self._rows_by_day.get(day, [])
         if not (rows and self._published_s):
             return rows
-        return sorted(rows, key=self._published_s.__getitem__, reverse=True)
+        published_s = self._published_s
+        return sorted(rows, key=lambda row: published_s[row], reverse=True)
 
-    def _figure(self, row: int, column: str, least: float) -> float:
-        value = self.table.number(row, column, self.units.get(column))
-        if value < least:
-            remedy = f"Correct it: the least possible value is {least:g}."
+    def _read_figure(self, row: int, column: str, minimum: float) -> float:
+        value = self.table.number(row, column, self._units.get(column))
+        if value < minimum:
+            remedy = f"Correct it: the least possible value is {minimum:g}."
             raise InputError(self.table.problem(row, column, f"{value:g} is too low", remedy))
         if abs(value) > MAX_FIGURE:
             remedy = "Correct it, or leave the cell blank."
             raise InputError(self.table.problem(row, column, f"{value:g} is too large", remedy))
         return value
 
-    def _note_overlap(self, row: int, used_row: int, column: str, agrees: bool) -> None:
-        """Of two rows about one time, one must repeat or revise the other."""
+    def _fill_unrecorded_days(self, values: Floats) -> None:
+        """Fill gaps in the lead-in from the first day, and gaps after the run from its last."""
+        clock = self.clock
+        lead_in_gaps = np.flatnonzero(np.isnan(values[: clock.recorded.start]))
+        if lead_in_gaps.size:
+            same_time_next_day = clock.period_at(1, clock.slot[lead_in_gaps])
+            values[lead_in_gaps] = values[same_time_next_day]
+            self.note(f"lacks the lead-in day, {clock.dates[0]}: the first day stands in")
+        if np.isnan(values[clock.recorded.stop : clock.steps]).any():
+            self.note("ends with the run: its last day stands in for the unrecorded day after")
+        for period in np.flatnonzero(np.isnan(values)):
+            values[period] = values[period - SLOTS_PER_DAY]
+
+    def _check_overlap(self, row: int, column: str, *, used_row: int, agrees: bool) -> None:
+        """Note a row that `used_row` revises or repeats, and refuse one that it contradicts."""
         table = self.table
         period = self._timeline.span(row).start_s // PERIOD_SECONDS + 1
         when = f"{self._timeline.days[row]} period {period}"
-        differing = [
+        cell_pairs = zip(table.header, table.rows[row], table.rows[used_row], strict=False)
+        other_differences = [
             heading
-            for heading, own, other in zip(
-                table.header, table.rows[row], table.rows[used_row], strict=False
-            )
-            if own != other and heading != table.heading(column)
+            for heading, cell, used_cell in cell_pairs
+            if cell != used_cell and heading != table.heading(column)
         ]
         is_revised = (
             self._published_s is not None
             and self._published_s[row] != self._published_s[used_row]
             # Samples every five minutes share a period too.
-            and table.heading("Start Time") not in differing
+            and table.heading("Start Time") not in other_differences
         )
         if is_revised:
-            self.note(f"has several publications, first of {when}: the latest counts", "revised")
+            clause = f"has several publications, first of {when}: the latest counts"
+            self.note(clause, kind="revised")
         elif agrees:
-            self.note(f"repeats rows, first {when}: each counts once", "repeats")
+            self.note(f"repeats rows, first {when}: each counts once", kind="repeats")
         else:
             cause = f"{when} has another value in {table.place(used_row)}"
             remedy = "Delete the wrong row."
-            if differing:
-                remedy = f"They also differ in '{differing[0]}'. Keep one row for each period."
+            if other_differences:
+                heading = other_differences[0]
+                remedy = f"They also differ in '{heading}'. Keep one row for each period."
             raise InputError(table.problem(row, column, cause, remedy))
 
-    def _gap(self, column: str, missing: list[int], zero_is_missing: bool) -> Problem:
+    def _gap_error(self, column: str, gaps: list[int], *, zero_is_missing: bool) -> InputError:
+        lacking = "no figure (or a placeholder zero)" if zero_is_missing else "no figure"
         cause = (
-            f"no figure{' (or a placeholder zero)' * zero_is_missing} for {len(missing)} of the "
-            f"run's {len(self.clock.recorded)} periods, first for {self.label(missing[0])}"
+            f"{lacking} for {len(gaps)} of the run's {len(self.clock.recorded)} periods, "
+            f"first for {self.period_label(gaps[0])}"
         )
-        days = sorted(self._rows)
-        span = f"The file runs from {days[0]} to {days[-1]}" if days else "The file has no rows"
-        remedy = f"{span}: choose `start` and `days` that it covers without gaps, or complete it."
-        return self.table.column_problem(column, cause, remedy)
+        days = sorted(self._rows_by_day)
+        extent = f"The file runs from {days[0]} to {days[-1]}" if days else "The file has no rows"
+        remedy = f"{extent}: choose `start` and `days` that it covers without gaps, or complete it."
+        return InputError(self.table.column_problem(column, cause, remedy))

@@ -1,4 +1,7 @@
-"""Published prices, and the day-ahead prices that go with them."""
+"""Reading published prices: system prices, day-ahead prices and the market index.
+
+Prices are in GBP/MWh, and arrays are by period of the run's clock unless they say otherwise.
+"""
 
 import math
 import re
@@ -13,35 +16,42 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.clock import SLOTS_PER_DAY, Clock, periods_in, slots_of
-from ...errors import InputError, Problem
+from ...errors import InputError, file_error
 from ..files.headings import full_key
 from ..files.oversight import listed
 from ..files.table import Table
-from .halfhourly import HalfHourlyFile, Where, read_series_table
+from .halfhourly import HalfHourlyFile, RowFilter, read_series_table
 
-_TRAILING_DAYS = 7
-_PRICE = "GBP/MWh"
-_SBP, _SSP, _NIV = "System Buy Price", "System Sell Price", "Net Imbalance Volume"
+_PRICE_UNIT = "GBP/MWh"
+_SBP = "System Buy Price"
+_SSP = "System Sell Price"
+_NIV = "Net Imbalance Volume"
 # The last three are Nord Pool's, in CSV and in JSON.
-_DAY_AHEAD = ("Price", "Day Ahead Price", "GB Price", "UK Price", "Entry Per Area UK")
+_DAY_AHEAD_COLUMNS = ("Price", "Day Ahead Price", "GB Price", "UK Price", "Entry Per Area UK")
 _AREA_COLUMNS = ("Area", "Map Code", "Area Map Code", "Delivery Area", "Bidding Zone")
-_INDEX_PRICE = ("Market Index Price", "Price")
-_INDEX_VOLUME = ("Market Index Volume", "Volume")
-_MAX_PROVIDERS = 20
+_BRITISH_AREA = re.compile(r"\b(GB|UK)\b(?!\()")  # "BZN|GB", but not the interconnector "GB(IFA)"
+_INDEX_PRICE_COLUMNS = ("Market Index Price", "Price")
+_INDEX_VOLUME_COLUMNS = ("Market Index Volume", "Volume")
+_MAX_INDEX_PROVIDERS = 20
+_TRAILING_DAYS = 7
 
 
 @dataclass(frozen=True)
 class SystemPrices:
-    sbp: Floats
-    ssp: Floats
-    niv_mwh: Floats
-    trailing_mean: Floats
+    """Elexon's imbalance prices and volumes over a run."""
+
+    sbp: Floats  # the system buy price
+    ssp: Floats  # the system sell price
+    niv_mwh: Floats  # the net imbalance volume, which is positive when the system is short
+    trailing_mean: Floats  # of earlier days' prices, to stand in for a day-ahead price
     history: list[tuple[int, float]]  # the slot and SBP of each period of the training days
     notes: list[str]
 
 
 @dataclass(frozen=True)
 class PriceSeries:
+    """A price for each period of a run, with notes for the user."""
+
     prices: Floats
     notes: list[str]
 
@@ -54,124 +64,179 @@ class IndexDay(NamedTuple):
 
 
 def read_system_prices(path: Path, clock: Clock, training_days: int = 0) -> SystemPrices:
+    """Read system prices for a run, and for `training_days` before its lead-in day.
+
+    Raises InputError if the file has a gap in the recorded days or the training days.
+    """
     table = read_series_table(path, [_SBP, _SSP, _NIV])
-    file = HalfHourlyFile(table, clock, {_SBP: _PRICE, _SSP: _PRICE, _NIV: "MWh"})
-    sbp, ssp, niv_mwh = (file.complete(column) for column in (_SBP, _SSP, _NIV))
+    file = HalfHourlyFile(table, clock, {_SBP: _PRICE_UNIT, _SSP: _PRICE_UNIT, _NIV: "MWh"})
+    sbp = file.complete_series(_SBP)
+    ssp = file.complete_series(_SSP)
+    niv_mwh = file.complete_series(_NIV)
+    history = _read_history(file, training_days)
+
+    # A lead-in that the first day stands in for is the future, so it teaches and accepts nothing.
+    published_prices = (file.series(_SBP) + file.series(_SSP)) / 2
+    lead_in_gaps = np.flatnonzero(np.isnan(published_prices[: clock.recorded.start]))
+    niv_mwh[lead_in_gaps] *= 0
+    return SystemPrices(
+        sbp=sbp,
+        ssp=ssp,
+        niv_mwh=niv_mwh,
+        trailing_mean=_trailing_mean(file, published_prices),
+        history=history,
+        notes=file.notes,
+    )
+
+
+def read_day_ahead_prices(path: Path, clock: Clock) -> PriceSeries:
+    """Read day-ahead prices from a user's own table, or as ENTSO-E and Nord Pool serve them."""
+    table = _british_rows(read_series_table(path, [_DAY_AHEAD_COLUMNS]))
+    column = _day_ahead_column(table)
+    table.need_not_read("Sequence")
+    file = HalfHourlyFile(table, clock, {column: _PRICE_UNIT}, hourly=True)
+    return PriceSeries(prices=file.complete_series(column), notes=file.notes)
+
+
+class MarketIndex:
+    """A file of Elexon's market index data: each provider's price and volume of short-term trades.
+
+    Attributes:
+        file: The open file, with its notes.
+        providers: A filter for each provider's rows.
+    """
+
+    def __init__(self, path: Path, clock: Clock) -> None:
+        table = read_series_table(path, [_INDEX_PRICE_COLUMNS, _INDEX_VOLUME_COLUMNS])
+        self._price_column = table.find_or_first(*_INDEX_PRICE_COLUMNS)
+        self._volume_column = table.find_or_first(*_INDEX_VOLUME_COLUMNS)
+        units = {self._price_column: _PRICE_UNIT, self._volume_column: "MWh"}
+        # A gap here is only noted, so nothing but an empty cell may pass for one.
+        self.file = HalfHourlyFile(table, clock, units, blanks=("",))
+
+        column = table.find("Market Index Data Provider Id", "Data Provider") or "Provider"
+        names = sorted(set(table.texts(column)))
+        if len(names) > _MAX_INDEX_PROVIDERS:
+            cause = f"it names {len(names):,} providers, where Elexon has two"
+            raise InputError(table.column_problem(column, cause, "Is it the right column?"))
+        self.providers = [RowFilter(column=column, text=name) for name in names]
+
+    def day(self, day: date) -> IndexDay:
+        """Work out one day's index: the mean of the providers' prices, weighted by volume."""
+        period_count = periods_in(day)
+        total_gbp = np.zeros(period_count)
+        total_mwh = np.zeros(period_count)
+        untraded = np.full(period_count, bool(self.providers))
+        for provider in self.providers:
+            prices = self.file.day(day, self._price_column, where=provider)
+            volumes_mwh = self.file.day(day, self._volume_column, minimum=0, where=provider)
+            traded = (volumes_mwh > 0) & ~np.isnan(prices)
+            total_gbp[traded] += prices[traded] * volumes_mwh[traded]
+            total_mwh[traded] += volumes_mwh[traded]
+            untraded &= volumes_mwh == 0
+        mean_prices = np.full(period_count, np.nan)
+        np.divide(total_gbp, total_mwh, out=mean_prices, where=total_mwh > 0)
+        return IndexDay(prices=mean_prices, untraded=untraded)
+
+
+def read_index_prices(path: Path, clock: Clock) -> PriceSeries:
+    """Read the market index price for a run, with NaN and a note where there is none.
+
+    Raises InputError if no recorded period has a price.
+    """
+    market_index = MarketIndex(path, clock)
+    file = market_index.file
+    prices = np.concatenate([market_index.day(day).prices for day in clock.dates])
+    gaps = np.flatnonzero(np.isnan(prices[clock.recorded.start : clock.recorded.stop]))
+    if gaps.size == len(clock.recorded):
+        remedy = "Choose `start` and `days` that the file covers."
+        raise file_error(path, "has no price for any period of the run", remedy)
+    if gaps.size:
+        first_gap = file.period_label(clock.recorded[gaps[0]])
+        file.note(
+            f"has no index price in {gaps.size} periods, first in {first_gap}. Intraday trades in "
+            "them are at the day-ahead price, and day-ahead trades without a price file at the "
+            "trailing mean"
+        )
+    return PriceSeries(prices=prices, notes=file.notes)
+
+
+def _british_rows(table: Table) -> Table:
+    """Select Great Britain's rows from a table of several bidding zones.
+
+    A table with only other zones is kept whole, with a note.
+    """
+    column = table.find(*_AREA_COLUMNS)
+    if not column:
+        return table
+    areas = table.texts(column)
+    rows = [row for row, area in enumerate(areas) if _BRITISH_AREA.search(area)]
+    if rows:
+        return table.select(rows)
+    if any(areas):
+        table.log.note_assumption(f"has prices for {listed(sorted(set(areas)))}, read as GB's")
+    return table
+
+
+def _day_ahead_column(table: Table) -> str:
+    """Choose the column of prices. ENTSO-E may give two currencies, and then pounds are chosen."""
+    heading_keys = {full_key(heading) for heading in table.header}
+    for name in _DAY_AHEAD_COLUMNS:
+        in_pounds = f"{name} ({_PRICE_UNIT})"
+        if full_key(in_pounds) in heading_keys:
+            return in_pounds
+    return table.find_or_first(*_DAY_AHEAD_COLUMNS)
+
+
+def _days_before_lead_in(clock: Clock, count: int) -> list[date]:
+    """List the last `count` dates before the clock's first, in order."""
+    return [clock.dates[0] - timedelta(days=days_back) for days_back in range(count, 0, -1)]
+
+
+def _read_history(file: HalfHourlyFile, training_days: int) -> list[tuple[int, float]]:
+    """List the slot and system buy price of each period of the training days."""
     history: list[tuple[int, float]] = []
-    for back in range(training_days, 0, -1):
-        day = clock.dates[0] - timedelta(days=back)
+    for day in _days_before_lead_in(file.clock, training_days):
         prices = file.day(day, _SBP)
         if np.isnan(prices).any():
             cause = f"it lacks prices for {day}, one of the {training_days} training days"
             remedy = "Lower market.training_days, or start later."
-            raise InputError(Problem(str(path), "", cause, remedy))
+            raise file_error(file.table.path, cause, remedy)
         history += zip(slots_of(day).tolist(), prices.tolist(), strict=True)
-    # A lead-in that the first day stands in for is the future, so it teaches and accepts nothing.
-    published = (file.series(_SBP) + file.series(_SSP)) / 2
-    niv_mwh[: clock.recorded.start] *= ~np.isnan(published[: clock.recorded.start])
-    trailing_mean = _trailing_mean(file, published)
-    return SystemPrices(sbp, ssp, niv_mwh, trailing_mean, history, file.notes)
+    return history
 
 
-def read_day_ahead_prices(path: Path, clock: Clock) -> PriceSeries:
-    """From a user's own table, or as ENTSO-E and Nord Pool serve them."""
-    table = _british_rows(read_series_table(path, [_DAY_AHEAD]))
-    # ENTSO-E may give one price in two currencies, side by side.
-    in_pounds = [f"{name} ({_PRICE})" for name in _DAY_AHEAD]
-    headings = set(map(full_key, table.header))
-    column = next((name for name in in_pounds if full_key(name) in headings), None)
-    column = column or table.find(*_DAY_AHEAD) or _DAY_AHEAD[0]
-    table.need_not_read("Sequence")
-    file = HalfHourlyFile(table, clock, {column: _PRICE}, hourly=True)
-    return PriceSeries(file.complete(column), file.notes)
+def _trailing_mean(file: HalfHourlyFile, published_prices: Floats) -> Floats:
+    """Return for each period the mean of the latest seven system prices at its time of day.
 
-
-def _british_rows(table: Table) -> Table:
-    """Of a table that has several bidding zones, Great Britain's rows."""
-    column = table.find(*_AREA_COLUMNS)
-    areas = table.texts(column) if column else []
-    rows = [row for row, area in enumerate(areas) if re.search(r"\b(GB|UK)\b(?!\()", area)]
-    if areas and not rows and any(areas):
-        table.oversight.assume(f"has prices for {listed(sorted(set(areas)))}, read as GB's")
-    return table.select(rows) if rows else table
-
-
-class MarketIndex:
-    """Elexon's market index data: each provider's price and volume of short-term trades."""
-
-    def __init__(self, path: Path, clock: Clock) -> None:
-        table = read_series_table(path, [_INDEX_PRICE, _INDEX_VOLUME])
-        self._price = table.find(*_INDEX_PRICE) or _INDEX_PRICE[0]
-        self._volume = table.find(*_INDEX_VOLUME) or _INDEX_VOLUME[0]
-        # A gap here is only noted, so nothing but an empty cell may pass for one.
-        units = {self._price: _PRICE, self._volume: "MWh"}
-        self.file = HalfHourlyFile(table, clock, units, blanks=("",))
-        column = table.find("Market Index Data Provider Id", "Data Provider") or "Provider"
-        self.providers = [Where(column, name) for name in sorted(set(table.texts(column)))]
-        if len(self.providers) > _MAX_PROVIDERS:
-            cause = f"it names {len(self.providers):,} providers, where Elexon has two"
-            raise InputError(table.column_problem(column, cause, "Is it the right column?"))
-
-    def day(self, day: date) -> IndexDay:
-        value_gbp = np.zeros(periods_in(day))
-        volume_mwh = np.zeros(periods_in(day))
-        untraded = np.full(periods_in(day), bool(self.providers))
-        for provider in self.providers:
-            prices = self.file.day(day, self._price, where=provider)
-            volumes = self.file.day(day, self._volume, least=0, where=provider)
-            traded = (volumes > 0) & ~np.isnan(prices)
-            value_gbp[traded] += prices[traded] * volumes[traded]
-            volume_mwh[traded] += volumes[traded]
-            untraded &= volumes == 0
-        unpriced = np.full(periods_in(day), np.nan)
-        return IndexDay(
-            np.divide(value_gbp, volume_mwh, out=unpriced, where=volume_mwh > 0), untraded
-        )
-
-
-def read_index_prices(path: Path, clock: Clock) -> PriceSeries:
-    """For a run, which needs a price in at least one period."""
-    market_index = MarketIndex(path, clock)
-    file = market_index.file
-    index = np.concatenate([market_index.day(day).prices for day in clock.dates])
-    missing = np.flatnonzero(np.isnan(index[clock.recorded.start : clock.recorded.stop]))
-    if missing.size == len(clock.recorded):
-        remedy = "Choose `start` and `days` that the file covers."
-        raise InputError(Problem(str(path), "", "has no price for any period of the run", remedy))
-    if missing.size:
-        file.notes.append(
-            f"{path.name} has no index price in {missing.size} periods, first in "
-            f"{file.label(clock.recorded[missing[0]])}. Intraday trades in them are at the "
-            "day-ahead price, and day-ahead trades without a price file at the trailing mean."
-        )
-    return PriceSeries(index, file.notes)
-
-
-def _trailing_mean(file: HalfHourlyFile, price: Floats) -> Floats:
-    """For each period, the mean of the latest seven system prices at its time of day.
-
-    They are those of periods that had ended when its auction closed. A time of day with none
+    Only periods that had ended when its day-ahead auction closed count. A time of day with none
     takes the mean of the others, and with no earlier price at all the result is NaN.
     """
     clock = file.clock
-    seen: list[deque[float]] = [deque(maxlen=_TRAILING_DAYS) for _ in range(SLOTS_PER_DAY)]
+    recent_by_slot: list[deque[float]] = [
+        deque(maxlen=_TRAILING_DAYS) for _ in range(SLOTS_PER_DAY)
+    ]
 
-    def learn(slots: Ints, prices: Floats) -> None:
-        for slot, value in zip(slots.tolist(), prices.tolist(), strict=True):
-            if not math.isnan(value):
-                seen[slot].append(value)
+    def remember(slots: Ints, prices: Floats) -> None:
+        for slot, price in zip(slots.tolist(), prices.tolist(), strict=True):
+            if not math.isnan(price):
+                recent_by_slot[slot].append(price)
 
-    result = np.full(clock.size, np.nan)
-    learnt = 0
-    for back in range(_TRAILING_DAYS, 0, -1):
-        earlier = clock.dates[0] - timedelta(days=back)
-        learn(slots_of(earlier), (file.day(earlier, _SBP) + file.day(earlier, _SSP)) / 2)
+    for earlier_day in _days_before_lead_in(clock, _TRAILING_DAYS):
+        prices = (file.day(earlier_day, _SBP) + file.day(earlier_day, _SSP)) / 2
+        remember(slots_of(earlier_day), prices)
+
+    trailing_mean = np.full(clock.size, np.nan)
+    previous_auction = 0
     for day in range(len(clock.dates)):
-        closes = clock.auction_period(day)
-        learn(clock.slot[learnt:closes], price[learnt:closes])
-        learnt = closes
-        if known := [fmean(prices) for prices in seen if prices]:
-            means = np.array([fmean(prices or known) for prices in seen])
+        auction = clock.auction_period(day)
+        newly_ended = slice(previous_auction, auction)
+        remember(clock.slot[newly_ended], published_prices[newly_ended])
+        previous_auction = auction
+
+        known_means = [fmean(recent) for recent in recent_by_slot if recent]
+        if known_means:
+            mean_by_slot = np.array([fmean(recent or known_means) for recent in recent_by_slot])
             periods = clock.periods_of(day)
-            result[periods] = means[clock.slot[periods]]
-    return result
+            trailing_mean[periods] = mean_by_slot[clock.slot[periods]]
+    return trailing_mean

@@ -1,4 +1,4 @@
-"""What the user says of how their tables are written, for where a table cannot show it."""
+"""How the user says that their tables are written, for cases in which a table cannot show it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,26 +7,27 @@ from typing import NamedTuple
 
 
 class Conventions(NamedTuple):
-    """The fields are keys of a scenario's `inputs`."""
+    """The keys of a scenario's `inputs` that settle ambiguous cells. None means not stated."""
 
-    date_order: str | None = None
-    time_zone: str | None = None
-    decimal_mark: str | None = None
-
-
-_UNSTATED = Conventions()
-_stated: ContextVar[Conventions] = ContextVar("conventions", default=_UNSTATED)
+    date_order: str | None = None  # "day_first" or "month_first", for 01/02/2024
+    time_zone: str | None = None  # "UTC" or "Europe/London", for a file that names no zone
+    decimal_mark: str | None = None  # "point" or "comma", for 1,234
 
 
-def stated() -> Conventions:
-    return _stated.get()
+_NONE_STATED = Conventions()
+_current: ContextVar[Conventions] = ContextVar("conventions", default=_NONE_STATED)
+
+
+def current_conventions() -> Conventions:
+    """Return the conventions of the enclosing `reading_with`. Outside one, none are stated."""
+    return _current.get()
 
 
 @contextmanager
 def reading_with(conventions: Conventions) -> Iterator[None]:
-    """They hold for every table that is opened inside, whichever model it is for."""
-    token = _stated.set(conventions)
+    """Apply the conventions to every table that is opened inside the `with` block."""
+    token = _current.set(conventions)
     try:
         yield
     finally:
-        _stated.reset(token)
+        _current.reset(token)

@@ -1,85 +1,126 @@
-"""The unit of a figure, wherever its file states it: in a heading, a column or a title."""
+"""Units of power, energy and price: how files spell them, and how they convert.
+
+A unit is passed around as text. One that can be converted is spelt as a key of `UNITS`. Any other,
+such as `EUR/MWh`, stays as the file wrote it, so that an error can quote it.
+"""
 
 import re
-from functools import lru_cache
+from typing import NamedTuple
 
-from ..files.headings import RATE, UNIT, UNITS, foreign_currency, known_unit, names_pounds
-from ..files.preamble import Preamble
 
-# In a title, "in GW" or "(p/kWh)" is a unit, whereas "a 5 kW house" and "Devon (W)" are not.
-_IN_PROSE = re.compile(
-    rf"(?:\bin |\bunits?\W{{1,3}}|(?:[(\[]|, |^)(?!w\b))({UNIT})(?![\w/])"
-    rf"|(?<!\w)(?<!\d )({RATE})\b",
-    re.IGNORECASE,
+class Unit(NamedTuple):
+    """What a unit measures, and its size in MW, MWh or GBP/MWh."""
+
+    dimension: str
+    size: float
+
+
+UNITS = {
+    "MW": Unit("power", 1.0),
+    "W": Unit("power", 1e-6),
+    "kW": Unit("power", 1e-3),
+    "GW": Unit("power", 1e3),
+    "MWh": Unit("energy", 1.0),
+    "Wh": Unit("energy", 1e-6),
+    "kWh": Unit("energy", 1e-3),
+    "GWh": Unit("energy", 1e3),
+    "GBP/MWh": Unit("price", 1.0),
+    "GBP/kWh": Unit("price", 1e3),
+    "p/kWh": Unit("price", 10.0),
+}
+# These are replaced in order, so that "kilowatthours" becomes "kwh".
+_SYMBOL_OF_WORD = {
+    "pounds": "gbp",
+    "pence": "p",
+    "currency": "gbp",  # ENTSO-E's word for whatever its Currency column says
+    "kilo": "k",
+    "mega": "m",
+    "giga": "g",
+    "watts": "w",
+    "watt": "w",
+    "hours": "h",
+    "hour": "h",
+    "maw": "mw",  # ENTSO-E's code
+}
+_SIGNS_AS_LETTERS = str.maketrans({"£": "gbp", "€": "eur", "$": "usd", "/": "per", "%": "pct"})
+
+# The `_PATTERN`s are parts of larger regular expressions, all of which ignore case.
+# "EUR" or "usd". The last three are also words, so they count only in capitals.
+_CURRENCY_CODE_PATTERN = (
+    "eur|usd|nok|sek|dkk|chf|pln|czk|huf|bgn|isk|uah|aud|nzd|cad|jpy|cny|inr|zar|brl"
+    "|rsd|mxn|hkd|sgd|krw|(?-i:RON|TRY|RUB)"
 )
-_ALONE = re.compile(UNIT, re.IGNORECASE)
-_RATE = re.compile(RATE, re.IGNORECASE)
-# Anything for an amount of energy, whether or not the money is one that is known.
-_PER_ENERGY = r"[^\s/(\[]{1,10} ?/ ?(?:[kmg]w ?/? ?h|therm|mmbtu|gj)\b"
-_ANY_RATE = re.compile(_PER_ENERGY, re.IGNORECASE)
-_LABELLED_RATE = re.compile(rf"\b(?:prices?(?: are)? in |units?: ?)({_PER_ENERGY})", re.IGNORECASE)
-_CONVERTED = re.compile(r"\bconverted\b.{0,60}\b(in)?to (£|GBP|pounds|sterling)", re.IGNORECASE)
-_EXCHANGE_RATE = re.compile(r"\b(EUR|USD)/GBP\b(?!/)|(?<!/)\bGBP/(EUR|USD)\b")
-_PENCE = re.compile(r"(?i:\bpence\b)|\bGB[pX]\b")
+# "€", "EUR" or "euros", but not the start of "Europe"
+FOREIGN_CURRENCY_PATTERN = (
+    rf"[€$¥₹]|(?<![a-z])(?:{_CURRENCY_CODE_PATTERN}|euros?|dollars?|kroner|kronor|kr|cents)"
+    r"(?![a-z])"
+)
+# "£", "p" or "EUR"
+_MONEY_PATTERN = rf"(?:gbp|£|pounds|pence|p|ct|cent|{FOREIGN_CURRENCY_PATTERN})"
+# "kW", "MWh", "kVA" or "megawatt-hours"
+_POWER_OR_ENERGY_PATTERN = r"(?:[kmgt]?(?:wh?|va)|maw|(?:kilo|mega|giga)watt(?:s|[ -]?hours?)?)"
+# "£/MWh" or "gbp_per_mwh"
+PRICE_UNIT_PATTERN = rf"{_MONEY_PATTERN}[ _]*(?:/|per)[ _]*{_POWER_OR_ENERGY_PATTERN}"
+# "p/kWh" or "GW"
+UNIT_PATTERN = rf"(?:{PRICE_UNIT_PATTERN}|{_POWER_OR_ENERGY_PATTERN})"
+
+_FOREIGN_CURRENCY = re.compile(FOREIGN_CURRENCY_PATTERN, re.IGNORECASE)  # "€" or "USD"
+_POUNDS = re.compile(r"£|\b(gbp|pounds?|sterling)\b", re.IGNORECASE)  # "£" or "Sterling"
+_NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]")  # the space and brackets of "demand (mw)"
+
+
+def alphanumeric(text: str) -> str:
+    """Keep only the text's letters and digits, in lower case."""
+    return _NOT_ALPHANUMERIC.sub("", text.lower())
+
+
+def spelt_out(text: str) -> str:
+    """Reduce text to letters and digits, with signs as words: `£/MWh` gives `gbppermwh`."""
+    return alphanumeric(text.translate(_SIGNS_AS_LETTERS))
+
+
+def standard_unit(written: str) -> str:
+    """Return the key of `UNITS` that the text spells, or else the text as it is."""
+    # GBp is pence, and only its case tells it from GBP.
+    spelling = spelt_out(written.replace("GBp", "p"))
+    for word, symbol in _SYMBOL_OF_WORD.items():
+        spelling = spelling.replace(word, symbol)
+    for unit in UNITS:
+        if spelt_out(unit) == spelling:
+            return unit
+    return written
+
+
+def dimension_of(unit: str | None) -> str | None:
+    """Return "power", "energy" or "price", or None for a unit that is not in `UNITS`."""
+    return UNITS[unit].dimension if unit in UNITS else None
 
 
 def is_price(unit: str) -> bool:
-    return unit in UNITS and UNITS[unit][0] == "price"
+    """Say whether the unit is one of the prices in `UNITS`."""
+    return dimension_of(unit) == "price"
 
 
-@lru_cache(maxsize=256)
-def unit_in_cells(unit_cell: str, currency_cell: str, wanted: str) -> str | None:
-    """What a row's `Unit` and `Currency` cells say of a figure that is wanted in some unit.
-
-    A `Unit` that is none, such as a generator's name, says nothing.
-    """
-    if _RATE.fullmatch(currency_cell):
-        return known_unit(currency_cell) if is_price(wanted) else None
-    unit = known_unit(unit_cell) if _ALONE.fullmatch(unit_cell) else None
-    is_rate = bool(_RATE.fullmatch(unit_cell))
-    if not is_price(wanted):
-        return None if is_rate else unit
-    if currency_cell and not (names_pounds(currency_cell) or _PENCE.search(currency_cell)):
-        return currency_cell
-    if is_rate:
-        return unit
-    if rate := _ANY_RATE.search(unit_cell):
-        return known_unit(rate[0])
-    if currency := foreign_currency(unit_cell, alone=True):
-        return currency
-    money = "p" if _PENCE.search(f"{currency_cell} {unit_cell}") else "GBP"
-    if unit in UNITS and UNITS[unit][0] == "energy":
-        return known_unit(f"{money}/{unit}")
-    return "pence" if money == "p" else None
+def conversion_factor(*, given: str, wanted: str) -> float | None:
+    """Return what a figure in the given unit is multiplied by, or None if it cannot convert."""
+    if given == wanted:
+        return 1.0
+    if given in UNITS and dimension_of(given) == dimension_of(wanted):
+        return UNITS[given].size / UNITS[wanted].size
+    return None
 
 
-@lru_cache(maxsize=256)
-def units_in_preamble(preamble: Preamble, heading: str, wanted: str) -> tuple[str, ...]:
-    """Every unit in the lines around a table that could be this column's."""
-    own = preamble.about(heading)
-    if own and (found := _ALONE.match(own)) and not own[found.end() :][:1].isalpha():
-        return (known_unit(found[0]),)
-    units = dict.fromkeys(
-        known_unit(found[1] or found[2])
-        for line in preamble.lines
-        for found in _IN_PROSE.finditer(line)
-    )
-    rates = [unit for unit in units if _RATE.fullmatch(unit)]
-    if not is_price(wanted):
-        # A title may describe other columns too, so only the wanted dimension counts.
-        alike = [unit for unit in units if unit in UNITS and UNITS[unit][0] == UNITS[wanted][0]]
-        return tuple(alike)
-    text = _EXCHANGE_RATE.sub("", "\n".join(preamble.lines))
-    in_pounds = names_pounds(heading) or bool(_CONVERTED.search(text))
-    if not in_pounds and (currency := foreign_currency(text) or _labelled_currency(preamble)):
-        return (*(rate for rate in rates if rate in UNITS), currency)
-    rates = rates or [known_unit(rate) for rate in _LABELLED_RATE.findall(text)[:1]]
-    if not (rates or in_pounds) and _PENCE.search(text):
-        return ("pence",)
-    return tuple(rate for rate in rates if rate in UNITS or not in_pounds)
+def foreign_currency_in(text: str) -> str | None:
+    """Return the first currency in the text that is not sterling, if there is one."""
+    currency = _FOREIGN_CURRENCY.search(text)
+    return currency.group() if currency else None
 
 
-def _labelled_currency(preamble: Preamble) -> str | None:
-    """Any code but sterling's on a line such as `Currency: THB`."""
-    codes = (value for value in preamble.values("currency") if re.fullmatch(r"[A-Z]{3}", value))
-    return next((code for code in codes if code not in ("GBP", "GBX")), None)
+def is_foreign_currency(text: str) -> bool:
+    """Say whether the whole text names a currency that is not sterling."""
+    return bool(_FOREIGN_CURRENCY.fullmatch(text))
+
+
+def names_pounds(text: str) -> bool:
+    """Say whether the text mentions pounds sterling."""
+    return bool(_POUNDS.search(text))

@@ -1,194 +1,277 @@
-"""Time zones as files name them: `CET/CEST`, `UTC+1`, `Europe/Paris`, `UK time`."""
+"""Recognising time zones as files name them: `CET/CEST`, `UTC+1`, `Europe/Paris`, `UK time`.
+
+A zone is either a *region*, whose clocks change for summer, or a fixed offset from UTC. The same
+word can be both: `CET` in a heading is the region, and after one time it is UTC+1.
+"""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cache, lru_cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from ...core.clock import LONDON
 from ..files.preamble import Preamble
+from .durations import HOUR_S
 from .numerals import read_number
 
-_MAX_HOURS = 14
-_CENTRAL = ZoneInfo("CET")
-_EASTERN = ZoneInfo("EET")
-# Each clock's abbreviations in winter and in summer, and its hours ahead of UTC in winter.
+_MAX_OFFSET_HOURS = 14
+_MAX_LABEL_CHARACTERS = 200
+_MINUS_SIGN = "\u2212"
+_CENTRAL_EUROPE = ZoneInfo("CET")
+_EASTERN_EUROPE = ZoneInfo("EET")
+
+
+class _Abbreviations(NamedTuple):
+    """What a region calls its time in winter and in summer, when it is an hour further ahead."""
+
+    region: tzinfo
+    winter: str
+    summer: str
+    winter_offset_hours: int
+
+
 _ABBREVIATIONS = (
-    (LONDON, "gmt", "bst", 0),
-    (LONDON, "wet", "west", 0),
-    (_CENTRAL, "cet", "cest", 1),
-    (_CENTRAL, "mez", "mesz", 1),
-    (_EASTERN, "eet", "eest", 2),
+    _Abbreviations(LONDON, winter="gmt", summer="bst", winter_offset_hours=0),
+    _Abbreviations(LONDON, winter="wet", summer="west", winter_offset_hours=0),
+    _Abbreviations(_CENTRAL_EUROPE, winter="cet", summer="cest", winter_offset_hours=1),
+    _Abbreviations(_CENTRAL_EUROPE, winter="mez", summer="mesz", winter_offset_hours=1),
+    _Abbreviations(_EASTERN_EUROPE, winter="eet", summer="eest", winter_offset_hours=2),
 )
-_CENTRAL_COUNTRIES = (
+
+# Names of zones. Those whose examples are in lower case are for text in lower case.
+
+# "french" or "the netherlands"
+_CENTRAL_COUNTRY_PATTERN = (
     "austrian?|belgi(an|um)|danish|denmark|dutch|(the )?netherlands|french|france|germany?"
     "|italian|italy|norwegian|norway|polish|poland|spanish|spain|swedish|sweden|swiss|switzerland"
 )
-_PHRASES = {
-    rf"\b({_CENTRAL_COUNTRIES})( local)? time\b": _CENTRAL,
-    rf"\blocal time,? (in )?({_CENTRAL_COUNTRIES})\b": _CENTRAL,
-    r"\b(uk|gb|british)( local| clock| summer)? time\b": LONDON,
+_ZONE_OF_PHRASE: dict[str, tzinfo] = {
+    rf"\b({_CENTRAL_COUNTRY_PATTERN})( local)? time\b": _CENTRAL_EUROPE,  # "german time"
+    rf"\blocal time,? (in )?({_CENTRAL_COUNTRY_PATTERN})\b": _CENTRAL_EUROPE,  # "local time, italy"
+    r"\b(uk|gb|british)( local| clock| summer)? time\b": LONDON,  # "uk local time"
     r"\bgmt standard time": LONDON,  # Windows's name, which includes summer time
-    r"\bgreenwich mean|\buniversal time": UTC,
-    r"\bwestern european( summer| standard)? time": LONDON,
-    r"\bcentral european( summer| standard)? time": _CENTRAL,
-    r"\beastern european( summer| standard)? time": _EASTERN,
+    r"\bgreenwich mean|\buniversal time": UTC,  # "coordinated universal time"
+    r"\bwestern european( summer| standard)? time": LONDON,  # "western european time"
+    r"\bcentral european( summer| standard)? time": _CENTRAL_EUROPE,  # "central european time"
+    r"\beastern european( summer| standard)? time": _EASTERN_EUROPE,  # "eastern european time"
 }
-# Most of these stand for more than one zone.
-_DISTANT = re.compile(
+# "PST" or "Eastern Standard Time". They are refused, as most stand for more than one zone.
+_DISTANT_ZONE = re.compile(
     r"\b([ECMPA][SD]T|IST|JST|KST|MSK|A[ECW][SD]T|NZ[SD]T|SAST|HKT|SGT|BRT)\b(?!\.)"
     r"|(?i:\b(eastern|central|mountain|pacific) (standard |daylight )?time)"
 )
-_REGIONS = "Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US"
-_IANA = re.compile(rf"\b(?:{_REGIONS})(?:/[a-z_]+(?:-[a-z]+)*)+(?:[+-]\d+)?", re.IGNORECASE)
-_OFFSET = r"([+-]) ?(\d\d?)(?::?([0-5]\d))?(?![\d.,]?\d)"
-_NAMED_OFFSET = re.compile(rf"(?:utc|gmt) ?{_OFFSET}")
-_BARE_OFFSET = re.compile(rf"(?:^|(?<=[(\[ ])){_OFFSET}(?=$|[)\] ])")
-_ZONE_LABEL = re.compile(r"(?:time[ _]?zone|\btz|utc[ _]offset)\b\W*?[:=,]\s*(.+)", re.IGNORECASE)
-_LOCAL = re.compile(r"\blocal time|\btimes? (are |is )?(in )?local", re.IGNORECASE)
-_STAMP = r"\d:\d\d(:\d\d)?(\.\d+)? ?"
-_ANY_STAMP = re.compile(_STAMP + r"[A-Za-z]*([+-][\d:]+)?")
-_BRITISH_STAMP = re.compile(_STAMP + r"(UTC|GMT|BST)\b(?![+-])")
-# As in "UK time series", "South West", "EST 1990" and a web address that has /europe/ in it.
-_NOT_ZONES = re.compile(
-    r"(https?://|www\.)[^\s?]+|(?<![\d:] )\bEST \d{4}\b|\bEurope/(UK|GB)\b|"
-    r"(?i:time[ -]?(series|of[ -]use|step))|\b[Ww]es?t\b|(?<![(/])(?<!in )\bWES?T\b(?!/)"
+# "Europe/Paris" or "Etc/GMT+1"
+_IANA_NAME = re.compile(
+    r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US)"
+    r"(?:/[a-z_]+(?:-[a-z]+)*)+(?:[+-]\d+)?",
+    re.IGNORECASE,
 )
-_OWN_HISTORY = re.compile(
+_PLACE_TIME = re.compile(r"([a-z]+) time\b")  # "paris time"
+_LOCAL_TIME = re.compile(r"\blocal time|\btimes? (are |is )?(in )?local", re.I)  # "Times are local"
+
+# Offsets
+
+# "+1", "-0500" or "+05:30"
+_OFFSET_PATTERN = r"(?P<sign>[+-]) ?(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?(?![\d.,]?\d)"
+_NAMED_OFFSET = re.compile(rf"(?:utc|gmt) ?{_OFFSET_PATTERN}")  # "utc+1"
+_BARE_OFFSET = re.compile(rf"(?:^|(?<=[(\[ ])){_OFFSET_PATTERN}(?=$|[)\] ])")  # in "time (+01:00)"
+_UNSIGNED_OFFSET = re.compile(r"\d\d?(:\d\d)?")  # "1" or "01:00"
+# "+01:00", "gmt+0100" or "+01:00 europe/paris"
+_OFFSET_AFTER_TIME = re.compile(rf"(?:z|utc|gmt|bst)? ?{_OFFSET_PATTERN}(?: [a-z_/]+)?")
+
+# The text around a zone's name
+
+_WORD = re.compile(r"[a-z]+")  # "cet" and "cest" in "cet/cest"
+_BRACKET = re.compile(r"[()\[\]]")  # either end of "(cet)"
+_TIME_WORD = re.compile(r"(start|time|stamp|date)", re.IGNORECASE)  # "Time" in "TimeUTC"
+# "Time zone: Europe/Paris" or "UTC offset = 1"
+_LABELLED_ZONE = re.compile(
+    r"(?:time[ _]?zone|\btz|utc[ _]offset)\b\W*?[:=,]\s*(?P<zone>.+)", re.IGNORECASE
+)
+_TIME_PATTERN = r"\d:\d\d(:\d\d)?(\.\d+)? ?"  # "9:30" or "9:30:00.5"
+_TIME_IN_ANY_ZONE = re.compile(_TIME_PATTERN + r"[A-Za-z]*([+-][\d:]+)?")  # "9:30 CET"
+_TIME_IN_BRITISH_ZONE = re.compile(_TIME_PATTERN + r"(UTC|GMT|BST)\b(?![+-])")  # "9:30 GMT"
+# "Exported" or "downloaded"
+_ABOUT_MAKING_THE_FILE = re.compile(
     r"(export|download|generat|creat|retriev|print|updat|publish|extract|sav)ed", re.IGNORECASE
+)
+_ONLY_LIKE_A_ZONE = re.compile(
+    r"(https?://|www\.)[^\s?]+"  # "www.example.org/europe/data"
+    r"|(?<![\d:] )\bEST \d{4}\b"  # "EST 1990"
+    r"|\bEurope/(UK|GB)\b"  # "Europe/UK"
+    r"|(?i:time[ -]?(series|of[ -]use|step))"  # the end of "UK time series"
+    r"|\b[Ww]es?t\b"  # the end of "South West"
+    r"|(?<![(/])(?<!in )\bWES?T\b(?!/)"  # the end of "SOUTH WEST", but not "in WEST" or "(WET)"
 )
 
 
 class UnknownZone(ValueError):
-    """Words that name a zone, but none that can be converted from. They are its argument."""
+    """Words that name a zone which cannot be converted from. The words are its argument."""
 
 
 def zones_in_label(label: str) -> list[tzinfo]:
-    """The zones in a heading or a cell that is about times, in which `Paris` or `+01:00` is one."""
-    text = label[:200].replace("\u2212", "-")
-    if not _IANA.search(text):
-        text = re.sub(r"(?i)(start|time|stamp|date)", r"\1 ", text.replace("_", " "))
-    zones = _zones_in(text)
-    text = _NAMED_OFFSET.sub("", _IANA.sub("", text).lower())
-    zones += map(_fixed, _BARE_OFFSET.finditer(text))
-    zones += [_places()[word] for word in re.findall(r"[a-z]+", text) if word in _places()]
+    """List the zones in a heading or cell that is about times. Raises UnknownZone.
+
+    Since the text is about times, a bare `Paris` or `+01:00` counts as a zone.
+    """
+    text = label[:_MAX_LABEL_CHARACTERS].replace(_MINUS_SIGN, "-")
+    if not _IANA_NAME.search(text):
+        # Part the words of `time_utc` and `startTimeUTC`.
+        text = _TIME_WORD.sub(r"\1 ", text.replace("_", " "))
+    zones = _zones_in_prose(text)
+
+    rest = _NAMED_OFFSET.sub("", _IANA_NAME.sub("", text).lower())
+    zones += [_fixed_zone(offset) for offset in _BARE_OFFSET.finditer(rest)]
+    zones += _zones_of_places(_WORD.findall(rest))
     return list(dict.fromkeys(zones))
 
 
 def zones_in_preamble(preamble: Preamble, heading: str) -> list[tzinfo]:
-    """The zones that the lines around a table give to the times under this heading."""
+    """List the zones that the lines around a table give to a column. Raises UnknownZone."""
     # Open-Meteo keeps this one offset all year, whichever zone it names beside it.
-    for seconds in preamble.values("utc_offset_seconds"):
-        return [offset_in_seconds(seconds)]
-    if zones := zones_in_label(preamble.about(heading) or ""):
+    if offsets := preamble.values("utc_offset_seconds"):
+        return [zone_from_seconds(offsets[0])]
+    if zones := zones_in_label(preamble.statement_about(heading) or ""):
         return zones
     for line in preamble.lines:
-        if labelled := _ZONE_LABEL.search(line):
-            zones += stated_zones(labelled[1])
-            continue
-        # The time at which a file was made says nothing of its rows' times.
-        stamp = _ANY_STAMP if _OWN_HISTORY.search(line) else _BRITISH_STAMP
-        line = _NOT_ZONES.sub("", stamp.sub("", line))
-        named = _zones_in(line)
-        zones += named or ([LONDON] if _LOCAL.search(line) else [])
+        zones += _zones_in_line(line)
     return list(dict.fromkeys(zones))
 
 
 @lru_cache(maxsize=256)
 def stated_zones(text: str) -> tuple[tzinfo, ...]:
-    """The zones in the value of a `Time zone`, which must name one."""
+    """Read the value of a `Time zone` line or cell. Raises UnknownZone if it names no zone."""
     if zones := zones_in_label(text):
         return tuple(zones)
     if "local" in text.lower():
         return (LONDON,)
-    if re.fullmatch(r"\d\d?(:\d\d)?", text):
+    if _UNSIGNED_OFFSET.fullmatch(text):
         return stated_zones(f"+{text}")
     raise UnknownZone(text)
 
 
-def offset_in_seconds(text: str) -> tzinfo:
+def zone_from_seconds(text: str) -> tzinfo:
+    """Read a number of seconds ahead of UTC as a fixed zone. Raises UnknownZone."""
     with suppress(ValueError):
-        seconds = read_number(text, lambda _: None)
-        if abs(seconds) <= _MAX_HOURS * 3600:
+        seconds = read_number(text, decimal_mark=lambda _: None)
+        if abs(seconds) <= _MAX_OFFSET_HOURS * HOUR_S:
             return timezone(timedelta(seconds=round(seconds)))
     raise UnknownZone(f"utc_offset_seconds {text}")
 
 
 @lru_cache(maxsize=256)
 def zone_after_time(suffix: str) -> tzinfo | None:
-    """The zone that follows one time, in lower case. Here `cest` is an offset, and not a clock."""
-    text = " ".join(re.sub(r"[()\[\]]", " ", suffix).split())
-    if offset := re.fullmatch(rf"(?:z|utc|gmt|bst)? ?{_OFFSET}(?: [a-z_/]+)?", text):
-        try:
-            return _fixed(offset)
-        except UnknownZone:
-            return None
+    """Read the lower-case text that follows one time as a zone, or return None.
+
+    An abbreviation such as `cest` gives a fixed offset, which has that abbreviation as its name.
+    """
+    text = " ".join(_BRACKET.sub(" ", suffix).split())
     if text in ("z", "utc", "gmt"):
         return UTC
-    for _, winter, summer, hours in _ABBREVIATIONS:
-        if text in (winter, summer):
-            return timezone(timedelta(hours=hours + (text == summer)), text)
-    if "/" in text:
-        try:
-            zones = _zones_in(text) if " " not in text else []
-        except UnknownZone:
-            return None
-        return zones[0] if len(zones) == 1 else None
+    for names in _ABBREVIATIONS:
+        if text == names.winter:
+            return timezone(timedelta(hours=names.winter_offset_hours), text)
+        if text == names.summer:
+            return timezone(timedelta(hours=names.winter_offset_hours + 1), text)
+    with suppress(UnknownZone):
+        if offset := _OFFSET_AFTER_TIME.fullmatch(text):
+            return _fixed_zone(offset)
+        if "/" in text and " " not in text:  # as in "europe/paris" or "cet/cest"
+            zones = _zones_in_prose(text)
+            if len(zones) == 1:
+                return zones[0]
     return None
 
 
-def clock_of_winter_time(zone: tzinfo) -> tzinfo | None:
-    """For the offset that `CET` after a time stands for, the clock that leaves it in summer."""
+def region_of_winter_time(zone: tzinfo) -> tzinfo | None:
+    """Return the region whose winter abbreviation gave `zone_after_time` this zone, if any did."""
     name = zone.tzname(None)
-    return next((clock for clock, winter, *_ in _ABBREVIATIONS if name == winter), None)
+    for names in _ABBREVIATIONS:
+        if name == names.winter:
+            return names.region
+    return None
 
 
-def _zones_in(text: str) -> list[tzinfo]:
-    zones: list[tzinfo] = []
-    for name in _IANA.findall(text):
-        if name.lower() in _iana_names():
-            zones.append(ZoneInfo(_iana_names()[name.lower()]))
-        elif not name.lower().startswith("us/"):
-            raise UnknownZone(name)
-    text = _IANA.sub("", text)
-    if distant := _DISTANT.search(text):
-        raise UnknownZone(distant[0])
-    text = " ".join(text.lower().replace("\u2212", "-").split())
-    words = set(re.findall(r"[a-z]+", _NAMED_OFFSET.sub("", text)))
-    for clock, winter, summer, _ in _ABBREVIATIONS:
-        if winter in words and summer in words:
-            return [*zones, clock]  # Any offsets beside the pair only explain it.
+def _zones_in_line(line: str) -> Sequence[tzinfo]:
+    """List the zones that one line of a preamble gives to the table's times."""
+    if labelled := _LABELLED_ZONE.search(line):
+        return stated_zones(labelled["zone"])
+    # The time at which a file was made says nothing of its rows' times.
+    if _ABOUT_MAKING_THE_FILE.search(line):
+        line = _TIME_IN_ANY_ZONE.sub("", line)
+    else:
+        line = _TIME_IN_BRITISH_ZONE.sub("", line)
+    line = _ONLY_LIKE_A_ZONE.sub("", line)
+    if zones := _zones_in_prose(line):
+        return zones
+    return [LONDON] if _LOCAL_TIME.search(line) else []
+
+
+def _zones_in_prose(text: str) -> list[tzinfo]:
+    """List the zones that any text names beyond doubt. Raises UnknownZone for a distant one."""
+    zones = _iana_zones_in(text)
+    text = _IANA_NAME.sub("", text)
+    if distant := _DISTANT_ZONE.search(text):
+        raise UnknownZone(distant.group())
+
+    text = " ".join(text.lower().replace(_MINUS_SIGN, "-").split())
+    words = set(_WORD.findall(_NAMED_OFFSET.sub("", text)))
+    for names in _ABBREVIATIONS:
+        has_winter = names.winter in words
+        has_summer = names.summer in words
+        if has_winter and has_summer:
+            return [*zones, names.region]  # Any offsets beside the pair only explain it.
         # Publishers write CET all year for the clock that is CEST in summer. GMT is always UTC.
-        if summer in words or (winter in words and winter != "gmt"):
-            zones.append(clock)
-    if words & {"utc", "gmt"}:
+        if has_summer or (has_winter and names.winter != "gmt"):
+            zones.append(names.region)
+    if "utc" in words or "gmt" in words:
         zones.append(UTC)
-    zones += map(_fixed, _NAMED_OFFSET.finditer(text))
-    zones += [zone for phrase, zone in _PHRASES.items() if re.search(phrase, text)]
-    places = re.findall(r"([a-z]+) time\b", text)
-    return zones + [_places()[place] for place in places if place in _places()]
+    zones += [_fixed_zone(offset) for offset in _NAMED_OFFSET.finditer(text)]
+    zones += [zone for phrase, zone in _ZONE_OF_PHRASE.items() if re.search(phrase, text)]
+    zones += _zones_of_places(_PLACE_TIME.findall(text))
+    return zones
 
 
-def _fixed(offset: re.Match[str]) -> tzinfo:
-    sign, hours, minutes = offset.groups("0")
-    if int(hours) > _MAX_HOURS:
-        raise UnknownZone(offset[0])
-    ahead = timedelta(hours=int(hours), minutes=int(minutes))
-    return timezone(ahead if sign == "+" else -ahead)
+def _iana_zones_in(text: str) -> list[tzinfo]:
+    """List the zones that are named as `Europe/Paris` is. Raises UnknownZone for a misspelt one."""
+    zones: list[tzinfo] = []
+    for written in _IANA_NAME.findall(text):
+        name = _iana_names_by_lower_case().get(written.lower())
+        if name:
+            zones.append(ZoneInfo(name))
+        elif not written.lower().startswith("us/"):  # "US/UK" need not be about time.
+            raise UnknownZone(written)
+    return zones
+
+
+def _fixed_zone(offset: re.Match[str]) -> tzinfo:
+    """Make the zone for a match of `_OFFSET_PATTERN`. Raises UnknownZone if it is too far out."""
+    hours = int(offset["hours"])
+    if hours > _MAX_OFFSET_HOURS:
+        raise UnknownZone(offset.group())
+    size = timedelta(hours=hours, minutes=int(offset["minutes"] or 0))
+    return timezone(size if offset["sign"] == "+" else -size)
+
+
+def _zones_of_places(words: list[str]) -> list[tzinfo]:
+    """List the zone of each word that is a place, such as `paris` or `uk`."""
+    return [_zone_by_place()[word] for word in words if word in _zone_by_place()]
 
 
 @cache
-def _iana_names() -> dict[str, str]:
+def _iana_names_by_lower_case() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones()}
 
 
 @cache
-def _places() -> dict[str, tzinfo]:
-    """Europe's zones, by the city in their names."""
+def _zone_by_place() -> dict[str, tzinfo]:
+    """Return Europe's zones by the city in their names, in lower case."""
     cities = {
-        key.removeprefix("europe/"): ZoneInfo(name)
-        for key, name in _iana_names().items()
-        if key.startswith("europe/")
+        lower_case.removeprefix("europe/"): ZoneInfo(name)
+        for lower_case, name in _iana_names_by_lower_case().items()
+        if lower_case.startswith("europe/")
     }
     return {**cities, "uk": LONDON, "gb": LONDON}
