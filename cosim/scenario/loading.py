@@ -1,32 +1,44 @@
-"""From a name or a file, and any overrides, to a checked scenario."""
+"""Loading a scenario: reading its file and those that it extends, overriding keys, and checking."""
 
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from pydantic import BaseModel
+from typing import Any, NoReturn
 
 from ..core.limits import DEEPEST_CHAIN
-from ..errors import InputError, Problem, suggest
+from ..errors import InputError, file_error, suggest
 from ..inputs.files.text import read_text, user_path
 from ..inputs.settings import InputSettings
 from .bundled import bundled_scenarios
 from .checking import checked
-from .document import Document, Key, Origin, parse, to_yaml
+from .document import Document, Origin, parse, to_yaml
+from .overrides import apply_override
 from .schema import FORMAT, Scenario, name_from
+
+_WORKING_FOLDER = Path()
+_KEYS_NOT_INHERITED = ("name", "description")
 
 
 def load_scenario(
     source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a bundled scenario by name, or a YAML file.
+    """Read and check a scenario.
 
-    `overrides` has keys such as `days`, `customers.vehicles.share` or `feeders.0.represents`.
-    Its paths are relative to the working folder. Raises `InputError` with every problem found.
+    Args:
+        source: The name of a bundled scenario, such as `"baseline"`, or the path of a YAML file.
+        overrides: Values that replace the scenario's, by dotted keys such as `days`,
+            `customers.vehicles.share` or `feeders.0.represents`. A dict is merged with the block
+            that it overrides. Paths in them are relative to the working folder.
+
+    Returns:
+        The scenario, with every default filled in and every path made absolute.
+
+    Raises:
+        InputError: If the scenario cannot be found or read, or any key is wrong. It lists every
+            problem that was found.
     """
-    return load(source, [("overrides", *item) for item in (overrides or {}).items()])
+    changes = [("overrides", key, value) for key, value in (overrides or {}).items()]
+    return load(source, changes)
 
 
 def load(
@@ -34,148 +46,117 @@ def load(
     changes: Iterable[tuple[str, str, Any]],
     folders: Mapping[str, Path] | None = None,
 ) -> Scenario:
-    """Each change is where it came from, a dotted key and a value.
+    """Read and check a scenario, with changes that may come from several places.
 
-    `folders` says, by where a change came from, what its paths start from.
+    Each change is a label for messages (such as "--set"), a dotted key and a value. `folders` says
+    by label where a change's relative paths start, which is otherwise the working folder.
     """
-    path = locate(os.fspath(source), Path())
+    name_or_path = os.fspath(source)
+    path = locate(name_or_path, _WORKING_FOLDER)
     if path is None:
-        raise InputError(Problem(os.fspath(source), "", *_not_found(os.fspath(source), Path())))
-    document = _read(path, ())
+        cause, remedy = _explain_not_found(name_or_path, _WORKING_FOLDER)
+        raise file_error(name_or_path, cause, remedy)
+    document = _read_with_bases(path, extended_by=())
     document.data.setdefault("name", name_from(path.name))
     for label, key, value in changes:
-        origin = Origin(label, 0, (folders or {}).get(label, Path()))
-        _change(document, key, Document(_plain(value), {(): origin}))
+        folder = (folders or {}).get(label, _WORKING_FOLDER)
+        apply_override(document, key, value, label=label, folder=folder)
     return checked(document)
 
 
 def recheck(scenario: Scenario) -> Scenario:
-    """Check a scenario that may have been made or copied without being loaded."""
-    data = scenario.model_dump(warnings=False)
-    return checked(Document(data, {(): Origin(f"scenario {scenario.name}", 0, Path())}))
+    """Check a scenario that may have been made or copied without being loaded. Return a copy."""
+    origin = Origin(file=f"scenario {scenario.name}", line=0, folder=_WORKING_FOLDER)
+    return checked(Document(data=scenario.model_dump(warnings=False), origins={(): origin}))
 
 
 def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
-    """A checked scenario from whatever the public functions accept: one, its name or its file."""
+    """Return a checked scenario from what the public functions accept: one, a name or a file."""
     return recheck(given) if isinstance(given, Scenario) else load_scenario(given)
 
 
 def read_setting(setting: str) -> tuple[str, Any]:
-    """The key and the value of KEY=VALUE, where the value is written as in a scenario file."""
-    key, equals, text = (part.strip() for part in setting.partition("="))
-    if not (key and equals):
+    """Split KEY=VALUE into the dotted key and the value, which is written as in a scenario file."""
+    key, equals_sign, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals_sign):
         remedy = "Write it as customers.vehicles.share=0.5."
-        raise InputError(Problem("--set", "", f"'{setting}' is not KEY=VALUE", remedy))
-    names_file = key in (f"inputs.{each}" for each in InputSettings.file_keys())
-    if key.endswith(".source") or (names_file and text not in ("", "null")):
+        raise file_error("--set", f"'{setting}' is not KEY=VALUE", remedy)
+    input_file_keys = [f"inputs.{name}" for name in InputSettings.file_keys()]
+    is_input_path = key in input_file_keys and text not in ("", "null")
+    if is_input_path or key.endswith(".source"):
         return key, text  # A path may hold characters that mean something in YAML.
-    document = parse(text, f"--set {key}", Path())
-    if document.problems:
-        raise InputError(*document.problems)
+    document = parse(text, file=f"--set {key}", folder=_WORKING_FOLDER)
+    document.raise_problems()
     return key, document.data
 
 
 def scenario_yaml(scenario: Scenario) -> str:
-    """The scenario with every default written out, which loads again as it is."""
+    """Write a scenario as YAML with every default spelt out, so that it loads again as it is."""
     return to_yaml(scenario.model_dump())
 
 
 def locate(source: str, folder: Path) -> Path | None:
-    """A bundled name wins over a file of that name."""
-    if source in bundled_scenarios():
-        return bundled_scenarios()[source]
+    """Find the file of a bundled scenario, or else a file from `folder`, or return None."""
+    bundled = bundled_scenarios()
+    if source in bundled:
+        return bundled[source]
     path = folder / user_path(source)
     return path if path.is_file() else None
 
 
-def _not_found(source: str, folder: Path) -> tuple[str, str]:
-    known = [*bundled_scenarios(), *(path.name for path in sorted(folder.glob("*.y*ml")))]
-    remedy = f"Give a YAML file or a bundled name. {suggest(source, known)}"
-    return f"there is no scenario '{source}'", remedy
+def _explain_not_found(source: str, folder: Path) -> tuple[str, str]:
+    """Return the cause and remedy for a scenario that `locate` cannot find."""
+    yaml_files = [path.name for path in sorted(folder.glob("*.y*ml"))]
+    suggestion = suggest(source, [*bundled_scenarios(), *yaml_files])
+    return f"there is no scenario '{source}'", f"Give a YAML file or a bundled name. {suggestion}"
 
 
-def _read(path: Path, extended_by: tuple[Path, ...]) -> Document:
-    """The file, laid over those that it extends."""
-    document = parse(read_text(path), str(path), path.parent)
-    if not isinstance(document.data, dict):
-        remedy = "Write lines such as `days: 7`. `cosim init NAME` writes an example."
-        raise InputError(Problem(str(path), "", "it holds no scenario keys", remedy))
-    version = document.data.get("format", FORMAT)
-    if isinstance(version, int) and version > FORMAT:
-        cause = f"it is in scenario format {version}, and this version reads format {FORMAT}"
-        document.complain(("format",), cause, "Upgrade gb-cosim.")
-        raise InputError(*document.problems)
+def _read_with_bases(path: Path, extended_by: tuple[Path, ...]) -> Document:
+    """Read a scenario file, laid over the one that it extends, and so on.
+
+    `extended_by` are the files that led to this one, by which a loop is noticed.
+    """
+    document = _read_one_file(path)
     if "extends" not in document.data:
-        if "scenario" in document.data:
-            remedy = "Run a sweep with `cosim sweep`. To build on a scenario, write `extends`."
-            document.complain(("scenario",), "only a sweep has this key", remedy)
-            raise InputError(*document.problems)
         return document
-    parent = str(document.data.pop("extends"))
-    parent_path, chain = locate(parent, path.parent), (*extended_by, path.resolve())
-    if parent_path is None or parent_path.resolve() in chain:
-        cycle = f"'{parent}' leads back to this file", "Remove one of the `extends` keys."
-        document.complain(
-            ("extends",), *(cycle if parent_path else _not_found(parent, path.parent))
-        )
-        raise InputError(*document.problems)
+
+    base_name = str(document.data.pop("extends"))
+    base_path = locate(base_name, path.parent)
+    chain = (*extended_by, path.resolve())
+    if base_path is None:
+        cause, remedy = _explain_not_found(base_name, path.parent)
+        _refuse(document, "extends", cause, remedy)
+    if base_path.resolve() in chain:
+        cause = f"'{base_name}' leads back to this file"
+        _refuse(document, "extends", cause, "Remove one of the `extends` keys.")
     if len(chain) > DEEPEST_CHAIN:
         cause = f"more than {DEEPEST_CHAIN} scenarios extend one another"
-        document.complain(("extends",), cause, "Merge some of them.")
-        raise InputError(*document.problems)
-    base = _read(parent_path, chain)
-    for own in "name", "description":
-        base.data.pop(own, None)
+        _refuse(document, "extends", cause, "Merge some of them.")
+
+    base = _read_with_bases(base_path, extended_by=chain)
+    for key in _KEYS_NOT_INHERITED:
+        base.data.pop(key, None)
     base.overlay(document)
     return base
 
 
-def _change(document: Document, dotted: str, change: Document) -> None:
-    key: Key = ()
-    holder = document.data
-    parts = dotted.split(".")
-    for depth, part in enumerate(parts):
-        if isinstance(holder, list):
-            if not (part.isdecimal() and int(part) < len(holder)):
-                cause = f"'{'.'.join(parts[:depth])}' is a list of {len(holder)}"
-                remedy = "Choose an item by its number from 0, or give the whole list."
-                document.problems.append(
-                    Problem(change.origin(()).file, f"key '{dotted}'", cause, remedy)
-                )
-                return
-            key += (int(part),)
-        else:
-            key += (part,)
-        if depth + 1 == len(parts):
-            break
-        inner = holder.get(part) if isinstance(holder, dict) else holder[int(part)]
-        if isinstance(inner, str) and key[0] == "feeders" and len(key) <= 2:
-            # Spell out a feeder that was given by its source alone.
-            inner = {"source": inner} if len(key) == 2 else [inner]
-        elif not isinstance(inner, dict | list):
-            inner = _default_list(key) or {}
-            document.origins[key] = change.origin(())
-        document.origins.setdefault((*key, "source"), document.origin(key))
-        holder[key[-1]] = inner
-        holder = inner
-    document.overlay(change, key)
+def _read_one_file(path: Path) -> Document:
+    """Read a file, and refuse it if it is not a scenario in a format that this version knows."""
+    document = parse(read_text(path), file=str(path), folder=path.parent)
+    if not isinstance(document.data, dict):
+        remedy = "Write lines such as `days: 7`. `cosim init NAME` writes an example."
+        raise file_error(path, "it holds no scenario keys", remedy)
+    version = document.data.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        cause = f"it is in scenario format {version}, and this version reads format {FORMAT}"
+        _refuse(document, "format", cause, "Upgrade gb-cosim.")
+    if "scenario" in document.data and "extends" not in document.data:
+        remedy = "Run a sweep with `cosim sweep`. To build on a scenario, write `extends`."
+        _refuse(document, "scenario", "only a sweep has this key", remedy)
+    return document
 
 
-def _default_list(key: Key) -> list[Any] | None:
-    """So that one item of a default list can be changed."""
-    value: Any = Scenario.model_construct()
-    for part in key:
-        value = getattr(value, str(part), None)
-    return _plain(value) if isinstance(value, list) else None
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, BaseModel):
-        return value.model_dump()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.item() if isinstance(value, np.generic) else value
+def _refuse(document: Document, top_key: str, cause: str, remedy: str) -> NoReturn:
+    """Stop at a problem that makes further checks pointless, and report any found before it."""
+    document.complain((top_key,), cause, remedy)
+    raise InputError(*document.problems)

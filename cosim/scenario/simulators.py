@@ -1,24 +1,36 @@
-"""The scenario's `simulators` block."""
+"""The scenario's `simulators` block: other people's mosaik simulators, and their connections."""
 
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from ..core.settings import Name, Positive, Settings
 from ..errors import InputError, Problem, suggest
 from ..inputs.user_code import ALLOW_CODE
+from .document import Key
 
-OURS = "cosim"
-_BUNDLED = ("cosim.adapters.example:Battery",)
+OURS = "cosim"  # the name by which a scenario refers to this product's own simulators
+_TRUSTED_CLASSES = ("cosim.adapters.example:Battery",)
+_CLASS_REFERENCE = re.compile(r".+:\w+")  # "mosaik_csv:CSV" or "pv.py:Roof"
+_ADDRESS = re.compile(r".+:(?P<port>\d{1,5})")  # "localhost:5555"
+_MAX_PORT = 65_535
 
-Fault = tuple[tuple[str | int, ...], str, str]
+
+class NamingFault(NamedTuple):
+    """A name in the block that leads nowhere, or that may not be used."""
+
+    key: Key  # within the `simulators` block
+    cause: str
+    remedy: str
 
 
 class StartSettings(Settings):
+    """How to start, or connect to, one simulator."""
+
     python: str | None = None
     """`MODULE:CLASS` or `FILE.py:CLASS`, to run in this process."""
     cmd: str | None = None
@@ -33,22 +45,24 @@ class StartSettings(Settings):
     """For its `init`. In text, `{folder}` is the scenario's folder and `{epoch}` is time 0."""
 
     @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        if [self.python, self.cmd, self.connect].count(None) != 2:
+    def _check_way_to_start(self) -> Self:
+        ways = [way for way in (self.python, self.cmd, self.connect) if way is not None]
+        if len(ways) != 1:
             raise ValueError("it needs one way to start", "Give one of python, cmd and connect.")
-        if self.python is not None and not re.fullmatch(r".+:\w+", self.python):
+        if self.python is not None and not _CLASS_REFERENCE.fullmatch(self.python):
             raise ValueError(f"'{self.python}' names no class", "Write MODULE:CLASS.")
         if self.cmd is not None and "%(addr)s" not in self.cmd:
             raise ValueError("the command is not told where to connect", "Add %(addr)s to it.")
         if self.cwd is not None and self.cmd is None:
             raise ValueError("only a command has a `cwd`", "Remove it, and use {folder} in paths.")
-        port = re.fullmatch(r".+:(\d{1,5})", self.connect or "")
-        if self.connect is not None and not (port and 0 < int(port[1]) < 2**16):
+        if self.connect is not None and not _is_address(self.connect):
             raise ValueError(f"'{self.connect}' is not an address", "Write HOST:PORT.")
         return self
 
 
 class EntitySettings(Settings):
+    """One instance of a simulator's model."""
+
     model: str
     """`SIMULATOR.MODEL`. Our own simulator is `cosim`."""
     params: dict[str, Any] = {}  # noqa: RUF012
@@ -56,6 +70,8 @@ class EntitySettings(Settings):
 
 
 class ConnectionSettings(Settings):
+    """A flow of values from one entity's attribute to another's."""
+
     source: str
     """`ENTITY.ATTRIBUTE`, as is the target."""
     target: str
@@ -69,73 +85,107 @@ class ConnectionSettings(Settings):
     """What the target gets, in its own unit, until a shifted value arrives."""
 
     @model_validator(mode="after")
-    def _initial_is_used(self) -> Self:
+    def _check_initial_is_used(self) -> Self:
         if self.initial is not None and not self.time_shift_s:
             raise ValueError("`initial` has no effect", "Remove it, or add a `time_shift_s`.")
         return self
 
 
 class SimulatorsSettings(Settings):
+    """The simulators to start, their entities and connections, and what to record of them."""
+
     start: dict[Name, StartSettings] = {}  # noqa: RUF012
     entities: dict[Name, EntitySettings] = {}  # noqa: RUF012
     connections: list[ConnectionSettings] = []  # noqa: RUF012
     record: list[str] = []  # noqa: RUF012
     """Each `ENTITY.ATTRIBUTE` becomes a column of the table `simulators`."""
 
-    def faults(self) -> Iterator[Fault]:
-        """The names that lead nowhere, each with its key, a cause and a remedy."""
+    def faults(self) -> Iterator[NamingFault]:
+        """Yield a fault for each reference to a simulator or entity that the block lacks."""
         if OURS in self.start:
-            yield ("start", OURS), f"'{OURS}' stands for our own models", "Rename it."
+            yield NamingFault(("start", OURS), f"'{OURS}' stands for our own models", "Rename it.")
+        simulators = [OURS, *self.start]
         for name, entity in self.entities.items():
-            key = "entities", name, "model"
-            yield from _unknown(key, entity.model, "simulator", "MODEL", [OURS, *self.start])
-        ends: dict[tuple[str | int, ...], str] = {
-            ("connections", number, end): getattr(connection, end)
-            for number, connection in enumerate(self.connections)
-            for end in ("source", "target")
-        }
-        ends |= {("record", number): each for number, each in enumerate(self.record)}
-        for place, written in ends.items():
-            yield from _unknown(place, written, "entity", "ATTRIBUTE", [*self.entities])
+            key = ("entities", name, "model")
+            yield from _check_reference(key, entity.model, form="SIMULATOR.MODEL", known=simulators)
+
+        attributes: dict[Key, str] = {}
+        for number, connection in enumerate(self.connections):
+            attributes["connections", number, "source"] = connection.source
+            attributes["connections", number, "target"] = connection.target
+        for number, attribute in enumerate(self.record):
+            attributes["record", number] = attribute
+        entities = list(self.entities)
+        for place, attribute in attributes.items():
+            yield from _check_reference(place, attribute, form="ENTITY.ATTRIBUTE", known=entities)
 
     def files(self) -> list[Path]:
-        """The code, and the files that parameters name."""
-        texts = [start.python.rpartition(":")[0] for start in self.start.values() if start.python]
-        for block in self.start, self.entities:
-            texts += _texts([each.params for each in block.values()])
+        """List the simulators' files of code, and every file that a parameter names."""
+        texts = [_source_of(start.python) for start in self.start.values() if start.python]
+        for start in self.start.values():
+            texts += _texts_within(start.params)
+        for entity in self.entities.values():
+            texts += _texts_within(entity.params)
         # Unlike Path.is_file, this is false for text that could not be a path.
         return [Path(text).absolute() for text in texts if os.path.isfile(text)]  # noqa: PTH113
 
     def check_trust(self, scenario: str, allow_code: bool) -> None:
-        """Raises InputError that says what the scenario would run, unless that is allowed."""
+        """Raise InputError that says what the named scenario would run, unless that is allowed."""
+        if allow_code:
+            return
         problems = []
         for name, start in self.start.items():
-            if allow_code or start.python in _BUNDLED:
+            if start.python in _TRUSTED_CLASSES:
                 continue
-            cause = f"it sends the run's data to {start.connect}"
             if start.python:
-                cause = f"it runs the Python code in {start.python.rpartition(':')[0]}"
+                cause = f"it runs the Python code in {_source_of(start.python)}"
             elif start.cmd:
                 cause = f"it runs the command {start.cmd!r}"
-            place = f"key 'simulators.start.{name}'"
-            problems.append(Problem(f"scenario {scenario}", place, cause, ALLOW_CODE))
+            else:
+                cause = f"it sends the run's data to {start.connect}"
+            problem = Problem(
+                file=f"scenario {scenario}",
+                place=f"key 'simulators.start.{name}'",
+                cause=cause,
+                remedy=ALLOW_CODE,
+            )
+            problems.append(problem)
         if problems:
             raise InputError(*problems)
 
 
-def _unknown(
-    key: tuple[str | int, ...], written: str, owner: str, part: str, known: list[str]
-) -> Iterator[Fault]:
-    name, _, rest = written.partition(".")
-    if not rest:
-        yield key, f"'{written}' has only one part", f"Write {owner.upper()}.{part}."
-    elif name not in known:
-        remedy = suggest(name, known) if known else "Add it to simulators.entities."
-        yield key, f"there is no {owner} '{name}'", remedy
+def _is_address(text: str) -> bool:
+    address = _ADDRESS.fullmatch(text)
+    return address is not None and 0 < int(address["port"]) <= _MAX_PORT
 
 
-def _texts(value: Any) -> list[str]:
-    if isinstance(value, dict | list):
-        items = value.values() if isinstance(value, dict) else value
-        return [text for item in items for text in _texts(item)]
-    return [value] if isinstance(value, str) else []
+def _source_of(class_reference: str) -> str:
+    """Return the module or file of `MODULE:CLASS` or `FILE.py:CLASS`."""
+    source, _, _class_name = class_reference.rpartition(":")
+    return source
+
+
+def _check_reference(
+    key: Key, reference: str, *, form: str, known: list[str]
+) -> Iterator[NamingFault]:
+    """Yield a fault unless a reference has two parts, as `form` has, and the first is `known`."""
+    owner, _, member = reference.partition(".")
+    if not member:
+        yield NamingFault(key, f"'{reference}' has only one part", f"Write {form}.")
+    elif owner not in known:
+        kind_of_owner, _, _ = form.lower().partition(".")
+        remedy = suggest(owner, known) if known else "Add it to simulators.entities."
+        yield NamingFault(key, f"there is no {kind_of_owner} '{owner}'", remedy)
+
+
+def _texts_within(value: Any) -> list[str]:
+    """List every piece of text in a value, at any depth of its lists and blocks."""
+    if isinstance(value, str):
+        return [value]
+    if isinstance(value, dict):
+        value = list(value.values())
+    texts = []
+    if isinstance(value, list):
+        for item in value:
+            texts += _texts_within(item)
+    return texts

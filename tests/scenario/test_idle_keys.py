@@ -57,6 +57,17 @@ def test_keys_with_one_reason_share_a_note():
     ]
 
 
+@pytest.mark.parametrize(
+    "note",
+    [
+        "The capacitor at bus 83 has no effect, as it is switched off.",
+        "prices.csv has columns that are passed over: 'x has no effect, as y'.",
+    ],
+)
+def test_another_note_with_the_same_words_is_not_an_idle_note(note):
+    assert not is_idle_note(note)
+
+
 def test_a_share_that_rounds_to_no_device_leaves_its_keys_idle():
     changes = {"customers.heat_pumps": {"share": 0.01, "power_kw": 5.0}}
     (note,) = idle_notes("baseline", SMALL | changes)
