@@ -13,7 +13,8 @@ from cosim.inputs.national import read_demand, read_wind, synthetic_national
 FUZZER = Path(__file__).parents[2] / "benchmarks/fuzz_tables.py"
 
 
-def test_a_short_run_of_the_fuzzer_finds_nothing():
+def test_a_short_run_of_the_fuzzer_finds_nothing(monkeypatch):
+    monkeypatch.syspath_prepend(FUZZER.parent)
     outcomes, failures = runpy.run_path(str(FUZZER))["fuzz"](seed=1, seconds=3600, cases=150)
     assert failures == []
     assert min(outcomes["read"], outcomes["refused"]) > 30
