@@ -1,126 +1,219 @@
-"""The report of a comparison: the policies side by side."""
+"""The report of a comparison: the network operator's policies side by side.
+
+The runs are keyed by name. The first is the run without dispatch, and the rest are policies.
+The policy `none` is dispatch that nobody checks.
+"""
 
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..results.layout import REPORT_FILE
+from ..results.plots.city.maps import connection_means, earnings_change_map
+from ..results.plots.data import PlotData
+from ..results.plots.drawing import bars
+from ..results.plots.feeder.panels import highest_loading_pct
+from ..results.plots.market import price_panels
+from ..results.plots.timeline import Line, Panel, timeline_chart
 from ..results.reader import open_store
-from ..results.store import Store
+from ..results.summary.values import Summary
+from ..results.summary.words import KeyFigure, plural
 from ..studies.compare.table import KEY, notes, table_rows
 from .document import Block, Document, Section
-from .figures import Line, Panel, bars, timeline
-from .page import LINE_VALUES
-from .sections.charts import highest_loading_pct, market_panels, start_ms
-from .sections.households import earnings_changes
-from .text import count, worst_first
+from .text import worst_first
 
-Summaries = Mapping[str, Mapping[str, Any]]
+Summaries = Mapping[str, Summary]
 
-_BARS = (
-    ("Violations added by dispatch", "added_violations", "Node half-hours"),
-    ("Overloads added by dispatch", "added_overloads", "Branch half-hours"),
-    ("Aggregators' profit", "aggregator_profit_gbp", "GBP"),
-    ("Network operator's cost", "operator_cost_gbp", "GBP"),
-    ("Flexibility delivered", "flex_delivered_kwh", "kWh"),
-    ("Unmet charging", "unmet_charge_kwh", "kWh"),
+_UNCHECKED = "none"
+_ROUNDS_TO_ZERO = 0.5
+_MIN_EARNINGS_RANGE_GBP = 0.01
+
+
+class _BarChart(NamedTuple):
+    """A figure of the summary that is drawn as a bar for each policy."""
+
+    title: str
+    key: str
+    unit: str
+    format_spec: str = "z,.0f"
+
+
+_BAR_CHARTS = (
+    _BarChart("Violations added by dispatch", "added_violations", "Node half-hours"),
+    _BarChart("Overloads added by dispatch", "added_overloads", "Branch half-hours"),
+    _BarChart("Aggregators' profit", "aggregator_profit_gbp", "GBP"),
+    _BarChart("Network operator's cost", "operator_cost_gbp", "GBP"),
+    _BarChart("Flexibility delivered", "flex_delivered_kwh", "kWh"),
+    _BarChart("Unmet charging", "unmet_charge_kwh", "kWh", "z,.1f"),
 )
 
 
+class _Harm(NamedTuple):
+    """What dispatch added under a policy. Less harm sorts first, by violations before overloads."""
+
+    violations: int
+    overloads: int
+
+
 def write_comparison(out: Path, summaries: Summaries, files: Mapping[str, Path]) -> Path:
-    """The first summary is of the run without dispatch. `files` are the runs' results."""
-    reference, *names = summaries
+    """Write a comparison's `report.html` in the folder `out`. `files` are the runs' results."""
+    reference, *policies = summaries
     header, *rows = table_rows(summaries)
     labels = dict(zip(summaries, header[1:], strict=True))
-    charts = []
-    for title, key, unit in _BARS:
-        values = [summaries[name][key] for name in names]
-        if any(abs(value or 0) >= 0.5 for value in values):
-            form = "z,.1f" if key == "unmet_charge_kwh" else "z,.0f"
-            charts.append(Block(title, figure=bars(header[2:], values, unit, form), half=True))
-    worst = max(summaries.values(), key=lambda summary: summary["violations"])
-    feeder = worst_first(worst["feeders"])[0]
-    with ExitStack() as stack:
-        stores = {name: stack.enter_context(open_store(files[name])) for name in summaries}
-        first = stores[reference]
-        prices = market_panels(first)[0]._replace(title="Prices without dispatch")
-        panels = [prices, *_panels(stores, labels, feeder, worst["feeders"][feeder])]
-        chart = timeline(panels, start_ms(first), LINE_VALUES)
-        places = earnings_changes(stores, labels, feeder)
-    hint = "Click a name to hide its line. Each run's own folder has its full report."
-    return Document(
-        f"{summaries[reference]['name']}: the network operator's policies compared",
-        _answer(summaries, labels),
-        [
-            (f"{summaries[n]['added_violations']:,}", f"violations added: {labels[n]}")
-            for n in names
+    table = Block(caption=" ".join(KEY), header=header, rows=rows)
+    document = Document(
+        title=f"{summaries[reference]['name']}: the network operator's policies compared",
+        answer=_answer(summaries, labels),
+        key_figures=[
+            KeyFigure(
+                f"{summaries[name]['added_violations']:,}", f"violations added: {labels[name]}"
+            )
+            for name in policies
         ],
-        [
-            Section("Side by side", [Block("", " ".join(KEY), header=header, rows=rows), *charts]),
-            Section(f"Feeder {feeder}", [Block("", hint, chart), *places]),
+        sections=[
+            Section("Side by side", [table, *_bar_blocks(summaries, labels)]),
+            _worst_feeder_section(summaries, files, labels),
         ],
-        notes(summaries, "warnings"),
-        notes(summaries),
-    ).write(out / REPORT_FILE)
+        warnings=notes(summaries, "warnings"),
+        notes=notes(summaries),
+    )
+    return document.write(out / REPORT_FILE)
 
 
-def _panels(
-    stores: Mapping[str, Store], labels: Mapping[str, str], feeder: str, figures: Mapping[str, Any]
+def _bar_blocks(summaries: Summaries, labels: Mapping[str, str]) -> list[Block]:
+    """Draw the policies' figures as bars, leaving out a figure that is zero under all of them."""
+    _, *policies = summaries
+    names = [labels[policy] for policy in policies]
+    blocks = []
+    for chart in _BAR_CHARTS:
+        values = [summaries[policy][chart.key] for policy in policies]
+        if any(abs(value or 0) >= _ROUNDS_TO_ZERO for value in values):
+            figure = bars(names, values, axis_title=chart.unit, format_spec=chart.format_spec)
+            blocks.append(Block(title=chart.title, figure=figure, half_width=True))
+    return blocks
+
+
+def _worst_feeder_section(
+    summaries: Summaries, files: Mapping[str, Path], labels: Mapping[str, str]
+) -> Section:
+    """Draw every run against time, on the worst feeder of the run that has most violations."""
+    worst_run = max(summaries.values(), key=lambda summary: summary["violations"])
+    feeder = worst_first(worst_run["feeders"])[0]
+    with ExitStack() as open_files:
+        runs = {
+            name: PlotData(open_files.enter_context(open_store(files[name])), summary, feeder)
+            for name, summary in summaries.items()
+        }
+        reference, *_ = runs.values()
+        (prices,) = price_panels(reference)
+        panels = [
+            prices._replace(title="Prices without dispatch"),
+            *_feeder_panels(runs, labels, worst_run["feeders"][feeder]),
+        ]
+        timeline = Block(
+            caption="Click a name to hide its line. Each run's own folder has its full report.",
+            figure=timeline_chart("", panels, reference.start).figure,
+        )
+        return Section(f"Feeder {feeder}", [timeline, *_earnings_change_blocks(runs, labels)])
+
+
+def _feeder_panels(
+    runs: Mapping[str, PlotData], labels: Mapping[str, str], feeder_summary: Summary
 ) -> list[Panel]:
-    def lines(values: Any) -> list[Line]:
-        return [Line(labels[name], values(store)) for name, store in stores.items()]
+    """Draw the feeder's dispatch, voltages, loading and tap operations, with a line a run."""
 
-    def column(table: str, key: str) -> list[Line]:
-        return lines(lambda store: store.by_column(table, feeder)[key])
+    def lines(table: str, column: str) -> list[Line]:
+        return [Line(labels[name], run.feeder_table(table)[column]) for name, run in runs.items()]
 
-    low, high = figures["limits_pu"]
+    low_pu, high_pu = feeder_summary["limits_pu"]
+    delivered = lines("dispatch", "delivered_kw")
+    lowest = lines("network", "v_min_pu")
+    highest = lines("network", "v_max_pu")
     panels = [
-        Panel(
-            "Dispatch delivered (positive is less import)", "kW", column("dispatch", "delivered_kw")
-        ),
-        Panel("Lowest customer voltage", "pu", column("network", "v_min_pu"), [low]),
-        Panel("Highest customer voltage", "pu", column("network", "v_max_pu"), [high]),
+        Panel("Dispatch delivered (positive is less import)", "Dispatch", "kW", delivered),
+        Panel("Lowest customer voltage", "Voltage", "pu", lowest, limits=[low_pu]),
+        Panel("Highest customer voltage", "Voltage", "pu", highest, limits=[high_pu]),
     ]
-    if figures["max_loading_at"]:
-        loading = lines(lambda store: highest_loading_pct(store, feeder))
-        panels.append(Panel("Most loaded line or transformer", "% of rating", loading, [100]))
-    moves = [m._replace(values=np.nancumsum(m.values)) for m in column("network", "tap_operations")]
-    if any(line.values.any() for line in moves):
-        panels.append(Panel("Tap operations so far", "count", moves))
+    if feeder_summary["max_loading_at"]:
+        loading = [Line(labels[name], highest_loading_pct(run)) for name, run in runs.items()]
+        title = "Most loaded line or transformer"
+        panels.append(Panel(title, "Loading", "% of rating", loading, limits=[100]))
+    operations = [
+        Line(line.label, np.nancumsum(line.values)) for line in lines("network", "tap_operations")
+    ]
+    if any(line.values.any() for line in operations):
+        panels.append(Panel("Tap operations so far", "Operations", "count", operations))
     return panels
 
 
-def _answer(summaries: Summaries, labels: Mapping[str, str]) -> list[str]:
-    def harm(name: str) -> tuple[int, int]:
-        return summaries[name]["added_violations"], summaries[name]["added_overloads"] or 0
-
-    def adds(name: str) -> str:
-        violations, overloads = harm(name)
-        return count(violations, "violation") + f" and {count(overloads, 'overload')}" * rated
-
-    def money(name: str) -> str:
-        profit, cost = (summaries[name][k] for k in ("aggregator_profit_gbp", "operator_cost_gbp"))
-        paid = f", at a cost of {cost:,.0f} GBP to the operator" if abs(cost) >= 0.5 else ""
-        return f"{profit:z,.0f} GBP under {labels[name]}{paid}"
-
-    reference, *names = summaries
-    first, rated = summaries[reference], any(harm(name)[1] for name in names)
-    sentences = [
-        f"Over {count(first['periods'], 'half-hour')} without dispatch, customers had "
-        f"{count(first['violations'], 'voltage violation')}."
+def _earnings_change_blocks(runs: Mapping[str, PlotData], labels: Mapping[str, str]) -> list[Block]:
+    """If households bid capacity, map how each policy moved their earnings, on one colour scale."""
+    earned_gbp = {
+        name: connection_means(run).earned_gbp
+        for name, run in runs.items()
+        if run.store.has("location_lost_gbp", run.feeder)
+    }
+    if _UNCHECKED not in earned_gbp:
+        return []
+    unchecked_gbp = earned_gbp.pop(_UNCHECKED)
+    changes_gbp = {name: gbp - unchecked_gbp for name, gbp in earned_gbp.items()}
+    sizes_gbp = np.abs(list(changes_gbp.values()))
+    extreme_gbp = float(np.nanmax(sizes_gbp, initial=_MIN_EARNINGS_RANGE_GBP))
+    return [
+        Block(
+            title=f"Change in earnings under {labels[name]}",
+            caption="For each household, against unchecked dispatch, on each bus's worst phase.",
+            figure=earnings_change_map(runs[_UNCHECKED], change_gbp, extreme_gbp),
+            half_width=True,
+        )
+        for name, change_gbp in changes_gbp.items()
     ]
-    named = ["none"] if "none" in names else []
-    sentences += [f"Unchecked dispatch adds {adds(name)}." for name in named]
+
+
+def _answer(summaries: Summaries, labels: Mapping[str, str]) -> list[str]:
+    """Say what harm unchecked dispatch does, which policies do least, and what they cost."""
+    reference, *policies = summaries
+    harm = {
+        name: _Harm(summaries[name]["added_violations"], summaries[name]["added_overloads"] or 0)
+        for name in policies
+    }
+    any_overloads = any(added.overloads for added in harm.values())
+
+    def in_words(added: _Harm) -> str:
+        words = plural(added.violations, "violation")
+        return f"{words} and {plural(added.overloads, 'overload')}" if any_overloads else words
+
+    periods = plural(summaries[reference]["periods"], "half-hour")
+    violations = plural(summaries[reference]["violations"], "voltage violation")
+    sentences = [f"Over {periods} without dispatch, customers had {violations}."]
+    mentioned = []
+    if _UNCHECKED in policies:
+        sentences.append(f"Unchecked dispatch adds {in_words(harm[_UNCHECKED])}.")
+        mentioned.append(_UNCHECKED)
     # A run that left periods out would look better than it is.
-    if rivals := [n for n in names if n != "none" and not summaries[n]["non_converged_periods"]]:
-        best = [name for name in rivals if harm(name) == min(map(harm, rivals))]
-        least = ", the fewest of the policies that act" * (len(best) < len(rivals))
-        under = " or ".join(labels[name] for name in best)
-        sentences.append(f"Under {under}, dispatch adds {adds(best[0])}{least}.")
-        named += best
-    if named:
-        sentences.append(f"The aggregators' profit is {'; '.join(map(money, named))}.")
+    rivals = [
+        name
+        for name in policies
+        if name != _UNCHECKED and not summaries[name]["non_converged_periods"]
+    ]
+    if rivals:
+        min_harm = min(harm[name] for name in rivals)
+        best = [name for name in rivals if harm[name] == min_harm]
+        names = " or ".join(labels[name] for name in best)
+        rank = ", the fewest of the policies that act" if len(best) < len(rivals) else ""
+        sentences.append(f"Under {names}, dispatch adds {in_words(min_harm)}{rank}.")
+        mentioned += best
+    if mentioned:
+        profits = [_profit_in_words(summaries[name], labels[name]) for name in mentioned]
+        sentences.append(f"The aggregators' profit is {'; '.join(profits)}.")
     return sentences
+
+
+def _profit_in_words(summary: Summary, label: str) -> str:
+    words = f"{summary['aggregator_profit_gbp']:z,.0f} GBP under {label}"
+    if abs(summary["operator_cost_gbp"]) >= _ROUNDS_TO_ZERO:
+        words += f", at a cost of {summary['operator_cost_gbp']:,.0f} GBP to the operator"
+    return words

@@ -2,21 +2,36 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from ..errors import InputError, Problem
 from ..regulation.optimise.cases import Study
 from ..regulation.optimise.problem import Point
 from ..results.folder import check_free, choose_folder
 from ..results.layout import REPORT_FILE, RESULTS_FILE
+from ..results.plots.drawing import Figure, Trace, axis, colour, escaped, figure, marker
+from ..results.summary.words import KeyFigure
 from ..scenario.schema import name_from
 from .document import Block, Document, Section
-from .figures import Figure, axis, colour, figure, marker, packed, plain
 
-_OWN = "own_controls"
+
+class _DrawnCase(NamedTuple):
+    """An optimised case, or the feeder's own controls as a case with a single point."""
+
+    label: str
+    front: list[Point]
+    chosen: Point  # the front's best compromise
+    voltage_pu: dict[str, float]  # by node, at the chosen point
 
 
 def report_path(out: Path | None, feeder: str, force: bool) -> Path:
-    """Where the report will go, checked before the search starts."""
+    """Choose where the report will go, so that a bad folder is refused before the search starts.
+
+    Raises:
+        InputError: If the folder holds a run, or holds a report and `force` is false.
+    """
     folder = choose_folder(out, f"{name_from(feeder)}-optimise", force)
     if (folder / RESULTS_FILE).exists():
         raise InputError(Problem(str(folder), "", "it holds a run", "Choose another folder."))
@@ -25,96 +40,119 @@ def report_path(out: Path | None, feeder: str, force: bool) -> Path:
 
 
 def write_optimisation(path: Path, name: str, study: Study, table: Sequence[Sequence[str]]) -> Path:
-    """`table` is the one that the command prints, with its header first."""
-    fronts = {f"{case.number} {case.name}": (case.front, case.chosen) for case in study.cases}
-    profiles = {f"{case.number} {case.name}": case.voltage_pu for case in study.cases}
+    """Write the report of feeder `name`. `table` is what the command prints, header first."""
+    cases = [
+        _DrawnCase(f"{case.number} {case.name}", case.front, case.chosen, case.voltage_pu)
+        for case in study.cases
+    ]
     if study.own_controls:
-        point, profiles[_OWN] = study.own_controls
-        fronts[_OWN] = [point], point
-    caption = "Lower left is better. A ring marks the best compromise. Hollow points break a limit."
-    together = [trace for n, each in enumerate(fronts.items()) for trace in _front(n, *each)]
-    blocks = [Block("All cases", caption, _plane(together, 440))]
-    blocks += [
-        Block(f"Case {label}", figure=_plane(_front(number, label, each), 280, False), half=True)
-        for number, (label, each) in enumerate(fronts.items())
-        if len(each[0]) > 1
+        point, voltage_pu = study.own_controls
+        cases.append(_DrawnCase("own_controls", [point], point, voltage_pu))
+    header, *rows = table
+    compromises = [
+        Block(header=header, rows=rows),
+        Block(title="Voltage at every node", figure=_ranked_voltages(cases)),
     ]
-    ranked = [
-        {
-            "name": plain(label),
-            "y": packed([voltage_pu[node] for node in nodes]),
-            "x0": 0,
-            "dx": 100 / max(len(nodes) - 1, 1),
-            "text": [plain(node) for node in nodes],
-            "mode": "lines",
-            "line": {"color": colour(number)},
-            "hovertemplate": "%{text}: %{y:.4f} pu",
-        }
-        for number, (label, voltage_pu) in enumerate(profiles.items())
-        for nodes in [sorted(voltage_pu, key=voltage_pu.__getitem__)]
-    ]
-    axes = {"xaxis": axis("Nodes, from the lowest voltage up (%)"), "yaxis": axis("Voltage (pu)")}
-    chosen = [
-        Block(header=table[0], rows=table[1:]),
-        Block("Voltage at every node", figure=figure(ranked, 380, **axes)),
-    ]
-    return Document(
-        f"{name}: taps, capacitors and reactive power optimised",
-        _answer(study),
-        [
-            (
-                f"{point.losses_kw:,.1f} kW",
-                f"losses: {label}{'' if point.feasible else ', outside limits'}",
-            )
-            for label, (_, point) in fronts.items()
+    document = Document(
+        title=f"{name}: taps, capacitors and reactive power optimised",
+        answer=_answer(study),
+        key_figures=[_losses(case) for case in cases],
+        sections=[
+            Section("Pareto fronts", _front_blocks(cases)),
+            Section("Each case's best compromise", compromises),
         ],
-        [Section("Pareto fronts", blocks), Section("Each case's best compromise", chosen)],
         notes=study.notes,
-    ).write(path)
+    )
+    return document.write(path)
 
 
-def _front(number: int, label: str, points: tuple[list[Point], Point]) -> list[Figure]:
-    front, chosen = sorted(points[0], key=lambda point: point.losses_kw), points[1]
-    style = marker(number, 8)
-    symbols = [style["symbol"] + ("" if point.feasible else "-open") for point in front]
-    ring = {"symbol": "circle-open", "size": 18, "color": colour(number)}
-    shared = {"name": plain(label), "legendgroup": str(number), "mode": "markers"}
-    return [
-        {
-            "x": [point.losses_kw for point in front],
-            "y": [point.unbalance for point in front],
-            "text": [f"{point.v_min_pu:.3f} to {point.v_max_pu:.3f} pu" for point in front],
-            "marker": style | {"symbol": symbols},
-            **shared,
-        },
-        {"x": [chosen.losses_kw], "y": [chosen.unbalance], "marker": ring, **shared}
-        | {"showlegend": False, "hoverinfo": "skip"},
-    ]
+def _losses(case: _DrawnCase) -> KeyFigure:
+    verdict = "" if case.chosen.feasible else ", outside limits"
+    return KeyFigure(f"{case.chosen.losses_kw:,.1f} kW", f"losses: {case.label}{verdict}")
 
 
-def _plane(traces: Sequence[Figure], height: int, legend: bool = True) -> Figure:
+def _front_blocks(cases: Sequence[_DrawnCase]) -> list[Block]:
+    """Draw all the fronts together, and then each one that has several points by itself."""
     axes = {"xaxis": axis("Losses (kW)"), "yaxis": axis("Unbalance (sum of %)")}
-    return figure(traces, height, showlegend=legend, **axes)
+    all_traces = []
+    separate = []
+    for style, case in enumerate(cases):
+        traces = _front_traces(case, style)
+        all_traces += traces
+        if len(case.front) > 1:
+            front = figure(traces, height=280, showlegend=False, **axes)
+            separate.append(Block(title=f"Case {case.label}", figure=front, half_width=True))
+    caption = "Lower left is better. A ring marks the best compromise. Hollow points break a limit."
+    together = figure(all_traces, height=440, showlegend=True, **axes)
+    return [Block(title="All cases", caption=caption, figure=together), *separate]
+
+
+def _front_traces(case: _DrawnCase, style: int) -> list[Trace]:
+    """Draw a front's points, and a ring around its best compromise."""
+    front = sorted(case.front, key=lambda point: point.losses_kw)
+    solid = marker(style, size=8)
+    symbols = [solid["symbol"] if point.feasible else f"{solid['symbol']}-open" for point in front]
+    shared = {"name": escaped(case.label), "legendgroup": str(style), "mode": "markers"}
+    points = {
+        "x": [point.losses_kw for point in front],
+        "y": [point.unbalance for point in front],
+        "text": [f"{point.v_min_pu:.3f} to {point.v_max_pu:.3f} pu" for point in front],
+        "marker": solid | {"symbol": symbols},
+        **shared,
+    }
+    ring = {
+        "x": [case.chosen.losses_kw],
+        "y": [case.chosen.unbalance],
+        "marker": {"symbol": "circle-open", "size": 18, "color": colour(style)},
+        "showlegend": False,
+        "hoverinfo": "skip",
+        **shared,
+    }
+    return [points, ring]
+
+
+def _ranked_voltages(cases: Sequence[_DrawnCase]) -> Figure:
+    """Draw each case's node voltages from the lowest to the highest."""
+    traces = []
+    for style, case in enumerate(cases):
+        nodes = sorted(case.voltage_pu, key=case.voltage_pu.__getitem__)
+        traces.append(
+            {
+                "name": escaped(case.label),
+                "y": np.array([case.voltage_pu[node] for node in nodes]),
+                "x0": 0,
+                "dx": 100 / max(len(nodes) - 1, 1),
+                "text": [escaped(node) for node in nodes],
+                "mode": "lines",
+                "line": {"color": colour(style)},
+                "hovertemplate": "%{text}: %{y:.4f} pu",
+            }
+        )
+    xaxis = axis("Nodes, from the lowest voltage up (%)")
+    return figure(traces, height=380, xaxis=xaxis, yaxis=axis("Voltage (pu)"))
 
 
 def _answer(study: Study) -> list[str]:
-    def describe(point: Point) -> str:
-        return (
-            f"{point.losses_kw:,.1f} kW of losses and an unbalance of {point.unbalance:,.1f}, "
-            f"at {point.v_min_pu:.3f} to {point.v_max_pu:.3f} pu"
-        )
-
+    """Say which case within the limits loses least, and how the feeder's own controls compare."""
     feasible = [case for case in study.cases if case.chosen.feasible]
-    sentences = ["No setting that was tried keeps every voltage within its limits."]
     if feasible:
         best = min(feasible, key=lambda case: case.chosen.losses_kw)
         sentences = [
             f"Voltages stay within limits in {len(feasible)} of {len(study.cases)} cases.",
             f"Of their best compromises, case {best.number} ({best.name}) loses least: "
-            f"{describe(best.chosen)}.",
+            f"{_in_words(best.chosen)}.",
         ]
+    else:
+        sentences = ["No setting that was tried keeps every voltage within its limits."]
     if study.own_controls:
-        own = study.own_controls[0]
-        verdict = "" if own.feasible else ", which is outside the limits"
-        sentences.append(f"The feeder's own controls give {describe(own)}{verdict}.")
+        point, _ = study.own_controls
+        verdict = "" if point.feasible else ", which is outside the limits"
+        sentences.append(f"The feeder's own controls give {_in_words(point)}{verdict}.")
     return sentences
+
+
+def _in_words(point: Point) -> str:
+    return (
+        f"{point.losses_kw:,.1f} kW of losses and an unbalance of {point.unbalance:,.1f}, "
+        f"at {point.v_min_pu:.3f} to {point.v_max_pu:.3f} pu"
+    )

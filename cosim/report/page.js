@@ -6,13 +6,33 @@ const CONFIG = {
   responsive: true,
   modeBarButtonsToRemove: ["select2d", "lasso2d", "zoomIn2d", "zoomOut2d", "sendChartToCloud"],
 };
+const ARRAY_TYPES = { f4: Float32Array, i4: Int32Array, u2: Uint16Array };
+const GROWTH_BEYOND_LIMIT = 1.5;
+
+// Reads the JSON that follows a chart's element in the page.
 const dataOf = (element) => JSON.parse(element.nextElementSibling.textContent);
 
+// Turns an array in Plotly's binary form into a typed array.
 function unpack({ dtype, bdata }) {
   const bytes = Uint8Array.from(atob(bdata), (letter) => letter.charCodeAt(0));
-  return new { f4: Float32Array, i4: Int32Array, u2: Uint16Array }[dtype](bytes.buffer);
+  return new ARRAY_TYPES[dtype](bytes.buffer);
 }
 
+// Draws a figure again after its arrays have been changed in place for a slider's frame.
+function redraw(element, { data, layout }, frame) {
+  layout.datarevision = frame;
+  return Plotly.react(element, data, layout, CONFIG);
+}
+
+// Makes a slider call `show` with its frame, and shows the frame that the page opens at.
+function connectSlider(slider, frames, show) {
+  slider.max = frames.labels.length - 1;
+  slider.value = frames.first;
+  slider.addEventListener("input", () => show(Number(slider.value)));
+  return show(frames.first);
+}
+
+// Makes every chart against time follow when one of them is zoomed.
 function linkTimeAxes(charts) {
   for (const chart of charts) {
     chart.on("plotly_relayout", () => {
@@ -27,90 +47,104 @@ function linkTimeAxes(charts) {
   }
 }
 
-// Returns a function that moves the slider to the frame nearest a time.
+// Draws a feeder's map and voltage profile, and returns a function that moves their slider to the
+// frame nearest a time. `feeder_map_block` in sections/sliders.py writes the data.
 async function drawFeeder(element) {
   const feeder = dataOf(element);
-  const [map, profile, slider, label] = [".map", ".profile", "input", "output"].map((selector) =>
-    element.querySelector(selector),
-  );
-  const [codes, busOf, low, high] = [feeder.codes, feeder.bus, feeder.low, feeder.high].map(unpack);
+  const slider = element.querySelector("input");
   const nodes = feeder.nodes;
-  const buses = feeder.map.data[1];
-  const size = buses.marker.size;
+  const codes = unpack(feeder.codes);
+  const busOf = unpack(feeder.bus);
+  const lowPu = unpack(feeder.low);
+  const highPu = unpack(feeder.high);
+  const [, buses] = feeder.map.data; // The traces are the branches, the buses and the source.
+  const dotSize = buses.marker.size;
 
-  function show() {
-    const frame = Number(slider.value);
-    const pu = Array.from(codes.subarray(frame * nodes.length, (frame + 1) * nodes.length), (code) =>
-      code ? code / feeder.codes_per_pu : NaN,
-    );
-    const margin = (node) => Math.min(pu[node] - low[node], high[node] - pu[node]);
-    const worst = [];
+  // Each bus shows its node with the least margin to a limit.
+  function fillMap(pu) {
+    const margin = (node) => Math.min(pu[node] - lowPu[node], highPu[node] - pu[node]);
+    const worstNode = [];
     busOf.forEach((bus, node) => {
-      if (worst[bus] === undefined || margin(node) < margin(worst[bus])) worst[bus] = node;
+      if (worstNode[bus] === undefined || margin(node) < margin(worstNode[bus])) worstNode[bus] = node;
     });
-    const byBus = (value) => Array.from(worst, (node) => (node === undefined ? null : value(node)));
-    buses.marker.size = byBus((node) => (margin(node) < 0 ? 1.5 * size : size));
+    const byBus = (value) => Array.from(worstNode, (node) => (node === undefined ? null : value(node)));
+    buses.marker.size = byBus((node) => (margin(node) < 0 ? GROWTH_BEYOND_LIMIT * dotSize : dotSize));
     buses.marker.color = byBus((node) => pu[node]);
     buses.text = byBus((node) => `${nodes[node]}: ${pu[node].toFixed(4)} pu`);
+  }
+
+  function fillProfile(pu) {
     feeder.profile.data.forEach((trace, phase) => {
       trace.y = feeder.members[phase].map((node) => pu[node]);
       trace.text ??= feeder.members[phase].map((node) => nodes[node]);
     });
-    label.textContent = feeder.labels[frame];
-    return Promise.all(
-      [[map, feeder.map], [profile, feeder.profile]].map(([chart, { data, layout }]) =>
-        Plotly.react(chart, data, Object.assign(layout, { datarevision: frame }), CONFIG),
-      ),
-    );
   }
 
-  slider.max = feeder.labels.length - 1;
-  slider.value = feeder.first;
-  slider.addEventListener("input", show);
-  await show();
+  function show(frame) {
+    const frameCodes = codes.subarray(frame * nodes.length, (frame + 1) * nodes.length);
+    const pu = Array.from(frameCodes, (code) => (code ? code / feeder.codes_per_pu : NaN));
+    fillMap(pu);
+    fillProfile(pu);
+    element.querySelector("output").textContent = feeder.labels[frame];
+    return Promise.all([
+      redraw(element.querySelector(".map"), feeder.map, frame),
+      redraw(element.querySelector(".profile"), feeder.profile, frame),
+    ]);
+  }
+
+  await connectSlider(slider, feeder, show);
   return (ms) => {
     const gaps = feeder.times_ms.map((time) => Math.abs(time - ms));
-    slider.value = gaps.indexOf(Math.min(...gaps));
-    show();
+    const nearest = gaps.indexOf(Math.min(...gaps));
+    slider.value = nearest;
+    show(nearest);
   };
 }
 
-// Redraws a transmission network's branches, band by band, for the period on its slider.
+// Gives the transmission network's two maps a slider, which sorts the branches into a trace for
+// each band of loading. `transmission_map_block` in sections/sliders.py writes the data.
 function slideNetwork(chart, network) {
-  const [codes, prices] = [network.codes.map(unpack), unpack(network.prices)];
   const { ends, lines, nodes, position, bands } = network;
+  const loadingsByMap = network.codes.map(unpack);
+  const prices = unpack(network.prices);
+  const tracesPerMap = chart.data.length / loadingsByMap.length;
   const control = Object.assign(document.createElement("label"), { className: "slider" });
   control.innerHTML = 'Period <input type="range" min="0"><output></output>';
   chart.before(control);
   const [slider, label] = control.children;
+  const describe = (line, loading) => `${lines[line]}: ${((100 * loading) / network.full).toFixed(1)} %`;
 
-  function show() {
-    const frame = Number(slider.value);
-    const code = (map, line) => codes[map][frame * lines.length + line];
-    const share = (map, line) => `${lines[line]}: ${((100 * code(map, line)) / network.full).toFixed(1)} %`;
-    codes.forEach((_, map) => {
-      const traces = chart.data.slice((map * chart.data.length) / codes.length);
-      bands.forEach((_, band) => Object.assign(traces[band], { x: [null], y: [null], text: [""] }));
-      ends.forEach((pair, line) => {
-        const trace = traces[bands.findLastIndex((least) => code(map, line) >= least)];
-        const [from, to] = pair.map((node) => position[node]);
-        ["x", "y"].forEach((key, n) => trace[key].push(from[n], (from[n] + to[n]) / 2, to[n], null));
-        trace.text.push("", share(map, line), "", "");
-      });
+  function fillBands(traces, loadings) {
+    // An empty trace would vanish from the legend.
+    traces.forEach((trace) => Object.assign(trace, { x: [null], y: [null], text: [""] }));
+    ends.forEach(([fromNode, toNode], branch) => {
+      const trace = traces[bands.findLastIndex((start) => loadings[branch] >= start)];
+      const [fromX, fromY] = position[fromNode];
+      const [toX, toY] = position[toNode];
+      // The middle point carries the hover text, and null lifts the pen.
+      trace.x.push(fromX, (fromX + toX) / 2, toX, null);
+      trace.y.push(fromY, (fromY + toY) / 2, toY, null);
+      trace.text.push("", describe(branch, loadings[branch]), "", "");
     });
-    for (const trace of chart.data.filter((each) => each.customdata)) {
-      const price = (node) => prices[frame * nodes.length + node].toFixed(2);
-      trace.text = trace.customdata.map((node) => `${nodes[node]}: ${price(node)} GBP/MWh`);
-    }
-    const boundaries = lines.slice(ends.length).map((_, n) => share(codes.length - 1, ends.length + n));
-    label.textContent = [network.labels[frame], ...boundaries].join(", ");
-    return Plotly.react(chart, chart.data, Object.assign(chart.layout, { datarevision: frame }), CONFIG);
   }
 
-  slider.max = network.labels.length - 1;
-  slider.value = network.first;
-  slider.addEventListener("input", show);
-  return show();
+  function show(frame) {
+    const loadingsNow = loadingsByMap.map((all) => all.subarray(frame * lines.length, (frame + 1) * lines.length));
+    loadingsNow.forEach((loadings, map) => {
+      const first = map * tracesPerMap;
+      fillBands(chart.data.slice(first, first + bands.length), loadings);
+    });
+    const price = (node) => prices[frame * nodes.length + node].toFixed(2);
+    for (const markers of chart.data.filter((trace) => trace.customdata)) {
+      markers.text = markers.customdata.map((node) => `${nodes[node]}: ${price(node)} GBP/MWh`);
+    }
+    // Boundaries are the lines after the branches. The label gives their loading as delivered.
+    const delivered = Array.from(loadingsNow.at(-1), (loading, line) => describe(line, loading));
+    label.textContent = [network.labels[frame], ...delivered.slice(ends.length)].join(", ");
+    return redraw(chart, chart, frame);
+  }
+
+  return connectSlider(slider, network, show);
 }
 
 async function drawAll() {

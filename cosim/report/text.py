@@ -1,182 +1,215 @@
-"""The summary as lines that a person reads."""
+"""A run's summary as lines of text, which `cosim run` prints and the report ends with."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
-from .sections.business_text import business_findings
+from ..results.summary.values import Summary
+from ..results.summary.words import headline, number_or_dash, plural, these_days
+from .city_text import flexibility_market_findings, household_findings
 
-Section = tuple[str, list[tuple[str, str]]]
 MAX_FEEDERS = 4  # to describe in full
 
+Finding = tuple[str, str]  # a label, and the words that follow it
 
-def sections(summary: Mapping[str, Any]) -> list[Section]:
-    """Headings, each with its labelled findings."""
-    feeders = summary["feeders"]
-    hidden = worst_first(feeders)[MAX_FEEDERS:]
-    found = [_feeder(name, figures) for name, figures in feeders.items() if name not in hidden]
-    if hidden:
-        violations = sum(feeders[name]["violations"] for name in hidden)
-        heading = f"{count(len(hidden), 'other feeder')}, none with more violations than those"
-        found.append((heading, [("Violations", f"{violations:,} in all")]))
-    found += [_market(summary), *_transmission(summary)]
-    return [*found, *business_findings(summary), *_households(summary)]
-
-
-def worst_first(feeders: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    return sorted(feeders, key=lambda f: (-feeders[f]["violations"], feeders[f]["v_min_pu"] or 0))
+_HALF_A_PENNY_GBP = 0.005
+# A feeder's figures that only some runs have, by key: the label, and how to write the value.
+_OPTIONAL_FIGURES = {
+    "capacitor_operations": ("Capacitor steps", "{:,} switched"),
+    "curtailed_export_kwh": ("Export curtailed", "{:,.1f} kWh"),
+    "max_dispatch_step_pu": ("Dispatch step", "at most {:.4f} pu before the taps respond"),
+    "bill_gbp": ("Retail bills", "{:,.2f} GBP"),
+    "heat_pumps_discomfort_degree_hours": ("Rooms too cold", "{:,.1f} degree-hours"),
+    "hot_water_discomfort_degree_hours": ("Water too cold", "{:,.1f} degree-hours"),
+}
 
 
-def headline(summary: Mapping[str, Any]) -> str:
-    length = f"{summary['name']}: {count(summary['periods'], 'half-hour')}"
-    if not summary["periods"]:
-        return f"{length}, because the run stopped before the first was settled."
-    if not summary["feeders"]:
-        return f"{length} of the market alone."
-    if summary["v_min_pu"] is None:
-        return f"{length}, and none has a good power flow."
-    verdict = count(summary["violations"], "violation") if summary["violations"] else "no violation"
-    if unsolved := summary["non_converged_periods"]:
-        length += f", {unsolved:,} of them unsolved and left out"
-    span = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
-    return f"{length}. Customers' voltage ranged from {span}, with {verdict}."
+class Topic(NamedTuple):
+    """The findings under one heading."""
+
+    heading: str
+    findings: list[Finding]
 
 
-def as_text(summary: Mapping[str, Any]) -> str:
-    lines = [headline(summary)]
-    for heading, findings in sections(summary):
-        lines += ["", heading, *(f"  {label:<18}{finding}" for label, finding in findings)]
+def as_text(summary: Summary) -> str:
+    """Write the whole summary for a terminal."""
+    lines = [f"{summary['name']}: {headline(summary)}"]
+    for topic in findings_by_topic(summary):
+        lines += ["", topic.heading]
+        lines += [f"  {label:<18}{words}" for label, words in topic.findings]
     return "\n".join(lines)
 
 
-def limits_in_words(feeder: Mapping[str, Any]) -> list[str]:
-    """Each pair of a feeder's voltage limits, in volts and with the reason for it."""
+def findings_by_topic(summary: Summary) -> list[Topic]:
+    """Describe the feeders, the market and each optional model that ran."""
+    topics = [*_feeder_topics(summary["feeders"]), Topic("Market", _market_findings(summary))]
+    if "transmission" in summary:
+        topics.append(_transmission_topic(summary["transmission"]))
+    prices = summary.get("flexibility_prices")
+    if prices and prices["mean_price"] is not None:
+        topics.append(Topic("Flexibility market", flexibility_market_findings(prices)))
+    if "finance" in summary:
+        topics.append(Topic("Aggregators as businesses", _finance_findings(summary["finance"])))
+    if "households" in summary:
+        heading = "Households"
+        if any(feeder["represents"] != 1 for feeder in summary["feeders"].values()):
+            heading += ", on all the feeders that the market saw"
+        topics.append(Topic(heading, household_findings(summary["households"])))
+    return topics
+
+
+def worst_first(feeders: Mapping[str, Summary]) -> list[str]:
+    """Sort feeders' names by most violations, and then by lowest voltage."""
+
+    def rank(name: str) -> tuple[int, float]:
+        return -feeders[name]["violations"], feeders[name]["v_min_pu"] or 0
+
+    return sorted(feeders, key=rank)
+
+
+def limits_in_words(feeder: Summary) -> list[str]:
+    """Describe each pair of a feeder's voltage limits, in volts and with the reason for it."""
     return list(dict.fromkeys(band["description"] for band in feeder["voltage_limits"] or ()))
 
 
-def _feeder(name: str, feeder: Mapping[str, Any]) -> Section:
+def business_model_in_words(statement: Summary) -> str:
+    """Say how a firm did business at the end of one of its financial statements."""
+    if statement["contract"] is None:
+        return "dispatches devices"
+    offer = f"offers {statement['contract'].replace('_', ' ')}"
+    return f"{offer}, hedged" if statement["hedged"] else offer
+
+
+def _feeder_topics(feeders: Mapping[str, Summary]) -> list[Topic]:
+    """Describe the worst few feeders in full, and the others together."""
+    others = worst_first(feeders)[MAX_FEEDERS:]
+    topics = [_feeder_topic(name, feeder) for name, feeder in feeders.items() if name not in others]
+    if others:
+        violations = sum(feeders[name]["violations"] for name in others)
+        heading = f"{plural(len(others), 'other feeder')}, none with more violations than those"
+        topics.append(Topic(heading, [("Violations", f"{violations:,} in all")]))
+    return topics
+
+
+def _feeder_topic(name: str, feeder: Summary) -> Topic:
     heading = (
-        f"Feeder {name}: {count(feeder['households'], 'household')}, "
-        f"{count(feeder['vehicles'], 'vehicle')}, "
-        f"{count(feeder['batteries'], 'battery', 'batteries')}, {feeder['pv_systems']:,} with PV"
+        f"Feeder {name}: {plural(feeder['households'], 'household')}, "
+        f"{plural(feeder['vehicles'], 'vehicle')}, "
+        f"{plural(feeder['batteries'], 'battery', 'batteries')}, {feeder['pv_systems']:,} with PV"
     )
     findings = [("Voltage limits", words) for words in limits_in_words(feeder)]
     if feeder["v_min_pu"] is None:
-        return heading, [*findings, ("Voltage", "unknown, because no period was solved")]
+        return Topic(heading, [*findings, ("Voltage", "unknown, because no period was solved")])
+    findings += _voltage_findings(feeder)
+    findings += _equipment_findings(feeder)
+    for key, (label, template) in _OPTIONAL_FIGURES.items():
+        if feeder.get(key):
+            findings.append((label, template.format(feeder[key])))
+    delivered = f"{feeder['flex_delivered_kwh']:,.0f} kWh delivered"
     findings += [
-        (label, f"{feeder[f'{key}_pu']:.4f} pu at {feeder[f'{key}_node']}, {feeder[f'{key}_when']}")
-        for label, key in (("Lowest voltage", "v_min"), ("Highest voltage", "v_max"))
+        ("Flexibility", f"{delivered}, {feeder['flex_requested_kwh']:,.0f} kWh requested"),
+        ("Unmet charging", f"{feeder['unmet_charge_kwh']:,.1f} kWh"),
     ]
-    limits = "{:.3f} to {:.3f} pu".format(*feeder["limits_pu"])
+    return Topic(heading, findings)
+
+
+def _voltage_findings(feeder: Summary) -> list[Finding]:
+    def extreme(key: str) -> str:
+        return f"{feeder[f'{key}_pu']:.4f} pu at {feeder[f'{key}_node']}, {feeder[f'{key}_when']}"
+
+    findings = [("Lowest voltage", extreme("v_min")), ("Highest voltage", extreme("v_max"))]
+    low_pu, high_pu = feeder["limits_pu"]
+    limits = f"{low_pu:.3f} to {high_pu:.3f} pu"
     if feeder["limits_vary"]:
         limits = "each node's own limits"
-    if feeder["violations"]:
-        periods = count(feeder["periods_with_violations"], "period")
-        split = f"{feeder['under_voltages']:,} below and {feeder['over_voltages']:,} above"
-        worst = ", ".join(f"{node} ({count})" for node, count in feeder["worst_nodes"].items())
-        findings += [("Violations", f"{split} {limits}, in {periods}"), ("Most often at", worst)]
-    else:
-        findings.append(("Violations", f"none outside {limits}"))
-    findings += [
+    if not feeder["violations"]:
+        return [*findings, ("Violations", f"none outside {limits}")]
+    split = f"{feeder['under_voltages']:,} below and {feeder['over_voltages']:,} above"
+    periods = plural(feeder["periods_with_violations"], "period")
+    nodes = ", ".join(f"{node} ({count})" for node, count in feeder["worst_nodes"].items())
+    return [*findings, ("Violations", f"{split} {limits}, in {periods}"), ("Most often at", nodes)]
+
+
+def _equipment_findings(feeder: Summary) -> list[Finding]:
+    findings = [
         ("Tap operations", f"{feeder['tap_operations']:,}"),
         ("Peak import", f"{feeder['peak_source_kw']:,.0f} kW"),
         ("Losses", f"{feeder['losses_kwh']:,.1f} kWh"),
     ]
     if feeder["overloads"]:
         findings.append(("Overloads", f"{feeder['overloads']:,}, each one branch for one period"))
-    for label, key in ("Highest loading", "loading"), ("Worst unbalance", "unbalance"):
-        if feeder[f"max_{key}_at"]:
-            findings.append(
-                (label, f"{feeder[f'max_{key}_pct']:.1f} % at {feeder[f'max_{key}_at']}")
-            )
-    for label, key, form in (
-        ("Capacitor steps", "capacitor_operations", "{:,} switched"),
-        ("Export curtailed", "curtailed_export_kwh", "{:,.1f} kWh"),
-        ("Dispatch step", "max_dispatch_step_pu", "at most {:.4f} pu before the taps respond"),
-        ("Retail bills", "bill_gbp", "{:,.2f} GBP"),
-        ("Rooms too cold", "heat_pumps_discomfort_degree_hours", "{:,.1f} degree-hours"),
-        ("Water too cold", "hot_water_discomfort_degree_hours", "{:,.1f} degree-hours"),
-    ):
-        if feeder.get(key):
-            findings.append((label, form.format(feeder[key])))
-    requested, delivered = feeder["flex_requested_kwh"], feeder["flex_delivered_kwh"]
-    return heading, [
-        *findings,
-        ("Flexibility", f"{delivered:,.0f} kWh delivered, {requested:,.0f} kWh requested"),
-        ("Unmet charging", f"{feeder['unmet_charge_kwh']:,.1f} kWh"),
-    ]
+    for label, key in ("Highest loading", "max_loading"), ("Worst unbalance", "max_unbalance"):
+        if feeder[f"{key}_at"]:
+            findings.append((label, f"{feeder[f'{key}_pct']:.1f} % at {feeder[f'{key}_at']}"))
+    return findings
 
 
-def _market(summary: Mapping[str, Any]) -> Section:
-    def mean(key: str) -> str:
-        return "none" if summary[key] is None else f"mean {summary[key]:,.2f} GBP/MWh"
+def _market_findings(summary: Summary) -> list[Finding]:
+    def mean(price: float | None) -> str:
+        return "none" if price is None else f"mean {price:,.2f} GBP/MWh"
 
-    findings = [
-        ("Day-ahead price", f"{mean('mean_day_ahead_price')} ({summary['day_ahead_source']})"),
-        ("System price", mean("mean_system_price")),
-    ]
-    if "flexibility_prices" in summary:  # whose own section gives its price
-        findings = findings[: summary["mean_day_ahead_price"] is not None]
+    # The flexibility market has its own topic, which gives its price.
+    has_flexibility_market = "flexibility_prices" in summary
+    day_ahead = summary["mean_day_ahead_price"]
+    findings = []
+    if day_ahead is not None or not has_flexibility_market:
+        findings.append(("Day-ahead price", f"{mean(day_ahead)} ({summary['day_ahead_source']})"))
+    if not has_flexibility_market:
+        findings.append(("System price", mean(summary["mean_system_price"])))
     if summary.get("price_mape_pct") is not None:
         findings.append(("Against observed", f"MAPE {summary['price_mape_pct']:,.1f} %"))
-    profits, feeders = summary["profit_by_aggregator_gbp"], summary["feeders"].values()
-    if profits and feeders:
+    findings += _profit_findings(summary)
+    paid_gbp = summary["operator_cost_gbp"] - summary["operator_wear_gbp"]
+    if abs(paid_gbp) >= _HALF_A_PENNY_GBP:
+        findings.append(("Network operator", f"paid {paid_gbp:,.2f} GBP for local flexibility"))
+    return findings
+
+
+def _profit_findings(summary: Summary) -> list[Finding]:
+    """Give the aggregators' profit, how many households it came from, and each firm's part."""
+    by_firm_gbp = summary["profit_by_aggregator_gbp"]
+    feeders = summary["feeders"].values()
+    profit = f"{summary['aggregator_profit_gbp']:,.2f} GBP"
+    findings = []
+    if by_firm_gbp and feeders:
         homes = round(sum(feeder["represents"] * feeder["households"] for feeder in feeders))
         copies = sum(feeder["represents"] for feeder in feeders)
-        scale = f"{count(homes, 'household')} on {count(copies, 'feeder')}"
-        findings.append(
-            ("Aggregator profit", f"{summary['aggregator_profit_gbp']:,.2f} GBP, from {scale}")
-        )
-    elif profits and "households" in summary:
-        findings.append(("Aggregator profit", f"{summary['aggregator_profit_gbp']:,.2f} GBP"))
-    if len(profits) > 1:
-        findings += [(f"  {firm} ", f"{gbp:,.2f} GBP") for firm, gbp in profits.items()]
-    if abs(paid_gbp := summary["operator_cost_gbp"] - summary["operator_wear_gbp"]) >= 0.005:
-        findings.append(("Network operator", f"paid {paid_gbp:,.2f} GBP for local flexibility"))
-    return "Market", findings
+        scale = f"{plural(homes, 'household')} on {plural(copies, 'feeder')}"
+        findings.append(("Aggregator profit", f"{profit}, from {scale}"))
+    elif by_firm_gbp and "households" in summary:
+        findings.append(("Aggregator profit", profit))
+    if len(by_firm_gbp) > 1:
+        findings += [(f"  {firm} ", f"{gbp:,.2f} GBP") for firm, gbp in by_firm_gbp.items()]
+    return findings
 
 
-def _households(summary: Mapping[str, Any]) -> list[Section]:
-    if not (homes := summary.get("households")):
-        return []
-    findings = [("Earned", f"{homes['earnings_gbp']:,.2f} GBP")]
-    if devices := "device_earnings_gbp" in homes:
-        findings.append(("  by devices", f"{homes['device_earnings_gbp']:,.2f} GBP"))
-    if homes["curtailed_kwh"]:
-        lost = "{curtailed_kwh:,.0f} kWh, which would have earned {lost_gbp:,.2f} GBP"
-        if devices:
-            lost = "{curtailed_kwh:,.0f} kWh; the calls in it were worth {lost_gbp:,.2f} GBP"
-        findings.append(("Curtailed", lost.format(**homes)))
-    if homes["disposition"] is not None:
-        mood = "{disposition:+.2f} at the end, with {paused_share:.0%} not bidding"
-        findings.append(("Disposition", mood.format(**homes)))
-    scaled = any(feeder["represents"] != 1 for feeder in summary["feeders"].values())
-    heading = "Households" + ", on all the feeders that the market saw" * scaled
-    return [(heading, [*findings, ("Switches", f"{homes['switches']:,.0f}")])]
-
-
-def _transmission(summary: Mapping[str, Any]) -> list[Section]:
-    if not (figures := summary.get("transmission")):
-        return []
-    lines = ", ".join(f"{line} ({n:,})" for line, n in figures["most_often_full"].items())
-    findings = [("Congested", f"in {count(figures['congested_periods'], 'period')}")]
-    findings += [("Most often full", lines)] * bool(lines)
+def _transmission_topic(network: Summary) -> Topic:
+    findings = [("Congested", f"in {plural(network['congested_periods'], 'period')}")]
+    lines = [f"{line} ({periods:,})" for line, periods in network["most_often_full"].items()]
+    if lines:
+        findings.append(("Most often full", ", ".join(lines)))
+    redispatch = f"{network['redispatch_mwh']:,.0f} MWh, {network['redispatch_cost_gbp']:z,.0f} GBP"
     findings += [
-        ("Congestion rent", f"{figures['congestion_rent_gbp']:z,.0f} GBP"),
-        (
-            "Re-dispatch",
-            "{redispatch_mwh:,.0f} MWh, {redispatch_cost_gbp:z,.0f} GBP".format(**figures),
-        ),
-        ("Load shed", f"{figures['shed_mwh']:,.1f} MWh"),
+        ("Congestion rent", f"{network['congestion_rent_gbp']:z,.0f} GBP"),
+        ("Re-dispatch", redispatch),
+        ("Load shed", f"{network['shed_mwh']:,.1f} MWh"),
     ]
-    for feeder, price in [*figures["mean_price_by_feeder"].items()][:MAX_FEEDERS]:
-        findings.append((f"Price at {feeder} ", f"mean {number(price, ',.2f')} GBP/MWh"))
-    scheme = "nodal prices" if figures["congestion"] == "nodal" else "one price and re-dispatch"
-    return [(f"Transmission: {scheme}, {figures['payment']}", findings)]
+    for feeder, price in list(network["mean_price_by_feeder"].items())[:MAX_FEEDERS]:
+        findings.append((f"Price at {feeder} ", f"mean {number_or_dash(price, ',.2f')} GBP/MWh"))
+    scheme = "nodal prices" if network["congestion"] == "nodal" else "one price and re-dispatch"
+    return Topic(f"Transmission: {scheme}, {network['payment']}", findings)
 
 
-def count(amount: float, one: str, many: str = "") -> str:
-    return f"{amount:,.10g} {one if amount == 1 else many or one + 's'}"
-
-
-def number(value: float | None, form: str) -> str:
-    return "-" if value is None else f"{value:{form}}"
+def _finance_findings(finance: Summary) -> list[Finding]:
+    findings = [("Net income", f"{finance['net_income_gbp']:z,.0f} GBP, after costs and tax")]
+    for name, firm in finance["firms"].items():
+        state = "not trading"
+        if firm["trading"]:
+            state = f"{firm['customers']:,.0f} customers; {business_model_in_words(firm)}"
+        findings.append((f"  {name} ", f"{firm['net_income_gbp']:z,.0f} GBP; {state}"))
+    basis = f"if every year were like {these_days(finance['days'])}"
+    findings.append(("NPV", f"{finance['npv_gbp']:z,.0f} GBP, {basis}"))
+    if finance["hhi"] is not None and len(finance["firms"]) > 1:
+        findings.append(("HHI", f"{finance['hhi']:,.0f} at the end"))
+    if finance["insurer_net_gbp"]:
+        findings.append(("Insurer", f"{finance['insurer_net_gbp']:z,.0f} GBP net"))
+    return findings

@@ -1,4 +1,4 @@
-"""Opening stored results."""
+"""Opening stored results: `Results` for users, and `open_store` for the package's own readers."""
 
 import json
 import os
@@ -16,120 +16,184 @@ from ..inputs.files.text import user_path
 from .folder import in_use
 from .journal import JournalledFile
 from .layout import FORMAT, RESULTS_FILE, table_path
+from .plots.methods import Plots
 from .store import Store, texts
 from .summary.headline import summarise
+from .summary.notebook import summary_html
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_GIVE_A_RUN = "Give the folder that `cosim run` wrote."
+
 
 class Results:
-    """A finished or interrupted run. The file is open only while something is being read."""
+    """The summary, tables and figures of a finished or interrupted run.
+
+    `cosim.run` and `cosim.open_results` return one. A notebook shows it as its headline figures.
+    The file is open only while something is being read, so there is nothing to close.
+
+    Attributes:
+        path: The HDF5 file.
+        complete: False if the run stopped early. Its tables then hold the settled periods.
+        feeders: The names of the run's feeders.
+        tables: The names that `table` accepts.
+    """
 
     def __init__(self, path: Path, keep_alive: object = None) -> None:
-        self._keep_alive = keep_alive  # the temporary folder of a run that was given none
+        # A run that was given no folder has a temporary one, which lasts while this refers to it.
+        self._keep_alive = keep_alive
         self.path = path.resolve()
-        """The HDF5 file."""
-        with self._read() as store:
+        with open_store(self.path) as store:
             self._run_id = store.about["run_id"]
             self.complete: bool = store.complete
-            """False if the run stopped early. Its tables then hold the settled periods."""
             self.feeders: list[str] = store.feeders
             self.tables: list[str] = store.table_names()
 
     def __repr__(self) -> str:
         return f"<Results {self.path}{'' if self.complete else ', incomplete'}>"
 
+    def _repr_html_(self) -> str | None:
+        """Give a notebook the summary. If the file has gone, None makes it show the plain repr."""
+        try:
+            return summary_html(self.summary)
+        except InputError:
+            return None
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The run's headline figures, as `cosim run --json` prints them."""
-        with self._read() as store:
+        with self._open() as store:
             return summarise(store)
 
-    def table(self, name: str, feeder: str | None = None) -> "pd.DataFrame":
-        """A table, indexed by each period's start in UTC. `attrs["units"]` has its units.
+    @property
+    def plot(self) -> Plots:
+        """The report's figures, one method each, such as `results.plot.voltage()`.
 
-        `feeder` is needed for a feeder's table only when the run has several feeders.
+        Print `results.plot` to see which of them this run can draw.
+        """
+        return Plots(open_store=self._open, get_summary=lambda: self.summary)
+
+    def table(self, name: str, feeder: str | None = None) -> "pd.DataFrame":
+        """Read one table.
+
+        Args:
+            name: One of `tables`.
+            feeder: Whose table to read. It is needed only when the run has several feeders.
+
+        Returns:
+            The table, indexed by each period's start in UTC. `attrs["units"]` has each
+            column's unit.
+
+        Raises:
+            InputError: If there is no such table or feeder, or a later run has replaced the file.
         """
         import pandas as pd
 
-        with self._read() as store:
-            group = store.file[self._locate(store, name, feeder)]
-            time, count = store.file["time"], store.periods
-            index = pd.to_datetime(time["start_utc"][:count], unit="s", utc=True).rename(
-                "start_utc"
-            )
-            if "periods" in group:
+        with self._open() as store:
+            owner = self._owner_of_table(store, name, feeder)
+            group = store.file[table_path(name, owner)]
+            time = store.file["time"]
+            settled = slice(store.periods)
+            index = pd.to_datetime(time["start_utc"][settled], unit="s", utc=True)
+            if "periods" in group:  # The table has rows only for some periods.
                 index = index[group["periods"][()]]
-            units = dict(zip(texts(group["columns"]), texts(group["units"]), strict=True))
-            frame = pd.DataFrame(group["values"][:count], index, list(units))
+            units = dict(zip(store.columns(name, owner), store.units(name, owner), strict=True))
+            frame = pd.DataFrame(
+                group["values"][settled], index=index.rename("start_utc"), columns=list(units)
+            )
             if name == "market":
-                frame.insert(0, "settlement_period", time["settlement_period"][:count])
-                frame.insert(
-                    0, "settlement_date", np.array(texts(time["settlement_date"])[:count], str)
-                )
-        for column in (column for column, unit in units.items() if unit == "bool"):
-            frame[column] = frame[column] > 0
+                dates = np.array(texts(time["settlement_date"])[settled], str)
+                frame.insert(0, "settlement_date", dates)
+                frame.insert(1, "settlement_period", time["settlement_period"][settled])
+        for column, unit in units.items():
+            if unit == "bool":
+                frame[column] = frame[column] > 0
         frame.attrs["units"] = units
         return frame
 
-    def _locate(self, store: Store, name: str, feeder: str | None) -> str:
-        def refuse(cause: str, remedy: str) -> InputError:
-            return InputError(Problem(str(self.path), "", cause, remedy))
-
+    def _owner_of_table(self, store: Store, name: str, feeder: str | None) -> str:
+        """Return the feeder whose table the user means, or "" for a table of the whole run."""
         if name not in self.tables:
-            raise refuse(f"there is no table '{name}'", suggest(name, self.tables))
-        if feeder is None and table_path(name) in store.file:
-            return table_path(name)
+            raise _refusal(self.path, f"there is no table '{name}'", suggest(name, self.tables))
+        if feeder is None and store.has(name):
+            return ""
+        # A wrong name is refused even for a table of the whole run.
         feeder = store.choose_feeder(feeder)
         if store.has(name):
-            return table_path(name)
+            return ""
         if not store.has(name, feeder):
-            raise refuse(f"feeder {feeder} has no table '{name}'", "Choose another feeder.")
-        return table_path(name, feeder)
+            cause = f"feeder {feeder} has no table '{name}'"
+            raise _refusal(self.path, cause, "Choose another feeder.")
+        return feeder
 
     @contextmanager
-    def _read(self) -> Iterator[Store]:
+    def _open(self) -> Iterator[Store]:
+        """Open the file again, and check that it still holds the same run."""
         with open_store(self.path) as store:
-            if getattr(self, "_run_id", None) not in (None, store.about["run_id"]):
+            if store.about["run_id"] != self._run_id:
                 cause = "a later run has replaced these results"
-                raise InputError(Problem(str(self.path), "", cause, "Open them again."))
+                raise _refusal(self.path, cause, "Open them again.")
             yield store
 
 
 def open_results(path: str | os.PathLike[str]) -> Results:
-    """Open a run's folder, or the `results.h5` in it."""
+    """Open the results of an earlier run, whether it finished or not.
+
+    Args:
+        path: The run's folder, or the `results.h5` in it.
+
+    Returns:
+        The run's `Results`.
+
+    Raises:
+        InputError: If the file is missing, damaged, in a newer format or still being written.
+    """
     file = user_path(path)
     return Results(file / RESULTS_FILE if file.is_dir() else file)
 
 
 @contextmanager
 def open_store(path: Path) -> Iterator[Store]:
-    def refuse(cause: str, remedy: str = "Give the folder that `cosim run` wrote.") -> InputError:
-        return InputError(Problem(str(path), "", cause, remedy))
+    """Open a result file for reading, for the length of a `with` block.
 
+    Raises:
+        InputError: If the file is missing, damaged, in a newer format or still being written.
+    """
     if not path.is_file():
         # A comparison keeps each of its runs in a folder of its own.
-        if runs := sorted(path.parent.glob(f"*/{RESULTS_FILE}")):
-            raise refuse("there is no such file", f"Choose a run, such as {runs[0].parent}.")
-        raise refuse("there is no such file")
-    being_written = refuse("a run is still writing it", "Wait until the run has finished.")
+        runs = sorted(path.parent.glob(f"*/{RESULTS_FILE}"))
+        remedy = f"Choose a run, such as {runs[0].parent}." if runs else _GIVE_A_RUN
+        raise _refusal(path, "there is no such file", remedy)
+    being_written = _refusal(path, "a run is still writing it", "Wait until the run has finished.")
     with ExitStack() as opened:
         try:
             disk = opened.enter_context(JournalledFile(path))
-            file = opened.enter_context(
-                h5py.File(disk if disk.pending else path, "r", rdcc_nbytes=0)
-            )
+            # A run that was killed as it wrote left a journal, which h5py sees only through `disk`.
+            source = disk if disk.pending else path
+            file = opened.enter_context(h5py.File(source, "r", rdcc_nbytes=0))
         except PermissionError as error:
-            raise refuse(f"it cannot be read ({error.strerror})", "Check who may.") from None
+            cause = f"it cannot be read ({error.strerror})"
+            raise _refusal(path, cause, "Check who may.") from None
         except OSError:
-            damaged = refuse("it is not an HDF5 file, or it is damaged")
-            raise (being_written if in_use(path.parent) else damaged) from None
-        if "format" not in file.attrs or "about" not in file:
-            raise refuse("it is not a result file of cosim")
-        if (found := file.attrs["format"]) != FORMAT:
-            cause = f"it is in result format {found}, and this version reads format {FORMAT}"
-            raise refuse(cause, "Upgrade gb-cosim.")
+            if in_use(path.parent):
+                raise being_written from None
+            raise _refusal(path, "it is not an HDF5 file, or it is damaged", _GIVE_A_RUN) from None
+        _check_format(path, file)
         if not file.attrs["complete"] and in_use(path.parent):
             raise being_written
         yield Store(file, json.loads(file["about"][()]))
+
+
+def _check_format(path: Path, file: h5py.File) -> None:
+    """Refuse an HDF5 file that is not a result file in the format that this version reads."""
+    if "format" not in file.attrs or "about" not in file:
+        raise _refusal(path, "it is not a result file of cosim", _GIVE_A_RUN)
+    stored_format = file.attrs["format"]
+    if stored_format != FORMAT:
+        cause = f"it is in result format {stored_format}, and this version reads format {FORMAT}"
+        raise _refusal(path, cause, "Upgrade gb-cosim.")
+
+
+def _refusal(path: Path, cause: str, remedy: str) -> InputError:
+    return InputError(Problem(str(path), "", cause, remedy))

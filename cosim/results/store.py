@@ -1,74 +1,133 @@
-"""Arrays from an open result file, without pandas."""
+"""Reading arrays from an open result file, without pandas.
+
+docs/results.md describes the file. A table is an array of [period, column] that belongs either to
+the whole run or to one feeder. In the methods here, an empty `feeder` means the whole run.
+"""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from ..core.arrays import Floats
 from ..errors import InputError, Problem, suggest
 from .layout import BLOCK_PERIODS, table_path
 
+_JSON_DATASETS = ("about", "loads")
+
 
 def texts(dataset: Any) -> list[str]:
+    """Read an HDF5 dataset of UTF-8 strings."""
     return [text.decode() for text in dataset[()].tolist()]
 
 
 class Store:
+    """An open result file. `open_store` gives one, which is valid only inside its `with` block.
+
+    Attributes:
+        file: The h5py file.
+        about: What the run recorded about itself, such as its name, aggregators and notes.
+        periods: How many periods were settled. Any later rows of a table do not count.
+        complete: Whether the run reached its end.
+        feeders: The feeders' names, in the scenario's order.
+    """
+
     def __init__(self, file: Any, about: dict[str, Any]) -> None:
-        self.file, self.about = file, about
+        self.file = file
+        self.about = about
         self.periods = int(file.attrs["periods"])
         self.complete = bool(file.attrs["complete"])
         self.feeders: list[str] = list(file["feeders"])
 
     def table_names(self) -> list[str]:
-        groups = ["tables", *(f"feeders/{feeder}/tables" for feeder in self.feeders)]
-        return list(dict.fromkeys(name for group in groups for name in self.file[group]))
+        """List each table once: first the run's, and then those that any feeder has."""
+        names = list(self.file["tables"])
+        for feeder in self.feeders:
+            names += self.file[f"feeders/{feeder}/tables"]
+        return list(dict.fromkeys(names))
 
     def has(self, table: str, feeder: str = "") -> bool:
+        """Say whether the file has a table."""
         return table_path(table, feeder) in self.file
 
+    def has_rows(self, table: str, feeder: str = "") -> bool:
+        """Say whether the file has a daily, weekly, monthly or yearly table with a row in it."""
+        return self.has(table, feeder) and bool(self.periods_of(table, feeder))
+
     def columns(self, table: str, feeder: str = "") -> list[str]:
+        """List the names of a table's columns."""
         return texts(self.file[table_path(table, feeder)]["columns"])
 
+    def units(self, table: str, feeder: str = "") -> list[str]:
+        """List the unit of each of a table's columns."""
+        return texts(self.file[table_path(table, feeder)]["units"])
+
     def by_column(self, table: str, feeder: str = "") -> dict[str, Floats]:
-        """A whole table. For a wide one, use `blocks`."""
-        values = self.file[table_path(table, feeder)]["values"][: self.periods]
+        """Read a whole table, as an array for each column. For a wide table, use `blocks`."""
+        values = self._values(table, feeder)[: self.periods]
         return dict(zip(self.columns(table, feeder), values.T, strict=True))
 
+    def some_columns(self, table: str, names: Sequence[str]) -> Floats:
+        """Read the named columns of one of the run's wide tables, as [column, period]."""
+        index_of = {name: index for index, name in enumerate(self.columns(table))}
+        wanted = [index_of[name] for name in names]
+        no_periods = np.zeros((0, len(names)))
+        parts = [block[:, wanted] for block in self.blocks(table)]
+        return np.concatenate([no_periods, *parts]).T
+
     def periods_of(self, table: str, feeder: str = "") -> list[int]:
-        """The period of each row of a daily, weekly, monthly or yearly table."""
+        """List the period of each row of a daily, weekly, monthly or yearly table."""
         periods: list[int] = self.file[table_path(table, feeder)]["periods"][()].tolist()
         return periods
 
     def row(self, table: str, feeder: str, period: int) -> dict[str, float]:
-        values = self.file[table_path(table, feeder)]["values"][period]
+        """Read one row of a table, by column."""
+        values = self._values(table, feeder)[period]
         return dict(zip(self.columns(table, feeder), values.tolist(), strict=True))
 
-    def blocks(self, table: str, feeder: str) -> Iterator[Floats]:
-        values = self.file[table_path(table, feeder)]["values"]
+    def rows(self, table: str, feeder: str, periods: Sequence[int]) -> Floats:
+        """Read the rows of some periods, as [period, column]."""
+        values = self._values(table, feeder)
+        return np.array([values[period] for period in periods])
+
+    def blocks(self, table: str, feeder: str = "") -> Iterator[Floats]:
+        """Read a table about a day at a time, as arrays of [period, column], to save memory."""
+        values = self._values(table, feeder)
         for start in range(0, self.periods, BLOCK_PERIODS):
             yield values[start : min(start + BLOCK_PERIODS, self.periods)]
 
     def of_feeder(self, feeder: str, name: str) -> Any:
-        """One of the datasets stored beside a feeder's tables."""
+        """Read a dataset that is stored beside a feeder's tables, such as `low_pu` or `script`."""
         stored = self.file[f"feeders/{feeder}/{name}"][()]
-        if name in ("about", "loads"):
+        if name in _JSON_DATASETS:
             return json.loads(stored)
         return stored.decode() if isinstance(stored, bytes) else stored
 
     def label(self, period: int) -> str:
+        """Name a period, counted from 0, by settlement date and period: "2025-01-13 period 8"."""
         time = self.file["time"]
-        return (
-            f"{time['settlement_date'][period].decode()} period {time['settlement_period'][period]}"
-        )
+        date = time["settlement_date"][period].decode()
+        return f"{date} period {time['settlement_period'][period]}"
 
     def choose_feeder(self, feeder: str | None) -> str:
+        """Return the feeder that the user named, or the run's only one if none was named.
+
+        Raises:
+            InputError: If there is no such feeder, or the run has several and none was named.
+        """
         if feeder is None and len(self.feeders) == 1:
             return self.feeders[0]
         if feeder in self.feeders:
             return feeder
-        cause = f"there is no feeder '{feeder}'" if feeder else "say which feeder"
-        remedy = suggest(feeder or "", self.feeders)
-        if not self.feeders:
-            cause, remedy = "this run has no feeder", "Run a scenario that has one."
+        if self.feeders:
+            cause = f"there is no feeder '{feeder}'" if feeder else "say which feeder"
+            remedy = suggest(feeder or "", self.feeders)
+        else:
+            cause = "this run has no feeder"
+            remedy = "Run a scenario that has one."
         raise InputError(Problem(self.file.filename, "", cause, remedy))
+
+    def _values(self, table: str, feeder: str) -> Any:
+        """Return a table's HDF5 dataset, of which nothing is read until it is sliced."""
+        return self.file[table_path(table, feeder)]["values"]

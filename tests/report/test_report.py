@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import cosim
-from cosim.report.figures import thinned
 from cosim.report.page import write_report
+from cosim.results.plots.timeline import thinned
 
 HOSTILE = "<img/src/onerror&#61;x><b>&amp;</script>"
 

@@ -1,1 +1,1 @@
-"""A run's headline figures, worked out from its stored tables."""
+"""A run's headline figures, worked out from its stored tables. Start at `headline.summarise`."""

@@ -1,91 +1,110 @@
-"""Headline figures of a market on a transmission network, and its score against real prices."""
+"""Headline figures of a market on a transmission network, and its score against real prices.
 
-from collections.abc import Iterator
+A *line* here is a branch or a boundary: anything whose flow has a limit.
+"""
+
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools
 from ...core.clock import PERIOD_HOURS
 from ..store import Store
 
-FULL_MW = 0.01  # a line this near its limit is full
-_LINES_NAMED = 5
+FULL_WITHIN_MW = 0.01  # A line this near its limit is full.
+_MAX_LINES_NAMED = 5
+_LAST_RESORTS = {"shed_mw": "load was shed", "spilt_mw": "inflexible generation was cut off"}
 
 
-def mape_pct(actual: Floats, simulated: Floats) -> float | None:
-    """The mean absolute percentage error, over the periods whose actual price is not zero."""
-    known = (actual != 0) & ~np.isnan(actual + simulated)
-    return 100 * float(abs(1 - simulated[known] / actual[known]).mean()) if known.any() else None
+def observed_price_mape_pct(store: Store) -> float | None:
+    """Return the day-ahead price's mean absolute percentage error against the observed price.
+
+    Periods whose observed price is zero or missing are left out.
+    """
+    observed = store.by_column("observed")["price"]
+    simulated = store.by_column("market")["day_ahead_price"]
+    scored = (observed != 0) & ~np.isnan(observed + simulated)
+    if not scored.any():
+        return None
+    return 100 * float(abs(1 - simulated[scored] / observed[scored]).mean())
 
 
-def some_columns(store: Store, table: str, names: list[str]) -> Floats:
-    """Part of a wide table, [column, period]."""
-    number = {name: number for number, name in enumerate(store.columns(table))}
-    wanted = [number[name] for name in names]
-    parts = [block[:, wanted] for block in store.blocks(table, "")]
-    return np.concatenate([np.zeros((0, len(names))), *parts]).T
+def observed_price_notes(store: Store) -> list[str]:
+    """Note how many periods the percentage error leaves out for a price of zero, if any."""
+    zeros = int((store.by_column("observed")["price"] == 0).sum())
+    return [f"MAPE leaves out {zeros} periods with an observed price of 0."] if zeros else []
 
 
-def full_lines(store: Store) -> Iterator[Bools]:
-    """Blocks of [period, line]."""
-    limit_mw = np.array(store.about["transmission"]["limit_mw"])
-    return (abs(block) > limit_mw - FULL_MW for block in store.blocks("flow_mw", ""))
-
-
-def add_to(summary: dict[str, Any], store: Store) -> None:
-    if store.has("observed"):
-        actual = store.by_column("observed")["price"]
-        summary["price_mape_pct"] = mape_pct(actual, store.by_column("market")["day_ahead_price"])
-        if zeros := int((actual == 0).sum()):
-            summary["notes"].append(f"MAPE leaves out {zeros} periods with an observed price of 0.")
-    if not store.has("transmission"):
-        return
-    about, table = store.about["transmission"], store.by_column("transmission")
-    lines = store.columns("flow_mw")
-    full = np.concatenate([np.zeros((0, len(lines)), dtype=bool), *full_lines(store)])
-    nodes = about["feeder_nodes"]
-    prices = some_columns(store, "nodal_price", [*nodes.values()])
+def transmission_summary(store: Store) -> dict[str, Any]:
+    """Work out the summary's block `transmission`."""
+    about = store.about["transmission"]
+    table = store.by_column("transmission")
+    full = _full_lines(store)
+    node_of_feeder = about["feeder_nodes"]
+    feeder_prices = store.some_columns("nodal_price", list(node_of_feeder.values()))
     profits = store.by_column("technology_profit_gbp")
-    summary["transmission"] = figures = {
+    return {
         "congestion": about["congestion"],
         "payment": about["payment"],
         "congested_periods": int(full.any(axis=1).sum()),
-        "most_often_full": _commonest(lines, full),
-        **{key: float(table[key].sum()) for key in ("congestion_rent_gbp", "redispatch_cost_gbp")},
-        **{
-            f"{key}_mwh": float(table[f"{key}_mw"].sum() * PERIOD_HOURS)
-            for key in ("redispatch", "shed", "spilt")
-        },
+        "most_often_full": _most_often_full(store, full),
+        "congestion_rent_gbp": float(table["congestion_rent_gbp"].sum()),
+        "redispatch_cost_gbp": float(table["redispatch_cost_gbp"].sum()),
+        "redispatch_mwh": float(table["redispatch_mw"].sum() * PERIOD_HOURS),
+        "shed_mwh": float(table["shed_mw"].sum() * PERIOD_HOURS),
+        "spilt_mwh": float(table["spilt_mw"].sum() * PERIOD_HOURS),
         "mean_price_by_feeder": {
             feeder: float(np.nanmean(price)) if np.isfinite(price).any() else None
-            for feeder, price in zip(nodes, prices, strict=True)
+            for feeder, price in zip(node_of_feeder, feeder_prices, strict=True)
         },
         "profit_by_technology_gbp": {name: float(gbp.sum()) for name, gbp in profits.items()},
     }
-    for key, what in ("shed", "load was shed"), ("spilt", "inflexible generation was cut off"):
-        if (when := table[f"{key}_mw"] > 0).any():
-            named = ", ".join(_commonest(lines, full[when]))
-            summary["notes"].append(
-                f"{figures[f'{key}_mwh']:,.1f} MWh of {what} in {when.sum()} periods, first in "
-                f"{store.label(int(when.argmax()))}. "
-                + (
-                    f"The lines most often full then were {named}."
-                    if named
-                    else "No line was full."
-                )
-            )
-    if failed := int(table["failed_fits"].sum()):
-        summary["notes"].append(f"{failed} forecast models could not be fitted, and were normal.")
-    if (over := table["overload_mw"] > FULL_MW).any():
-        summary["warnings"].append(
-            f"In {over.sum()} periods a transmission line stayed overloaded, by up to "
-            f"{table['overload_mw'].max():,.1f} MW, because only cutting off an aggregator could "
-            "have relieved it. Lower the feeders' `represents`, or move them to a stronger node."
+
+
+def transmission_notes(store: Store) -> list[str]:
+    """Note any load that was shed, generation that was cut off and forecasts that failed."""
+    table = store.by_column("transmission")
+    notes = []
+    for column, action in _LAST_RESORTS.items():
+        acted = table[column] > 0
+        if not acted.any():
+            continue
+        lines = ", ".join(_most_often_full(store, _full_lines(store)[acted]))
+        cause = f"The lines most often full then were {lines}." if lines else "No line was full."
+        notes.append(
+            f"{table[column].sum() * PERIOD_HOURS:,.1f} MWh of {action} in {acted.sum()} periods, "
+            f"first in {store.label(int(acted.argmax()))}. {cause}"
         )
+    failed_fits = int(table["failed_fits"].sum())
+    if failed_fits:
+        notes.append(f"{failed_fits} forecast models could not be fitted, and were normal.")
+    return notes
 
 
-def _commonest(lines: list[str], full: Bools) -> dict[str, int]:
+def transmission_warnings(store: Store) -> list[str]:
+    """Warn if a line was left overloaded."""
+    overload_mw = store.by_column("transmission")["overload_mw"]
+    overloaded = overload_mw > FULL_WITHIN_MW
+    if not overloaded.any():
+        return []
+    return [
+        f"In {overloaded.sum()} periods a transmission line stayed overloaded, by up to "
+        f"{overload_mw.max():,.1f} MW, because only cutting off an aggregator could "
+        "have relieved it. Lower the feeders' `represents`, or move them to a stronger node."
+    ]
+
+
+def _full_lines(store: Store) -> Bools:
+    """Say whether each line was at its limit, as [period, line]."""
+    limit_mw = np.array(store.about["transmission"]["limit_mw"])
+    no_periods = np.zeros((0, len(limit_mw)), dtype=bool)
+    blocks = [abs(flow_mw) > limit_mw - FULL_WITHIN_MW for flow_mw in store.blocks("flow_mw")]
+    return np.concatenate([no_periods, *blocks])
+
+
+def _most_often_full(store: Store, full: Bools) -> dict[str, int]:
+    """Name the lines that are most often true in `full`, each with its number of periods."""
+    lines = store.columns("flow_mw")
     periods = full.sum(axis=0)
-    order = np.argsort(-periods, kind="stable")[:_LINES_NAMED].tolist()
-    return {lines[line]: int(periods[line]) for line in order if periods[line]}
+    ranked = np.argsort(-periods, kind="stable")[:_MAX_LINES_NAMED].tolist()
+    return {lines[line]: int(periods[line]) for line in ranked if periods[line]}

@@ -1,9 +1,12 @@
 """Warnings that say which periods have no good power flow, and why."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..store import Store
 
+# The codes in the `outcome` column of a feeder's `network` table. A solved period has 0.
 _DID_NOT_CONVERGE = 1
 _HUNTED = 2
 _COLLAPSED = 3
@@ -27,79 +30,102 @@ _CONSEQUENCE = (
 )
 # An outside load this many times the feeder's own demand was probably sent in the wrong unit.
 _OUT_OF_SCALE = 20
-_UNEVEN_PCT = 45  # on one phase of three
+# Load is called uneven when more than this is on one phase of three.
+_UNEVEN_PCT = 45
+
+
+class _OutsideLoad(NamedTuple):
+    """A power that another simulator set on the feeder."""
+
+    description: str
+    kva: float
 
 
 def unsolved_warnings(store: Store, feeder: str) -> list[str]:
+    """Give one warning for each way in which a feeder's power flow failed during the run."""
     outcome = store.by_column("network", feeder)["outcome"]
     warnings = []
     for code, failure in _FAILURES.items():
-        if periods := np.flatnonzero(outcome == code).tolist():
-            count = (
-                f"{len(periods)} of {store.periods} periods on {feeder} {failure}, "
-                f"first {store.label(periods[0])}."
-            )
-            why = [_USUAL_CAUSES[code]] if code in _USUAL_CAUSES else _why(store, feeder, periods)
-            warnings.append(" ".join([count, *why, _CONSEQUENCE]))
+        periods = np.flatnonzero(outcome == code).tolist()
+        if not periods:
+            continue
+        sentences = [
+            f"{len(periods)} of {store.periods} periods on {feeder} {failure}, "
+            f"first {store.label(periods[0])}."
+        ]
+        if code in _USUAL_CAUSES:
+            sentences.append(_USUAL_CAUSES[code])
+        elif store.has("unsolved", feeder):  # Older results do not have this table.
+            sentences.append(_diagnose(store, feeder, periods))
+        warnings.append(" ".join([*sentences, _CONSEQUENCE]))
     return warnings
 
 
-def _why(store: Store, feeder: str, periods: list[int]) -> list[str]:
-    """Sentences on the worst of these periods. Older results do not have the figures."""
-    if not store.has("unsolved", feeder):
-        return []
-    rows = {period: row for row, period in enumerate(store.periods_of("unsolved", feeder))}
+def _diagnose(store: Store, feeder: str, periods: list[int]) -> str:
+    """Explain the worst of some unsolved periods, and say what to check.
+
+    The run scaled each such period's load down until the feeder solved, and recorded that share
+    as `solvable_pct`. The worst period has the smallest share, or NaN if no share solved.
+    """
+    row_of = {period: row for row, period in enumerate(store.periods_of("unsolved", feeder))}
     solvable_pct = np.nan_to_num(store.by_column("unsolved", feeder)["solvable_pct"], nan=-1)
-    period = min(periods, key=lambda period: solvable_pct[rows[period]])
-    worst = store.row("unsolved", feeder, rows[period])
+    period = min(periods, key=lambda period: solvable_pct[row_of[period]])
+    worst = store.row("unsolved", feeder, row_of[period])
     if np.isnan(worst["solvable_pct"]):
-        return [
+        return (
             "The feeder has no solution within 0.5 to 1.5 pu even without its customers. Check "
             "its source voltage, its transformers' ratios and the size of its own generation."
-        ]
+        )
     if worst["solvable_pct"] == 100:
-        return [
+        return (
             "The same load has a solution with the controls held and inverters at unity power "
             "factor, so look at their settings."
-        ]
+        )
+    outside = _largest_outside_load(store, feeder, period)
+    return _describe_excess_load(worst, store.label(period), outside)
 
-    outside, outside_kva = _largest_outside_load(store, feeder, period)
-    when = f"In the worst, {store.label(period)},"
+
+def _describe_excess_load(worst: dict[str, float], label: str, outside: _OutsideLoad | None) -> str:
+    """Say how far the load in a row of the `unsolved` table is beyond what the feeder can carry."""
+    when = f"In the worst, {label},"
     demand = f"{abs(worst['demand_kw']):,.0f} kW"
-    if outside_kva > _OUT_OF_SCALE * abs(worst["demand_kw"]):
-        return [
-            f"{when} {outside}, beside {demand} for the feeder's own customers. Check its unit: "
-            "a power in W or kW must be scaled to MW."
-        ]
+    if outside and outside.kva > _OUT_OF_SCALE * abs(worst["demand_kw"]):
+        return (
+            f"{when} {outside.description}, beside {demand} for the feeder's own customers. "
+            "Check its unit: a power in W or kW must be scaled to MW."
+        )
     exporting = worst["demand_kw"] < 0
-    asked = f"customers {'exported' if exporting else 'asked for'} {demand}"
+    load = f"customers {'exported' if exporting else 'asked for'} {demand}"
     if worst["heaviest_phase_pct"] > _UNEVEN_PCT:
-        asked += f", {worst['heaviest_phase_pct']:.0f} % of it on one phase"
+        load += f", {worst['heaviest_phase_pct']:.0f} % of it on one phase"
     if outside:
-        asked += f", and {outside}"
+        load += f", and {outside.description}"
     share = f"only about {worst['solvable_pct']:.0f} % of that"
     if worst["solvable_pct"] < 1:
         share = "less than 1 % of that"
     kind = "past the feeder's limit of power transfer" if exporting else "voltage collapse"
-    return [
-        f"This is {kind}. {when} {asked}. The feeder can carry {share}, "
+    return (
+        f"This is {kind}. {when} {load}. The feeder can carry {share}, "
         f"with voltages from {worst['v_min_pu']:.2f} to {worst['v_max_pu']:.2f} pu. "
         "Check the number of households and devices, their phases, and the lines' impedances."
-    ]
+    )
 
 
-def _largest_outside_load(store: Store, feeder: str, period: int) -> tuple[str, float]:
-    """The most power that another simulator set in a period: in words, and in kVA."""
+def _largest_outside_load(store: Store, feeder: str, period: int) -> _OutsideLoad | None:
+    """Find the largest power that another simulator set in a period, if any set one."""
     if not store.has("outside_loads", feeder):
-        return "", 0.0
+        return None
+    # Each load has columns such as NAME.z_kw and NAME.p_kvar, which add up to its complex power.
     kva: dict[str, complex] = {}
     for column, value in store.row("outside_loads", feeder, period).items():
         name, _, part = column.rpartition(".")
         kva[name] = kva.get(name, 0) + value * (1j if part.endswith("kvar") else 1)
-    name = max(kva, key=lambda name: abs(kva[name]), default="")
-    if not kva.get(name):
-        return "", 0.0
-    mva = kva[name] / 1000
-    size = f"{abs(mva.real):,.6g} MW" + (f" and {abs(mva.imag):,.6g} Mvar" if mva.imag else "")
+    largest = max(kva, key=lambda name: abs(kva[name]), default="")
+    if not kva.get(largest):
+        return None
+    mva = kva[largest] / 1000
+    size = f"{abs(mva.real):,.6g} MW"
+    if mva.imag:
+        size += f" and {abs(mva.imag):,.6g} Mvar"
     kind = "generation" if mva.real < 0 else "load"
-    return f"the outside {kind} '{name}' was sent {size}", abs(kva[name])
+    return _OutsideLoad(f"the outside {kind} '{largest}' was sent {size}", abs(kva[largest]))

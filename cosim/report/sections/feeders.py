@@ -1,0 +1,117 @@
+"""The report's first sections: the market against time, and each of the worst feeders."""
+
+import numpy as np
+
+from ...results.plots.catalogue import FEEDER_PANELS, can_draw
+from ...results.plots.data import PlotData
+from ...results.plots.feeder.heat_map import MAX_CELLS, voltage_heatmap_chart
+from ...results.plots.feeder.margins import CUSTOMER_VOLTAGES, worst_by_node, worst_by_period
+from ...results.plots.timeline import MAX_LINE_VALUES, Panel, timeline_chart
+from ..document import Block, Section
+from ..text import MAX_FEEDERS, worst_first
+from .blocks import SummaryField, panels_of
+from .sliders import MAX_FEEDER_MAP_VALUES, feeder_map_block
+
+_WORST_ROWS = 8
+_FEEDER_FIELDS = (
+    SummaryField("Households", "households", ",.0f"),
+    SummaryField("Violations", "violations", ",.0f"),
+    SummaryField("Lowest, pu", "v_min_pu", ".4f"),
+    SummaryField("Highest, pu", "v_max_pu", ".4f"),
+    SummaryField("Overloads", "overloads", ",.0f"),
+    SummaryField("Tap operations", "tap_operations", ",.0f"),
+    SummaryField("Losses, kWh", "losses_kwh", ",.0f"),
+)
+
+
+def market_and_feeder_sections(data: PlotData) -> list[Section]:
+    """Lay out the market and the feeders with most violations.
+
+    A lone feeder shares one timeline with the market, so that its voltage lines up with prices.
+    The feeders that are drawn share each kind of figure's allowance of values. With Plotly's own
+    5 MB, those allowances keep the file under 15 MB however long the run.
+    """
+    feeders = worst_first(data.summary["feeders"])
+    drawn = feeders[:MAX_FEEDERS]
+    shares = max(len(drawn), 1)
+    market = panels_of(data, "prices", "tariff", "imbalance")
+    simulators = panels_of(data, "simulators")
+
+    sections = []
+    if len(feeders) > 1:
+        sections.append(Section("Feeders", [_table_of_feeders(data, feeders)]))
+    if len(feeders) != 1:
+        sections.append(Section("Market", [_timeline(data, [*market, *simulators], shares)]))
+    for name in drawn:
+        feeder = data.for_feeder(name)
+        panels = panels_of(feeder, *FEEDER_PANELS)
+        if len(feeders) == 1:
+            panels = [*market, *panels, *simulators]
+        sections.append(Section(f"Feeder {name}", _feeder_blocks(feeder, panels, shares)))
+    return sections
+
+
+def _table_of_feeders(data: PlotData, names: list[str]) -> Block:
+    rows = []
+    for name in names:
+        figures = data.summary["feeders"][name]
+        rows.append([name, *(field.cell(figures) for field in _FEEDER_FIELDS)])
+    return Block(
+        caption=f"The worst {MAX_FEEDERS} are drawn below." if len(names) > MAX_FEEDERS else "",
+        header=["Feeder", *(field.label for field in _FEEDER_FIELDS)],
+        rows=rows,
+    )
+
+
+def _timeline(data: PlotData, panels: list[Panel], shares: int) -> Block:
+    chart = timeline_chart("", panels, data.start, max_values=MAX_LINE_VALUES // shares)
+    return Block(figure=chart.figure)
+
+
+def _feeder_blocks(data: PlotData, panels: list[Panel], shares: int) -> list[Block]:
+    """Lay out a feeder's map, its timeline, its heat map and its worst voltages."""
+    blocks = []
+    if can_draw("voltage_map", data):
+        blocks.append(feeder_map_block(data, MAX_FEEDER_MAP_VALUES // shares))
+    blocks.append(_timeline(data, panels, shares))
+    if can_draw("voltage_heatmap", data):
+        chart = voltage_heatmap_chart(data, MAX_CELLS // shares)
+        blocks.append(Block(title=chart.title, caption=chart.caption, figure=chart.figure))
+        blocks += [_worst_periods(data), _worst_nodes(data)]
+    return blocks
+
+
+def _worst_periods(data: PlotData) -> Block:
+    """List the solved periods in which a customer's voltage had the least margin to a limit."""
+    worst = worst_by_period(data)
+    nodes = data.store.columns(CUSTOMER_VOLTAGES, data.feeder)
+    violations = data.feeder_table("network")["violations"]
+    rows = [
+        (
+            data.store.label(period),
+            nodes[worst.node[period]],
+            f"{worst.voltage_pu[period]:.4f}",
+            f"{violations[period]:,.0f}",
+        )
+        for period in np.argsort(worst.margin_pu, kind="stable")[:_WORST_ROWS]
+        if worst.margin_pu[period] < np.inf
+    ]
+    header = ("Period", "Worst node", "Voltage, pu", "Violations")
+    return Block(title="Worst periods", header=header, rows=rows, half_width=True)
+
+
+def _worst_nodes(data: PlotData) -> Block:
+    """List the customer nodes with most violations, and then with the least margin to a limit."""
+    worst = worst_by_node(data)
+    nodes = data.store.columns(CUSTOMER_VOLTAGES, data.feeder)
+    rows = [
+        (
+            nodes[node],
+            f"{worst.voltage_pu[node]:.4f}",
+            f"{worst.margin_pu[node]:+.4f}",
+            f"{worst.violations[node]:,}",
+        )
+        for node in np.lexsort((worst.margin_pu, -worst.violations))[:_WORST_ROWS]
+    ]
+    header = ("Node", "Worst voltage, pu", "Margin, pu", "Violations")
+    return Block(title="Worst nodes", header=header, rows=rows, half_width=True)

@@ -1,0 +1,1 @@
+"""Figures of a run in which customers bid flexible capacity, as in the `city` scenario."""

@@ -1,0 +1,69 @@
+"""Figures of the flexibility market: its price and volumes, and who gains from aggregation."""
+
+import numpy as np
+
+from ....core.arrays import Floats
+from ....core.clock import SLOTS_PER_DAY
+from ...summary.city.benefits import price_cap_notes
+from ...summary.city.prices import WEEK_PERIODS
+from ...summary.words import these_days
+from ..data import PlotData
+from ..drawing import Chart, bars
+from ..timeline import Line, Panel, held_over_periods, timeline_chart
+
+_MAX_VALUES = 120_000
+
+
+def flexibility_market_chart(data: PlotData) -> Chart:
+    """Draw the clearing price, its daily mean, who met the need, and the price's persistence."""
+    market = data.store.by_column("flexibility_market")
+    price = market["price"]
+    price_without_shortages = np.where(market["unserved_mw"] > 0, np.nan, price)
+    means = [
+        Line("All periods", _mean_of_last_day(price)),
+        Line("Without shortages", _mean_of_last_day(price_without_shortages)),
+    ]
+    volumes = [
+        Line("Aggregators", market["aggregators_mw"]),
+        Line("Generators", market["generators_mw"]),
+        Line("Unserved", market["unserved_mw"]),
+    ]
+    hurst_by_week = np.array(data.summary["flexibility_prices"]["hurst_by_week"], dtype=float)
+    last_periods = WEEK_PERIODS * np.arange(1, len(hurst_by_week) + 1) - 1
+    hurst = [Line("Weekly", held_over_periods(hurst_by_week, last_periods))]
+    panels = [
+        Panel("Clearing price", "Price", "GBP/MWh", [Line("Price", price)]),
+        Panel("Its mean over the last 24 hours", "Price", "GBP/MWh", means),
+        Panel("Who met the need", "Volume", "MW", volumes),
+        Panel("Hurst exponent (above 0.5 persists)", "Exponent", "", hurst, limits=[0.5]),
+    ]
+    return timeline_chart("The flexibility market", panels, data.start, max_values=_MAX_VALUES)
+
+
+def benefits_chart(data: PlotData) -> Chart:
+    """Draw each party's yearly gain from aggregation, against a market of generators alone."""
+    gains_gbp = data.summary["benefits_gbp_per_year"]
+    figure = bars(
+        [party.replace("_", " ").capitalize() for party in gains_gbp],
+        list(gains_gbp.values()),
+        axis_title="Gain after tax (GBP a year)",
+        format_spec="z,.0f",
+    )
+    days = these_days(data.summary["finance"]["days"])
+    alone_price = data.summary["flexibility_prices"]["mean_price_generators_alone"]
+    caption = (
+        f"If every year were like {days}, against generators "
+        f"alone, whose mean price would be {alone_price:,.0f} GBP/MWh. Only the earnings of "
+        "aggregators and flexible customers are simulated. The rest is a rule of thumb in "
+        f"proportion to the fall in price. {' '.join(price_cap_notes(data.store))}"
+    )
+    return Chart("Who gains from aggregation", figure, caption)
+
+
+def _mean_of_last_day(price: Floats) -> Floats:
+    """Average each period's price with those of the 24 hours that it ends, skipping any NaN."""
+    day = np.ones(SLOTS_PER_DAY)
+    total = np.convolve(np.nan_to_num(price), day)[: len(price)]
+    priced_periods = np.convolve(np.isfinite(price), day)[: len(price)]
+    mean: Floats = total / np.where(priced_periods > 0, priced_periods, np.nan)
+    return mean

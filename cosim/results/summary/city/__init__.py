@@ -1,0 +1,1 @@
+"""The summary of a run in which customers bid flexible capacity, as in the `city` scenario."""

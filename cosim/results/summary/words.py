@@ -1,0 +1,76 @@
+"""The headline and key figures in words, which the command, the report and notebooks all show."""
+
+from typing import NamedTuple
+
+from .values import Summary
+
+
+class KeyFigure(NamedTuple):
+    """A number to show prominently."""
+
+    value: str  # with its unit
+    label: str
+
+
+def headline(summary: Summary) -> str:
+    """Say how long the run was, and what became of customers' voltage."""
+    length = plural(summary["periods"], "half-hour")
+    if not summary["periods"]:
+        return f"{length}, because the run stopped before the first was settled."
+    if not summary["feeders"]:
+        return f"{length} of the market alone."
+    if summary["v_min_pu"] is None:
+        return f"{length}, and none has a good power flow."
+    if summary["non_converged_periods"]:
+        length += f", {summary['non_converged_periods']:,} of them unsolved and left out"
+    span = f"{summary['v_min_pu']:.3f} to {summary['v_max_pu']:.3f} pu"
+    violations = summary["violations"]
+    verdict = plural(violations, "violation") if violations else "no violation"
+    return f"{length}. Customers' voltage ranged from {span}, with {verdict}."
+
+
+def key_figures(summary: Summary) -> list[KeyFigure]:
+    """Choose the few figures that matter most for the models that ran."""
+    figures = []
+
+    def add(label: str, value: float | None, template: str) -> None:
+        if value is not None:
+            figures.append(KeyFigure(template.format(value), label))
+
+    solved = summary["v_min_pu"] is not None
+    prices = summary.get("flexibility_prices")
+    finance = summary.get("finance")
+    if solved:
+        add("lowest voltage", summary["v_min_pu"], "{:.3f} pu")
+        add("highest voltage", summary["v_max_pu"], "{:.3f} pu")
+        add("violations", summary["violations"], "{:,}")
+        add("tap operations", summary["tap_operations"], "{:,}")
+        add("losses", summary["losses_kwh"], "{:,.0f} kWh")
+    add("mean day-ahead price", summary["mean_day_ahead_price"], "{:,.2f} GBP/MWh")
+    if prices:
+        add("mean flexibility price", prices["mean_price"], "{:,.0f} GBP/MWh")
+        add("of it from shortages", prices["shortage_share_of_mean_pct"], "{:.0f} %")
+    elif not solved:
+        add("mean system price", summary["mean_system_price"], "{:,.2f} GBP/MWh")
+    if summary["profit_by_aggregator_gbp"]:
+        label = "aggregators' profit before overheads and tax" if finance else "aggregators' profit"
+        add(label, summary["aggregator_profit_gbp"], "{:z,.0f} GBP")
+    if finance:
+        add("their net income", finance["net_income_gbp"], "{:z,.0f} GBP")
+    return figures
+
+
+def plural(amount: float, one: str, many: str = "") -> str:
+    """Write an amount with its noun: "1 period", "2 periods". `many` is an irregular plural."""
+    noun = one if amount == 1 else (many or f"{one}s")
+    return f"{amount:,.10g} {noun}"
+
+
+def number_or_dash(value: float | None, format_spec: str) -> str:
+    """Format a figure for a table, with a dash for one that does not exist."""
+    return "-" if value is None else format(value, format_spec)
+
+
+def these_days(days: int) -> str:
+    """Name the run's days, to end the phrase "if every year were like"."""
+    return "this one day" if days == 1 else f"these {days:,} days"
