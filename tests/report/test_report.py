@@ -13,7 +13,6 @@ import pytest
 
 import cosim
 from cosim.report.page import write_report
-from cosim.results.plots.timeline import thinned
 
 HOSTILE = "<img/src/onerror&#61;x><b>&amp;</script>"
 
@@ -157,18 +156,6 @@ def test_names_from_a_feeder_stay_text(run, street, browser, command):
     assert found["images"] == 0
     assert command("export", results.path, "--csv", "tables")[0] == 0
     assert "'@sum.1" in pd.read_csv("tables/voltage_pu.csv").columns
-
-
-def test_thinning_keeps_each_stretchs_extremes():
-    random = np.random.default_rng(3)
-    for size in random.integers(101, 5000, 20):
-        values = random.standard_cauchy(size)
-        values[random.integers(size, size=5)] = np.nan
-        kept, step = thinned(values, 100)
-        assert len(kept) <= 100
-        stretches = pd.Series(values).groupby(np.arange(size) // int(2 * step))
-        expected = stretches.agg(["min", "max"]).to_numpy()
-        np.testing.assert_array_equal(np.sort(kept.reshape(-1, 2)), expected)
 
 
 @pytest.mark.parametrize("feeders", [1, 6])

@@ -26,13 +26,15 @@ class Chart:
     """A figure with the words that explain it, which are plain text.
 
     `axis_titles` has fuller titles for when the figure stands alone, away from the report's
-    headings. Its keys are places in Plotly's layout, such as "yaxis2".
+    headings. Its keys are places in Plotly's layout, such as "yaxis2". `at_market_scale` marks
+    money that is for all the feeders that the market saw, and not only for those that were solved.
     """
 
     title: str
     figure: Figure
     caption: str = ""
     axis_titles: Mapping[str, str] = field(default_factory=dict)
+    at_market_scale: bool = False
 
 
 def colour(style: int) -> str:

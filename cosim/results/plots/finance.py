@@ -1,5 +1,7 @@
 """The aggregators as businesses, day by day."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...capacity.contracts import FIXED_PRICE, SHARE
@@ -25,7 +27,8 @@ def finance_chart(data: PlotData) -> Chart:
         put = {name: firm["put"] for name, firm in columns_by_firm(store, "risk").items()}
         put_panel = Panel("Value of the put", "Value", "GBP/MWh", _daily_lines(store, put))
         panels = [*_competition_panels(store), *panels, put_panel]
-    return timeline_chart("Aggregators as businesses", panels, data.start, max_values=_MAX_VALUES)
+    chart = timeline_chart("Aggregators as businesses", panels, data.start, max_values=_MAX_VALUES)
+    return replace(chart, at_market_scale=True)
 
 
 def _competition_panels(store: Store) -> list[Panel]:

@@ -32,7 +32,7 @@ def aggregator_profit_chart(data: PlotData) -> Chart:
         format_spec="z,.0f",
     )
     caption = "A negative amount is what the aggregators paid."
-    return Chart("Who paid the aggregators", figure, caption)
+    return Chart("Who paid the aggregators", figure, caption, at_market_scale=True)
 
 
 def cash_chart(data: PlotData) -> Chart:
@@ -52,7 +52,7 @@ def cash_chart(data: PlotData) -> Chart:
     )
     absent = "Fuel is" if data.store.has("tariff") else "Fuel and retail bills are"
     caption = f"Receipts less payments, which sum to zero. {absent} not in it."
-    return Chart("Every party", figure, caption)
+    return Chart("Every party", figure, caption, at_market_scale=True)
 
 
 def active_parties(store: Store) -> list[str]:

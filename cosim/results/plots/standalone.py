@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..summary.words import plural
+from ..summary.words import market_scale_note, plural
 from .data import PlotData
 from .drawing import Chart, Trace, escaped
 
@@ -23,7 +23,8 @@ def standalone_figure(chart: Chart, data: PlotData) -> "go.Figure":
     import plotly.graph_objects as go
 
     layout = dict(chart.figure["layout"])
-    subtitle = [_provenance(data), *textwrap.wrap(chart.caption, _SUBTITLE_CHARACTERS)]
+    subtitle = textwrap.wrap(_about_the_run(chart, data), _SUBTITLE_CHARACTERS)
+    subtitle += textwrap.wrap(chart.caption, _SUBTITLE_CHARACTERS)
     heading_px = _TITLE_PX + _SUBTITLE_LINE_PX * len(subtitle)
     layout["height"] = max(layout["height"], _MIN_HEIGHT_PX) + heading_px
     layout["title"] = _heading(chart.title, subtitle, layout["height"])
@@ -34,6 +35,9 @@ def standalone_figure(chart: Chart, data: PlotData) -> "go.Figure":
     repeated = f"<b>{escaped(chart.title)}</b>"
     notes = layout.get("annotations", [])
     layout["annotations"] = [note for note in notes if note["text"] != repeated]
+    if "legend" in layout and "legend2" not in layout:
+        # A lone legend need not be kept short, since no other lies beneath it.
+        layout["legend"] = layout["legend"] | {"maxheight": None}
     layout["template"] = "none"
 
     traces = [_with_times(trace) for trace in chart.figure["data"]]
@@ -44,14 +48,19 @@ def standalone_figure(chart: Chart, data: PlotData) -> "go.Figure":
     return figure
 
 
-def _provenance(data: PlotData) -> str:
-    """Say which run and feeder are drawn, and whether the run is whole."""
-    words = f"Run {data.summary['name']}"
-    if data.feeder:
-        words += f", feeder {data.feeder}"
+def _about_the_run(chart: Chart, data: PlotData) -> str:
+    """Say which run and feeder are drawn, what is missing from them, and the scale of any money."""
+    name = data.summary["name"]
+    sentences = [f"Run {name}, feeder {data.feeder}." if data.feeder else f"Run {name}."]
     if not data.store.complete:
-        words += f". Incomplete: it stopped after {plural(data.store.periods, 'half-hour')}"
-    return f"{words}."
+        sentences.append(f"Incomplete: it stopped after {plural(data.store.periods, 'half-hour')}.")
+    if data.feeder:
+        unsolved = int((data.feeder_table("feeder")["converged"] == 0).sum())
+        if unsolved:
+            sentences.append(f"No good power flow in {plural(unsolved, 'half-hour')}.")
+    if chart.at_market_scale:
+        sentences.append(market_scale_note(data.summary))
+    return " ".join(sentences)
 
 
 def _heading(title: str, subtitle: list[str], height_px: int) -> dict[str, Any]:

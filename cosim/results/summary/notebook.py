@@ -3,7 +3,7 @@
 from html import escape
 
 from .values import Summary
-from .words import headline, key_figures, plural
+from .words import headline, key_figures, market_scale_note, plural
 
 _MAX_WARNINGS = 5
 # No colour of text or background is set, so that the notebook's own theme shows through.
@@ -35,9 +35,9 @@ def summary_html(summary: Summary) -> str:
 def _footnotes(summary: Summary) -> list[str]:
     """Say at what scale the money is, and where the notes are."""
     lines = []
-    copies = sum(feeder["represents"] for feeder in summary["feeders"].values())
-    if summary["periods"] and summary["profit_by_aggregator_gbp"] and copies not in (0, 1):
-        lines.append(f"Profit is over the {plural(copies, 'feeder')} that the market saw.")
+    scale = market_scale_note(summary)
+    if scale and summary["periods"] and summary["profit_by_aggregator_gbp"]:
+        lines.append(scale)
     if summary["notes"]:
         lines.append(f'summary["notes"] has {plural(len(summary["notes"]), "note")} on this run.')
     return lines

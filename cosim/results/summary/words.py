@@ -60,6 +60,14 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
     return figures
 
 
+def market_scale_note(summary: Summary) -> str:
+    """Say how many feeders the run's money is for. The note is empty if that is one, or none."""
+    copies = sum(feeder["represents"] for feeder in summary["feeders"].values())
+    if copies in (0, 1):
+        return ""
+    return f"Money is for the {plural(copies, 'feeder')} that the market saw."
+
+
 def plural(amount: float, one: str, many: str = "") -> str:
     """Write an amount with its noun: "1 period", "2 periods". `many` is an irregular plural."""
     noun = one if amount == 1 else (many or f"{one}s")

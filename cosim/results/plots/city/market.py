@@ -57,7 +57,7 @@ def benefits_chart(data: PlotData) -> Chart:
         "aggregators and flexible customers are simulated. The rest is a rule of thumb in "
         f"proportion to the fall in price. {' '.join(price_cap_notes(data.store))}"
     )
-    return Chart("Who gains from aggregation", figure, caption)
+    return Chart("Who gains from aggregation", figure, caption, at_market_scale=True)
 
 
 def _mean_of_last_day(price: Floats) -> Floats:

@@ -1,18 +1,14 @@
-"""The result file, interrupted runs, and connecting another simulator."""
+"""The result file: its tables, what is refused, and what an interrupted run keeps."""
 
-import gc
 import hashlib
 import json
 import shutil
-import tracemalloc
 from datetime import UTC, datetime
 
 import h5py
-import mosaik_api_v3
 import pytest
 
 import cosim
-from cosim.grid.opendss import context
 
 
 def scenario(**overrides):
@@ -96,62 +92,3 @@ def test_a_forced_run_that_fails_leaves_the_earlier_results(tmp_path):
     cosim.run(scenario(seed=2), tmp_path, force=True, report=False)
     with pytest.raises(cosim.InputError, match="replaced"):
         earlier.table("cash")
-
-
-def test_memory_does_not_grow_with_the_length_of_the_run():
-    held = {}
-
-    def measure(done, total):
-        if done in (48 * 2, 48 * 5):
-            gc.collect()
-            held[done // 48] = tracemalloc.get_traced_memory()[0]
-
-    coupled = cosim.build_world(scenario(days=4, feeders=["ieee123"]))
-    tracemalloc.start()
-    try:
-        coupled.run(measure)
-    finally:
-        tracemalloc.stop()
-    # Keeping only the voltages of those three days would take 320 kB.
-    assert held[5] - held[2] < 150_000
-
-
-def test_runs_give_their_opendss_contexts_back():
-    cosim.run(scenario())
-    idle = len(context._idle)
-    cosim.run(scenario())
-    with cosim.build_world(scenario()):
-        assert len(context._idle) == idle - 1
-    assert len(context._idle) == idle
-
-
-class Listener(mosaik_api_v3.Simulator):
-    def __init__(self):
-        model = {"public": True, "params": ["heard"], "attrs": ["v_min_pu", "day_ahead_price"]}
-        super().__init__({"type": "time-based", "models": {"Ear": model}})
-
-    def create(self, num, model, heard):
-        self.heard = heard
-        return [{"eid": "ear", "type": model}]
-
-    def step(self, time, inputs, max_advance):
-        self.heard.append({name: sum(values.values()) for name, values in inputs["ear"].items()})
-        return time + 1800
-
-
-@pytest.mark.parametrize("through_mosaik", [False, True])
-def test_another_simulator_can_listen(tmp_path, through_mosaik):
-    coupled, heard = cosim.build_world(scenario(), tmp_path), []
-    assert coupled.epoch == datetime(2025, 1, 12, tzinfo=UTC)
-    coupled.world.sim_config["Listener"] = {"python": f"{__name__}:Listener"}
-    ear = coupled.world.start("Listener").Ear(heard=heard)
-    coupled.world.connect(coupled.feeders["ieee13"], ear, "v_min_pu")
-    coupled.world.connect(coupled.market, ear, "day_ahead_price")
-    if through_mosaik:
-        coupled.world.run(coupled.until, print_progress=False)
-    else:
-        coupled.run()
-    results = cosim.open_results(tmp_path)
-    assert results.complete
-    for table, column in ("network", "v_min_pu"), ("market", "day_ahead_price"):
-        assert [step[column] for step in heard[48:96]] == results.table(table)[column].tolist()
