@@ -35,9 +35,9 @@ def standalone_figure(chart: Chart, data: PlotData) -> "go.Figure":
     repeated = f"<b>{escaped(chart.title)}</b>"
     notes = layout.get("annotations", [])
     layout["annotations"] = [note for note in notes if note["text"] != repeated]
-    if "legend" in layout and "legend2" not in layout:
-        # A lone legend need not be kept short, since no other lies beneath it.
-        layout["legend"] = layout["legend"] | {"maxheight": None}
+    if "legend2" not in layout:
+        # A lone legend goes on the right at its full length, clear of the heading.
+        layout["legend"] = {"traceorder": "normal"}
     layout["template"] = "none"
 
     traces = [_with_times(trace) for trace in chart.figure["data"]]
