@@ -16,9 +16,9 @@ from ..results.folder import write_whole
 from ..results.plots.drawing import Figure
 from ..results.summary.words import KeyFigure
 
-# The type in which the page holds each kind of NumPy array: floats, integers, unsigned integers
-# and times. Single precision halves the size of the file.
-_PACKED_TYPES = {"f": "f4", "i": "i4", "u": "u2", "M": "f8"}
+# The type in which the page holds each kind of NumPy array: floats, integers and unsigned
+# integers. Single precision halves the size of the file.
+_PACKED_TYPES = {"f": "f4", "i": "i4", "u": "u2"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,12 +79,11 @@ class Document:
 
 
 def _as_json(value: Any) -> Any:
-    """Give JSON a NumPy time as milliseconds since 1970, and an array in Plotly's binary form."""
-    packed_type = _PACKED_TYPES[value.dtype.kind]
+    """Give JSON NumPy's times as text, and its other arrays in Plotly's binary form."""
     if value.dtype.kind == "M":
-        value = value.astype("datetime64[ms]").astype(np.int64)
-    if value.ndim == 0:
-        return value.item()
+        # Plotly would shift a time that is a number into the reader's own time zone.
+        return np.datetime_as_string(value).tolist()
+    packed_type = _PACKED_TYPES[value.dtype.kind]
     array = np.ascontiguousarray(value, f"<{packed_type}")
     packed = {"dtype": packed_type, "bdata": base64.b64encode(array.tobytes()).decode()}
     if array.ndim > 1:

@@ -81,6 +81,16 @@ def test_a_browser_draws_the_stored_run_and_its_controls_work(two_days, browser)
     assert found["images"] == 1
 
 
+def test_times_are_utc_wherever_the_reader_is(two_days, browser, monkeypatch):
+    monkeypatch.setenv("TZ", "America/New_York")
+    found = browser(
+        write_report(two_days),
+        """const [timeline] = all(".chart");
+        return [timeline._fullLayout.xaxis._rl[0], timeline.calcdata[0][0].x];""",
+    )
+    assert found == [1000 * two_days.table("market").index[0].timestamp()] * 2
+
+
 def test_lines_and_money_are_the_tables(two_days):
     path = write_report(two_days)
     drawn = lines(path)

@@ -52,7 +52,7 @@ def feeder_map_block(data: PlotData, max_values: int) -> Block:
         "codes": codes.astype(np.uint16),
         "codes_per_pu": _CODES_PER_PU,
         "labels": snapshot.period_labels(data, periods),
-        "times_ms": list(times),
+        "times_ms": times.astype("datetime64[ms]").astype(np.int64).tolist(),
         "first": periods.index(worst),
         "map": nodes.blank_map(),
         "profile": nodes.blank_profile(voltages_pu),

@@ -86,8 +86,6 @@ def fingerprint(trace):
     for values in trace.get("x"), trace.get("y"), trace.get("z"):
         if isinstance(values, dict):
             values = np.frombuffer(base64.b64decode(values["bdata"]), values["dtype"])
-            if values.dtype == np.float64:  # Only times are held in double precision.
-                continue
         if values is not None and np.asarray(values).dtype.kind in "fi":
             numbers.append(np.nan_to_num(np.asarray(values, np.float32)).tobytes())
     colours = trace.get("marker", {}).get("color")
