@@ -78,7 +78,7 @@ def test_the_notebook_runs(tmp_path):
     outputs = [
         output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
     ]
-    (chart,) = (each[PLOTLY] for each in outputs if PLOTLY in each)
+    chart, *_ = (each[PLOTLY] for each in outputs if PLOTLY in each)
     assert [line["name"] for line in chart["data"]] == ["no dispatch", "dispatch", "curtailed"]
 
 
