@@ -12,7 +12,11 @@ from .catalogue import DISPATCH
 
 
 class AggregatorSimulator(Adapter):
-    """The `part` of a `Dispatch` entity is the contract of another simulator's device."""
+    """Steps the aggregators, and tells other simulators' devices their dispatch and pay.
+
+    Each such device has a `Dispatch` entity, whose `part` is its `Contract`. One `Desk` entity
+    receives the grid's readings of them all, and sends the market their metering.
+    """
 
     ROLES = (FIRMS, PORTFOLIO)
     FURTHER_ATTRIBUTES = {"Desk": ("outside", "metering")}
@@ -23,11 +27,13 @@ class AggregatorSimulator(Adapter):
         self._contracts: dict[str, Contract] = {}
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        """Make one entity, and keep the contract of a `Dispatch`."""
         if model == "Dispatch":
             self._contracts[model_params["name"]] = model_params["part"]
         return super().create(num, model, **model_params)
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        """Step the aggregators, and then read each contract's outputs."""
         next_time = super().step(time, inputs, max_advance)
         for name, contract in self._contracts.items():
             self._outputs[name] = {

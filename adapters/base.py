@@ -1,8 +1,12 @@
-"""What our simulators share: each passes mosaik's inputs to one stage of the loop."""
+"""The two kinds of mosaik simulator on which ours are built.
+
+An `Adapter` steps every half-hour, and passes mosaik's inputs to one stage of the loop. An
+`EventTriggeredAdapter` also steps whenever another simulator sends it a value.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import mosaik_api_v3
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
@@ -10,101 +14,130 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 from cosim.core.clock import PERIOD_SECONDS
 from cosim.coupling.edges import GATHERED, Role, messages_of
 from cosim.coupling.loop import Loop
-from cosim.coupling.plugins.scheduling import mended_scheduler
+from cosim.coupling.plugins.scheduling import patched_scheduler
 from cosim.errors import InputError, Problem, suggest
 
-from .catalogue import Model
+from .catalogue import EntityModel
+
+# In a run we name every entity, and may hand it the Python object for which it stands.
+_RUN_PARAMS = ("name", "part")
 
 
 class Adapter(mosaik_api_v3.Simulator):
-    """A simulator that steps its `stage` every half-hour. It has a model for each of `ROLES`."""
+    """A simulator that steps one `stage` of the loop every half-hour.
+
+    Its name in mosaik is the stage's name. A subclass only has to declare its mosaik models:
+
+    Attributes:
+        ROLES: The roles in the loop that it plays. Each is a model, whose attributes are messages.
+        FURTHER_ATTRIBUTES: By model, attributes that no edge of the loop carries.
+        CATALOGUE: Models for other simulators to read from, by name. They have no inputs.
+    """
 
     ROLES: ClassVar[Sequence[Role]]
-    FURTHER_ATTRIBUTES: ClassVar[Mapping[str, Sequence[str]]] = {}  # for other simulators, by model
-    CATALOGUE: ClassVar[Mapping[str, Model]] = {}  # of models that have only outputs
+    FURTHER_ATTRIBUTES: ClassVar[Mapping[str, Sequence[str]]] = {}
+    CATALOGUE: ClassVar[Mapping[str, EntityModel]] = {}
 
     def __init__(self) -> None:
-        attributes = {role.model: messages_of(role) for role in self.ROLES}
-        for model, further in self.FURTHER_ATTRIBUTES.items():
-            attributes.setdefault(model, []).extend(further)
+        attributes_by_model = {role.model: messages_of(role) for role in self.ROLES}
+        for name, further in self.FURTHER_ATTRIBUTES.items():
+            attributes_by_model.setdefault(name, []).extend(further)
         meta: Meta = {"api_version": "3.0", "type": "time-based", "models": {}}
-        for model, names in attributes.items():
-            meta["models"][model] = {"public": True, "params": ["name"], "attrs": names}
-        for model, described in self.CATALOGUE.items():
-            meta["models"][model] = described.meta() | {"attrs": [*described.outputs]}
-            del meta["models"][model]["non-trigger"]
-            meta["models"][model]["params"] += ["name", "part"]
+        for name, attributes in attributes_by_model.items():
+            meta["models"][name] = {"public": True, "params": ["name"], "attrs": attributes}
+        for name, model in self.CATALOGUE.items():
+            meta["models"][name] = model.time_based_meta(_RUN_PARAMS)
         super().__init__(meta)  # type: ignore[no-untyped-call]
         self._outputs: OutputData = {}
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
+        """Take up the stage called `sid` of the run's `loop`."""
         self._loop: Loop = sim_params["loop"]
         self._stage_name = sid
         self.stage: Any = self._loop.stages[sid]
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        """Make one entity, whose id is its `name`."""
         return [{"eid": model_params["name"], "type": model}]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        """Have the stage act for the period that starts at `time`, and return the next start."""
         inbox = {entity: messages(received) for entity, received in inputs.items()}
         period = self._loop.first_period + time // PERIOD_SECONDS
         self._outputs = self._loop.act(self._stage_name, period, inbox)
         return time + PERIOD_SECONDS
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
+        """All the last step's outputs. mosaik picks out those that it wants."""
         return self._outputs
 
 
-class EventTriggeredAdapter(mosaik_api_v3.Simulator):
-    """A simulator with entities from the catalogue, whose every input wakes it.
+class MessagePorts(NamedTuple):
+    """The attributes of a model that carries our own messages. No input wakes its simulator."""
 
-    `WIRED` lists the inputs and the outputs of the models that carry our own messages.
+    inputs: Sequence[str]
+    outputs: Sequence[str]
+
+
+class EventTriggeredAdapter(mosaik_api_v3.Simulator):
+    """A hybrid simulator, which is woken by each value that another simulator sends it.
+
+    Attributes:
+        CATALOGUE: The models to which other simulators connect, by name.
+        MESSAGE_MODELS: The models that carry our own messages, by name. Only a simulator that is
+            part of a run has any.
     """
 
-    CATALOGUE: ClassVar[Mapping[str, Model]] = {}
-    WIRED: ClassVar[Mapping[str, tuple[Sequence[str], Sequence[str]]]] = {}
+    CATALOGUE: ClassVar[Mapping[str, EntityModel]] = {}
+    MESSAGE_MODELS: ClassVar[Mapping[str, MessagePorts]] = {}
 
     def __init__(self) -> None:
-        models = {name: model.meta() for name, model in self.CATALOGUE.items()}
-        for name, (inputs, outputs) in self.WIRED.items():
-            models[name] = Model({}, {}, dict.fromkeys(outputs, "")).meta()
-            models[name]["non-trigger"] = [*inputs]
-        for model in models.values():
-            model["params"] += ["name", "part"] if self.WIRED else []
+        run_params = _RUN_PARAMS if self.MESSAGE_MODELS else ()
+        models = {name: model.hybrid_meta(run_params) for name, model in self.CATALOGUE.items()}
+        for name, ports in self.MESSAGE_MODELS.items():
+            model = EntityModel(params={}, inputs={}, outputs=dict.fromkeys(ports.outputs, ""))
+            models[name] = model.hybrid_meta(run_params) | {"non-trigger": list(ports.inputs)}
         meta: Meta = {"api_version": "3.0", "type": "hybrid", "models": models}
         super().__init__(meta)  # type: ignore[no-untyped-call]
         self._outputs: OutputData = {}
         self._while_running = ExitStack()
 
     def setup_done(self) -> None:
-        # It is simulators like this one that mosaik 3.6 schedules wrongly.
-        self._while_running.enter_context(mended_scheduler())
+        """Patch mosaik 3.6 until `finalize`, since it schedules simulators of this kind wrongly."""
+        self._while_running.enter_context(patched_scheduler())
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
+        """All the latest outputs. mosaik picks out those that it wants."""
         return self._outputs
 
     def finalize(self) -> None:
+        """Leave mosaik as it was."""
         self._while_running.close()
 
 
-def parameters(sid: str, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> list[Any]:
-    """A simulator's parameters, in the order of their defaults."""
+def with_defaults(
+    sid: str, given: Mapping[str, Any], defaults: Mapping[str, Any]
+) -> dict[str, Any]:
+    """All a simulator's parameters. Raises InputError if one was given that has no default."""
     for name in given:
         if name not in defaults:
             cause = f"there is no parameter '{name}'"
             raise InputError(Problem(f"simulator {sid}", "", cause, suggest(name, defaults)))
-    return [given.get(name, default) for name, default in defaults.items()]
+    return {**defaults, **given}
 
 
 def messages(received: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-    """One entity's inputs as a stage takes them, without their senders' names."""
-    found: dict[str, Any] = {}
-    for message, senders in received.items():
+    """One entity's inputs as a stage takes them: by message, without their senders' names.
+
+    A message that has several senders becomes a list, in the order of their names.
+    """
+    by_message: dict[str, Any] = {}
+    for message, by_sender in received.items():
         if message in GATHERED:
-            found[message] = [value for _, value in sorted(senders.items()) if value]
+            by_message[message] = [value for _, value in sorted(by_sender.items()) if value]
         else:
-            (value,) = senders.values()
+            (value,) = by_sender.values()
             # False stands for no message, because mosaik does not accept None as initial data.
-            found[message] = None if value is False else value
-    return found
+            by_message[message] = None if value is False else value
+    return by_message

@@ -10,4 +10,6 @@ from .base import Adapter
 
 
 class CustomerSimulator(Adapter):
+    """Meters the period before, and sends each feeder its loads for this one."""
+
     ROLES = (HOUSEHOLDS, BIDDERS, SUPPLIER)

@@ -8,137 +8,194 @@ import os
 from typing import Any, cast
 
 from mosaik_api_v3 import start_simulation
-from mosaik_api_v3.types import CreateResult, InputData, Meta
+from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData
 
 from cosim.core.clock import PERIOD_SECONDS
-from cosim.core.messages import OutsideReading, Row, TableSpec
+from cosim.core.messages import GridState, OutsideReading, Row
 from cosim.coupling.edges import FEEDER
 from cosim.coupling.loop import Loop
 from cosim.coupling.stages import GridStage
 from cosim.errors import InputError, Problem
 from cosim.grid.reading import read_feeder
+from cosim.grid.run.outside import OutsideTables
 from cosim.grid.run.standalone import StandaloneFeeder
 
-from .base import EventTriggeredAdapter, messages, parameters
+from .base import EventTriggeredAdapter, MessagePorts, messages, with_defaults
 from .catalogue import BUS, DEVICE, LOAD, REGULATOR, SOURCE
-from .ports import Ports
+from .feeder_entities import FeederEntities
 
-_FIGURES = ("v_min_pu", "v_max_pu", "source_kw")
-_PORTS = {"Bus": BUS, "Load": LOAD, "Regulator": REGULATOR, "Source": SOURCE}
+_MODELS_ON_A_FEEDER = {"Bus": BUS, "Load": LOAD, "Regulator": REGULATOR, "Source": SOURCE}
+# Each output of a `Feeder` entity, with its value until the first period has been solved.
+_OPENING_FEEDER_OUTPUTS: dict[str, Any] = {
+    "grid_state": False,  # which stands for no message
+    "rows": [],
+    "outside": False,
+    "v_min_pu": 1.0,
+    "v_max_pu": 1.0,
+    "source_kw": 0.0,
+}
 
 
 class GridSimulator(EventTriggeredAdapter):
-    """The `part` of an entity from the catalogue is the feeder that it is on."""
+    """Solves a run's feeders once a period, with whatever other simulators have put on them.
 
-    CATALOGUE = {**_PORTS, "Device": DEVICE}
-    WIRED = {"Feeder": (("loads", "set_points"), ("grid_state", "rows", "outside", *_FIGURES))}
+    The `part` of an entity from the catalogue is the `Feeder` object that it is on.
+    """
+
+    CATALOGUE = {**_MODELS_ON_A_FEEDER, "Device": DEVICE}
+    MESSAGE_MODELS = {
+        FEEDER.model: MessagePorts(
+            inputs=("loads", "set_points"), outputs=tuple(_OPENING_FEEDER_OUTPUTS)
+        )
+    }
 
     def __init__(self) -> None:
         super().__init__()
-        self._ports: dict[str, Ports] = {}
-        self._tables: dict[str, tuple[TableSpec, TableSpec]] = {}
+        # Both are by feeder, and hold only the feeders that other simulators are connected to.
+        self._entities: dict[str, FeederEntities] = {}
+        self._tables: dict[str, OutsideTables] = {}
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
+        """Take up the grid's stage of the run's `loop`."""
         self._loop: Loop = sim_params["loop"]
         self._feeders = cast(GridStage, self._loop.stages[FEEDER.stage]).feeders
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        """Make one entity, whose id is its `name`."""
         name = model_params["name"]
-        if model != "Feeder":
+        if model != FEEDER.model:
             feeder = model_params["part"]
-            ports = self._ports.get(feeder.name) or Ports(feeder.outside())
-            ports.add(name, model, model_params)
-            self._ports[feeder.name], self._tables[feeder.name] = ports, ports.outside.tables()
+            entities = self._entities.get(feeder.name) or FeederEntities(feeder.open_to_outside())
+            entities.add(name, model, model_params)
+            self._entities[feeder.name] = entities
+            self._tables[feeder.name] = entities.outside.tables()
         return [{"eid": name, "type": model}]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        for ports in self._ports.values():
-            ports.receive(time, inputs)
-        due = _last_tick(time, PERIOD_SECONDS) if self._ports else time
-        if time == due:
-            for ports in self._ports.values():
-                ports.close_period(time + 1)
-            inbox = {name: messages(inputs[name]) for name in self._feeders}
-            period = self._loop.first_period + time // PERIOD_SECONDS
-            self._outputs = self._loop.act(FEEDER.stage, period, inbox)
-            for name, ports in self._ports.items():
-                self._add_outside(name, ports)
+        """Take in other simulators' values, and solve if it is time. Returns the next such time.
+
+        With nothing connected there is nothing to wait for, so it solves as the period starts.
+        """
+        for entities in self._entities.values():
+            entities.receive(time, inputs)
+        solve_time = _last_tick(time, PERIOD_SECONDS) if self._entities else time
+        if time == solve_time:
+            self._solve_period(time, inputs)
             return time + PERIOD_SECONDS
         if not self._outputs:
-            opening = {"grid_state": False, "rows": [], "outside": False}
-            opening |= dict(zip(_FIGURES, (1.0, 1.0, 0.0), strict=True))
-            self._outputs = dict.fromkeys(self._feeders, opening)
-            for ports in self._ports.values():
-                self._outputs |= ports.outputs(None)
-        return due
+            self._outputs = self._opening_outputs()
+        return solve_time
 
     def finalize(self) -> None:
+        """Free the feeders' OpenDSS contexts."""
         super().finalize()
         for feeder in self._feeders.values():
             feeder.close()
 
-    def _add_outside(self, feeder: str, ports: Ports) -> None:
+    def _opening_outputs(self) -> OutputData:
+        outputs = dict.fromkeys(self._feeders, _OPENING_FEEDER_OUTPUTS)
+        for entities in self._entities.values():
+            outputs |= entities.opening_outputs()
+        return outputs
+
+    def _solve_period(self, time: int, inputs: InputData) -> None:
+        for entities in self._entities.values():
+            entities.close_period(end=time + 1)
+        inbox = {name: messages(inputs[name]) for name in self._feeders}
+        period = self._loop.first_period + time // PERIOD_SECONDS
+        self._outputs = self._loop.act(FEEDER.stage, period, inbox)
+        for name, entities in self._entities.items():
+            self._add_outside_outputs(name, entities)
+
+    def _add_outside_outputs(self, feeder: str, entities: FeederEntities) -> None:
         """Add what other simulators did on a feeder to its outputs, and give them their own."""
-        outputs = self._outputs[feeder]
-        period = outputs["grid_state"].period
-        solved = outputs["grid_state"].converged
-        served, asked = self._tables[feeder]
-        outputs["rows"] += [
-            Row(served, period, ports.outside.figures(solved)),
-            Row(asked, period, ports.parts.ravel()),
+        feeder_outputs = self._outputs[feeder]
+        state: GridState = feeder_outputs["grid_state"]
+        outside = entities.outside
+        tables = self._tables[feeder]
+        feeder_outputs["rows"] += [
+            Row(tables.served, state.period, outside.served_row(state.converged)),
+            Row(tables.asked, state.period, entities.zip_parts.ravel()),
         ]
-        injected_kw = -float(ports.outside.drawn_kw(solved).sum())
-        outputs["outside"] = OutsideReading(period, feeder, solved, injected_kw, ports.devices())
-        self._outputs |= ports.outputs(solved)
+        drawn_kw = outside.served_kw() if state.converged else outside.nominal_kw()
+        feeder_outputs["outside"] = OutsideReading(
+            period=state.period,
+            feeder=feeder,
+            converged=state.converged,
+            injected_kw=-float(drawn_kw.sum()),
+            devices=entities.device_readings(),
+        )
+        self._outputs |= entities.outputs(solved=state.converged)
 
 
 class Grid(EventTriggeredAdapter):
-    """One feeder with its loads as written, solved every `step_size` for the mean powers."""
+    """One feeder with its loads as written, for someone else's mosaik world.
 
-    CATALOGUE = _PORTS
+    It is solved every `step_size` for the mean of the powers that it was sent.
+    """
+
+    CATALOGUE = _MODELS_ON_A_FEEDER
 
     def __init__(self) -> None:
         super().__init__()
         self._feeder: StandaloneFeeder | None = None
-        self._count = 0
+        self._entity_count = 0
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
-        known = {"feeder": "ieee123", "step_size": max(round(PERIOD_SECONDS / time_resolution), 1)}
-        source, self._step_size = parameters(sid, known, sim_params)
+        """Load the feeder.
+
+        Args:
+            sid: The simulator's name in mosaik.
+            time_resolution: The seconds in one tick of mosaik's time.
+            **sim_params: `feeder` is a bundled name, a `.dss` file or a folder of tables, and by
+                default `ieee123`. `step_size` is in ticks, and by default half an hour.
+
+        Raises:
+            InputError: If a parameter or the feeder is wrong.
+        """
+        half_hour = max(round(PERIOD_SECONDS / time_resolution), 1)
+        params = with_defaults(sid, sim_params, {"feeder": "ieee123", "step_size": half_hour})
+        self._step_size: int = params["step_size"]
         if type(self._step_size) is not int or self._step_size < 1:
             cause = f"`step_size` is {self._step_size!r}"
             raise InputError(Problem(f"simulator {sid}", "", cause, "Give a whole number above 0."))
-        self._feeder = StandaloneFeeder(read_feeder(os.fspath(source)))
-        self._ports = Ports(self._feeder.outside)
+        self._feeder = StandaloneFeeder(read_feeder(os.fspath(params["feeder"])))
+        self._entities = FeederEntities(self._feeder.outside)
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
-        names = [f"{model}-{self._count + number}" for number in range(num)]
-        self._count += num
+        """Make `num` entities with the same parameters, named `Bus-0`, `Load-1` and so on."""
+        names = [f"{model}-{self._entity_count + number}" for number in range(num)]
+        self._entity_count += num
         for name in names:
-            self._ports.add(name, model, model_params)
+            self._entities.add(name, model, model_params)
         return [{"eid": name, "type": model} for name in names]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        """Take in values, and solve if this is a step's last tick. Returns the next such tick.
+
+        It also solves at its first call, so that it has the outputs of the feeder alone to give.
+        """
         assert self._feeder is not None
-        self._ports.receive(time, inputs)
-        if time == _last_tick(time, self._step_size):
-            self._ports.close_period(time + 1)
-        elif self._outputs:
-            return _last_tick(time, self._step_size)
-        # The first step's outputs are those of the feeder alone.
-        self._feeder.solve()
-        self._outputs = self._ports.outputs(True)
+        self._entities.receive(time, inputs)
+        step_ends = time == _last_tick(time, self._step_size)
+        if step_ends:
+            self._entities.close_period(end=time + 1)
+        if step_ends or not self._outputs:
+            self._feeder.solve()
+            self._outputs = self._entities.outputs(solved=True)
         return _last_tick(time + 1, self._step_size)
 
     def finalize(self) -> None:
+        """Free the feeder's OpenDSS context."""
         super().finalize()
         if self._feeder:
             self._feeder.close()
 
 
 def _last_tick(time: int, step_size: int) -> int:
+    """The last tick of the step that `time` is in."""
     return time - time % step_size + step_size - 1
 
 

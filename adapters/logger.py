@@ -9,39 +9,47 @@ from mosaik_api_v3.types import CreateResult, InputData
 from cosim.core.clock import PERIOD_SECONDS
 from cosim.core.messages import Row, TableSpec
 
-from .base import EventTriggeredAdapter
-from .catalogue import Model
-from .held import Held, Mean
+from .base import EventTriggeredAdapter, MessagePorts
+from .catalogue import EntityModel
+from .held import HeldInputs, TimeWeightedMean
 
 _TABLE = TableSpec("simulators", (), ())  # The Recorder files rows by the table's name.
 
 
 class LoggerSimulator(EventTriggeredAdapter):
-    """The `Logger` entity is made first, then a `Column` for each value in their order."""
+    """Sends the Recorder a row of the table `simulators` for each period.
 
-    CATALOGUE = {"Column": Model({}, {"value": "Any number."}, {})}
-    WIRED = {"Logger": ((), ("rows",))}
+    Each recorded output is connected to a `Column` entity, and the columns are in the order in
+    which those were made. The one `Logger` entity sends the rows.
+    """
+
+    CATALOGUE = {"Column": EntityModel(params={}, inputs={"value": "Any number."}, outputs={})}
+    MESSAGE_MODELS = {"Logger": MessagePorts(inputs=(), outputs=("rows",))}
 
     def __init__(self) -> None:
         super().__init__()
-        self._columns: dict[str, Held] = {}
+        self._logger_name = ""
+        self._columns: dict[str, HeldInputs] = {}
+        self._mean = TimeWeightedMean(np.zeros(0))
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        """Make one entity, whose id is its `name`."""
         name = model_params["name"]
         if model == "Column":
-            self._columns[name] = Held(f"the record of {name}", allow_nan=True)
-            self._mean = Mean(np.zeros(len(self._columns)))
+            self._columns[name] = HeldInputs(f"the record of {name}", allow_nan=True)
+            self._mean = TimeWeightedMean(np.zeros(len(self._columns)))
         else:
-            self._name = name
+            self._logger_name = name
         return [{"eid": name, "type": model}]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        period, second = divmod(time, PERIOD_SECONDS)
-        if not second:
-            rows = [Row(_TABLE, period - 1, self._mean.close(time))] if time else []
-            self._outputs = {self._name: {"rows": rows}}
+        """Take in new values. At the start of a period, first send the means of the one before."""
+        period, seconds_into_period = divmod(time, PERIOD_SECONDS)
+        if seconds_into_period == 0:
+            rows = [Row(_TABLE, period - 1, self._mean.close(time))] if period else []
+            self._outputs = {self._logger_name: {"rows": rows}}
         for name, held in self._columns.items():
             held.update(time, inputs.get(name, {}))
-        values = [held.one("value", math.nan) for held in self._columns.values()]
+        values = [held.only_value("value", default=math.nan) for held in self._columns.values()]
         self._mean.hold(time, np.array(values))
         return (period + 1) * PERIOD_SECONDS

@@ -13,28 +13,36 @@ from cosim.coupling.simulators import PERIOD_ENDED
 from cosim.errors import InputError, Problem, RunError
 from cosim.scenario.loading import load_scenario
 
-from .base import Adapter, EventTriggeredAdapter, parameters
+from .base import Adapter, EventTriggeredAdapter, with_defaults
 from .catalogue import PRICES
-from .prices import periods_ahead, prices
+from .prices import periods_ahead, price_outputs
+
+_MARKET_ALONE = {"feeders": [], "aggregators.enabled": False, "network_operator.policy": "none"}
 
 
 class MarketSimulator(Adapter):
+    """Steps a run's market, and gives other simulators its prices through `Prices` entities."""
+
     ROLES = (MARKET,)
     FURTHER_ATTRIBUTES = {MARKET.model: ("day_ahead_price", PERIOD_ENDED)}
     CATALOGUE = {"Prices": PRICES}
 
     def __init__(self) -> None:
         super().__init__()
-        self._ahead: dict[str, int] = {}
+        self._ahead_by_entity: dict[str, int] = {}
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        """Make one entity, and keep how far ahead a `Prices` entity looks."""
         if model == "Prices":
-            self._ahead[model_params["name"]] = periods_ahead(model_params)
+            self._ahead_by_entity[model_params["name"]] = periods_ahead(model_params)
         return super().create(num, model, **model_params)
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        """Step the market, and then read each `Prices` entity's outputs."""
         next_time = super().step(time, inputs, max_advance)
-        self._outputs |= prices(self.stage.market, time // PERIOD_SECONDS, self._ahead)
+        self._outputs |= price_outputs(
+            self.stage.market, time // PERIOD_SECONDS, self._ahead_by_entity
+        )
         return next_time
 
 
@@ -44,31 +52,44 @@ class Market(EventTriggeredAdapter):
     CATALOGUE = {"Prices": PRICES}
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
-        known = {"scenario": "baseline", "overrides": None}
-        source, overrides = parameters(sid, known, sim_params)
+        """Build the market, and run its lead-in day.
+
+        Args:
+            sid: The simulator's name in mosaik.
+            time_resolution: The seconds in one tick of mosaik's time. It must divide a half-hour.
+            **sim_params: `scenario` (by default `baseline`) and `overrides`, as for
+                `cosim.load_scenario`.
+
+        Raises:
+            InputError: If a parameter or the scenario is wrong.
+        """
+        params = with_defaults(sid, sim_params, {"scenario": "baseline", "overrides": None})
         self._step_size = round(PERIOD_SECONDS / time_resolution)
         if not math.isclose(self._step_size * time_resolution, PERIOD_SECONDS):
             cause = f"a time resolution of {time_resolution:g} s does not divide a half-hour"
             raise InputError(Problem(f"simulator {sid}", "", cause, "Choose one that does."))
-        alone = {"feeders": [], "aggregators.enabled": False, "network_operator.policy": "none"}
-        models = assemble(load_scenario(source, {**(overrides or {}), **alone}))
-        self._market, self._periods = models.market, models.clock.recorded
-        self._ahead: dict[str, int] = {}
+        overrides = {**(params["overrides"] or {}), **_MARKET_ALONE}
+        models = assemble(load_scenario(params["scenario"], overrides))
+        self._market = models.market
+        self._periods = models.clock.recorded
+        self._ahead_by_entity: dict[str, int] = {}
         for period in range(self._periods.start):
             self._market.step(period, None, ())
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
-        names = [f"{model}-{len(self._ahead) + number}" for number in range(num)]
-        self._ahead |= dict.fromkeys(names, periods_ahead(model_params))
+        """Make `num` entities with the same parameters, named `Prices-0` and so on."""
+        names = [f"{model}-{len(self._ahead_by_entity) + number}" for number in range(num)]
+        self._ahead_by_entity |= dict.fromkeys(names, periods_ahead(model_params))
         return [{"eid": name, "type": model} for name in names]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        """Step the market by one period. Raises RunError after the scenario's last day."""
         period = self._periods.start + time // self._step_size
         if period not in self._periods:
             raise RunError("The world has run past the market's last day. Raise its `days`.")
         self._market.step(period, None, ())
-        self._outputs = prices(self._market, period, self._ahead)
+        self._outputs = price_outputs(self._market, period, self._ahead_by_entity)
         return time + self._step_size
 
 

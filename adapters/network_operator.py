@@ -6,4 +6,6 @@ from .base import Adapter
 
 
 class NetworkOperatorSimulator(Adapter):
+    """Applies the operator's policy to the dispatch that is requested on each feeder."""
+
     ROLES = (OPERATOR,)

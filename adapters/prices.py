@@ -1,4 +1,4 @@
-"""The outputs of `Prices` entities."""
+"""`Prices` entities, from which other simulators read the market."""
 
 import math
 from collections.abc import Mapping
@@ -14,6 +14,7 @@ _MAX_AHEAD = 16
 
 
 def periods_ahead(params: Mapping[str, Any]) -> int:
+    """An entity's parameter `ahead`. Raises InputError if it is out of range."""
     ahead = params.get("ahead", 0)
     if type(ahead) is not int or not 0 <= ahead <= _MAX_AHEAD:
         remedy = f"Give a whole number from 0 to {_MAX_AHEAD}."
@@ -21,11 +22,18 @@ def periods_ahead(params: Mapping[str, Any]) -> int:
     return ahead
 
 
-def prices(market: BaseMarket, period: int, entities: Mapping[str, int]) -> OutputData:
-    """System prices are known only after their period. The lead-in opens with zeros."""
+def price_outputs(
+    market: BaseMarket, period: int, ahead_by_entity: Mapping[str, int]
+) -> OutputData:
+    """Each entity's outputs at the start of a period.
+
+    System prices are known only after their period, so those of the period before are given. In
+    the first period of the lead-in they are zero.
+    """
     outputs: OutputData = {}
-    for name, ahead in entities.items():
-        later, last = market.deliveries.get(period + ahead), market.deliveries.get(period - 1)
+    for name, ahead in ahead_by_entity.items():
+        later = market.deliveries.get(period + ahead)
+        last = market.deliveries.get(period - 1)
         outputs[name] = {
             "day_ahead_price[GBP/MWh]": float(later.day_ahead_price) if later else math.nan,
             "intraday_price[GBP/MWh]": float(market.deliveries[period].intraday_price),

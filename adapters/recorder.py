@@ -1,4 +1,4 @@
-"""The Recorder simulator."""
+"""The Recorder simulator, which acts last in each period and writes the results."""
 
 from typing import Any
 
@@ -17,15 +17,18 @@ class RecorderSimulator(Adapter):
     FURTHER_ATTRIBUTES = {RECORDER.model: (PERIOD_ENDED,)}
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
+        """Take up the stage. `when_wired` is a function to call just before the first step."""
         self._when_wired = sim_params["when_wired"]
         return super().init(sid, time_resolution, **sim_params)
 
     def setup_done(self) -> None:
-        """Other simulators may be connected until now, and they bring tables of their own."""
+        """Call `when_wired`, since other simulators, with tables of their own, can join no more."""
         self._when_wired()
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
+        """The signal that the period has ended, for which the Market may be waiting."""
         return {RECORDER.name: {PERIOD_ENDED: True}}  # type: ignore[dict-item]
 
     def finalize(self) -> None:
+        """Close the result file."""
         self.stage.recording.recorder.close()

@@ -13,13 +13,15 @@ else:
 
 
 class NestableLoop(_PlatformLoop):
-    """Runs on the caller's thread, because a new one can crash OpenDSS.
+    """An event loop that can be run from inside another loop's task, on the caller's thread.
 
-    Each thread that first enters the engine reads the environment through a pointer kept from
-    import, which a later change to `os.environ` may have freed.
+    The usual way to do that is a new thread, but a new thread can crash OpenDSS. Each thread that
+    first enters the engine reads the environment through a pointer kept from import, which a later
+    change to `os.environ` may have freed.
     """
 
     def run_until_complete(self, future: Any) -> Any:
+        """Run until `future` is done, with any loop that is already running set aside."""
         with _outer_loop_set_aside():
             return super().run_until_complete(future)
 
@@ -37,7 +39,11 @@ class NestableLoop(_PlatformLoop):
 
 @contextmanager
 def _outer_loop_set_aside() -> Iterator[None]:
-    """The outer loop is blocked by our call in any case. These are asyncio's hooks for loops."""
+    """Hide the running loop and its task from asyncio, which would refuse to run a second.
+
+    That is safe because our call blocks the outer loop in any case. The functions with
+    underscores are those that asyncio offers to the authors of event loops.
+    """
     outer = asyncio._get_running_loop()
     task = asyncio.current_task(outer) if outer else None
     if outer and task:

@@ -1,13 +1,13 @@
 """The loop in a mosaik world: a simulator for each stage, and a connection for each link."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import mosaik
 from mosaik.async_scenario import Entity
 
 from .edges import FEEDER, MARKET, RECORDER, STAGES
-from .loop import Loop, Participant
+from .loop import Link, Loop, Participant
 
 SIMULATORS: Any = {
     "Market": {"python": "cosim.adapters.market:MarketSimulator"},
@@ -18,11 +18,20 @@ SIMULATORS: Any = {
     "Recorder": {"python": "cosim.adapters.recorder:RecorderSimulator"},
     "Logger": {"python": "cosim.adapters.logger:LoggerSimulator"},
 }
-PERIOD_ENDED = "period_ended"  # a message that says nothing, but that its receiver waits for
+# A message without content, whose only purpose is that its receiver waits for it.
+PERIOD_ENDED = "period_ended"
 
 
 class OwnSimulators:
-    """Our simulators and entities in `world`. The Recorder joins later, by `start_recorder`."""
+    """Starts our simulators in `world`, and connects their entities as the loop's links say.
+
+    The Recorder joins later, by `start_recorder`.
+
+    Attributes:
+        started: mosaik's factory of entities for each simulator, by the name of its stage.
+        market: The market's entity.
+        feeders: Each feeder's entity, by its name.
+    """
 
     def __init__(self, world: mosaik.World, loop: Loop) -> None:
         self.world = world
@@ -30,13 +39,13 @@ class OwnSimulators:
         self.started: dict[str, Any] = {}
         self._entities: dict[Participant, Entity] = {}
         self._start([stage for stage in STAGES if stage != RECORDER.stage])
-        (self.market,) = self._of_model(MARKET.model).values()
-        self.feeders = self._of_model(FEEDER.model)
+        (self.market,) = self._entities_of(MARKET.model).values()
+        self.feeders = self._entities_of(FEEDER.model)
 
     def start_recorder(self, **params: Any) -> Entity:
         """Start the Recorder with these parameters, and connect everyone's rows to it."""
         self._start([RECORDER.stage], **params)
-        (recorder,) = self._of_model(RECORDER.model).values()
+        (recorder,) = self._entities_of(RECORDER.model).values()
         return recorder
 
     def keep_in_step(self) -> None:
@@ -44,36 +53,45 @@ class OwnSimulators:
 
         Without this the Market may run ahead, and a checkpoint would mix two periods' states.
         """
-        (recorder,) = self._of_model(RECORDER.model).values()
+        (recorder,) = self._entities_of(RECORDER.model).values()
         self.connect_delayed(recorder, self.market, PERIOD_ENDED)
 
     def connect_delayed(
         self, source: Entity, target: Entity, message: str, opening: object = None
     ) -> None:
-        """Connect two entities so that the message arrives in the next period."""
-        # One second's shift reaches the step before. mosaik drops a longer one's initial data,
-        # and does not accept None as any.
-        first = {message: False if opening is None else opening}
-        self.world.connect(source, target, message, time_shifted=True, initial_data=first)
+        """Connect two entities so that the message arrives in the next period.
 
-    def _start(self, stages: Iterable[str], **params: Any) -> None:
+        In the first period, the target receives `opening` instead.
+        """
+        # mosaik does not accept None as initial data, so False stands for no message.
+        initial_data = {message: False if opening is None else opening}
+        # A shift of one second reaches the step before. mosaik drops a longer one's initial data.
+        self.world.connect(source, target, message, time_shifted=True, initial_data=initial_data)
+
+    def _start(self, stages: Sequence[str], **params: Any) -> None:
         """Start these stages' simulators, make their entities and connect the links into them."""
-        new = {
-            name: self.world.start(name, sim_id=name, loop=self.loop, **params) for name in stages
-        }
-        self.started |= new
-        for each in self.loop.participants:
-            if each.stage in new:
-                self._entities[each] = getattr(new[each.stage], each.model)(name=each.name)
+        for stage in stages:
+            self.started[stage] = self.world.start(stage, sim_id=stage, loop=self.loop, **params)
+        for participant in self.loop.participants:
+            if participant.stage in stages:
+                make_entity = getattr(self.started[participant.stage], participant.model)
+                self._entities[participant] = make_entity(name=participant.name)
         for link in self.loop.links:
-            if link.target.stage not in new:
-                continue
-            source = self._entities[link.source]
-            target = self._entities[link.target]
-            if link.delayed:
-                self.connect_delayed(source, target, link.message, self.loop.message_on(link))
-            else:
-                self.world.connect(source, target, link.message)
+            if link.target.stage in stages:
+                self._connect(link)
 
-    def _of_model(self, model: str) -> dict[str, Entity]:
-        return {each.name: entity for each, entity in self._entities.items() if each.model == model}
+    def _connect(self, link: Link) -> None:
+        source = self._entities[link.source]
+        target = self._entities[link.target]
+        if link.delayed:
+            self.connect_delayed(source, target, link.message, opening=self.loop.message_on(link))
+        else:
+            self.world.connect(source, target, link.message)
+
+    def _entities_of(self, model: str) -> dict[str, Entity]:
+        """The entities of one mosaik model, by name."""
+        return {
+            participant.name: entity
+            for participant, entity in self._entities.items()
+            if participant.model == model
+        }

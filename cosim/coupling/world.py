@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import datetime
-from functools import partial
 from typing import Any, Self
 
 import mosaik
@@ -25,7 +24,8 @@ from ..scenario.schema import Scenario
 from ..scenario.simulators import StartSettings
 from .event_loop import NestableLoop
 from .loop import Loop
-from .plugins.ports import Ports
+from .plugins.entities import EntityFactory
+from .plugins.output_log import OutputLog
 from .plugins.starting import Launcher
 from .plugins.wiring import wire
 from .recording import Recording
@@ -50,12 +50,15 @@ class CoupledWorld:
 
     def __init__(self, scenario: Scenario, recording: Recording, allow_code: bool) -> None:
         scenario.simulators.check_trust(scenario.name, allow_code)
-        self._models = models = assemble(scenario, allow_code)
-        self.epoch, self.until = models.clock.epoch, models.clock.steps * PERIOD_SECONDS
-        self._launchers: list[Launcher] = []
+        models = assemble(scenario, allow_code)
+        self._models = models
+        self._scenario_name = scenario.name
         self._recording = recording
-        self._held = ExitStack()
-        self._name, self._event_loop = scenario.name, NestableLoop()
+        self.epoch = models.clock.epoch
+        self.until = models.clock.steps * PERIOD_SECONDS
+        self._launchers: list[Launcher] = []  # one for each simulator that `start` has started
+        self._while_running = ExitStack()
+        self._event_loop = NestableLoop()
         self.world = mosaik.World(
             dict(SIMULATORS),
             skip_greetings=True,
@@ -63,11 +66,13 @@ class CoupledWorld:
             asyncio_loop=self._event_loop,
         )
         try:
-            self._own = OwnSimulators(self.world, Loop(models, recording))
-            self.market = self._own.market
-            self.feeders = self._own.feeders
-            self._ports = Ports(self._own, models, scenario)
-            self._own_entities = len(self.world.entity_graph)
+            self._simulators = OwnSimulators(self.world, Loop(models, recording))
+            self.market = self._simulators.market
+            self.feeders = self._simulators.feeders
+            self._entity_factory = EntityFactory(self._simulators, models, scenario)
+            self._output_log = OutputLog(self.world)
+            # Any entity beyond these shows that another simulator has been connected.
+            self._loop_entity_count = len(self.world.entity_graph)
             wire(self, scenario)
             if scenario.simulators.connections:
                 self._refuse_cycles()
@@ -76,20 +81,28 @@ class CoupledWorld:
             raise
 
     def start(self, name: str, **how: Any) -> ModelFactory:
-        """Start another simulator. The keywords are those of a scenario's `simulators.start`.
+        """Start another simulator.
 
         Unlike `world.start`, this names the simulator in its failures and ends its processes.
+
+        Args:
+            name: The simulator's name in mosaik.
+            **how: The keys of an entry of a scenario's `simulators.start`: one of `python`, `cmd`
+                and `connect`, and others such as `params`.
+
+        Returns:
+            mosaik's factory for the simulator's entities.
+
+        Raises:
+            InputError: If the name is one of ours, or a keyword is wrong.
+            RunError: If the simulator does not start.
         """
-        where = f"simulator {name}"
         if name in SIMULATORS:
-            raise InputError(Problem(where, "", "one of ours has that name", "Rename it."))
-        try:
-            settings = StartSettings(**how)
-        except ValidationError as invalid:
-            found = [(".".join(map(str, each["loc"])), each["msg"]) for each in invalid.errors()]
-            remedy = "See docs/simulators.md."
-            raise InputError(*(Problem(where, *each, remedy) for each in found)) from None
-        self._launchers.append(launcher := Launcher(settings))
+            cause = "one of ours has that name"
+            raise InputError(Problem(f"simulator {name}", "", cause, "Rename it."))
+        settings = _start_settings(name, how)
+        launcher = Launcher(settings)
+        self._launchers.append(launcher)
         self.world.config["start_timeout"] = settings.start_timeout_s
         try:
             return self.world.start(launcher, sim_id=name, **settings.params)
@@ -97,23 +110,52 @@ class CoupledWorld:
             raise RunError(str(stop)) from None
 
     def create(self, model: str, name: str, **params: Any) -> Entity:
-        """Make a `Bus`, `Load`, `Regulator`, `Source`, `Device` or `Prices` entity.
+        """Make an entity of ours for another simulator to connect to.
 
-        A device's `dispatch[MW]` and `payment[GBP]` are outputs of its one child.
+        Args:
+            model: `Bus`, `Load`, `Regulator`, `Source`, `Device` or `Prices`.
+            name: The entity's name in results, of letters, digits, `-` and `_`.
+            **params: The model's parameters, which docs/entities.md lists.
+
+        Returns:
+            The entity. A device's `dispatch[MW]` and `payment[GBP]` are outputs of its one child.
+
+        Raises:
+            InputError: If the model, the name or a parameter is wrong.
         """
-        return self._ports.create(model, name, params)
+        return self._entity_factory.create(model, name, params)
 
     def record(self, entity: Entity, attribute: str, column: str | None = None) -> None:
-        """Keep each period's time-weighted mean of an output, in the table `simulators`."""
-        self._ports.record(entity, attribute, column or f"{entity.full_id}.{attribute}")
+        """Keep each period's time-weighted mean of an output, in the table `simulators`.
+
+        Args:
+            entity: The entity that has the output.
+            attribute: The output's name.
+            column: The column's name, by default the entity's full id and the attribute.
+
+        Raises:
+            InputError: If the column is repeated, or the entity is on one of our feeders.
+        """
+        self._output_log.record(entity, attribute, column or f"{entity.full_id}.{attribute}")
 
     def run(self, progress: Callable[[int, int], None] | None = None) -> Results:
-        """Run to the end. `progress` is called with the steps done and their total."""
+        """Run to the end, and close the world.
+
+        Args:
+            progress: Is called with the steps done and their total.
+
+        Returns:
+            The run's results.
+
+        Raises:
+            InputError: If simulators wait for one another in a cycle.
+            RunError: If the run or another simulator fails. The settled periods are kept.
+        """
         self._recording.recorder.on_progress = progress
         try:
-            self._held.enter_context(stopping_cleanly())
+            self._while_running.enter_context(stopping_cleanly())
             # Our matrices are small. More threads would only spin, at twice the CPU time or more.
-            self._held.enter_context(threadpool_limits(1, "blas"))
+            self._while_running.enter_context(threadpool_limits(1, "blas"))
             self._step_to_the_end()
         except SimulationError as error:
             raise RunError(str(error)) from error
@@ -126,16 +168,18 @@ class CoupledWorld:
 
     def close(self) -> None:
         """Stop every simulator and close the result file. `run` does this itself."""
+        loop_is_open = not self._event_loop.is_closed()
+        # The callbacks run last first, and each runs even if another has failed.
         with ExitStack() as whatever_happens:
-            whatever_happens.callback(self._held.close)
+            whatever_happens.callback(self._while_running.close)
             whatever_happens.callback(self._models.close)
             for launcher in self._launchers:
-                whatever_happens.callback(launcher.end)
-            if running := not self._event_loop.is_closed():
+                whatever_happens.callback(launcher.end_process)
+            if loop_is_open:
                 whatever_happens.callback(self.world.shutdown)
             # Before mosaik's shutdown, which a full disk would cut short.
             whatever_happens.callback(self._recording.close)
-            if running:
+            if loop_is_open:
                 self._event_loop.abandon_tasks()
                 for launcher in self._launchers:
                     self._event_loop.run_until_complete(launcher.stop())
@@ -147,8 +191,9 @@ class CoupledWorld:
         self.close()
 
     def _step_to_the_end(self) -> None:
-        loop = self._own.loop
-        has_other_simulators = len(self.world.entity_graph) > self._own_entities
+        """Step every period that is left, by mosaik unless there is nothing for it to couple."""
+        loop = self._simulators.loop
+        has_other_simulators = len(self.world.entity_graph) > self._loop_entity_count
         if has_other_simulators:
             self._refuse_cycles()
         loop.checkpoints.begin(has_other_simulators)
@@ -158,7 +203,7 @@ class CoupledWorld:
                 loop.step(period)
             return
         if loop.checkpoints.saving:
-            self._own.keep_in_step()
+            self._simulators.keep_in_step()
         self.world.run(
             # In a resumed run, mosaik's time 0 is the first period that is left.
             self.until - loop.first_period * PERIOD_SECONDS,
@@ -169,19 +214,23 @@ class CoupledWorld:
         )
 
     def _begin_recording(self) -> None:
-        """The last of the wiring, so that a mistake in the rest writes nothing."""
+        """Open the results and start the Recorder. It comes last, so a mistake writes nothing."""
         self._recording.begin(self._models)
-        describe = partial(self._ports.describe, self._recording.recorder)
-        self._ports.send_rows_to(self._own.start_recorder(when_wired=describe))
-        self._own_entities += 1
+        recorder_entity = self._simulators.start_recorder(when_wired=self._add_outside_tables)
+        self._output_log.send_rows_to(recorder_entity)
+        self._loop_entity_count += 1
+
+    def _add_outside_tables(self) -> None:
+        """Give the results the tables that other simulators bring, once all are connected."""
+        self._output_log.add_to_results(self._recording.recorder)
+        self._entity_factory.add_to_results(self._recording.recorder)
 
     def _refuse_cycles(self) -> None:
+        """Raise InputError if connections make a cycle in which none is time-shifted."""
         try:
             self.world.compile()
         except ScenarioError as error:
-            # The versions of mosaik word it differently.
-            names = re.findall(r"sid='([^']+)'", str(error))
-            names = names or [*map(str, getattr(error, "cycle", ()))]
+            names = _simulators_in_cycle(error)
             if not names:
                 raise
             cause = f"its simulators wait for one another in a cycle, {' -> '.join(names)}"
@@ -189,7 +238,27 @@ class CoupledWorld:
                 "Give one of those connections `time_shift_s: 1` and an `initial` value "
                 "(time_shifted=1 and initial_data in Python)."
             )
-            raise InputError(Problem(f"scenario {self._name}", "", cause, remedy)) from None
+            problem = Problem(f"scenario {self._scenario_name}", "", cause, remedy)
+            raise InputError(problem) from None
+
+
+def _start_settings(simulator: str, keywords: dict[str, Any]) -> StartSettings:
+    """The keywords of `CoupledWorld.start`, checked. Raises InputError for all that are wrong."""
+    try:
+        return StartSettings(**keywords)
+    except ValidationError as invalid:
+        problems = []
+        for error in invalid.errors():
+            key = ".".join(map(str, error["loc"]))
+            remedy = "See docs/simulators.md."
+            problems.append(Problem(f"simulator {simulator}", key, error["msg"], remedy))
+        raise InputError(*problems) from None
+
+
+def _simulators_in_cycle(error: ScenarioError) -> list[str]:
+    """The simulators that mosaik's error names. One version has them in its text, one in a list."""
+    in_text = re.findall(r"sid='([^']+)'", str(error))
+    return in_text or [str(simulator) for simulator in getattr(error, "cycle", ())]
 
 
 def build_world(
@@ -201,9 +270,18 @@ def build_world(
 ) -> CoupledWorld:
     """Wire a scenario without running it, so that other mosaik simulators can be connected.
 
-    Results go to the folder `out`, which must hold none unless `force` is true. Without `out`
-    they last only as long as the `Results` object. A scenario that names code or other
-    simulators to run is refused unless `allow_code` is true.
+    Args:
+        scenario: A scenario, a bundled one's name, or a YAML file.
+        out: The folder for the results. Without it they last only as long as the `Results` object.
+        force: Whether to replace results that `out` already holds.
+        allow_code: Whether to run the code or other simulators that the scenario names.
+
+    Returns:
+        The world, to be run once. Close it, or use it in a `with` block, if it may not be run.
+
+    Raises:
+        InputError: If the scenario or one of its files is wrong, if it names code that is not
+            allowed, or if `out` holds results that may not be replaced.
     """
     scenario = as_scenario(scenario)
     return wired_world(scenario, Recording(scenario, out, force=force), allow_code)

@@ -1,4 +1,9 @@
-"""Repairs to mosaik 3.6's scheduler. They change no simulator's inputs, and 3.7 is left alone."""
+"""Patches to mosaik 3.6's scheduler: one corrects a fault, and two save time.
+
+None changes any simulator's inputs, and mosaik 3.7 is left alone. In mosaik's terms, a simulator's
+*progress* is the time before which it is certain not to step again. Its *triggering ancestors* are
+the simulators whose outputs can wake it.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,54 +11,70 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
+_Advance = Callable[[Any, Any], None]
+
 
 @contextmanager
-def mended_scheduler() -> Iterator[None]:
-    """The repairs hold for the whole process, so keep them only while a world of ours runs."""
+def patched_scheduler() -> Iterator[None]:
+    """Patch mosaik for the length of a block. The patches affect every world in the process."""
     from mosaik import scheduler
 
-    advance, wait = scheduler.advance_progress, scheduler.wait_for_dependencies
-    if wait is _wait_in_turn or not version("mosaik").startswith("3.6."):
+    mosaiks_advance = scheduler.advance_progress
+    mosaiks_wait = scheduler.wait_for_dependencies
+    already_patched = mosaiks_wait is _wait_in_turn
+    if already_patched or not version("mosaik").startswith("3.6."):
         yield
         return
-    scheduler.advance_progress = partial(_advance, advance)
+    scheduler.advance_progress = partial(_advance_progress, mosaiks_advance)
     scheduler.wait_for_dependencies = _wait_in_turn
     try:
         yield
     finally:
-        scheduler.advance_progress = advance
-        scheduler.wait_for_dependencies = wait
+        scheduler.advance_progress = mosaiks_advance
+        scheduler.wait_for_dependencies = mosaiks_wait
 
 
-def _advance(advance_progress: Callable[[Any, Any], None], sim: Any, world: Any) -> None:
-    """mosaik calls this for every simulator after each one's step, and most have not moved.
+def _advance_progress(mosaiks_advance: _Advance, sim: Any, world: Any) -> None:
+    """Update a simulator's progress, which mosaik does for all of them after each one's step."""
+    if sim.triggering_ancestors or world.rt_factor:
+        _advance_behind_ancestors(mosaiks_advance, sim, world)
+        return
+    # For speed: a simulator that nothing wakes cannot get beyond its next step, and most are there.
+    # mosaik sets progress to that step's own object, and identity is far quicker than equality.
+    at_next_step = sim.next_steps and sim.next_steps[0] is sim.progress.time
+    if not at_next_step:
+        mosaiks_advance(sim, world)
 
-    Also, while a simulator in another process is stepping, 3.6 lets those that it wakes run on
-    past that step, and then fails with "cannot progress backwards".
+
+def _advance_behind_ancestors(mosaiks_advance: _Advance, sim: Any, world: Any) -> None:
+    """Correct mosaik's fault, which is to overlook a step that an ancestor has under way.
+
+    While a simulator in another process is stepping, 3.6 lets those that it wakes run on past that
+    step, and then fails with "cannot progress backwards". So each such step is put back in its
+    simulator's queue for as long as mosaik is looking.
     """
-    if not (sim.triggering_ancestors or world.rt_factor):
-        if sim.next_steps and sim.next_steps[0] is sim.progress.time:
-            return
-        return advance_progress(sim, world)
-    stepping = [each for each in sim.triggering_ancestors if each.current_step]
-    for each in stepping:
-        each.next_steps.insert(0, each.current_step)
+    stepping = [ancestor for ancestor in sim.triggering_ancestors if ancestor.current_step]
+    for ancestor in stepping:
+        ancestor.next_steps.insert(0, ancestor.current_step)
     try:
-        advance_progress(sim, world)
+        mosaiks_advance(sim, world)
     finally:
-        for each in stepping:
-            del each.next_steps[0]
+        for ancestor in stepping:
+            del ancestor.next_steps[0]
 
 
 async def _wait_in_turn(sim: Any, lazy_stepping: bool) -> None:
-    """Progress never goes back, so one wait after another needs no asyncio task for each."""
+    """Wait until a simulator's senders have passed its next step, and its receivers reached it.
+
+    This is for speed. mosaik makes an asyncio task for each of these waits. Progress never goes
+    back, so waiting for one after another ends at the same moment.
+    """
     step = sim.next_steps[0]
-    for source, delays in sim.input_delays.items():
+    for sender, delays in sim.input_delays.items():
         for delay in delays.durations:
-            await source.progress.has_passed(step, shift=delay)
-    held_by = [
-        *sim.successors_to_wait_for.items(),
-        *(sim.successors.items() if lazy_stepping else ()),
-    ]
-    for successor, delay in held_by:
-        await successor.progress.has_reached(step + delay)
+            await sender.progress.has_passed(step, shift=delay)
+    receivers = list(sim.successors_to_wait_for.items())
+    if lazy_stepping:
+        receivers += sim.successors.items()
+    for receiver, delay in receivers:
+        await receiver.progress.has_reached(step + delay)

@@ -3,21 +3,27 @@
 import re
 
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9}
-_SCALED = re.compile(r"([kMG]?)(W|Wh|V|VA|(?i:var))")
+_UNIT_IN_BRACKETS = re.compile(r"\[(?P<unit>[^\[\]]*)\]$")
+_PREFIXED_UNIT = re.compile(r"(?P<prefix>[kMG]?)(?P<base>W|Wh|V|VA|(?i:var))")
 
 
 def unit_of(attribute: str) -> str:
-    """Empty if the name has none."""
-    found = re.search(r"\[([^\[\]]*)\]$", attribute)
-    return found[1] if found else ""
+    """The unit at the end of an attribute's name, or an empty string if it has none."""
+    match = _UNIT_IN_BRACKETS.search(attribute)
+    return match["unit"] if match else ""
 
 
-def conversion(source: str, target: str) -> float | None:
-    """The factor from one attribute's unit to the other's. None if there is no telling."""
-    units = unit_of(source), unit_of(target)
-    if units[0] == units[1] or not all(units):
+def conversion_factor(source: str, target: str) -> float | None:
+    """What a value of attribute `source` is multiplied by to give it the unit of `target`.
+
+    It is 1 if either has no unit, and None if the units differ by more than a prefix.
+    """
+    source_unit = unit_of(source)
+    target_unit = unit_of(target)
+    if source_unit == target_unit or not source_unit or not target_unit:
         return 1.0
-    first, second = map(_SCALED.fullmatch, units)
-    if first and second and first[2].lower() == second[2].lower():
-        return _PREFIXES[first[1]] / _PREFIXES[second[1]]
+    old = _PREFIXED_UNIT.fullmatch(source_unit)
+    new = _PREFIXED_UNIT.fullmatch(target_unit)
+    if old and new and old["base"].lower() == new["base"].lower():
+        return _PREFIXES[old["prefix"]] / _PREFIXES[new["prefix"]]
     return None

@@ -1,10 +1,10 @@
-"""Carrying out a scenario's `simulators` block."""
+"""Carrying out a scenario's `simulators` block: starting, making, connecting and recording."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import mosaik
 from mosaik.async_scenario import Entity
@@ -14,7 +14,7 @@ from mosaik.scenario import ModelFactory
 from ...errors import InputError, Problem, RunError, suggest
 from ...scenario.schema import Scenario
 from ...scenario.simulators import OURS, ConnectionSettings
-from .units import conversion, unit_of
+from .units import conversion_factor, unit_of
 
 
 class OpenWorld(Protocol):
@@ -23,139 +23,217 @@ class OpenWorld(Protocol):
     world: mosaik.World
     epoch: datetime
 
-    def start(self, name: str, **how: Any) -> ModelFactory: ...
+    def start(self, name: str, **how: Any) -> ModelFactory:
+        """Start another simulator."""
 
-    def create(self, model: str, name: str, **params: Any) -> Entity: ...
+    def create(self, model: str, name: str, **params: Any) -> Entity:
+        """Make one of our entities."""
 
-    def record(self, entity: Entity, attribute: str, column: str | None = None) -> None: ...
+    def record(self, entity: Entity, attribute: str, column: str | None = None) -> None:
+        """Keep an output in the results."""
 
 
 def wire(coupled: OpenWorld, scenario: Scenario) -> None:
-    """Raises InputError with the problems of the first stage that has any."""
-    block, problems = scenario.simulators, list[Problem]()
-    epoch = f"{coupled.epoch:%Y-%m-%d %H:%M:%S}"
+    """Add to a world all that the scenario's `simulators` block asks for.
+
+    Simulators come first, then entities, then connections and records.
+
+    Raises:
+        InputError: With every problem of the first of those three stages that has any.
+    """
+    wiring = _Wiring(coupled, scenario)
+    wiring.start_simulators()
+    wiring.raise_problems()
+    wiring.create_entities()
+    wiring.raise_problems()
+    wiring.connect_entities()
+    wiring.record_outputs()
+    wiring.raise_problems()
+
+
+class _Wiring:
+    """The stages of `wire`. Each goes on after a problem, so that all can be reported at once."""
+
+    def __init__(self, coupled: OpenWorld, scenario: Scenario) -> None:
+        self._coupled = coupled
+        self._block = scenario.simulators
+        self._scenario_name = scenario.name
+        self._epoch = f"{coupled.epoch:%Y-%m-%d %H:%M:%S}"
+        self._simulators: dict[str, ModelFactory] = {}
+        self._entities: dict[str, Entity] = {}
+        self._problems: list[Problem] = []
+
+    def start_simulators(self) -> None:
+        for name, start in self._block.start.items():
+            with self._noting_problems(f"start.{name}"):
+                settings = _with_epoch(start.model_dump(), self._epoch)
+                self._simulators[name] = self._coupled.start(name, **settings)
+
+    def create_entities(self) -> None:
+        for name, entity in self._block.entities.items():
+            with self._noting_problems(f"entities.{name}"):
+                simulator, _, model = entity.model.partition(".")
+                params = _with_epoch(entity.params, self._epoch)
+                if simulator == OURS:
+                    self._entities[name] = self._coupled.create(model, name, **params)
+                else:
+                    self._entities[name] = _create(self._simulators[simulator], model, params)
+
+    def connect_entities(self) -> None:
+        connected = set()
+        for number, connection in enumerate(self._block.connections):
+            with self._noting_problems(f"connections.{number}"):
+                ends = (connection.source, connection.target)
+                if ends in connected:
+                    raise _refusal("it repeats an earlier connection", "Keep one.")
+                connected.add(ends)
+                _connect(self._coupled.world, self._entities, connection)
+
+    def record_outputs(self) -> None:
+        for number, reference in enumerate(self._block.record):
+            with self._noting_problems(f"record.{number}"):
+                entity, attribute = _find_attribute(self._entities, reference, "output")
+                self._coupled.record(entity, attribute, column=reference)
+
+    def raise_problems(self) -> None:
+        if self._problems:
+            raise InputError(*self._problems)
 
     @contextmanager
-    def at(key: str) -> Iterator[None]:
-        where = f"scenario {scenario.name}", f"key 'simulators.{key}'"
+    def _noting_problems(self, key: str) -> Iterator[None]:
+        """Catch a failure in the `with` block, and keep it as a problem at this key."""
+        source = f"scenario {self._scenario_name}"
+        place = f"key 'simulators.{key}'"
         try:
             yield
         except InputError as error:
-            problems.extend(Problem(*where, each.cause, each.remedy) for each in error.problems)
+            for problem in error.problems:
+                self._problems.append(Problem(source, place, problem.cause, problem.remedy))
         except (RunError, ScenarioError) as error:
-            problems.append(Problem(*where, str(error), "Check it against the simulator's manual."))
-
-    def stop_if_wrong() -> None:
-        if problems:
-            raise InputError(*problems)
-
-    started, entities = {}, {}
-    for name, start in block.start.items():
-        with at(f"start.{name}"):
-            started[name] = coupled.start(name, **_with_epoch(start.model_dump(), epoch))
-    stop_if_wrong()
-    for name, entity in block.entities.items():
-        with at(f"entities.{name}"):
-            simulator, _, model = entity.model.partition(".")
-            params = _with_epoch(entity.params, epoch)
-            if simulator == OURS:
-                entities[name] = coupled.create(model, name, **params)
-            else:
-                entities[name] = _create(started[simulator], model, params)
-    stop_if_wrong()
-    made = set()
-    for number, connection in enumerate(block.connections):
-        with at(f"connections.{number}"):
-            if (ends := (connection.source, connection.target)) in made:
-                raise _refuse("it repeats an earlier connection", "Keep one.")
-            made.add(ends)
-            _connect(coupled, entities, connection)
-    for number, written in enumerate(block.record):
-        with at(f"record.{number}"):
-            coupled.record(*_find(entities, written, "output"), column=written)
-    stop_if_wrong()
+            remedy = "Check it against the simulator's manual."
+            self._problems.append(Problem(source, place, str(error), remedy))
 
 
 def _create(simulator: Any, model: str, params: dict[str, Any]) -> Entity:
-    models = {
-        name: each for name, each in simulator.meta["models"].items() if each.get("public", True)
+    """Make an entity of another simulator, once its metadata shows the model and parameters."""
+    public_models = {
+        name: meta for name, meta in simulator.meta["models"].items() if meta.get("public", True)
     }
-    if model not in models:
-        raise _refuse(f"its simulator has no model '{model}'", suggest(model, models))
-    known = models[model].get("params", [])
+    if model not in public_models:
+        raise _refusal(f"its simulator has no model '{model}'", suggest(model, public_models))
+    known = public_models[model].get("params", [])
     for name in params:
         if name not in known:
             remedy = suggest(name, known) if known else "It takes none."
-            raise _refuse(f"{model} has no parameter '{name}'", remedy)
+            raise _refusal(f"{model} has no parameter '{name}'", remedy)
     entity: Entity = getattr(simulator, model)(**params)
     return entity
 
 
-def _find(entities: dict[str, Entity], written: str, side: str) -> tuple[Entity, str]:
-    """The entity with this attribute: the one named, or else the one child that has it."""
-    name, _, attribute = written.partition(".")
-    entity, known = entities[name], list[str]()
-    for family in [entity], entity.children:
-        offered = [getattr(each.model_mock, f"{side}_attrs") for each in family]
-        found = [each for each, attrs in zip(family, offered, strict=True) if attribute in attrs]
-        if len(found) == 1:
-            return found[0], attribute
-        if found:
-            cause = f"{len(found)} children of {name} have '{attribute}'"
-            raise _refuse(cause, "Choose among them in Python, with cosim.build_world.")
-        known += sorted(
-            {each for attrs in offered if isinstance(attrs, frozenset) for each in attrs}
-        )
+def _find_attribute(
+    entities: dict[str, Entity], reference: str, side: Literal["input", "output"]
+) -> tuple[Entity, str]:
+    """The entity and attribute that `ENTITY.ATTRIBUTE` refers to.
+
+    The entity is the one named if that has the attribute, or else its one child that does.
+    """
+    name, _, attribute = reference.partition(".")
+    entity = entities[name]
+    if attribute in _attributes(entity, side):
+        return entity, attribute
+    holders = [child for child in entity.children if attribute in _attributes(child, side)]
+    if len(holders) == 1:
+        return holders[0], attribute
+    if holders:
+        cause = f"{len(holders)} children of {name} have '{attribute}'"
+        raise _refusal(cause, "Choose among them in Python, with cosim.build_world.")
+    known = _listed_attributes([entity], side) + _listed_attributes(entity.children, side)
     remedy = suggest(attribute, known) if known else "It has none."
-    raise _refuse(f"{name} has no {side} '{attribute}'", remedy)
+    raise _refusal(f"{name} has no {side} '{attribute}'", remedy)
 
 
-def _connect(coupled: OpenWorld, entities: dict[str, Entity], how: ConnectionSettings) -> None:
-    source, output = _find(entities, how.source, "output")
-    target, input_ = _find(entities, how.target, "input")
+def _attributes(entity: Entity, side: str) -> Any:
+    """An entity's inputs or outputs: a frozenset, or mosaik's set of all names but a few."""
+    model = entity.model_mock
+    return model.input_attrs if side == "input" else model.output_attrs
+
+
+def _listed_attributes(entities: list[Entity], side: str) -> list[str]:
+    """The inputs or outputs that these entities list by name, in order."""
+    names: set[str] = set()
+    for entity in entities:
+        attributes = _attributes(entity, side)
+        if isinstance(attributes, frozenset):
+            names |= attributes
+    return sorted(names)
+
+
+def _connect(
+    world: mosaik.World, entities: dict[str, Entity], connection: ConnectionSettings
+) -> None:
+    """Make one connection, converting its units."""
+    source, output_name = _find_attribute(entities, connection.source, "output")
+    target, input_name = _find_attribute(entities, connection.target, "input")
+    # These two are time-based, so mosaik takes each of their attributes for an input as well.
     if target.sid in ("Market", "Aggregators"):
-        raise _refuse(f"'{input_}' is an output", "Swap `source` and `target`.")
-    factor = conversion(output, input_)
-    scale = factor if how.scale is None else how.scale * (factor or 1)
-    if scale is None:
-        cause = f"{unit_of(output)} cannot be converted to {unit_of(input_)}"
-        raise _refuse(cause, "Give a `scale`, which may be 1.")
-    if how.time_shift_s and how.initial is None and not target.triggered_by(input_):
-        raise _refuse("the target has no value before the first arrives", "Give an `initial`.")
+        raise _refusal(f"'{input_name}' is an output", "Swap `source` and `target`.")
+    scale = _total_scale(connection, output_name=output_name, input_name=input_name)
+    shift_s = connection.time_shift_s
+    if shift_s and connection.initial is None and not target.triggered_by(input_name):
+        raise _refusal("the target has no value before the first arrives", "Give an `initial`.")
+
+    options: dict[str, Any] = {"time_shifted": shift_s}
+    if scale != 1 or connection.offset != 0:
+        options["transform"] = _converter(connection, scale)
+    if connection.initial is not None:
+        options["initial_data"] = {output_name: connection.initial}
+    with warnings.catch_warnings(), _using_cache(world, not shift_s):
+        warnings.filterwarnings("ignore", "Gave initial data")  # It is used all the same.
+        world.connect(source, target, (output_name, input_name), **options)
+
+
+def _total_scale(connection: ConnectionSettings, output_name: str, input_name: str) -> float:
+    """The factor between the two attributes' units, times the connection's own `scale`."""
+    unit_factor = conversion_factor(source=output_name, target=input_name)
+    if connection.scale is not None:
+        return connection.scale * (unit_factor or 1)
+    if unit_factor is None:
+        cause = f"{unit_of(output_name)} cannot be converted to {unit_of(input_name)}"
+        raise _refusal(cause, "Give a `scale`, which may be 1.")
+    return unit_factor
+
+
+def _converter(connection: ConnectionSettings, scale: float) -> Callable[[Any], Any]:
+    """The function that mosaik is to apply to each value that the connection carries."""
 
     def convert(value: Any) -> Any:
-        if value is None:
+        if value is None:  # mosaik's word for nothing new
             return None
         try:
-            return value * scale + how.offset
+            return value * scale + connection.offset
         except TypeError:
-            raise RunError(f"{how.source} sent {value!r:.60}, which cannot be scaled.") from None
+            message = f"{connection.source} sent {value!r:.60}, which cannot be scaled."
+            raise RunError(message) from None
 
-    options: dict[str, Any] = {} if (scale, how.offset) == (1, 0) else {"transform": convert}
-    if how.initial is not None:
-        options["initial_data"] = {output: how.initial}
-    with warnings.catch_warnings(), _cached(coupled, not how.time_shift_s):
-        warnings.filterwarnings("ignore", "Gave initial data")  # It is used all the same.
-        coupled.world.connect(
-            source, target, (output, input_), time_shifted=how.time_shift_s, **options
-        )
+    return convert
 
 
 @contextmanager
-def _cached(coupled: OpenWorld, wanted: bool) -> Iterator[None]:
-    """mosaik's cache forgets values that a shifted connection still needs, so those go without.
+def _using_cache(world: mosaik.World, use_cache: bool) -> Iterator[None]:
+    """Say whether the connections that are made in the block use mosaik's cache of outputs.
 
-    Its public switch is for a whole world, and would make other simulators' events repeat.
+    The cache forgets values that a time-shifted connection still needs, so those go without. Its
+    public switch is for a whole world, and would make other simulators' events repeat.
     """
-    world = coupled.world._async_world
-    world.use_cache = wanted
+    world._async_world.use_cache = use_cache
     try:
         yield
     finally:
-        world.use_cache = True
+        world._async_world.use_cache = True
 
 
 def _with_epoch(value: Any, epoch: str) -> Any:
+    """`value`, with `{epoch}` filled in wherever it has text, however deeply nested."""
     if isinstance(value, dict):
         return {key: _with_epoch(item, epoch) for key, item in value.items()}
     if isinstance(value, list):
@@ -163,5 +241,6 @@ def _with_epoch(value: Any, epoch: str) -> Any:
     return value.replace("{epoch}", epoch) if isinstance(value, str) else value
 
 
-def _refuse(cause: str, remedy: str) -> InputError:
+def _refusal(cause: str, remedy: str) -> InputError:
+    """A problem without its place, which `_Wiring._noting_problems` adds."""
     return InputError(Problem("", "", cause, remedy))

@@ -1,4 +1,7 @@
-"""A pool of OpenDSS contexts. The engine never frees one, so each is wiped and used again."""
+"""A pool of OpenDSS contexts. The engine never frees one, so each is wiped and used again.
+
+A context is one independent instance of OpenDSS, which holds one circuit.
+"""
 
 import tempfile
 import threading
@@ -15,7 +18,7 @@ DssError: Any = opendssdirect.DSSException
 _RESET = """Set DefaultBaseFrequency=60 SeasonRating=no EventLogDefault=no Parallel=no
 Clear"""
 
-# These hold for every context in the process, the user's own included.
+# OpenDSS's permissions. They hold for every context in the process, the user's own too.
 _SWITCHES = (
     opendssdirect.Basic.AllowChangeDir,
     opendssdirect.Basic.AllowEditor,
@@ -23,20 +26,20 @@ _SWITCHES = (
 )
 _switches_lock = threading.RLock()
 
-_idle: list[Dss] = []
+_idle: list[Dss] = []  # the pool
 
 
 @contextmanager
 def guarded() -> Iterator[None]:
     """Keep OpenDSS from changing folder or starting a program, until the block ends."""
     with _switches_lock:
-        before = [switch() for switch in _SWITCHES]
+        allowed_before = [switch() for switch in _SWITCHES]
         try:
             for switch in _SWITCHES:
                 switch(False)
             yield
         finally:
-            for switch, allowed in zip(_SWITCHES, before, strict=True):
+            for switch, allowed in zip(_SWITCHES, allowed_before, strict=True):
                 switch(allowed)
 
 

@@ -1,4 +1,7 @@
-"""The positions of a feeder's regulators and switched capacitors."""
+"""Reading, holding and restoring the positions of a feeder's regulators and switched capacitors.
+
+A tap is in steps from neutral. A capacitor step's state is 1 if it is in service, and else 0.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -8,10 +11,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from .context import Dss
-from .elements import edit, elements, quoted
+from .elements import ANY_CONDUCTOR, edit, elements, quoted
 from .regulators import TapChangers, read_taps
 
 _NO_STATES = np.zeros(0)
+_FIRST_TERMINAL = 1
 
 
 class ControlState(NamedTuple):
@@ -20,44 +24,43 @@ class ControlState(NamedTuple):
     taps: Floats
     capacitor_states: Floats
     ratios: dict[tuple[str, int], float]  # by transformer and winding
-    held: bool
-    has_changers: bool
+    held: bool  # whether the automatic controls are off
+    has_changers: bool  # whether `Controls.changers` has been made
 
 
 class Controls:
-    """`steps` names each step of each capacitor that has a control, as `name.1`, `name.2`...
+    """A circuit's regulators and switched capacitors.
 
-    On a feeder that the operator steers, so does every other shunt capacitor.
+    The switched capacitors are those that have a control. On a feeder that is `steered` by the
+    operator, every other shunt capacitor is one too.
+
+    Attributes:
+        regulators: The regulator controls' names, in the order of every array of taps.
+        steps: Each step of each switched capacitor, as `name.1`, `name.2` and so on, in the order
+            of every array of states.
     """
 
-    NOT_STATE = ("_dss", "_held", "_last_read", "changers")
+    NOT_STATE = ("_dss", "_held", "_last_taps", "_last_taps_array", "changers")
 
     def __init__(self, dss: Dss, steered: bool = False) -> None:
         self._dss = dss
         self.regulators = tuple(read_taps(dss))
-        self._regulator_index = [control.Idx() for control in dss.RegControls]
-        self._capacitors = list(dict.fromkeys(each.Capacitor().lower() for each in dss.CapControls))
+        self._regulator_indices = [control.Idx() for control in dss.RegControls]
+        capacitors = [control.Capacitor().lower() for control in dss.CapControls]
         if steered:
-            self._capacitors = list(dict.fromkeys([*self._capacitors, *shunt_capacitors(dss)]))
+            capacitors += shunt_capacitors(dss)
+        self._capacitors = list(dict.fromkeys(capacitors))
+        self._release_commands = _automatic_control_commands(dss)
+        self.steps = _step_names(dss, self._capacitors)
         self._held = False
-        self._last_read: tuple[list[int], Floats] = [], np.zeros(0)
-        self._automatic = [
-            *(
-                edit(f"regcontrol.{c.Name()}", f"maxtapchange={c.MaxTapChange()}")
-                for c in dss.RegControls
-            ),
-            *(edit(f"capcontrol.{c.Name()}", "enabled=yes") for c in dss.CapControls),
-        ]
-        steps = []
-        for name in self._capacitors:
-            dss.Capacitors.Name(name)
-            steps += [f"{name}.{step + 1}" for step in range(dss.Capacitors.NumSteps())]
-        self.steps = tuple(steps)
+        self._last_taps: list[int] = []
+        self._last_taps_array: Floats = np.zeros(0)
         # A model may start a winding between two taps, and a tap number could not describe that.
         self.restore(self.taps(), self.capacitor_states())
 
     @cached_property
     def changers(self) -> TapChangers:
+        """The quick way to set taps, and their ranges. Making it moves each tap and back."""
         return TapChangers(self._dss)
 
     def hold(self, taps: Floats, states: Floats) -> None:
@@ -68,53 +71,64 @@ class Controls:
             command("BatchEdit regcontrol..* maxtapchange=0")
             command("BatchEdit capcontrol..* enabled=no")
         # Any move rebuilds the admittance matrix, even one to the same position.
-        if (taps != (present := self.taps())).any():
-            self.changers.set(taps.tolist(), present.tolist())
+        present_taps = self.taps()
+        if (taps != present_taps).any():
+            self.changers.set(taps.tolist(), present_taps.tolist())
         if (states != self.capacitor_states()).any():
-            for line in position_commands((), (), self.steps, states):
+            for line in _capacitor_commands(self.steps, states):
                 command(line)
 
     def release(self) -> None:
+        """Let the automatic controls act again, if `hold` has stopped them."""
         if self._held:
             self._held = False
-            for command in self._automatic:
+            for command in self._release_commands:
                 self._dss.Text.Command(command)
 
     def taps(self) -> Floats:
-        """The same array as last time if none has moved, so do not change it."""
-        api, taps = self._dss.dss_lib, []
-        select, read = api.RegControls_Set_idx, api.RegControls_Get_TapNumber
-        for index in self._regulator_index:
-            select(index)
-            taps.append(read())
-        if taps != self._last_read[0]:
-            self._last_read = taps, np.array(taps, dtype=np.float64)
-            self._last_read[1].flags.writeable = False
-        return self._last_read[1]
+        """Each regulator's present tap. The array is read-only, and is reused until one moves."""
+        # This runs after every power flow, so it goes straight to the C interface.
+        select_regulator = self._dss.dss_lib.RegControls_Set_idx
+        read_tap = self._dss.dss_lib.RegControls_Get_TapNumber
+        taps = []
+        for index in self._regulator_indices:
+            select_regulator(index)
+            taps.append(read_tap())
+        if taps != self._last_taps:
+            self._last_taps = taps
+            self._last_taps_array = np.array(taps, dtype=np.float64)
+            self._last_taps_array.flags.writeable = False
+        return self._last_taps_array
 
     def capacitor_states(self) -> Floats:
+        """The present state of each of `steps`. No step of an open bank is in service."""
         if not self._capacitors:
             return _NO_STATES
-        dss, states = self._dss, []
+        dss = self._dss
+        states = []
         for name in self._capacitors:
             dss.Capacitors.Name(name)
-            closed = not dss.CktElement.IsOpen(1, 0)
-            states += [state * closed for state in dss.Capacitors.States()]
+            closed = not dss.CktElement.IsOpen(_FIRST_TERMINAL, ANY_CONDUCTOR)
+            states += [state if closed else 0 for state in dss.Capacitors.States()]
         return np.array(states, dtype=np.float64)
 
     def restore(self, taps: Floats, states: Floats) -> None:
+        """Move to these positions and drop any pending move, without holding them there."""
         self._dss.CtrlQueue.ClearQueue()
         for command in position_commands(self.regulators, taps, self.steps, states):
             self._dss.Text.Command(command)
 
     def exact_state(self) -> ControlState:
-        """What `return_to` needs. A ratio that moved tap by tap has rounding of its own."""
+        """The state from which `return_to` can resume a run to the last digit.
+
+        Taps alone would not do, since a ratio that moved tap by tap has rounding of its own.
+        """
         transformers = self._dss.Transformers
-        known = set(transformers.AllNames())  # An autotransformer's ratio cannot be read.
+        readable = set(transformers.AllNames())  # An autotransformer's ratio cannot be read.
         ratios = {}
         for control in self._dss.RegControls:
             name = control.Transformer().lower()
-            if name in known:
+            if name in readable:
                 transformers.Name(name)
                 transformers.Wdg(control.TapWinding())
                 ratios[name, control.TapWinding()] = transformers.Tap()
@@ -142,11 +156,13 @@ class Controls:
 
 def shunt_capacitors(dss: Dss) -> list[str]:
     """The banks that can be switched whole: none in series, and none with only some phases open."""
-    return [
-        bank.name
-        for bank in elements(dss, "capacitor")
-        if len(set(bank.buses)) == 1 and len(set(bank.closed[0])) == 1
-    ]
+    names = []
+    for bank in elements(dss, "capacitor"):
+        on_one_bus = len(set(bank.buses)) == 1
+        phases_alike = len(set(bank.closed[0])) == 1  # at its first terminal
+        if on_one_bus and phases_alike:
+            names.append(bank.name)
+    return names
 
 
 def position_commands(
@@ -155,12 +171,39 @@ def position_commands(
     """OpenDSS commands that put every regulator and switched capacitor in these positions."""
     pairs = zip(regulators, taps, strict=True)
     commands = [edit(f"regcontrol.{name}", f"tapnum={tap:.0f}") for name, tap in pairs]
-    by_capacitor: dict[str, list[str]] = {}
+    return commands + _capacitor_commands(steps, states)
+
+
+def _capacitor_commands(steps: Sequence[str], states: Iterable[float]) -> list[str]:
+    """OpenDSS commands that put these capacitor steps in these states."""
+    states_by_bank: dict[str, list[str]] = {}
     for step, state in zip(steps, states, strict=True):
-        by_capacitor.setdefault(step.rpartition(".")[0], []).append(f"{state:.0f}")
-    for name, its_states in by_capacitor.items():
-        # A control reads a bank's state from its terminal.
-        label = f"capacitor.{name}"
-        commands.append(edit(label, f"states=[{' '.join(its_states)}]"))
-        commands.append(f"{'Close' if '1' in its_states else 'Open'} {quoted(label)} term=1")
+        bank, _, _ = step.rpartition(".")
+        states_by_bank.setdefault(bank, []).append(f"{state:.0f}")
+    commands = []
+    for bank, bank_states in states_by_bank.items():
+        label = f"capacitor.{bank}"
+        commands.append(edit(label, f"states=[{' '.join(bank_states)}]"))
+        # A control reads a bank's state from its terminal, so that has to agree.
+        action = "Close" if "1" in bank_states else "Open"
+        commands.append(f"{action} {quoted(label)} term=1")
     return commands
+
+
+def _automatic_control_commands(dss: Dss) -> list[str]:
+    """OpenDSS commands that would make each control act again as it does now."""
+    commands = []
+    for control in dss.RegControls:
+        max_change = control.MaxTapChange()
+        commands.append(edit(f"regcontrol.{control.Name()}", f"maxtapchange={max_change}"))
+    for control in dss.CapControls:
+        commands.append(edit(f"capcontrol.{control.Name()}", "enabled=yes"))
+    return commands
+
+
+def _step_names(dss: Dss, capacitors: Sequence[str]) -> tuple[str, ...]:
+    steps = []
+    for name in capacitors:
+        dss.Capacitors.Name(name)
+        steps += [f"{name}.{step + 1}" for step in range(dss.Capacitors.NumSteps())]
+    return tuple(steps)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import compress
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,21 +17,44 @@ from .context import Dss, DssError, acquire, complaint, guarded, release
 ITERATIONS = 100
 CONTROLS_OFF = -1  # a control mode
 CONTROLS_DID_NOT_SETTLE = 485  # an error number
-_WHOLE_MATRIX = 2
-_SOLVED = 1
+_SNAPSHOT = 0  # a solution mode
+_WHOLE_MATRIX = 2  # for `BuildYMatrixD`: shunt elements as well as series ones
+_SOLVED = 1  # what `SolveSystem` returns on success
+_BYTES_PER_COMPLEX = 16
+
+
+class CircuitTotals(NamedTuple):
+    """A solution's power from the sources, positive into the feeder, and its losses."""
+
+    source_kw: float
+    source_kvar: float
+    losses_kw: float
+
+
+def controls_hunted(error: Exception) -> bool:
+    """Whether this error from OpenDSS says that the controls never came to rest."""
+    return bool(error.args[0] == CONTROLS_DID_NOT_SETTLE)
 
 
 class Engine:
-    """The circuit in snapshot mode, with its nodes numbered. Close it to free the context."""
+    """A model's circuit in OpenDSS, in snapshot mode and with its nodes numbered.
 
-    NOT_STATE = ("_dss", "_vector", "_answer", "_place", "_volts")
+    Close it to free the context, or use it in a `with` block. `model` is the model that was given,
+    with any commands that were needed to earth its islands.
+
+    Raises:
+        InputError: If OpenDSS refuses the model, or if some node has nothing that conducts.
+    """
+
+    NOT_STATE = ("_dss", "_volts_pointer", "_answer_pointer", "_volts_memory", "_live_volts")
 
     def __init__(self, model: FeederModel) -> None:
         self.model = model
         self._dss: Dss | None = acquire()
-        self._vector = self._dss.dss_ffi.new("double**")
-        self._answer = self._dss._api_util.gr_float64_pointers[0]  # where `_GR` calls put theirs
-        self._place: tuple[object, int] | None = None
+        self._volts_pointer = self._dss.dss_ffi.new("double**")
+        # The C functions whose names end in `_GR` leave their answer where this points.
+        self._answer_pointer = self._dss._api_util.gr_float64_pointers[0]
+        self._volts_memory: tuple[object, int] | None = None  # an address and a length
         try:
             with guarded():
                 self._load()
@@ -41,12 +64,15 @@ class Engine:
 
     @property
     def dss(self) -> Dss:
+        """The circuit's OpenDSSDirect interface."""
         if self._dss is None:
             raise RuntimeError(f"the engine of feeder {self.model.name} is closed")
         return self._dss
 
     def close(self) -> None:
-        dss, self._dss = self._dss, None
+        """Return the context to the pool. Closing twice does no harm."""
+        dss = self._dss
+        self._dss = None
         if dss is not None:
             release(dss)
 
@@ -58,40 +84,57 @@ class Engine:
 
     def positions(self) -> dict[str, int]:
         """Each node's place in `volts`, by its name in lower case. Ground's name is empty."""
-        return {name.lower(): i for i, name in enumerate(["", *self.dss.Circuit.YNodeOrder()])}
+        names = ["", *self.dss.Circuit.YNodeOrder()]
+        return {name.lower(): position for position, name in enumerate(names)}
 
     def volts(self) -> Complexes:
         """A copy of the node voltages in the order of the Y matrix. Index 0 is ground."""
         return self.live_volts().copy()
 
     def live_volts(self) -> Complexes:
-        """OpenDSS's own vector, from which its next solution starts. Use it at once."""
+        """OpenDSS's own array of voltages, from which its next solution starts.
+
+        Writing to it changes that start. Use it at once, since OpenDSS may move it.
+        """
         dss = self.dss
         # Straight from the C interface, since a run reads this several times each period.
-        dss.dss_lib.YMatrix_getVpointer(self._vector)
-        place = self._vector[0], dss.dss_lib.Circuit_Get_NumNodes() + 1
-        if place != self._place:
-            self._place, buffer = place, dss.dss_ffi.buffer(place[0], 16 * place[1])
-            self._volts: Complexes = np.frombuffer(buffer, np.complex128)
-        return self._volts
+        dss.dss_lib.YMatrix_getVpointer(self._volts_pointer)
+        address = self._volts_pointer[0]
+        length = dss.dss_lib.Circuit_Get_NumNodes() + 1  # Ground is not counted as a node.
+        if (address, length) != self._volts_memory:
+            self._volts_memory = (address, length)
+            buffer = dss.dss_ffi.buffer(address, _BYTES_PER_COMPLEX * length)
+            self._live_volts: Complexes = np.frombuffer(buffer, np.complex128)
+        return self._live_volts
 
-    def totals(self) -> tuple[float, float, float]:
-        """The kW and kvar from the sources, and the kW lost in all but shunt elements."""
-        api, answer = self.dss.dss_lib, self._answer
+    def totals(self) -> CircuitTotals:
+        """The latest solution's totals as OpenDSS counts them, without shunt elements' losses."""
+        api = self.dss.dss_lib
+        # Each answer is an active and a reactive power: losses in watts, and the rest in kW.
         api.Circuit_Get_Losses_GR()
-        losses_kw = answer[0][0] / 1000
+        losses_w, _ = self._answer_pointer[0][0:2]
         api.Circuit_Get_TotalPower_GR()
-        return -answer[0][0], -answer[0][1], losses_kw
+        into_source_kw, into_source_kvar = self._answer_pointer[0][0:2]
+        return CircuitTotals(-into_source_kw, -into_source_kvar, losses_w / 1000)
+
+    def converged(self) -> bool:
+        """Whether OpenDSS says that the latest solution converged."""
+        return bool(self.dss.dss_lib.Solution_Get_Converged())
+
+    def forget_solution(self) -> None:
+        """Make the next solution start afresh, and not from the present voltages."""
+        self.dss.YMatrix.SolutionInitialized(False)
 
     def build(self) -> None:
         """Number the nodes and work out every admittance, as the next solution would."""
         self.dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, True)
-        self.dss.YMatrix.SolutionInitialized(False)
+        self.forget_solution()
 
     def singular(self) -> bool:
-        """Whether Y has no inverse, when OpenDSS keeps its old voltages and may report success.
+        """Whether the admittance matrix has no inverse.
 
-        Giving 0 kW to a load on a dead node is enough to cause it.
+        OpenDSS then keeps its old voltages, and may report success. Giving 0 kW to a load on a
+        dead node is enough to cause it.
         """
         return bool(self.dss.YMatrix.SolveSystem(self.volts().view(np.float64)) != _SOLVED)
 
@@ -114,28 +157,50 @@ class Engine:
         if not self.dss.Solution.Converged() or not np.isfinite(self.volts()).all():
             raise RunError(f"{failure}. Check that the loads and impedances are in scale.")
 
-    def _load(self) -> None:
-        dss = self.dss
-        place = ""
+    def solve_without_controls(self) -> bool:
+        """Solve one power flow with taps and capacitors still, and return whether it converged."""
+        solution = self.dss.Solution
         try:
-            for number, line in enumerate(self.model.script.split("\n"), 1):
-                place = f"line {number} of its script"
-                dss.Text.Command(line)
-            place = ""
-            solution = dss.Solution
-            if solution.Mode() != 0:
-                solution.Mode(0)
-            solution.MaxIterations(max(solution.MaxIterations(), ITERATIONS))
-            solution.MaxControlIterations(max(solution.MaxControlIterations(), ITERATIONS))
-            if dss.YMatrix.SystemYChanged():
-                self.build()
+            solution.SolveNoControl()
+        except DssError:
+            return False
+        return bool(solution.Converged())
+
+    def _load(self) -> None:
+        """Run the model's script, and make the circuit ready to solve."""
+        for number, line in enumerate(self.model.script.split("\n"), 1):
+            try:
+                self.dss.Text.Command(line)
+            except DssError as error:
+                raise self._refusal(f"line {number} of its script", error) from None
+        try:
+            self._prepare_snapshot()
         except DssError as error:
-            cause = f"OpenDSS says: {complaint(error)}"
-            raise InputError(Problem(self.model.name, place, cause, "Correct the model.")) from None
+            raise self._refusal("", error) from None
         if self.singular():
-            entries = np.diff(dss.YMatrix.getYsparse(False)[2])
-            if loose := [n.lower() for n in compress(dss.Circuit.YNodeOrder(), entries == 0)]:
-                cause = f"nothing that conducts is connected to these nodes: {listing(loose)}"
-                remedy = "Check their spelling, or disable the loads and controls on them."
-                raise InputError(Problem(self.model.name, "", cause, remedy))
+            self._refuse_loose_nodes()
         self.earth_islands()
+
+    def _prepare_snapshot(self) -> None:
+        """Choose snapshot mode, allow enough iterations, and number the nodes."""
+        solution = self.dss.Solution
+        if solution.Mode() != _SNAPSHOT:
+            solution.Mode(_SNAPSHOT)
+        solution.MaxIterations(max(solution.MaxIterations(), ITERATIONS))
+        solution.MaxControlIterations(max(solution.MaxControlIterations(), ITERATIONS))
+        if self.dss.YMatrix.SystemYChanged():
+            self.build()
+
+    def _refuse_loose_nodes(self) -> None:
+        """Raise InputError if any node's column of the admittance matrix is empty."""
+        _, _, column_starts = self.dss.YMatrix.getYsparse(False)
+        is_empty = np.diff(column_starts) == 0
+        loose = [node.lower() for node in compress(self.dss.Circuit.YNodeOrder(), is_empty)]
+        if loose:
+            cause = f"nothing that conducts is connected to these nodes: {listing(loose)}"
+            remedy = "Check their spelling, or disable the loads and controls on them."
+            raise InputError(Problem(self.model.name, "", cause, remedy))
+
+    def _refusal(self, place: str, error: Exception) -> InputError:
+        cause = f"OpenDSS says: {complaint(error)}"
+        return InputError(Problem(self.model.name, place, cause, "Correct the model."))

@@ -8,41 +8,50 @@ from .elements import edit, elements
 
 # The reactive power that goes with 1 kW at a power factor of 0.95.
 KVAR_PER_KW = math.tan(math.acos(0.95))
-_HOLDS_ITS_VOLTAGE = 3
+HOLDS_ITS_VOLTAGE = 3  # OpenDSS's number for a generator model
 
 
-class Output(NamedTuple):
+class UnitOutput(NamedTuple):
+    """A unit's present active power, and the most kvar that it can supply or absorb with it."""
+
     kw: float
     max_kvar: float
 
 
 def steerable(dss: Dss) -> tuple[str, ...]:
-    """The units whose reactive power can be set: all but those that regulate their own voltage."""
+    """The labels of the units whose kvar can be set: all but those that regulate their voltage."""
     labels = []
     for part in elements(dss, "generator"):
         dss.Generators.Name(part.name)
-        if dss.Generators.Model() != _HOLDS_ITS_VOLTAGE:
+        if dss.Generators.Model() != HOLDS_ITS_VOLTAGE:
             labels.append(part.label)
-    if any(elements(dss, "invcontrol", "expcontrol")):
+    if any(elements(dss, "invcontrol", "expcontrol")):  # These set the PV systems' kvar.
         return tuple(labels)
     return (*labels, *(part.label for part in elements(dss, "pvsystem")))
 
 
-def output(dss: Dss, label: str) -> Output:
-    """Reactive power stops at a power factor of 0.95, or sooner at the unit's kVA rating."""
+def output(dss: Dss, label: str) -> UnitOutput:
+    """The output of a generator or PV system.
+
+    Its reactive power is limited to a power factor of 0.95, and by its kVA rating.
+    """
     kind, _, name = label.partition(".")
     units = dss.Generators if kind == "generator" else dss.PVsystems
     units.Name(name)
-    kw, kva = float(units.kW()), float(units.kVARated())
-    return Output(kw, min(KVAR_PER_KW * max(kw, 0), math.sqrt(max(kva**2 - kw**2, 0))))
+    kw = float(units.kW())
+    rated_kva = float(units.kVARated())
+    power_factor_limit_kvar = KVAR_PER_KW * max(kw, 0)
+    rating_limit_kvar = math.sqrt(max(rated_kva**2 - kw**2, 0))
+    return UnitOutput(kw, max_kvar=min(power_factor_limit_kvar, rating_limit_kvar))
 
 
 def supplied_kvar(dss: Dss, label: str) -> float:
-    """In the latest solution."""
+    """The reactive power that an element supplies to the feeder in the latest solution."""
     dss.Circuit.SetActiveElement(label)
-    return -float(sum(dss.CktElement.Powers()[1::2]))
+    drawn_kw_and_kvar = dss.CktElement.Powers()
+    return -float(sum(drawn_kw_and_kvar[1::2]))
 
 
 def kvar_command(label: str, kvar: float) -> str:
-    """Positive kvar is supplied to the feeder."""
+    """The command that sets a unit's reactive power, which is positive when supplied."""
     return edit(label, f"kvar={float(kvar)!r}")

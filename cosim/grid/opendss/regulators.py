@@ -1,89 +1,140 @@
-"""Reading regulators' taps, and holding them by hand."""
+"""Reading regulators' taps, and setting them by hand. A tap is in steps from neutral."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from ...errors import InputError, Problem, suggest
 from .context import Dss
 from .engine import Engine
 
+# No regulator has so many steps. OpenDSS clips a tap to the range, which reveals the range.
+_BEYOND_ANY_TAP = 1000
+
+
+class TapRange(NamedTuple):
+    """A regulator's lowest and highest tap."""
+
+    low: int
+    high: int
+
+
+class _TappedWinding(NamedTuple):
+    """The winding that a regulator control moves. Its ratio is `neutral_pu + step_pu * tap`."""
+
+    transformer_index: int
+    winding: int
+    neutral_pu: float
+    step_pu: float
+
+
+class _Changer(NamedTuple):
+    """How to reach one regulator's tap."""
+
+    control_index: int
+    winding: _TappedWinding | None  # An autotransformer is reached only through its control.
+
 
 class TapChangers:
     """Sets every regulator's tap on its winding, which takes a third of the time of `TapNumber`.
 
-    `ranges` holds each one's lowest and highest tap, in the order of `read_taps`.
+    `ranges` holds each regulator's `TapRange` by its name, in the order of `read_taps`.
     """
 
     NOT_STATE = ("_api",)
 
     def __init__(self, dss: Dss) -> None:
-        self._api, control, units = dss.dss_lib, dss.RegControls, dss.Transformers
+        self._api = dss.dss_lib
         self.ranges: dict[str, tuple[int, int]] = {}
-        self._windings = []
-        transformers = set(units.AllNames())
+        self._changers: list[_Changer] = []
+        transformers = set(dss.Transformers.AllNames())
         for name, tap in read_taps(dss).items():
-            control.Name(name)
-            ends = []
-            for attempt in (-1000, 1000, tap):  # OpenDSS clips to the range.
-                control.TapNumber(attempt)
-                ends.append(int(control.TapNumber()))
-            self.ranges[name] = ends[0], ends[1]
-            if (transformer := control.Transformer().lower()) in transformers:
-                winding = control.TapWinding()
-                units.Name(transformer)
-                units.Wdg(winding)
-                low, high = units.MinTap(), units.MaxTap()
-                step = (high - low) / units.NumTaps()
-                self._windings.append((units.Idx(), winding, (low + high) / 2, step))
-            else:  # An autotransformer is reached only through its control.
-                self._windings.append((control.Idx(), 0, 0.0, 0.0))
-        self._shared = len({each[:2] for each in self._windings}) < len(self._windings)
+            dss.RegControls.Name(name)
+            self.ranges[name] = _probe_range(dss)
+            dss.RegControls.TapNumber(tap)
+            on_transformer = dss.RegControls.Transformer().lower() in transformers
+            winding = _tapped_winding(dss) if on_transformer else None
+            self._changers.append(_Changer(dss.RegControls.Idx(), winding))
+        windings = [changer.winding for changer in self._changers if changer.winding]
+        self._controls_share_a_winding = len(set(windings)) < len(windings)
 
     def set(self, taps: Sequence[float], present: Sequence[float]) -> None:
-        """A tap that is already `present` is left alone, unless controls share a winding."""
+        """Move the regulators from their `present` taps to `taps`, in the order of `ranges`.
+
+        A regulator that is already there is left alone, unless another control may have moved it.
+        """
         api = self._api
-        for (index, winding, neutral, step), tap, now in zip(
-            self._windings, taps, present, strict=True
-        ):
-            if tap == now and not self._shared:
+        for changer, tap, present_tap in zip(self._changers, taps, present, strict=True):
+            if tap == present_tap and not self._controls_share_a_winding:
                 continue
+            winding = changer.winding
             if winding:
-                api.Transformers_Set_idx(index)
-                api.Transformers_Set_Wdg(winding)
-                api.Transformers_Set_Tap(neutral + step * tap)
+                api.Transformers_Set_idx(winding.transformer_index)
+                api.Transformers_Set_Wdg(winding.winding)
+                api.Transformers_Set_Tap(winding.neutral_pu + winding.step_pu * tap)
             else:
-                api.RegControls_Set_idx(index)
+                api.RegControls_Set_idx(changer.control_index)
                 api.RegControls_Set_TapNumber(int(tap))
 
 
 def read_taps(dss: Dss) -> dict[str, int]:
-    """Each enabled regulator control's tap, in steps from neutral."""
+    """Each enabled regulator control's tap, by the control's name."""
     return {control.Name(): int(control.TapNumber()) for control in dss.RegControls}
 
 
 def neutralise_taps(dss: Dss) -> None:
+    """Move every regulator to its neutral tap."""
     for control in dss.RegControls:
         control.TapNumber(0)
 
 
 def hold_taps(engine: Engine, taps: Mapping[str, int]) -> None:
-    """Set these regulators' taps and switch off their controls. The others stay automatic."""
+    """Set these regulators' taps and switch off their controls. The others stay automatic.
+
+    Raises:
+        InputError: For every regulator that does not exist, and every tap that is out of range.
+    """
     dss = engine.dss
-    known = list(read_taps(dss))
+    regulators = list(read_taps(dss))
     problems = []
-    for written, tap in taps.items():
-        name, place = written.lower(), f"tap {written}={tap}"
-        if name not in known:
-            remedy = suggest(name, known) if known else "This feeder has none."
+    for written_name, tap in taps.items():
+        name = written_name.lower()
+        place = f"tap {written_name}={tap}"
+        if name not in regulators:
+            remedy = suggest(name, regulators) if regulators else "This feeder has none."
             problems.append(Problem(engine.model.name, place, "no such regulator", remedy))
             continue
         dss.RegControls.Name(name)
-        reached = []
-        for attempt in (-1000, 1000, max(-1000, min(tap, 1000))):  # OpenDSS clips to the range.
-            dss.RegControls.TapNumber(attempt)
-            reached.append(dss.RegControls.TapNumber())
-        if reached[2] != tap:
-            remedy = f"Use {reached[0]} to {reached[1]}."
+        tap_range = _probe_range(dss)
+        # A user's number may be too large for the C interface.
+        dss.RegControls.TapNumber(max(-_BEYOND_ANY_TAP, min(tap, _BEYOND_ANY_TAP)))
+        if dss.RegControls.TapNumber() != tap:
+            remedy = f"Use {tap_range.low} to {tap_range.high}."
             problems.append(Problem(engine.model.name, place, "it is out of range", remedy))
         dss.RegControls.MaxTapChange(0)
     if problems:
         raise InputError(*problems)
+
+
+def _probe_range(dss: Dss) -> TapRange:
+    """Drive the active regulator control to both ends of its range. It is left at the top."""
+    control = dss.RegControls
+    control.TapNumber(-_BEYOND_ANY_TAP)
+    low = int(control.TapNumber())
+    control.TapNumber(_BEYOND_ANY_TAP)
+    return TapRange(low=low, high=int(control.TapNumber()))
+
+
+def _tapped_winding(dss: Dss) -> _TappedWinding:
+    """The winding of the active regulator control, which must be on a plain transformer."""
+    winding = dss.RegControls.TapWinding()
+    transformers = dss.Transformers
+    transformers.Name(dss.RegControls.Transformer().lower())
+    transformers.Wdg(winding)
+    min_pu = transformers.MinTap()
+    max_pu = transformers.MaxTap()
+    return _TappedWinding(
+        transformer_index=transformers.Idx(),
+        winding=winding,
+        neutral_pu=(min_pu + max_pu) / 2,
+        step_pu=(max_pu - min_pu) / transformers.NumTaps(),
+    )

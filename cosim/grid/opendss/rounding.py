@@ -7,22 +7,28 @@ last digit of each is worth a kilowatt, which would show as losses and could sto
 import numpy as np
 
 from ...core.arrays import Floats
-from ..run.equipment import Adaptation
 from ..survey.islands import admittance_matrix
 from ..survey.nodes import Nodes
 from ..wording import listing
-from .elements import edit, elements
+from .adaptation import Adaptation
+from .context import Dss
+from .elements import Element, edit, elements
 from .engine import Engine
 
 # A link with more rounding than this at any conductor is given more impedance.
 _MAX_ROUNDING_KW = 0.003
-_TARGET_ROUNDING_KW = 0.0003
+_TARGET_ROUNDING_KW = 0.0003  # what such a link is left with
 _TERMS = 4  # in the power of a conductor, each with its own rounding
-_KW_PER_VA = np.finfo(np.float64).eps / 1000
+# The rounding in a term of one volt-ampere.
+_ROUNDING_KW_PER_VA = np.finfo(np.float64).eps / 1000
 
 
 def soften_links(engine: Engine, nodes: Nodes) -> Adaptation:
-    """Raise the impedance of such links in `engine`, to less than a microhm at 33 kV."""
+    """Raise the impedance of each line, reactor and source in which rounding would show.
+
+    The new impedance is less than a microhm at 33 kV. `engine` is changed at once, and the
+    commands are returned so that they can be given to other copies of the circuit.
+    """
     node_v = np.zeros(len(engine.volts()))
     node_v[nodes.index] = np.where(nodes.live, nodes.base_v, 0)
     if _rounding_by_node_kw(engine, node_v).max() <= _MAX_ROUNDING_KW:
@@ -30,8 +36,8 @@ def soften_links(engine: Engine, nodes: Nodes) -> Adaptation:
     dss = engine.dss
     commands = {}
     for part in elements(dss, "line", "reactor", "vsource"):
-        siemens = float(np.abs(np.array(dss.CktElement.YPrim()).view(np.complex128)).max())
-        rounding_kw = float(_KW_PER_VA * siemens * node_v[list(part.nodes[0])].max() ** 2)
+        siemens = _largest_admittance_siemens(dss)
+        rounding_kw = _link_rounding_kw(part, siemens, node_v)
         if rounding_kw > _MAX_ROUNDING_KW:
             ohms = rounding_kw / _TARGET_ROUNDING_KW / siemens
             commands[part.label] = edit(part.label, _reactance(part.kind, ohms))
@@ -53,6 +59,18 @@ def rounding_allowance_kw(engine: Engine) -> float:
     return _TERMS * float(np.minimum(by_node_kw, _MAX_ROUNDING_KW).sum())
 
 
+def _largest_admittance_siemens(dss: Dss) -> float:
+    """The largest entry in the active element's admittance matrix."""
+    admittances = np.array(dss.CktElement.YPrim()).view(np.complex128)
+    return float(np.abs(admittances).max())
+
+
+def _link_rounding_kw(link: Element, siemens: float, node_v: Floats) -> float:
+    """The rounding in V²Y, at the highest voltage of the link's first terminal."""
+    highest_v = node_v[list(link.nodes[0])].max()
+    return float(_ROUNDING_KW_PER_VA * siemens * highest_v**2)
+
+
 def _reactance(kind: str, ohms: float) -> str:
     """The properties that make an element of this class a plain reactance."""
     if kind == "reactor":
@@ -62,6 +80,7 @@ def _reactance(kind: str, ohms: float) -> str:
 
 
 def _rounding_by_node_kw(engine: Engine, node_v: Floats) -> Floats:
+    """The rounding in V²Y at each node. `node_v` starts with ground, and the result does not."""
     siemens = np.abs(admittance_matrix(engine.dss).diagonal())
-    rounding_kw: Floats = _KW_PER_VA * siemens * node_v[1:] ** 2
+    rounding_kw: Floats = _ROUNDING_KW_PER_VA * siemens * node_v[1:] ** 2
     return rounding_kw

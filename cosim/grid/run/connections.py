@@ -1,89 +1,164 @@
-"""Replacing a model's loads with one composite load for each of their phases."""
+"""Replacing a model's loads with one composite load for each of their phases.
+
+A composite load stands for all the households at one *connection*. It is a ZIP load, whose
+coefficients a run sets in each period.
+"""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...errors import InputError, Problem
-from ..opendss.elements import edit, elements, quoted
+from ..opendss.context import Dss
+from ..opendss.elements import Element, edit, elements, quoted
 from ..opendss.engine import Engine
 from ..survey.load_phases import LoadPhases, misrated_note
 from ..survey.nodes import Nodes
 from ..wording import listing
 
 # Outside this range OpenDSS turns a load into an impedance, so a solution there is refused.
-LOWEST_PU, HIGHEST_PU = 0.5, 1.5
-VOLTAGE_RANGE = f"vminpu={LOWEST_PU} vmaxpu={HIGHEST_PU}"
+MIN_LOAD_PU = 0.5
+MAX_LOAD_PU = 1.5
+VOLTAGE_RANGE = f"vminpu={MIN_LOAD_PU} vmaxpu={MAX_LOAD_PU}"
+ZIP_MODEL = 8  # OpenDSS's number for a ZIP load
 # The load built into the admittance matrix, over the nominal kW. It only speeds convergence.
-_TYPICAL_KW, _TYPICAL_KVAR = 0.7, 0.2
-_VARIABLE = 0
+_TYPICAL_KW_SHARE = 0.7
+_TYPICAL_KVAR_SHARE = 0.2
+_FOLLOWS_LOAD_MULTIPLIER = 0  # OpenDSS's number for a load's status of `variable`
+
+
+class LoadScale(NamedTuple):
+    """The fixed power of a composite load in OpenDSS, which its ZIP coefficients multiply."""
+
+    kw: float
+    kvar: float
 
 
 class Connection(NamedTuple):
-    """One phase of a load. `ends` are its two nodes, with an empty name for ground."""
+    """One phase of one of the model's loads, at which households connect."""
 
-    name: str
-    load: str
+    name: str  # in results: the model's name for the load, and then the phase
+    load: str  # the label of the composite load in OpenDSS
     bus: str  # in OpenDSS's form, such as 27.1.0
-    kv: float
-    nominal_kw: float
-    ends: tuple[str, str]
+    kv: float  # the rated voltage between its ends
+    nominal_kw: float  # this phase's share of the model's load
+    ends: tuple[str, str]  # the names of its two nodes, with an empty name for ground
 
     @property
-    def scale(self) -> tuple[float, float]:
+    def scale(self) -> LoadScale:
         """The kW and kvar of its OpenDSS load, by which the ZIP coefficients are multiplied."""
-        return _TYPICAL_KW * self.nominal_kw, _TYPICAL_KVAR * self.nominal_kw
+        return LoadScale(
+            kw=_TYPICAL_KW_SHARE * self.nominal_kw, kvar=_TYPICAL_KVAR_SHARE * self.nominal_kw
+        )
 
 
 @dataclass(frozen=True)
-class Conversion:
-    """`commands` put the composite loads in place of the model's."""
+class LoadReplacement:
+    """A model's connections, and the commands that put composite loads on them."""
 
     connections: tuple[Connection, ...]
     commands: tuple[str, ...]
-    served: frozenset[str]  # every node with a load on it
+    served: frozenset[str]  # the name of every node with a load on it
     notes: tuple[str, ...]
 
 
-def convert(engine: Engine, nodes: Nodes) -> Conversion:
+def plan_composite_loads(engine: Engine, nodes: Nodes) -> LoadReplacement:
+    """Work out how to replace the model's loads. The circuit in `engine` is not changed.
+
+    A load that draws no power, or that generates, stays as written.
+
+    Raises:
+        InputError: If no load draws power, or if the model depends on its own loads.
+    """
     dss = engine.dss
-    node_at = [*engine.positions()]
     _refuse_exported_period(engine)
     _refuse_controls_on_loads(engine)
-    phases = LoadPhases(nodes)
-    connections: list[Connection] = []
-    names: set[str] = set()
-    commands, kept, served = [], [], set()
+    node_at_position = list(engine.positions())
+    load_phases = LoadPhases(nodes)
+    composite = _CompositeLoadList()
+    commands: list[str] = []
+    kept_loads: list[str] = []
+    served: set[str] = set()
     for load in elements(dss, "load"):
-        dss.Loads.Name(load.name)
-        kw = dss.Loads.kW() * (dss.Solution.LoadMult() if dss.Loads.Status() == _VARIABLE else 1)
-        live = phases.of(dss, load)
-        served |= {node_at[end] for phase in live for end in phase.ends}
-        if live and kw <= 0:
-            kept.append(load.name)
+        load_kw = _written_kw(dss, load)
+        live_phases = []
+        for phase in load_phases.of(dss, load):
+            first, second = (node_at_position[end] for end in phase.ends)
+            live_phases.append(_LivePhase((first, second), phase.kv))
+            served |= {first, second}
+        if live_phases and load_kw <= 0:
+            kept_loads.append(load.name)
             commands.append(edit(load.label, VOLTAGE_RANGE))
             continue
         commands.append(edit(load.label, "enabled=no"))
         earthing = f" rneut={dss.Loads.Rneut()!r} xneut={dss.Loads.Xneut()!r}"
-        # Two phases of a load are on one node if it lists fewer nodes than it has phases.
-        for ((first, second), kv, _), count in Counter(live).items():
-            ends = node_at[first], node_at[second]
-            numbers = [end.rpartition(".")[2] or "0" for end in ends]
-            name = ".".join([load.name, *(number for number in numbers if number != "0")])
-            label, bus = f"load.cosim_{len(connections)}", ".".join([load.buses[0], *numbers])
-            while name in names:  # A load's own name may end in a phase's number.
-                name += "+"
-            names.add(name)
-            connections.append(Connection(name, label, bus, kv, count * kw / load.phases, ends))
-            # The load's own earthing passes to its first phase alone.
-            commands.append(_definition(connections[-1]) + earthing)
-            earthing = ""
-    if not connections:
+        for connection in composite.add_load(load, load_kw, live_phases):
+            commands.append(_definition(connection) + earthing)
+            earthing = ""  # The load's own earthing passes to its first phase alone.
+    if not composite.connections:
         remedy = "Households are placed on loads, so give it at least one that draws power."
         raise InputError(Problem(engine.model.name, "", "it serves no load", remedy))
-    notes = [f"These loads draw no power, so stay as written: {listing(kept)}."] if kept else []
+    notes = []
+    if kept_loads:
+        notes.append(f"These loads draw no power, so stay as written: {listing(kept_loads)}.")
     notes += misrated_note(dss, nodes, "so their households are given the bus's")
-    return Conversion(tuple(connections), tuple(commands), frozenset(served), tuple(notes))
+    return LoadReplacement(
+        connections=tuple(composite.connections),
+        commands=tuple(commands),
+        served=frozenset(served),
+        notes=tuple(notes),
+    )
+
+
+def phase_number(node: str) -> int:
+    """The number in a node's name, such as 2 in `671.2`. It is 0 for ground, whose name is ''."""
+    return int(node.rpartition(".")[2] or 0)
+
+
+class _LivePhase(NamedTuple):
+    """An energised phase of one of the model's loads."""
+
+    ends: tuple[str, str]
+    kv: float
+
+
+class _CompositeLoadList:
+    """The connections made so far, each with a name and an OpenDSS load of its own."""
+
+    def __init__(self) -> None:
+        self.connections: list[Connection] = []
+        self._names: set[str] = set()
+
+    def add_load(
+        self, load: Element, load_kw: float, phases: Sequence[_LivePhase]
+    ) -> list[Connection]:
+        """Add a connection for each of these phases of a load, and return the new ones."""
+        first_new = len(self.connections)
+        # Two phases of a load are on one node if it lists fewer nodes than it has phases.
+        for phase, count in Counter(phases).items():
+            numbers = [str(phase_number(end)) for end in phase.ends]
+            name = ".".join([load.name, *(number for number in numbers if number != "0")])
+            while name in self._names:  # A load's own name may end in a phase's number.
+                name += "+"
+            self._names.add(name)
+            connection = Connection(
+                name=name,
+                load=f"load.cosim_{len(self.connections)}",
+                bus=".".join([load.buses[0], *numbers]),
+                kv=phase.kv,
+                nominal_kw=count * load_kw / load.phases,
+                ends=phase.ends,
+            )
+            self.connections.append(connection)
+        return self.connections[first_new:]
+
+
+def _written_kw(dss: Dss, load: Element) -> float:
+    """A load's kW, times the model's load multiplier if it follows that. It becomes active."""
+    dss.Loads.Name(load.name)
+    multiplier = dss.Solution.LoadMult() if dss.Loads.Status() == _FOLLOWS_LOAD_MULTIPLIER else 1
+    return float(dss.Loads.kW() * multiplier)
 
 
 def _refuse_exported_period(engine: Engine) -> None:
@@ -95,21 +170,24 @@ def _refuse_exported_period(engine: Engine) -> None:
 
 
 def _refuse_controls_on_loads(engine: Engine) -> None:
-    controls = [(each.Name(), each.MonitoredObj().lower()) for each in engine.dss.CapControls]
-    cause = "it measures {}, which a run replaces with households"
-    remedy = "Make its element the line or transformer that feeds that load."
-    if problems := [
-        Problem(engine.model.name, f"capcontrol.{name}", cause.format(element), remedy)
-        for name, element in controls
-        if element.startswith("load.")
-    ]:
+    """A capacitor control that measures one of the model's loads would measure nothing in a run."""
+    problems = []
+    for control in engine.dss.CapControls:
+        measured = control.MonitoredObj().lower()
+        if measured.startswith("load."):
+            place = f"capcontrol.{control.Name()}"
+            cause = f"it measures {measured}, which a run replaces with households"
+            remedy = "Make its element the line or transformer that feeds that load."
+            problems.append(Problem(engine.model.name, place, cause, remedy))
+    if problems:
         raise InputError(*problems)
 
 
 def _definition(connection: Connection) -> str:
-    kw, kvar = connection.scale
+    """The command that makes a connection's composite load, at first of constant power."""
+    scale = connection.scale
     return (
         f"New {connection.load} phases=1 bus1={quoted(connection.bus)} kv={connection.kv!r} "
-        f"kw={kw!r} kvar={kvar!r} status=fixed model=8 "
+        f"kw={scale.kw!r} kvar={scale.kvar!r} status=fixed model={ZIP_MODEL} "
         f"zipv=[0 0 1 0 0 1 0] {VOLTAGE_RANGE} vlowpu=0.4"
     )

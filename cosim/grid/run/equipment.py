@@ -7,16 +7,22 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..opendss.adaptation import Adaptation
 from ..opendss.context import Dss
 from ..opendss.elements import SERIES, WOUND, class_names, edit, labels, stated_properties
 from ..opendss.engine import Engine
 from ..wording import listing
 from .connections import VOLTAGE_RANGE
 
-_FOLLOWED_CLASSES = (
-    *(*SERIES, *WOUND, "vsource", "load"),
-    *("regcontrol", "capcontrol", "swtcontrol", "invcontrol", "expcontrol", "upfccontrol"),
+_FOLLOWED_CONTROLS = (
+    "regcontrol",
+    "capcontrol",
+    "swtcontrol",
+    "invcontrol",
+    "expcontrol",
+    "upfccontrol",
 )
+_FOLLOWED_CLASSES = (*SERIES, *WOUND, "vsource", "load", *_FOLLOWED_CONTROLS)
 # Options of `Set` that a run follows, or that shape only the circuit or OpenDSS's own reports.
 _FOLLOWED_OPTIONS = frozenset({
     "%normal", "algorithm", "allocationfactors", "allowduplicates", "basefrequency", "cfactors",
@@ -28,17 +34,20 @@ _FOLLOWED_OPTIONS = frozenset({
 # Load growth would scale the composite loads, and the admittance model would ignore them.
 _RUN_OPTIONS = {"year": "0", "loadmodel": "powerflow"}
 _SHAPE_PROPERTY = re.compile(r"t?(yearly|daily|duty)|growth|cvrcurve")
+# `name=value`, where the value is one word, or is in brackets or quote marks.
 _OPTION = re.compile(r"([%\w]+)=([\[(\"'].*?[\])\"']|\S+)")
 _OPENDSS_CUT_IN_PCT = 20.0
 
 
 class _Treatment(NamedTuple):
-    change: str  # the properties that a run sets
-    effect: str
+    """What a run does with one class of element."""
+
+    change: str  # the properties that it sets, if any
+    effect: str  # the start of the note that lists the elements
 
 
 _NO_PROTECTION = _Treatment("enabled=no", "This protection never operates in a run")
-_TREATMENTS = {
+_TREATMENT_OF_CLASS = {
     "generator": _Treatment(VOLTAGE_RANGE, "These generators run as written in every period"),
     "pvsystem": _Treatment(VOLTAGE_RANGE, "These PV systems follow the run's sunshine"),
     "storage": _Treatment("state=idling dispmode=external", "These storage units stay idle"),
@@ -51,52 +60,40 @@ _TREATMENTS = {
 }
 _AS_WRITTEN = _Treatment("", "These elements stay as written in every period")
 # For every other class, by OpenDSS's name for its family.
-_BY_FAMILY = {
+_TREATMENT_OF_FAMILY = {
     # What such a control did would be in neither the results nor an exported period.
     "TControlClass": _Treatment("enabled=no", "These controls are switched off in a run"),
     "TMeterClass": _Treatment("", "These meters and monitors are not read in a run"),
-    "TPCClass": _AS_WRITTEN,
-    "TPDClass": _AS_WRITTEN,
+    "TPCClass": _AS_WRITTEN,  # power conversion, such as motors
+    "TPDClass": _AS_WRITTEN,  # power delivery
 }
 
 
-class Adaptation(NamedTuple):
-    """Commands that adapt a model to a run, and the notes that tell the user."""
-
-    commands: list[str]
-    notes: list[str]
-
-
 def adapt_equipment(engine: Engine) -> Adaptation:
-    """Everything but the loads."""
+    """The commands and notes for every part of a model but its loads. `engine` is not changed."""
     dss = engine.dss
     commands = []
-    by_effect: dict[str, list[str]] = {}
-    for family, usual in _BY_FAMILY.items():
-        for kind in class_names(dss, family):
-            if kind in _FOLLOWED_CLASSES:
-                continue
-            change, effect = _TREATMENTS.get(kind, usual)
-            for label in labels(dss, kind):
-                by_effect.setdefault(effect, []).append(label)
-                if change:
-                    commands.append(edit(label, change))
-    cut_ins = _cut_ins(dss)
+    parts_by_effect: dict[str, list[str]] = {}
+    for label, treatment in _treated_elements(dss):
+        parts_by_effect.setdefault(treatment.effect, []).append(label)
+        if treatment.change:
+            commands.append(edit(label, treatment.change))
+    cut_ins = _pv_cut_ins(dss)
     commands += cut_ins.commands
     options = " ".join(f"{name}={value}" for name, value in _RUN_OPTIONS.items())
     commands.append(f"Set {options} tolerance=1e-6")
 
-    by_effect |= {
-        "A run does not follow the shapes of these": list(_shapes(dss)),
+    parts_by_effect |= {
+        "A run does not follow the shapes of these": list(_elements_with_shapes(dss)),
         "These capacitor controls follow the local time of day": timed_controls(dss),
-        "A run does not follow these settings": _other_options(engine.model.script),
+        "A run does not follow these settings": _unfollowed_options(engine.model.script),
     }
-    notes = [f"{effect}: {listing(which)}." for effect, which in by_effect.items() if which]
+    notes = [f"{effect}: {listing(parts)}." for effect, parts in parts_by_effect.items() if parts]
     return Adaptation(commands, notes + cut_ins.notes)
 
 
 def timed_controls(dss: Dss) -> list[str]:
-    """The capacitor controls that read the clock."""
+    """The labels of the capacitor controls that read the clock."""
     return [
         label
         for label in labels(dss, "capcontrol")
@@ -104,22 +101,38 @@ def timed_controls(dss: Dss) -> list[str]:
     ]
 
 
-def _cut_ins(dss: Dss) -> Adaptation:
-    """By default OpenDSS's inverters give nothing below a fifth of their kVA. Real ones do."""
+def _treated_elements(dss: Dss) -> Iterator[tuple[str, _Treatment]]:
+    """The label of each element that a run does not simply follow, with its treatment."""
+    for family, family_treatment in _TREATMENT_OF_FAMILY.items():
+        for kind in class_names(dss, family):
+            if kind in _FOLLOWED_CLASSES:
+                continue
+            treatment = _TREATMENT_OF_CLASS.get(kind, family_treatment)
+            for label in labels(dss, kind):
+                yield label, treatment
+
+
+def _pv_cut_ins(dss: Dss) -> Adaptation:
+    """Let PV systems generate in weak sunshine, unless the model states a cut-in or cut-out.
+
+    By default OpenDSS's inverters give nothing below a fifth of their kVA. Real ones do.
+    """
     commands = []
-    kept = []
+    with_cut_in = []
     for label in labels(dss, "pvsystem"):
         stated = stated_properties(dss)
         cut_in_pct = stated.get("pctcutin", stated.get("pctcutout", 0.0))
         cut_out_pct = stated.get("pctcutout", min(cut_in_pct, _OPENDSS_CUT_IN_PCT))
         commands.append(edit(label, f"%cutin={cut_in_pct} %cutout={cut_out_pct}"))
         if cut_in_pct:
-            kept.append(f"{label} ({cut_in_pct:g} % of its kVA)")
-    notes = [f"These PV systems give nothing below their stated cut-in: {listing(kept)}."]
-    return Adaptation(commands, notes if kept else [])
+            with_cut_in.append(f"{label} ({cut_in_pct:g} % of its kVA)")
+    if not with_cut_in:
+        return Adaptation(commands, notes=[])
+    note = f"These PV systems give nothing below their stated cut-in: {listing(with_cut_in)}."
+    return Adaptation(commands, [note])
 
 
-def _shapes(dss: Dss) -> Iterator[str]:
+def _elements_with_shapes(dss: Dss) -> Iterator[str]:
     """Each element that names a shape in time, with the properties that do so."""
     # Loads come last, so that a long list of them does not hide the others.
     for kind in sorted(class_names(dss, "TPCClass"), key=lambda kind: kind == "load"):
@@ -133,13 +146,16 @@ def _shapes(dss: Dss) -> Iterator[str]:
                 yield f"{label} ({' '.join(shapes)})"
 
 
-def _other_options(script: str) -> list[str]:
+def _unfollowed_options(script: str) -> list[str]:
+    """The options of the script's `Set` commands that a run ignores or overrides."""
     stated: dict[str, str] = {}
     for line in script.lower().split("\n"):
         if line.lstrip().startswith("set "):
             stated.update(_OPTION.findall(line))
-    return [
-        f"{name}={value}" + (" (load growth)" if name == "year" else "")
-        for name, value in stated.items()
-        if name not in _FOLLOWED_OPTIONS and value != _RUN_OPTIONS.get(name)
-    ]
+    unfollowed = []
+    for name, value in stated.items():
+        if name in _FOLLOWED_OPTIONS or value == _RUN_OPTIONS.get(name):
+            continue
+        meaning = " (load growth)" if name == "year" else ""
+        unfollowed.append(f"{name}={value}{meaning}")
+    return unfollowed

@@ -1,4 +1,9 @@
-"""Loads, generation and taps that other simulators set, at any bus of a feeder."""
+"""Loads, generation and taps that other simulators set, at any bus of a feeder.
+
+A *terminal* is one simulator's place on the feeder: a bus and some of its phases. It draws a ZIP
+load, in which generation is negative. That is shared equally among its *branches*, which are
+single-phase OpenDSS loads, one for each phase.
+"""
 
 import math
 from collections import Counter
@@ -9,189 +14,272 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats, sum_by
 from ...core.messages import TableSpec
+from ...core.zip_columns import KVAR_PARTS, KW_PARTS, ZIP_COLUMNS, zip_kw
 from ...errors import InputError, Problem, RunError, suggest
 from ..export import LOAD_PARTS
 from ..opendss.elements import quoted
 from ..opendss.engine import Engine
 from ..opendss.regulators import TapChangers, read_taps
 from ..survey.nodes import Nodes
-from .connections import HIGHEST_PU, LOWEST_PU, VOLTAGE_RANGE
+from .connections import MAX_LOAD_PU, MIN_LOAD_PU, VOLTAGE_RANGE, ZIP_MODEL, phase_number
 
-# The OpenDSS load that the ZIP coefficients multiply. Small, so that an idle one changes nothing.
+# The kW and kvar that the ZIP coefficients multiply. Small, so that an idle load changes nothing.
 _SCALE_KW = 1e-3
-_COLUMNS = {"injected_kw": "kW", "v_min_pu": "pu", "v_max_pu": "pu"}
-_ZIP_MODELS = (2, 5, 1)  # OpenDSS's numbers for constant impedance, current and power
+_NO_CUT_OFF_PU = 0.0  # which follows the coefficients in OpenDSS's `ZIPV`
+_LOAD_NAME = "cosim_outside_{}"
+_SERVED_UNITS = {"injected_kw": "kW", "v_min_pu": "pu", "v_max_pu": "pu"}
+_ASKED_UNITS = {part: unit for part, unit in LOAD_PARTS.items() if part != "export_kw"}
+# OpenDSS's load models of constant impedance, constant current and constant power.
+_MODEL_OF_PART = {"z": 2, "i": 5, "p": 1}
 
 
 class Branch(NamedTuple):
-    """One phase of a terminal."""
+    """One phase of a terminal. Result files store these three fields in this order."""
 
-    terminal: int
+    terminal: int  # the terminal's number
     bus: str  # in OpenDSS's form, such as 27.1.0
     kv: float
 
 
-class Outside:
-    """A terminal draws a ZIP load, shared equally among its phases. Generation is negative."""
+class OutsideTables(NamedTuple):
+    """The result tables of one feeder's terminals."""
 
-    def __init__(self, name: str, engine: Engine, nodes: Nodes) -> None:
-        self._name, self._engine, self._nodes = name, engine, nodes
+    served: TableSpec  # what each injected, and its voltages
+    asked: TableSpec  # the ZIP load that each asked for, at nominal voltage
+
+
+class OutsideEquipment:
+    """The terminals and regulators of one feeder that other simulators control.
+
+    For each power flow, call `request`, then `apply`, and after the solution `meter_load_kw`.
+
+    Attributes:
+        terminals: The terminals' names. A terminal's number is its place here.
+        branches: Every terminal's phases.
+        held_taps: The tap of each regulator that has been sent one, by the regulator's name.
+    """
+
+    def __init__(self, feeder: str, engine: Engine, nodes: Nodes) -> None:
+        self._feeder = feeder
+        self._engine = engine
+        self._nodes = nodes
         self.terminals: list[str] = []
         self.branches: list[Branch] = []
-        self._positions: list[int] = []  # each branch's node
-        self._loads: list[int] = []
-        self._ranges: dict[str, tuple[int, int]] = {}
-        self.held: dict[str, int] = {}  # by regulator, once it has been sent a tap
-        self._parts = np.zeros((0, 6))
-        self._pu = np.ones(0)
+        self.held_taps: dict[str, int] = {}
+        self._tap_ranges: dict[str, tuple[int, int]] = {}  # the lowest and the highest
+        # The rest are by branch.
+        self._branch_nodes: list[int] = []  # places in `nodes`
+        self._load_indices: list[int] = []  # numbers in OpenDSS
+        self._terminal_of_branch = np.zeros(0, np.int64)
+        self._branch_share = np.zeros(0)  # of its terminal's power
+        self._zip_parts = np.zeros((0, ZIP_COLUMNS))  # as last requested
+        self._branch_pu = np.ones(0)  # as last metered
 
-    def attach(self, name: str, bus: str, phases: Sequence[int] | None) -> int:
-        """Add a terminal on a bus's live phases, or on some of them, and return its number."""
-        nodes, dss = self._nodes, self._engine.dss
-        chosen = self._phases(str(bus).lower(), phases)
-        order = ["ground.0", *dss.Circuit.YNodeOrder()]
-        for position in chosen:
-            end = order[nodes.against[position]].rpartition(".")[2]
-            volts = nodes.base_v.item(position) * (math.sqrt(3) if nodes.floating[position] else 1)
-            branch = Branch(len(self.terminals), f"{nodes.names[position]}.{end}", volts / 1000)
-            dss.Text.Command(
-                f"{_definition(str(len(self.branches)), branch, _SCALE_KW, _SCALE_KW, 8)} "
-                "zipv=[0 0 1 0 0 1 0]"
-            )
-            dss.Loads.Name(f"cosim_outside_{len(self.branches)}")
-            self._loads.append(dss.Loads.Idx())
-            self.branches.append(branch)
+    def add_terminal(self, name: str, bus: str, phases: Sequence[int] | None) -> None:
+        """Add a terminal on these phases of a bus, or else on all its live phases.
+
+        Raises:
+            InputError: If the feeder has no such live bus or phases.
+        """
+        dss = self._engine.dss
+        chosen_nodes = self._nodes_of(str(bus).lower(), phases)
+        node_order = dss.Circuit.YNodeOrder()
+        name_at_position = ["", *node_order]  # Ground comes first, and has no name.
+        for node in chosen_nodes:
+            self._add_branch(node, return_node=name_at_position[self._nodes.against[node]])
         self._engine.build()
-        assert order[1:] == dss.Circuit.YNodeOrder(), "a load on live nodes renumbered them"
-        self._positions += chosen
+        assert node_order == dss.Circuit.YNodeOrder(), "a load on live nodes renumbered them"
         self.terminals.append(name)
-        self._terminal = np.array([branch.terminal for branch in self.branches])
-        self._share = 1 / np.bincount(self._terminal)[self._terminal]
-        self._parts, self._pu = np.zeros((len(self.branches), 6)), np.ones(len(self.branches))
-        return len(self.terminals) - 1
+        self._reset_branch_arrays()
 
-    def regulator(self, name: str) -> str:
-        """The regulator control's name as results have it."""
-        self._ranges = self._ranges or TapChangers(self._engine.dss).ranges
-        if (known := str(name).lower()) not in self._ranges:
-            remedy = suggest(known, self._ranges) if self._ranges else "This feeder has none."
-            raise self._refuse(f"there is no regulator '{name}'", remedy)
-        return known
+    def find_regulator(self, name: str) -> str:
+        """The name of a regulator control as results have it. Raises InputError if it is absent."""
+        if not self._tap_ranges:
+            self._tap_ranges = TapChangers(self._engine.dss).ranges
+        regulator = str(name).lower()
+        if regulator in self._tap_ranges:
+            return regulator
+        remedy = "This feeder has none."
+        if self._tap_ranges:
+            remedy = suggest(regulator, self._tap_ranges)
+        raise self._refusal(f"there is no regulator '{name}'", remedy)
 
-    def ask(self, parts: Floats, taps: Mapping[str, float]) -> None:
-        """What the next solution is for. `parts` is [terminal, 6], as in `CompositeLoads`."""
+    def request(self, zip_parts: Floats, taps: Mapping[str, float]) -> None:
+        """Say what the next solution is for.
+
+        Args:
+            zip_parts: What each terminal draws, as [terminal, ZIP column].
+            taps: New taps, by regulator. Each is held from now on.
+
+        Raises:
+            RunError: If a tap is not a whole number within its regulator's range.
+        """
         if self.branches:
-            self._parts = parts[self._terminal] * self._share[:, None]
-        for name, tap in taps.items():
-            low, high = self._ranges[name]
+            self._zip_parts = zip_parts[self._terminal_of_branch] * self._branch_share[:, None]
+        for regulator, tap in taps.items():
+            low, high = self._tap_ranges[regulator]
             if not (low <= tap <= high and tap == round(tap)):
                 raise RunError(
-                    f"Regulator {name} on {self._name} was sent tap {tap:g}. "
+                    f"Regulator {regulator} on {self._feeder} was sent tap {tap:g}. "
                     f"Send a whole number from {low} to {high}."
                 )
-            self.held[name] = round(tap)
+            self.held_taps[regulator] = round(tap)
 
     def apply(self, share: float = 1.0) -> None:
-        """Give OpenDSS the taps, and this share of the powers, that were last asked for."""
+        """Give OpenDSS the requested taps, and this share of the requested powers."""
         dss = self._engine.dss
-        coefficients = share * self._parts / _SCALE_KW
-        for index, parts in zip(self._loads, coefficients.tolist(), strict=True):
+        by_branch = share * self._zip_parts / _SCALE_KW
+        for index, coefficients in zip(self._load_indices, by_branch.tolist(), strict=True):
             dss.Loads.Idx(index)
-            dss.Loads.ZipV([*parts, 0.0])
-        for name, tap in self.held.items():
-            dss.RegControls.Name(name)
+            dss.Loads.ZipV([*coefficients, _NO_CUT_OFF_PU])
+        for regulator, tap in self.held_taps.items():
+            dss.RegControls.Name(regulator)
             dss.RegControls.MaxTapChange(0)
-            if dss.RegControls.TapNumber() != tap:
+            if dss.RegControls.TapNumber() != tap:  # Any move rebuilds the admittance matrix.
                 dss.RegControls.TapNumber(tap)
-        self._pu = np.ones(len(self.branches))
+        self._branch_pu = np.ones(len(self.branches))
 
-    def load_kw(self, volts: Complexes) -> float:
-        """The total at these voltages, or NaN if OpenDSS has left the ZIP law at any terminal."""
-        self._pu = pu = self._nodes.per_unit(volts)[self._positions]
-        if not ((pu > LOWEST_PU) & (pu < HIGHEST_PU)).all():
+    def meter_load_kw(self, volts: Complexes) -> float:
+        """Keep the terminals' voltages from a solution, and return the total that they draw.
+
+        The total is NaN if any voltage is outside the range in which OpenDSS keeps to the ZIP law.
+        """
+        branch_pu = self._nodes.per_unit(volts)[self._branch_nodes]
+        self._branch_pu = branch_pu
+        if not ((branch_pu > MIN_LOAD_PU) & (branch_pu < MAX_LOAD_PU)).all():
             return math.nan
-        return float(self.drawn_kw(True).sum())
+        return float(self.served_kw().sum())
 
-    def drawn_kw(self, solved: bool) -> Floats:
-        """By terminal. Without a good solution, it is estimated at nominal voltage."""
-        if not self.branches:
-            return np.zeros(0)
-        pu, (z, i, p) = self._pu if solved else 1.0, self._parts.T[:3]
-        return sum_by(self._terminal, (z * pu + i) * pu + p, len(self.terminals))
+    def served_kw(self) -> Floats:
+        """What each terminal draws at the voltages that were last metered."""
+        return self._drawn_kw(self._branch_pu)
 
-    def largest_load(self) -> str:
+    def nominal_kw(self) -> Floats:
+        """What each terminal would draw at nominal voltage."""
+        return self._drawn_kw(1.0)
+
+    def describe_largest_power(self) -> str:
         """A sentence that names the terminal with the most power, or nothing if none has any."""
-        mw = np.abs(self.drawn_kw(False)) / 1000
-        if not mw.any():
+        power_mw = np.abs(self.nominal_kw()) / 1000
+        if not power_mw.any():
             return ""
-        return (
-            f"The largest outside power is {mw.max():,.6g} MW, at '{self.terminals[mw.argmax()]}'."
-        )
+        terminal = self.terminals[power_mw.argmax()]
+        return f"The largest outside power is {power_mw.max():,.6g} MW, at '{terminal}'."
 
     def voltage_pu(self, terminal: int) -> Floats:
-        """By phase."""
-        pu: Floats = self._pu[self._terminal == terminal]
-        return pu
+        """The last metered voltage of each phase of a terminal."""
+        phase_pu: Floats = self._branch_pu[self._terminal_of_branch == terminal]
+        return phase_pu
 
-    def tables(self) -> tuple[TableSpec, TableSpec]:
-        """What each terminal did, and what it asked for at nominal voltage."""
-        parts = [*LOAD_PARTS.items()][:6]
-        served, asked = (
-            {f"{name}.{column}": unit for name in self.terminals for column, unit in columns}
-            for columns in (_COLUMNS.items(), parts)
-        )
-        return (
-            TableSpec.of("outside", served, self._name),
-            TableSpec.of("outside_loads", asked, self._name),
+    def tables(self) -> OutsideTables:
+        """The result tables of the terminals that have been added so far."""
+        return OutsideTables(
+            served=self._table("outside", _SERVED_UNITS),
+            asked=self._table("outside_loads", _ASKED_UNITS),
         )
 
-    def figures(self, solved: bool) -> Floats:
-        """A row of the first of `tables`."""
-        phases = [self.voltage_pu(number) for number in range(len(self.terminals))]
-        by_terminal = zip(self.drawn_kw(solved), phases, strict=True)
-        row = np.array([(0.0 - kw, pu.min(), pu.max()) for kw, pu in by_terminal]).ravel()
-        return row if solved else np.full(len(row), np.nan)
+    def served_row(self, solved: bool) -> Floats:
+        """A row of the table `outside`, which is NaN if the period has no good solution."""
+        if not solved:
+            return np.full(len(self.terminals) * len(_SERVED_UNITS), np.nan)
+        row = []
+        for terminal, drawn_kw in enumerate(self.served_kw()):
+            injected_kw = 0.0 - drawn_kw  # Negating would record an idle terminal as -0.
+            phase_pu = self.voltage_pu(terminal)
+            row += [injected_kw, phase_pu.min(), phase_pu.max()]
+        return np.array(row)
 
     def taps(self) -> dict[str, int]:
+        """Every regulator's present tap, whether held or not."""
         return read_taps(self._engine.dss)
 
     def source_kva(self) -> complex:
+        """The power at the feeder's source as kW + j kvar, positive into the feeder."""
         return -complex(*self._engine.dss.Circuit.TotalPower())
 
-    def _phases(self, bus: str, phases: Sequence[int] | None) -> list[int]:
+    def _add_branch(self, node: int, return_node: str) -> None:
+        """Put an idle load of the newest terminal between a node and the named return node."""
+        nodes = self._nodes
+        dss = self._engine.dss
+        rated_v = nodes.base_v.item(node)
+        if nodes.floating[node]:  # Without an earth or a neutral, the load is between two phases.
+            rated_v *= math.sqrt(3)
+        branch = Branch(
+            terminal=len(self.terminals),
+            bus=f"{nodes.names[node]}.{phase_number(return_node)}",
+            kv=rated_v / 1000,
+        )
+        name = _LOAD_NAME.format(len(self.branches))
+        definition = _load_definition(name, branch, kw=_SCALE_KW, kvar=_SCALE_KW, model=ZIP_MODEL)
+        dss.Text.Command(f"{definition} zipv=[0 0 1 0 0 1 0]")
+        dss.Loads.Name(name)
+        self._load_indices.append(dss.Loads.Idx())
+        self._branch_nodes.append(node)
+        self.branches.append(branch)
+
+    def _reset_branch_arrays(self) -> None:
+        """Size the arrays for the present branches, with no load and at nominal voltage."""
+        terminals = np.array([branch.terminal for branch in self.branches], np.int64)
+        self._terminal_of_branch = terminals
+        self._branch_share = 1 / np.bincount(terminals)[terminals]
+        self._zip_parts = np.zeros((len(self.branches), ZIP_COLUMNS))
+        self._branch_pu = np.ones(len(self.branches))
+
+    def _drawn_kw(self, branch_pu: Floats | float) -> Floats:
+        branch_kw = zip_kw(self._zip_parts, branch_pu)
+        return sum_by(self._terminal_of_branch, branch_kw, len(self.terminals))
+
+    def _table(self, name: str, units: Mapping[str, str]) -> TableSpec:
+        """A table that has each of these quantities for each terminal."""
+        columns = {}
+        for terminal in self.terminals:
+            for quantity, unit in units.items():
+                columns[f"{terminal}.{quantity}"] = unit
+        return TableSpec.of(name, columns, self._feeder)
+
+    def _nodes_of(self, bus: str, phases: Sequence[int] | None) -> list[int]:
+        """The places in `nodes` of these phases of a bus, or else of all its live phases."""
         buses = self._nodes.phases_by_bus
         if not buses.get(bus):
-            raise self._refuse(f"there is no live bus '{bus}'", suggest(bus, buses))
-        live = {int(self._nodes.names[i].rpartition(".")[2]): i for i in buses[bus]}
+            raise self._refusal(f"there is no live bus '{bus}'", suggest(bus, buses))
+        node_of_phase = {phase_number(self._nodes.names[node]): node for node in buses[bus]}
         if phases is None:
-            return list(live.values())
+            return list(node_of_phase.values())
         if not (
             isinstance(phases, list | tuple)
-            and all(type(phase) is int and phase in live for phase in phases)
+            and all(type(phase) is int and phase in node_of_phase for phase in phases)
             and 0 < len(phases) == len(set(phases))
         ):
             cause = f"{phases!r} is not a list of different phases of bus {bus}"
-            raise self._refuse(cause, f"Choose from {list(live)}.")
-        return [live[phase] for phase in phases]
+            raise self._refusal(cause, f"Choose from {list(node_of_phase)}.")
+        return [node_of_phase[phase] for phase in phases]
 
-    def _refuse(self, cause: str, remedy: str) -> InputError:
-        return InputError(Problem(f"feeder {self._name}", "", cause, remedy))
+    def _refusal(self, cause: str, remedy: str) -> InputError:
+        return InputError(Problem(f"feeder {self._feeder}", "", cause, remedy))
 
 
 def outside_commands(branches: Sequence[Branch], parts: Floats) -> list[str]:
-    """One period's terminals as plain OpenDSS loads, one for each ZIP part that is not zero."""
-    phases = Counter(branch.terminal for branch in branches)
+    """Commands that add one period's terminals to an exported circuit, as plain OpenDSS loads.
+
+    `parts` is a row of the table `outside_loads`. Each branch gets one load for each of its Z, I
+    and P parts that is not zero.
+    """
+    by_terminal = parts.reshape(-1, ZIP_COLUMNS)
+    phase_counts = Counter(branch.terminal for branch in branches)
     commands = []
     for number, branch in enumerate(branches):
-        each = (parts.reshape(-1, 6)[branch.terminal] / phases[branch.terminal]).tolist()
-        for part, model, kw, kvar in zip("zip", _ZIP_MODELS, each[:3], each[3:], strict=True):
+        zip_parts = (by_terminal[branch.terminal] / phase_counts[branch.terminal]).tolist()
+        by_part = zip(_MODEL_OF_PART, zip_parts[KW_PARTS], zip_parts[KVAR_PARTS], strict=True)
+        for part, kw, kvar in by_part:
             if kw or kvar:
-                commands.append(_definition(f"{number}_{part}", branch, kw, kvar, model))
+                name = _LOAD_NAME.format(f"{number}_{part}")
+                model = _MODEL_OF_PART[part]
+                commands.append(_load_definition(name, branch, kw=kw, kvar=kvar, model=model))
     return commands
 
 
-def _definition(name: str, branch: Branch, kw: float, kvar: float, model: int) -> str:
+def _load_definition(name: str, branch: Branch, kw: float, kvar: float, model: int) -> str:
     return (
-        f"New load.cosim_outside_{name} phases=1 bus1={quoted(branch.bus)} kv={branch.kv!r} "
+        f"New load.{name} phases=1 bus1={quoted(branch.bus)} kv={branch.kv!r} "
         f"kw={kw!r} kvar={kvar!r} status=fixed model={model} {VOLTAGE_RANGE} vlowpu=0.4"
     )

@@ -15,7 +15,7 @@ from ..opendss.rounding import soften_links
 from ..settings import LimitSettings
 from ..survey.layout import Drawing, drawing
 from ..survey.nodes import Nodes, survey
-from .connections import Connection, convert
+from .connections import Connection, plan_composite_loads
 from .equipment import adapt_equipment
 from .no_load import check_without_load
 
@@ -35,11 +35,19 @@ class PreparedFeeder(NamedTuple):
 
 
 def prepare(name: str, model: FeederModel, settings: LimitSettings) -> PreparedFeeder:
+    """Survey a model, and add to its script the commands that fit it for a run.
+
+    The commands replace its loads with composite ones, adapt the equipment that a run does not
+    follow, give links of almost no impedance a little more, and state missing voltage bases.
+
+    Raises:
+        InputError: If the model cannot be run.
+    """
     with Engine(model) as engine:
         nodes = survey(engine)
-        node_order = [*engine.positions()]
+        node_order = list(engine.positions())
         feeder_drawing = drawing(engine)
-        loads = convert(engine, nodes)
+        loads = plan_composite_loads(engine, nodes)
         equipment = adapt_equipment(engine)
         links = soften_links(engine, nodes)
         commands = [*loads.commands, *equipment.commands, *links.commands]
@@ -51,6 +59,7 @@ def prepare(name: str, model: FeederModel, settings: LimitSettings) -> PreparedF
         served = np.flatnonzero(nodes.live & has_load)
         customers = nodes.only(served)
         limits = VoltageLimits(name, customers, Frequencies.of(engine.dss), settings)
+        # This comes last, because it strips the circuit of its loads.
         no_load = check_without_load(engine, customers, limits)
     return PreparedFeeder(
         model=replace(model, script="\n".join([model.script, *commands])),
@@ -67,10 +76,11 @@ def prepare(name: str, model: FeederModel, settings: LimitSettings) -> PreparedF
 
 def _base_commands(engine: Engine, nodes: Nodes) -> list[str]:
     """State the voltage bases that had to be worked out, so that an export has them too."""
-    dss, commands = engine.dss, []
-    for bus, members in nodes.phases_by_bus.items():
+    dss = engine.dss
+    commands = []
+    for bus, phase_nodes in nodes.phases_by_bus.items():
         dss.Circuit.SetActiveBus(bus)
-        base_kv = float(nodes.base_v[members].min()) / 1000
+        base_kv = float(nodes.base_v[phase_nodes].min()) / 1000
         if not np.isclose(base_kv, dss.Bus.kVBase(), rtol=1e-9, atol=0):
             commands.append(f"SetkVBase bus={quoted(bus)} kVLN={base_kv!r}")
     return ["MakeBusList", *commands] if commands else []

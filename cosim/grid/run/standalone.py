@@ -7,35 +7,46 @@ from ..model import FeederModel
 from ..opendss.engine import Engine
 from ..opendss.rounding import soften_links
 from ..survey.nodes import survey
-from .outside import Outside
+from .connections import MAX_LOAD_PU, MIN_LOAD_PU
+from .outside import OutsideEquipment
 
 
 class StandaloneFeeder:
-    """The model's loads stay as written, and its controls act. Close it after use."""
+    """A feeder whose loads stay as written and whose controls act. Close it after use.
+
+    Other simulators add their loads and set taps through `outside`.
+    """
 
     def __init__(self, model: FeederModel) -> None:
-        self._engine = engine = Engine(model)
+        engine = Engine(model)
+        self._engine = engine
         try:
             nodes = survey(engine)
             soften_links(engine, nodes)
-            self.outside = Outside(model.name, engine, nodes)
+            self.outside = OutsideEquipment(model.name, engine, nodes)
+            # Load growth would scale other simulators' loads too, so it is turned off.
             engine.dss.Text.Command("Set year=0 tolerance=1e-6")
         except BaseException:
             engine.close()
             raise
 
     def solve(self) -> None:
-        """Raises RunError if there is no good solution."""
+        """Solve for what `outside` last requested. Raises RunError without a good solution."""
         self.outside.apply()
         try:
             self._engine.solve()
         except RunError as error:
-            raise RunError(f"{error} {self.outside.largest_load()}".strip()) from None
-        if math.isnan(self.outside.load_kw(self._engine.volts())):
-            raise RunError(
-                f"A bus of {self._engine.model.name} is outside 0.5 to 1.5 pu. "
-                f"Check that the powers sent to it are in MW. {self.outside.largest_load()}".strip()
+            raise self._failure(str(error)) from None
+        if math.isnan(self.outside.meter_load_kw(self._engine.volts())):
+            raise self._failure(
+                f"A bus of {self._engine.model.name} is outside {MIN_LOAD_PU} to {MAX_LOAD_PU} pu. "
+                "Check that the powers sent to it are in MW."
             )
 
     def close(self) -> None:
+        """Free the feeder's OpenDSS context."""
         self._engine.close()
+
+    def _failure(self, message: str) -> RunError:
+        """An error that also names the largest outside power, which is the likeliest cause."""
+        return RunError(f"{message} {self.outside.describe_largest_power()}".strip())

@@ -316,7 +316,7 @@ def test_the_mended_scheduler_gives_the_results_of_mosaiks_own(street):
         )
 
     mended = run()
-    with patch("cosim.adapters.base.mended_scheduler", nullcontext):
+    with patch("cosim.adapters.base.patched_scheduler", nullcontext):
         plain = run()
     for name in mended.tables:
         assert mended.table(name).equals(plain.table(name)), name

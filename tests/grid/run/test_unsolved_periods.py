@@ -12,7 +12,7 @@ from cosim.grid.reading import read_feeder
 from cosim.grid.run.feeder import Feeder
 from cosim.grid.settings import LimitSettings, RecordSettings
 
-run_day = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "enwl.py"))["run_day"]
+run_day = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "enwl.py"))["run_day"]
 
 
 def test_the_solvable_share_is_the_nose_of_the_pv_curve(tmp_path):

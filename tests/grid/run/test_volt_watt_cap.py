@@ -10,7 +10,7 @@ from cosim.core.messages import CompositeLoads, Discharge
 from cosim.devices.settings import InverterSettings
 from cosim.grid.reading import read_feeder
 from cosim.grid.run.feeder import Feeder
-from cosim.grid.run.inverters import Curves
+from cosim.grid.run.solving.inverters import InverterCurves
 from cosim.grid.settings import LimitSettings, RecordSettings
 
 VOLT_WATT = InverterSettings(volt_watt=True)
@@ -31,7 +31,7 @@ def test_two_homes_by_hand(solar_pu, battery_kw, expected_kw):
     battery = Discharge(np.array([0]), np.array([battery_kw], float), 3.0, np.array([4.0]))
     export_kw = np.array([8 * solar_pu + battery_kw])
     loads = CompositeLoads(0, np.zeros((1, 6)), export_kw, solar_pu, discharges=[battery])
-    response = Curves(VOLT_WATT).respond(np.array([1.08]), loads, None)
+    response = InverterCurves(VOLT_WATT).respond(np.array([1.08]), loads, None)
     assert response.export_kw == pytest.approx([expected_kw])
 
 

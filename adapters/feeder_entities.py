@@ -1,0 +1,175 @@
+"""The entities that other simulators have on one feeder: from their inputs to its power flow.
+
+A `Bus`, `Load` or `Device` is a *terminal*, which draws power at a bus. A `Regulator` sets a tap,
+and a `Source` only reads. `catalogue.py` describes their attributes.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from mosaik_api_v3.types import InputData, OutputData
+
+from cosim.core.arrays import Floats
+from cosim.core.messages import DeviceReading
+from cosim.core.zip_columns import KVAR_PARTS, KW_PARTS, P_KVAR, P_KW, ZIP_COLUMNS
+from cosim.errors import InputError, Problem, RunError
+from cosim.grid.run.outside import OutsideEquipment
+
+from .held import HeldInputs, TimeWeightedMean
+
+_KW_PER_MW = 1000.0
+# The powers of a terminal are the ZIP parts of what it draws, and then a device's baseline.
+_BASELINE = ZIP_COLUMNS
+_TERMINAL_POWERS = ZIP_COLUMNS + 1
+
+
+class FeederEntities:
+    """Averages the entities' inputs over each period, and reads their outputs from the feeder.
+
+    Attributes:
+        outside: The feeder's side of these entities.
+        zip_parts: What each terminal asked to draw in the last closed period, as
+            [terminal, ZIP column], in the order of `outside.terminals`.
+    """
+
+    def __init__(self, outside: OutsideEquipment) -> None:
+        self.outside = outside
+        self.zip_parts = np.zeros((0, ZIP_COLUMNS))
+        self._baseline_kw = np.zeros(0)  # by terminal
+        # The rest are by the entity's name.
+        self._models: dict[str, str] = {}
+        self._inputs: dict[str, HeldInputs] = {}
+        self._mean_powers: dict[str, TimeWeightedMean] = {}  # of terminals only
+        self._regulators: dict[str, str] = {}  # the control that each `Regulator` sets
+
+    def add(self, name: str, model: str, params: Mapping[str, Any]) -> None:
+        """Add an entity. Raises InputError if its parameters name nothing on the feeder."""
+        where = f"{model} {name}"
+        if model == "Regulator":
+            regulator = self.outside.find_regulator(_required(params, "regulator", where))
+            if regulator in self._regulators.values():
+                cause = f"regulator {regulator} already has an entity"
+                raise InputError(Problem(where, "", cause, "Use that one."))
+            self._regulators[name] = regulator
+        elif model != "Source":
+            bus = _required(params, "bus", where)
+            self.outside.add_terminal(name, bus=bus, phases=params.get("phases"))
+            self._mean_powers[name] = TimeWeightedMean(np.zeros(_TERMINAL_POWERS))
+        self._models[name] = model
+        self._inputs[name] = HeldInputs(name)
+
+    def receive(self, time: int, inputs: InputData) -> None:
+        """Take in the values that have arrived for these entities. Each holds from `time` on."""
+        for name, held in self._inputs.items():
+            received = inputs.get(name)
+            if not received:
+                continue
+            held.update(time, received)
+            if name in self._mean_powers:
+                powers_kw = _powers_mw(self._models[name], held) * _KW_PER_MW
+                self._mean_powers[name].hold(time, powers_kw)
+
+    def close_period(self, end: int) -> None:
+        """Request the period's mean powers and its last taps for the feeder's next solution."""
+        means = [mean.close(end) for mean in self._mean_powers.values()]
+        powers_kw = np.array(means).reshape(-1, _TERMINAL_POWERS)
+        self.zip_parts = powers_kw[:, :ZIP_COLUMNS]
+        self._baseline_kw = powers_kw[:, _BASELINE]
+        taps = {}
+        for name, regulator in self._regulators.items():
+            tap = self._inputs[name].only_value("tap_set", default=math.nan)
+            if not math.isnan(tap):
+                taps[regulator] = tap
+        self.outside.request(self.zip_parts, taps)
+
+    def opening_outputs(self) -> OutputData:
+        """Every entity's outputs before the first power flow: nominal voltage, and no power."""
+        return self._read_outputs(source_kva=0j)
+
+    def outputs(self, solved: bool) -> OutputData:
+        """Every entity's outputs after a power flow. They are NaN if it had no good solution."""
+        if solved:
+            return self._read_outputs(self.outside.source_kva())
+        outputs = self._read_outputs(source_kva=0j)
+        return {name: dict.fromkeys(values, math.nan) for name, values in outputs.items()}
+
+    def device_readings(self) -> dict[str, DeviceReading]:
+        """How far each `Device` moved in the last closed period, and its latest offer and bid."""
+        readings = {}
+        for terminal, name in enumerate(self.outside.terminals):
+            if self._models[name] != "Device":
+                continue
+            offer_kw, offer_price = self._volume_and_price(name, "offer")
+            bid_kw, bid_price = self._volume_and_price(name, "bid")
+            injected_kw = -self.zip_parts.item(terminal, P_KW)
+            readings[name] = DeviceReading(
+                moved_kw=injected_kw - self._baseline_kw.item(terminal),
+                offer_kw=offer_kw,
+                offer_price=offer_price,
+                bid_kw=bid_kw,
+                bid_price=bid_price,
+            )
+        return readings
+
+    def _volume_and_price(self, device: str, side: str) -> tuple[float, float]:
+        """The kW and GBP/MWh of a device's latest `offer` or `bid`. Both are 0 if it has none."""
+        held = self._inputs[device]
+        volume_mw = held.only_value(f"{side}[MW]")
+        price = held.only_value(f"{side}_price[GBP/MWh]", default=math.nan)
+        if volume_mw < 0:
+            raise RunError(f"{device}.{side}[MW] was sent {volume_mw:g}. It must not be negative.")
+        if volume_mw and math.isnan(price):
+            raise RunError(f"{device}.{side}[MW] has no price. Send {side}_price[GBP/MWh].")
+        return volume_mw * _KW_PER_MW, price if volume_mw else 0.0
+
+    def _read_outputs(self, source_kva: complex) -> OutputData:
+        outputs: OutputData = {}
+        served_kw = self.outside.served_kw()
+        for name, model in self._models.items():
+            if model == "Regulator":
+                outputs[name] = {"tap": float(self.outside.taps()[self._regulators[name]])}
+            elif model == "Source":
+                source_mva = source_kva / _KW_PER_MW
+                outputs[name] = {"P[MW]": source_mva.real, "Q[MVar]": source_mva.imag}
+            else:
+                outputs[name] = self._terminal_outputs(name, served_kw)
+        return outputs
+
+    def _terminal_outputs(self, name: str, served_kw: Floats) -> dict[str, float]:
+        terminal = self.outside.terminals.index(name)
+        phase_pu = self.outside.voltage_pu(terminal)
+        values = {"Vm[pu]": float(phase_pu.mean())}
+        if self._models[name] == "Bus":
+            values["Vm_min[pu]"] = float(phase_pu.min())
+            values["Vm_max[pu]"] = float(phase_pu.max())
+        elif self._models[name] == "Load":
+            values["P_served[MW]"] = served_kw.item(terminal) / _KW_PER_MW
+        return values
+
+
+def _required(params: Mapping[str, Any], key: str, where: str) -> Any:
+    if params.get(key) is None:
+        raise InputError(Problem(where, "", f"it has no `{key}`", "Add one."))
+    return params[key]
+
+
+def _powers_mw(model: str, held: HeldInputs) -> Floats:
+    """A terminal's powers in MW and Mvar, from its latest inputs. Only a `Load` has Z and I."""
+    powers = np.zeros(_TERMINAL_POWERS)
+    if model == "Load":
+        active_shares = _zip_shares(held.only_value("Z_p"), held.only_value("I_p"))
+        reactive_shares = _zip_shares(held.only_value("Z_q"), held.only_value("I_q"))
+        powers[KW_PARTS] = held.total("P[MW]") * active_shares
+        powers[KVAR_PARTS] = held.total("Q[MVar]") * reactive_shares
+    else:
+        powers[P_KW] = held.total("P_load[MW]") - held.total("P_gen[MW]")
+        powers[P_KVAR] = held.total("Q_load[MVar]") - held.total("Q_gen[MVar]")
+        powers[_BASELINE] = held.total("P_baseline[MW]")
+    return powers
+
+
+def _zip_shares(impedance_share: float, current_share: float) -> Floats:
+    """The shares of constant impedance, current and power, which add up to one."""
+    return np.array([impedance_share, current_share, 1 - impedance_share - current_share])

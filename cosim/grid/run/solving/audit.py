@@ -1,0 +1,148 @@
+"""Checking that a solution's source power equals its load plus its losses.
+
+The composite load is worked out from the ZIP law, and the source power and losses come from
+OpenDSS, so each checks the other. The check fails if OpenDSS did not serve what it was asked to.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.arrays import Complexes, Floats
+from ....core.messages import CompositeLoads
+from ....core.zip_columns import KW_PARTS, zip_kw
+from ...opendss.context import Dss
+from ...opendss.elements import class_names, elements, labels
+from ...opendss.engine import CircuitTotals, Engine
+from ...opendss.rounding import rounding_allowance_kw
+from ..connections import Connection
+from ..outside import OutsideEquipment
+from .solution import Outcome
+
+# How far source power may be from load plus losses, as a share of the nominal load.
+_MISMATCH_OF_NOMINAL = 1e-3
+# A further share, of all the power that flows, which a motor or generator can make far larger.
+_MISMATCH_OF_FLOW = 1e-4
+# OpenDSS counts these classes in its total source power, and no other power element.
+_SOURCE_CLASSES = ("vsource", "isource", "gicsource")
+
+
+class FeederPowers(NamedTuple):
+    """A solution's totals. Source power is positive into the feeder. Load is net of generation."""
+
+    source_kw: float
+    source_kvar: float
+    losses_kw: float
+    load_kw: float
+
+
+NOT_AUDITED = FeederPowers(math.nan, math.nan, math.nan, math.nan)
+
+
+class PowerAudit:
+    """Totals the powers of the engine's latest solution, and checks that they balance."""
+
+    def __init__(self, engine: Engine, connections: Sequence[Connection]) -> None:
+        self._engine = engine
+        self._tolerance_kw = _MISMATCH_OF_NOMINAL * sum(each.nominal_kw for each in connections)
+        self._model_customers = _model_customers(engine.dss, connections)
+        self._sources_off_ground = _sources_off_ground(engine.dss)
+        self._lossy_shunts = _lossy_shunts(engine.dss)
+
+    def check(
+        self,
+        loads: CompositeLoads,
+        export_kw: Floats,
+        connection_pu: Floats,
+        volts: Complexes,
+        outside: OutsideEquipment | None,
+    ) -> FeederPowers | Outcome:
+        """The solution's powers, or the reason why it cannot be believed.
+
+        Args:
+            loads: What households asked for.
+            export_kw: What each connection exported, after any curtailment.
+            connection_pu: The solved voltage of each connection.
+            volts: The solved voltage of each node.
+            outside: Other simulators' loads, which are metered at `volts`.
+        """
+        load_kw = float(np.add.reduce(zip_kw(loads.zip_parts, connection_pu) - export_kw))
+        if self._model_customers:
+            load_kw += sum(map(self._drawn_kw, self._model_customers))
+        if outside:
+            load_kw += outside.meter_load_kw(volts)
+            if math.isnan(load_kw):
+                return Outcome.VOLTAGE_COLLAPSED
+        source_kw, source_kvar, losses_kw = self._totals()
+        mismatch_kw = abs(source_kw - load_kw - losses_kw)
+        # The wider tolerance is slow to work out, and is seldom needed.
+        if mismatch_kw <= self._tolerance_kw or mismatch_kw <= self._wider_kw(loads, outside):
+            return FeederPowers(source_kw, source_kvar, losses_kw, load_kw)
+        return Outcome.POWER_DID_NOT_BALANCE
+
+    def _totals(self) -> CircuitTotals:
+        """OpenDSS's totals, with the two things that it leaves out of them.
+
+        Those are the power that a source gives through a star point that is off ground, and the
+        losses in shunt elements.
+        """
+        totals = self._engine.totals()
+        if not (self._sources_off_ground or self._lossy_shunts):
+            return totals
+        source_kw, source_kvar, losses_kw = totals
+        dss = self._engine.dss
+        for label in self._sources_off_ground:
+            dss.Circuit.SetActiveElement(label)
+            *_, star_kw, star_kvar = dss.CktElement.TotalPowers()  # into its last terminal
+            source_kw -= star_kw
+            source_kvar -= star_kvar
+        if self._lossy_shunts:
+            losses_kw += sum(map(self._drawn_kw, self._lossy_shunts))
+        return CircuitTotals(source_kw, source_kvar, losses_kw)
+
+    def _wider_kw(self, loads: CompositeLoads, outside: OutsideEquipment | None) -> float:
+        """The mismatch that a good solution can have, given all that flows in it, and rounding."""
+        flowing_kw = np.abs(loads.zip_parts[:, KW_PARTS]).sum() + loads.export_kw.sum()
+        flowing_kw += sum(abs(self._drawn_kw(label)) for label in self._model_customers)
+        if outside:
+            flowing_kw += np.abs(outside.served_kw()).sum()
+        rounding_kw = rounding_allowance_kw(self._engine)
+        return self._tolerance_kw + _MISMATCH_OF_FLOW * float(flowing_kw) + rounding_kw
+
+    def _drawn_kw(self, label: str) -> float:
+        """The active power into an element, over all its conductors."""
+        dss = self._engine.dss
+        dss.Circuit.SetActiveElement(label)
+        kw_and_kvar = dss.CktElement.Powers()
+        return float(sum(kw_and_kvar[::2]))
+
+
+def _model_customers(dss: Dss, connections: Sequence[Connection]) -> list[str]:
+    """The labels of the loads, generators and motors that a run keeps from the model."""
+    composite = {connection.load for connection in connections}
+    kinds = [kind for kind in class_names(dss, "TPCClass") if kind not in _SOURCE_CLASSES]
+    return [label for label in labels(dss, *kinds) if label not in composite]
+
+
+def _sources_off_ground(dss: Dss) -> list[str]:
+    """The labels of the voltage sources whose second terminal, the star point, is not on ground."""
+    sources = []
+    for source in elements(dss, "vsource"):
+        _, star_nodes = source.nodes
+        if any(star_nodes):
+            sources.append(source.label)
+    return sources
+
+
+def _lossy_shunts(dss: Dss) -> list[str]:
+    """The labels of the shunt elements that have conductance, such as earthing resistors."""
+    shunts = []
+    has_element = dss.PDElements.First()
+    while has_element:
+        # An admittance matrix comes as real and imaginary parts in turn.
+        if dss.PDElements.IsShunt() and any(dss.CktElement.YPrim()[::2]):
+            shunts.append(dss.PDElements.Name())
+        has_element = dss.PDElements.Next()
+    return shunts
