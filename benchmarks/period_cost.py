@@ -30,8 +30,13 @@ from cosim.coupling.recording import Recording
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.reading import read_feeder
 
-REFERENCE, FLOOR, SOLVE, WHOLE = "Hand-written coupling", "Floor", "Bare solves", "Whole period"
-# A hand-written coupling would not have our repairs to mosaik.
+# Rows of the printed table, beside one for each simulator.
+REFERENCE = "Hand-written coupling"
+FLOOR = "Floor"
+SOLVE = "Bare solves"
+WHOLE = "Whole period"
+SECONDS_PER_DAY = 86400
+# A hand-written coupling would not have our patches to mosaik.
 AS_SHIPPED = {
     name: getattr(scheduler, name) for name in ("advance_progress", "wait_for_dependencies")
 }
@@ -46,19 +51,23 @@ SIMULATORS = {
 
 
 def _meta(**models: list[str]) -> Any:
+    """The metadata of a time-based simulator with these models, each given as its attributes."""
     described = {
-        name: {"public": True, "params": ["name"], "attrs": a} for name, a in models.items()
+        name: {"public": True, "params": ["name"], "attrs": attributes}
+        for name, attributes in models.items()
     }
     return {"api_version": "3.0", "type": "time-based", "models": described}
 
 
 class _Simulator(mosaik_api_v3.Simulator):
+    """A simulator of the hand-written coupling, whose entities are given their names."""
+
     def create(self, num: int, model: str, name: str) -> Any:
         return [{"eid": name, "type": model}]
 
 
 class Loads(_Simulator):
-    """A daily shape with noise, and a ZIP mix that follows it."""
+    """Scales each load by a daily shape with noise, and gives it a ZIP mix that follows that."""
 
     def __init__(self) -> None:
         super().__init__(_meta(Load=["kw", "kvar", "zipv"]))
@@ -69,18 +78,21 @@ class Loads(_Simulator):
         return self.meta
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
-        level = 0.6 - 0.3 * np.cos(2 * np.pi * time / 86400)
+        level = 0.6 - 0.3 * np.cos(2 * np.pi * time / SECONDS_PER_DAY)
         self.scales = (level * self.rng.uniform(0.8, 1.2, len(self.nominal))).tolist()
         return time + PERIOD_SECONDS
 
     def get_data(self, outputs: Any) -> Any:
-        return {
-            name: {"kw": kw * s, "kvar": kvar * s, "zipv": [s / 2, 0.2, 0.8 - s / 2] * 2 + [0]}
-            for (name, (kw, kvar)), s in zip(self.nominal.items(), self.scales, strict=True)
-        }
+        data = {}
+        for (name, (kw, kvar)), scale in zip(self.nominal.items(), self.scales, strict=True):
+            shares = [scale / 2, 0.2, 0.8 - scale / 2]  # Z, I and P, for both kW and kvar
+            data[name] = {"kw": kw * scale, "kvar": kvar * scale, "zipv": [*shares, *shares, 0]}
+        return data
 
 
 class Grid(_Simulator):
+    """Sets each OpenDSS load by name, solves, and reads each bus's voltages by name."""
+
     def __init__(self) -> None:
         super().__init__(_meta(Load=["kw", "kvar", "zipv"], Bus=["voltage_pu"]))
 
@@ -108,6 +120,8 @@ class Grid(_Simulator):
 
 
 class Collector(_Simulator):
+    """Keeps every voltage in memory."""
+
     def __init__(self) -> None:
         super().__init__(_meta(Collector=["voltage_pu"]))
         self.rows: list[Any] = []
@@ -118,6 +132,7 @@ class Collector(_Simulator):
 
 
 def hand_written_ms(feeder: str, steps: int) -> float:
+    """The CPU time of one period of the hand-written coupling."""
     names = ("Loads", "Grid", "Collector")
     config: Any = {name: {"python": f"{__name__}:{name}"} for name in names}
     with Engine(read_feeder(feeder)) as engine:
@@ -125,7 +140,8 @@ def hand_written_ms(feeder: str, steps: int) -> float:
         dss.Text.Command("BatchEdit load..* model=8 zipv=[0 0 1 0 0 1 0] vminpu=0.5 vmaxpu=1.5")
         nominal = {load.Name(): (load.kW(), load.kvar()) for load in dss.Loads}
         world = mosaik.World(config, skip_greetings=True, configure_logging=False)
-        loads, feeder_sim = world.start("Loads", nominal=nominal), world.start("Grid", dss=dss)
+        loads = world.start("Loads", nominal=nominal)
+        feeder_sim = world.start("Grid", dss=dss)
         collector = world.start("Collector").Collector(name="collector")
         for name in nominal:
             world.connect(loads.Load(name=name), feeder_sim.Load(name=name), "kw", "kvar", "zipv")
@@ -139,7 +155,7 @@ def hand_written_ms(feeder: str, steps: int) -> float:
 
 @contextmanager
 def timing(methods: dict[str, tuple[type, str]]) -> Iterator[Counter[str]]:
-    """Adds up the CPU seconds that each method takes."""
+    """Add up the CPU seconds that each method takes. Each is given as a class and a name."""
     seconds: Any = Counter()
 
     def timed(name: str, method: Any) -> Any:
@@ -159,21 +175,22 @@ def timing(methods: dict[str, tuple[type, str]]) -> Iterator[Counter[str]]:
 
 
 def coupled_ms(scenario: cosim.Scenario) -> tuple[dict[str, float], int]:
+    """The CPU time of each part of one period of a real run, and the number of periods."""
     methods = {name: (simulator, "step") for name, simulator in SIMULATORS.items()}
     methods[SOLVE] = ISolution, "Solve"
     with timing(methods) as seconds, cosim.build_world(scenario) as coupled:
         seconds.clear()
         start = time.process_time()
         coupled.run()
-        whole = time.process_time() - start
+        whole_s = time.process_time() - start
     steps = coupled.until // PERIOD_SECONDS
     parts = {name: seconds[name] for name in SIMULATORS}
-    parts |= {"mosaik": whole - sum(parts.values()), WHOLE: whole, SOLVE: seconds[SOLVE]}
+    parts |= {"mosaik": whole_s - sum(parts.values()), WHOLE: whole_s, SOLVE: seconds[SOLVE]}
     return {name: 1000 * spent / steps for name, spent in parts.items()}, steps
 
 
 def idle_ms(scenario: cosim.Scenario) -> float:
-    """The same simulators and edges, passing on empty values."""
+    """The CPU time of one period of our simulators and edges, when they only pass empty values."""
     answers: dict[object, Any] = {}
 
     def step(self: Any, now: int, inputs: Any, max_advance: int) -> int:
@@ -181,7 +198,9 @@ def idle_ms(scenario: cosim.Scenario) -> float:
 
     def get_data(self: Any, wanted: Any) -> Any:
         if self not in answers:
-            answers[self] = {name: dict.fromkeys(each, False) for name, each in wanted.items()}
+            answers[self] = {
+                name: dict.fromkeys(attributes, False) for name, attributes in wanted.items()
+            }
         return answers[self]
 
     with ExitStack() as patches:
@@ -195,17 +214,19 @@ def idle_ms(scenario: cosim.Scenario) -> float:
 
 def grid_alone(scenario: cosim.Scenario, repeats: int) -> float:
     """The grid's step over its solves, on a run's loads, with nothing else using the caches."""
-    inputs, step = [], grid.GridSimulator.step
+    inputs = []
+    step = grid.GridSimulator.step
 
-    def noting(self: Any, now: int, given: Any, max_advance: int) -> int:
+    def keeping_inputs(self: Any, now: int, given: Any, max_advance: int) -> int:
         inputs.append((now, given, max_advance))
         return step(self, now, given, max_advance)
 
-    with patch.object(grid.GridSimulator, "step", noting):
+    with patch.object(grid.GridSimulator, "step", keeping_inputs):
         cosim.run(scenario)
     ratios = []
     for _ in range(repeats):
-        models, simulator = assemble(scenario), grid.GridSimulator()
+        models = assemble(scenario)
+        simulator = grid.GridSimulator()
         simulator.init("Grid", loop=Loop(models, Recording(scenario, None)))
         with timing({SOLVE: (ISolution, "Solve")}) as seconds:
             start = time.process_time()
@@ -216,6 +237,27 @@ def grid_alone(scenario: cosim.Scenario, repeats: int) -> float:
     return statistics.median(ratios)
 
 
+def one_round(scenario: cosim.Scenario) -> dict[str, float]:
+    """Each row of the table, in CPU ms for one period."""
+    parts, steps = coupled_ms(scenario)
+    parts[FLOOR] = idle_ms(scenario) + parts[SOLVE]
+    parts[REFERENCE] = hand_written_ms(scenario.feeders[0].source, steps)
+    return parts
+
+
+def print_rounds(rounds: list[dict[str, float]]) -> None:
+    """Print the round with the median ratio, and then the spread of three ratios over them all."""
+    rounds = sorted(rounds, key=lambda parts: parts[WHOLE] / parts[REFERENCE])
+    median = rounds[len(rounds) // 2]
+    print(f"{'':<24}{'CPU ms':>8}{'Ratio':>8}")
+    for name, ms in median.items():
+        print(f"{name:<24}{ms:>8.2f}{ms / median[REFERENCE]:>8.2f}")
+    for ours, other in (WHOLE, REFERENCE), (WHOLE, FLOOR), ("Grid", SOLVE):
+        ratios = [parts[ours] / parts[other] for parts in rounds]
+        spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        print(f"{ours} over {other.lower()}: {statistics.median(ratios):.2f} ({spread})")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=7)
@@ -223,20 +265,7 @@ def main() -> None:
     parser.add_argument("--large", metavar="FEEDER", help="also time a day on this large feeder")
     options = parser.parse_args()
     scenario = cosim.load_scenario("baseline", {"days": options.days})
-    rounds = []
-    for _ in range(options.repeats):
-        parts, steps = coupled_ms(scenario)
-        parts[FLOOR] = idle_ms(scenario) + parts[SOLVE]
-        rounds.append(parts | {REFERENCE: hand_written_ms(scenario.feeders[0].source, steps)})
-    rounds.sort(key=lambda each: each[WHOLE] / each[REFERENCE])
-    median = rounds[len(rounds) // 2]
-    print(f"{'':<24}{'CPU ms':>8}{'Ratio':>8}")
-    for name, ms in median.items():
-        print(f"{name:<24}{ms:>8.2f}{ms / median[REFERENCE]:>8.2f}")
-    for ours, other in (WHOLE, REFERENCE), (WHOLE, FLOOR), ("Grid", SOLVE):
-        ratios = sorted(each[ours] / each[other] for each in rounds)
-        middle, spread = statistics.median(ratios), f"{ratios[0]:.2f} to {ratios[-1]:.2f}"
-        print(f"{ours} over {other.lower()}: {middle:.2f} ({spread})")
+    print_rounds([one_round(scenario) for _ in range(options.repeats)])
     print(f"Grid over bare solves, stepped alone: {grid_alone(scenario, options.repeats):.2f}")
     if options.large:
         parts, _ = coupled_ms(

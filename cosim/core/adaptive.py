@@ -1,4 +1,10 @@
-"""Cliff's adaptive trader (1997), which households, aggregators and generators can all use."""
+"""Cliff's adaptive trader (1997), which households, aggregators and generators can all use.
+
+Each seller moves its asking price towards a goal, such as the price that was last paid:
+
+    aim = goal, plus or minus up to 5 % of it at random
+    move = momentum * last move + (1 - momentum) * rate * (aim - price)
+"""
 
 from typing import Literal
 
@@ -8,11 +14,14 @@ from .arrays import Bools, Floats
 
 BiddingMode = Literal["adaptive", "marginal_cost", "price_following"]
 _MOMENTUM = 0.05
-_JITTER = 0.05
+_MAX_OVERSHOOT = 0.05  # how far beyond its goal a seller may aim, as a share of the goal
+_MIN_OPENING_RATIO = 1.05  # of price to cost
+_MAX_OPENING_RATIO = 1.35
 
 
 def opening_price(cost: Floats, rng: np.random.Generator) -> Floats:
-    return cost * rng.uniform(1.05, 1.35, cost.shape)
+    """Draw each seller's first asking price, which is 5 to 35 % above its cost."""
+    return cost * rng.uniform(_MIN_OPENING_RATIO, _MAX_OPENING_RATIO, cost.shape)
 
 
 def adapt(
@@ -23,18 +32,27 @@ def adapt(
     rate: Floats | float,
     rng: np.random.Generator,
 ) -> Floats:
-    """New prices, without limits. `trend` holds each seller's last move, and is updated in place.
+    """Each seller's new asking price, to which no floor or cap has been applied.
 
     A seller below its goal aims just above it. One above its goal aims just below it, but only
     after a rejection.
+
+    Args:
+        price: Each seller's last asking price.
+        trend: Each seller's last move. It is updated in place.
+        goal: The price that each seller moves towards.
+        rejected: Whether each seller's last offer was turned down.
+        rate: The share of the way to its aim that a seller goes, before momentum.
+        rng: One number is drawn for every seller, whether or not it moves.
     """
     gap = goal - price
     moving = ((gap >= 0) | rejected).astype(np.float64)
-    step = np.copysign(rng.random(price.shape), gap)
-    step *= _JITTER * goal
-    step += gap
-    step *= (1 - _MOMENTUM) * rate
-    step -= (1 - _MOMENTUM) * trend
-    step *= moving
-    trend += step
+    # There may be millions of sellers, so one array is changed in place, term by term.
+    trend_change = np.copysign(rng.random(price.shape), gap)
+    trend_change *= _MAX_OVERSHOOT * goal  # aim - goal
+    trend_change += gap  # aim - price
+    trend_change *= (1 - _MOMENTUM) * rate
+    trend_change -= (1 - _MOMENTUM) * trend  # move - last move
+    trend_change *= moving
+    trend += trend_change
     return price + trend * moving

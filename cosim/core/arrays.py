@@ -1,4 +1,4 @@
-"""Short names for the array types."""
+"""Short names for the array types, and a few small operations on arrays."""
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
@@ -13,7 +13,7 @@ Bools = NDArray[np.bool_]
 
 
 def extremes(values: Floats) -> tuple[float, float]:
-    """The least and the most. On a short array this is quicker than `min` and `max`."""
+    """The minimum and the maximum. On a short array this is quicker than `min` and `max`."""
     return values.item(values.argmin()), values.item(values.argmax())
 
 
@@ -24,5 +24,6 @@ def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
 
 
 def slices_of(sizes: Sequence[int]) -> list[slice]:
-    """Where each part lies, when parts of these sizes are joined."""
-    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+    """Where each part lies, when parts of these sizes are joined end to end."""
+    boundaries = accumulate(sizes, initial=0)
+    return [slice(start, stop) for start, stop in pairwise(boundaries)]

@@ -12,40 +12,58 @@ LONDON = ZoneInfo("Europe/London")
 PERIOD_SECONDS = 1800
 PERIOD_HOURS = 0.5
 SLOTS_PER_DAY = 48
-GATE_CLOSURE_PERIODS = 2
+GATE_CLOSURE_PERIODS = 2  # from gate closure to delivery
 # An envelope takes a step to reach the aggregators, and their offers one more to reach the market.
 ENVELOPE_LEAD_PERIODS = GATE_CLOSURE_PERIODS + 2
-SETTLEMENT_LAG_PERIODS = 2
+SETTLEMENT_LAG_PERIODS = 2  # from delivery to settlement
 # 15:30, when the half-hourly day-ahead auction closes.
 _AUCTION_SLOT = 31
 # Plans made on the last day reach into the days after it.
 _DAYS_BEYOND_END = 4
+_SATURDAY = 5  # as `date.weekday` counts
 
 
 def day_start(day: date) -> datetime:
-    """Local midnight, in UTC."""
+    """The local midnight at which a day starts, in UTC."""
     return datetime.combine(day, time(), LONDON).astimezone(UTC)
 
 
 @lru_cache(maxsize=64)
 def periods_in(day: date) -> int:
-    """48, or 46 and 50 when the clocks change."""
+    """The number of settlement periods in a day: 48, or 46 or 50 when the clocks change."""
     length = day_start(day + timedelta(days=1)) - day_start(day)
     return int(length.total_seconds()) // PERIOD_SECONDS
 
 
 def slots_of(day: date) -> Ints:
     """The half-hour on a local clock, 0 to 47, at which each of the day's periods starts."""
-    start, step = day_start(day), timedelta(seconds=PERIOD_SECONDS)
-    local = ((start + n * step).astimezone(LONDON) for n in range(periods_in(day)))
-    return np.array([2 * when.hour + when.minute // 30 for when in local])
+    midnight = day_start(day)
+    slots = []
+    for period in range(periods_in(day)):
+        local = (midnight + timedelta(seconds=period * PERIOD_SECONDS)).astimezone(LONDON)
+        slots.append(2 * local.hour + local.minute // 30)
+    return np.array(slots)
 
 
 class Clock:
-    """The calendar of one run, as arrays indexed by period.
+    """The calendar of a run of `days` days from `start`, as arrays indexed by period.
 
-    Day 0 is the lead-in. A *slot* is the half-hour shown on a local clock, 0 to 47, so the
+    Day 0 is the lead-in, the day before `start`. The calendar goes on for a few days after the
+    run, for plans and forecasts. A *slot* is the half-hour shown on a local clock, 0 to 47, so the
     autumn change repeats two slots and the spring change skips two.
+
+    Attributes:
+        dates: The date of each day.
+        epoch: The start of period 0, in UTC.
+        recorded: The periods that the results hold.
+        steps: How many periods are stepped: the lead-in, the recorded ones, and those that settle
+            the last.
+        size: How many periods the calendar has, which is the length of the arrays below.
+        day: Each period's day, as a place in `dates`.
+        settlement_period: Each period's number within its day, from 1.
+        slot: Each period's slot.
+        day_of_year: Each period's day of the year, from 1.
+        weekend: Whether each period is on a Saturday or a Sunday.
     """
 
     def __init__(self, start: date, days: int) -> None:
@@ -53,36 +71,43 @@ class Clock:
         self.epoch = day_start(self.dates[0])
         lengths = [periods_in(day) for day in self.dates]
         self._day_starts = [0, *np.cumsum(lengths).tolist()]
-        self.recorded = range(self._day_starts[1], self._day_starts[days + 1])
+        self.recorded = range(self.periods_of(1).start, self.periods_of(days).stop)
         self.steps = self.recorded.stop + SETTLEMENT_LAG_PERIODS
-        self.size: int = self._day_starts[-1]
+        self.size: int = sum(lengths)
 
         self.day: Ints = np.repeat(np.arange(len(lengths)), lengths)
         self.settlement_period: Ints = np.concatenate([np.arange(1, n + 1) for n in lengths])
         self.slot: Ints = np.concatenate([slots_of(day) for day in self.dates])
-        self.day_of_year: Ints = np.repeat([d.timetuple().tm_yday for d in self.dates], lengths)
-        self.weekend = np.repeat([day.weekday() >= 5 for day in self.dates], lengths)
-        self._local_order = np.maximum.accumulate(self.day * SLOTS_PER_DAY + self.slot)
+        days_of_year = [day.timetuple().tm_yday for day in self.dates]
+        self.day_of_year: Ints = np.repeat(days_of_year, lengths)
+        self.weekend = np.repeat([day.weekday() >= _SATURDAY for day in self.dates], lengths)
+        # Local time in slots since day 0. It waits while the autumn's hour repeats, to stay sorted.
+        self._local_slots = np.maximum.accumulate(self.day * SLOTS_PER_DAY + self.slot)
 
     def start_of(self, period: int) -> datetime:
+        """The time at which a period starts, in UTC."""
         return self.epoch + timedelta(seconds=period * PERIOD_SECONDS)
 
     def periods_of(self, day: int) -> range:
+        """The periods of a day, where day 0 is the lead-in."""
         return range(self._day_starts[day], self._day_starts[day + 1])
 
     def ends_day(self, period: int) -> bool:
+        """Whether a period is the last of its day."""
         return period >= 0 and self.day.item(period) != self.day.item(period + 1)
 
     def period_at(self, day: int, slots: Ints) -> Ints:
         """The first period at or after each local slot of `day`. Slots from 48 are the next day."""
-        return np.searchsorted(self._local_order, day * SLOTS_PER_DAY + slots)
+        return np.searchsorted(self._local_slots, day * SLOTS_PER_DAY + slots)
 
     def auction_period(self, day: int) -> int:
         """The period at whose start the day-ahead auction for `day` closes.
 
         The lead-in has no day before it, so its auction opens the run.
         """
-        return self.period_at(day - 1, np.array([_AUCTION_SLOT])).item() if day else 0
+        if day == 0:
+            return 0
+        return self.period_at(day - 1, np.array([_AUCTION_SLOT])).item()
 
     def utc_hours(self) -> Floats:
         """The UTC hour of day at the middle of each period."""

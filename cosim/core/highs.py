@@ -19,7 +19,7 @@ def run_alone(highs: highspy.Highs) -> highspy.HighsModelStatus:
     """Solve the model, and return its status.
 
     HiGHS keeps the pool of threads that its first solve made, and refuses any later solve that
-    asks for another number. So ours neither inherits a pool nor leaves one.
+    asks for another number. So the pool is reset before our solve and after it.
     """
     highspy.Highs.resetGlobalScheduler(True)
     try:

@@ -5,14 +5,31 @@ import numpy as np
 from .arrays import Floats, Ints
 
 _REMEMBERED_PROFITS = 30
-_LARGEST_REWARD = 3.0
+_MAX_REWARD = 3.0  # in standard deviations, either way
+_ROUNDING = 1e-9  # Profits that vary by less than this share of their size count as constant.
 
 
 class RothErev:
     """Erev and Roth's learner as modified by Nicolaisen, Petrov and Tesfatsion (2001).
 
-    Choice is by softmax. Profits are standardised against each agent's own recent ones, so one
-    temperature suits agents of every size.
+    Each agent has a propensity for each action, and chooses by softmax. After each round:
+
+        the action played:  (1 - recency) * propensity + (1 - experimentation) * reward
+        every other one:    (1 - recency + experimentation / (actions - 1)) * propensity
+
+    A reward is a profit standardised against the agent's own recent ones, so one temperature suits
+    agents of every size.
+
+    Args:
+        agents: How many agents there are.
+        actions: How many actions each chooses among.
+        rng: The source of their choices.
+        recency: The share of each propensity that is forgotten in a round.
+        experimentation: How far the actions that were not played are kept in favour.
+        temperature: The higher it is, the nearer the choice is to uniform.
+
+    Raises:
+        ValueError: If propensities would grow without limit. Its arguments are cause and remedy.
     """
 
     def __init__(
@@ -24,38 +41,53 @@ class RothErev:
         experimentation: float = 0.2,
         temperature: float = 1.0,
     ) -> None:
-        self._spread = experimentation / (actions - 1) if actions > 1 else 0.0
-        if self._spread >= recency:
+        self._unplayed_growth = experimentation / (actions - 1) if actions > 1 else 0.0
+        if self._unplayed_growth >= recency:
             raise ValueError(
                 "the propensities of actions that are never played would grow without limit",
                 "Keep experimentation / (actions - 1) below recency.",
             )
         self.propensity = np.ones((agents, actions))
-        self._rng, self._temperature = rng, temperature
-        self._recency, self._experimentation = recency, experimentation
-        self._profits: list[Floats] = []
+        self._rng = rng
+        self._recency = recency
+        self._experimentation = experimentation
+        self._temperature = temperature
+        self._recent_profits: list[Floats] = []  # [round][agent], oldest first
 
     def probabilities(self) -> Floats:
-        lead = self.propensity - self.propensity.max(axis=1, keepdims=True)
-        weights = np.exp(lead / self._temperature)
+        """The chance of each choice, as [agent, action]."""
+        # Taking off each agent's largest changes no share, and keeps `exp` from overflowing.
+        below_best = self.propensity - self.propensity.max(axis=1, keepdims=True)
+        weights = np.exp(below_best / self._temperature)
         shares: Floats = weights / weights.sum(axis=1, keepdims=True)
         return shares
 
     def choose(self) -> Ints:
+        """Draw an action for each agent."""
         draws = self._rng.random((len(self.propensity), 1))
-        chosen: Ints = (self.probabilities().cumsum(axis=1)[:, :-1] <= draws).sum(axis=1)
+        # The last total is left out, since rounding could put it below a draw.
+        thresholds = self.probabilities().cumsum(axis=1)[:, :-1]
+        chosen: Ints = (thresholds <= draws).sum(axis=1)
         return chosen
 
     def learn(self, played: Ints, profit: Floats) -> None:
-        reward = np.zeros(len(profit))
-        if len(self._profits) > 1:
-            mean, spread = np.mean(self._profits, axis=0), np.std(self._profits, axis=0, ddof=1)
-            varies = spread > 1e-9 * (1 + abs(mean))  # rounding is no spread
-            np.divide(profit - mean, spread, out=reward, where=varies)
-        self._profits = [*self._profits[1 - _REMEMBERED_PROFITS :], profit.copy()]
-        self.reinforce(played, reward.clip(-_LARGEST_REWARD, _LARGEST_REWARD))
+        """Reinforce each agent's action by how its profit compares with its recent profits."""
+        reward = self._standardised(profit)
+        self._recent_profits = [*self._recent_profits, profit.copy()][-_REMEMBERED_PROFITS:]
+        self.reinforce(played, reward.clip(-_MAX_REWARD, _MAX_REWARD))
 
     def reinforce(self, played: Ints, reward: Floats) -> None:
-        gain = self._spread * self.propensity
+        """Update the propensities, given the action that each agent played and its reward."""
+        gain = self._unplayed_growth * self.propensity
         gain[np.arange(len(played)), played] = (1 - self._experimentation) * reward
         self.propensity = (1 - self._recency) * self.propensity + gain
+
+    def _standardised(self, profit: Floats) -> Floats:
+        """Standard deviations above each agent's recent mean, or 0 until its profits vary."""
+        score = np.zeros(len(profit))
+        if len(self._recent_profits) > 1:
+            mean = np.mean(self._recent_profits, axis=0)
+            deviation = np.std(self._recent_profits, axis=0, ddof=1)
+            varies = deviation > _ROUNDING * (1 + abs(mean))
+            np.divide(profit - mean, deviation, out=score, where=varies)
+        return score

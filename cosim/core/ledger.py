@@ -8,6 +8,7 @@ import numpy as np
 from .arrays import Floats
 from .messages import Row, TableSpec
 
+# The names of parties that several models pay. They are columns of the table `cash`.
 EXCHANGE = "exchange"
 SYSTEM_OPERATOR = "system_operator"
 NETWORK_OPERATOR = "network_operator"
@@ -17,7 +18,11 @@ INSURER = "insurer"
 
 
 class Ledger:
-    """Every posting has a payer and a payee, so a period's balances sum to zero."""
+    """One model's payments between `parties`, which become rows of the table `cash`.
+
+    Every posting has a payer and a payee, so a period's balances sum to zero. A party is given by
+    its place in `parties`.
+    """
 
     def __init__(self, parties: Sequence[str]) -> None:
         self.parties = tuple(parties)
@@ -31,6 +36,7 @@ class Ledger:
         balances[payer] -= gbp.sum()
 
     def pay(self, period: int, payer: int, payee: int, gbp: float) -> None:
+        """Post one payment. A negative amount goes the other way."""
         balances = self._balances_gbp[period]
         balances[payee] += gbp
         balances[payer] -= gbp

@@ -1,4 +1,4 @@
-"""What every part of the scenario schema shares."""
+"""What every part of the scenario schema shares: its base class, and common types of value."""
 
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
@@ -22,7 +22,7 @@ class Settings(BaseModel):
 
 
 class Idle(NamedTuple):
-    """Scenario keys that nothing in a run reads, and why.
+    """Scenario keys that nothing in a run reads, and why, so that a user who sets one is told.
 
     A block's name stands for all its keys, and `*` for every item of a list.
     """

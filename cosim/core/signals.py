@@ -13,6 +13,8 @@ from typing import Any
 TERMINATED = 128 + signal.SIGTERM  # the exit status that a shell would report
 _REPEAT_AFTER_S = 0.05
 
+_Handler = Callable[[int, FrameType | None], object]
+
 
 @contextmanager
 def stopping_cleanly() -> Iterator[None]:
@@ -23,7 +25,7 @@ def stopping_cleanly() -> Iterator[None]:
     """
     with ExitStack() as undo:
         if _on_main_thread() and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
-            signal.signal(signal.SIGTERM, _exit)
+            signal.signal(signal.SIGTERM, _exit_on_sigterm)
             undo.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL)
             undo.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
             sys.unraisablehook = partial(_repeat_lost_stop, sys.unraisablehook)
@@ -33,11 +35,14 @@ def stopping_cleanly() -> Iterator[None]:
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Make the handlers of Ctrl-C and SIGTERM wait until the block has ended."""
-    stops = (signal.SIGINT, signal.SIGTERM) if _on_main_thread() else ()
-    handlers = {stop: handler for stop in stops if callable(handler := signal.getsignal(stop))}
+    handlers = _python_stop_handlers()
     received: list[tuple[int, FrameType | None]] = []
+
+    def postpone(number: int, frame: FrameType | None) -> None:
+        received.append((number, frame))
+
     for stop in handlers:
-        signal.signal(stop, lambda number, frame: received.append((number, frame)))
+        signal.signal(stop, postpone)
     try:
         yield
     finally:
@@ -45,15 +50,30 @@ def uninterrupted() -> Iterator[None]:
             signal.signal(stop, handler)
         if received:
             number, frame = received[0]
-            handlers[signal.Signals(number)](number, frame)
+            handlers[number](number, frame)
 
 
-def _exit(number: int, frame: FrameType | None) -> None:
+def _python_stop_handlers() -> dict[int, _Handler]:
+    """The handlers of Ctrl-C and SIGTERM that are Python functions, and that we may replace."""
+    handlers: dict[int, _Handler] = {}
+    if _on_main_thread():
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            handler = signal.getsignal(stop)
+            if callable(handler):
+                handlers[stop] = handler
+    return handlers
+
+
+def _exit_on_sigterm(number: int, frame: FrameType | None) -> None:
     sys.exit(TERMINATED)
 
 
 def _repeat_lost_stop(usual_hook: Callable[[Any], object], lost: Any) -> None:
-    """Python drops an exception that is raised while OpenDSS is calling back into it."""
+    """Send a stop signal again shortly if its exception was lost. Other losses go to `usual_hook`.
+
+    Python cannot raise an exception while OpenDSS is calling back into it. It hands the exception
+    to `sys.unraisablehook` instead, which this function stands in for.
+    """
     if isinstance(lost.exc_value, KeyboardInterrupt):
         stop = signal.SIGINT
     elif isinstance(lost.exc_value, SystemExit) and lost.exc_value.code == TERMINATED:
