@@ -21,6 +21,9 @@ _SNAPSHOT = 0  # a solution mode
 _WHOLE_MATRIX = 2  # for `BuildYMatrixD`: shunt elements as well as series ones
 _SOLVED = 1  # what `SolveSystem` returns on success
 _BYTES_PER_COMPLEX = 16
+# The two parts of a power, as OpenDSS gives it.
+_ACTIVE = 0
+_REACTIVE = 1
 
 
 class CircuitTotals(NamedTuple):
@@ -110,12 +113,12 @@ class Engine:
     def totals(self) -> CircuitTotals:
         """The latest solution's totals as OpenDSS counts them, without shunt elements' losses."""
         api = self.dss.dss_lib
-        # Each answer is an active and a reactive power: losses in watts, and the rest in kW.
+        answer = self._answer_pointer
         api.Circuit_Get_Losses_GR()
-        losses_w, _ = self._answer_pointer[0][0:2]
+        losses_kw = answer[0][_ACTIVE] / 1000  # This one comes in watts.
         api.Circuit_Get_TotalPower_GR()
-        into_source_kw, into_source_kvar = self._answer_pointer[0][0:2]
-        return CircuitTotals(-into_source_kw, -into_source_kvar, losses_w / 1000)
+        into_source = answer[0]
+        return CircuitTotals(-into_source[_ACTIVE], -into_source[_REACTIVE], losses_kw)
 
     def converged(self) -> bool:
         """Whether OpenDSS says that the latest solution converged."""

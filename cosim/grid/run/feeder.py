@@ -160,9 +160,7 @@ class Feeder:
         voltages = self._judge(solution.volts)
         if step_meter:
             step_meter.remember(loads, voltages.pu)
-        rows = self._rows.record_solution(
-            loads=loads, solution=solution, voltages=voltages, dispatch_step=dispatch_step
-        )
+        rows = self._rows.record_solution(loads, solution, voltages, dispatch_step)
         rows += self._meters.rows(loads.period, solution.volts)
         return self._solved_state(loads.period, solution, voltages), rows
 
@@ -175,7 +173,7 @@ class Feeder:
         if min_pu < self._strictest_low_pu or max_pu > self._strictest_high_pu:
             violated = (customer_pu < self.low_pu) | (customer_pu > self.high_pu)
             violations = int(np.count_nonzero(violated))
-        return CustomerVoltages(pu=customer_pu, min_pu=min_pu, max_pu=max_pu, violations=violations)
+        return CustomerVoltages(customer_pu, min_pu, max_pu, violations)
 
     def _solved_state(
         self, period: int, solution: Solution, voltages: CustomerVoltages

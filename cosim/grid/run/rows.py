@@ -18,6 +18,7 @@ from .solver import Solver
 from .solving.solution import InverterOutput, Outcome, Solution
 
 _SOLVED = float(Outcome.SOLVED)
+_CONVERGED = 1.0
 
 _Values = Floats | tuple[float, ...]
 
@@ -136,21 +137,17 @@ class FeederRows:
         dispatch_step: VoltageStep,
     ) -> list[Row]:
         """The rows of a solved period. Call it once for each, since it counts switchings."""
+        # Plain tuples are quicker to make. Their order is that of `_FeederRow` and `_NetworkRow`.
         values: dict[str, _Values] = {
-            "feeder": _FeederRow(
-                source_kw=solution.source_kw,
-                losses_kw=solution.losses_kw,
-                load_kw=solution.load_kw,
-                converged=1.0,
-            ),
-            "network": _NetworkRow(
-                outcome=_SOLVED,
-                v_min_pu=voltages.min_pu,
-                v_max_pu=voltages.max_pu,
-                violations=float(voltages.violations),
-                tap_operations=solution.tap_operations,
-                source_kvar=solution.source_kvar,
-                solar_pu=loads.solar_pu,
+            "feeder": (solution.source_kw, solution.losses_kw, solution.load_kw, _CONVERGED),
+            "network": (
+                _SOLVED,
+                voltages.min_pu,
+                voltages.max_pu,
+                float(voltages.violations),
+                solution.tap_operations,
+                solution.source_kvar,
+                loads.solar_pu,
             ),
             "dispatch_step": dispatch_step,
             "customer_voltage_pu": voltages.pu,

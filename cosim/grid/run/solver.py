@@ -225,19 +225,24 @@ class Solver:
             if isinstance(audited, Outcome):
                 return audited
             powers = audited
+        source_kw, source_kvar, losses_kw, load_kw = powers
         taps = self.controls.taps()
+        tap_operations = _steps_between(self._last_taps, taps) if audit else 0.0
+        capacitor_states = self.controls.capacitor_states()
+        unit_kvar = self._generation.unit_kvar.copy()
+        # Keywords would double the time that this takes, so the names here are the fields' own.
         return Solution(
-            volts=volts,
-            connection_pu=connection_pu,
-            source_kw=powers.source_kw,
-            source_kvar=powers.source_kvar,
-            losses_kw=powers.losses_kw,
-            load_kw=powers.load_kw,
-            taps=taps,
-            tap_operations=_steps_between(self._last_taps, taps) if audit else 0.0,
-            capacitor_states=self.controls.capacitor_states(),
-            inverters=inverters,
-            unit_kvar=self._generation.unit_kvar.copy(),
+            volts,
+            connection_pu,
+            source_kw,
+            source_kvar,
+            losses_kw,
+            load_kw,
+            taps,
+            tap_operations,
+            capacitor_states,
+            inverters,
+            unit_kvar,
         )
 
     def _run_power_flow(
@@ -275,5 +280,7 @@ def _within_load_model(connection_pu: Floats) -> bool:
 
 def _steps_between(old_taps: Floats, new_taps: Floats) -> float:
     """How many steps all the taps have moved. For so few, a list is quicker than NumPy."""
+    if new_taps is old_taps:  # `Controls.taps` reuses its array until a tap moves.
+        return 0.0
     moves: list[float] = (new_taps - old_taps).tolist()
     return sum(map(abs, moves), 0.0)
