@@ -18,7 +18,6 @@ from unittest.mock import patch
 import mosaik
 import mosaik_api_v3
 import numpy as np
-from mosaik import scheduler
 from opendssdirect.Solution import ISolution
 
 import cosim
@@ -36,10 +35,6 @@ FLOOR = "Floor"
 SOLVE = "Bare solves"
 WHOLE = "Whole period"
 SECONDS_PER_DAY = 86400
-# A hand-written coupling would not have our patches to mosaik.
-AS_SHIPPED = {
-    name: getattr(scheduler, name) for name in ("advance_progress", "wait_for_dependencies")
-}
 SIMULATORS = {
     "Market": market.MarketSimulator,
     "Aggregators": aggregators.AggregatorSimulator,
@@ -148,8 +143,7 @@ def hand_written_ms(feeder: str, steps: int) -> float:
         for name in dss.Circuit.AllBusNames():
             world.connect(feeder_sim.Bus(name=f"bus {name}"), collector, "voltage_pu")
         start = time.process_time()
-        with patch.multiple(scheduler, **AS_SHIPPED):
-            world.run(until=steps * PERIOD_SECONDS, print_progress=False)
+        world.run(until=steps * PERIOD_SECONDS, print_progress=False)
         return 1000 * (time.process_time() - start) / steps
 
 

@@ -50,7 +50,7 @@ def test_mosaik_is_as_it_was_after_a_run_a_failure_or_a_world_of_the_users(stree
     scenario = cosim.load_scenario("baseline", {"days": 1, "feeders": [street()]})
     cosim.run(scenario)
     before = process_state()
-    assert scheduler.wait_for_dependencies.__module__ == "mosaik.scheduler"
+    assert scheduler.advance_progress.__module__ == "mosaik.scheduler"
     with pytest.raises(ZeroDivisionError):
         cosim.run(scenario, progress=fail)
     assert process_state() == before
