@@ -9,7 +9,6 @@ from ..core.arrays import Floats, slices_of
 from ..core.clock import Clock
 from ..core.ledger import HOUSEHOLDS, Ledger
 from ..core.messages import (
-    DEVICE_KINDS,
     Application,
     AuctionResult,
     BalancingOffers,
@@ -23,9 +22,10 @@ from ..core.messages import (
     Trading,
     to_market,
 )
-from ..devices.chargers import LONGEST_STAY
-from .commitments import LEAD, Allowance, Position
-from .plans import DevicePlan
+from ..devices.commitments import LEAD, Allowance, Position
+from ..devices.plan import DevicePlan
+from ..devices.registry import kind_names
+from ..devices.vehicles.chargers import LONGEST_STAY
 from .settings import AggregatorSettings
 
 # Planned on only until an auction has found a price.
@@ -35,7 +35,7 @@ _SMALLEST_ORDER_MW = 1e-6
 
 @dataclass(frozen=True)
 class Portfolio:
-    """One feeder's devices, with a plan for each of `DEVICE_KINDS` that it has."""
+    """One feeder's devices, with a plan for each kind that it has."""
 
     represents: float
     plans: Mapping[str, DevicePlan]
@@ -80,12 +80,12 @@ class Aggregators:
         del self._contracted_mw[news.period]
 
         period, requests = news.period + LEAD, []
-        totals = np.zeros((len(DEVICE_KINDS), len(Position._fields), self._firms))
+        totals = np.zeros((len(kind_names()), len(Position._fields), self._firms))
         envelopes = envelopes or [None] * len(states)
         for portfolio, state, envelope in zip(self._portfolios, states, envelopes, strict=True):
             allowances, set_points_kw = _allowances(envelope, period, portfolio), []
             for (kind, plan), allowance in zip(portfolio.plans.items(), allowances, strict=True):
-                number = DEVICE_KINDS.index(kind)
+                number = kind_names().index(kind)
                 share = news.accepted_share[:, number]
                 kw, position = plan.step(state.devices[kind], share, allowance)
                 set_points_kw.append(kw)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ..aggregators.firms import Aggregators
-from ..aggregators.plans import DevicePlan
 from ..capacity.business.finance import Finance
 from ..capacity.contracts import CONTRACTS, Terms
 from ..capacity.flexibility_market import FlexibilityMarket
@@ -31,12 +30,13 @@ from ..core.arrays import Floats, sum_by
 from ..core.clock import PERIOD_HOURS, Clock
 from ..core.ledger import BUSINESSES, INSURER
 from ..core.limits import MAX_BIDDERS, MAX_LINKS
-from ..core.messages import DEVICE_KINDS, Connections, TableSpec
+from ..core.messages import Connections, TableSpec
 from ..core.randomness import stream
 from ..customers.demand import appliances, businesses
 from ..customers.households import Households
 from ..customers.population import Population
-from ..customers.settings import DEVICE_BLOCKS
+from ..devices.plan import DevicePlan
+from ..devices.registry import BLOCKS, kind_names
 from ..errors import InputError, Problem
 from ..inputs import synthetic
 from ..inputs.homes.edges import read_edges
@@ -59,7 +59,7 @@ class City:
 def bidders_notes(scenario: Scenario) -> list[str]:
     """A note on the devices that bidders' lost earnings might be thought to cover."""
     customers = scenario.customers
-    devices = [f"customers.{kind}" for kind in DEVICE_BLOCKS if getattr(customers, kind).share]
+    devices = [f"customers.{kind}" for kind in BLOCKS if getattr(customers, kind).share]
     regulated = scenario.network_operator.policy != "none"
     if not (scenario.has_bidders and scenario.feeders and devices and regulated):
         return []
@@ -103,7 +103,7 @@ def make_city(
         devices.append([(plans[each.kind], members[each.customer]) for each in others])
         households.contracted = sum(len(each.customer) for each in others)
         for each in others:
-            kind = np.full(len(each.customer), DEVICE_KINDS.index(each.kind))
+            kind = np.full(len(each.customer), kind_names().index(each.kind))
             contracted.append(np.array([members[each.customer], kind]))
     points = {homes.tables[0].feeder: connections.names for connections, homes, _ in feeders}
     community = _community(scenario, clock, capacity, terms, points, cap)

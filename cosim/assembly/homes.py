@@ -8,28 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..aggregators.battery_plan import BatteryPlan
-from ..aggregators.heat_plan import HeatPlan
-from ..aggregators.plans import DevicePlan
-from ..aggregators.v2g_plan import V2gPlan
-from ..aggregators.vehicle_plan import VehiclePlan
 from ..core.clock import Clock
 from ..core.messages import Connections
 from ..core.settings import Idle
-from ..customers.batteries import Batteries
 from ..customers.demand.uncontrolled import Demand
-from ..customers.driving import feasible
 from ..customers.forecasting import Foresight
-from ..customers.groups import DeviceGroup, Street
-from ..customers.heating import Heaters, HeatPumps, HotWater
 from ..customers.households import Households
 from ..customers.population import Population
-from ..customers.settings import DEVICE_BLOCKS, CustomerSettings
+from ..customers.settings import CustomerSettings
 from ..customers.tariffs.bills import Bills
 from ..customers.tariffs.supplier import Suppliers
-from ..customers.v2g import V2gVehicles
-from ..customers.vehicles import Vehicles
-from ..devices.chargers import TwoWay
+from ..devices.group import DeviceGroup
+from ..devices.kind import DeviceFleet
+from ..devices.neighbourhood import Neighbourhood
+from ..devices.plan import DevicePlan
+from ..devices.registry import BLOCKS, KINDS
+from ..devices.vehicles.driving import describe_cuts
 from ..inputs.homes.charging import ChargingRecord, read_charging
 from ..inputs.homes.meters import MeterReadings
 from ..inputs.homes.weather import read_weather
@@ -39,9 +33,12 @@ from ..regulation.forecast import Devices
 from ..scenario.schema import Scenario, feeder_name
 
 
-class Kind(NamedTuple):
-    group: DeviceGroup
-    plan: DevicePlan
+class FeederCustomers(NamedTuple):
+    """One feeder's customers, with their undispatchable demand and their devices."""
+
+    neighbourhood: Neighbourhood
+    demand: Demand
+    fleets: list[DeviceFleet]  # one for each kind that the feeder has, in the registry's order
 
 
 class Homes(NamedTuple):
@@ -81,12 +78,7 @@ def read_records(
         if inputs.charging_sessions:
             path = Path(inputs.charging_sessions)
             charging = read_charging(path, notes)
-            stay, kwh = feasible(charging.stay, charging.energy_kwh, customers.vehicles.charger_kw)
-            notes.append(
-                f"Of the {len(stay):,} sessions in {path.name}, {(stay < charging.stay).sum():,} "
-                f"are cut to 23 hours. {1 - kwh.sum() / charging.energy_kwh.sum():.1%} of their "
-                "energy is left out, as the charger could not safely give it within the stay."
-            )
+            notes.append(describe_cuts(charging, path.name, customers.vehicles.charger_kw))
     notes += _partial_effects(scenario) if scenario.feeders else ()
     billed = customers.tariff.kind != "none" and scenario.feeders
     nodes = [each.node or scenario.market.transmission.feeder_node for each in scenario.feeders]
@@ -97,8 +89,11 @@ def read_records(
 def _partial_effects(scenario: Scenario) -> Iterator[str]:
     """A note for each setting that the others leave with less effect than a user would expect."""
     inputs, customers, tariff = scenario.inputs, scenario.customers, scenario.customers.tariff
-    kinds = {name: getattr(customers, name) for name in DEVICE_BLOCKS}
-    owned = {name: kind.tariff_share for name, kind in kinds.items() if kind.share}
+    owned = {
+        name: block.tariff_share
+        for name, block in customers.device_blocks.items()
+        if block.share and hasattr(block, "tariff_share")
+    }
     waits = any(each.highest_zone for own in customers.clusters for each in own.activities)
     if tariff.varies and not waits and not any(owned.values()):
         yield (
@@ -139,25 +134,25 @@ def rounded_away(settings: CustomerSettings, homes: Sequence[Households]) -> Ite
     for each in homes:
         owned.update(each.population.counts)
     owned["pv"] = owned["pv_systems"]
-    for kind in (*DEVICE_BLOCKS, "pv"):
+    for kind in (*BLOCKS, "pv"):
         if homes and getattr(settings, kind).share and not owned[kind]:
             reason = f"customers.{kind}.share of so few homes rounds to none"
             read = [f"customers.{kind}.share", "customers.batteries.wear_gbp_per_mwh"]
             yield Idle(reason, [f"customers.{kind}"], but=read)
-    if owned["vehicles"] and settings.vehicles.v2g_share and not owned["v2g"]:
-        names = "v2g_share", "v2g_depth_kwh", "v2g_round_trip_efficiency"
-        reason = "customers.vehicles.v2g_share of so few vehicles rounds to none"
-        yield Idle(reason, [f"customers.vehicles.{name}" for name in names])
+    for device_kind in KINDS:
+        yield from device_kind.rounded_away(getattr(settings, device_kind.block), owned)
 
 
 def comfort_limits_c(settings: CustomerSettings) -> dict[str, list[float]]:
-    heaters = (HeatPumps.kind, settings.heat_pumps), (HotWater.kind, settings.hot_water)
-    return {kind: [-each.cooler_c, each.warmer_c] for kind, each in heaters}
+    """The lowest and highest temperature offsets that dispatch may cause, by kind of device."""
+    blocks = settings.device_blocks
+    limits_c = {kind.name: kind.comfort_limits_c(blocks[kind.block]) for kind in KINDS}
+    return {name: limits for name, limits in limits_c.items() if limits}
 
 
 def make_street(
     scenario: Scenario, number: int, connections: Connections, clock: Clock, records: Records
-) -> Street:
+) -> FeederCustomers:
     feeder, customers = scenario.feeders[number], scenario.customers
     shares = [firm.share for firm in scenario.aggregators.active]
     # Streams go by the feeder's place in the scenario, so renaming it changes no household.
@@ -165,59 +160,57 @@ def make_street(
     people = Population(connections, customers, shares, scenario.seed, place, *counts)
     supplier = records.suppliers.by_feeder[number] if records.suppliers else None
     demand = Demand(people, customers, clock, records.weather, supplier, records.readings)
-    return Street(feeder_name(feeder), people, demand, clock, records.weather, records.charging)
+    neighbourhood = Neighbourhood(
+        feeder=feeder_name(feeder),
+        people=people,
+        demand=demand,
+        clock=clock,
+        weather=records.weather,
+        tariff=supplier if supplier and supplier.settings.varies else None,
+        charging=records.charging,
+    )
+    return FeederCustomers(neighbourhood, demand, _make_fleets(customers, people, neighbourhood))
 
 
-def make_kinds(street: Street, settings: CustomerSettings) -> list[Kind]:
-    """A kind without devices is left out, and so costs nothing."""
-    people, firms, kinds = street.people, street.people.firms, []
-    group: DeviceGroup
-    vehicles, slot = settings.vehicles, street.clock.slot
-    two_way = people.chosen("vehicles", vehicles.share * vehicles.v2g_share)
-    if (one_way := np.setdiff1d(people.vehicle_household, two_way)).size:
-        group = Vehicles(street, vehicles, one_way)
-        kinds.append(Kind(group, VehiclePlan(group.owner, firms, vehicles.charger_kw)))
-    if people.battery_household.size:
-        group = Batteries(street, settings.batteries)
-        kinds.append(Kind(group, BatteryPlan(group.owner, firms, settings.batteries, slot)))
-    if two_way.size:
-        group, wear = V2gVehicles(street, vehicles, two_way), settings.batteries.wear_gbp_per_mwh
-        kinds.append(Kind(group, V2gPlan(group.owner, firms, TwoWay.of(vehicles), wear)))
-    heaters: list[Heaters] = []
-    if people.chosen("heating", settings.heat_pumps.share).size:
-        heaters.append(HeatPumps(street, settings.heat_pumps))
-    if people.chosen("heating", settings.hot_water.share).size:
-        heaters.append(HotWater(street, settings.hot_water))
-    for each in heaters:
-        kinds.append(Kind(each, HeatPlan(each.owner, firms, each.store, each.size, slot)))
-    people.counts |= {
-        group.kind: len(group.customer) for group, _ in kinds if group.kind not in people.counts
-    }
-    return kinds
+def _make_fleets(
+    settings: CustomerSettings, people: Population, neighbourhood: Neighbourhood
+) -> list[DeviceFleet]:
+    """Build each registered kind. A kind without devices is left out, and so costs nothing."""
+    blocks = settings.device_blocks
+    wear_gbp_per_mwh = settings.batteries.wear_gbp_per_mwh
+    fleets = []
+    for kind in KINDS:
+        households = people.device_households[kind.name]
+        if households.size:
+            fleets.append(
+                kind.build(blocks[kind.block], neighbourhood, households, wear_gbp_per_mwh)
+            )
+    return fleets
 
 
 def make_homes(
     scenario: Scenario,
     number: int,
-    street: Street,
-    kinds: list[Kind],
+    street: FeederCustomers,
     foresight: Foresight | None,
     parties: Sequence[str],
     pooled: Sequence[DeviceGroup] = (),
 ) -> Homes:
     """`pooled` groups come last, and are planned for the whole city rather than the feeder."""
-    people, groups = street.people, [*(kind.group for kind in kinds), *pooled]
-    batteries = np.bincount(people.connection[people.battery_household], None, people.connections)
+    kinds, name = street.fleets, street.neighbourhood.feeder
+    people, groups = street.demand.people, [*(kind.group for kind in kinds), *pooled]
     represents, bills = scenario.feeders[number].represents, None
     # Without parties, the market could not be made and the run is about to be refused.
     if street.demand.supplier and parties:
         payee = next(party for party in DEMAND if party in parties)
-        bills = Bills(street, street.demand.supplier, represents, parties, payee)
+        bills = Bills(
+            name, people, street.demand.clock, street.demand.supplier, represents, parties, payee
+        )
     households = Households(
-        street,
+        name,
+        street.demand,
         groups,
         represents,
-        batteries.astype(np.float64) * scenario.customers.batteries.power_kw,
         foresight,
         scenario.record.dispatch_step,
         bills,

@@ -45,7 +45,6 @@ from .homes import (
     Records,
     comfort_limits_c,
     make_homes,
-    make_kinds,
     make_street,
     read_records,
     rounded_away,
@@ -234,13 +233,10 @@ def _site(
     represents, regulation = scenario.feeders[number].represents, scenario.network_operator
     needs = policy or Policy
     street = make_street(scenario, number, feeder.connections, clock, records)
-    kinds = make_kinds(street, scenario.customers)
-    last = [CapacityGroup(street)] if scenario.has_bidders else []
+    last = [CapacityGroup(street.neighbourhood)] if scenario.has_bidders else []
     foresight = Foresight(regulation.forecast_error, needs.publishes_envelopes) if policy else None
-    households, plans, devices = make_homes(
-        scenario, number, street, kinds, foresight, parties, last
-    )
-    accounts = Accounts(feeder.name, represents, parties, street.people.firms)
+    households, plans, devices = make_homes(scenario, number, street, foresight, parties, last)
+    accounts = Accounts(feeder.name, represents, parties, street.demand.people.firms)
     operator = Operator(policy, regulation, feeder.plan, devices, accounts)
     portfolio = Portfolio(represents, plans, needs.publishes_envelopes, buys_flexibility(needs))
     return Site(feeder, households, portfolio, operator)

@@ -3,7 +3,7 @@
 mosaik passes them by reference and keeps them, so nobody changes an array once it is sent.
 Market volumes are MW, positive for selling, which for an aggregator means less import. Device
 powers are kW, positive for import. Arrays with a `firm` axis follow the scenario's order of
-aggregators; the `kind` axis follows `DEVICE_KINDS`. A feeder's devices are numbered kind by kind.
+aggregators; the `kind` axis follows the registry. A feeder's devices are numbered kind by kind.
 
 With a transmission network, a firm holds one position at each *place*, which is a node that has
 feeders. To and from the market, the `firm` axis then repeats for each place in turn.
@@ -13,11 +13,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from .arrays import Floats, Ints
 
-DEVICE_KINDS = ("vehicles", "batteries", "v2g", "heat_pumps", "hot_water")
+# The columns of `zip_parts` for active power at constant current and at constant power.
+I_KW = 1
+P_KW = 2
 
 
 def to_market(feeder_kw: Floats, represents: float) -> Floats:
@@ -116,20 +116,6 @@ class Trading:
     metering: "Metering | None" = None  # of flexible capacity, in the period before
 
 
-class Sessions(NamedTuple):
-    """Stays at home chargers, each from the start of one period to the start of another."""
-
-    vehicle: Ints
-    arrival: Ints
-    departure: Ints
-    energy_kwh: Floats
-
-    @classmethod
-    def none(cls) -> "Sessions":
-        nobody = np.zeros(0, dtype=np.int64)
-        return cls(nobody, nobody, nobody, np.zeros(0))
-
-
 class Baseline(NamedTuple):
     """A forecast of a later period without dispatch."""
 
@@ -174,30 +160,6 @@ class Outlook:
     devices: Sequence[DeviceOutlook]
     later: Baseline | None  # for the period whose envelope is due
     inverter_kw: Floats | None = None  # as in CompositeLoads
-
-
-class ChargeTimers(Protocol):
-    """What a tariff makes uncontrolled vehicles do."""
-
-    def put_off_kw(self, period: int | Ints, departure: Ints, vehicle: Ints | slice) -> Floats:
-        """The need, in kW for one period, that each leaves to cheaper periods."""
-
-
-class VehicleState(NamedTuple):
-    period: int
-    need_kwh: Floats  # [vehicle]
-    baseline_need_kwh: Floats
-    departure: Ints
-    just_arrived: Ints  # vehicles' numbers
-    expected: Sessions  # a forecast, for yesterday to tomorrow
-    expected_weight: float  # how many real sessions each of them stands for
-    timers: ChargeTimers | None = None
-
-
-class BatteryState(NamedTuple):
-    period: int
-    stored_kwh: Floats  # [battery]
-    last_baseline_kw: Floats  # in the period before
 
 
 class Dispatched(NamedTuple):

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.clock import PERIOD_HOURS
-from ..core.messages import Sessions
-from .demand.uncontrolled import Uncontrolled
+from ..devices.neighbourhood import Uncontrolled
 from .population import Population
 
 # One home is much harder to forecast than a feeder.
@@ -38,8 +36,8 @@ class Forecaster:
         parts, home_kw, solar_pu = truth
         return Uncontrolled(parts * factor[:, None], home_kw * factor, solar_pu * sun)
 
-    def arrivals_kw(self, true_kw: Floats, usual_kw: Floats) -> Floats:
-        """What vehicles that are not yet home will draw. Soon, only the average is known."""
+    def blend_kw(self, true_kw: Floats, usual_kw: Floats) -> Floats:
+        """Forecast what devices will draw: the truth without error, and the usual with much."""
         unknown = min(self._error / _NO_SKILL_ERROR, 1)
         return true_kw + unknown * (usual_kw - true_kw)
 
@@ -47,11 +45,3 @@ class Forecaster:
         """Log-normal, so never negative, with a mean of 1."""
         variance = np.log1p(spread**2)
         return np.exp(np.sqrt(variance) * self._rng.standard_normal(len(spread)) - variance / 2)
-
-
-def uncontrolled_kw(sessions: Sessions, top_kw: Floats | float, period: int) -> Floats:
-    """What each session draws in `period` if it charges at full power from its arrival."""
-    left_kw = sessions.energy_kwh / PERIOD_HOURS - (period - sessions.arrival) * top_kw
-    plugged = (sessions.arrival <= period) & (sessions.departure > period)
-    kw: Floats = np.clip(left_kw, 0, top_kw) * plugged
-    return kw

@@ -21,15 +21,17 @@ from ..core.messages import (
     TableSpec,
     to_market,
 )
+from ..devices.group import DeviceGroup
+from ..devices.registry import KINDS
 from ..devices.volt_watt import extra_pv_kw
 from .demand import appliances
+from .demand.uncontrolled import Demand
 from .forecasting import Forecaster, Foresight
-from .groups import DeviceGroup, Street
 from .tariffs.bills import Bills
 
 _DISPATCH = ("requested_kw", "permitted_kw", "delivered_kw")
 _FLEXIBILITY = ("requested_kwh", "delivered_kwh", "unmet_charge_kwh")
-_ALWAYS_LISTED = ("vehicles", "batteries")
+_ALWAYS_LISTED = tuple(kind.name for kind in KINDS if kind.always_listed)
 
 
 class _Commanded(NamedTuple):
@@ -47,42 +49,42 @@ class Households:
 
     def __init__(
         self,
-        street: Street,
+        feeder: str,
+        demand: Demand,
         groups: Sequence[DeviceGroup],
         represents: float,
-        inverter_kw: Floats,
         foresight: Foresight | None = None,
         report_dispatch: bool = False,
         bills: Bills | None = None,
     ) -> None:
-        """`inverter_kw` is the rating by connection at night, when PV's inverters are asleep.
-
-        Without `foresight`, no forecast is made for the network operator.
-        """
-        self.population = people = street.people
-        self.demand, self.groups = street.demand, {group.kind: group for group in groups}
+        """Without `foresight`, no forecast is made for the network operator."""
+        self.population = people = demand.people
+        self.demand, self.groups = demand, {group.kind: group for group in groups}
         self._parts = list(zip(groups, slices_of([len(g.customer) for g in groups]), strict=True))
         kinds = list(dict.fromkeys([*_ALWAYS_LISTED, *self.groups]))
         loads = ["appliances", *kinds, *["businesses"] * self.demand.has_businesses]
         columns = tuple(f"{name}_kw" for name in (*loads, "pv", "net", "baseline_net"))
         self._columns = [loads.index(kind) for kind in self.groups]
         self._bills, activities = bills, self.demand.clusters.columns
-        self._activities = TableSpec.uniform("activities", activities, "kW", street.feeder)
+        self._activities = TableSpec.uniform("activities", activities, "kW", feeder)
         self.tables = (
-            TableSpec.uniform("dispatch", _DISPATCH, "kW", street.feeder),
-            TableSpec.uniform("households", columns, "kW", street.feeder),
-            TableSpec.uniform("flexibility", _FLEXIBILITY, "kWh", street.feeder),
+            TableSpec.uniform("dispatch", _DISPATCH, "kW", feeder),
+            TableSpec.uniform("households", columns, "kW", feeder),
+            TableSpec.uniform("flexibility", _FLEXIBILITY, "kWh", feeder),
             *(table for group in groups for table in group.tables),
             *([self._activities] if activities else []),
             *([bills.table] if bills else []),
         )
         # Requested, permitted and delivered dispatch by device, positive for less import.
         self._dispatch_kw = np.zeros((3, sum(len(group.customer) for group in groups)))
-        self._represents, self._clock = represents, street.clock
+        self._represents, self._clock = represents, demand.clock
         self._voltage_pu, self._nothing = np.ones(people.connections), np.zeros(people.connections)
         self._commanded: _Commanded | None = None
         self._report_dispatch = report_dispatch
         self._pv_kw = float(people.pv_kw.sum())
+        inverter_kw = np.zeros(people.connections)
+        for group in groups:
+            inverter_kw += group.standby_inverter_kw()
         self._inverter_kw = inverter_kw, inverter_kw + people.pv_kw  # by night, then by day
         self._for_envelopes = bool(foresight and foresight.for_envelopes)
         self._forecaster = Forecaster(people, foresight.error) if foresight else None
@@ -241,7 +243,7 @@ class Households:
         forecast = forecaster.demand(self.demand.between(now, periods.stop))
         zip_parts, device_kw = forecast.zip_parts[-1], np.zeros(self._dispatch_kw.shape[1])
         for group, part in self._parts:
-            device_kw[part], all_kw = group.later_kw(periods, forecast, forecaster)
+            device_kw[part], all_kw = group.forecast_baseline(periods, forecast, forecaster)
             zip_parts[:, 2] += group.by_connection(all_kw)
         sun_pu = forecast.solar_pu.item(-1)
         pv_kw, inverter_kw = self.population.pv_kw * sun_pu, self._inverter_kw[sun_pu > 0]

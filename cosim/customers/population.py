@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints, sum_by
 from ..core.messages import Connections
 from ..core.randomness import stream
+from ..devices.registry import KINDS
 from .settings import CustomerSettings
 
 # Of the households' nominal power over the model's. Many models give each home a token 1 kW.
@@ -16,8 +17,9 @@ _WARNED_EXTRA_HOMES = 5
 
 
 class Population:
-    """Customers are numbered from 0: the households, then the businesses.
+    """One feeder's customers: where each is connected, who aggregates it, and what it owns.
 
+    Customers are numbered from 0: the households, then the businesses.
     An owner is an aggregator's number, or one past the last for a customer without one.
     """
 
@@ -31,40 +33,67 @@ class Population:
         households: int | None = None,
         businesses: int = 0,
     ) -> None:
-        """Without a number of `households`, there are as many as the nominal loads stand for."""
-        self._seed, self._feeder, nominal_kw = seed, feeder, connections.nominal_kw
-        self.connections, self.firms = len(connections.names), len(firm_shares)
-        self.households: Ints = (  # by connection, as is the next
-            _sized(nominal_kw / settings.nominal_kw_per_household)
-            if households is None
-            else _shared(households, nominal_kw, self.stream("population/households"))
-        )
-        self.businesses = _shared(businesses, nominal_kw, self.stream("population/businesses"))
-        self.homes = int(self.households.sum())
+        """Place the customers, and draw who has an aggregator, PV and each kind of device.
+
+        `feeder` names the random streams. Without a number of `households`, there are as many as
+        the connections' nominal loads stand for.
+        """
+        self._seed = seed
+        self._feeder = feeder
+        self.connections = len(connections.names)
+        self.firms = len(firm_shares)
         self.notes: list[str] = []
         self.warnings: list[str] = []
+
+        # `households` and `businesses` are the numbers at each connection.
+        nominal_kw = connections.nominal_kw
+        if households is None:
+            self.households = _rounded_counts(nominal_kw / settings.nominal_kw_per_household)
+        else:
+            rng = self.stream("population/households")
+            self.households = _share_out(households, nominal_kw, rng)
+        self.businesses = _share_out(businesses, nominal_kw, self.stream("population/businesses"))
+        self.homes = int(self.households.sum())
         if households is None:
             self._compare_with_loads(float(nominal_kw.sum()), settings.nominal_kw_per_household)
-        self.connection: Ints = np.repeat(  # by customer, as are the next two
-            np.tile(np.arange(self.connections), 2), np.r_[self.households, self.businesses]
-        )
-        contracts = self.stream("population/contracts").random(len(self.connection))
-        self.owner: Ints = np.searchsorted(np.cumsum(firm_shares), contracts, side="right")
-        self.customer_pv_kw = np.zeros(len(self.connection))
 
-        # Homes with PV are the first to have a battery.
+        # `connection`, `owner` and `customer_pv_kw` are by customer.
+        points = np.arange(self.connections)
+        self.connection: Ints = np.r_[
+            points.repeat(self.households), points.repeat(self.businesses)
+        ]
+        contract_draws = self.stream("population/contracts").random(len(self.connection))
+        self.owner: Ints = np.searchsorted(np.cumsum(firm_shares), contract_draws, side="right")
         with_pv = self.chosen("roofs", settings.pv.share)
-        self.battery_household = self.chosen("roofs", settings.batteries.share)
-        self.vehicle_household = self.chosen("vehicles", settings.vehicles.share)
+        self.customer_pv_kw: Floats = np.zeros(len(self.connection))
         self.customer_pv_kw[with_pv] = settings.pv.peak_kw
         self.pv_kw = sum_by(self.connection, self.customer_pv_kw, self.connections)
-        self.counts = {
-            "households": self.homes,
-            **({"businesses": businesses} if businesses else {}),
-            "vehicles": len(self.vehicle_household),
-            "batteries": len(self.battery_household),
-            "pv_systems": len(with_pv),
+
+        blocks = settings.device_blocks
+        self.device_households = {
+            kind.name: kind.choose_households(blocks[kind.block], self) for kind in KINDS
         }
+        """The households that have a device, by the name of its kind."""
+        self.counts = self._count(businesses, pv_systems=len(with_pv))
+
+    def _count(self, businesses: int, pv_systems: int) -> dict[str, int]:
+        """The numbers of customers and devices, as the results list them.
+
+        A kind that is always listed counts its whole block, so `vehicles` includes `v2g`.
+        """
+        counts = {"households": self.homes}
+        if businesses:
+            counts["businesses"] = businesses
+        devices = {name: len(owners) for name, owners in self.device_households.items()}
+        for kind in KINDS:
+            if kind.always_listed:
+                alike = [other.name for other in KINDS if other.block == kind.block]
+                counts[kind.name] = sum(devices[name] for name in alike)
+        counts["pv_systems"] = pv_systems
+        for name, count in devices.items():
+            if count:
+                counts.setdefault(name, count)
+        return counts
 
     def _compare_with_loads(self, nominal_kw: float, household_kw: float) -> None:
         """Say so if giving every connection a household has made more than the loads stand for."""
@@ -82,6 +111,7 @@ class Population:
         (self.warnings if serious else self.notes).append(finding)
 
     def stream(self, name: str) -> np.random.Generator:
+        """A new generator of the feeder's random stream of this name."""
         return stream(self._seed, f"{self._feeder}/{name}")
 
     def rank(self, lottery: str) -> Ints:
@@ -89,22 +119,32 @@ class Population:
         return self.stream(f"population/{lottery}").random(self.homes).argsort().argsort()
 
     def chosen(self, lottery: str, share: float) -> Ints:
-        """Raising a share adds households and moves none, so that runs compare pair by pair."""
-        winners: Bools = self.rank(lottery) < round(share * self.homes)
+        """The households that make up the first `share` of a named random order.
+
+        Raising a share adds households and moves none, so that runs compare pair by pair.
+        """
+        count = round(share * self.homes)
+        if not count:
+            return np.zeros(0, np.int64)
+        winners: Bools = self.rank(lottery) < count
         return np.flatnonzero(winners)
 
 
-def _sized(exact: Floats) -> Ints:
-    """Round the running total, so that many equal loads do not all round the same way."""
+def _rounded_counts(exact: Floats) -> Ints:
+    """Whole numbers of households, at least one each, for the `exact` number at each connection.
+
+    The running total is rounded, so that many equal loads do not all round the same way.
+    """
     totals = np.floor(np.maximum(exact, 1).cumsum() + 0.5).astype(np.int64)
     counts: Ints = np.diff(totals, prepend=0)
     return counts
 
 
-def _shared(count: int, nominal_kw: Floats, rng: np.random.Generator) -> Ints:
-    """Exactly `count`, each connection being within one of its share of the nominal load."""
+def _share_out(count: int, nominal_kw: Floats, rng: np.random.Generator) -> Ints:
+    """Divide `count` customers among connections, each within one of its share of the load."""
     # Connections often take the phases in turn, so their own order could load one phase alone.
-    order, counts = rng.permutation(len(nominal_kw)), np.zeros(len(nominal_kw), np.int64)
+    order = rng.permutation(len(nominal_kw))
+    counts = np.zeros(len(nominal_kw), np.int64)
     running = np.maximum(nominal_kw[order], 1e-9).cumsum()
     counts[order] = np.diff(np.floor(count * running / running[-1] + 0.5), prepend=0)
     return counts

@@ -1,21 +1,15 @@
 """The scenario's `customers` block."""
 
-from pydantic import Field, field_validator
+from typing import TYPE_CHECKING
+
+from pydantic import Field, create_model, field_validator
 
 from ..core.settings import Settings
 from ..devices.elastic import Elasticity
-from ..devices.settings import (
-    BatterySettings,
-    HeatPumpSettings,
-    HotWaterSettings,
-    PvSettings,
-    VehicleSettings,
-)
+from ..devices.registry import BLOCKS
+from ..devices.settings import DeviceSettings, PvSettings
 from .behaviour_settings import BehaviourSettings, CapacitySettings
 from .tariffs.settings import ClusterSettings, TariffSettings, refuse_repeats
-
-# The blocks of `customers` whose devices an aggregator can dispatch.
-DEVICE_BLOCKS = ("vehicles", "batteries", "heat_pumps", "hot_water")
 
 
 class BusinessSettings(Settings):
@@ -28,15 +22,39 @@ class CountSettings(Settings):
     businesses: int = Field(default=4500, ge=0, le=100_000)
 
 
-class CustomerSettings(Settings):
+class _LeadingKeys(Settings):
+    """The keys of `customers` that come before the devices' blocks."""
+
     nominal_kw_per_household: float = Field(default=1.5, ge=0.1, le=100_000)
     """Each phase of a load gets a household for this much nominal power, and at least one."""
     elasticity: Elasticity = 0.0
     """Of appliances' demand to yesterday's system buy price. Needs `market.training_days`."""
-    vehicles: VehicleSettings = VehicleSettings()
-    batteries: BatterySettings = BatterySettings()
-    heat_pumps: HeatPumpSettings = HeatPumpSettings()
-    hot_water: HotWaterSettings = HotWaterSettings()
+
+
+if TYPE_CHECKING:
+    from ..devices.batteries.settings import BatterySettings
+    from ..devices.heating.settings import HeatPumpSettings, HotWaterSettings
+    from ..devices.vehicles.settings import VehicleSettings
+
+    class _WithDeviceBlocks(_LeadingKeys):
+        """For mypy alone: the blocks that other packages name. A new kind needs no line here."""
+
+        vehicles: VehicleSettings = VehicleSettings()
+        batteries: BatterySettings = BatterySettings()
+        heat_pumps: HeatPumpSettings = HeatPumpSettings()
+        hot_water: HotWaterSettings = HotWaterSettings()
+
+else:
+    _WithDeviceBlocks = create_model(
+        "_WithDeviceBlocks",
+        __base__=_LeadingKeys,
+        **{name: (block, block()) for name, block in BLOCKS.items()},
+    )
+
+
+class CustomerSettings(_WithDeviceBlocks):
+    """Who lives on the feeders and what they own, with a block for each registered device."""
+
     pv: PvSettings = PvSettings()
     businesses: BusinessSettings = BusinessSettings()
     tariff: TariffSettings = TariffSettings()
@@ -47,6 +65,11 @@ class CustomerSettings(Settings):
     """How households trade their flexible capacity, if it is enabled."""
     without_feeders: CountSettings = CountSettings()
     """With `feeders: []`, the customers who bid capacity and whom a flexibility market serves."""
+
+    @property
+    def device_blocks(self) -> dict[str, DeviceSettings]:
+        """The settings of the dispatchable devices, by their key under `customers`."""
+        return {name: getattr(self, name) for name in BLOCKS}
 
     @field_validator("clusters")
     @classmethod

@@ -1,1 +1,1 @@
-"""Household devices: their limits and state, as arrays."""
+"""Households' devices. Each dispatchable kind has a folder, and a line in `registry.py`."""

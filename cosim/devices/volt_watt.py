@@ -26,6 +26,7 @@ def extra_pv_kw(devices: Discharge, cap_pu: Floats, solar_pu: float) -> Floats:
 
 
 def _cap_kw(devices: Discharge, cap_pu: Floats, solar_pu: float) -> Floats:
+    """The most that each device and its roof may export together. PV sleeps in the dark."""
     awake_kw = devices.rated_kw + (devices.roof_kw if solar_pu > 0 else 0.0)
     cap_kw: Floats = cap_pu[devices.connection] * awake_kw
     return cap_kw

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from ..core.settings import Idle
-from ..customers.settings import DEVICE_BLOCKS
+from ..devices.registry import BLOCKS
 from ..market.settings import MarketSettings
 from .schema import Scenario
 
@@ -121,7 +121,7 @@ def _population(scenario: Scenario) -> Iterator[Idle]:
             businesses = customers.without_feeders.businesses
             read += ["customers.without_feeders", "customers.businesses", "inputs.weather"]
         # Switching off what is not there misleads nobody.
-        absent = [kind for kind in (*DEVICE_BLOCKS, "pv") if not getattr(customers, kind).share]
+        absent = [kind for kind in (*BLOCKS, "pv") if not getattr(customers, kind).share]
         read += [f"customers.{kind}.share" for kind in absent]
         keys = ["customers", "network_operator", "record.dispatch_step"]
         keys += _under("inputs", "weather", "meter_readings", "charging_sessions")
@@ -136,7 +136,7 @@ def _population(scenario: Scenario) -> Iterator[Idle]:
 def _devices(scenario: Scenario) -> Iterator[Idle]:
     customers = scenario.customers
     discharging = customers.vehicles.share * customers.vehicles.v2g_share
-    for kind in (*DEVICE_BLOCKS, "pv"):
+    for kind in (*BLOCKS, "pv"):
         if getattr(customers, kind).share:
             continue
         keys = [f"customers.{kind}"]
@@ -163,7 +163,7 @@ def _tariff(scenario: Scenario) -> Iterator[Idle]:
         if tariff.kind not in kinds:
             yield Idle(reason, _under("customers.tariff", *names))
     if not tariff.varies:
-        keys = [f"customers.{kind}.tariff_share" for kind in DEVICE_BLOCKS]
+        keys = [f"customers.{kind}.tariff_share" for kind in BLOCKS]
         yield Idle("the tariff does not vary", keys)
 
 

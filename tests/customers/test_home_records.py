@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from cosim.core.clock import Clock
-from cosim.customers.driving import Drivers, join
-from cosim.devices.settings import VehicleSettings
+from cosim.devices.vehicles.driving import Drivers, join
+from cosim.devices.vehicles.settings import VehicleSettings
 from cosim.errors import InputError
 from cosim.inputs.homes.charging import read_charging
 from cosim.inputs.homes.meters import MeterReadings

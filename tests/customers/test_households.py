@@ -11,11 +11,11 @@ from cosim.core.clock import Clock
 from cosim.core.messages import Connections
 from cosim.customers.demand import appliances, businesses
 from cosim.customers.demand.uncontrolled import Demand
-from cosim.customers.driving import Drivers, join
 from cosim.customers.households import Households
 from cosim.customers.population import Population
 from cosim.customers.settings import CustomerSettings
-from cosim.devices.settings import VehicleSettings
+from cosim.devices.vehicles.driving import Drivers, join
+from cosim.devices.vehicles.settings import VehicleSettings
 from cosim.inputs.national import synthetic_national
 
 YEAR = Clock(date(2024, 1, 1), 366)
@@ -105,7 +105,7 @@ def test_businesses_and_empty_connections_are_served_without_any_device(run, pol
 def test_a_higher_share_adds_vehicles_and_moves_none():
     few, many = (population([150.0], vehicles={"share": share}) for share in (0.2, 0.6))
     assert (few.counts["vehicles"], many.counts["vehicles"]) == (20, 60)
-    assert set(few.vehicle_household) < set(many.vehicle_household)
+    assert set(few.device_households["vehicles"]) < set(many.device_households["vehicles"])
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

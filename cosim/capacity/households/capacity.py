@@ -10,11 +10,10 @@ from ...core.arrays import Bools, Floats, Ints, slices_of
 from ...core.messages import Permission, PowerLimits
 from ...core.randomness import stream
 from ...customers.behaviour_settings import CapacitySettings
-from ...customers.demand.uncontrolled import Uncontrolled
-from ...customers.forecasting import Forecaster
-from ...customers.groups import Command, DeviceGroup, Street
 from ...customers.population import Population
-from ...devices.outlooks import FixedOutlook
+from ...devices.group import BaselineForecast, Command, DeviceGroup
+from ...devices.neighbourhood import ForecastSkill, Neighbourhood, Uncontrolled
+from ...devices.outlook import ConstantPowerOutlook
 from ..contracts import DOWN, UP, Response
 
 # In rising order of capacity, with each one's share of households.
@@ -132,9 +131,9 @@ class CapacityGroup(DeviceGroup):
     capacity: Capacity
     members: Ints
 
-    def __init__(self, street: Street) -> None:
-        super().__init__(street, np.arange(len(street.people.connection)))
-        self.owner = np.full(len(self.customer), street.people.firms)
+    def __init__(self, neighbourhood: Neighbourhood) -> None:
+        super().__init__(neighbourhood, np.arange(len(neighbourhood.people.connection)))
+        self.owner = np.full(len(self.customer), neighbourhood.people.firms)
         self._nothing = np.zeros(len(self.customer))
 
     def command(
@@ -149,12 +148,12 @@ class CapacityGroup(DeviceGroup):
     def state(self, period: int) -> None:
         """Customers' bids go to the aggregators in one message for the whole city."""
 
-    def outlook(self, period: int, forecast: Uncontrolled) -> FixedOutlook:
+    def outlook(self, period: int, forecast: Uncontrolled) -> ConstantPowerOutlook:
         min_kw, max_kw = self.capacity.range_kw(period, self.members)
         room = PowerLimits(self._nothing, self._nothing, min_kw, min_kw, max_kw)
-        return FixedOutlook(self.connection, room)
+        return ConstantPowerOutlook(self.connection, room)
 
-    def later_kw(
-        self, periods: range, forecast: Uncontrolled, forecaster: Forecaster
-    ) -> tuple[Floats, Floats]:
-        return self._nothing, self._nothing
+    def forecast_baseline(
+        self, periods: range, forecast: Uncontrolled, skill: ForecastSkill
+    ) -> BaselineForecast:
+        return BaselineForecast(self._nothing, self._nothing)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...aggregators.commitments import LEAD, Allowance
 from ...aggregators.settings import BucketSettings
 from ...core.arrays import Floats, Ints, sum_by
 from ...core.clock import PERIOD_HOURS, SETTLEMENT_LAG_PERIODS, Clock
 from ...core.messages import Clearing, Metering, Row
+from ...devices.commitments import LEAD, Allowance
 from ..contracts import (
     CONTRACTS,
     DIRECTIONS,

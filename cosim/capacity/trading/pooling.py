@@ -6,13 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...aggregators.commitments import Allowance
 from ...aggregators.firms import Aggregators
-from ...aggregators.plans import DevicePlan
 from ...core.arrays import Floats, Ints
 from ...core.clock import SETTLEMENT_LAG_PERIODS
 from ...core.messages import (
-    DEVICE_KINDS,
     Application,
     Envelope,
     Flexibility,
@@ -22,6 +19,9 @@ from ...core.messages import (
     Row,
     Trading,
 )
+from ...devices.commitments import Allowance
+from ...devices.plan import DevicePlan
+from ...devices.registry import kind_names
 from ..contracts import DOWN, UP, Contracts, Statement, Submission
 from .device_pay import DevicePay
 from .pool import Pool
@@ -59,7 +59,7 @@ class PoolingAggregators:
         assert news.clearing is not None
         assert news.receipts_gbp is not None
         metering, last_owner = pool.meter(now - 1, submission), pool.owner
-        share = news.accepted_share[:, len(DEVICE_KINDS) :][:, : pool.shape[1]]
+        share = news.accepted_share[:, len(kind_names()) :][:, : pool.shape[1]]
         call, set_point_kw = pool.dispatch(now, news.clearing, share, submission)
         settled, pay, sales = now - SETTLEMENT_LAG_PERIODS, self._pay, None
         receipts_gbp = news.receipts_gbp + self._cash_gbp.pop(settled, 0)

@@ -1,12 +1,11 @@
 """The demand that no aggregator dispatches, drawn a day at a time."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.clock import ENVELOPE_LEAD_PERIODS, SLOTS_PER_DAY, Clock
 from ...devices.elastic import demand_factor
+from ...devices.neighbourhood import Uncontrolled
 from ...inputs.homes.meters import MeterReadings
 from ...inputs.national import Weather
 from ..population import Population
@@ -14,14 +13,6 @@ from ..settings import CustomerSettings
 from ..tariffs.supplier import Supplier
 from . import appliances, businesses
 from .activities import Clusters
-
-
-class Uncontrolled(NamedTuple):
-    """Undispatchable power at nominal voltage, in one period or in several along a first axis."""
-
-    zip_parts: Floats  # [connection, 6], of the homes and the businesses
-    home_kw: Floats  # [connection], of its average home
-    solar_pu: Floats
 
 
 class Demand:
@@ -36,7 +27,7 @@ class Demand:
         supplier: Supplier | None = None,
         readings: MeterReadings | None = None,
     ) -> None:
-        self._people, self._settings, self._clock, self._weather = people, settings, clock, weather
+        self.people, self._settings, self.clock, self._weather = people, settings, clock, weather
         self.supplier, self._readings = supplier, readings
         self._switching, self._trading = people.stream("appliances"), people.stream("businesses")
         self.elastic = bool(settings.elasticity)
@@ -63,8 +54,8 @@ class Demand:
         return Uncontrolled(self.parts[rows], self.home_kw[rows], solar_pu)
 
     def start_day(self, day: int) -> None:
-        people = self._people
-        self.periods = periods = self._clock.periods_of(day)
+        people = self.people
+        self.periods = periods = self.clock.periods_of(day)
         today_kw, self._tomorrow_kw = self._tomorrow_kw, self._draw(day + 1)
         # The last envelopes of the day are for the first periods of the next.
         kw, *business_kw = (
@@ -72,13 +63,13 @@ class Demand:
             for today, tomorrow in zip(today_kw, self._tomorrow_kw, strict=True)
         )
         self.unresponsive_kw: Floats = kw.sum(axis=(1, 2))  # as if prices moved nothing
-        slots = self._clock.slot[periods.start : periods.start + len(kw)]
+        slots = self.clock.slot[periods.start : periods.start + len(kw)]
         kw *= demand_factor(self._settings.elasticity, self.price_excess[slots])[:, None, None]
         self.parts, homes_kw = appliances.composite(kw), kw.sum(axis=2)
         prices = self.supplier.prices(day) if self.supplier else None
         if self.clusters.columns:
             outdoor_c = self._weather.temperature_c[periods]
-            done = self.clusters.day(self._clock.slot[periods], outdoor_c, prices)
+            done = self.clusters.day(self.clock.slot[periods], outdoor_c, prices)
             self.activity_kw = done.figures
             # Tomorrow's tariff is not yet set, so its first hours are expected to repeat today's.
             rows = np.arange(len(kw)) % len(periods)
@@ -93,7 +84,7 @@ class Demand:
 
     def _draw(self, day: int) -> list[Floats]:
         """The homes' demand, then any businesses', by period, connection and appliance."""
-        people, clock, periods = self._people, self._clock, self._clock.periods_of(day)
+        people, clock, periods = self.people, self.clock, self.clock.periods_of(day)
         mean_kw = appliances.mean_kw(clock, self._weather, periods)
         if self._readings:
             # A reading gives the size of the load, and the typical appliances give its mix.

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.clock import PERIOD_HOURS
+from ...core.clock import PERIOD_HOURS, Clock
 from ...core.ledger import HOUSEHOLDS, Ledger
 from ...core.messages import Row, TableSpec
-from ..groups import Street
+from ..population import Population
 from .supplier import Supplier
 
 _COLUMNS = {"import_kwh": "kWh", "export_kwh": "kWh", "bill_gbp": "GBP", "baseline_bill_gbp": "GBP"}
@@ -21,12 +21,24 @@ class Bills:
     """
 
     def __init__(
-        self, street: Street, supplier: Supplier, represents: float, parties: Sequence[str], to: str
+        self,
+        feeder: str,
+        people: Population,
+        clock: Clock,
+        supplier: Supplier,
+        represents: float,
+        parties: Sequence[str],
+        payee: str,
     ) -> None:
-        self.table = TableSpec.of("bills", _COLUMNS, street.feeder)
-        self._people, self._clock = street.people, street.clock
-        self._supplier, self._represents, self._ledger = supplier, represents, Ledger(parties)
-        self._payer, self._payee = parties.index(HOUSEHOLDS), parties.index(to)
+        """`payee` is the one of the ledger's `parties` to which the bills are paid."""
+        self.table = TableSpec.of("bills", _COLUMNS, feeder)
+        self._people = people
+        self._clock = clock
+        self._supplier = supplier
+        self._represents = represents
+        self._ledger = Ledger(parties)
+        self._payer = parties.index(HOUSEHOLDS)
+        self._payee = parties.index(payee)
 
     def settle(
         self,

@@ -66,12 +66,12 @@ class Supplier:
             self._days = {day: DayPrices(self.retail[periods], mean)}
         return self._days.get(day)
 
-    def expected(self, day: int, first: int) -> Floats:
-        """From period `first` on, as known when `day` starts. Later days repeat it."""
+    def expected(self, day: int, first_period: int) -> Floats:
+        """Prices from `first_period` on, as known when `day` starts. Later days repeat `day`."""
         clock, stop = self._clock, self._clock.periods_of(day).stop
         self.prices(day)
         last = clock.periods_of(min(day + _DAYS_EXPECTED, len(clock.dates) - 1))
-        known = np.r_[first:stop, clock.period_at(day, clock.slot[stop : last.stop])]
+        known = np.r_[first_period:stop, clock.period_at(day, clock.slot[stop : last.stop])]
         prices: Floats = np.nan_to_num(self.retail[known], nan=self.settings.price_gbp_per_mwh)
         return prices
 

@@ -8,21 +8,17 @@ import pytest
 from scipy.optimize import linprog
 
 import cosim
-from cosim.aggregators.commitments import LEAD
-from cosim.aggregators.v2g_plan import V2gPlan, V2gPolicy
 from cosim.core.clock import Clock
-from cosim.core.messages import Sessions, VehicleState
 from cosim.customers.households import Households
-from cosim.devices.chargers import TwoWay
-from cosim.devices.heat import (
-    PLANNED_RANGE,
-    HeatPolicy,
-    HeatStore,
-    air_source_cop,
-    heating_day,
-    water_day,
-)
-from cosim.devices.settings import HeatPumpSettings, HotWaterSettings
+from cosim.devices.commitments import LEAD
+from cosim.devices.heating.physics import HeatStore, air_source_cop, heating_day, water_day
+from cosim.devices.heating.policies import PLANNED_RANGE, HeatPolicy
+from cosim.devices.heating.settings import HeatPumpSettings, HotWaterSettings
+from cosim.devices.vehicles.chargers import TwoWayCharger
+from cosim.devices.vehicles.driving import Sessions
+from cosim.devices.vehicles.group import VehicleState
+from cosim.devices.vehicles.policies import V2gPolicy
+from cosim.devices.vehicles.v2g_plan import V2gPlan
 from cosim.regulation.forecast import Forecast
 
 PRICES = [-30.0, 20, 45, 60, 61, 80, 110, 300]
@@ -58,23 +54,24 @@ def test_heating_costs_what_a_linear_programme_finds(seed):
     rng, n = np.random.default_rng(seed), 60
     settings = HotWaterSettings() if seed % 2 else HeatPumpSettings()
     day = water_day(settings, 3) if seed % 2 else heating_day(settings, 3, rng.uniform(0, 6, 48))
-    store, prices = HeatStore.of(settings), rng.choice(PRICES, n)
+    store = HeatStore.of_cylinder(settings) if seed % 2 else HeatStore.of_rooms(settings)
+    prices = rng.choice(PRICES, n)
     usual_kw, c_per_kw = day.usual_kw[SLOTS[:n]], day.c_per_kw[SLOTS[:n]]
     per_c = prices.mean() / c_per_kw.mean()
-    chill = 2 * per_c * (1 - store.keep)
+    chill = 2 * per_c * (1 - store.retention)
 
     policy, offset_c, cost = HeatPolicy(store, day, prices, SLOTS[:n], 0), np.zeros(1), 0.0
     for period in range(n):
         kw = policy.kw(period, offset_c)
-        offset_c = store.keep * offset_c + c_per_kw[period] * (kw - usual_kw[period])
+        offset_c = store.retention * offset_c + c_per_kw[period] * (kw - usual_kw[period])
         cost += prices[period] * kw[0] + chill * max(-offset_c[0], 0)
     cost -= per_c * offset_c[0]
 
     # The unknowns are each period's power, and its degrees above and below the setting.
-    carry = np.eye(n) - store.keep * np.eye(n, k=-1)
+    carry = np.eye(n) - store.retention * np.eye(n, k=-1)
     objective = np.r_[prices, np.zeros(n), np.full(n, chill)]
     objective[[2 * n - 1, -1]] += -per_c, per_c
-    tops = day.top_kw, PLANNED_RANGE * store.high_c, -PLANNED_RANGE * store.low_c
+    tops = day.max_kw, PLANNED_RANGE * store.high_c, -PLANNED_RANGE * store.low_c
     best = linprog(
         objective,
         A_eq=np.hstack([-np.diag(c_per_kw), carry, -carry]),
@@ -88,20 +85,20 @@ def test_heating_costs_what_a_linear_programme_finds(seed):
 def test_at_a_flat_price_nobody_is_left_cold():
     settings = HeatPumpSettings()
     day = heating_day(settings, 2, np.full(48, 2.0))
-    policy = HeatPolicy(HeatStore.of(settings), day, np.full(96, 80.0), SLOTS[:96], 0)
+    policy = HeatPolicy(HeatStore.of_rooms(settings), day, np.full(96, 80.0), SLOTS[:96], 0)
     kw = [policy.kw(period, np.zeros(1))[0] for period in range(48)]
     assert kw == pytest.approx(day.usual_kw)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_v2g_costs_what_a_linear_programme_finds(seed):
-    rng, model, wear = np.random.default_rng(seed), TwoWay(7.0, 14.0, 0.85), 20.0
+    rng, model, wear = np.random.default_rng(seed), TwoWayCharger(7.0, 14.0, 0.85), 20.0
     prices, stay = rng.choice(PRICES, 100), rng.integers(3, 47)
     first = rng.uniform(0, min(28, 7 * (stay - 1)))
     policy, need, cost = V2gPolicy(model, wear, prices, 0), np.array([first]), 0.0
     for period in range(stay):
         kw = policy.kw(period, need, np.array([stay]))
-        need = need - model.gain(kw)
+        need = need - model.gain_kw(kw)
         cost += prices[period] * kw[0] + wear * max(-kw[0], 0)
     assert need == pytest.approx(0, abs=1e-9)
 
@@ -120,7 +117,7 @@ def test_v2g_costs_what_a_linear_programme_finds(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_v2g_can_do_all_that_it_sells(seed):
-    rng, count, model = np.random.default_rng(seed), 60, TwoWay(7.0, 21.0, 0.85)
+    rng, count, model = np.random.default_rng(seed), 60, TwoWayCharger(7.0, 21.0, 0.85)
     owner, departure = rng.integers(0, 2, count), rng.integers(1, 47, count)
     plan, need_kwh = V2gPlan(owner, 2, model, 20.0), rng.uniform(0, 0.4 * 3.5 * departure)
     baseline_kwh, positions, accepted_kwh = need_kwh.copy(), {}, 0.0
@@ -132,14 +129,19 @@ def test_v2g_can_do_all_that_it_sells(seed):
             plan.reprice(rng.choice(PRICES, 250), 0, state)
         share = rng.choice(appetite, 2)
         kw, positions[now + LEAD] = plan.step(state, share)
-        room = model.room(np.array([need_kwh, baseline_kwh]), departure - now, np.full(count, 7.0))
+        room = model.limits(
+            np.array([need_kwh, baseline_kwh]), departure - now, np.full(count, 7.0)
+        )
         assert np.clip(kw, room.min_kw, room.max_kw) == pytest.approx(kw, abs=1e-6)
         if position := positions.get(now):
             accepted_kw = share * np.where(share > 0, position.offer_kw, position.bid_kw)
             sold_kw = position.dispatch_kw + accepted_kw
             assert np.bincount(owner, room.baseline_kw - kw) == pytest.approx(sold_kw, abs=1e-6)
             accepted_kwh += abs(accepted_kw).sum() / 2
-        need_kwh, baseline_kwh = need_kwh - model.gain(kw) / 2, baseline_kwh - room.baseline_kw / 2
+        need_kwh, baseline_kwh = (
+            need_kwh - model.gain_kw(kw) / 2,
+            baseline_kwh - room.baseline_kw / 2,
+        )
     assert need_kwh == pytest.approx(0, abs=1e-6)
     assert accepted_kwh > 100
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from cosim.devices.batteries import BatteryModel
-from cosim.devices.policies import home_levels_kwh
-from cosim.devices.settings import BatterySettings
+from cosim.devices.batteries.physics import BatteryModel
+from cosim.devices.batteries.policies import home_levels
+from cosim.devices.batteries.settings import BatterySettings
 
 KINDS = ("vehicles", "batteries", "heat_pumps", "hot_water")
 NIGHT, PEAK = slice(0, 14), slice(32, 38)
@@ -77,7 +77,7 @@ def test_a_batterys_levels_cost_what_a_linear_programme_does(seed):
     # After the day that is compared, energy is free and so nothing is worth keeping.
     prices = np.r_[rng.uniform(100, 400, size), np.zeros(48)]
     surplus_kw = np.r_[-rng.uniform(0.2, 2, size), np.zeros(48)]
-    levels_kwh = home_levels_kwh(battery, prices, surplus_kw[:, None])[:, :, 0]
+    levels_kwh = np.array(home_levels(battery, prices, surplus_kw[:, None]))[:, :, 0]
     stored_kwh, cost = np.zeros(1), 0.0
     for price, own_kw, fill_kwh, keep_kwh in zip(prices, surplus_kw, *levels_kwh, strict=False):
         gain_kwh = np.maximum(fill_kwh, np.minimum(keep_kwh, stored_kwh)) - stored_kwh

@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from cosim.aggregators.battery_plan import BatteryPlan
-from cosim.aggregators.commitments import LEAD
-from cosim.aggregators.vehicle_plan import VehiclePlan
 from cosim.core.clock import Clock
-from cosim.core.messages import BatteryState, Sessions, VehicleState
-from cosim.devices.batteries import BatteryModel
-from cosim.devices.policies import ChargingPolicy, StoragePolicy
-from cosim.devices.settings import BatterySettings
+from cosim.devices.batteries.physics import BatteryModel, BatteryState
+from cosim.devices.batteries.plan import BatteryPlan
+from cosim.devices.batteries.policies import StoragePolicy
+from cosim.devices.batteries.settings import BatterySettings
+from cosim.devices.commitments import LEAD
+from cosim.devices.vehicles.driving import Sessions
+from cosim.devices.vehicles.group import VehicleState
+from cosim.devices.vehicles.plan import VehiclePlan
+from cosim.devices.vehicles.policies import ChargingPolicy
 
 PRICES = [-80.0, -5, 0, 20, 60, 60, 75, 140]
 

@@ -1,0 +1,35 @@
+"""Home batteries' entry in the registry of devices."""
+
+from ...core.arrays import Ints
+from ..kind import DeviceFleet, DeviceKind
+from ..neighbourhood import Neighbourhood, Residents
+from .group import Batteries
+from .plan import BatteryPlan
+from .settings import BatterySettings
+
+
+class BatteryKind(DeviceKind[BatterySettings]):
+    """Home batteries."""
+
+    name = Batteries.kind
+    block = "batteries"
+    settings_class = BatterySettings
+    always_listed = True
+
+    def choose_households(self, settings: BatterySettings, people: Residents) -> Ints:
+        """Batteries share PV's lottery, so that homes with PV are the first to have one."""
+        return people.chosen("roofs", settings.share)
+
+    def build(
+        self,
+        settings: BatterySettings,
+        neighbourhood: Neighbourhood,
+        households: Ints,
+        wear_gbp_per_mwh: float,
+    ) -> DeviceFleet:
+        """Make the batteries of `households`, and their plan."""
+        group = Batteries(neighbourhood, settings, households)
+        firms = neighbourhood.people.firms
+        return DeviceFleet(
+            group, BatteryPlan(group.owner, firms, settings, neighbourhood.clock.slot)
+        )

@@ -1,0 +1,203 @@
+"""How aggregators schedule a feeder's batteries, and find what they can still offer and bid."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.clock import PERIOD_HOURS, SLOTS_PER_DAY
+from ...core.messages import Application, LocalOffers
+from ..commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
+from .physics import BatteryModel, BatteryState
+from .policies import StoragePolicy
+from .settings import BatterySettings
+
+# What envelopes have granted fades by this factor each period, and so lasts about two days.
+_MEMORY = 1 - 1 / (2 * SLOTS_PER_DAY)
+# However little is granted, plans count on this share of later periods' power.
+_MIN_RELIED_ON = 0.1
+# A local offer is priced on a move of the capacity over this number.
+_LOCAL_STEPS = 20
+
+
+class BatteryPlan:
+    """The `DevicePlan` for one feeder's batteries, which buy low and sell high.
+
+    Power is positive when charging. The baseline is expected to repeat what it was at the same
+    time on the day before.
+    """
+
+    def __init__(self, owner: Ints, firms: int, settings: BatterySettings, slot: Ints) -> None:
+        """`owner` has each battery's aggregator, and `slot` each period's half-hour of the day."""
+        self.size = len(owner)
+        self.accepted_kw = np.zeros(self.size)
+        self._battery = BatteryModel(settings)
+        self._wear_gbp_per_mwh = settings.wear_gbp_per_mwh
+        self._promised = Commitments(owner, firms)
+        self._firm_batteries = self._promised.by_firm(np.ones(self.size))
+        self._slot = slot
+        self._baseline_kw = np.zeros((SLOTS_PER_DAY, firms))
+        self._applied_kw = np.zeros(self.size)
+        # Fading totals under envelopes: [applied for or granted, charging or discharging].
+        self._history_kw = np.zeros((2, 2))
+
+    def reprice(self, prices: Floats, first_period: int, state: BatteryState) -> None:
+        """Solve the arbitrage again, counting on as much power as envelopes have been granting."""
+        applied_kw, granted_kw = self._history_kw
+        granted_share = np.divide(granted_kw, applied_kw, out=np.ones(2), where=applied_kw > 0)
+        self._policy = StoragePolicy(
+            self._battery,
+            self._wear_gbp_per_mwh,
+            prices=prices[state.period - first_period :],
+            first_period=state.period,
+            relied_on=np.maximum(granted_share, _MIN_RELIED_ON).tolist(),
+        )
+
+    def transfer(self, owner: Ints) -> None:
+        """Change the batteries' aggregators. Each battery takes an average baseline with it."""
+        self._promised.transfer(owner)
+        before = self._firm_batteries
+        average_kw = self._baseline_kw.sum(axis=1, keepdims=True) / max(before.sum(), 1)
+        self._firm_batteries = self._promised.by_firm(np.ones(len(owner)))
+        self._baseline_kw += average_kw * (self._firm_batteries - before)
+
+    def day_ahead_kw(self, state: BatteryState, periods: range) -> Floats:
+        """The expected dispatch as [period, firm], found from each firm's average battery."""
+        stored_kwh = self._promised.by_firm(state.stored_kwh) / np.maximum(self._firm_batteries, 1)
+        gains_kwh = []
+        for period in range(state.period, periods.stop):
+            gain_kwh = self._policy.gain_kwh(period, stored_kwh)
+            gain_kwh = np.clip(gain_kwh, *self._policy.expected_range_kwh)
+            gains_kwh.append(gain_kwh)
+            stored_kwh = stored_kwh + gain_kwh
+        average_kw = self._battery.power_for(np.array(gains_kwh[-len(periods) :]))
+        return self._baseline_kw[self._slot[periods]] - average_kw * self._firm_batteries
+
+    def step(
+        self, state: BatteryState, accepted_share: Floats, allowance: Allowance | None = None
+    ) -> tuple[Floats, Position]:
+        """Give the set-points for now, and fix the position for `LEAD` periods ahead."""
+        promised = self._promised
+        if state.period:
+            last_slot = self._slot[state.period - 1]
+            self._baseline_kw[last_slot] = promised.by_firm(state.last_baseline_kw)
+        set_point_kw = promised.set_points_kw(accepted_share)
+        self.accepted_kw = promised.plan_kw[0] - set_point_kw
+
+        period = state.period + LEAD
+        stored_kwh = self._stored_after_commitments(state.stored_kwh, set_point_kw)
+        schedule, recovery_kwh = self._schedule(period, stored_kwh, allowance)
+        self._planned_kwh = stored_kwh + self._battery.gain_kwh(schedule.kw)
+        promised.advance(*schedule)
+        if allowance:
+            self._learn(allowance)
+
+        offer_cost, bid_saving = self._balancing_costs(period, schedule, recovery_kwh)
+        return set_point_kw, Position(
+            dispatch_kw=self._baseline_kw[self._slot[period]] - promised.by_firm(schedule.kw),
+            offer_kw=promised.by_firm(schedule.offer_kw),
+            offer_kw_price=promised.by_firm(offer_cost),
+            bid_kw=promised.by_firm(schedule.bid_kw),
+            bid_kw_price=promised.by_firm(bid_saving),
+        )
+
+    def application(self, state: BatteryState) -> Application:
+        """What the next `step` would plan without an envelope. None of it is urgent."""
+        schedule, _ = self._schedule(state.period + LEAD + 1, self._planned_kwh, None)
+        self._applied_kw = schedule.kw * self._promised.controlled
+        return Application(
+            plan_kw=self._applied_kw,
+            urgent_kw=np.full(self.size, -np.inf),
+            offer_kw=schedule.offer_kw,
+            bid_kw=schedule.bid_kw,
+        )
+
+    def local_offers(self, state: BatteryState, set_point_kw: Floats, price: float) -> LocalOffers:
+        """What ending this period with a little less, or a little more, energy would cost."""
+        battery = self._battery
+        kw = battery.limit(set_point_kw, state.stored_kwh)
+        level_kwh = state.stored_kwh + battery.gain_kwh(kw)
+        step_kwh = battery.capacity_kwh / _LOCAL_STEPS
+        level_kwh = np.fmin(np.fmax(level_kwh, step_kwh), battery.capacity_kwh - step_kwh)
+        levels_kwh = level_kwh + step_kwh * np.array([[-1], [0], [1]])
+        values = self._policy.value(state.period + 1, levels_kwh)
+        value_below, value_above = np.diff(values, axis=0) / step_kwh
+        less_import_price = value_below / battery.efficiency + self._wear_gbp_per_mwh - price
+        more_import_price = price - value_above * battery.efficiency
+        controlled = self._promised.controlled
+        return LocalOffers(
+            less_import_price * controlled, more_import_price * controlled, self.accepted_kw
+        )
+
+    def _stored_after_commitments(self, stored_kwh: Floats, set_point_kw: Floats) -> Floats:
+        """The energy left after this period's set-points and the plans that are already fixed."""
+        fixed_kw = self._promised.plan_kw.copy()
+        fixed_kw[0] = set_point_kw
+        stored_kwh = stored_kwh + self._battery.gain_kwh(fixed_kw).sum(axis=0)
+        within_limits_kwh: Floats = np.fmin(np.fmax(stored_kwh, 0), self._battery.capacity_kwh)
+        return within_limits_kwh
+
+    def _schedule(
+        self, period: int, stored_kwh: Floats, allowance: Allowance | None
+    ) -> tuple[DeviceSchedule, Floats]:
+        """Plan `period` from the energy at its start, and find what can be offered and bid.
+
+        The second result is the energy stored `LEAD` periods later, which is the first time
+        that a plan can make up for an acceptance.
+        """
+        policy = self._policy
+        battery = self._battery
+        # Standing offers need energy, and standing bids need space. Each kW of them is reckoned
+        # at the most stored energy that it can move.
+        kwh_per_kw = battery.discharge_kwh_per_kw
+        standing_offers_kw, standing_bids_kw = self._promised.outstanding_kw()
+        floor_kwh = standing_offers_kw * kwh_per_kw
+        ceiling_kwh = battery.capacity_kwh - standing_bids_kw * kwh_per_kw
+        level_kwh = stored_kwh + policy.gain_kwh(period, stored_kwh)
+        level_kwh = np.minimum(np.maximum(level_kwh, floor_kwh), ceiling_kwh)
+        plan_kw = battery.limit(battery.power_for(level_kwh - stored_kwh), stored_kwh)
+        if allowance:
+            plan_kw = battery.limit(allowance.clip(plan_kw), stored_kwh)
+            level_kwh = stored_kwh + battery.gain_kwh(plan_kw)
+
+        # By the time of an acceptance the following periods are fixed, so they must survive it.
+        lowest_kwh = highest_kwh = level_kwh
+        for later in range(period + 1, period + LEAD):
+            level_kwh = level_kwh + policy.gain_kwh(later, level_kwh)
+            lowest_kwh = np.minimum(lowest_kwh, level_kwh)
+            highest_kwh = np.maximum(highest_kwh, level_kwh)
+        offer_kw = np.maximum(lowest_kwh - floor_kwh, 0) / kwh_per_kw
+        offer_kw = np.minimum(offer_kw, battery.power_kw + plan_kw)
+        bid_kw = np.maximum(ceiling_kwh - highest_kwh, 0) / kwh_per_kw
+        bid_kw = np.minimum(bid_kw, battery.power_kw - plan_kw)
+        schedule = DeviceSchedule(plan_kw, offer_kw, bid_kw)
+        if allowance:
+            schedule = allowance.narrow(schedule)
+        return schedule, level_kwh
+
+    def _balancing_costs(
+        self, period: int, schedule: DeviceSchedule, recovery_kwh: Floats
+    ) -> tuple[Floats, Floats]:
+        """What each battery's whole offer would cost and its whole bid save, in kW x GBP/MWh.
+
+        An outcome is worth the energy that it leaves `LEAD` periods later, less its wear.
+        """
+        plan_kw, offer_kw, bid_kw = schedule
+        outcome_kw = np.array([plan_kw, plan_kw - offer_kw, plan_kw + bid_kw])
+        gain_kwh = self._battery.gain_kwh(outcome_kw)
+        planned_gain_kwh = gain_kwh[0]
+        left_kwh = recovery_kwh + gain_kwh - planned_gain_kwh
+        worth = self._policy.value(period + LEAD, left_kwh) / PERIOD_HOURS
+        as_planned, after_offer, after_bid = worth + self._wear_gbp_per_mwh * np.minimum(
+            outcome_kw, 0
+        )
+        return as_planned - after_offer, after_bid - as_planned
+
+    def _learn(self, allowance: Allowance) -> None:
+        """Note how much of the last application was granted.
+
+        Batteries that are often refused start sooner, and sell less day-ahead.
+        """
+        each_way = np.array([[1.0], [-1.0]])  # charging, then discharging
+        applied_kw = np.fmax(each_way * self._applied_kw, 0)
+        granted_kw = np.fmax(each_way * allowance.clip(self._applied_kw), 0)
+        latest_kw = np.sum([applied_kw, np.minimum(granted_kw, applied_kw)], axis=2)
+        self._history_kw = _MEMORY * self._history_kw + latest_kw

@@ -1,0 +1,140 @@
+"""The households' side of a kind of device: how the devices obey set-points and are metered."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Bools, Floats, Ints, sum_by
+from ..core.messages import P_KW, DeviceOutlook, Discharge, Row, TableSpec
+from .neighbourhood import ForecastSkill, Neighbourhood, Uncontrolled
+
+# Beside each real device runs its baseline, which is the same device never dispatched.
+# These are the rows of an array whose axes are [real or baseline, device].
+REAL = 0
+BASELINE = 1
+
+
+class Command(NamedTuple):
+    """What each device was told to draw in one period, in kW and positive for import."""
+
+    baseline_kw: Floats
+    requested_kw: Floats  # the aggregator's set-point, within the device's own limits
+    permitted_kw: Floats  # what the network operator left of that
+
+
+class BaselineForecast(NamedTuple):
+    """What each device is expected to draw in a later period, if it is not dispatched."""
+
+    known_kw: Floats  # of the devices that are connected now
+    total_kw: Floats  # with those that are expected to connect by then
+
+
+class DeviceGroup(ABC):
+    """All the devices of one kind on one feeder, held as arrays.
+
+    Each step calls `meter` for the period before, `command` and `add_load` for this period, and
+    `state` for the next. Voltages are by connection, and powers are positive for import. Unless
+    a subclass says otherwise, a device draws `kw` at any voltage and at unity power factor.
+    """
+
+    kind: str
+    tables: Sequence[TableSpec] = ()
+    """The result tables that `rows` fills."""
+    unmet_kwh = 0.0
+    """The charge that vehicles left without, at the last `command`."""
+    wear_kwh: Floats | None = None
+    """Each device's discharge above its baseline's, at the last `command`."""
+
+    def __init__(self, neighbourhood: Neighbourhood, customer: Ints) -> None:
+        """`customer` has the number of each device's household."""
+        self.neighbourhood = neighbourhood
+        self.customer = customer
+        self.connection: Ints = neighbourhood.people.connection[customer]
+        self.owner: Ints = neighbourhood.people.owner[customer]
+        self.kw: Floats = np.zeros((2, len(customer)))  # [real or baseline, device]
+
+    @abstractmethod
+    def command(
+        self, period: int, set_point_kw: Floats, share: Floats, last_voltage_pu: Floats
+    ) -> Command:
+        """Set the devices for a period.
+
+        A set-point of NaN leaves a device uncontrolled. `share` is how far the network operator
+        lets each device go from its baseline towards its set-point.
+        """
+
+    @abstractmethod
+    def state(self, period: int) -> object:
+        """What the kind's plan is told of the start of `period`, assuming a steady voltage."""
+
+    @abstractmethod
+    def outlook(self, period: int, forecast: Uncontrolled) -> DeviceOutlook:
+        """What the network operator is told of `period`. It is called after `state`."""
+
+    @abstractmethod
+    def forecast_baseline(
+        self, periods: range, forecast: Uncontrolled, skill: ForecastSkill
+    ) -> BaselineForecast:
+        """Run the baseline forward through `periods`, and give its power in the last of them."""
+
+    def add_load(self, zip_parts: Floats, export_kw: Floats) -> None:
+        """Add what the devices were last commanded to draw to each connection's load."""
+        zip_parts[:, P_KW] += self.by_connection(self.kw[REAL])
+
+    def discharges(self) -> list[Discharge]:
+        """The export that `add_load` added, device by device."""
+        return []
+
+    def standby_inverter_kw(self) -> Floats | float:
+        """The rating, by connection, of the inverters that follow volt-var curves day and night."""
+        return 0.0
+
+    def dispatch_kw(self) -> tuple[Floats | float, Floats]:
+        """Real less baseline import by connection: at constant current, and at constant power."""
+        return 0.0, self.by_connection(self.kw[REAL] - self.kw[BASELINE])
+
+    def meter(self, voltage_pu: Floats, export_cap_pu: Floats | None) -> Floats:
+        """What was drawn in the period last commanded, as [real or baseline, device].
+
+        `export_cap_pu` is each connection's volt-watt cap, as a share of rated power.
+        """
+        return self.kw
+
+    def rows(self, period: int) -> list[Row]:
+        """The rows of `tables` for a period that has just been metered."""
+        return []
+
+    def start_day(self, day: int) -> None:  # noqa: B027
+        """Prepare for a day. It is called before the first `state` of every day but day 0."""
+
+    def transfer(self, owner: Ints) -> None:
+        """Meter the devices for these aggregators from this period on."""
+        self.owner = owner
+
+    def tariff_followers(self, share: float) -> Bools | None:
+        """Which devices' baselines follow the tariff, or None if none does.
+
+        Raising `share` adds devices and drops none.
+        """
+        count = round(share * len(self.customer))
+        if not count or self.neighbourhood.tariff is None:
+            return None
+        household_rank = self.neighbourhood.people.rank("tariff")[self.customer]
+        followers: Bools = household_rank.argsort().argsort() < count
+        return followers
+
+    def expected_prices(self, day: int, first_period: int) -> Floats:
+        """Retail prices from `first_period` on, for a group that has tariff followers."""
+        assert self.neighbourhood.tariff
+        return self.neighbourhood.tariff.expected(day, first_period)
+
+    def by_connection(self, values: Floats) -> Floats:
+        """Add up one value for each device into one for each connection."""
+        return sum_by(self.connection, values, self.neighbourhood.people.connections)
+
+
+def curtailed_kw(baseline_kw: Floats, requested_kw: Floats, share: Floats) -> Floats:
+    """The power that lies `share` of the way from the baseline to the request."""
+    return requested_kw + (1 - share) * (baseline_kw - requested_kw)

@@ -1,0 +1,1 @@
+"""Heat pumps and hot water cylinders, which both store heat."""

@@ -1,0 +1,181 @@
+"""How aggregators schedule a feeder's heaters, and find what they can still offer and bid.
+
+An *offset* is a store's temperature above the one that its household has chosen.
+"""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.messages import Application, LocalOffers
+from ..commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
+from .group import HeatState
+from .physics import HeatStore
+from .policies import PLANNED_RANGE, HeatPolicy
+
+# A local offer is priced on a move of the comfort range over this number.
+_LOCAL_STEPS = 20
+
+
+class HeatPlan:
+    """The `DevicePlan` for one feeder's heat pumps or cylinders, which heat when power is cheap.
+
+    Each day's weather is known from its start, and later days are expected to repeat it. The
+    policy is for a store of average size, so its powers are multiplied by each store's size.
+    """
+
+    def __init__(
+        self, owner: Ints, firms: int, store: HeatStore, sizes: Floats, slot: Ints
+    ) -> None:
+        """`owner` and `sizes` are by device, and `slot` has each period's half-hour of the day."""
+        self.size = len(owner)
+        self.accepted_kw = np.zeros(self.size)
+        self._store = store
+        self._sizes = sizes
+        self._slot = slot
+        self._promised = Commitments(owner, firms)
+        self._firm_sizes = self._promised.by_firm(sizes)
+
+    def reprice(self, prices: Floats, first_period: int, state: HeatState) -> None:
+        """Find the cheapest heating again, for these prices and today's weather."""
+        self._prices = prices
+        self._first_priced_period = first_period
+        self._weather_day = state.day
+        prices_ahead = prices[state.period - first_period :]
+        slots = self._slot[state.period :][: len(prices_ahead)]
+        self._policy = HeatPolicy(self._store, state.today, prices_ahead, slots, state.period)
+
+    def transfer(self, owner: Ints) -> None:
+        """Change the heaters' aggregators."""
+        self._promised.transfer(owner)
+        self._firm_sizes = self._promised.by_firm(self._sizes)
+
+    def day_ahead_kw(self, state: HeatState, periods: range) -> Floats:
+        """The expected dispatch as [period, firm], found from each firm's average store."""
+        weighted_c = self._promised.by_firm(state.offset_c * self._sizes)
+        offset_c = weighted_c / np.maximum(self._firm_sizes, 1e-9)
+        average_kw = []
+        for period in range(state.period, periods.stop):
+            kw = self._policy.kw(period, offset_c)
+            offset_c = self._policy.after_c(period, offset_c, kw)
+            average_kw.append(kw)
+        plan_kw = np.array(average_kw[-len(periods) :]) * self._firm_sizes
+        dispatch_kw: Floats = self._baseline_kw(state, periods) - plan_kw
+        return dispatch_kw
+
+    def step(
+        self, state: HeatState, accepted_share: Floats, allowance: Allowance | None = None
+    ) -> tuple[Floats, Position]:
+        """Give the set-points for now, and fix the position for `LEAD` periods ahead."""
+        if state.day != self._weather_day:
+            self.reprice(self._prices, self._first_priced_period, state)
+        promised = self._promised
+        policy = self._policy
+        set_point_kw = promised.set_points_kw(accepted_share)
+        self.accepted_kw = promised.plan_kw[0] - set_point_kw
+
+        # Run the stores through the periods that are already fixed.
+        offset_c = state.offset_c
+        for ahead, kw in enumerate([set_point_kw, *promised.plan_kw[1:]]):
+            offset_c = policy.after_c(state.period + ahead, offset_c, kw / self._sizes)
+
+        period = state.period + LEAD
+        schedule, recovery_c = self._schedule(period, offset_c, allowance)
+        self._planned_c = policy.after_c(period, offset_c, schedule.kw / self._sizes)
+        promised.advance(*schedule)
+
+        offer_cost, bid_saving = self._balancing_costs(period, schedule, recovery_c)
+        (baseline_kw,) = self._baseline_kw(state, range(period, period + 1))
+        return set_point_kw, Position(
+            dispatch_kw=baseline_kw - promised.by_firm(schedule.kw),
+            offer_kw=promised.by_firm(schedule.offer_kw),
+            offer_kw_price=promised.by_firm(offer_cost),
+            bid_kw=promised.by_firm(schedule.bid_kw),
+            bid_kw_price=promised.by_firm(bid_saving),
+        )
+
+    def application(self, state: HeatState) -> Application:
+        """What the next `step` would plan without an envelope.
+
+        The urgent part is what keeps a store from falling out of the planned range.
+        """
+        period = state.period + LEAD + 1
+        schedule, _ = self._schedule(period, self._planned_c, None)
+        coolest_c = PLANNED_RANGE * self._store.low_c
+        urgent_kw = self._policy.kw(period, self._planned_c, coolest_c) * self._sizes
+        return Application(
+            plan_kw=schedule.kw * self._promised.controlled,
+            urgent_kw=np.minimum(urgent_kw, schedule.kw),
+            offer_kw=schedule.offer_kw,
+            bid_kw=schedule.bid_kw,
+        )
+
+    def local_offers(self, state: HeatState, set_point_kw: Floats, price: float) -> LocalOffers:
+        """What ending this period a little cooler, or a little warmer, would cost."""
+        policy = self._policy
+        store = self._store
+        step_c = (store.high_c - store.low_c) / _LOCAL_STEPS
+        level_c = policy.after_c(state.period, state.offset_c, set_point_kw / self._sizes)
+        level_c = np.clip(level_c, store.low_c + step_c, store.high_c - step_c)
+        costs = policy.cost(state.period + 1, level_c + step_c * np.array([[-1], [0], [1]]))
+        value_below, value_above = -np.diff(costs, axis=0) * policy.c_per_kw(state.period) / step_c
+        controlled = self._promised.controlled
+        return LocalOffers(
+            less_import_price=(value_below - price) * controlled,
+            more_import_price=(price - value_above) * controlled,
+            balancing_kw=self.accepted_kw,
+        )
+
+    def _baseline_kw(self, state: HeatState, periods: range) -> Floats:
+        """What the heaters are expected to draw without dispatch, as [period, firm]."""
+        if not state.timers:
+            usual_kw = [self._policy.baseline_kw(period) for period in periods]
+            return np.outer(usual_kw, self._firm_sizes)
+        from_now = range(state.period, periods.stop)
+        expected_kw = state.timers.expected_kw(state.baseline_offset_c, from_now)[-len(periods) :]
+        return np.array([self._promised.by_firm(kw * self._sizes) for kw in expected_kw])
+
+    def _schedule(
+        self, period: int, offset_c: Floats, allowance: Allowance | None
+    ) -> tuple[DeviceSchedule, Floats]:
+        """Plan `period` from the offsets at its start, and find what can be offered and bid.
+
+        The second result is the offsets `LEAD` periods later, which is the first time that a
+        plan can make up for an acceptance.
+        """
+        policy = self._policy
+        store = self._store
+        max_kw = policy.max_kw * self._sizes
+        plan_kw = policy.kw(period, offset_c) * self._sizes
+        if allowance:
+            plan_kw = np.clip(allowance.clip(plan_kw), 0, max_kw)
+
+        # By the time of an acceptance the following periods are fixed, so they must survive it.
+        level_c = policy.after_c(period, offset_c, plan_kw / self._sizes)
+        lowest_c = highest_c = level_c
+        for later in range(period + 1, period + LEAD):
+            level_c = policy.after_c(later, level_c, policy.kw(later, level_c))
+            lowest_c = np.minimum(lowest_c, level_c)
+            highest_c = np.maximum(highest_c, level_c)
+        kw_per_c = self._sizes / policy.c_per_kw(period)
+        standing_offers_kw, standing_bids_kw = self._promised.outstanding_kw()
+        offer_kw = np.maximum((lowest_c - store.low_c) * kw_per_c - standing_offers_kw, 0)
+        bid_kw = np.maximum((store.high_c - highest_c) * kw_per_c - standing_bids_kw, 0)
+        schedule = DeviceSchedule(
+            plan_kw, np.minimum(offer_kw, plan_kw), np.minimum(bid_kw, max_kw - plan_kw)
+        )
+        if allowance:
+            schedule = allowance.narrow(schedule)
+        return schedule, level_c
+
+    def _balancing_costs(
+        self, period: int, schedule: DeviceSchedule, recovery_c: Floats
+    ) -> tuple[Floats, Floats]:
+        """What each heater's whole offer would cost and its whole bid save, in kW x GBP/MWh.
+
+        Each is the change in the cost of all heating from `LEAD` periods later on.
+        """
+        moves_kw = np.array([0 * schedule.kw, -schedule.offer_kw, schedule.bid_kw])
+        moves_c = moves_kw / self._sizes * self._policy.c_per_kw(period)
+        costs = self._policy.cost(period + LEAD, recovery_c + moves_c) * self._sizes
+        as_planned, after_offer, after_bid = costs
+        return after_offer - as_planned, as_planned - after_bid

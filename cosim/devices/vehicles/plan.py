@@ -1,0 +1,275 @@
+"""How aggregators schedule a feeder's vehicles, and find what they can still offer and bid.
+
+`need_kw` is the energy that a vehicle must still take, as a power that lasts one period, so that
+needs and powers subtract.
+"""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, sum_by
+from ...core.clock import PERIOD_HOURS
+from ...core.messages import Application, LocalOffers
+from ..commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
+from .chargers import LONGEST_STAY
+from .group import VehicleState
+from .policies import ChargingPolicy
+
+# The share of later periods' power that is counted on under envelopes, at first and at most.
+_FIRST_RELIED_ON = 0.2
+_MAX_RELIED_ON = 0.75
+# How quickly that share falls when a vehicle's plan is cut, and rises when it is not.
+_FALL_RATE = 0.3
+_RECOVERY_RATE = 0.05
+_NEGLIGIBLE_KW = 1e-3
+_ALL = slice(None)
+_UNLIMITED = Allowance(np.array(-np.inf), np.array(np.inf))
+
+
+class VehiclePlan:
+    """The `DevicePlan` for one feeder's vehicles, which charge in the cheapest periods of a stay.
+
+    Vehicles that are plugged in are planned one by one. The rest are forecast.
+    """
+
+    _DISCHARGES = False
+
+    def __init__(self, owner: Ints, firms: int, charger_kw: float) -> None:
+        """`owner` has each vehicle's aggregator, or `firms` for a vehicle without one."""
+        self.size = len(owner)
+        self.accepted_kw = np.zeros(self.size)
+        self._owner = owner
+        self._firms = firms
+        self._charger_kw = charger_kw
+        self._promised = Commitments(owner, firms)
+        self._relied_on = np.full(self.size, _FIRST_RELIED_ON)
+        self._applied_kw = np.zeros(self.size)
+
+    def reprice(self, prices: Floats, first_period: int, state: VehicleState) -> None:
+        """Find the cheapest charging again, and forecast the dispatch of late arrivals."""
+        self._policy = self._new_policy(prices, first_period)
+        self._horizon = range(state.period, first_period + len(prices) - 2 * LONGEST_STAY)
+        self._forecast_latecomers(state)
+
+    def transfer(self, owner: Ints) -> None:
+        """Change the vehicles' aggregators."""
+        self._owners_changed = not np.array_equal(owner, self._owner)
+        self._owner = owner
+        self._promised.transfer(owner)
+
+    def day_ahead_kw(self, state: VehicleState, periods: range) -> Floats:
+        """The expected dispatch as [period, firm], found from the forecast of sessions."""
+        return self._expected_dispatch_kw(state, periods, LONGEST_STAY)
+
+    def step(
+        self, state: VehicleState, accepted_share: Floats, allowance: Allowance | None = None
+    ) -> tuple[Floats, Position]:
+        """Give the set-points for now, and fix the position for `LEAD` periods ahead."""
+        promised = self._promised
+        need_kw = state.need_kwh / PERIOD_HOURS
+        self._plan_arrivals(state, need_kw, under_envelopes=allowance is not None)
+        set_point_kw = promised.set_points_kw(accepted_share)
+        self.accepted_kw = promised.plan_kw[0] - set_point_kw
+
+        # Take off what the periods that are already fixed will give.
+        period = state.period + LEAD
+        plugged_in = state.departure > period
+        later_gain_kw = self._gain_kw(promised.plan_kw[1:]).sum(axis=0)
+        need_kw = np.fmax(need_kw - self._gain_kw(set_point_kw) - later_gain_kw, 0) * plugged_in
+
+        schedule, recovery_need_kw = self._schedule(period, need_kw, state.departure, allowance)
+        cost, saving = self._policy.marginal_prices(
+            period + LEAD, recovery_need_kw, state.departure
+        )
+        offer_cost, bid_saving = self._balancing_costs(schedule, cost, saving)
+        promised.advance(*schedule)
+        self._unplanned_need_kw = need_kw - self._gain_kw(schedule.kw)
+        if allowance:
+            self._learn(allowance)
+
+        if self._owners_changed:
+            self._forecast_latecomers(state)
+        latecomers_kw = self._latecomers_kw[period - self._horizon.start]
+        baseline_kw = self._baseline_kw(state) * plugged_in
+        return set_point_kw, Position(
+            dispatch_kw=promised.by_firm(baseline_kw - schedule.kw) + latecomers_kw,
+            offer_kw=promised.by_firm(schedule.offer_kw),
+            offer_kw_price=promised.by_firm(offer_cost),
+            bid_kw=promised.by_firm(schedule.bid_kw),
+            bid_kw_price=promised.by_firm(bid_saving),
+        )
+
+    def application(self, state: VehicleState) -> Application:
+        """What the next `step` would plan if its envelope set no limit."""
+        period = state.period + LEAD + 1
+        plugged_in = state.departure > period
+        need_kw = self._unplanned_need_kw * plugged_in
+        schedule, _ = self._schedule(period, need_kw, state.departure, _UNLIMITED)
+        self._applied_kw = schedule.kw
+        return Application(
+            plan_kw=schedule.kw * np.where(plugged_in, self._promised.controlled, np.nan),
+            urgent_kw=np.minimum(self._urgent_kw(period, need_kw, state.departure), schedule.kw),
+            offer_kw=schedule.offer_kw,
+            bid_kw=schedule.bid_kw,
+        )
+
+    def local_offers(self, state: VehicleState, set_point_kw: Floats, price: float) -> LocalOffers:
+        """What moving energy between now and later would cost, at day-ahead prices."""
+        need_kw = np.fmax(state.need_kwh / PERIOD_HOURS - self._gain_kw(set_point_kw), 0)
+        cost, saving = self._policy.marginal_prices(state.period + 1, need_kw, state.departure)
+        controlled = self._promised.controlled
+        return LocalOffers(
+            less_import_price=(self._cost_of_less_import(cost) - price) * controlled,
+            more_import_price=(price - saving) * controlled,
+            balancing_kw=self.accepted_kw,
+        )
+
+    def _new_policy(self, prices: Floats, first_period: int) -> ChargingPolicy:
+        return ChargingPolicy(self._charger_kw, prices, first_period)
+
+    def _gain_kw(self, kw: Floats) -> Floats:
+        """What a period at `kw` takes off the need."""
+        return kw
+
+    def _cost_of_less_import(self, later_price: Floats) -> Floats:
+        """What a MWh less now costs, if the need that it leaves is met at `later_price`."""
+        return later_price
+
+    def _balancing_costs(
+        self, schedule: DeviceSchedule, cost: Floats, saving: Floats
+    ) -> tuple[Floats, Floats]:
+        """What each whole offer would cost and each whole bid save, from the marginal prices."""
+        return schedule.offer_kw * cost, schedule.bid_kw * saving
+
+    def _schedule(
+        self, period: int, need_kw: Floats, departure: Ints, allowance: Allowance | None
+    ) -> tuple[DeviceSchedule, Floats]:
+        """Plan `period` from the needs at its start, and find what can be offered and bid.
+
+        The second result is the need `LEAD` periods later, which is the first time that a plan
+        can make up for an acceptance.
+        """
+        charger_kw = self._charger_kw
+        standing_offers_kw, standing_bids_kw = self._promised.outstanding_kw()
+
+        # New prices must not take the time that standing offers rely on, or bids' energy.
+        later_capacity_kw = self._later_capacity_kw(period, departure)
+        min_kw = np.minimum(need_kw + standing_offers_kw - later_capacity_kw, charger_kw)
+        plan_kw = np.maximum(self._policy.kw(period, need_kw, departure), min_kw)
+        if allowance:
+            plan_kw = np.maximum(plan_kw, self._urgent_kw(period, need_kw, departure))
+        plan_kw = np.minimum(plan_kw, np.maximum(need_kw - standing_bids_kw, 0))
+        if allowance:
+            plan_kw = np.minimum(allowance.clip(plan_kw), need_kw)
+
+        # By the time of an acceptance the following periods are fixed, so it is made up after them.
+        need_kw = need_kw - plan_kw
+        for later in range(period + 1, period + LEAD):
+            need_kw -= self._policy.kw(later, need_kw, departure)
+        spare_kw = later_capacity_kw - (LEAD - 1) * charger_kw - need_kw - standing_offers_kw
+        offer_kw = np.minimum(np.maximum(spare_kw, 0), plan_kw)
+        bid_kw = np.minimum(np.maximum(need_kw - standing_bids_kw, 0), charger_kw - plan_kw)
+        schedule = DeviceSchedule(plan_kw, offer_kw, bid_kw)
+        if allowance:
+            schedule = allowance.narrow(schedule)
+        return schedule, need_kw
+
+    def _later_capacity_kw(self, period: int, departure: Ints) -> Floats:
+        """The need that full power can meet after `period`, keeping a stay's last period spare."""
+        capacity_kw: Floats = np.maximum(departure - (period + 2), 0) * self._charger_kw
+        return capacity_kw
+
+    def _reliable_capacity_kw(
+        self, period: int, departure: Ints, vehicles: Ints | slice = _ALL
+    ) -> Floats:
+        """The need that can safely be left until after `period`, when later envelopes are unknown.
+
+        Only part of later periods' power is counted on. A further `LEAD` periods are kept spare,
+        since a cut takes that long to make up.
+        """
+        periods = np.maximum(departure - (period + 2 + LEAD), 0)
+        capacity_kw: Floats = periods * (self._relied_on[vehicles] * self._charger_kw)
+        return capacity_kw
+
+    def _urgent_kw(
+        self, period: int, need_kw: Floats, departure: Ints, vehicles: Ints | slice = _ALL
+    ) -> Floats:
+        """The charging in `period` that cannot safely be left until later, under envelopes."""
+        reliable_kw = self._reliable_capacity_kw(period, departure, vehicles)
+        kw: Floats = np.minimum(np.maximum(need_kw - reliable_kw, 0), self._charger_kw)
+        return kw
+
+    def _min_safe_kw(self, period: int, need_kw: Floats, departure: Ints, vehicles: Ints) -> Floats:
+        """The least that some vehicles should draw in `period`, under envelopes."""
+        return self._urgent_kw(period, need_kw, departure, vehicles)
+
+    def _learn(self, allowance: Allowance) -> None:
+        """Note how much of each application was granted. A vehicle often refused charges sooner."""
+        applied = np.flatnonzero(self._applied_kw > _NEGLIGIBLE_KW)
+        granted_share = np.fmin(allowance.highest_kw[applied] / self._applied_kw[applied], 1)
+        change = _MAX_RELIED_ON * granted_share - self._relied_on[applied]
+        self._relied_on[applied] += change * np.where(change < 0, _FALL_RATE, _RECOVERY_RATE)
+
+    def _plan_arrivals(self, state: VehicleState, need_kw: Floats, under_envelopes: bool) -> None:
+        """Give vehicles that have just plugged in a plan for the periods that are already fixed."""
+        arrived = state.just_arrived
+        if not arrived.size:
+            return
+        need_kw = need_kw[arrived]
+        departure = state.departure[arrived]
+        for ahead in range(LEAD):
+            period = state.period + ahead
+            kw = self._policy.kw(period, need_kw, departure)
+            if under_envelopes:
+                kw = np.maximum(kw, self._min_safe_kw(period, need_kw, departure, arrived))
+            self._promised.plan_kw[ahead, arrived] = kw
+            need_kw -= self._gain_kw(kw)
+
+    def _baseline_kw(self, state: VehicleState) -> Floats:
+        """What the vehicles now plugged in would draw `LEAD` periods ahead, without dispatch."""
+        need_kw = state.baseline_need_kwh / PERIOD_HOURS
+        if not state.timers:
+            return np.minimum(np.maximum(need_kw - LEAD * self._charger_kw, 0), self._charger_kw)
+        for period in range(state.period, state.period + LEAD + 1):
+            deferred_kw = state.timers.deferred_kw(period, state.departure)
+            kw: Floats = np.clip(need_kw - deferred_kw, 0, self._charger_kw)
+            need_kw = need_kw - kw
+        return kw
+
+    def _forecast_latecomers(self, state: VehicleState) -> None:
+        """Forecast the dispatch of vehicles that plug in after a period has been notified."""
+        self._latecomers_kw = self._expected_dispatch_kw(state, self._horizon, LEAD)
+        self._owners_changed = False
+
+    def _expected_dispatch_kw(self, state: VehicleState, periods: range, max_stay: int) -> Floats:
+        """The dispatch of forecast sessions in their first `max_stay` periods, as [period, firm].
+
+        All sessions are stepped together from their own arrivals, so `period` is by session.
+        """
+        vehicle, period, departure, energy_kwh = state.expected
+        need_kw = baseline_need_kw = energy_kwh / PERIOD_HOURS
+        owners = self._firms + 1  # the last stands for no aggregator
+        total_kw = np.zeros(len(periods) * owners)
+        for _ in range(max_stay):
+            live = (period < periods.stop) & (departure > np.maximum(period, periods.start))
+            if not self._DISCHARGES:
+                live &= np.maximum(need_kw, baseline_need_kw) > 0
+            vehicle = vehicle[live]
+            period = period[live]
+            departure = departure[live]
+            need_kw = need_kw[live]
+            baseline_need_kw = baseline_need_kw[live]
+
+            kw = self._policy.kw_in(period, need_kw, departure)
+            due_kw = baseline_need_kw
+            if state.timers:
+                deferred_kw = state.timers.deferred_kw(period, departure, vehicle)
+                due_kw = np.maximum(due_kw - deferred_kw, 0)
+            baseline_kw = np.minimum(due_kw, self._charger_kw)
+            dispatch_kw = (baseline_kw - kw) * (period >= periods.start)
+            cell = np.maximum(period - periods.start, 0) * owners + self._owner[vehicle]
+            total_kw += sum_by(cell, dispatch_kw, len(total_kw))
+
+            period = period + 1
+            need_kw = need_kw - self._gain_kw(kw)
+            baseline_need_kw = baseline_need_kw - baseline_kw
+        return state.expected_weight * total_kw.reshape(len(periods), owners)[:, : self._firms]

@@ -1,0 +1,91 @@
+"""How a feeder's vehicle-to-grid (V2G) vehicles behave, which aggregators may also discharge."""
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.clock import PERIOD_HOURS
+from ...core.messages import Discharge
+from ..group import REAL, Command, curtailed_kw
+from ..neighbourhood import Neighbourhood, Uncontrolled
+from . import chargers
+from .chargers import TwoWayCharger
+from .group import Vehicles
+from .outlook import V2gOutlook
+from .settings import VehicleSettings
+
+
+class V2gVehicles(Vehicles):
+    """One feeder's vehicles that can discharge. Their baseline is an ordinary vehicle's.
+
+    Discharge is at constant power. It adds to the *need*, which is the energy that a vehicle
+    must still take before it leaves.
+    """
+
+    kind = "v2g"
+
+    def __init__(
+        self, neighbourhood: Neighbourhood, settings: VehicleSettings, customer: Ints
+    ) -> None:
+        self.charger = TwoWayCharger.of(settings)
+        self._discharge_kw: Floats = np.zeros(len(customer))
+        self._wear_refund_kw: Floats = np.zeros(len(customer))
+        super().__init__(neighbourhood, settings, customer)
+
+    def command(
+        self, period: int, set_point_kw: Floats, share: Floats, last_voltage_pu: Floats
+    ) -> Command:
+        """Set the chargers for a period. None discharges more than it can make up in time."""
+        available_kw = self._begin_period(period, last_voltage_pu)
+        periods_left = self.departure - period
+        deferred_kw = self._deferred_kw(period, self.departure)
+        limits = self.charger.limits(self.need_kwh, periods_left, available_kw, deferred_kw)
+
+        wanted_kw = np.where(np.isnan(set_point_kw), limits.alone_kw, set_point_kw)
+        requested_kw = np.minimum(np.maximum(wanted_kw, limits.min_kw), limits.max_kw)
+        permitted_kw = curtailed_kw(limits.baseline_kw, requested_kw, share)
+        charge_kw = np.array([np.clip(permitted_kw, 0, limits.max_kw), limits.baseline_kw])
+        self.charging = chargers.charge(charge_kw, self.need_kwh, self._last_voltage_pu)
+        self._discharge_kw = np.maximum(-permitted_kw, 0)
+        self.wear_kwh = (self._discharge_kw - self._wear_refund_kw) * PERIOD_HOURS
+        return Command(limits.baseline_kw, requested_kw, permitted_kw)
+
+    def add_load(self, zip_parts: Floats, export_kw: Floats) -> None:
+        """Add charging to each connection's load, and discharging to its export."""
+        super().add_load(zip_parts, export_kw)
+        export_kw += self.by_connection(self._discharge_kw)
+
+    def discharges(self) -> list[Discharge]:
+        """Each vehicle's export, which has a volt-watt cap of its own."""
+        return [Discharge(self.connection, self._discharge_kw, self.charger_kw)]
+
+    def dispatch_kw(self) -> tuple[Floats, Floats]:
+        """Real less baseline import by connection: at constant current, and at constant power."""
+        current_kw, power_kw = super().dispatch_kw()
+        return current_kw, power_kw - self.by_connection(self._discharge_kw)
+
+    def meter(self, voltage_pu: Floats, export_cap_pu: Floats | None) -> Floats:
+        """Give the power that flowed. What a volt-watt curve held back stays in the vehicle."""
+        commanded_kw = self._discharge_kw
+        if export_cap_pu is not None:
+            cap_kw = self.charger_kw * export_cap_pu[self.connection]
+            self._discharge_kw = np.minimum(commanded_kw, cap_kw)
+        # Wear on this energy has been charged already, so it comes off the next period's.
+        self._wear_refund_kw = commanded_kw - self._discharge_kw
+        kw = super().meter(voltage_pu, export_cap_pu)
+        kw[REAL] -= self._discharge_kw
+        return kw
+
+    def outlook(self, period: int, forecast: Uncontrolled) -> V2gOutlook:
+        """The chargers' telemetry for `period`, counting the discharge that is under way."""
+        telemetry = self._telemetry(period)
+        telemetry.need_kwh[REAL] += self._discharged_kwh() * (self.departure > period)
+        return V2gOutlook(self.connection, self.charger, telemetry)
+
+    def _need_after(self, kw: Floats) -> Floats:
+        need_kwh = super()._need_after(kw)
+        need_kwh[REAL] += self._discharged_kwh()
+        return need_kwh
+
+    def _discharged_kwh(self) -> Floats:
+        """The charge that it will take to put back this period's discharge."""
+        return self._discharge_kw * (PERIOD_HOURS / self.charger.efficiency)
