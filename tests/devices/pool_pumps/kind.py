@@ -1,0 +1,110 @@
+"""Swimming pool pumps: the least that a kind of device needs.
+
+Uncontrolled, a pump runs at half power all day. Its aggregator runs it at full power when the
+price is below the mean, and stops it otherwise.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from cosim.core.messages import Application, LocalOffers, PowerLimits
+from cosim.devices.commitments import LEAD, Commitments, DeviceSchedule, Position
+from cosim.devices.group import BaselineForecast, Command, DeviceGroup, curtailed_kw
+from cosim.devices.kind import DeviceFleet, DeviceKind
+from cosim.devices.outlook import ConstantPowerOutlook
+from cosim.devices.settings import DeviceSettings
+
+
+class PoolPumpSettings(DeviceSettings):
+    power_kw: float = Field(default=2.0, gt=0)
+    """The pump's rating."""
+
+
+class PoolPumps(DeviceGroup):
+    kind = "pool_pumps"
+
+    def __init__(self, neighbourhood, settings, households):
+        super().__init__(neighbourhood, households)
+        self._max_kw = np.full(len(households), settings.power_kw)
+        self._baseline_kw = self._max_kw / 2
+
+    def command(self, period, set_point_kw, share, last_voltage_pu):
+        wanted_kw = np.where(np.isnan(set_point_kw), self._baseline_kw, set_point_kw)
+        requested_kw = np.clip(wanted_kw, 0, self._max_kw)
+        permitted_kw = curtailed_kw(self._baseline_kw, requested_kw, share)
+        self.kw = np.array([permitted_kw, self._baseline_kw])
+        self.wear_kwh = abs(permitted_kw - self._baseline_kw) / 2
+        return Command(self._baseline_kw, requested_kw, permitted_kw)
+
+    def state(self, period):
+        return period
+
+    def outlook(self, period, forecast):
+        off_kw = np.zeros(len(self.customer))
+        limits = PowerLimits(self._baseline_kw, self._baseline_kw, off_kw, off_kw, self._max_kw)
+        return ConstantPowerOutlook(self.connection, limits)
+
+    def forecast_baseline(self, periods, forecast, skill):
+        return BaselineForecast(self._baseline_kw, self._baseline_kw)
+
+
+class PoolPumpPlan:
+    """Its `state` is the present period."""
+
+    def __init__(self, owner, firms, power_kw):
+        self.size = len(owner)
+        self.accepted_kw = np.zeros(self.size)
+        self._max_kw = np.full(self.size, power_kw)
+        self._promised = Commitments(owner, firms)
+
+    def reprice(self, prices, first_period, state):
+        self._prices = dict(enumerate(prices.tolist(), first_period))
+        self._mean_price = prices.mean()
+
+    def transfer(self, owner):
+        self._promised.transfer(owner)
+
+    def day_ahead_kw(self, state, periods):
+        return np.array([self._dispatch_kw(self._schedule(period)) for period in periods])
+
+    def step(self, state, accepted_share, allowance=None):
+        promised = self._promised
+        set_point_kw = promised.set_points_kw(accepted_share)
+        self.accepted_kw = promised.plan_kw[0] - set_point_kw
+        schedule = self._schedule(state + LEAD)
+        if allowance:
+            schedule = allowance.narrow(schedule._replace(kw=allowance.clip(schedule.kw)))
+        promised.advance(*schedule)
+        offer_kw = promised.by_firm(schedule.offer_kw)
+        bid_kw = promised.by_firm(schedule.bid_kw)
+        price = self._mean_price
+        dispatch_kw = self._dispatch_kw(schedule)
+        return set_point_kw, Position(
+            dispatch_kw, offer_kw, offer_kw * price, bid_kw, bid_kw * price
+        )
+
+    def application(self, state):
+        kw, offer_kw, bid_kw = self._schedule(state + LEAD + 1)
+        return Application(kw * self._promised.controlled, np.zeros(self.size), offer_kw, bid_kw)
+
+    def local_offers(self, state, set_point_kw, price):
+        cost = (self._mean_price - price) * self._promised.controlled
+        return LocalOffers(cost, -cost, self.accepted_kw)
+
+    def _schedule(self, period):
+        kw = self._max_kw * (self._prices[period] < self._mean_price)
+        return DeviceSchedule(kw, offer_kw=kw, bid_kw=self._max_kw - kw)
+
+    def _dispatch_kw(self, schedule):
+        return self._promised.by_firm(self._max_kw / 2 - schedule.kw)
+
+
+class PoolPumpKind(DeviceKind):
+    name = PoolPumps.kind
+    block = "pool_pumps"
+    settings_class = PoolPumpSettings
+
+    def build(self, settings, neighbourhood, households, wear_gbp_per_mwh):
+        group = PoolPumps(neighbourhood, settings, households)
+        plan = PoolPumpPlan(group.owner, neighbourhood.people.firms, settings.power_kw)
+        return DeviceFleet(group, plan)
