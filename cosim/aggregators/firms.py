@@ -1,7 +1,8 @@
-"""The aggregators' trading: each firm's devices on all feeders make one position."""
+"""The aggregators' trading of households' devices, in which each firm has one national position."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,25 +27,40 @@ from ..devices.commitments import LEAD, Allowance, Position
 from ..devices.plan import DevicePlan
 from ..devices.registry import kind_names
 from ..devices.vehicles.chargers import LONGEST_STAY
+from .protocol import AggregatorActions
 from .settings import AggregatorSettings
 
-# Planned on only until an auction has found a price.
+# Plans use this price only until an auction has found one.
 _OPENING_GUESS_GBP_PER_MWH = 70.0
 _SMALLEST_ORDER_MW = 1e-6
+# Prices are expected for this many days after an auction's own: far enough for the next auction,
+# and for the vehicles that stay beyond its day.
+_DAYS_EXPECTED = 3
+_DISPATCH = Position._fields.index("dispatch_kw")
 
 
 @dataclass(frozen=True)
 class Portfolio:
-    """One feeder's devices, with a plan for each kind that it has."""
+    """The aggregators' view of one feeder: a plan for each kind of device that it has."""
 
-    represents: float
-    plans: Mapping[str, DevicePlan]
+    represents: float  # how many feeders like it there are
+    plans: Mapping[str, DevicePlan]  # by the kind's name
     applies_for_envelopes: bool = False
     offers_locally: bool = False
 
 
+class DayAheadPrice(NamedTuple):
+    """What the auction found for one period, in GBP/MWh."""
+
+    price: float
+    daily_mean: float
+
+
 class Aggregators:
-    """Plans follow day-ahead prices. Days not yet auctioned are expected to repeat the latest."""
+    """The `AggregatorModel` of firms that dispatch devices and trade in one national market.
+
+    Plans follow day-ahead prices. Days not yet auctioned are expected to repeat the latest.
+    """
 
     def __init__(
         self,
@@ -54,91 +70,120 @@ class Aggregators:
         clock: Clock,
         parties: Sequence[str],
     ) -> None:
-        self._settings, self._wear_gbp_per_mwh = settings, wear_gbp_per_mwh
-        self._portfolios, self._clock = portfolios, clock
+        """`parties` are the ledger's, of which the firms come first."""
+        self._settings = settings
+        self._wear_gbp_per_mwh = wear_gbp_per_mwh
+        self._portfolios = portfolios
+        self._clock = clock
         self._firms = len(settings.active)
         self._ledger = Ledger(parties)
         self._prices = np.full(clock.size, _OPENING_GUESS_GBP_PER_MWH)
-        self._priced = np.zeros(clock.size, bool)
-        self._contracted_mw: dict[int, Floats] = {}
+        self._auctioned = np.zeros(clock.size, bool)
+        self._contracted_mw: dict[int, Floats] = {}  # what each firm has sold, by period
 
     def step(
         self,
         news: MarketNews,
         states: Sequence[Flexibility],
-        envelopes: Sequence[Envelope | None] = (),
-        rebound_mw: Floats | None = None,
-    ) -> tuple[Trading, list[Request], list[Row]]:
-        """`states`, `envelopes` and the requests returned follow the order of the portfolios.
+        envelopes: Sequence[Envelope | None],
+        submission: object,
+    ) -> AggregatorActions:
+        """Dispatch this period's devices, and trade for later periods. No customer bids."""
+        return self.trade(news, states, envelopes)
 
-        `rebound_mw` is flexible capacity's, by firm, to be notified and traded with the rest.
+    def note_payments(self, rows: Sequence[Row]) -> None:
+        """Do nothing, as these firms keep no accounts of their own."""
+
+    def trade(
+        self,
+        news: MarketNews,
+        states: Sequence[Flexibility],
+        envelopes: Sequence[Envelope | None],
+        rebound_mw: Floats | None = None,
+    ) -> AggregatorActions:
+        """Step every plan, and take their sum to the day-ahead, intraday and balancing markets.
+
+        `rebound_mw` is flexible capacity's rebound by firm, to be notified and traded with it.
         """
         if news.auction:
-            self._learn(news.auction, news.period, states)
+            self._take_auction_result(news.auction, news.period, states)
         for fill in news.fills:
             self._contracted_mw[fill.period][fill.firm] += fill.mw
         del self._contracted_mw[news.period]
 
-        period, requests = news.period + LEAD, []
-        totals = np.zeros((len(kind_names()), len(Position._fields), self._firms))
-        envelopes = envelopes or [None] * len(states)
+        # [kind, field of `Position`, firm], at market scale
+        positions = np.zeros((len(kind_names()), len(Position._fields), self._firms))
+        requests = []
         for portfolio, state, envelope in zip(self._portfolios, states, envelopes, strict=True):
-            allowances, set_points_kw = _allowances(envelope, period, portfolio), []
-            for (kind, plan), allowance in zip(portfolio.plans.items(), allowances, strict=True):
-                number = kind_names().index(kind)
-                share = news.accepted_share[:, number]
-                kw, position = plan.step(state.devices[kind], share, allowance)
-                set_points_kw.append(kw)
-                totals[number] += to_market(np.array(position), portfolio.represents)
+            set_points_kw = _step_plans(portfolio, state, envelope, news, positions)
             requests.append(self._request(portfolio, state, set_points_kw))
         if rebound_mw is not None:
-            totals[0, 0] += rebound_mw
-        offers = self._balancing(period, totals)
-        day_ahead_mw = self._day_ahead(news.auction_call, states) if news.auction_call else None
-        trading = Trading(day_ahead_mw, self._intraday(period, offers.notified_mw), offers)
-        return trading, requests, [self._pay_for_wear(news.period - 1, states)]
+            positions[0, _DISPATCH] += rebound_mw  # any kind will do, as dispatch is summed
 
-    def day_ahead_prices(self, period: int) -> tuple[float, float] | None:
-        """The period's price and the mean of its day, if an auction priced it."""
-        if not self._priced[period]:
+        period = news.period + LEAD
+        offers = self._balancing_offers(period, positions)
+        day_ahead_mw = self._day_ahead_mw(news.auction_call, states) if news.auction_call else None
+        trading = Trading(day_ahead_mw, self._intraday_orders(period, offers.notified_mw), offers)
+        return AggregatorActions(trading, requests, [self._pay_for_wear(news.period - 1, states)])
+
+    def day_ahead_price(self, period: int) -> DayAheadPrice | None:
+        """The period's price and the mean of its day, or None if no auction priced it."""
+        if not self._auctioned[period]:
             return None
         day = self._clock.periods_of(self._clock.day.item(period))
-        return self._prices.item(period), float(self._prices[day].mean())
+        return DayAheadPrice(self._prices.item(period), float(self._prices[day].mean()))
 
     def _request(
         self, portfolio: Portfolio, state: Flexibility, set_points_kw: list[Floats]
     ) -> Request:
-        application = offers = None
-        kinds = [(plan, state.devices[kind]) for kind, plan in portfolio.plans.items()]
+        """One feeder's set-points, with whatever its network operator's policy asks for."""
+        application = None
         if portfolio.applies_for_envelopes:
-            parts = [plan.application(own) for plan, own in kinds]
-            application = Application(*np.concatenate([np.zeros((4, 0)), *parts], axis=1))
+            application = _application(portfolio, state)
+        local_offers = None
         if portfolio.offers_locally:
-            price = self._prices.item(state.period)
-            told = zip(kinds, set_points_kw, strict=True)
-            costs = [plan.local_offers(own, kw, price) for (plan, own), kw in told]
-            less, more, balancing_kw = np.concatenate([np.zeros((3, 0)), *costs], axis=1)
-            margin = self._settings.balancing_margin_gbp_per_mwh
-            offers = LocalOffers(
-                np.maximum(less, 0) + margin, np.maximum(more, 0) + margin, balancing_kw
-            )
-        return Request(state.period, np.concatenate([(), *set_points_kw]), application, offers)
+            local_offers = self._local_offers(portfolio, state, set_points_kw)
+        set_point_kw = np.concatenate([(), *set_points_kw])
+        return Request(state.period, set_point_kw, application, local_offers)
 
-    def _learn(self, auction: AuctionResult, now: int, states: Sequence[Flexibility]) -> None:
-        clock, periods = self._clock, auction.periods
+    def _local_offers(
+        self, portfolio: Portfolio, state: Flexibility, set_points_kw: list[Floats]
+    ) -> LocalOffers:
+        """Each device's cost of moving from its set-point, if any, plus the firms' margin."""
+        price = self._prices.item(state.period)
+        by_kind = [
+            plan.local_offers(state.devices[kind], kw, price)
+            for (kind, plan), kw in zip(portfolio.plans.items(), set_points_kw, strict=True)
+        ]
+        costs = LocalOffers(*_join_kinds(by_kind, fields=len(LocalOffers._fields)))
+        margin = self._settings.balancing_margin_gbp_per_mwh
+        return LocalOffers(
+            less_import_price=np.maximum(costs.less_import_price, 0) + margin,
+            more_import_price=np.maximum(costs.more_import_price, 0) + margin,
+            balancing_kw=costs.balancing_kw,
+        )
+
+    def _take_auction_result(
+        self, auction: AuctionResult, now: int, states: Sequence[Flexibility]
+    ) -> None:
+        """Note what was sold, expect the same prices on later days, and reprice every plan."""
+        clock = self._clock
+        periods = auction.periods
         self._contracted_mw.update(zip(periods, auction.sold_mw.copy(), strict=True))
-        prices = np.where(np.isnan(auction.prices), self._prices[periods], auction.prices)
-        self._prices[periods], self._priced[periods] = prices, ~np.isnan(auction.prices)
+        priced = ~np.isnan(auction.prices)
+        self._auctioned[periods] = priced
+        self._prices[periods] = np.where(priced, auction.prices, self._prices[periods])
         day = clock.day.item(periods.start)
-        # Far enough for the next auction, and for the vehicles that stay beyond its day.
-        ahead = slice(periods.stop, clock.periods_of(day + 3).stop)
-        self._prices[ahead] = self._prices[clock.period_at(day, clock.slot[ahead])]
-        first = max(now - LONGEST_STAY, 0)
+        later = slice(periods.stop, clock.periods_of(day + _DAYS_EXPECTED).stop)
+        self._prices[later] = self._prices[clock.period_at(day, clock.slot[later])]
+        first_period = max(now - LONGEST_STAY, 0)
         for portfolio, state in zip(self._portfolios, states, strict=True):
             for kind, plan in portfolio.plans.items():
-                plan.reprice(self._prices[first : ahead.stop].copy(), first, state.devices[kind])
+                prices = self._prices[first_period : later.stop].copy()
+                plan.reprice(prices, first_period, state.devices[kind])
 
-    def _day_ahead(self, periods: range, states: Sequence[Flexibility]) -> Floats:
+    def _day_ahead_mw(self, periods: range, states: Sequence[Flexibility]) -> Floats:
+        """What to sell in the auction, as [period, firm]."""
         mw = np.zeros((len(periods), self._firms))
         for portfolio, state in zip(self._portfolios, states, strict=True):
             for kind, plan in portfolio.plans.items():
@@ -146,35 +191,69 @@ class Aggregators:
                 mw += to_market(kw, portfolio.represents)
         return mw
 
-    def _intraday(self, period: int, notified_mw: Floats) -> tuple[Order, ...]:
-        """Trade the gap between the final plan and what is already sold."""
-        price, margin = self._prices.item(period), self._settings.intraday_margin_gbp_per_mwh
+    def _intraday_orders(self, period: int, notified_mw: Floats) -> tuple[Order, ...]:
+        """Orders for the gap between each firm's final plan and what it has already sold."""
+        price = self._prices.item(period)
+        margin = self._settings.intraday_margin_gbp_per_mwh
+        gaps_mw = (notified_mw - self._contracted_mw[period]).tolist()
         return tuple(
-            Order(firm, period, mw, price - margin if mw > 0 else price + margin)
-            for firm, mw in enumerate((notified_mw - self._contracted_mw[period]).tolist())
+            Order(firm, period, mw, limit_price=price - margin if mw > 0 else price + margin)
+            for firm, mw in enumerate(gaps_mw)
             if abs(mw) > _SMALLEST_ORDER_MW
         )
 
-    def _balancing(self, period: int, totals: Floats) -> BalancingOffers:
-        dispatch_mw, offer_mw, offer_cost, bid_mw, bid_saving = totals.transpose(1, 2, 0)
+    def _balancing_offers(self, period: int, positions: Floats) -> BalancingOffers:
+        """One offer and one bid for each firm and kind, at its devices' mean cost and a margin."""
+        dispatch_mw, offer_mw, offer_cost, bid_mw, bid_saving = positions.transpose(1, 2, 0)
         margin = self._settings.balancing_margin_gbp_per_mwh
-        offer_mw, bid_mw = (mw * (mw > _SMALLEST_ORDER_MW) for mw in (offer_mw, bid_mw))
+        offer_mw = offer_mw * (offer_mw > _SMALLEST_ORDER_MW)
+        bid_mw = bid_mw * (bid_mw > _SMALLEST_ORDER_MW)
         return BalancingOffers(
-            period,
-            dispatch_mw.sum(axis=1),
-            offer_mw,
-            offer_cost / np.maximum(offer_mw, _SMALLEST_ORDER_MW) + margin,
-            bid_mw,
-            bid_saving / np.maximum(bid_mw, _SMALLEST_ORDER_MW) - margin,
+            period=period,
+            notified_mw=dispatch_mw.sum(axis=1),
+            offer_mw=offer_mw,
+            offer_price=offer_cost / np.maximum(offer_mw, _SMALLEST_ORDER_MW) + margin,
+            bid_mw=bid_mw,
+            bid_price=bid_saving / np.maximum(bid_mw, _SMALLEST_ORDER_MW) - margin,
         )
 
     def _pay_for_wear(self, period: int, states: Sequence[Flexibility]) -> Row:
+        """Pay households for discharge beyond their baselines', and give the row of cash."""
         mwh = np.zeros(self._firms)
         for portfolio, state in zip(self._portfolios, states, strict=True):
             mwh += to_market(state.last_wear_kwh, portfolio.represents)
         households = self._ledger.parties.index(HOUSEHOLDS)
         self._ledger.pay_each(period, households, -self._wear_gbp_per_mwh * mwh)
         return self._ledger.close(period)
+
+
+def _step_plans(
+    portfolio: Portfolio,
+    state: Flexibility,
+    envelope: Envelope | None,
+    news: MarketNews,
+    positions: Floats,
+) -> list[Floats]:
+    """Step one feeder's plans, add their positions to `positions`, and give their set-points."""
+    allowances = _allowances(envelope, news.period + LEAD, portfolio)
+    set_points_kw = []
+    for (kind, plan), allowance in zip(portfolio.plans.items(), allowances, strict=True):
+        number = kind_names().index(kind)
+        kw, position = plan.step(state.devices[kind], news.accepted_share[:, number], allowance)
+        set_points_kw.append(kw)
+        positions[number] += to_market(np.array(position), portfolio.represents)
+    return set_points_kw
+
+
+def _application(portfolio: Portfolio, state: Flexibility) -> Application:
+    """What all of a feeder's devices would like to do in the period whose envelope is due."""
+    by_kind = [plan.application(state.devices[kind]) for kind, plan in portfolio.plans.items()]
+    return Application(*_join_kinds(by_kind, fields=len(Application._fields)))
+
+
+def _join_kinds(by_kind: Sequence[tuple[Floats, ...]], fields: int) -> Floats:
+    """Join each kind's arrays into one [field, device] array. There may be no kinds."""
+    return np.concatenate([np.zeros((fields, 0)), *by_kind], axis=1)
 
 
 def _allowances(
@@ -184,5 +263,5 @@ def _allowances(
     if envelope is None:
         return [None] * len(portfolio.plans)
     assert envelope.period == period
-    kinds = slices_of([plan.size for plan in portfolio.plans.values()])
-    return [Allowance(envelope.lowest_kw[kind], envelope.highest_kw[kind]) for kind in kinds]
+    parts = slices_of([plan.size for plan in portfolio.plans.values()])
+    return [Allowance(envelope.lowest_kw[part], envelope.highest_kw[part]) for part in parts]

@@ -1,65 +1,88 @@
-"""Trading on a transmission network, where each node has its own price and its own positions."""
+"""Trading on a transmission network, where each node has its own price and its own positions.
+
+A *place* is a node that has feeders.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..core.messages import Envelope, Flexibility, MarketNews, Request, Row, Trading
+from ..core.messages import (
+    BalancingOffers,
+    Envelope,
+    Flexibility,
+    MarketNews,
+    Request,
+    Row,
+    Trading,
+)
 from .firms import Aggregators, Portfolio
-
-_BY_FIRM = ("notified_mw", "offer_mw", "offer_price", "bid_mw", "bid_price")
+from .protocol import AggregatorActions
 
 
 class AggregatorsByPlace:
-    """The firms trade each place's feeders apart, as if that place were the whole market."""
+    """The `AggregatorModel` of firms that trade each place as if it were the whole market."""
 
     def __init__(
         self,
-        make: Callable[[Sequence[Portfolio]], Aggregators],
+        make_desk: Callable[[Sequence[Portfolio]], Aggregators],
         portfolios: Sequence[Portfolio],
         places: Sequence[int],
     ) -> None:
         """`places` has each portfolio's place, numbered from 0 without gaps."""
-        self._feeders = [
-            [number for number, each in enumerate(places) if each == place]
-            for place in range(max(places) + 1)
-        ]
-        self._desks = [make([portfolios[n] for n in feeders]) for feeders in self._feeders]
+        self._feeders_at: list[list[int]] = [[] for _ in range(max(places) + 1)]
+        for feeder, place in enumerate(places):
+            self._feeders_at[place].append(feeder)
+        self._desks = []
+        for feeders in self._feeders_at:
+            self._desks.append(make_desk([portfolios[feeder] for feeder in feeders]))
 
     def step(
         self,
         news: MarketNews,
         states: Sequence[Flexibility],
-        envelopes: Sequence[Envelope | None] = (),
-    ) -> tuple[Trading, list[Request], list[Row]]:
-        tradings, rows = [], []
+        envelopes: Sequence[Envelope | None],
+        submission: object,
+    ) -> AggregatorActions:
+        """Step each place's desk on that place's news and feeders, and join what they send."""
+        tradings = []
+        rows = []
         requests: dict[int, Request] = {}
-        for place, (desk, feeders) in enumerate(zip(self._desks, self._feeders, strict=True)):
-            limits = [envelopes[n] for n in feeders] if envelopes else ()
-            trading, asked, paid = desk.step(news.at(place), [states[n] for n in feeders], limits)
-            tradings.append(trading)
-            requests.update(zip(feeders, asked, strict=True))
-            rows += paid
-        return _joined(tradings), [requests[n] for n in range(len(states))], rows
+        for place, (desk, feeders) in enumerate(zip(self._desks, self._feeders_at, strict=True)):
+            actions = desk.trade(
+                news.at(place),
+                states=[states[feeder] for feeder in feeders],
+                envelopes=[envelopes[feeder] for feeder in feeders],
+            )
+            tradings.append(actions.trading)
+            requests.update(zip(feeders, actions.requests, strict=True))
+            rows += actions.rows
+        in_order = [requests[feeder] for feeder in range(len(states))]
+        return AggregatorActions(_joined(tradings), in_order, rows)
+
+    def note_payments(self, rows: Sequence[Row]) -> None:
+        """Do nothing, as these firms keep no accounts of their own."""
 
 
 def _joined(tradings: Sequence[Trading]) -> Trading:
-    first, firms = tradings[0], len(tradings[0].balancing.notified_mw)
+    """All places' trading as one message, whose `firm` axis repeats for each place in turn."""
+    offers = [trading.balancing for trading in tradings]
+    firms = len(offers[0].notified_mw)
     day_ahead_mw = [each.day_ahead_mw for each in tradings if each.day_ahead_mw is not None]
-    orders = tuple(
-        order._replace(firm=place * firms + order.firm)
-        for place, each in enumerate(tradings)
-        for order in each.orders
-    )
-    pairs: dict[str, Any] = {
-        name: np.concatenate([getattr(each.balancing, name) for each in tradings])
-        for name in _BY_FIRM
-    }
+    orders = []
+    for place, trading in enumerate(tradings):
+        orders += [order._replace(firm=place * firms + order.firm) for order in trading.orders]
     return replace(
-        first,
+        tradings[0],
         day_ahead_mw=np.hstack(day_ahead_mw) if day_ahead_mw else None,
-        orders=orders,
-        balancing=replace(first.balancing, **pairs),
+        orders=tuple(orders),
+        balancing=BalancingOffers(
+            period=offers[0].period,
+            notified_mw=np.concatenate([each.notified_mw for each in offers]),
+            offer_mw=np.concatenate([each.offer_mw for each in offers]),
+            offer_price=np.concatenate([each.offer_price for each in offers]),
+            bid_mw=np.concatenate([each.bid_mw for each in offers]),
+            bid_price=np.concatenate([each.bid_price for each in offers]),
+        ),
     )

@@ -14,15 +14,20 @@ from ..scenario.schema import Scenario
 def make_device_accounts(
     scenario: Scenario, clock: Clock, feeders: Sequence[Households]
 ) -> DeviceAccounts | None:
-    """None unless they are asked for. With bidders, the firms' own accounts cover their devices."""
-    settings, names = scenario.aggregators.finance, [f.name for f in scenario.aggregators.active]
+    """Open the firms' accounts with their numbers of customers, if the scenario asks for them.
+
+    Where customers bid, the result is None, because the city's own accounts cover devices too.
+    """
+    settings = scenario.aggregators.finance
+    names = [firm.name for firm in scenario.aggregators.active]
     if not (settings.device_accounts and names and feeders) or scenario.has_bidders:
         return None
-    customers = np.zeros(len(names) + 1)
+    no_firm = len(names)
+    customers = np.zeros(len(names))
     for feeder, households in zip(scenario.feeders, feeders, strict=True):
         # A home counts once however many devices it has, and not at all if none is dispatched.
-        firm = np.full(len(households.population.owner), len(names))
+        firm = np.full(len(households.population.owner), no_firm)
         for group in households.groups.values():
             np.minimum.at(firm, group.customer, group.owner)
-        customers += sum_by(firm, np.full(len(firm), feeder.represents), len(customers))
-    return DeviceAccounts(settings, names, customers[:-1], clock)
+        customers += sum_by(firm, np.full(len(firm), feeder.represents), no_firm + 1)[:no_firm]
+    return DeviceAccounts(settings, names, customers, clock)

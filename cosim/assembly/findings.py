@@ -10,18 +10,19 @@ from ..errors import InputError, Problem
 
 
 class Findings:
-    """What reading the files turns up. One bad file does not hide the next one's problems."""
+    """The problems, notes and facts that assembling a scenario turns up."""
 
     def __init__(self) -> None:
-        self.problems: list[Problem] = []
-        self.notes: list[str] = []
-        self.idle: list[Idle] = []
-        self.files: list[Path] = []
-        self.about: dict[str, Any] = {}
+        self.problems: list[Problem] = []  # any one of these refuses the run
+        self.notes: list[str] = []  # for the summary
+        self.idle: list[Idle] = []  # keys that turn out to have no effect
+        self.files: list[Path] = []  # the user's files, whose hashes are recorded
+        self.about: dict[str, Any] = {}  # further facts for the result file
         self.day_ahead_source = "simulated auction"
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
+        """Keep an `InputError`'s problems and go on, so that one bad file hides no other."""
         try:
             yield
         except InputError as error:

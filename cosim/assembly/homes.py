@@ -1,16 +1,12 @@
-"""Making one feeder's customers, and for each kind of device its group and its plan."""
+"""Making each feeder's customers: their demand, their devices, and their meters and bills."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
+from ..capacity.households.capacity import Capacity, CapacityGroup
 from ..core.clock import Clock
 from ..core.messages import Connections
-from ..core.settings import Idle
 from ..customers.demand.uncontrolled import Demand
 from ..customers.forecasting import Foresight
 from ..customers.households import Households
@@ -18,19 +14,27 @@ from ..customers.population import Population
 from ..customers.settings import CustomerSettings
 from ..customers.tariffs.bills import Bills
 from ..customers.tariffs.supplier import Suppliers
-from ..devices.group import DeviceGroup
 from ..devices.kind import DeviceFleet
 from ..devices.neighbourhood import Neighbourhood
-from ..devices.plan import DevicePlan
-from ..devices.registry import BLOCKS, KINDS
+from ..devices.registry import KINDS
 from ..devices.vehicles.driving import describe_cuts
 from ..inputs.homes.charging import ChargingRecord, read_charging
 from ..inputs.homes.meters import MeterReadings
 from ..inputs.homes.weather import read_weather
 from ..inputs.national import Weather
 from ..market.parties import DEMAND
-from ..regulation.forecast import Devices
 from ..scenario.schema import Scenario, feeder_name
+from .findings import Findings
+from .home_notes import partial_effect_notes
+
+
+class HomeInputs(NamedTuple):
+    """What all feeders' customers share. A part that the scenario does not give is None."""
+
+    weather: Weather
+    readings: MeterReadings | None
+    charging: ChargingRecord | None
+    suppliers: Suppliers | None
 
 
 class FeederCustomers(NamedTuple):
@@ -41,135 +45,70 @@ class FeederCustomers(NamedTuple):
     fleets: list[DeviceFleet]  # one for each kind that the feeder has, in the registry's order
 
 
-class Homes(NamedTuple):
-    """A feeder's devices as their households, their aggregators and the operator know them."""
+def read_home_inputs(
+    scenario: Scenario, clock: Clock, weather: Weather, findings: Findings
+) -> HomeInputs:
+    """Read the user's files about homes, and make the suppliers. Problems go to `findings`.
 
-    households: Households
-    plans: dict[str, DevicePlan]
-    register: Devices
-
-
-class Records(NamedTuple):
-    """What all feeders' customers share."""
-
-    weather: Weather
-    readings: MeterReadings | None
-    charging: ChargingRecord | None
-    suppliers: Suppliers | None
-
-
-def read_records(
-    scenario: Scenario,
-    clock: Clock,
-    weather: Weather,
-    notes: list[str],
-    gathering: Callable[[], AbstractContextManager[None]],
-) -> Records:
-    """`gathering` takes each file's problems, so that one bad file does not hide the next."""
-    inputs, customers, readings, charging = scenario.inputs, scenario.customers, None, None
-    with gathering():
+    `weather` is the synthetic weather, which a file replaces.
+    """
+    inputs = scenario.inputs
+    customers = scenario.customers
+    readings = None
+    charging = None
+    with findings.gathering():
         if inputs.weather:
-            weather = read_weather(Path(inputs.weather), clock, weather, notes)
-    with gathering():
+            weather = read_weather(Path(inputs.weather), clock, weather, findings.notes)
+    with findings.gathering():
         if inputs.meter_readings:
             readings = MeterReadings(Path(inputs.meter_readings), clock)
-            notes += readings.notes
-    with gathering():
+            findings.notes += readings.notes
+    with findings.gathering():
         if inputs.charging_sessions:
             path = Path(inputs.charging_sessions)
-            charging = read_charging(path, notes)
-            notes.append(describe_cuts(charging, path.name, customers.vehicles.charger_kw))
-    notes += _partial_effects(scenario) if scenario.feeders else ()
-    billed = customers.tariff.kind != "none" and scenario.feeders
-    nodes = [each.node or scenario.market.transmission.feeder_node for each in scenario.feeders]
-    suppliers = Suppliers(customers.tariff, clock, nodes) if billed else None
-    return Records(weather, readings, charging, suppliers)
+            charging = read_charging(path, findings.notes)
+            findings.notes.append(describe_cuts(charging, path.name, customers.vehicles.charger_kw))
+    if scenario.feeders:
+        findings.notes += partial_effect_notes(scenario)
 
-
-def _partial_effects(scenario: Scenario) -> Iterator[str]:
-    """A note for each setting that the others leave with less effect than a user would expect."""
-    inputs, customers, tariff = scenario.inputs, scenario.customers, scenario.customers.tariff
-    owned = {
-        name: block.tariff_share
-        for name, block in customers.device_blocks.items()
-        if block.share and hasattr(block, "tariff_share")
-    }
-    waits = any(each.highest_zone for own in customers.clusters for each in own.activities)
-    if tariff.varies and not waits and not any(owned.values()):
-        yield (
-            "The tariff changes bills but no demand. It moves activities with a `highest_zone`, in "
-            "customers.clusters, and devices with a `tariff_share`, as in customers.vehicles."
-        )
-    elif tariff.varies and (deaf := [name for name, share in owned.items() if not share]):
-        yield f"The tariff does not move {' or '.join(deaf)}, whose `tariff_share` is 0."
-    unpriced = scenario.market.balancing == "flexibility" and not inputs.day_ahead_prices
-    if unpriced and tariff.kind in ("critical_peak", "real_time", "adaptive"):
-        yield (
-            "The flexibility market has no day-ahead price for the tariff to follow, so it is "
-            "flat. Give inputs.day_ahead_prices."
-        )
-    without = sum(each.share for each in customers.clusters if not each.typical_appliances)
-    if inputs.meter_readings and 0 < without < 1:
-        yield (
-            f"inputs.meter_readings has no effect on the {without:.0%} of homes that are in "
-            "clusters with `typical_appliances: false`."
-        )
-
-
-def sharing_notes(records: Records, homes: Sequence[Households]) -> list[str]:
-    most = max((int(each.demand.clusters.typical.sum()) for each in homes), default=0)
-    if not records.readings or most <= records.readings.meters:
-        return []
-    return [
-        f"{records.readings.meters:,} meters serve up to {most:,} homes on a feeder, so each is "
-        "also used up to three weeks early or late. That makes at most "
-        f"{records.readings.profiles:,} profiles. Homes that share one move together, which "
-        "overstates the peak."
-    ]
-
-
-def rounded_away(settings: CustomerSettings, homes: Sequence[Households]) -> Iterator[Idle]:
-    """The kinds of device whose share of so few homes comes to none at all."""
-    owned: Counter[str] = Counter()
-    for each in homes:
-        owned.update(each.population.counts)
-    owned["pv"] = owned["pv_systems"]
-    for kind in (*BLOCKS, "pv"):
-        if homes and getattr(settings, kind).share and not owned[kind]:
-            reason = f"customers.{kind}.share of so few homes rounds to none"
-            read = [f"customers.{kind}.share", "customers.batteries.wear_gbp_per_mwh"]
-            yield Idle(reason, [f"customers.{kind}"], but=read)
-    for device_kind in KINDS:
-        yield from device_kind.rounded_away(getattr(settings, device_kind.block), owned)
-
-
-def comfort_limits_c(settings: CustomerSettings) -> dict[str, list[float]]:
-    """The lowest and highest temperature offsets that dispatch may cause, by kind of device."""
-    blocks = settings.device_blocks
-    limits_c = {kind.name: kind.comfort_limits_c(blocks[kind.block]) for kind in KINDS}
-    return {name: limits for name, limits in limits_c.items() if limits}
+    suppliers = None
+    if scenario.feeders and customers.tariff.kind != "none":
+        default_node = scenario.market.transmission.feeder_node
+        nodes = [feeder.node or default_node for feeder in scenario.feeders]
+        suppliers = Suppliers(customers.tariff, clock, nodes)
+    return HomeInputs(weather, readings, charging, suppliers)
 
 
 def make_street(
-    scenario: Scenario, number: int, connections: Connections, clock: Clock, records: Records
+    scenario: Scenario, number: int, connections: Connections, clock: Clock, inputs: HomeInputs
 ) -> FeederCustomers:
-    feeder, customers = scenario.feeders[number], scenario.customers
-    shares = [firm.share for firm in scenario.aggregators.active]
-    # Streams go by the feeder's place in the scenario, so renaming it changes no household.
-    place, counts = f"feeder {number}", (feeder.households, feeder.businesses)
-    people = Population(connections, customers, shares, scenario.seed, place, *counts)
-    supplier = records.suppliers.by_feeder[number] if records.suppliers else None
-    demand = Demand(people, customers, clock, records.weather, supplier, records.readings)
+    """Draw the customers of the scenario's feeder `number`, with their demand and devices."""
+    feeder = scenario.feeders[number]
+    settings = scenario.customers
+    people = Population(
+        connections,
+        settings,
+        firm_shares=[firm.share for firm in scenario.aggregators.active],
+        seed=scenario.seed,
+        # Streams go by the feeder's place in the scenario, so renaming it changes no household.
+        feeder=f"feeder {number}",
+        households=feeder.households,
+        businesses=feeder.businesses,
+    )
+    supplier = inputs.suppliers.by_feeder[number] if inputs.suppliers else None
+    demand = Demand(
+        people, settings, clock, inputs.weather, supplier=supplier, readings=inputs.readings
+    )
     neighbourhood = Neighbourhood(
         feeder=feeder_name(feeder),
         people=people,
         demand=demand,
         clock=clock,
-        weather=records.weather,
+        weather=inputs.weather,
         tariff=supplier if supplier and supplier.settings.varies else None,
-        charging=records.charging,
+        charging=inputs.charging,
     )
-    return FeederCustomers(neighbourhood, demand, _make_fleets(customers, people, neighbourhood))
+    return FeederCustomers(neighbourhood, demand, _make_fleets(settings, people, neighbourhood))
 
 
 def _make_fleets(
@@ -182,42 +121,59 @@ def _make_fleets(
     for kind in KINDS:
         households = people.device_households[kind.name]
         if households.size:
-            fleets.append(
-                kind.build(blocks[kind.block], neighbourhood, households, wear_gbp_per_mwh)
-            )
+            fleet = kind.build(blocks[kind.block], neighbourhood, households, wear_gbp_per_mwh)
+            fleets.append(fleet)
     return fleets
 
 
-def make_homes(
+def make_households(
     scenario: Scenario,
     number: int,
-    street: FeederCustomers,
+    customers: FeederCustomers,
+    *,
+    capacity: Capacity | None,
     foresight: Foresight | None,
     parties: Sequence[str],
-    pooled: Sequence[DeviceGroup] = (),
-) -> Homes:
-    """`pooled` groups come last, and are planned for the whole city rather than the feeder."""
-    kinds, name = street.fleets, street.neighbourhood.feeder
-    people, groups = street.demand.people, [*(kind.group for kind in kinds), *pooled]
-    represents, bills = scenario.feeders[number].represents, None
+) -> Households:
+    """Make the model that runs the customers of feeder `number`.
+
+    Where customers bid, the feeder's part of the city's `capacity` follows its other devices.
+    """
+    name = customers.neighbourhood.feeder
+    demand = customers.demand
+    represents = scenario.feeders[number].represents
+    groups = [fleet.group for fleet in customers.fleets]
+    contracted_devices = 0
+    if capacity:
+        contracted_devices = sum(len(group.customer) for group in groups)
+        members = capacity.census.members[number]
+        groups.append(CapacityGroup(customers.neighbourhood, capacity, members))
+    bills = None
     # Without parties, the market could not be made and the run is about to be refused.
-    if street.demand.supplier and parties:
-        payee = next(party for party in DEMAND if party in parties)
+    if demand.supplier and parties:
         bills = Bills(
-            name, people, street.demand.clock, street.demand.supplier, represents, parties, payee
+            feeder=name,
+            people=demand.people,
+            clock=demand.clock,
+            supplier=demand.supplier,
+            represents=represents,
+            parties=parties,
+            payee=next(party for party in DEMAND if party in parties),
         )
-    households = Households(
+    return Households(
         name,
-        street.demand,
+        demand,
         groups,
         represents,
-        foresight,
-        scenario.record.dispatch_step,
-        bills,
+        foresight=foresight,
+        report_dispatch=scenario.record.dispatch_step,
+        bills=bills,
+        contracted_devices=contracted_devices,
     )
-    nobody = np.zeros(0, np.int64)
-    register = Devices(
-        np.concatenate([nobody, *(group.connection for group in groups)]),
-        np.concatenate([nobody, *(group.owner for group in groups)]),
-    )
-    return Homes(households, {kind.group.kind: kind.plan for kind in kinds}, register)
+
+
+def comfort_limits_c(settings: CustomerSettings) -> dict[str, list[float]]:
+    """How far below and above its setting dispatch may take a temperature, by kind of device."""
+    blocks = settings.device_blocks
+    limits_c = {kind.name: kind.comfort_limits_c(blocks[kind.block]) for kind in KINDS}
+    return {name: limits for name, limits in limits_c.items() if limits}

@@ -1,89 +1,87 @@
 """Reading a scenario's files and making its models, before anything runs or is written."""
 
 import uuid
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ..aggregators.finance.accounts import DeviceAccounts
-from ..aggregators.firms import Aggregators, Portfolio
+from ..aggregators.firms import Aggregators
 from ..aggregators.places import AggregatorsByPlace
-from ..capacity.households.capacity import CapacityGroup
+from ..aggregators.protocol import AggregatorModel
+from ..capacity.city import PARTIES, City, CityFeeder, build_city
+from ..capacity.households.capacity import Capacity
 from ..core.clock import Clock
-from ..core.limits import MAX_CUSTOMERS
 from ..core.settings import Idle
-from ..customers.forecasting import Foresight
-from ..customers.households import Households
 from ..customers.tariffs.supplier import Suppliers
-from ..errors import InputError, Problem
-from ..grid.bundled import bundled_feeders
-from ..grid.reading import read_feeder
-from ..grid.run.feeder import Feeder
-from ..grid.wording import listing
+from ..errors import InputError
 from ..inputs.files.oversight import noting_oversights
 from ..inputs.files.text import sha256
-from ..inputs.national import read_demand, synthetic_national
+from ..inputs.national import National, read_demand, synthetic_national
 from ..inputs.values.conventions import reading_with
 from ..market.base import BaseMarket
 from ..market.notes import response_note
-from ..regulation.operator import Accounts, Operator
 from ..regulation.policies.choosing import policy_class
-from ..regulation.policies.interface import Policy, buys_flexibility
+from ..regulation.policies.interface import Policy
 from ..regulation.policies.notes import policy_notes
 from ..scenario.idle import idle_notes
-from ..scenario.schema import Scenario, feeder_name
+from ..scenario.schema import Scenario
 from .accounts import make_device_accounts
-from .city import PARTIES, City, bidders_notes, make_city
+from .city import bidders_notes, city_scenario, survey_city
 from .findings import Findings
-from .homes import (
-    Records,
-    comfort_limits_c,
-    make_homes,
-    make_street,
-    read_records,
-    rounded_away,
-    sharing_notes,
-)
+from .home_notes import rounded_away, shared_meter_notes
+from .homes import FeederCustomers, HomeInputs, comfort_limits_c, make_street, read_home_inputs
 from .markets import make_market
+from .sites import Site, make_site, open_feeders, site_notes, site_warnings
+
+__all__ = ["Models", "Site", "assemble"]
 
 _LIBRARIES = ("gb-cosim", "mosaik", "simpy", "OpenDSSDirect.py", "dss-python", "numpy", "h5py")
 
 
 @dataclass(frozen=True)
-class Site:
-    """One feeder, with the models that act on it."""
-
-    feeder: Feeder
-    households: Households
-    portfolio: Portfolio
-    operator: Operator
-
-
-@dataclass(frozen=True)
 class Models:
+    """All the models of one run. A part that the scenario does not switch on is None."""
+
     clock: Clock
     market: BaseMarket
-    aggregators: Aggregators | AggregatorsByPlace
-    sites: tuple[Site, ...]
+    aggregators: AggregatorModel
+    sites: tuple[Site, ...]  # one for each feeder
     about: dict[str, Any]  # for the result file
     city: City | None = None
     suppliers: Suppliers | None = None
     accounts: DeviceAccounts | None = None
 
     def close(self) -> None:
+        """Release the feeders' and the operators' OpenDSS engines."""
         for site in self.sites:
             site.feeder.close()
             site.operator.close()
 
 
+class _Distribution(NamedTuple):
+    """Everything below the market, apart from the aggregators."""
+
+    sites: list[Site]
+    customers: list[FeederCustomers]  # by site
+    capacity: Capacity | None  # None if nobody bids
+
+
 def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
-    """Raises InputError with the problems of every file. Close the models if they are not run."""
+    """Read a scenario's files and make its models. Close the models if they are not run.
+
+    Args:
+        scenario: A scenario that has passed its own checks.
+        allow_code: Whether to import the user's own policies and strategies.
+
+    Raises:
+        InputError: With the problems of every file together.
+    """
     with reading_with(scenario.inputs.conventions), noting_oversights() as notes:
         models = _assemble(scenario, allow_code)
     models.about["notes"] += notes
@@ -91,152 +89,181 @@ def assemble(scenario: Scenario, allow_code: bool = False) -> Models:
 
 
 def _assemble(scenario: Scenario, allow_code: bool) -> Models:
-    clock, found = Clock(scenario.start, scenario.days), Findings()
+    """Make the market, then the feeders, then the aggregators who stand between them."""
+    clock = Clock(scenario.start, scenario.days)
+    findings = _opening_findings(scenario)
+    national = _read_national(scenario, clock, findings)
+    home_inputs = read_home_inputs(scenario, clock, national.weather, findings)
     firms = [firm.name for firm in scenario.aggregators.active]
-    named = (getattr(scenario.inputs, key) for key in scenario.inputs.file_keys())
-    found.files += [Path(path) for path in named if path]
-    found.files += scenario.simulators.files()
-    found.notes += response_note("customers.elasticity", scenario.customers.elasticity)
-    found.notes += bidders_notes(scenario)
-    national = synthetic_national(clock, scenario.seed)
-    with found.gathering():
-        if scenario.inputs.demand:
-            national = read_demand(Path(scenario.inputs.demand), clock, national)
-            found.notes += national.notes
-    records = read_records(scenario, clock, national.weather, found.notes, found.gathering)
-    market = make_market(scenario, clock, firms, national, found, allow_code)
-
-    policy = None
-    with found.gathering():
-        policy = policy_class(scenario.network_operator.policy, scenario.name, allow_code)
+    market = make_market(scenario, clock, firms, national, findings, allow_code)
     if market and scenario.has_bidders:
         market.admit_bidders(PARTIES)
-    parties = market.parties if market else ()
+    policy = None
+    with findings.gathering():
+        policy = policy_class(scenario.network_operator.policy, scenario.name, allow_code)
 
     with ExitStack() as on_failure:
-        feeders = _open_feeders(scenario, clock, (policy or Policy).steers, found, on_failure)
-        sites = []
-        for number, feeder in feeders.items():
-            with found.gathering():
-                sites.append(_site(scenario, number, feeder, clock, records, policy, parties))
-                on_failure.callback(sites[-1].operator.close)
-        if found.problems or market is None:
-            raise InputError(*found.problems)
-        found.notes += _limit_notes([site.feeder for site in sites])
-        warnings = []
-        for site in sites:
-            people = site.households.population
-            found.notes += [f"{site.feeder.name}: {note}" for note in people.notes]
-            warnings += [
-                f"{site.feeder.name}: {warning}"
-                for warning in (*site.feeder.warnings, *people.warnings)
-            ]
-        wear = scenario.customers.batteries.wear_gbp_per_mwh
-        portfolios = [site.portfolio for site in sites]
-        homes = [(s.feeder.connections, s.households, s.portfolio.plans) for s in sites]
-        make = partial(Aggregators, scenario.aggregators, wear, clock=clock, parties=parties)
-        aggregators = make(portfolios)
-        city = make_city(scenario, clock, records.weather, market, aggregators, homes)
-        found.notes += sharing_notes(records, [site.households for site in sites])
+        distribution = _make_distribution(
+            scenario, clock, home_inputs, market, policy, findings=findings, on_failure=on_failure
+        )
+        if findings.problems or market is None:
+            raise InputError(*findings.problems)
+        sites = distribution.sites
+        aggregators, city = _make_aggregators(scenario, clock, market, distribution)
         accounts = make_device_accounts(scenario, clock, [site.households for site in sites])
-        found.files += city.files if city else ()
-        places = [*market.places.values()]
-        trading = AggregatorsByPlace(make, portfolios, places) if places else aggregators
-        found.notes += policy_notes(policy, {kind for each in portfolios for kind in each.plans})
-        found.idle += rounded_away(scenario.customers, [site.households for site in sites])
-        if not found.files:
-            conventions = ["inputs.date_order", "inputs.time_zone", "inputs.decimal_mark"]
-            found.idle.append(Idle("the scenario names no file of yours", conventions))
-        found.notes += idle_notes(scenario, found.idle)
-        about = {
-            "run_id": uuid.uuid4().hex,
-            "name": scenario.name,
-            "aggregators": firms,
-            "day_ahead_source": found.day_ahead_source,
-            "notes": found.notes,
-            "warnings": warnings,
-            "tap_cost_gbp": scenario.network_operator.tap_cost_gbp,
-            "capacitor_cost_gbp": scenario.network_operator.capacitor_cost_gbp,
-            **found.about,
-            "comfort_limits_c": comfort_limits_c(scenario.customers),
-            "versions": {
-                "python": python_version(),
-                **{name: version(name) for name in _LIBRARIES},
-            },
-            "input_sha256": {str(path): sha256(path) for path in found.files},
-            **({"city": city.about} if city else {}),
-            **({"finance": scenario.aggregators.finance.model_dump()} if city or accounts else {}),
-        }
+        if city:
+            findings.files += city.files
+        _add_closing_notes(scenario, sites, home_inputs, policy, findings)
+        about = _describe_run(scenario, sites, findings)
+        if city:
+            about["city"] = city.about
+        if city or accounts:
+            about["finance"] = scenario.aggregators.finance.model_dump()
         on_failure.pop_all()
-    return Models(clock, market, trading, tuple(sites), about, city, records.suppliers, accounts)
+    return Models(
+        clock=clock,
+        market=market,
+        aggregators=aggregators,
+        sites=tuple(sites),
+        about=about,
+        city=city,
+        suppliers=home_inputs.suppliers,
+        accounts=accounts,
+    )
 
 
-def _open_feeders(
-    scenario: Scenario, clock: Clock, steered: bool, found: Findings, on_failure: ExitStack
-) -> dict[int, Feeder]:
-    """Those that can be read, by number. There are none if they have too many customers."""
-    feeders: dict[int, Feeder] = {}
-    customers = 0.0
-    for number, settings in enumerate(scenario.feeders):
-        with found.gathering():
-            model = read_feeder(settings.source)
-            feeders[number] = feeder = Feeder(
-                feeder_name(settings),
-                model,
-                settings.limits,
-                scenario.record,
-                scenario.network_operator.inverters,
-                steered=steered,
-                clock=clock,
-            )
-            on_failure.callback(feeder.close)
-            customers += _customers(scenario, number, feeder)
-            if customers > MAX_CUSTOMERS:
-                found.problems.append(_too_many(scenario))
-                return {}
-            # The version stands for bundled files, whose paths would only name the user's.
-            found.files += () if settings.source in bundled_feeders() else model.files
-            found.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
-    return feeders
+def _opening_findings(scenario: Scenario) -> Findings:
+    """The files that a scenario names, and the notes that need no file to be read."""
+    findings = Findings()
+    paths = (getattr(scenario.inputs, key) for key in scenario.inputs.file_keys())
+    findings.files += [Path(path) for path in paths if path]
+    findings.files += scenario.simulators.files()
+    findings.notes += response_note("customers.elasticity", scenario.customers.elasticity)
+    findings.notes += bidders_notes(scenario)
+    return findings
 
 
-def _limit_notes(feeders: list[Feeder]) -> list[str]:
-    """One note for all the feeders that have the same voltage limits."""
-    names: dict[str, list[str]] = {}
-    for feeder in feeders:
-        names.setdefault(feeder.limits.in_words, []).append(feeder.name)
-    return [f"{listing(alike)}: The voltage limits are {words}." for words, alike in names.items()]
+def _read_national(scenario: Scenario, clock: Clock, findings: Findings) -> National:
+    """Synthetic national demand and weather, with the user's file of demand if there is one."""
+    national = synthetic_national(clock, scenario.seed)
+    with findings.gathering():
+        if scenario.inputs.demand:
+            national = read_demand(Path(scenario.inputs.demand), clock, national)
+            findings.notes += national.notes
+    return national
 
 
-def _customers(scenario: Scenario, number: int, feeder: Feeder) -> float:
-    """About how many it will have, before any memory is given to them."""
-    settings, each_kw = scenario.feeders[number], scenario.customers.nominal_kw_per_household
-    sized = float(np.maximum(feeder.connections.nominal_kw / each_kw, 1).sum())
-    return (settings.households or sized) + settings.businesses
-
-
-def _too_many(scenario: Scenario) -> Problem:
-    cause = f"its feeders would have over {MAX_CUSTOMERS:,} customers"
-    remedy = "Check that their loads are in kW, or set their `households` and raise `represents`."
-    return Problem(f"scenario {scenario.name}", "key 'feeders'", cause, remedy)
-
-
-def _site(
+def _make_distribution(
     scenario: Scenario,
-    number: int,
-    feeder: Feeder,
     clock: Clock,
-    records: Records,
+    home_inputs: HomeInputs,
+    market: BaseMarket | None,
     policy: type[Policy] | None,
-    parties: tuple[str, ...],
-) -> Site:
-    represents, regulation = scenario.feeders[number].represents, scenario.network_operator
-    needs = policy or Policy
-    street = make_street(scenario, number, feeder.connections, clock, records)
-    last = [CapacityGroup(street.neighbourhood)] if scenario.has_bidders else []
-    foresight = Foresight(regulation.forecast_error, needs.publishes_envelopes) if policy else None
-    households, plans, devices = make_homes(scenario, number, street, foresight, parties, last)
-    accounts = Accounts(feeder.name, represents, parties, street.demand.people.firms)
-    operator = Operator(policy, regulation, feeder.plan, devices, accounts)
-    portfolio = Portfolio(represents, plans, needs.publishes_envelopes, buys_flexibility(needs))
-    return Site(feeder, households, portfolio, operator)
+    *,
+    findings: Findings,
+    on_failure: ExitStack,
+) -> _Distribution:
+    """Open the feeders, and make their customers and operators.
+
+    It goes on past a problem so as to find the others, and the result is then incomplete.
+    """
+    feeders = open_feeders(scenario, clock, policy, findings, on_failure)
+    customers: dict[int, FeederCustomers] = {}
+    for number, feeder in feeders.items():
+        with findings.gathering():
+            customers[number] = make_street(
+                scenario, number, feeder.connections, clock, home_inputs
+            )
+
+    # Capacity is drawn for all feeders at once, and each feeder's households need their part.
+    capacity = None
+    if market and not findings.problems:
+        populations = [each.demand.people for each in customers.values()]
+        with findings.gathering():
+            capacity = survey_city(scenario, clock, home_inputs.weather, market, populations)
+
+    sites = []
+    for number, feeder_customers in customers.items():
+        with findings.gathering():
+            site = make_site(
+                scenario,
+                number,
+                feeders[number],
+                feeder_customers,
+                capacity=capacity,
+                policy=policy,
+                parties=market.parties if market else (),
+            )
+            on_failure.callback(site.operator.close)
+            sites.append(site)
+    return _Distribution(sites, list(customers.values()), capacity)
+
+
+def _make_aggregators(
+    scenario: Scenario, clock: Clock, market: BaseMarket, distribution: _Distribution
+) -> tuple[AggregatorModel, City | None]:
+    """Choose and make the model of the aggregators, and the city if their customers bid."""
+    portfolios = [site.portfolio for site in distribution.sites]
+    make_firms = partial(
+        Aggregators,
+        scenario.aggregators,
+        scenario.customers.batteries.wear_gbp_per_mwh,
+        clock=clock,
+        parties=market.parties,
+    )
+    if distribution.capacity:
+        feeders = {
+            site.feeder.name: CityFeeder(site.feeder.connections.names, customers.fleets)
+            for site, customers in zip(distribution.sites, distribution.customers, strict=True)
+        }
+        city = build_city(
+            city_scenario(scenario),
+            clock,
+            capacity=distribution.capacity,
+            firms=make_firms(portfolios),
+            feeders=feeders,
+            parties=market.parties,
+        )
+        return city.aggregators, city
+    if market.places:
+        return AggregatorsByPlace(make_firms, portfolios, list(market.places.values())), None
+    return make_firms(portfolios), None
+
+
+def _add_closing_notes(
+    scenario: Scenario,
+    sites: Sequence[Site],
+    home_inputs: HomeInputs,
+    policy: type[Policy] | None,
+    findings: Findings,
+) -> None:
+    """Add the notes that need the finished models, ending with the keys that have no effect."""
+    households = [site.households for site in sites]
+    planned_kinds = {kind for site in sites for kind in site.portfolio.plans}
+    findings.notes += site_notes(sites)
+    findings.notes += shared_meter_notes(home_inputs.readings, households)
+    findings.notes += policy_notes(policy, planned_kinds)
+    findings.idle += rounded_away(scenario.customers, households)
+    if not findings.files:
+        conventions = ["inputs.date_order", "inputs.time_zone", "inputs.decimal_mark"]
+        findings.idle.append(Idle("the scenario names no file of yours", conventions))
+    findings.notes += idle_notes(scenario, findings.idle)
+
+
+def _describe_run(scenario: Scenario, sites: Sequence[Site], findings: Findings) -> dict[str, Any]:
+    """What the result file says about the run, beside its tables."""
+    versions = {"python": python_version()} | {name: version(name) for name in _LIBRARIES}
+    return {
+        "run_id": uuid.uuid4().hex,
+        "name": scenario.name,
+        "aggregators": [firm.name for firm in scenario.aggregators.active],
+        "day_ahead_source": findings.day_ahead_source,
+        "notes": findings.notes,
+        "warnings": site_warnings(sites),
+        "tap_cost_gbp": scenario.network_operator.tap_cost_gbp,
+        "capacitor_cost_gbp": scenario.network_operator.capacitor_cost_gbp,
+        **findings.about,
+        "comfort_limits_c": comfort_limits_c(scenario.customers),
+        "versions": versions,
+        "input_sha256": {str(path): sha256(path) for path in findings.files},
+    }

@@ -1,7 +1,8 @@
 """Contracts for flexibility, and the messages between customers and their aggregators.
 
-Arrays with a `customer` axis cover every feeder in the scenario's order. As with all messages,
-nobody changes an array once it is sent, so the same object means the same values.
+Arrays with a `customer` axis cover all feeders, in the order of the census. As with all messages,
+nobody changes an array once it is sent. A *revision* counts the changes to some arrays, so that a
+receiver can keep what it has worked out from them.
 """
 
 from typing import NamedTuple
@@ -29,7 +30,7 @@ class Terms(NamedTuple):
 class Renewals(NamedTuple):
     """The households whose contracts ran out at one month end, at market scale."""
 
-    due: float
+    due: float  # their number
     won: Floats  # [firm], those that stayed with it included
 
 
@@ -39,21 +40,27 @@ class Contracts(NamedTuple):
     firm: Ints
     contract: Ints
     term: Floats  # the margin, nothing or the fixed price
+    revision: int = 0  # one more after each month end
 
 
 class Formula(NamedTuple):
     """What customers are paid for each MWh. The aggregator keeps the rest, or bears the loss."""
 
-    of_market: Floats
-    of_bid: Floats
-    fixed: Floats
+    of_market: Floats  # the share of the market's price
+    of_bid: Floats  # the share of the customer's own bid
+    fixed: Floats  # in GBP/MWh
 
     @classmethod
     def of(cls, contract: Ints, term: Floats) -> "Formula":
-        share, fixed = contract == SHARE, contract == FIXED_PRICE
-        return cls(share * (1 - term), (contract == PAY_AS_BID) * np.float64(1), fixed * term)
+        """The formula of each customer's type of contract, with its margin or fixed price."""
+        return cls(
+            of_market=(contract == SHARE) * (1 - term),
+            of_bid=(contract == PAY_AS_BID) * np.float64(1),
+            fixed=(contract == FIXED_PRICE) * term,
+        )
 
     def price(self, market_price: Floats | float, bid_price: Floats) -> Floats:
+        """What each customer is paid, in GBP/MWh."""
         price = self.of_bid * bid_price
         price += self.of_market * market_price
         price += self.fixed
@@ -68,9 +75,11 @@ class Bids(NamedTuple):
     firm: Ints  # as in `contracts`, but one past the last for a customer who has paused
     price: tuple[Floats, ...]
     kw: tuple[Floats, ...]
+    roster_revision: int  # of `firm` and `contracts`
+    price_revisions: tuple[int, ...]
 
 
-class Response(NamedTuple):
+class CapacityResponse(NamedTuple):
     """What customers did in one period. Powers are positive for less import."""
 
     moved_kw: Floats  # as metered, with any rebound
@@ -82,10 +91,10 @@ class Response(NamedTuple):
 
 
 class Submission(NamedTuple):
-    """Customers to Aggregators."""
+    """What customers send their aggregators in each period."""
 
     bids: Bids
-    response: Response | None  # in the period just delivered
+    response: CapacityResponse | None  # in the period just delivered
     renewals: Renewals | None  # just after a month end
     next_kw: Floats | None = None  # [direction, customer], the most that the next bids can hold
 
@@ -120,7 +129,7 @@ class DevicePayments(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """Aggregators to Customers."""
+    """What aggregators send their customers in each period."""
 
     period: int
     call: Call | None  # None if nothing was bid, or the period has no price

@@ -13,6 +13,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from .arrays import Floats, Ints
 
 # The columns of `zip_parts` for active power at constant current and at constant power.
@@ -62,6 +64,19 @@ class BalancingOffers:
     bid_mw: Floats
     bid_price: Floats
 
+    def with_pairs(
+        self, offer_mw: Floats, offer_price: Floats, bid_mw: Floats, bid_price: Floats
+    ) -> "BalancingOffers":
+        """A copy with further bid-offer pairs, [firm, pair], after each firm's present ones."""
+        return BalancingOffers(
+            period=self.period,
+            notified_mw=self.notified_mw,
+            offer_mw=np.hstack([self.offer_mw, offer_mw]),
+            offer_price=np.hstack([self.offer_price, offer_price]),
+            bid_mw=np.hstack([self.bid_mw, bid_mw]),
+            bid_price=np.hstack([self.bid_price, bid_price]),
+        )
+
 
 class Clearing(NamedTuple):
     """How a period was balanced. A market that pays as bid publishes no others' offers."""
@@ -70,6 +85,11 @@ class Clearing(NamedTuple):
     price: float  # what the last MWh in that direction was worth to its provider
     others_price: Floats
     others_mw: Floats
+
+    @property
+    def pays_as_cleared(self) -> bool:
+        """Whether every provider is paid `price`, rather than what it asked."""
+        return len(self.others_mw) > 0
 
 
 @dataclass(frozen=True, slots=True)

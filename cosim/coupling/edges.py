@@ -1,12 +1,13 @@
 """The loop of one settlement period, as data: who takes part, and who tells whom what.
 
-mosaik is wired from this, and `Loop.step` follows it too. `core/messages.py` has what is sent.
+mosaik is wired from this, and `Loop.step` follows it too. `core/messages/` has what is sent.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..assembly.models import Models, Site
+from ..customers.agents import CustomerAgent
 
 # In the order in which they act within a period. These are also the simulators' names in mosaik.
 STAGES = ("Market", "Aggregators", "NetworkOperator", "Customers", "Grid", "Recorder")
@@ -22,9 +23,9 @@ class Role(NamedTuple):
     """
 
     stage: str
-    model: str
+    model: str  # the name of its model in mosaik
     name: str | None = None
-    takes_part: Callable[[Models], object] = lambda models: True
+    takes_part: Callable[[Models], object] = lambda models: True  # true if a run has this role
 
 
 MARKET = Role("Market", "Market", "market")
@@ -40,6 +41,16 @@ RECORDER = Role("Recorder", "Recorder", "recorder")
 ROLES = (MARKET, FIRMS, PORTFOLIO, OPERATOR, BIDDERS, SUPPLIER, HOUSEHOLDS, FEEDER, RECORDER)
 
 
+def customer_agents(models: Models) -> dict[str | None, CustomerAgent]:
+    """The models that act for the customers of all feeders, by their roles' names, in order."""
+    agents: dict[str | None, CustomerAgent] = {}
+    if models.city:
+        agents[BIDDERS.name] = models.city.community
+    if models.suppliers:
+        agents[SUPPLIER.name] = models.suppliers
+    return agents
+
+
 class Edge(NamedTuple):
     """One message from one role to another. It exists wherever both of them do."""
 
@@ -53,7 +64,7 @@ class Edge(NamedTuple):
 
     @property
     def delayed(self) -> bool:
-        """A message to a stage that has already acted arrives in the next period."""
+        """Whether the message arrives a period later, because its target has already acted."""
         return STAGES.index(self.target.stage) < STAGES.index(self.source.stage)
 
 
@@ -108,6 +119,6 @@ EDGES = (
 
 
 def messages_of(role: Role) -> list[str]:
-    """All that it may send or receive."""
+    """The names of all the messages that a role may send or receive."""
     edges = [edge for edge in EDGES if role in (edge.source, edge.target)]
     return list(dict.fromkeys(edge.message for edge in edges))

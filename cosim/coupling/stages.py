@@ -6,9 +6,10 @@ from typing import Any, Protocol
 
 from ..aggregators.outside import OutsideDesk
 from ..assembly.models import Models, Site
-from .edges import BIDDERS, FIRMS, MARKET, RECORDER, SUPPLIER
+from .edges import FIRMS, MARKET, RECORDER, customer_agents
 from .recording import Recording
 
+# Messages by the name of the entity that receives or sends them, and then by their own name.
 Inbox = Mapping[Any, Mapping[str, Any]]
 Outbox = dict[Any, dict[str, Any]]
 
@@ -16,6 +17,8 @@ DESK = "the desk"  # the entity that trades other simulators' devices
 
 
 class Stage(Protocol):
+    """One of the parts of the loop that act in turn within a period."""
+
     def step(self, period: int, inbox: Inbox) -> Outbox:
         """Act for one period. Both boxes hold messages by entity, and then by name."""
 
@@ -27,6 +30,7 @@ class MarketStage:
         self.market = models.market
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
+        """Give the market the last period's trading and metering, and send its news."""
         received = inbox.get(MARKET.name, {})
         news, rows = self.market.step(period, received.get("trading"), received.get("metering", ()))
         sent = {"news": news, "rows": rows, "day_ahead_price": news.day_ahead_price}
@@ -39,24 +43,22 @@ class AggregatorStage:
     """Turns the market's news into each feeder's dispatch, and into later periods' trades."""
 
     def __init__(self, models: Models) -> None:
-        self._firms = models.aggregators
-        self._pooling = models.city.aggregators if models.city else None
+        self._aggregators = models.aggregators
         self._feeders = [site.feeder.name for site in models.sites]
         self.desk: OutsideDesk | None = None
-        """Set once another simulator is connected to a feeder."""
+        """Trades other simulators' devices, once one of them is connected to a feeder."""
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
-        if FIRMS.name not in inbox:
+        """Step the aggregators, and then the desk for other simulators' devices."""
+        if FIRMS.name not in inbox:  # The run has neither feeders nor customers who bid.
             return {}
         news = inbox[FIRMS.name]["news"]
-        states = [inbox[feeder]["flexibility"] for feeder in self._feeders]
-        envelopes = [inbox[feeder].get("envelope") for feeder in self._feeders]
-        statement = None
-        if self._pooling:
-            bids = inbox[FIRMS.name]["submission"]
-            trading, requests, rows, statement = self._pooling.step(news, states, envelopes, bids)
-        else:
-            trading, requests, rows = self._firms.step(news, states, envelopes)
+        trading, requests, rows, statement = self._aggregators.step(
+            news,
+            states=[inbox[feeder]["flexibility"] for feeder in self._feeders],
+            envelopes=[inbox[feeder].get("envelope") for feeder in self._feeders],
+            submission=inbox[FIRMS.name].get("submission"),
+        )
         outbox: Outbox = {
             feeder: {"request": request}
             for feeder, request in zip(self._feeders, requests, strict=True)
@@ -65,8 +67,7 @@ class AggregatorStage:
             trading, metering, payments = self.desk.step(news, trading, inbox[DESK]["outside"])
             outbox[DESK] = {"metering": metering}
             rows = rows + payments
-            if self._pooling:
-                self._pooling.count(payments)
+            self._aggregators.note_payments(payments)
         outbox[FIRMS.name] = {"trading": trading, "rows": rows, "statement": statement}
         return outbox
 
@@ -78,6 +79,7 @@ class OperatorStage:
         self._operators = {site.feeder.name: site.operator for site in sites}
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
+        """Send each feeder's permission, with any set-points, envelope and rows."""
         outbox = {}
         for feeder, operator in self._operators.items():
             received = inbox[feeder]
@@ -95,17 +97,14 @@ class CustomerStage:
 
     def __init__(self, models: Models) -> None:
         self._households = {site.feeder.name: site.households for site in models.sites}
-        self._bidders = models.city.community if models.city else None
-        self._suppliers = models.suppliers
+        self._agents = customer_agents(models)
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
+        """Let the agents of all customers act, then meter every feeder, then set its devices."""
         outbox: Outbox = {}
-        if self._bidders:
-            permissions = [inbox[feeder]["permission"] for feeder in self._households]
-            submission, rows = self._bidders.step(inbox[BIDDERS.name]["statement"], permissions)
-            outbox[BIDDERS.name] = {"submission": submission, "rows": rows}
-        if self._suppliers:
-            outbox[SUPPLIER.name] = {"rows": self._suppliers.hear(inbox[SUPPLIER.name]["news"])}
+        permissions = [inbox[feeder]["permission"] for feeder in self._households]
+        for name, agent in self._agents.items():
+            outbox[name] = agent.exchange(inbox[name], permissions)
         # Every feeder is metered first, since a tariff may follow what they all used.
         for feeder, households in self._households.items():
             outbox[feeder] = {"metering": None, "rows": []}
@@ -114,7 +113,7 @@ class CustomerStage:
                 outbox[feeder] = {"metering": replace(metering, feeder=feeder), "rows": rows}
         for feeder, households in self._households.items():
             if "price_excess" in inbox[feeder]:
-                households.demand.price_excess = inbox[feeder]["price_excess"]
+                households.demand.hear_price_signal(inbox[feeder]["price_excess"])
             loads, flexibility, rows = households.deliver(inbox[feeder]["permission"])
             outbox[feeder]["loads"] = loads
             outbox[feeder]["flexibility"] = flexibility
@@ -129,6 +128,7 @@ class GridStage:
         self.feeders = {site.feeder.name: site.feeder for site in sites}
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
+        """Send each feeder's state, with three of its figures apart for other simulators."""
         outbox = {}
         for name, feeder in self.feeders.items():
             state, rows = feeder.step(inbox[name]["loads"], inbox[name].get("set_points"))
@@ -149,6 +149,7 @@ class RecorderStage:
         self.recording = recording
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
+        """Give the recorder all the rows that were sent in this period."""
         rows = [row for rows in inbox[RECORDER.name]["rows"] for row in rows]
         self.recording.recorder.step(period, rows)
         return {}

@@ -29,7 +29,7 @@ class Forecaster:
         customers = np.maximum(people.households + people.businesses, 1)
         self._spread = _HOME_OVER_FEEDER * error / np.sqrt(customers)
 
-    def demand(self, truth: Uncontrolled) -> Uncontrolled:
+    def draw_demand(self, truth: Uncontrolled) -> Uncontrolled:
         """The feeder's demand and its sunshine each have an error, and so does each home."""
         feeder, sun = self._factors(np.full(2, self._error))
         factor = feeder * self._factors(self._spread)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, slices_of, sum_by
+from ..core.arrays import Floats, Ints, slices_of, sum_by
 from ..core.clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS
 from ..core.messages import (
+    P_KW,
     Baseline,
     CompositeLoads,
     Dispatched,
@@ -29,23 +30,27 @@ from .demand.uncontrolled import Demand
 from .forecasting import Forecaster, Foresight
 from .tariffs.bills import Bills
 
-_DISPATCH = ("requested_kw", "permitted_kw", "delivered_kw")
-_FLEXIBILITY = ("requested_kwh", "delivered_kwh", "unmet_charge_kwh")
-_ALWAYS_LISTED = tuple(kind.name for kind in KINDS if kind.always_listed)
+_DISPATCH_COLUMNS = ("requested_kw", "permitted_kw", "delivered_kw")
+_REQUESTED, _PERMITTED, _DELIVERED = range(len(_DISPATCH_COLUMNS))
+_FLEXIBILITY_COLUMNS = ("requested_kwh", "delivered_kwh", "unmet_charge_kwh")
 
 
-class _Commanded(NamedTuple):
-    """A period that waits for its voltages."""
+class _Unmetered(NamedTuple):
+    """The undispatchable demand of a period that waits for its voltages."""
 
     period: int
-    zip_parts: Floats  # of the appliances and the businesses
-    business_parts: Floats | None
+    zip_parts: Floats  # [connection, 6], of the appliances and the businesses
+    business_parts: Floats | None  # the businesses' part of that
     unresponsive_kw: float  # what they would draw at nominal voltage if prices moved nothing
     solar_pu: float
 
 
 class Households:
-    """Devices are numbered group by group."""
+    """One feeder's customers. Each period they are metered, and then set their devices.
+
+    Devices are numbered group by group. *Dispatch* is a device's baseline import less its real
+    import, so it is positive for less import.
+    """
 
     def __init__(
         self,
@@ -53,152 +58,236 @@ class Households:
         demand: Demand,
         groups: Sequence[DeviceGroup],
         represents: float,
+        *,
         foresight: Foresight | None = None,
         report_dispatch: bool = False,
         bills: Bills | None = None,
+        contracted_devices: int = 0,
     ) -> None:
-        """Without `foresight`, no forecast is made for the network operator."""
-        self.population = people = demand.people
-        self.demand, self.groups = demand, {group.kind: group for group in groups}
-        self._parts = list(zip(groups, slices_of([len(g.customer) for g in groups]), strict=True))
-        kinds = list(dict.fromkeys([*_ALWAYS_LISTED, *self.groups]))
-        loads = ["appliances", *kinds, *["businesses"] * self.demand.has_businesses]
-        columns = tuple(f"{name}_kw" for name in (*loads, "pv", "net", "baseline_net"))
-        self._columns = [loads.index(kind) for kind in self.groups]
-        self._bills, activities = bills, self.demand.clusters.columns
-        self._activities = TableSpec.uniform("activities", activities, "kW", feeder)
-        self.tables = (
-            TableSpec.uniform("dispatch", _DISPATCH, "kW", feeder),
-            TableSpec.uniform("households", columns, "kW", feeder),
-            TableSpec.uniform("flexibility", _FLEXIBILITY, "kWh", feeder),
-            *(table for group in groups for table in group.tables),
-            *([self._activities] if activities else []),
-            *([bills.table] if bills else []),
-        )
-        # Requested, permitted and delivered dispatch by device, positive for less import.
-        self._dispatch_kw = np.zeros((3, sum(len(group.customer) for group in groups)))
-        self._represents, self._clock = represents, demand.clock
-        self._voltage_pu, self._nothing = np.ones(people.connections), np.zeros(people.connections)
-        self._commanded: _Commanded | None = None
+        """Join a feeder's undispatchable demand and its devices.
+
+        Args:
+            feeder: The feeder's name, for its tables.
+            demand: The undispatchable demand, which also knows the population and the calendar.
+            groups: One for each kind of device that the feeder has.
+            represents: How many feeders like this one there are.
+            foresight: The forecasts that the network operator needs, if it has a policy.
+            report_dispatch: Whether to tell the grid how much of each load is dispatch.
+            bills: The customers' bills, under a retail tariff.
+            contracted_devices: How many devices, from the first, earn under their households'
+                contracts. Their dispatch is reported to the aggregators device by device.
+        """
+        people = demand.people
+        self.population = people
+        self.demand = demand
+        self.groups = {group.kind: group for group in groups}
+        sizes = [len(group.customer) for group in groups]
+        self._parts = list(zip(groups, slices_of(sizes), strict=True))
+        self._devices = sum(sizes)
+        self._represents = represents
         self._report_dispatch = report_dispatch
-        self._pv_kw = float(people.pv_kw.sum())
-        inverter_kw = np.zeros(people.connections)
-        for group in groups:
-            inverter_kw += group.standby_inverter_kw()
-        self._inverter_kw = inverter_kw, inverter_kw + people.pv_kw  # by night, then by day
-        self._for_envelopes = bool(foresight and foresight.for_envelopes)
+        self._bills = bills
+        self._contracted_devices = contracted_devices
         self._forecaster = Forecaster(people, foresight.error) if foresight else None
-        self.contracted = 0
-        """How many devices, from the first, earn under their households' contracts."""
-        self._set_kw = np.zeros(self._dispatch_kw.shape[1])
-        self._purchase = self._no_purchase = Purchase(*np.zeros((2, len(self._set_kw))))
-        self._dispatched: Dispatched | None = None
+        self._for_envelopes = bool(foresight and foresight.for_envelopes)
+        self.tables = self._declare_tables(feeder)
+
+        self._pv_rating_kw = float(people.pv_kw.sum())
+        self._night_inverter_kw = np.zeros(people.connections)
+        for group in groups:
+            self._night_inverter_kw += group.standby_inverter_kw()
+        self._day_inverter_kw = self._night_inverter_kw + people.pv_kw
+        self._no_load_kw = np.zeros(people.connections)
+        self._no_purchase = Purchase(kw=np.zeros(self._devices), gbp=np.zeros(self._devices))
+
+        self._voltage_pu = np.ones(people.connections)
+        self._unmetered: _Unmetered | None = None
+        self._dispatch_kw = np.zeros((len(_DISPATCH_COLUMNS), self._devices))
+        self._set_dispatch_kw = np.zeros(self._devices)  # before the devices' own limits
+        self._purchase = self._no_purchase
+        self._contracted_dispatch: Dispatched | None = None
 
     def draw_opening_flexibility(self) -> Flexibility:
         """The devices before the first period. Each call draws the operator a new forecast."""
-        return self._flexibility(0, np.zeros(self.population.firms))
+        return self._draw_flexibility(0, wear_kwh=np.zeros(self.population.firms))
 
     def meter(self, grid: GridState) -> tuple[Metering, list[Row]]:
         """Turn the last period's solved voltages into what each device drew.
 
         Without a solution, readings are estimated at nominal voltage and none is recorded.
         """
-        done, people, by_device_kw = self._commanded, self.population, self._dispatch_kw
-        assert done is not None
-        assert done.period == grid.period
-        voltage_pu = grid.connection_pu if grid.converged else np.ones(people.connections)
-        self._voltage_pu = voltage_pu
-        dispatch, demand, flexibility = self.tables[:3]
-        demand_kw, by_firm_kw = np.zeros(len(demand.columns)), np.zeros(people.firms + 1)
-        rows, drawn = [], []
-        for (group, part), column in zip(self._parts, self._columns, strict=True):
-            real_kw, baseline_kw = kw = group.meter(voltage_pu, grid.export_cap_pu)
-            drawn.append((group.customer, kw))
-            by_device_kw[2, part] = delivered_kw = baseline_kw - real_kw
-            by_firm_kw += sum_by(group.owner, delivered_kw, len(by_firm_kw))
-            demand_kw[column] = real_kw.sum()
-            rows += group.rows(done.period)
+        demand = self._unmetered
+        assert demand is not None
+        assert demand.period == grid.period
+        firms = self.population.firms
+        self._voltage_pu = grid.connection_pu if grid.converged else np.ones(len(self._no_load_kw))
+        load_kw = np.zeros(len(self._load_table.columns))
+        by_owner_kw = np.zeros(firms + 1)  # the last is for devices without an aggregator
+        rows = []
+        device_readings: list[tuple[Ints, Floats]] = []
+        for group, part in self._parts:
+            kw = group.meter(self._voltage_pu, grid.export_cap_pu)
+            real_kw, baseline_kw = kw
+            delivered_kw = baseline_kw - real_kw
+            self._dispatch_kw[_DELIVERED, part] = delivered_kw
+            by_owner_kw += sum_by(group.owner, delivered_kw, firms + 1)
+            load_kw[self._column[group.kind]] = real_kw.sum()
+            device_readings.append((group.customer, kw))
+            rows += group.rows(grid.period)
+        if self._contracted_devices:
+            stages = np.vstack([self._set_dispatch_kw, self._dispatch_kw, *self._purchase])
+            self._contracted_dispatch = Dispatched(*stages[:, : self._contracted_devices])
 
-        if self.contracted:
-            stages = np.vstack([self._set_kw, by_device_kw, *self._purchase])
-            self._dispatched = Dispatched(*stages[:, : self.contracted])
-
-        homes_kw, businesses_kw = appliances.active_kw(done.zip_parts, voltage_pu), self._nothing
-        demand_kw[0] = uncontrolled_kw = homes_kw.sum()
-        if done.business_parts is not None:
-            businesses_kw = appliances.active_kw(done.business_parts, voltage_pu)
-            demand_kw[-4] = businesses_kw.sum()
-            demand_kw[0] -= demand_kw[-4]
+        uncontrolled_kw = appliances.active_kw(demand.zip_parts, self._voltage_pu)
+        total_uncontrolled_kw = uncontrolled_kw.sum()
+        load_kw[self._column["appliances"]] = total_uncontrolled_kw
+        businesses_kw = self._no_load_kw
+        if demand.business_parts is not None:
+            businesses_kw = appliances.active_kw(demand.business_parts, self._voltage_pu)
+            load_kw[self._column["businesses"]] = businesses_kw.sum()
+            load_kw[self._column["appliances"]] -= load_kw[self._column["businesses"]]
         if self._bills:
-            roofs_kw = self._roofs_kw(done.solar_pu, grid.export_cap_pu)
-            own = homes_kw - businesses_kw, businesses_kw, roofs_kw
-            rows += self._bills.settle(done.period, *own, drawn)
-        # Devices without an aggregator deliver nothing, so their place is the supplier's.
-        by_firm_kw[-1] = done.unresponsive_kw - uncontrolled_kw
-        mwh = to_market(by_firm_kw * PERIOD_HOURS, self._represents)
+            rows += self._bills.settle(
+                grid.period,
+                homes_kw=uncontrolled_kw - businesses_kw,
+                businesses_kw=businesses_kw,
+                pv_kw=self._roofs_kw(demand.solar_pu, grid.export_cap_pu),
+                devices=device_readings,
+            )
 
-        pv_kw = self._pv_kw * done.solar_pu
-        if grid.export_cap_pu is not None:
-            pv_kw = float(self._roofs_kw(done.solar_pu, grid.export_cap_pu).sum())
-        net_kw, gross_kwh = by_device_kw.sum(axis=1), abs(by_device_kw).sum(axis=1) * PERIOD_HOURS
-        total_kw = demand_kw.sum() - pv_kw
-        demand_kw[-3:] = pv_kw, total_kw, total_kw + net_kw[2]
-        if not grid.converged:
-            net_kw[2] = demand_kw[:] = gross_kwh[:] = np.nan
-        return Metering(done.period, mwh[:-1], mwh.item(-1)), [
-            Row(dispatch, done.period, net_kw),
-            Row(demand, done.period, demand_kw),
-            Row(flexibility, done.period, (gross_kwh[0], gross_kwh[2], 0.0)),
-            *rows,
-        ]
+        # The supplier is settled on what voltage and price have taken off the other demand.
+        supplier_kw = demand.unresponsive_kw - total_uncontrolled_kw
+        metering = Metering(
+            grid.period,
+            dispatch_mwh=to_market(by_owner_kw[:firms] * PERIOD_HOURS, self._represents),
+            supplier_mwh=float(to_market(supplier_kw * PERIOD_HOURS, self._represents)),
+        )
+        return metering, self._total_rows(grid, demand.solar_pu, load_kw) + rows
 
     def deliver(self, permission: Permission) -> tuple[CompositeLoads, Flexibility, list[Row]]:
-        """Set every device for a period, once the one before it has been metered."""
-        period, people, demand = permission.request.period, self.population, self.demand
-        set_point_kw, share = permission.request.set_point_kw, permission.share
-        self._purchase = permission.purchase or self._no_purchase
-        now, row = demand.at(period), period - demand.periods.start
-        solar_pu = float(now.solar_pu)
-        business_parts = demand.business_parts[row] if demand.has_businesses else None
-        self._commanded = _Commanded(
-            period, now.zip_parts, business_parts, demand.unresponsive_kw.item(row), solar_pu
-        )
+        """Set every device for a period, once the period before it has been metered.
 
-        zip_parts, export_kw = now.zip_parts.copy(), people.pv_kw * solar_pu
-        wear_kwh, unmet_kwh = np.zeros(people.firms + 1), 0.0
-        for group, part in self._parts:
-            if permission.request.owner is not None:
-                group.transfer(permission.request.owner[part])
-            told = group.command(period, set_point_kw[part], share[part], self._voltage_pu)
-            np.subtract(told.baseline_kw, told.requested_kw, out=self._dispatch_kw[0, part])
-            np.subtract(told.baseline_kw, told.permitted_kw, out=self._dispatch_kw[1, part])
-            if self.contracted:
-                self._set_kw[part] = told.baseline_kw - set_point_kw[part]
+        It gives the loads for the grid, the devices' state at the start of the next period, and
+        rows for the results.
+        """
+        period = permission.request.period
+        demand = self.demand
+        now = demand.at(period)
+        row = period - demand.periods.start
+        solar_pu = float(now.solar_pu)
+        self._unmetered = _Unmetered(
+            period=period,
+            zip_parts=now.zip_parts,
+            business_parts=demand.business_parts[row] if demand.has_businesses else None,
+            unresponsive_kw=demand.unresponsive_kw.item(row),
+            solar_pu=solar_pu,
+        )
+        self._command_devices(permission)
+
+        firms = self.population.firms
+        zip_parts = now.zip_parts.copy()
+        export_kw = self.population.pv_kw * solar_pu
+        discharges = []
+        wear_kwh = np.zeros(firms + 1)  # the last is for devices without an aggregator
+        unmet_kwh = 0.0
+        for group in self.groups.values():
             group.add_load(zip_parts, export_kw)
+            discharges += group.discharges()
             unmet_kwh += group.unmet_kwh
             if group.wear_kwh is not None:
-                wear_kwh += sum_by(group.owner, group.wear_kwh, len(wear_kwh))
+                wear_kwh += sum_by(group.owner, group.wear_kwh, firms + 1)
         loads = CompositeLoads(
             period,
             zip_parts,
             export_kw,
             solar_pu,
-            inverter_kw=self._inverter_kw[solar_pu > 0],
-            dispatch_kw=self._moved_kw() if self._report_dispatch else None,
-            discharges=[each for group in self.groups.values() for each in group.discharges()],
+            inverter_kw=self._awake_inverter_kw(solar_pu),
+            dispatch_kw=self._dispatch_by_connection_kw() if self._report_dispatch else None,
+            discharges=discharges,
         )
 
         # A vehicle that leaves short was let down in the period before it left.
-        rows = [Row(self.tables[2], period - 1, (0.0, 0.0, unmet_kwh))]
-        if self._activities.columns:
-            rows.append(Row(self._activities, period, demand.activity_kw[row]))
+        rows = [Row(self._flexibility_table, period - 1, (0.0, 0.0, unmet_kwh))]
+        if self._activity_table.columns:
+            rows.append(Row(self._activity_table, period, demand.activity_kw[row]))
         if period + 1 == demand.periods.stop:
-            day = self._clock.day.item(period + 1)
-            demand.start_day(day)
-            for group in self.groups.values():
-                group.start_day(day)
-        flexibility = self._flexibility(period + 1, wear_kwh[:-1])
-        return loads, flexibility, rows
+            self._start_day(demand.clock.day.item(period + 1))
+        return loads, self._draw_flexibility(period + 1, wear_kwh[:firms]), rows
+
+    def _declare_tables(self, feeder: str) -> list[TableSpec]:
+        """Lay out the feeder's result tables, and list those that it has."""
+        kinds = [kind.name for kind in KINDS if kind.always_listed]
+        kinds += [kind for kind in self.groups if kind not in kinds]
+        loads = ["appliances", *kinds]
+        if self.demand.has_businesses:
+            loads.append("businesses")
+        loads += ["pv", "net", "baseline_net"]
+        self._column = {name: number for number, name in enumerate(loads)}
+        load_columns = tuple(f"{name}_kw" for name in loads)
+        activities = self.demand.clusters.columns
+        self._dispatch_table = TableSpec.uniform("dispatch", _DISPATCH_COLUMNS, "kW", feeder)
+        self._load_table = TableSpec.uniform("households", load_columns, "kW", feeder)
+        self._flexibility_table = TableSpec.uniform(
+            "flexibility", _FLEXIBILITY_COLUMNS, "kWh", feeder
+        )
+        self._activity_table = TableSpec.uniform("activities", activities, "kW", feeder)
+
+        tables = [self._dispatch_table, self._load_table, self._flexibility_table]
+        for group in self.groups.values():
+            tables += group.tables
+        if activities:
+            tables.append(self._activity_table)
+        if self._bills:
+            tables.append(self._bills.table)
+        return tables
+
+    def _command_devices(self, permission: Permission) -> None:
+        """Give each group its set-points, and note the dispatch requested and permitted."""
+        request = permission.request
+        self._purchase = permission.purchase or self._no_purchase
+        for group, part in self._parts:
+            if request.owner is not None:
+                group.transfer(request.owner[part])
+            set_point_kw = request.set_point_kw[part]
+            baseline_kw, requested_kw, permitted_kw = group.command(
+                request.period, set_point_kw, permission.share[part], self._voltage_pu
+            )
+            np.subtract(baseline_kw, requested_kw, out=self._dispatch_kw[_REQUESTED, part])
+            np.subtract(baseline_kw, permitted_kw, out=self._dispatch_kw[_PERMITTED, part])
+            if self._contracted_devices:
+                self._set_dispatch_kw[part] = baseline_kw - set_point_kw
+
+    def _total_rows(self, grid: GridState, solar_pu: float, load_kw: Floats) -> list[Row]:
+        """Complete `load_kw` with PV and the totals, and make a metered period's three rows."""
+        if grid.export_cap_pu is None:
+            pv_kw = self._pv_rating_kw * solar_pu
+        else:
+            pv_kw = float(self._roofs_kw(solar_pu, grid.export_cap_pu).sum())
+        dispatch_kw = self._dispatch_kw.sum(axis=1)
+        gross_kwh = abs(self._dispatch_kw).sum(axis=1) * PERIOD_HOURS
+        net_kw = load_kw.sum() - pv_kw
+        load_kw[self._column["pv"]] = pv_kw
+        load_kw[self._column["net"]] = net_kw
+        load_kw[self._column["baseline_net"]] = net_kw + dispatch_kw[_DELIVERED]
+        if not grid.converged:
+            dispatch_kw[_DELIVERED] = np.nan
+            load_kw[:] = np.nan
+            gross_kwh[:] = np.nan
+        energies_kwh = (gross_kwh[_REQUESTED], gross_kwh[_DELIVERED], 0.0)
+        return [
+            Row(self._dispatch_table, grid.period, dispatch_kw),
+            Row(self._load_table, grid.period, load_kw),
+            Row(self._flexibility_table, grid.period, energies_kwh),
+        ]
+
+    def _start_day(self, day: int) -> None:
+        self.demand.start_day(day)
+        for group in self.groups.values():
+            group.start_day(day)
+
+    def _awake_inverter_kw(self, solar_pu: float) -> Floats:
+        """The rating of each connection's working inverters. PV's sleep in the dark."""
+        return self._day_inverter_kw if solar_pu > 0 else self._night_inverter_kw
 
     def _roofs_kw(self, solar_pu: float, cap_pu: Floats | None) -> Floats:
         """Each customer's PV output. What a volt-watt curve holds back from a roof is lost."""
@@ -207,45 +296,56 @@ class Households:
             return people.customer_pv_kw * solar_pu
         kw: Floats = people.customer_pv_kw * np.minimum(solar_pu, cap_pu[people.connection])
         for group in self.groups.values():
-            for devices in group.discharges():
-                kw[group.customer] += extra_pv_kw(devices, cap_pu, solar_pu)
+            for discharge in group.discharges():
+                kw[group.customer] += extra_pv_kw(discharge, cap_pu, solar_pu)
         return kw
 
-    def _moved_kw(self) -> Floats:
-        moved_kw = np.zeros((self.population.connections, 2))
+    def _dispatch_by_connection_kw(self) -> Floats:
+        """Real less baseline import, as [connection, constant current or constant power]."""
+        parts_kw = np.zeros((self.population.connections, 2))
+        total_current_kw, total_power_kw = parts_kw.T
         for group in self.groups.values():
             current_kw, power_kw = group.dispatch_kw()
-            moved_kw[:, 0] += current_kw
-            moved_kw[:, 1] += power_kw
-        return moved_kw
+            total_current_kw += current_kw
+            total_power_kw += power_kw
+        return parts_kw
 
-    def _flexibility(self, period: int, wear_kwh: Floats) -> Flexibility:
+    def _draw_flexibility(self, period: int, wear_kwh: Floats) -> Flexibility:
+        """The devices' state at the start of `period`, with a new forecast if one is needed."""
         states = {kind: group.state(period) for kind, group in self.groups.items()}
-        outlook = self._outlook(self._forecaster, period) if self._forecaster else None
-        return Flexibility(period, states, wear_kwh, outlook, self._dispatched)
+        outlook = self._draw_outlook(self._forecaster, period) if self._forecaster else None
+        return Flexibility(period, states, wear_kwh, outlook, self._contracted_dispatch)
 
-    def _outlook(self, forecaster: Forecaster, period: int) -> Outlook:
-        later = self._later(forecaster, period) if self._for_envelopes else None
-        forecast = forecaster.demand(self.demand.at(period))
+    def _draw_outlook(self, forecaster: Forecaster, period: int) -> Outlook:
+        """What the network operator is told of `period`, with its forecast's random errors."""
+        later = self._draw_baseline(forecaster, period) if self._for_envelopes else None
+        forecast = forecaster.draw_demand(self.demand.at(period))
         solar_pu = float(forecast.solar_pu)
         return Outlook(
-            forecast.zip_parts,
-            self.population.pv_kw * solar_pu,
-            solar_pu,
-            [group.outlook(period, forecast) for group in self.groups.values()],
-            later,
-            self._inverter_kw[solar_pu > 0],
+            zip_parts=forecast.zip_parts,
+            pv_kw=self.population.pv_kw * solar_pu,
+            solar_pu=solar_pu,
+            devices=[group.outlook(period, forecast) for group in self.groups.values()],
+            later=later,
+            inverter_kw=self._awake_inverter_kw(solar_pu),
         )
 
-    def _later(self, forecaster: Forecaster, now: int) -> Baseline:
-        """Run the baseline forward from `now` to the period whose envelope is due."""
+    def _draw_baseline(self, forecaster: Forecaster, now: int) -> Baseline:
+        """Forecast the loads without dispatch in the period whose envelope is due."""
         periods = range(now, now + ENVELOPE_LEAD_PERIODS + 1)
-        forecast = forecaster.demand(self.demand.between(now, periods.stop))
-        zip_parts, device_kw = forecast.zip_parts[-1], np.zeros(self._dispatch_kw.shape[1])
+        forecast = forecaster.draw_demand(self.demand.between(now, periods.stop))
+        zip_parts = forecast.zip_parts[-1]
+        device_kw = np.zeros(self._devices)
         for group, part in self._parts:
-            device_kw[part], all_kw = group.forecast_baseline(periods, forecast, forecaster)
-            zip_parts[:, 2] += group.by_connection(all_kw)
-        sun_pu = forecast.solar_pu.item(-1)
-        pv_kw, inverter_kw = self.population.pv_kw * sun_pu, self._inverter_kw[sun_pu > 0]
-        loads = CompositeLoads(periods[-1], zip_parts, pv_kw, sun_pu, inverter_kw)
+            baseline = group.forecast_baseline(periods, forecast, forecaster)
+            device_kw[part] = baseline.known_kw
+            zip_parts[:, P_KW] += group.by_connection(baseline.total_kw)
+        solar_pu = forecast.solar_pu.item(-1)
+        loads = CompositeLoads(
+            period=periods[-1],
+            zip_parts=zip_parts,
+            export_kw=self.population.pv_kw * solar_pu,
+            solar_pu=solar_pu,
+            inverter_kw=self._awake_inverter_kw(solar_pu),
+        )
         return Baseline(loads, device_kw)

@@ -1,4 +1,4 @@
-"""The scenario's `customers` block."""
+"""The scenario's `customers` block, to which `capacity/settings.py` adds the city's keys."""
 
 from typing import TYPE_CHECKING
 
@@ -8,18 +8,14 @@ from ..core.settings import Settings
 from ..devices.elastic import Elasticity
 from ..devices.registry import BLOCKS
 from ..devices.settings import DeviceSettings, PvSettings
-from .behaviour_settings import BehaviourSettings, CapacitySettings
 from .tariffs.settings import ClusterSettings, TariffSettings, refuse_repeats
 
 
 class BusinessSettings(Settings):
+    """The small businesses on the feeders."""
+
     annual_kwh: float = Field(default=35000.0, gt=0, le=1e7)
     """The mean consumption of each of `feeders.N.businesses`."""
-
-
-class CountSettings(Settings):
-    households: int = Field(default=50000, ge=1, le=1_000_000)
-    businesses: int = Field(default=4500, ge=0, le=100_000)
 
 
 class _LeadingKeys(Settings):
@@ -60,11 +56,6 @@ class CustomerSettings(_WithDeviceBlocks):
     tariff: TariffSettings = TariffSettings()
     clusters: list[ClusterSettings] = Field(default=[], max_length=100)
     """Groups of households with their own activities and price zones."""
-    capacity: CapacitySettings = CapacitySettings()
-    behaviour: BehaviourSettings = BehaviourSettings()
-    """How households trade their flexible capacity, if it is enabled."""
-    without_feeders: CountSettings = CountSettings()
-    """With `feeders: []`, the customers who bid capacity and whom a flexibility market serves."""
 
     @property
     def device_blocks(self) -> dict[str, DeviceSettings]:
@@ -73,8 +64,9 @@ class CustomerSettings(_WithDeviceBlocks):
 
     @field_validator("clusters")
     @classmethod
-    def _clusters_fit(cls, clusters: list[ClusterSettings]) -> list[ClusterSettings]:
+    def _check_clusters(cls, clusters: list[ClusterSettings]) -> list[ClusterSettings]:
         refuse_repeats([each.name for each in clusters], "clusters")
-        if (total := sum(each.share for each in clusters)) > 1 + 1e-9:
+        total = sum(cluster.share for cluster in clusters)
+        if total > 1 + 1e-9:
             raise ValueError(f"the shares add up to {total:g}", "Make them add up to 1 or less.")
         return clusters

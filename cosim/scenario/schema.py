@@ -7,10 +7,9 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from ..aggregators.settings import AggregatorSettings
+from ..capacity.settings import CityAggregatorSettings, CityCustomerSettings
 from ..core.limits import MAX_DAYS, MAX_FEEDERS
 from ..core.settings import Name, Settings
-from ..customers.settings import CustomerSettings
 from ..grid.settings import FeederSettings, RecordSettings
 from ..inputs.settings import InputSettings
 from ..inputs.values.dates import one_date
@@ -36,8 +35,8 @@ class Scenario(Settings):
     """The source of every random draw."""
     feeders: list[FeederSettings] = Field(max_length=MAX_FEEDERS)
     """May be empty, for the market alone."""
-    customers: CustomerSettings = CustomerSettings()
-    aggregators: AggregatorSettings = AggregatorSettings()
+    customers: CityCustomerSettings = CityCustomerSettings()
+    aggregators: CityAggregatorSettings = CityAggregatorSettings()
     market: MarketSettings = MarketSettings()
     network_operator: NetworkOperatorSettings = NetworkOperatorSettings()
     record: RecordSettings = RecordSettings()
@@ -52,6 +51,7 @@ class Scenario(Settings):
     @field_validator("start", mode="before")
     @classmethod
     def _read_date(cls, value: Any) -> Any:
+        """Accept a date as text, or as midnight on that date."""
         if isinstance(value, datetime) and value.time() == time():
             return value.date()
         if not isinstance(value, str):
@@ -60,9 +60,11 @@ class Scenario(Settings):
 
 
 def name_from(path: str) -> str:
-    """A valid name from that of a file or folder."""
-    return re.sub(r"[^A-Za-z0-9_-]+", "_", PurePath(path).stem).strip("_-")[:64] or "unnamed"
+    """Turn the name of a file or folder into a valid `Name`."""
+    name = re.sub(r"[^A-Za-z0-9_-]+", "_", PurePath(path).stem)
+    return name.strip("_-")[:64] or "unnamed"
 
 
 def feeder_name(feeder: FeederSettings) -> str:
+    """The name that a feeder has in the results: its own, or else that of its source."""
     return feeder.name or name_from(feeder.source)

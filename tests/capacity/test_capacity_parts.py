@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from cosim.aggregators.settings import BiddingSettings, BucketSettings
 from cosim.capacity.contracts import (
     DOWN,
     FIXED_PRICE,
@@ -21,18 +20,25 @@ from cosim.capacity.contracts import (
 )
 from cosim.capacity.flexibility_market import imbalance_share
 from cosim.capacity.households.bidders import Bidders
-from cosim.capacity.households.capacity import Capacity, Census, Loads
+from cosim.capacity.households.capacity import Capacity
+from cosim.capacity.households.census import Census, ExpectedLoads
 from cosim.capacity.households.goodwill import Goodwill, revenue_score
 from cosim.capacity.households.gossip import from_edges, generate
 from cosim.capacity.households.membership import Membership
 from cosim.capacity.merit_order import clear
+from cosim.capacity.settings import (
+    BehaviourSettings,
+    BiddingSettings,
+    BucketSettings,
+    CapacitySettings,
+    GossipSettings,
+)
 from cosim.capacity.trading.buckets import Bucketer, best_blocks
 from cosim.capacity.trading.management import Trade
 from cosim.capacity.trading.markups import FACTORS, Markups, replay
 from cosim.capacity.trading.price_forecast import PriceForecast
 from cosim.core.adaptive import adapt
 from cosim.core.messages import Clearing, Connections
-from cosim.customers.behaviour_settings import BehaviourSettings, CapacitySettings, GossipSettings
 from cosim.customers.population import Population
 from cosim.customers.settings import CustomerSettings
 from cosim.errors import InputError
@@ -50,7 +56,7 @@ def rng():
 def capacity(homes, businesses=0, shares=(0.5, 0.5), periods=1, **settings):
     nowhere = Connections(("",), np.ones(1))
     people = Population(nowhere, CustomerSettings(), shares, 1, "a", homes, businesses)
-    loads = Loads(np.tile([0.456, 4.0], (periods, 1)), np.array([0.456, 4.0]))
+    loads = ExpectedLoads(np.tile([0.456, 4.0], (periods, 1)), np.array([0.456, 4.0]))
     return Capacity(CapacitySettings(**settings), Census([people], [1.0]), loads, 6000.0, 1)
 
 
@@ -117,7 +123,7 @@ def some_bids(rng, size=3000):
     """Firm 1 has nobody, and 3 stands for a pause."""
     firm, contract = rng.choice([0, 2, 3], size), rng.integers(3, size=size)
     contracts = Contracts(firm, contract, np.where(contract == FIXED_PRICE, 50.0, 0.5))
-    return Bids(0, contracts, firm, (rng.lognormal(5.5, 1, size),), (rng.random(size),))
+    return Bids(0, contracts, firm, (rng.lognormal(5.5, 1, size),), (rng.random(size),), 0, (0,))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -125,7 +131,8 @@ def test_buckets_are_adjoining_ranges_that_hold_every_bid_once(method, rng):
     bucketer, expected = Bucketer(BucketSettings(method=method), 3), PriceForecast().sample(UP, 0)
     bids = some_bids(rng)
     # Each change must be noticed, although the sort is kept.
-    for change in {}, {"price": some_bids(rng).price}, {"firm": bids.firm[::-1]}:
+    repriced = {"price": some_bids(rng).price, "price_revisions": (1,)}
+    for change in {}, repriced, {"firm": bids.firm[::-1], "roster_revision": 1}:
         bids = bids._replace(**change)
         cut, kw = bucketer.cut(bids, UP, bids.kw[UP], expected), bids.kw[UP]
         price = np.maximum(bids.price[UP], 50 * (bids.contracts.contract == FIXED_PRICE))

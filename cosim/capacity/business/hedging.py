@@ -35,6 +35,7 @@ class Outlook:
     def __init__(self, pays_as_bid: bool) -> None:
         self._pays_as_bid = pays_as_bid
         self._tails: dict[tuple[int, int], tuple[Floats, Floats]] = {}
+        self._forecast_revision: int | None = None
 
     def inputs(self, trade: Trade, forecast: PriceForecast, strike: Floats) -> Floats:
         """An `Exposure` as one array, by field, firm, bucket and contract."""
@@ -59,14 +60,17 @@ class Outlook:
 
         Beyond the last they are zero, which leaves a bucket expecting just what it asked.
         """
-        sample, known = forecast.sample(direction, band), self._tails.get((direction, band))
-        if known is None or known[0] is not sample:
+        if forecast.revision != self._forecast_revision:
+            self._forecast_revision = forecast.revision
+            self._tails = {}
+        if (direction, band) not in self._tails:
+            sample = forecast.sample(direction, band)
             sums = np.cumsum([sample[::-1], sample[::-1] ** 2], axis=1)
             mean, square = (sums / np.arange(1, len(sample) + 1))[:, ::-1]
             variation = np.sqrt(np.maximum(square - mean**2, 0)) / np.maximum(mean, 1e-9)
             tails = np.pad([mean, log_volatility(variation)], [(0, 0), (0, 1)])
-            known = self._tails[direction, band] = sample, tails
-        return known
+            self._tails[direction, band] = sample, tails
+        return self._tails[direction, band]
 
 
 class Insurer:

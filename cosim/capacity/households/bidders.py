@@ -1,57 +1,68 @@
-"""The prices that customers ask for their capacity."""
+"""The prices that customers ask for their capacity, and how households learn them."""
 
 import numpy as np
 
 from ...core.adaptive import adapt, opening_price
 from ...core.arrays import Bools, Floats
 from ...core.clock import PERIOD_HOURS
-from ...customers.behaviour_settings import BehaviourSettings
 from ..contracts import DIRECTIONS
+from ..settings import BehaviourSettings
 
 
 class Bidders:
-    """Only households learn. A direction's prices are replaced whenever they change."""
+    """Every customer's bid in each direction, which lies between its cost and the price cap.
+
+    Only households learn, and they are the first customers. Businesses always bid their cost.
+    """
 
     def __init__(
         self,
         settings: BehaviourSettings,
         cost: Floats,
         homes: int,
-        cap: float,
+        price_cap: float,
         rng: np.random.Generator,
     ) -> None:
+        """`cost` is [direction, customer], in GBP/MWh."""
         self.learning = settings.bidding != "marginal_cost"
-        self._rate = 1 - (1 - settings.learning_rate) ** PERIOD_HOURS
-        self._homes, self._cap, self._rng = homes, cap, rng
-        self._cost = price = np.minimum(cost, cap)
+        self._rate = 1 - (1 - settings.learning_rate) ** PERIOD_HOURS  # for one period
+        self._homes = homes
+        self._price_cap = price_cap
+        self._rng = rng
+        self._cost = np.minimum(cost, price_cap)
+        price = self._cost.copy()
         if self.learning:
-            price = price.copy()
-            price[:, :homes] = np.minimum(opening_price(price[:, :homes], rng), cap)
+            price[:, :homes] = np.minimum(opening_price(price[:, :homes], rng), price_cap)
         self.price: list[Floats] = list(price)
+        """Each direction's bids. An array is replaced, and never changed, since it gets sent."""
+        self.revisions = [0] * len(DIRECTIONS)
+        """How many times each direction's bids have been replaced."""
         self._trend = np.zeros((len(DIRECTIONS), homes))
         self._rejected: list[Bools] = [np.ones(homes, bool) for _ in DIRECTIONS]
 
     def learn(self, direction: int, goal: Floats | float, rejected: Bools) -> None:
-        self._rejected[direction] = rejected = rejected[: self._homes]
-        self._move(direction, self._trend[direction], goal, rejected, self._rate)
+        """Move households' bids towards a goal, after a call that rejected some of them."""
+        self._rejected[direction] = rejected[: self._homes]
+        self._move(direction, self._trend[direction], goal, self._rate)
 
     def imitate(self, listening: Bools, heard_price: Floats) -> None:
-        """One more update for those who heard others' bids, which are [household, direction]."""
+        """Move listeners' bids towards those that they heard, which are [household, direction]."""
         for direction, trend in enumerate(self._trend):
-            own = trend * listening
-            goal, rate = heard_price[:, direction], self._rate * listening
-            self._move(direction, own, goal, self._rejected[direction], rate)
-            trend[listening] = own[listening]
+            listeners_trend = trend * listening
+            self._move(
+                direction, listeners_trend, heard_price[:, direction], self._rate * listening
+            )
+            trend[listening] = listeners_trend[listening]
 
     def _move(
-        self,
-        direction: int,
-        trend: Floats,
-        goal: Floats | float,
-        rejected: Bools,
-        rate: Floats | float,
+        self, direction: int, trend: Floats, goal: Floats | float, rate: Floats | float
     ) -> None:
-        old, cost = self.price[direction], self._cost[direction]
-        new = adapt(old[: self._homes], trend, goal, rejected, rate, self._rng)
-        self.price[direction] = price = np.concatenate([new, old[self._homes :]])
-        np.minimum(np.maximum(price, cost, out=price), self._cap, out=price)
+        """Replace one direction's bids by a step of adaptive bidding, which updates `trend`."""
+        old = self.price[direction]
+        rejected = self._rejected[direction]
+        home_price = adapt(old[: self._homes], trend, goal, rejected, rate, self._rng)
+        price = np.concatenate([home_price, old[self._homes :]])
+        np.maximum(price, self._cost[direction], out=price)
+        np.minimum(price, self._price_cap, out=price)
+        self.price[direction] = price
+        self.revisions[direction] += 1

@@ -1,159 +1,194 @@
-"""Flexible capacity of no particular kind: who has how much, at what cost, and what it does."""
+"""Flexible capacity of no particular kind: who has how much, at what cost, and what it does.
+
+*Up* capacity lowers a customer's import, and *down* capacity raises it. *Rebound* is the energy
+of a delivery being made up in the periods after it.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints, slices_of
+from ...core.arrays import Floats, Ints
 from ...core.messages import Permission, PowerLimits
 from ...core.randomness import stream
-from ...customers.behaviour_settings import CapacitySettings
-from ...customers.population import Population
-from ...devices.group import BaselineForecast, Command, DeviceGroup
+from ...devices.group import REAL, BaselineForecast, Command, DeviceGroup
 from ...devices.neighbourhood import ForecastSkill, Neighbourhood, Uncontrolled
 from ...devices.outlook import ConstantPowerOutlook
-from ..contracts import DOWN, UP, Response
+from ..contracts import DIRECTIONS, DOWN, UP, CapacityResponse
+from ..settings import CapacitySettings
+from .census import Census, ExpectedLoads
 
 # In rising order of capacity, with each one's share of households.
 CLUSTERS = {"low": 0.5, "demand_response": 0.2, "solar_wind": 0.12, "vehicle": 0.1, "storage": 0.08}
-_CAPACITY_SD, _COST_SD, _CORRELATION, _BUSINESS_COST_SD = 1.5, 1.1, -0.5, 0.7
-
-
-class Loads(NamedTuple):
-    """What the average household and the average business are expected to draw."""
-
-    kw: Floats  # [period, 2]
-    yearly_mean_kw: Floats
-
-
-class Census:
-    """All feeders' customers in one order: the households feeder by feeder, then the businesses."""
-
-    def __init__(self, feeders: Sequence[Population], represents: Sequence[float]) -> None:
-        sizes = [len(people.connection) for people in feeders]
-        business = np.concatenate([np.arange(len(p.connection)) >= p.homes for p in feeders])
-        self._as_on_feeders = order = business.argsort(kind="stable")
-        self._place, self._parts = order.argsort(), slices_of(sizes)
-        self.size, self.homes = len(order), int((~business).sum())
-        self.business: Bools = business[order]
-        self.feeder: Ints = np.arange(len(feeders)).repeat(sizes)[order]
-        self.connection: Ints = np.concatenate([people.connection for people in feeders])[order]
-        self.opening_firm: Ints = np.concatenate([people.owner for people in feeders])[order]
-        self.represents: Floats = np.array(represents, dtype=float)[self.feeder]
-        self.members = [self._place[part] for part in self._parts]
-        """Each feeder's customers, in its own order."""
-
-    def join(self, by_feeder: Sequence[Floats]) -> Floats:
-        """From arrays over each feeder's devices, of which its customers' capacities are last."""
-        tails = [values[-len(own) :] for values, own in zip(by_feeder, self.members, strict=True)]
-        return np.concatenate(tails).take(self._as_on_feeders)
+_STORAGE = [*CLUSTERS].index("storage")
+# Capacities and costs are log-normal, and a household with more capacity tends to ask less.
+_CAPACITY_LOG_SD = 1.5
+_COST_LOG_SD = 1.1
+_BUSINESS_COST_LOG_SD = 0.7
+_CORRELATION = -0.5
 
 
 class Capacity:
-    """Arrays are [direction, customer]. Powers are positive for less import."""
+    """Every customer's flexible capacity and its marginal cost, and how it answers a call.
+
+    `mean_kw` and `cost` are [direction, customer]. Powers are positive for less import.
+    """
 
     def __init__(
-        self, settings: CapacitySettings, census: Census, loads: Loads, cap: float, seed: int
+        self,
+        settings: CapacitySettings,
+        census: Census,
+        loads: ExpectedLoads,
+        price_cap: float,
+        seed: int,
     ) -> None:
-        self.census, self._shape = census, loads.kw / loads.yearly_mean_kw
-        homes, businesses = census.homes, census.size - census.homes
-        size, other = stream(seed, "capacity/households").standard_normal((homes, 2, 2)).T
-        home_kw = np.exp(_CAPACITY_SD * size)
+        self.census = census
+        self.loads = loads
+        self._load_factor = loads.kw / loads.yearly_mean_kw  # [period, household or business]
+        scores = stream(seed, "capacity/households").standard_normal((census.homes, 2, 2))
+        size_score, other_score = scores.T  # each is [direction, household]
+        home_kw = np.exp(_CAPACITY_LOG_SD * size_score)
         home_kw *= settings.household_kw * settings.volume_factor / home_kw.mean(axis=1)[:, None]
-        rank = (home_kw.sum(axis=0).argsort().argsort() + 0.5) / homes
-        self.cluster: Ints = np.cumsum([*CLUSTERS.values()]).searchsorted(rank)
-        self.mean_kw = np.hstack([home_kw, np.full((2, businesses), settings.business_kw)])
+        quantile = (home_kw.sum(axis=0).argsort().argsort() + 0.5) / census.homes
+        self.cluster: Ints = np.cumsum([*CLUSTERS.values()]).searchsorted(quantile)
+
+        businesses = census.size - census.homes
+        business_kw = np.full((len(DIRECTIONS), businesses), settings.business_kw)
+        self.mean_kw = np.hstack([home_kw, business_kw])
         # Only storage can take more off a customer's import than its load.
-        limited = np.append(self.cluster < len(CLUSTERS) - 1, np.ones(businesses, bool))
+        limited = np.append(self.cluster < _STORAGE, np.ones(businesses, bool))
         load_kw = loads.yearly_mean_kw[census.business * 1]
         self.mean_kw[UP] = np.minimum(self.mean_kw[UP], np.where(limited, load_kw, np.inf))
 
-        score = _CORRELATION * size + math.sqrt(1 - _CORRELATION**2) * other
-        home_cost = settings.household_cost_gbp_per_mwh * settings.cost_factor
-        theirs = stream(seed, "capacity/businesses").standard_normal((businesses, 2)).T
-        business_cost = settings.business_cost_gbp_per_mwh * np.exp(_BUSINESS_COST_SD * theirs)
-        self.cost = np.hstack([home_cost * np.exp(_COST_SD * score), business_cost])
-        self.mean_kw *= self.cost <= cap  # nobody sells below cost
+        cost_score = _CORRELATION * size_score + math.sqrt(1 - _CORRELATION**2) * other_score
+        self.cost = _draw_costs(settings, cost_score, businesses, seed)
+        self.mean_kw *= self.cost <= price_cap  # nobody sells below cost
 
         # One draw a period for everyone. Separate draws would cancel, and leave firms no risk.
-        sd, draws = settings.delivery_sd, stream(seed, "capacity/delivery")
-        scores = draws.standard_normal(len(self._shape))
-        self._reliability = np.minimum(np.exp(sd * scores - sd**2 / 2), 1)
+        sd = settings.delivery_sd
+        delivery_score = stream(seed, "capacity/delivery").standard_normal(len(loads.kw))
+        self._reliability = np.minimum(np.exp(sd * delivery_score - sd**2 / 2), 1)
+
         self.rebound_periods = round(2 * settings.rebound_hours)
-        self._owed_kw = np.zeros((self.rebound_periods, census.size))
+        self._owed_kw = np.zeros((self.rebound_periods, census.size))  # from each recent period
         self.rebound_kw = np.zeros(census.size)
+        """The rebound that is due in the next period."""
         self.moved_kw = self.rebound_kw
+        """What customers did in the latest period, with their rebound."""
 
     def kw(self, period: int, mean_kw: Floats) -> Floats:
-        """Capacities follow the load that is expected of their customers."""
-        (home, business), homes = self._shape[period].tolist(), self.census.homes
-        kw: Floats = mean_kw * home
-        np.multiply(mean_kw[:, homes:], business, out=kw[:, homes:])
+        """Scale mean capacities to a period, in step with the load that is expected then."""
+        home_factor, business_factor = self._load_factor[period].tolist()
+        homes = self.census.homes
+        kw: Floats = mean_kw * home_factor
+        np.multiply(mean_kw[:, homes:], business_factor, out=kw[:, homes:])
         return kw
 
     def range_kw(self, period: int, customer: Ints) -> tuple[Floats, Floats]:
         """The least and the most extra import that some customers can be set to."""
-        kw = self.mean_kw[:, customer] * self._shape[period, self.census.business[customer] * 1]
+        factor = self._load_factor[period, self.census.business[customer] * 1]
+        kw = self.mean_kw[:, customer] * factor
         rebound_kw = self.rebound_kw[customer]
         return np.minimum(-kw[UP] - rebound_kw, 0), np.maximum(kw[DOWN] - rebound_kw, 0)
 
     def respond(
         self, period: int, set_point_kw: Floats, permissions: Sequence[Permission]
-    ) -> Response:
-        """Without `permissions`, no network operator stands between a call and its delivery."""
-        reliability, due_kw = self._reliability.item(period), self.rebound_kw
+    ) -> CapacityResponse:
+        """Deliver what was called, less what the network operator bought back or refused.
+
+        `set_point_kw` is positive for import and includes the rebound that is due. Without
+        `permissions`, no network operator stands between a call and its delivery.
+        """
+        reliability = self._reliability.item(period)
+        due_kw = self.rebound_kw
         called_kw = -set_point_kw - due_kw
-        refused_kw = bought_kw = local_gbp = None
-        repaid_kw = due_kw
-        if paid := [each.payment_gbp for each in permissions if each.payment_gbp is not None]:
-            moved_to_kw = self.census.join([each.request.set_point_kw for each in permissions])
-            local_gbp, bought_kw = np.sum(paid, axis=0), moved_to_kw - set_point_kw
-            called_kw, bought_kw = called_kw - bought_kw, bought_kw * reliability
+
+        bought_kw = None
+        local_gbp = None
+        payments_gbp = [each.payment_gbp for each in permissions if each.payment_gbp is not None]
+        if payments_gbp:
+            local_gbp = np.sum(payments_gbp, axis=0)
+            new_set_point_kw = self.census.join([each.request.set_point_kw for each in permissions])
+            bought_kw = new_set_point_kw - set_point_kw
+            called_kw = called_kw - bought_kw
+            bought_kw = bought_kw * reliability
+
         served_kw = called_kw * reliability
-        if permissions and (share := self.census.join([p.share for p in permissions])).min() < 1:
-            refused_kw, served_kw = served_kw * (1 - share), served_kw * share
-            repaid_kw = due_kw * share
+        refused_kw = None
+        repaid_kw = due_kw
+        if permissions:
+            share = self.census.join([each.share for each in permissions])
+            if share.min() < 1:
+                refused_kw = served_kw * (1 - share)
+                served_kw = served_kw * share
+                repaid_kw = due_kw * share
+
         self.moved_kw = served_kw
         if periods := self.rebound_periods:
             self.moved_kw = served_kw + repaid_kw
             # Rebound that the operator refuses is owed afresh.
             self._owed_kw[period % periods] = (due_kw - self.moved_kw) / periods
             self.rebound_kw = self._owed_kw.sum(axis=0)
-        return Response(self.moved_kw, served_kw, refused_kw, bought_kw, local_gbp, self.rebound_kw)
+        return CapacityResponse(
+            moved_kw=self.moved_kw,
+            served_kw=served_kw,
+            refused_kw=refused_kw,
+            bought_kw=bought_kw,
+            local_gbp=local_gbp,
+            rebound_kw=self.rebound_kw,
+        )
+
+
+def _draw_costs(
+    settings: CapacitySettings, home_score: Floats, businesses: int, seed: int
+) -> Floats:
+    """Marginal costs as [direction, customer], from households' standard normal scores."""
+    median = settings.household_cost_gbp_per_mwh * settings.cost_factor
+    home_cost = median * np.exp(_COST_LOG_SD * home_score)
+    score = stream(seed, "capacity/businesses").standard_normal((businesses, len(DIRECTIONS))).T
+    business_cost = settings.business_cost_gbp_per_mwh * np.exp(_BUSINESS_COST_LOG_SD * score)
+    return np.hstack([home_cost, business_cost])
 
 
 class CapacityGroup(DeviceGroup):
-    """One feeder's part of the city's `Capacity`, which responds first. Its baseline is zero."""
+    """One feeder's part of the city's `Capacity`, as a device for each customer.
+
+    The city has already responded when the group is commanded. The baseline is zero.
+    """
 
     kind = "capacity"
-    capacity: Capacity
-    members: Ints
 
-    def __init__(self, neighbourhood: Neighbourhood) -> None:
-        super().__init__(neighbourhood, np.arange(len(neighbourhood.people.connection)))
-        self.owner = np.full(len(self.customer), neighbourhood.people.firms)
-        self._nothing = np.zeros(len(self.customer))
+    def __init__(self, neighbourhood: Neighbourhood, capacity: Capacity, members: Ints) -> None:
+        """`members` has the census's number for each of the feeder's customers."""
+        super().__init__(neighbourhood, np.arange(len(members)))
+        self.owner = np.full(len(members), neighbourhood.people.firms)
+        self._capacity = capacity
+        self._members = members
+        self._zero_kw = np.zeros(len(members))
 
     def command(
         self, period: int, set_point_kw: Floats, share: Floats, last_voltage_pu: Floats
     ) -> Command:
-        np.negative(self.capacity.moved_kw.take(self.members), out=self.kw[0])
-        return Command(self._nothing, set_point_kw, set_point_kw * share)
+        """Take the feeder's part of what the city has just done."""
+        np.negative(self._capacity.moved_kw.take(self._members), out=self.kw[REAL])
+        return Command(self._zero_kw, set_point_kw, set_point_kw * share)
 
     def transfer(self, owner: Ints) -> None:
-        """The pool meters capacity for the whole city, so here it is no aggregator's."""
+        """Do nothing. The pool meters capacity for the whole city, so here it is no firm's."""
 
     def state(self, period: int) -> None:
-        """Customers' bids go to the aggregators in one message for the whole city."""
+        """Nothing, as customers' bids go to the aggregators in one message for the whole city."""
 
     def outlook(self, period: int, forecast: Uncontrolled) -> ConstantPowerOutlook:
-        min_kw, max_kw = self.capacity.range_kw(period, self.members)
-        room = PowerLimits(self._nothing, self._nothing, min_kw, min_kw, max_kw)
-        return ConstantPowerOutlook(self.connection, room)
+        """How far each customer's import can be moved in `period`."""
+        min_kw, max_kw = self._capacity.range_kw(period, self._members)
+        zero_kw = self._zero_kw
+        limits = PowerLimits(zero_kw, zero_kw, floor_kw=min_kw, min_kw=min_kw, max_kw=max_kw)
+        return ConstantPowerOutlook(self.connection, limits)
 
     def forecast_baseline(
         self, periods: range, forecast: Uncontrolled, skill: ForecastSkill
     ) -> BaselineForecast:
-        return BaselineForecast(self._nothing, self._nothing)
+        """Zero, since capacity does nothing unless it is called."""
+        return BaselineForecast(self._zero_kw, self._zero_kw)

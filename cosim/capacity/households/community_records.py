@@ -9,7 +9,7 @@ from ...core.arrays import Bools, Floats, slices_of, sum_by
 from ...core.messages import Row, TableSpec
 from ..contracts import DIRECTIONS, DevicePayments, Payments
 from .capacity import CLUSTERS, Capacity
-from .goodwill import Goodwill, of_own
+from .goodwill import Goodwill, for_own_firm
 from .membership import Membership
 
 _SCORES = dict.fromkeys(("emotion", "logic", "social", "disposition"), "score")
@@ -86,7 +86,7 @@ class CommunityRecords:
         signed = np.where(firm < scores.shape[2], 0, np.nan)
         figures = [
             *(price[traced] for price in bids),
-            *(of_own(each, firm) for each in scores),
+            *(for_own_firm(each, firm) for each in scores),
             *(firm + signed, contracts.contract[traced] + signed, paused[traced], self._traced_gbp),
         ]
         self._traced_gbp = np.zeros(len(traced))
@@ -94,7 +94,7 @@ class CommunityRecords:
 
     def end_week(self, period: int, paused: Bools, messages: Floats) -> list[Row]:
         firm, weight = self._membership.contracts.firm[: self._homes], self._weight
-        scores = [of_own(each, firm) for each in self._goodwill.scores()]
+        scores = [for_own_firm(each, firm) for each in self._goodwill.scores()]
         signed = ~np.isnan(scores[-1])
         members = weight @ signed or np.nan
         means = [np.nan_to_num(each) @ weight / members for each in (*scores, paused)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...customers.behaviour_settings import BehaviourSettings
+from ..settings import BehaviourSettings
 from .gossip import Links, hear
 
 _QUIET_BELOW = 0.1
@@ -61,7 +61,10 @@ class Goodwill:
 
         Returns how many each household heard, and the mean of their senders' bids.
         """
-        feeling, firms = of_own(self._feeling[0] - self._feeling[1], firm), self.logic.shape[1]
+        feeling, firms = (
+            for_own_firm(self._feeling[0] - self._feeling[1], firm),
+            self.logic.shape[1],
+        )
         strength = np.nan_to_num(np.abs(feeling))
         sending = (strength >= _QUIET_BELOW) & (self._rng.random(len(firm)) < strength)
         heard = hear(self.links, sending, self._settings.gossip.hearing, self._rng)
@@ -78,7 +81,7 @@ class Goodwill:
         self.social = (self.links @ self.disposition) / np.maximum(self.degree, 1)[:, None]
 
 
-def of_own(scores: Floats, firm: Ints) -> Floats:
+def for_own_firm(scores: Floats, firm: Ints) -> Floats:
     """Each household's score for its own aggregator, or NaN if it has none."""
     firms = scores.shape[1]
     own = scores[np.arange(len(firm)), np.minimum(firm, firms - 1)]

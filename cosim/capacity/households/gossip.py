@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Bools, Ints
-from ...customers.behaviour_settings import GossipSettings
+from ..settings import GossipSettings
 
 Links = Any  # SciPy's sparse arrays have no types
 _EXPONENT, _LARGEST_SHARE = 2.2, 0.05

@@ -5,7 +5,6 @@ from datetime import date
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, sum_by
-from ...customers.behaviour_settings import BehaviourSettings
 from ..contracts import (
     CONTRACTS,
     FIXED_PRICE,
@@ -17,8 +16,9 @@ from ..contracts import (
     Renewals,
     Terms,
 )
+from ..settings import BehaviourSettings
 from .capacity import Capacity
-from .goodwill import Goodwill, of_own, revenue_score
+from .goodwill import Goodwill, for_own_firm, revenue_score
 
 _MIN_ACCEPTANCE = 0.25
 
@@ -112,7 +112,7 @@ class Membership:
         disposition = np.where(terms.trading, goodwill.disposition, -np.inf)
         # Lots break ties among rivals, or the first firm would win them all.
         best = (disposition + 1e-12 * self._rng.random(disposition.shape)).argmax(axis=1)
-        tempted = disposition.max(axis=1) > of_own(disposition, firm[:homes])
+        tempted = disposition.max(axis=1) > for_own_firm(disposition, firm[:homes])
         moving = choosing & (stranded[:homes] | (tempted & self._settings.switching))
         firm[:homes][moving] = best[moving]
         if terms.trading.any():
@@ -124,9 +124,10 @@ class Membership:
 
         offered = self._signed(firm, terms, None)
         self.contracts = Contracts(
-            firm,
-            np.where(due, offered.contract, old.contract),
-            np.where(due, offered.term, old.term),
+            firm=firm,
+            contract=np.where(due, offered.contract, old.contract),
+            term=np.where(due, offered.term, old.term),
+            revision=old.revision + 1,
         )
         self.renewal_month[due] = today.month
         self._days_left[choosing] = _days_to_month_end(today, ahead=True)[today.month - 1]

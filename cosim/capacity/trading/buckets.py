@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...aggregators.settings import BucketSettings
 from ...core.arrays import Floats, Ints
 from ..contracts import FIXED_PRICE, Bids
+from ..settings import BucketSettings
 
 # A bid's sort key is its firm, its price as a float32 and its customer, in one integer.
 _CUSTOMER_BITS, _PRICE_BITS = 24, 31
@@ -35,7 +35,8 @@ class Bucketer:
         self._settings = settings
         self._firm_keys = np.arange(firms + 1) << (_PRICE_BITS + _CUSTOMER_BITS)
         self._steps = np.arange(1, settings.count) / settings.count
-        self._bids: Bids | None = None
+        self._roster_revision: int | None = None
+        self._price_revision: int | None = None
 
     def cut(self, bids: Bids, direction: int, kw: Floats, expected_prices: Floats) -> Buckets:
         """`kw` is by customer, at market scale. `expected_prices` are equally likely, and rise."""
@@ -55,15 +56,19 @@ class Bucketer:
         return Buckets(order, np.diff(bounds), total_kw / 1000, base)
 
     def _sort(self, bids: Bids, direction: int) -> None:
-        last, self._bids, contracts = self._bids, bids, bids.contracts
-        if last is None or last.firm is not bids.firm or last.contracts is not contracts:
-            self._least_price = contracts.term * (contracts.contract == FIXED_PRICE)
-            self._who = self._firm_keys[bids.firm] | np.arange(len(bids.firm))
-        elif last.price[direction] is bids.price[direction]:
+        """Order the bidders by firm and price, unless the last order still holds."""
+        if bids.roster_revision != self._roster_revision:
+            contracts = bids.contracts
+            # A customer on a fixed price costs its firm that much, whatever it bids.
+            self._min_price = contracts.term * (contracts.contract == FIXED_PRICE)
+            self._customer_keys = self._firm_keys[bids.firm] | np.arange(len(bids.firm))
+        elif bids.price_revisions[direction] == self._price_revision:
             return
-        price = np.maximum(bids.price[direction], self._least_price)
+        self._roster_revision = bids.roster_revision
+        self._price_revision = bids.price_revisions[direction]
+        price = np.maximum(bids.price[direction], self._min_price)
         self._keys = keys = _price_keys(price)
-        keys |= self._who
+        keys |= self._customer_keys
         keys.view(np.float64).sort()  # the same order, and quicker
         self._starts = keys.searchsorted(self._firm_keys)
         self._order = keys[: self._starts[-1]] & ((1 << _CUSTOMER_BITS) - 1)

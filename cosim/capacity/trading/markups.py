@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...aggregators.settings import BiddingSettings
 from ...core.adaptive import adapt
 from ...core.arrays import Floats
 from ...core.messages import Clearing
 from ..contracts import DIRECTIONS, FIXED_PRICE, PAY_AS_BID, SHARE
+from ..settings import BiddingSettings
 from .management import Trade
 
 FACTORS = np.arange(8, 31) / 10

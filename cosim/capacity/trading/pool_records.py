@@ -37,7 +37,7 @@ class PoolRecords:
         represents: Floats,
         business: Bools,
         load_mwh: Floats,
-        devices: bool = False,
+        has_devices: bool = False,
     ) -> None:
         """`load_mwh` is [period, 2]: the expected demand of all households and all businesses."""
 
@@ -50,7 +50,7 @@ class PoolRecords:
             TableSpec.uniform("aggregator_customers", tuple(firms), "count").occasionally(),
             TableSpec.uniform("contract_mix", CONTRACTS, "count").occasionally(),
             TableSpec.of("aggregator_bidding", by_firm(_BIDDING)).occasionally(),
-            *[TableSpec.of("device_trades", by_firm(_DEVICE_TRADES))] * devices,
+            *[TableSpec.of("device_trades", by_firm(_DEVICE_TRADES))] * has_devices,
         )
         self._ledger, self._load_mwh = Ledger(parties), load_mwh
         self._payees = parties.index(HOUSEHOLDS), parties.index(BUSINESSES)

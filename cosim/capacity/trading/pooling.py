@@ -1,52 +1,67 @@
-"""Adding the pool of flexible capacity to what the firms do with their other devices."""
+"""Adding the pool of customers' flexible capacity to what the firms do with devices."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...aggregators.firms import Aggregators
+from ...aggregators.protocol import AggregatorActions
 from ...core.arrays import Floats, Ints
 from ...core.clock import SETTLEMENT_LAG_PERIODS
 from ...core.messages import (
     Application,
+    BalancingOffers,
+    Clearing,
     Envelope,
     Flexibility,
     LocalOffers,
     MarketNews,
     Request,
     Row,
-    Trading,
 )
 from ...devices.commitments import Allowance
 from ...devices.plan import DevicePlan
 from ...devices.registry import kind_names
 from ..contracts import DOWN, UP, Contracts, Statement, Submission
 from .device_pay import DevicePay
-from .pool import Pool
+from .pool import Dispatch, Pool
+
+
+class ContractedPlan(NamedTuple):
+    """The plan for one feeder's devices of one kind, whose households have contracts."""
+
+    plan: DevicePlan
+    customer: Ints  # each device's household, by its number in the census
+    kind: int  # the kind's place in the registry
 
 
 class PoolingAggregators:
-    """A firm's buckets follow its other pairs, and capacities are a feeder's last devices."""
+    """The `AggregatorModel` of firms that trade what customers bid, as well as their devices.
+
+    In a firm's bids and offers, the pool's buckets follow the kinds of device. Among a feeder's
+    devices, its customers' capacities come last.
+    """
 
     def __init__(
         self,
         firms: Aggregators,
         pool: Pool,
         members: Sequence[Ints],
-        devices: Sequence[Sequence[tuple[DevicePlan, Ints]]],
+        plans: Sequence[Sequence[ContractedPlan]],
         margin_gbp_per_mwh: float,
-        pay: DevicePay | None,
+        device_pay: DevicePay | None,
     ) -> None:
-        """For each feeder: its customers, and each of its plans with its devices' customers.
-
-        `pay` is None if there are no such devices.
-        """
-        self._firms, self.pool, self._margin = firms, pool, margin_gbp_per_mwh
-        self._members, self._devices, self._pay = members, devices, pay
-        self._contracts: Contracts | None = None
-        self._cash_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(pool.shape[0]))
+        """`members` and `plans` are by feeder. `device_pay` is None if there are no plans."""
+        self.pool = pool
+        self._firms = firms
+        self._members = members
+        self._plans = plans
+        self._margin_gbp_per_mwh = margin_gbp_per_mwh
+        self._device_pay = device_pay
+        self._planned_revision: int | None = None  # of the contracts that the plans follow
+        self._other_cash_gbp: dict[int, Floats] = {}  # by period and firm
 
     def step(
         self,
@@ -54,97 +69,144 @@ class PoolingAggregators:
         states: Sequence[Flexibility],
         envelopes: Sequence[Envelope | None],
         submission: Submission,
-    ) -> tuple[Trading, list[Request], list[Row], Statement]:
-        pool, now, bids = self.pool, news.period, submission.bids
+    ) -> AggregatorActions:
+        """Meter, dispatch, settle and offer the pool, and join that to the devices' trading."""
         assert news.clearing is not None
-        assert news.receipts_gbp is not None
-        metering, last_owner = pool.meter(now - 1, submission), pool.owner
-        share = news.accepted_share[:, len(kind_names()) :][:, : pool.shape[1]]
-        call, set_point_kw = pool.dispatch(now, news.clearing, share, submission)
-        settled, pay, sales = now - SETTLEMENT_LAG_PERIODS, self._pay, None
-        receipts_gbp = news.receipts_gbp + self._cash_gbp.pop(settled, 0)
-        if pay and settled >= 0:
-            sales = pay.settle(settled, [state.dispatched for state in states])
-        statement, rows = pool.settle(now, receipts_gbp, call, set_point_kw, bids, sales)
+        pool = self.pool
+        bids = submission.bids
+        metering = pool.meter(news.period - 1, submission)
+        first_bucket = len(kind_names())
+        accepted_share = news.accepted_share[:, first_bucket : first_bucket + pool.buckets]
+        dispatch = pool.dispatch(news.period, news.clearing, accepted_share, submission)
+        statement, pool_rows = self._settle(news, states, submission, dispatch)
         pairs = pool.offer(bids, self._allowance(envelopes))
-        if bids.contracts is not self._contracts:
-            self._transfer(bids.contracts)
-        trading, requests, paid = self._firms.step(news, states, envelopes, pairs.notified_mw)
-        self.count(paid)
-        own = trading.balancing
-        if pay:
-            accepted_kw = [plan.accepted_kw for plans in self._devices for plan, _ in plans]
-            prices = self._firms.day_ahead_prices(now)
-            pay.dispatch(now, pool.in_force, prices, news.clearing, np.concatenate(accepted_kw))
-            pay.offer(own)
-        offers = replace(
-            own,
-            offer_mw=np.hstack([own.offer_mw, pairs.offer_mw]),
-            offer_price=np.hstack([own.offer_price, pairs.offer_price]),
-            bid_mw=np.hstack([own.bid_mw, pairs.bid_mw]),
-            bid_price=np.hstack([own.bid_price, pairs.bid_price]),
-        )
-        switched = pool.owner is not last_owner
-        requests = [
-            self._extended(feeder, request, set_point_kw, submission, switched)
-            for feeder, request in enumerate(requests)
-        ]
-        trading = replace(trading, balancing=offers, metering=metering)
-        return trading, requests, paid + rows, statement
 
-    def count(self, rows: Sequence[Row]) -> None:
+        if bids.contracts.revision != self._planned_revision:
+            self._transfer_devices(bids.contracts)
+        devices = self._firms.trade(news, states, envelopes, rebound_mw=pairs.notified_mw)
+        self.note_payments(devices.rows)
+        device_offers = devices.trading.balancing
+        if self._device_pay:
+            self._note_device_sales(self._device_pay, news.period, news.clearing, device_offers)
+
+        offers = device_offers.with_pairs(
+            pairs.offer_mw, pairs.offer_price, pairs.bid_mw, pairs.bid_price
+        )
+        requests = [
+            self._with_capacity(feeder, request, dispatch, submission)
+            for feeder, request in enumerate(devices.requests)
+        ]
+        trading = replace(devices.trading, balancing=offers, metering=metering)
+        return AggregatorActions(trading, requests, devices.rows + pool_rows, statement)
+
+    def note_payments(self, rows: Sequence[Row]) -> None:
         """Note the firms' other payments, so that their accounts agree with their cash."""
+        firms = self.pool.firms
         for table, period, values in rows:
             if table.name == "cash" and period >= 0:
-                self._cash_gbp[period] += values[: self.pool.shape[0]]
+                cash_gbp = self._other_cash_gbp.setdefault(period, np.zeros(firms))
+                cash_gbp += values[:firms]
 
-    def _transfer(self, contracts: Contracts) -> None:
-        """A household's other devices follow it to its new aggregator."""
-        self._contracts = contracts
-        for plans in self._devices:
-            for plan, customers in plans:
-                plan.transfer(contracts.firm[customers])
+    def _settle(
+        self,
+        news: MarketNews,
+        states: Sequence[Flexibility],
+        submission: Submission,
+        dispatch: Dispatch,
+    ) -> tuple[Statement, list[Row]]:
+        """Pay customers for the period that the market has just settled, and write to them."""
+        assert news.receipts_gbp is not None
+        period = news.period - SETTLEMENT_LAG_PERIODS
+        receipts_gbp = news.receipts_gbp + self._other_cash_gbp.pop(period, 0)
+        sales = None
+        if self._device_pay and period >= 0:
+            sales = self._device_pay.settle(period, [state.dispatched for state in states])
+        payments, rows = self.pool.settle(period, receipts_gbp, submission.bids.contracts, sales)
+        statement = Statement(
+            period=news.period,
+            call=dispatch.call,
+            payments=payments,
+            terms=self.pool.management.terms,
+            set_point_kw=dispatch.set_point_kw,
+            device_payments=sales.payments if sales else None,
+        )
+        return statement, rows
+
+    def _note_device_sales(
+        self, pay: DevicePay, now: int, clearing: Clearing, offers: BalancingOffers
+    ) -> None:
+        """Tell `pay` what each device was called to do now, and what has been offered for later."""
+        accepted_kw = [fleet.plan.accepted_kw for fleets in self._plans for fleet in fleets]
+        pay.dispatch(
+            now,
+            contracts=self.pool.contracts_in_force,
+            day_ahead=self._firms.day_ahead_price(now),
+            clearing=clearing,
+            accepted_kw=np.concatenate(accepted_kw),
+        )
+        pay.offer(offers)
+
+    def _transfer_devices(self, contracts: Contracts) -> None:
+        """Have each household's devices follow it to its new aggregator."""
+        self._planned_revision = contracts.revision
+        for fleets in self._plans:
+            for fleet in fleets:
+                fleet.plan.transfer(contracts.firm[fleet.customer])
 
     def _allowance(self, envelopes: Sequence[Envelope | None]) -> Allowance | None:
+        """All feeders' envelopes as limits on each customer's capacity."""
         if not any(envelopes):
             return None
-        limits_kw = np.full((2, len(self.pool.owner)), np.nan)
+        lowest_kw = np.full(len(self.pool.owner), np.nan)
+        highest_kw = np.full(len(self.pool.owner), np.nan)
         for envelope, members in zip(envelopes, self._members, strict=True):
             if envelope:
-                own = slice(-len(members), None)
-                limits_kw[:, members] = envelope.lowest_kw[own], envelope.highest_kw[own]
-        return Allowance(*limits_kw)
+                lowest_kw[members] = envelope.lowest_kw[-len(members) :]
+                highest_kw[members] = envelope.highest_kw[-len(members) :]
+        return Allowance(lowest_kw, highest_kw)
 
-    def _extended(
-        self,
-        feeder: int,
-        request: Request,
-        set_point_kw: Floats,
-        submission: Submission,
-        switched: bool,
+    def _with_capacity(
+        self, feeder: int, request: Request, dispatch: Dispatch, submission: Submission
     ) -> Request:
-        application = offers = owner = max_kw = None
+        """A feeder's request for its devices, with its customers' capacities added at the end."""
         members = self._members[feeder]
-        kw = set_point_kw.take(members)
+        application = None
         if request.application:
             assert submission.next_kw is not None
-            ours = Application(
+            for_capacity = Application(
                 plan_kw=np.zeros(len(members)),
                 urgent_kw=np.zeros(len(members)),
                 offer_kw=submission.next_kw[UP, members],
                 bid_kw=submission.next_kw[DOWN, members],
             )
-            application = Application(*np.hstack([request.application, ours]))
+            application = Application(*np.hstack([request.application, for_capacity]))
+
+        local_offers = None
+        max_local_kw = None
         if request.local_offers:
-            # It offers only to undo what the national market has accepted.
-            called_kw, price = self.pool.called_kw[members], self.pool.forgone_price + self._margin
-            less, more = (np.where(sign * called_kw > 0, price, np.nan) for sign in (-1, 1))
-            offers = LocalOffers(*np.hstack([request.local_offers, [less, more, called_kw]]))
-            others = np.full(len(request.set_point_kw), np.inf)
-            max_kw = np.append(others, abs(called_kw))
-        if switched or offers:
+            # Capacity is offered locally only to undo what the national market has accepted.
+            called_kw = dispatch.called_kw[members]
+            price = dispatch.forgone_price + self._margin_gbp_per_mwh
+            undoing = LocalOffers(
+                less_import_price=np.where(called_kw < 0, price, np.nan),
+                more_import_price=np.where(called_kw > 0, price, np.nan),
+                balancing_kw=called_kw,
+            )
+            local_offers = LocalOffers(*np.hstack([request.local_offers, undoing]))
+            max_local_kw = np.append(np.full(len(request.set_point_kw), np.inf), abs(called_kw))
+
+        owner = None
+        if dispatch.new_contracts or local_offers:
             # Meters change hands only when the first period that the new firm sold is delivered.
-            customers = [own for _, own in self._devices[feeder]]
-            owner = self.pool.owner[np.concatenate([*customers, members])]
-        kw = np.concatenate([request.set_point_kw, kw])
-        return Request(request.period, kw, application, offers, owner, max_kw)
+            device_customers = [fleet.customer for fleet in self._plans[feeder]]
+            owner = self.pool.owner[np.concatenate([*device_customers, members])]
+        return Request(
+            period=request.period,
+            set_point_kw=np.concatenate(
+                [request.set_point_kw, dispatch.set_point_kw.take(members)]
+            ),
+            application=application,
+            local_offers=local_offers,
+            owner=owner,
+            max_local_kw=max_local_kw,
+        )

@@ -20,6 +20,8 @@ class PriceForecast:
 
     def __init__(self) -> None:
         self._need_mw, self._price = np.zeros((2, _YEAR_PERIODS))
+        self.revision = 0
+        """How many times the samples have been refreshed."""
         self._seen = 0
         self._latest_mw = 0.0
         self._edges_mw = [np.zeros(0) for _ in DIRECTIONS]
@@ -33,6 +35,7 @@ class PriceForecast:
 
     def refresh(self) -> None:
         """Take in what has been observed. Samples change only here."""
+        self.revision += 1
         for direction, sign in (UP, 1), (DOWN, -1):
             called = sign * self._need_mw > 0
             if not called.any():

@@ -40,7 +40,7 @@ class Demand:
             meter = people.stream("meters").permutation(readings.meters)
             turn, place = np.divmod(people.rank("meters")[typical], readings.meters)
             self._profile = (turn * readings.meters + meter[place]) % readings.profiles
-        self.price_excess: Floats = np.zeros(SLOTS_PER_DAY)  # the market's latest signal
+        self._price_excess: Floats = np.zeros(SLOTS_PER_DAY)  # the market's latest signal
         self._tomorrow_kw = self._draw(0)
         self.start_day(0)
 
@@ -53,6 +53,10 @@ class Demand:
         solar_pu = self._weather.solar_pu[start:stop]
         return Uncontrolled(self.parts[rows], self.home_kw[rows], solar_pu)
 
+    def hear_price_signal(self, price_excess: Floats) -> None:
+        """Take the market's latest signal, by half-hour of the day. It acts from the next day."""
+        self._price_excess = price_excess
+
     def start_day(self, day: int) -> None:
         people = self.people
         self.periods = periods = self.clock.periods_of(day)
@@ -64,7 +68,7 @@ class Demand:
         )
         self.unresponsive_kw: Floats = kw.sum(axis=(1, 2))  # as if prices moved nothing
         slots = self.clock.slot[periods.start : periods.start + len(kw)]
-        kw *= demand_factor(self._settings.elasticity, self.price_excess[slots])[:, None, None]
+        kw *= demand_factor(self._settings.elasticity, self._price_excess[slots])[:, None, None]
         self.parts, homes_kw = appliances.composite(kw), kw.sum(axis=2)
         prices = self.supplier.prices(day) if self.supplier else None
         if self.clusters.columns:

@@ -1,13 +1,13 @@
 """The supplier, who sets each day's retail prices on the evening before."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints, sum_by
 from ...core.clock import Clock
-from ...core.messages import MarketNews, Row, TableSpec
+from ...core.messages import MarketNews, Permission, Row, TableSpec
 from .settings import TariffSettings, within
 
 _TRAILING_DAYS = 7
@@ -114,6 +114,11 @@ class Suppliers:
         names = tuple(f"{node}." * (len(self._at) > 1) + "retail_price" for node in self._at)
         self.table = TableSpec.uniform("tariff", names, "GBP/MWh")
 
-    def hear(self, news: MarketNews) -> list[Row]:
-        prices = tuple(each.hear(news.at(place)) for place, each in enumerate(self._at.values()))
-        return [Row(self.table, news.period, prices)]
+    def exchange(
+        self, received: Mapping[str, Any], permissions: Sequence[Permission]
+    ) -> dict[str, Any]:
+        """Pass the market's news to each supplier, and record the period's retail prices."""
+        news: MarketNews = received["news"]
+        suppliers = enumerate(self._at.values())
+        prices = tuple(supplier.hear(news.at(place)) for place, supplier in suppliers)
+        return {"rows": [Row(self.table, news.period, prices)]}

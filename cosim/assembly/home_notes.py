@@ -1,0 +1,85 @@
+"""What a user should be told about customers' settings that do less than they seem to."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from ..core.settings import Idle
+from ..customers.households import Households
+from ..customers.settings import CustomerSettings
+from ..devices.registry import KINDS
+from ..inputs.homes.meters import MeterReadings
+from ..scenario.schema import Scenario
+
+
+def partial_effect_notes(scenario: Scenario) -> Iterator[str]:
+    """A note for each setting that the others leave with less effect than a user would expect."""
+    inputs = scenario.inputs
+    customers = scenario.customers
+    if customers.tariff.varies:
+        yield from _unmoved_demand_notes(customers)
+    unpriced = scenario.market.balancing == "flexibility" and not inputs.day_ahead_prices
+    if unpriced and customers.tariff.kind in ("critical_peak", "real_time", "adaptive"):
+        yield (
+            "The flexibility market has no day-ahead price for the tariff to follow, so it is "
+            "flat. Give inputs.day_ahead_prices."
+        )
+    untypical = sum(each.share for each in customers.clusters if not each.typical_appliances)
+    if inputs.meter_readings and 0 < untypical < 1:
+        yield (
+            f"inputs.meter_readings has no effect on the {untypical:.0%} of homes that are in "
+            "clusters with `typical_appliances: false`."
+        )
+
+
+def _unmoved_demand_notes(customers: CustomerSettings) -> Iterator[str]:
+    """A note on the demand that a varying tariff leaves where it was."""
+    tariff_shares = {
+        name: block.tariff_share
+        for name, block in customers.device_blocks.items()
+        if block.share and hasattr(block, "tariff_share")
+    }
+    unmoved = [name for name, share in tariff_shares.items() if not share]
+    activities = [activity for cluster in customers.clusters for activity in cluster.activities]
+    moves_activities = any(activity.highest_zone for activity in activities)
+    if not moves_activities and not any(tariff_shares.values()):
+        yield (
+            "The tariff changes bills but no demand. It moves activities with a `highest_zone`, in "
+            "customers.clusters, and devices with a `tariff_share`, as in customers.vehicles."
+        )
+    elif unmoved:
+        yield f"The tariff does not move {' or '.join(unmoved)}, whose `tariff_share` is 0."
+
+
+def shared_meter_notes(readings: MeterReadings | None, feeders: Sequence[Households]) -> list[str]:
+    """A note if a feeder has more homes than the user's file has meters."""
+    max_homes = max((int(each.demand.clusters.typical.sum()) for each in feeders), default=0)
+    if not readings or max_homes <= readings.meters:
+        return []
+    return [
+        f"{readings.meters:,} meters serve up to {max_homes:,} homes on a feeder, so each is "
+        "also used up to three weeks early or late. That makes at most "
+        f"{readings.profiles:,} profiles. Homes that share one move together, which "
+        "overstates the peak."
+    ]
+
+
+def rounded_away(settings: CustomerSettings, feeders: Sequence[Households]) -> Iterator[Idle]:
+    """The keys of each kind of device whose share of so few homes comes to none at all."""
+    if not feeders:
+        return
+    counts: Counter[str] = Counter()
+    for households in feeders:
+        counts.update(households.population.counts)
+    by_block = Counter(pv=counts["pv_systems"])
+    for kind in KINDS:
+        by_block[kind.block] += counts[kind.name]
+
+    blocks = settings.device_blocks
+    shares = {name: block.share for name, block in blocks.items()} | {"pv": settings.pv.share}
+    for name, share in shares.items():
+        if share and not by_block[name]:
+            reason = f"customers.{name}.share of so few homes rounds to none"
+            still_read = [f"customers.{name}.share", "customers.batteries.wear_gbp_per_mwh"]
+            yield Idle(reason, [f"customers.{name}"], but=still_read)
+    for kind in KINDS:
+        yield from kind.rounded_away(blocks[kind.block], counts)

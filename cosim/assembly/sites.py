@@ -1,0 +1,149 @@
+"""Opening a scenario's feeders, and giving each its households and its network operator."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aggregators.firms import Portfolio
+from ..capacity.households.capacity import Capacity
+from ..core.clock import Clock
+from ..core.limits import MAX_CUSTOMERS
+from ..customers.forecasting import Foresight
+from ..customers.households import Households
+from ..errors import Problem
+from ..grid.bundled import bundled_feeders
+from ..grid.reading import read_feeder
+from ..grid.run.feeder import Feeder
+from ..grid.wording import listing
+from ..regulation.forecast import Devices
+from ..regulation.operator import Accounts, Operator
+from ..regulation.policies.interface import Policy, buys_flexibility
+from ..scenario.schema import Scenario, feeder_name
+from .findings import Findings
+from .homes import FeederCustomers, make_households
+
+
+@dataclass(frozen=True)
+class Site:
+    """One feeder, with the models that act on it."""
+
+    feeder: Feeder
+    households: Households
+    portfolio: Portfolio  # the aggregators' plans for its devices
+    operator: Operator
+
+
+def open_feeders(
+    scenario: Scenario,
+    clock: Clock,
+    policy: type[Policy] | None,
+    findings: Findings,
+    on_failure: ExitStack,
+) -> dict[int, Feeder]:
+    """Open the feeders that can be read, by their number. `on_failure` is set to close them.
+
+    Problems go to `findings`. The result is empty if the feeders would have too many customers.
+    """
+    feeders: dict[int, Feeder] = {}
+    customers = 0.0
+    for number, settings in enumerate(scenario.feeders):
+        with findings.gathering():
+            model = read_feeder(settings.source)
+            feeder = Feeder(
+                feeder_name(settings),
+                model,
+                settings.limits,
+                scenario.record,
+                scenario.network_operator.inverters,
+                steered=(policy or Policy).steers,
+                clock=clock,
+            )
+            on_failure.callback(feeder.close)
+            feeders[number] = feeder
+            customers += _estimate_customers(scenario, number, feeder)
+            if customers > MAX_CUSTOMERS:
+                findings.problems.append(_too_many_customers(scenario))
+                return {}
+            # The version stands for bundled files, whose paths would only name the user's.
+            if settings.source not in bundled_feeders():
+                findings.files += model.files
+            findings.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
+    return feeders
+
+
+def make_site(
+    scenario: Scenario,
+    number: int,
+    feeder: Feeder,
+    customers: FeederCustomers,
+    *,
+    capacity: Capacity | None,
+    policy: type[Policy] | None,
+    parties: tuple[str, ...],
+) -> Site:
+    """Join feeder `number` to its customers, their aggregators' plans and its operator."""
+    represents = scenario.feeders[number].represents
+    settings = scenario.network_operator
+    needs = policy or Policy  # the base class asks for nothing
+    foresight = Foresight(settings.forecast_error, needs.publishes_envelopes) if policy else None
+    households = make_households(
+        scenario, number, customers, capacity=capacity, foresight=foresight, parties=parties
+    )
+    portfolio = Portfolio(
+        represents=represents,
+        plans={fleet.group.kind: fleet.plan for fleet in customers.fleets},
+        applies_for_envelopes=needs.publishes_envelopes,
+        offers_locally=buys_flexibility(needs),
+    )
+    accounts = Accounts(feeder.name, represents, parties, households.population.firms)
+    operator = Operator(policy, settings, feeder.plan, _device_register(households), accounts)
+    return Site(feeder, households, portfolio, operator)
+
+
+def site_notes(sites: Sequence[Site]) -> list[str]:
+    """Notes on the voltage limits, one for all feeders that share them, and on the populations."""
+    names_by_limits: dict[str, list[str]] = {}
+    for site in sites:
+        names_by_limits.setdefault(site.feeder.limits.in_words, []).append(site.feeder.name)
+    notes = [
+        f"{listing(names)}: The voltage limits are {limits}."
+        for limits, names in names_by_limits.items()
+    ]
+    for site in sites:
+        notes += [f"{site.feeder.name}: {note}" for note in site.households.population.notes]
+    return notes
+
+
+def site_warnings(sites: Sequence[Site]) -> list[str]:
+    """Warnings about the feeders and their populations, each after its feeder's name."""
+    warnings = []
+    for site in sites:
+        for warning in (*site.feeder.warnings, *site.households.population.warnings):
+            warnings.append(f"{site.feeder.name}: {warning}")
+    return warnings
+
+
+def _device_register(households: Households) -> Devices:
+    """Where each of a feeder's devices is, and whose it is, for the network operator."""
+    groups = households.groups.values()
+    no_devices = np.zeros(0, np.int64)
+    return Devices(
+        connection=np.concatenate([no_devices, *(group.connection for group in groups)]),
+        owner=np.concatenate([no_devices, *(group.owner for group in groups)]),
+    )
+
+
+def _estimate_customers(scenario: Scenario, number: int, feeder: Feeder) -> float:
+    """About how many customers a feeder will have, before any memory is given to them."""
+    settings = scenario.feeders[number]
+    kw_per_household = scenario.customers.nominal_kw_per_household
+    sized = float(np.maximum(feeder.connections.nominal_kw / kw_per_household, 1).sum())
+    return (settings.households or sized) + settings.businesses
+
+
+def _too_many_customers(scenario: Scenario) -> Problem:
+    cause = f"its feeders would have over {MAX_CUSTOMERS:,} customers"
+    remedy = "Check that their loads are in kW, or set their `households` and raise `represents`."
+    return Problem(f"scenario {scenario.name}", "key 'feeders'", cause, remedy)
