@@ -1,0 +1,50 @@
+"""The result tables that models declare, and the rows that they send to the recorder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ..arrays import Floats
+
+
+class Derivation(NamedTuple):
+    """How a table is worked out from raw readings, a day's rows at a time for speed."""
+
+    width: int  # of a row as it is sent
+    of_block: Callable[[Floats], Floats]  # from [period, reading] to [period, column]
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    """A result table that a model fills. `feeder` is empty for a national one."""
+
+    name: str
+    columns: tuple[str, ...]
+    units: tuple[str, ...]
+    feeder: str = ""
+    occasional: bool = False  # it holds only the periods for which a row is sent
+    derived: Derivation | None = None
+
+    def occasionally(self) -> "TableSpec":
+        """A copy that holds only the periods for which a row is sent."""
+        return replace(self, occasional=True)
+
+    @classmethod
+    def of(cls, name: str, units: dict[str, str], feeder: str = "") -> "TableSpec":
+        """A table from each column's unit, by the column's name."""
+        return cls(name, tuple(units), tuple(units.values()), feeder)
+
+    @classmethod
+    def uniform(
+        cls, name: str, columns: tuple[str, ...], unit: str, feeder: str = ""
+    ) -> "TableSpec":
+        """A table whose columns all have the same unit."""
+        return cls(name, columns, (unit,) * len(columns), feeder)
+
+
+class Row(NamedTuple):
+    """One period's values for a result table. Rows for the same table and period add up."""
+
+    table: TableSpec
+    period: int
+    values: Floats | tuple[float, ...]
