@@ -17,9 +17,11 @@ HOMES = 431  # as many as in the measured group, since a smaller group has a hig
 
 def year_kw(seed: int) -> np.ndarray:
     """The mean home's demand at nominal voltage in each period of 2013."""
-    clock, settings = Clock(date(2013, 1, 1), 365), CustomerSettings()
+    clock = Clock(date(2013, 1, 1), 365)
+    settings = CustomerSettings()
     people = Population(Connections(("all",), np.ones(1)), settings, [], seed, "homes", HOMES)
-    demand, kw = Demand(people, settings, clock, synthetic_national(clock, seed).weather), []
+    demand = Demand(people, settings, clock, synthetic_national(clock, seed).weather)
+    kw = []
     for day in range(1, 366):
         demand.start_day(day)
         kw.append(demand.home_kw[: len(demand.periods), 0])

@@ -30,7 +30,8 @@ def page() -> str:
 def _rows(model: type[BaseModel], prefix: str) -> Iterator[tuple[str, str]]:
     schemas = model.model_json_schema()["properties"]
     for name, field in model.model_fields.items():
-        key, inner = prefix + (field.alias or name), _model_in(field.annotation)
+        key = prefix + (field.alias or name)
+        inner = _model_in(field.annotation)
         if field.description or inner is None:
             default = field.get_default(call_default_factory=True)
             shown = "required" if field.is_required() else _shown(default)

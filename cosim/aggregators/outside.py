@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.clock import PERIOD_HOURS
 from ..core.ledger import HOUSEHOLDS, Ledger
 from ..core.messages import (
+    BalancingOffers,
     DeviceReading,
     MarketNews,
     Metering,
@@ -23,7 +26,10 @@ _COLUMNS = {"dispatch_kw": "kW", "delivered_kw": "kW", "payment_gbp": "GBP"}
 
 @dataclass
 class Contract:
-    """One device. Powers are positive for less import. Without a `firm` it is never dispatched."""
+    """An aggregator's contract with one outside device, and the device's present instruction.
+
+    Powers are positive for less import. A device without a `firm` is never dispatched.
+    """
 
     name: str
     feeder: str
@@ -34,84 +40,132 @@ class Contract:
     offered: dict[int, DeviceReading] = field(default_factory=dict)  # by delivery period
 
 
-class OutsideDesk:
-    """Each device is a bid-offer pair of its own, after the aggregator's others.
+class _ServedFeeder(NamedTuple):
+    """A feeder's scale, and its households' tables, to which outside devices' dispatch is added."""
 
-    It is paid its own price for what it delivers of an instruction, and only that is the
-    aggregator's energy. Everything else that other simulators inject is the supplier's.
+    represents: float
+    dispatch_table: TableSpec
+    energy_table: TableSpec
+
+
+class OutsideDesk:
+    """Trades the devices that other people's simulators model, on behalf of their aggregators.
+
+    Each device is a bid-offer pair of its own, after the aggregator's others. It is paid its own
+    price for what it delivers of an instruction, and only that is the aggregator's energy.
+    Everything else that other simulators inject is the supplier's.
     """
 
     def __init__(self, parties: Sequence[str], firms: int, margin_gbp_per_mwh: float) -> None:
         self.contracts: list[Contract] = []
-        self._ledger, self._firms, self._margin = Ledger(parties), firms, margin_gbp_per_mwh
-        self._feeders: dict[str, tuple[float, TableSpec, TableSpec]] = {}
+        self._ledger = Ledger(parties)
+        self._firms = firms
+        self._margin_gbp_per_mwh = margin_gbp_per_mwh
+        self._feeders: dict[str, _ServedFeeder] = {}
         self._tables: dict[str, TableSpec] = {}
 
     def serve(self, feeder: str, represents: float, dispatch: TableSpec, energy: TableSpec) -> None:
-        """The tables are the households', to which the devices' dispatch is added."""
-        self._feeders[feeder] = represents, dispatch, energy
+        """Start metering a feeder. `dispatch` and `energy` are its households' tables."""
+        self._feeders[feeder] = _ServedFeeder(represents, dispatch, energy)
 
     def table(self, feeder: str) -> TableSpec:
-        names = [each.name for each in self.contracts if each.feeder == feeder]
-        units = {f"{name}.{column}": unit for name in names for column, unit in _COLUMNS.items()}
+        """The result table of a feeder's outside devices, with three columns for each."""
+        units: dict[str, str] = {}
+        for contract in self._contracts_on(feeder):
+            units |= {f"{contract.name}.{column}": unit for column, unit in _COLUMNS.items()}
         return TableSpec.of("outside_devices", units, feeder)
 
     def step(
         self, news: MarketNews, trading: Trading, readings: Sequence[OutsideReading]
     ) -> tuple[Trading, Metering | None, list[Row]]:
-        """`readings` are of the period before, and there are none in the first."""
+        """Settle the period before, dispatch this one, and add the devices' pairs to `trading`.
+
+        `readings` are of the period before, and there are none in the first period.
+        """
         metering, rows = self._settle(readings) if readings else (None, [])
-        offers = trading.balancing
-        shares = news.accepted_share[:, offers.offer_mw.shape[1] :]
-        devices = {name: each for reading in readings for name, each in reading.devices.items()}
-        pairs = np.zeros((4, self._firms, len(self.contracts)))
+        other_pairs = trading.balancing.offer_mw.shape[1]
+        self._dispatch(news.period, news.accepted_share[:, other_pairs:])
+        offers = self._add_offers(trading.balancing, readings)
+        return replace(trading, balancing=offers), metering, rows
+
+    def _contracts_on(self, feeder: str) -> list[Contract]:
+        return [contract for contract in self.contracts if contract.feeder == feeder]
+
+    def _dispatch(self, period: int, accepted_share: Floats) -> None:
+        """Instruct each device. `accepted_share` is [firm, contract], or empty before any offer."""
         for number, contract in enumerate(self.contracts):
             if contract.firm is None:
                 continue
             contract.dispatch_kw = 0.0
-            due = contract.offered.pop(news.period, None)
-            if due and shares.size and (share := shares.item(contract.firm, number)):
-                contract.dispatch_kw = share * (due.offer_kw if share > 0 else due.bid_kw)
-                contract.price = due.offer_price if share > 0 else due.bid_price
-            if device := devices.get(contract.name):
-                contract.offered[offers.period] = device
-                kw = np.array([device.offer_kw, device.bid_kw])
-                offer_mw, bid_mw = to_market(kw, self._feeders[contract.feeder][0])
-                prices = device.offer_price + self._margin, device.bid_price - self._margin
-                pairs[:, contract.firm, number] = offer_mw, prices[0], bid_mw, prices[1]
-        offers = replace(
-            offers,
-            offer_mw=np.hstack([offers.offer_mw, pairs[0]]),
-            offer_price=np.hstack([offers.offer_price, pairs[1]]),
-            bid_mw=np.hstack([offers.bid_mw, pairs[2]]),
-            bid_price=np.hstack([offers.bid_price, pairs[3]]),
-        )
-        return replace(trading, balancing=offers), metering, rows
+            pair = contract.offered.pop(period, None)
+            if not (pair and accepted_share.size):
+                continue
+            share = accepted_share.item(contract.firm, number)
+            if share:
+                contract.dispatch_kw = share * (pair.offer_kw if share > 0 else pair.bid_kw)
+                contract.price = pair.offer_price if share > 0 else pair.bid_price
+
+    def _add_offers(
+        self, offers: BalancingOffers, readings: Sequence[OutsideReading]
+    ) -> BalancingOffers:
+        """Add each device's latest pair, with the firm's margin, and remember what it offered."""
+        devices: dict[str, DeviceReading] = {}
+        for reading in readings:
+            devices |= reading.devices
+        offer_mw, offer_price, bid_mw, bid_price = np.zeros((4, self._firms, len(self.contracts)))
+        for number, contract in enumerate(self.contracts):
+            device = devices.get(contract.name)
+            if contract.firm is None or device is None:
+                continue
+            contract.offered[offers.period] = device
+            pair = (contract.firm, number)
+            kw = np.array([device.offer_kw, device.bid_kw])
+            offer_mw[pair], bid_mw[pair] = to_market(kw, self._feeders[contract.feeder].represents)
+            offer_price[pair] = device.offer_price + self._margin_gbp_per_mwh
+            bid_price[pair] = device.bid_price - self._margin_gbp_per_mwh
+        return offers.with_pairs(offer_mw, offer_price, bid_mw, bid_price)
 
     def _settle(self, readings: Sequence[OutsideReading]) -> tuple[Metering, list[Row]]:
-        period, rows = readings[0].period, []
-        mwh, gbp = np.zeros(self._firms + 1), np.zeros(self._firms)  # the supplier's is last
+        """Pay each device for what it delivered, and divide the energy among the parties."""
+        period = readings[0].period
+        supplier = self._firms  # its place follows the firms'
+        mwh = np.zeros(self._firms + 1)
+        gbp = np.zeros(self._firms)
+        rows = []
         for reading in readings:
-            represents, dispatch, energy = self._feeders[reading.feeder]
-            kw, figures = np.append(np.zeros(self._firms), reading.injected_kw), []
-            for contract in (each for each in self.contracts if each.feeder == reading.feeder):
-                told_kw, moved_kw = contract.dispatch_kw, reading.devices[contract.name].moved_kw
-                delivered_kw = min(max(moved_kw, min(told_kw, 0.0)), max(told_kw, 0.0))
+            feeder = self._feeders[reading.feeder]
+            kw = np.zeros(self._firms + 1)
+            kw[supplier] = reading.injected_kw
+            figures = []
+            for contract in self._contracts_on(reading.feeder):
+                instructed_kw = contract.dispatch_kw
+                moved_kw = reading.devices[contract.name].moved_kw
+                # Only the part of a move that lies between zero and the instruction counts.
+                delivered_kw = min(max(moved_kw, min(instructed_kw, 0.0)), max(instructed_kw, 0.0))
                 contract.payment_gbp = delivered_kw * PERIOD_HOURS / 1000 * contract.price
                 if contract.firm is not None:
-                    kw[[contract.firm, -1]] += delivered_kw, -delivered_kw
-                    gbp[contract.firm] += contract.payment_gbp * represents
-                seen_kw = delivered_kw if reading.converged else np.nan
-                figures += [told_kw, seen_kw, contract.payment_gbp]
-                kwh = abs(told_kw) * PERIOD_HOURS, abs(seen_kw) * PERIOD_HOURS, 0.0
-                rows += [
-                    Row(dispatch, period, (told_kw, told_kw, seen_kw)),
-                    Row(energy, period, kwh),
-                ]
-            mwh += to_market(kw * PERIOD_HOURS, represents)
+                    kw[contract.firm] += delivered_kw
+                    kw[supplier] -= delivered_kw
+                    gbp[contract.firm] += contract.payment_gbp * feeder.represents
+                recorded_kw = delivered_kw if reading.converged else np.nan
+                figures += [instructed_kw, recorded_kw, contract.payment_gbp]
+                rows += _dispatch_rows(feeder, period, instructed_kw, recorded_kw)
+            mwh += to_market(kw * PERIOD_HOURS, feeder.represents)
             if figures:
                 if reading.feeder not in self._tables:
                     self._tables[reading.feeder] = self.table(reading.feeder)
                 rows.append(Row(self._tables[reading.feeder], period, tuple(figures)))
         self._ledger.pay_each(period, self._ledger.parties.index(HOUSEHOLDS), -gbp)
-        return Metering(period, mwh[:-1], mwh.item(-1)), [*rows, self._ledger.close(period)]
+        metering = Metering(period, dispatch_mwh=mwh[:supplier], supplier_mwh=mwh.item(supplier))
+        return metering, [*rows, self._ledger.close(period)]
+
+
+def _dispatch_rows(
+    feeder: _ServedFeeder, period: int, instructed_kw: float, delivered_kw: float
+) -> list[Row]:
+    """One device's additions to the households' tables. All that is requested is permitted."""
+    kwh = (abs(instructed_kw) * PERIOD_HOURS, abs(delivered_kw) * PERIOD_HOURS, 0.0)
+    return [
+        Row(feeder.dispatch_table, period, (instructed_kw, instructed_kw, delivered_kw)),
+        Row(feeder.energy_table, period, kwh),
+    ]

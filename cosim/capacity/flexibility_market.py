@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from ..core.adaptive import adapt, opening_price
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..core.clock import PERIOD_HOURS, Clock
 from ..core.messages import Clearing, Row, TableSpec
 from ..core.randomness import stream
@@ -18,16 +18,21 @@ from ..market.published import PriceTakingMarket
 from .contracts import DIRECTIONS, DOWN, UP
 from .merit_order import clear
 
-# Hydro, gas and peaking plant.
+# The generators' costs in GBP/MWh: hydro, gas and peaking plant.
 _COSTS = np.concatenate(
     [np.linspace(93, 102, 6), np.linspace(108, 160, 39), np.linspace(200, 400, 12)]
 )
 # A 65 MW fleet for a mean demand of 40.8 MW, which offers a twentieth of its capacity.
 _OFFERED_PER_MW_OF_DEMAND = 0.05 * 65 / 40.8
+# Adaptive generators move half-way to their aim in an hour.
 _GENERATOR_RATE = 1 - 0.5**PERIOD_HOURS
 # Imbalance as a share of demand. This mean makes 61 % of periods short.
-_MEAN, _SD, _PERSISTENCE = 0.014, 0.05, 0.9
-_CONGESTION_CHANCE, _CONGESTION_EXTRA = 0.01, 0.5
+_IMBALANCE_MEAN = 0.014
+_IMBALANCE_SD = 0.05
+_PERSISTENCE = 0.9
+# Congestion has this chance in each period, and adds this share to the imbalance.
+_CONGESTION_CHANCE = 0.01
+_CONGESTION_EXTRA = 0.5
 _ROUNDING_MW = 1e-12  # what is left of a position that was traded in full must not set a price
 _TABLE = TableSpec.of(
     "flexibility_market",
@@ -43,23 +48,28 @@ _TABLE = TableSpec.of(
 
 
 def imbalance_share(periods: int, seed: int) -> Floats:
-    """A stationary first-order autoregression, positive when the system is short."""
-    shocks = _SD * stream(seed, "flexibility/imbalance").standard_normal(periods)
+    """Draw each period's imbalance as a share of demand, positive when the system is short.
+
+    It is a stationary first-order autoregression.
+    """
+    shocks = _IMBALANCE_SD * stream(seed, "flexibility/imbalance").standard_normal(periods)
     shocks[1:] *= math.sqrt(1 - _PERSISTENCE**2)
     series = accumulate(shocks.tolist(), lambda last, new: _PERSISTENCE * last + new)
-    return np.array([_MEAN + each for each in series])
+    return np.array([_IMBALANCE_MEAN + each for each in series])
 
 
-class _Elasticity:
+class _DemandResponse:
     """Demand answers the change in mean price from one month or year to the next."""
 
     def __init__(self, elasticity: float) -> None:
-        self._elasticity, self._last_mean = elasticity, math.nan
+        self._elasticity = elasticity
+        self._last_mean = math.nan
         self.prices: list[float] = []
 
     def close(self) -> float:
-        """The factor on demand from now on."""
-        last, self._last_mean = self._last_mean, np.mean(self.prices or [math.nan]).item()
+        """End the month or year, and give the factor on demand from now on."""
+        last = self._last_mean
+        self._last_mean = np.mean(self.prices or [math.nan]).item()
         self.prices = []
         if not (last > 0 and self._last_mean >= 0):
             return 1.0
@@ -67,7 +77,10 @@ class _Elasticity:
 
 
 class FlexibilityMarket(PriceTakingMarket):
-    """Providers are paid in both directions, so the system price is minus that when long."""
+    """A market in which generators and aggregators compete to cover one city's imbalance.
+
+    Providers are paid in both directions, so the system price is minus theirs when it is long.
+    """
 
     def __init__(
         self,
@@ -83,7 +96,8 @@ class FlexibilityMarket(PriceTakingMarket):
         no_index = np.full(clock.size, np.nan)
         super().__init__(clock, firms, others, np.zeros(clock.size), day_ahead_price, no_index)
         self.tables.append(_TABLE)
-        self._settings, self._cap = settings, settings.price_cap_gbp_per_mwh
+        self._settings = settings
+        self._cap = settings.price_cap_gbp_per_mwh
         draws = stream(seed, "flexibility/congestion").random(clock.size)
         congested = draws < _CONGESTION_CHANCE * settings.congestion_factor
         self._imbalance = settings.imbalance_factor * imbalance
@@ -95,8 +109,8 @@ class FlexibilityMarket(PriceTakingMarket):
             for _ in DIRECTIONS
         ]
         self._trend = np.zeros((len(DIRECTIONS), len(_COSTS)))
-        self._monthly = _Elasticity(settings.monthly_elasticity)
-        self._yearly = _Elasticity(settings.yearly_elasticity)
+        self._monthly = _DemandResponse(settings.monthly_elasticity)
+        self._yearly = _DemandResponse(settings.yearly_elasticity)
         self._figures: dict[int, tuple[float, ...]] = {}
 
     def serve(self, demand_mw: Floats, mean_demand_mw: float) -> None:
@@ -106,7 +120,9 @@ class FlexibilityMarket(PriceTakingMarket):
         self._generator_mw = np.full(len(_COSTS), offered_mw / len(_COSTS))
 
     def deliver(self, period: int) -> None:
-        delivery, firms = self.deliveries[period], self.firms
+        """Find the period's imbalance, and clear the market for it."""
+        delivery = self.deliveries[period]
+        firms = self.firms
         delivery.metered_mw[firms] = delivery.contracted_mw[firms]
         need_mw = self._imbalance.item(period) * self._demand_mw.item(period)
         if delivery.offers:  # What they plan and have not traded falls to this market.
@@ -120,55 +136,79 @@ class FlexibilityMarket(PriceTakingMarket):
             self._latest = Clearing(0.0, math.nan, _COSTS, self._generator_mw)
             self._figures[period] = (0.0, math.nan, 0.0, 0.0, 0.0, math.nan)
         if period in self.clock.recorded:
-            self._respond(period, self._latest.price)
+            self._respond_to_price(period, self._latest.price)
 
     def clearing(self, delivery: Delivery) -> Clearing:
+        """How the period just delivered was balanced."""
         return self._latest
 
     def cash_out(self, delivery: Delivery) -> None:
-        """Without a price, nobody's imbalance costs anything."""
+        """Settle imbalances. Without a price, nobody's imbalance costs anything."""
         super().cash_out(delivery)
         if math.isnan(delivery.sbp):
             delivery.imbalance_gbp[:] = 0
 
     def settled(self, period: int, delivery: Delivery) -> list[Row]:
+        """The row of this market's own table, for a period that has been settled."""
         return [Row(_TABLE, period, self._figures.pop(period))]
 
     def _clear(self, period: int, delivery: Delivery, need_mw: float) -> None:
+        """Accept the cheapest offers that cover `need_mw`, and pay them all the marginal price."""
         direction, sign = (UP, 1) if need_mw > 0 else (DOWN, -1)
-        theirs, offers, count = self._prices[direction], delivery.offers, len(_COSTS)
-        price, mw, pairs = theirs, self._generator_mw, 1
+        generator_price = self._prices[direction]
+        offers = delivery.offers
+        generator_count = len(_COSTS)
+        price = generator_price
+        mw = self._generator_mw
+        pairs_per_firm = 1
         if offers:
             firms_mw = offers.offer_mw if sign > 0 else offers.bid_mw
             firms_price = offers.offer_price if sign > 0 else -offers.bid_price
-            price, mw = np.append(price, firms_price), np.append(mw, firms_mw)
-            mw[price > self._cap], pairs = 0, firms_mw.shape[1]
-        paid, share = clear(price, mw, abs(need_mw), self._cap)
+            price = np.append(price, firms_price)
+            mw = np.append(mw, firms_mw)
+            mw[price > self._cap] = 0
+            pairs_per_firm = firms_mw.shape[1]
+        cleared_price, share = clear(price, mw, abs(need_mw), self._cap)
         accepted_mw = share * mw
-        generators_mw, firms_mw = float(accepted_mw[:count].sum()), accepted_mw[count:]
-        delivery.sbp = delivery.ssp = sign * paid
+        generators_mw = float(accepted_mw[:generator_count].sum())
+        firms_mw = accepted_mw[generator_count:]
+        delivery.sbp = delivery.ssp = sign * cleared_price
         acceptances = [
-            Acceptance(*divmod(number, pairs), sign * each_mw, sign * paid)
+            Acceptance(*divmod(number, pairs_per_firm), sign * each_mw, sign * cleared_price)
             for number, each_mw in enumerate(firms_mw.tolist())
             if each_mw
         ]
-        generators = self.firms + 1
+        generators = self.firms + 1  # their place among the traders, after the first counterparty
         delivery.accept(
-            [*acceptances, Acceptance(generators, 0, sign * generators_mw, sign * paid)]
+            [*acceptances, Acceptance(generators, 0, sign * generators_mw, sign * cleared_price)]
         )
         delivery.metered_mw[generators] = sign * generators_mw
         unserved_mw = max(abs(need_mw) - float(mw.sum()), 0.0)
+        # What the price would have been without the aggregators.
         marginal = self._generator_mw.cumsum().searchsorted(abs(need_mw))
-        alone = np.append(np.sort(theirs), self._cap).item(marginal)
-        volumes = generators_mw, float(firms_mw.sum()), unserved_mw
-        self._figures[period] = (need_mw, paid, *volumes, alone)
-        self._latest = Clearing(need_mw, paid, theirs, self._generator_mw)
+        generators_alone_price = np.append(np.sort(generator_price), self._cap).item(marginal)
+        self._figures[period] = (
+            need_mw,
+            cleared_price,
+            generators_mw,
+            float(firms_mw.sum()),
+            unserved_mw,
+            generators_alone_price,
+        )
+        self._latest = Clearing(need_mw, cleared_price, generator_price, self._generator_mw)
         if self._adaptive:
-            trend, rejected = self._trend[direction], share[:count] == 0
-            new = adapt(theirs, trend, paid, rejected, _GENERATOR_RATE, self._rng)
-            self._prices[direction] = np.clip(new, _COSTS, self._cap)
+            self._adapt_bids(direction, cleared_price, rejected=share[:generator_count] == 0)
 
-    def _respond(self, period: int, price: float) -> None:
+    def _adapt_bids(self, direction: int, cleared_price: float, rejected: Bools) -> None:
+        """Move the generators' bids towards the clearing price, between cost and the cap."""
+        trend = self._trend[direction]
+        price = adapt(
+            self._prices[direction], trend, cleared_price, rejected, _GENERATOR_RATE, self._rng
+        )
+        self._prices[direction] = np.clip(price, _COSTS, self._cap)
+
+    def _respond_to_price(self, period: int, price: float) -> None:
+        """Note a price, and at a month's or a year's end let demand answer the mean."""
         if not math.isnan(price):
             self._monthly.prices.append(price)
             self._yearly.prices.append(price)

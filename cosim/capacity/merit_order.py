@@ -13,7 +13,10 @@ def clear(price: Floats, mw: Floats, need_mw: float, cap: float) -> tuple[float,
     order = price.argsort()
     marginal = mw[order].cumsum().searchsorted(need_mw)
     cleared = price.item(order[marginal]) if marginal < len(order) else cap
-    below, level = price < cleared, price == cleared
-    level_mw = float(mw @ level)
-    part = min(max((need_mw - float(mw @ below)) / level_mw, 0), 1) if level_mw else 0.0
-    return cleared, np.where(level, part, below)
+    cheaper = price < cleared
+    tied = price == cleared
+    tied_mw = float(mw @ tied)
+    tied_share = 0.0
+    if tied_mw:
+        tied_share = min(max((need_mw - float(mw @ cheaper)) / tied_mw, 0), 1)
+    return cleared, np.where(tied, tied_share, cheaper)

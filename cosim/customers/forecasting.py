@@ -8,7 +8,7 @@ from ..core.arrays import Floats
 from ..devices.neighbourhood import Uncontrolled
 from .population import Population
 
-# One home is much harder to forecast than a feeder.
+# One home's relative forecast error is this many times a whole feeder's.
 _HOME_OVER_FEEDER = 5.0
 # From this error up, nothing is known of which vehicles will be plugged in next.
 _NO_SKILL_ERROR = 0.1
@@ -22,26 +22,33 @@ class Foresight(NamedTuple):
 
 
 class Forecaster:
-    """Blurs what will happen. `error` is a relative standard deviation, and 0 is foresight."""
+    """Makes forecasts by adding random errors to what will really happen.
+
+    `error` is a relative standard deviation, and 0 gives exact foresight.
+    """
 
     def __init__(self, people: Population, error: float) -> None:
-        self._error, self._rng = error, people.stream("operator's forecast")
+        self._error = error
+        self._rng = people.stream("operator's forecast")
         customers = np.maximum(people.households + people.businesses, 1)
-        self._spread = _HOME_OVER_FEEDER * error / np.sqrt(customers)
+        self._connection_error = _HOME_OVER_FEEDER * error / np.sqrt(customers)
 
     def draw_demand(self, truth: Uncontrolled) -> Uncontrolled:
-        """The feeder's demand and its sunshine each have an error, and so does each home."""
-        feeder, sun = self._factors(np.full(2, self._error))
-        factor = feeder * self._factors(self._spread)
-        parts, home_kw, solar_pu = truth
-        return Uncontrolled(parts * factor[:, None], home_kw * factor, solar_pu * sun)
+        """Draw a forecast. The feeder's demand, its sunshine and each connection have an error."""
+        feeder_factor, solar_factor = self._draw_factors(np.full(2, self._error))
+        factor = feeder_factor * self._draw_factors(self._connection_error)
+        return Uncontrolled(
+            zip_parts=truth.zip_parts * factor[:, None],
+            home_kw=truth.home_kw * factor,
+            solar_pu=truth.solar_pu * solar_factor,
+        )
 
     def blend_kw(self, true_kw: Floats, usual_kw: Floats) -> Floats:
         """Forecast what devices will draw: the truth without error, and the usual with much."""
-        unknown = min(self._error / _NO_SKILL_ERROR, 1)
-        return true_kw + unknown * (usual_kw - true_kw)
+        usual_weight = min(self._error / _NO_SKILL_ERROR, 1)
+        return true_kw + usual_weight * (usual_kw - true_kw)
 
-    def _factors(self, spread: Floats) -> Floats:
-        """Log-normal, so never negative, with a mean of 1."""
+    def _draw_factors(self, spread: Floats) -> Floats:
+        """Log-normal factors with a mean of 1, and these relative standard deviations."""
         variance = np.log1p(spread**2)
         return np.exp(np.sqrt(variance) * self._rng.standard_normal(len(spread)) - variance / 2)

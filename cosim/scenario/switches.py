@@ -8,6 +8,7 @@ from ..devices.registry import BLOCKS
 from ..market.settings import MarketSettings
 from .schema import Scenario
 
+# The keys that only one policy, only some tariffs, or only a city of bidders reads.
 _POLICY_KEYS = {
     "envelopes": ["allocation"],
     "local_market": ["primacy", "price_cap_gbp_per_mwh"],
@@ -37,7 +38,11 @@ _BIDDERS_KEYS = [
 
 
 def switched_off(scenario: Scenario) -> Iterator[Idle]:
-    """The reasons that a comparison varies, the policy and dispatch, come last."""
+    """Each group of keys that nothing reads in this scenario, with the reason.
+
+    A key is reported under the first reason that covers it. The reasons that a comparison varies,
+    which are the policy and dispatch, come last.
+    """
     yield from _market(scenario)
     yield from _population(scenario)
     yield from _devices(scenario)
@@ -49,10 +54,12 @@ def switched_off(scenario: Scenario) -> Iterator[Idle]:
 
 
 def _under(block: str, *names: str) -> list[str]:
+    """The full names of some keys of one block."""
     return [f"{block}.{name}" for name in names]
 
 
 def _market(scenario: Scenario) -> Iterator[Idle]:
+    """The keys of the markets, and of their parts, that the scenario does not use."""
     market = scenario.market
     if market.balancing == "flexibility":
         yield Idle(
@@ -79,6 +86,7 @@ def _market(scenario: Scenario) -> Iterator[Idle]:
 
 
 def _strategy(market: MarketSettings) -> Iterator[Idle]:
+    """The keys of the bidding strategies that generators do not follow."""
     reason = f"market.strategy is `{market.strategy}`"
     if market.strategy not in ("roth-erev", "forecast"):
         yield Idle(reason, _under("market.learning", "recency", "experimentation", "temperature"))
@@ -91,6 +99,7 @@ def _strategy(market: MarketSettings) -> Iterator[Idle]:
 
 
 def _network(market: MarketSettings) -> Iterator[Idle]:
+    """The keys that a transmission network replaces, or that its design leaves out."""
     design = market.transmission
     yield Idle(
         "generators on a network choose margins, not mark-ups",
@@ -106,6 +115,7 @@ def _network(market: MarketSettings) -> Iterator[Idle]:
 
 
 def _population(scenario: Scenario) -> Iterator[Idle]:
+    """The keys of customers who do not exist, or whose number is given in another way."""
     customers = scenario.customers
     # The city's customers exist even without feeders.
     has_city = scenario.has_bidders or scenario.market.balancing == "flexibility"
@@ -134,6 +144,7 @@ def _population(scenario: Scenario) -> Iterator[Idle]:
 
 
 def _devices(scenario: Scenario) -> Iterator[Idle]:
+    """The keys of devices that no household has."""
     customers = scenario.customers
     discharging = customers.vehicles.share * customers.vehicles.v2g_share
     for kind in (*BLOCKS, "pv"):
@@ -155,6 +166,7 @@ def _devices(scenario: Scenario) -> Iterator[Idle]:
 
 
 def _tariff(scenario: Scenario) -> Iterator[Idle]:
+    """The keys of the other kinds of retail tariff."""
     tariff = scenario.customers.tariff
     reason = f"customers.tariff.kind is `{tariff.kind}`"
     if tariff.kind == "none":
@@ -163,11 +175,12 @@ def _tariff(scenario: Scenario) -> Iterator[Idle]:
         if tariff.kind not in kinds:
             yield Idle(reason, _under("customers.tariff", *names))
     if not tariff.varies:
-        keys = [f"customers.{kind}.tariff_share" for kind in BLOCKS]
+        keys = [f"customers.{block}.tariff_share" for block in BLOCKS]
         yield Idle("the tariff does not vary", keys)
 
 
 def _bidders(scenario: Scenario) -> Iterator[Idle]:
+    """The city's keys, if nobody bids, or those that its other settings overrule."""
     firms = scenario.aggregators
     behaviour = scenario.customers.behaviour
     if not scenario.customers.capacity.enabled:
@@ -193,8 +206,9 @@ def _bidders(scenario: Scenario) -> Iterator[Idle]:
 
 
 def _calendar(scenario: Scenario) -> Iterator[Idle]:
-    """Households and firms think again only at the end of a week, a month or a year."""
-    behaviour, finance = "customers.behaviour", "aggregators.finance"
+    """The keys that act only at the end of a week, month or year that the run does not reach."""
+    behaviour = "customers.behaviour"
+    finance = "aggregators.finance"
     day_after = scenario.start + timedelta(days=scenario.days)
     if scenario.days < 7:
         keys = _under(behaviour, "emotion_rate", "stimulus_ratio", "fatigue", "gossip.hearing")
@@ -209,6 +223,7 @@ def _calendar(scenario: Scenario) -> Iterator[Idle]:
 
 
 def _operator(scenario: Scenario) -> Iterator[Idle]:
+    """The keys of the other policies, and of inverter curves that are off."""
     operator = scenario.network_operator
     inverters = "network_operator.inverters"
     if not (scenario.customers.pv.share or scenario.customers.batteries.share):
@@ -225,6 +240,7 @@ def _operator(scenario: Scenario) -> Iterator[Idle]:
 
 
 def _dispatch(scenario: Scenario) -> Iterator[Idle]:
+    """The keys of aggregators who have nothing to dispatch, or are disabled."""
     if scenario.aggregators.active:
         if not (scenario.feeders or scenario.has_bidders):
             margins = "balancing_margin_gbp_per_mwh", "intraday_margin_gbp_per_mwh"

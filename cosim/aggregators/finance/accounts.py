@@ -9,20 +9,28 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.clock import SETTLEMENT_LAG_PERIODS, Clock
 from ...core.messages import Row, TableSpec
-from .books import Books
+from .books import Books, DailyResult
 from .settings import FinanceSettings
 
+# The items of a day's trading, in the order of the rows that `DailyAccounts.post` takes.
 TRADING = (
-    *("delivered_mwh", "sales_gbp", "share_payments_gbp", "other_payments_gbp"),
-    *("hedge_premiums_gbp", "hedge_payouts_gbp", "other_trading_gbp"),
+    "delivered_mwh",
+    "sales_gbp",
+    "share_payments_gbp",
+    "other_payments_gbp",
+    "hedge_premiums_gbp",
+    "hedge_payouts_gbp",
+    "other_trading_gbp",
 )
-_ACCOUNTS = *TRADING, "opex_gbp", "depreciation_gbp", "tax_gbp", "net_income_gbp"
+_ACCOUNTS = (*TRADING, *DailyResult._fields)
 _SHEET = "capex_gbp", "plant_gbp", "cash_gbp", "equity_gbp"
 
 
 def daily_table(table: str, units: Mapping[str, str], names: Sequence[str]) -> TableSpec:
-    """Its rows are [item, firm] arrays, flattened."""
-    columns = {f"{name}.{item}": unit for item, unit in units.items() for name in names}
+    """A daily table with a column for each item and firm. A row is [item, firm], flattened."""
+    columns: dict[str, str] = {}
+    for item, unit in units.items():
+        columns |= {f"{name}.{item}": unit for name in names}
     return TableSpec.of(table, columns).occasionally()
 
 
@@ -40,45 +48,58 @@ class DailyAccounts:
         )
 
     def post(self, period: int, years: float, trading: Floats, customers: Floats) -> list[Row]:
-        """`trading` is [item of `TRADING`, firm], for the day that `period` ends."""
+        """Enter the day that `period` ends, and give its rows. `trading` is [`TRADING`, firm]."""
         _, sales, shared, paid, premiums, payouts, other = trading
         costs = self._books.post(sales + other + payouts - shared - paid - premiums, years)
         sheet = [getattr(self._books, item) for item in _SHEET]
-        values = np.ravel([*trading, *costs]), np.ravel(sheet), np.append(*concentration(customers))
-        return [Row(table, period, row) for table, row in zip(self.tables, values, strict=True)]
+        accounts, balance_sheets, market_shares = self.tables
+        return [
+            Row(accounts, period, np.ravel([*trading, *costs])),
+            Row(balance_sheets, period, np.ravel(sheet)),
+            Row(market_shares, period, np.append(*concentration(customers))),
+        ]
 
 
 class DeviceAccounts:
-    """Follows the rows of `cash`, whichever model pays, so no market or policy can be missed."""
+    """The accounts of firms that only dispatch devices.
+
+    They follow the rows of `cash`, whichever model pays, so no market or policy can be missed.
+    """
 
     def __init__(
         self, settings: FinanceSettings, names: Sequence[str], customers: Floats, clock: Clock
     ) -> None:
         """`customers` are those whose devices each firm dispatches, at market scale."""
-        self._clock, self._customers, firms = clock, customers, len(names)
+        self._clock = clock
+        self._customers = customers
+        firms = len(names)
         self._books = Books(settings.costs, settings.capital, firms)
-        self._books.resize(customers, np.zeros(firms, bool), np.ones(firms, bool))
+        self._books.resize(customers, hedged=np.zeros(firms, bool), trading=np.ones(firms, bool))
         self._daily = DailyAccounts(self._books, names)
-        counts = TableSpec.uniform("aggregator_customers", tuple(names), "count").occasionally()
-        self.tables = (*self._daily.tables, counts)
+        self._customer_table = TableSpec.uniform(
+            "aggregator_customers", tuple(names), "count"
+        ).occasionally()
+        self.tables = (*self._daily.tables, self._customer_table)
         self._cash_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(firms))  # by day
 
     def step(self, now: int, rows: Iterable[Row]) -> list[Row]:
-        """Takes all of a step's rows. Returns a day's own, once its last period is settled."""
-        clock, customers = self._clock, self._customers
+        """Take all of a step's rows, and give a day's accounts once its last period is settled."""
+        clock = self._clock
+        customers = self._customers
         for table, period, values in rows:
             if table.name == "cash" and period in clock.recorded:
                 self._cash_gbp[clock.day.item(period)] += values[: len(customers)]
         period = now - SETTLEMENT_LAG_PERIODS
         if period not in clock.recorded or not clock.ends_day(period):
             return []
-        day, trading = clock.day.item(period), np.zeros((len(TRADING), len(customers)))
+        day = clock.day.item(period)
+        trading = np.zeros((len(TRADING), len(customers)))
         trading[TRADING.index("other_trading_gbp")] = self._cash_gbp.pop(day, 0)
         today, tomorrow = clock.dates[day : day + 2]
-        own = self._daily.post(period, 1 / days_in(today.year), trading, customers)
+        day_rows = self._daily.post(period, 1 / days_in(today.year), trading, customers)
         if tomorrow.year != today.year:
             self._books.close_year()
-        return [*own, Row(self.tables[-1], period, customers)]
+        return [*day_rows, Row(self._customer_table, period, customers)]
 
 
 def concentration(customers: Floats) -> tuple[Floats, float]:
@@ -88,4 +109,5 @@ def concentration(customers: Floats) -> tuple[Floats, float]:
 
 
 def days_in(year: int) -> int:
+    """The length of a calendar year."""
     return 365 + isleap(year)

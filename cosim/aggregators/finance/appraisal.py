@@ -12,12 +12,13 @@ Amount = TypeVar("Amount", float, Floats)
 
 
 def capex_gbp(costs: CostSettings, customers: Amount, hedged: Amount) -> Amount:
-    """`hedged` is 1 for a firm that has ever hedged, and 0 otherwise."""
+    """The investment for so many customers. `hedged` is 1 if the firm has ever hedged, else 0."""
     devices = costs.capex_gbp_per_customer * customers
     return costs.factor * (costs.capex_gbp + devices + costs.hedging_capex_gbp * hedged)
 
 
 def opex_gbp_per_year(costs: CostSettings, customers: Amount, hedged: Amount) -> Amount:
+    """The cost of serving so many customers. `hedged` is 1 while the firm hedges, else 0."""
     service = costs.opex_gbp_per_customer_year * customers
     hedging = costs.hedging_opex_gbp_per_year * hedged
     return costs.factor * (costs.opex_gbp_per_year + service + hedging)
@@ -26,11 +27,12 @@ def opex_gbp_per_year(costs: CostSettings, customers: Amount, hedged: Amount) ->
 def net_income_gbp(
     capital: CapitalSettings, retained_gbp: Amount, opex_gbp: Amount, depreciation_gbp: Amount
 ) -> Amount:
-    """`retained_gbp` is revenue less the cost of sales."""
+    """Income after costs and tax. `retained_gbp` is revenue less the cost of sales."""
     return (retained_gbp - opex_gbp - depreciation_gbp) * (1 - capital.tax_rate)
 
 
 def required_return(capital: CapitalSettings) -> float:
+    """The yearly return that shareholders require, by the capital asset pricing model."""
     premium = capital.market_return - capital.risk_free_return
     return capital.risk_free_return + capital.beta * premium
 
@@ -57,21 +59,22 @@ def break_even_customers(
     costs: CostSettings, capital: CapitalSettings, retained_gbp_each: float, hedged: bool = False
 ) -> float | None:
     """The size that clears the hurdle. None if each further customer only adds to the loss."""
-    empty, one = (
-        hurdle_gbp(
-            costs,
-            capital,
-            capex_gbp(costs, size, float(hedged)),
-            opex_gbp_per_year(costs, size, float(hedged)),
-        )
-        for size in (0.0, 1.0)
-    )
-    contribution_gbp = retained_gbp_each - (one - empty)
-    return empty / contribution_gbp if contribution_gbp > 0 else None
+
+    def yearly_hurdle_gbp(customers: float) -> float:
+        capex = capex_gbp(costs, customers, float(hedged))
+        opex = opex_gbp_per_year(costs, customers, float(hedged))
+        return hurdle_gbp(costs, capital, capex, opex)
+
+    fixed_gbp = yearly_hurdle_gbp(0.0)
+    contribution_gbp = retained_gbp_each - (yearly_hurdle_gbp(1.0) - fixed_gbp)
+    return fixed_gbp / contribution_gbp if contribution_gbp > 0 else None
 
 
 class Appraisal(NamedTuple):
-    """An investment that never pays back has neither a rate of return nor a payback time."""
+    """An investment's net present value, internal rate of return and payback time.
+
+    One that never pays back has None for the last two.
+    """
 
     npv_gbp: float
     irr: float | None
@@ -93,4 +96,5 @@ def appraise(capital: CapitalSettings, capex: float, retained_gbp: float, opex: 
         return Appraisal(npv_gbp, None, None)
     # At this factor the last year's flow alone is worth twice the investment.
     ample = math.pow(2 * capex / flow_gbp, 1 / capital.appraisal_years)
-    return Appraisal(npv_gbp, 1 / brentq(npv, 0, ample, xtol=1e-14) - 1, capex / flow_gbp)
+    irr = 1 / brentq(npv, 0, ample, xtol=1e-14) - 1
+    return Appraisal(npv_gbp, irr, payback_years=capex / flow_gbp)

@@ -1,5 +1,7 @@
 """The firms' profit and loss and their balance sheets. Every array is by firm."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...core.arrays import Bools, Floats
@@ -7,22 +9,44 @@ from .appraisal import capex_gbp, hurdle_gbp, net_income_gbp, opex_gbp_per_year
 from .settings import CapitalSettings, CostSettings
 
 
+class DailyResult(NamedTuple):
+    """What comes off a day's trading, and what is left, by firm."""
+
+    opex_gbp: Floats
+    depreciation_gbp: Floats
+    tax_gbp: Floats
+    net_income_gbp: Floats
+
+
 class Books:
-    """There is no debt: shareholders fund every investment and take each year's profit."""
+    """Every firm's accounts, kept a day at a time.
+
+    There is no debt: shareholders fund every investment and take each year's profit.
+    """
 
     def __init__(self, costs: CostSettings, capital: CapitalSettings, firms: int) -> None:
-        self._costs, self._capital = costs, capital
-        self.capex_gbp, self.plant_gbp, self.cash_gbp, self.equity_gbp = np.zeros((4, firms))
-        self.most_customers, self._ever_hedged = np.zeros((2, firms))
-        self._opex_gbp, self._depreciation_gbp, self._hurdle_gbp = np.zeros((3, firms))  # a year
-        self._income_gbp, self._shortfall_gbp = np.zeros((2, firms))  # so far this year
+        self._costs = costs
+        self._capital = capital
+        self.capex_gbp = np.zeros(firms)  # all that has been invested
+        self.plant_gbp = np.zeros(firms)  # what is left of that after depreciation
+        self.cash_gbp = np.zeros(firms)
+        self.equity_gbp = np.zeros(firms)
+        self.max_customers = np.zeros(firms)
+        self._ever_hedged = np.zeros(firms)
+        # These three are yearly rates. The hurdle covers costs and the required return.
+        self._opex_gbp = np.zeros(firms)
+        self._depreciation_gbp = np.zeros(firms)
+        self._hurdle_gbp = np.zeros(firms)
+        # These two are totals so far this year.
+        self._income_gbp = np.zeros(firms)
+        self._shortfall_gbp = np.zeros(firms)
 
     def resize(self, customers: Floats, hedged: Bools, trading: Bools) -> None:
         """Invest in whatever is new. Nothing is recovered when customers leave."""
         costs = self._costs
-        self.most_customers = np.maximum(self.most_customers, customers)
+        self.max_customers = np.maximum(self.max_customers, customers)
         self._ever_hedged = np.maximum(self._ever_hedged, hedged & trading)
-        needed = capex_gbp(costs, self.most_customers, self._ever_hedged)
+        needed = capex_gbp(costs, self.max_customers, self._ever_hedged)
         invested = np.where(trading, needed - self.capex_gbp, 0)
         subscribed = self._capital.equity_per_capex * invested
         self.capex_gbp += invested
@@ -34,9 +58,10 @@ class Books:
         self._depreciation_gbp = in_use / costs.depreciation_years
         self._hurdle_gbp = hurdle_gbp(costs, self._capital, in_use, self._opex_gbp)
 
-    def post(self, retained_gbp: Floats, years: float) -> tuple[Floats, Floats, Floats, Floats]:
-        """Enter a day's trading. Returns its OPEX, depreciation, tax and net income."""
-        opex, depreciation = self._opex_gbp * years, self._depreciation_gbp * years
+    def post(self, retained_gbp: Floats, years: float) -> DailyResult:
+        """Enter a day, which is `years` long. `retained_gbp` is revenue less the cost of sales."""
+        opex = self._opex_gbp * years
+        depreciation = self._depreciation_gbp * years
         income = net_income_gbp(self._capital, retained_gbp, opex, depreciation)
         tax = retained_gbp - opex - depreciation - income
         # Plant that is written off is bought again, out of the cash that depreciation kept back.
@@ -46,7 +71,7 @@ class Books:
         self.equity_gbp += income
         self._income_gbp += income
         self._shortfall_gbp += self._hurdle_gbp * years - retained_gbp
-        return opex, depreciation, tax, income
+        return DailyResult(opex, depreciation, tax, income)
 
     def need_gbp(self, years_left: float) -> Floats:
         """What must still be retained this year to cover its costs and required return."""
@@ -58,5 +83,6 @@ class Books:
         dividend = np.maximum(income, 0)
         self.cash_gbp -= dividend
         self.equity_gbp -= dividend
-        self._income_gbp, self._shortfall_gbp = np.zeros((2, len(income)))
+        self._income_gbp = np.zeros(len(income))
+        self._shortfall_gbp = np.zeros(len(income))
         return income

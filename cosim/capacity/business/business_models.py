@@ -24,7 +24,10 @@ class Replay(NamedTuple):
 
     @classmethod
     def empty(cls, firms: int) -> "Replay":
-        return cls(*np.zeros((3, 12, firms)), *np.zeros((3, 12, firms, len(CONTRACTS))))
+        """A year in which nothing has happened yet."""
+        by_firm = np.zeros((3, 12, firms))
+        by_contract = np.zeros((3, 12, firms, len(CONTRACTS)))
+        return cls(*by_firm, *by_contract)
 
 
 class YearEnd(NamedTuple):
@@ -36,7 +39,11 @@ class YearEnd(NamedTuple):
 
 
 def utilities(settings: FinanceSettings, replay: Replay, firm: int) -> Floats | None:
-    """Of the three contracts unhedged and then hedged. None without two months of sales."""
+    """How a firm values each business model: its mean income on sales, less a charge for risk.
+
+    The models are the three contracts unhedged, and then hedged. The result is None without two
+    months of sales.
+    """
     sales, overheads, hedging, retained, put, payout = (each[:, firm] for each in replay)
     traded = sales > 0
     if traded.sum() < 2 or sales.sum() <= 0:
@@ -52,6 +59,7 @@ def utilities(settings: FinanceSettings, replay: Replay, firm: int) -> Floats | 
 
 
 def choose_models(settings: FinanceSettings, replay: Replay, offers: Offers) -> Offers:
+    """Move each trading firm to the contract and hedging that would have served it best."""
     model = offers.contract + len(CONTRACTS) * offers.hedged
     for firm in np.flatnonzero(offers.trading).tolist():
         utility = utilities(settings, replay, firm)
@@ -65,7 +73,10 @@ def choose_models(settings: FinanceSettings, replay: Replay, offers: Offers) -> 
 
 
 def after_exits(settings: FinanceSettings, years: Sequence[YearEnd], offers: Offers) -> Offers:
-    """If every firm would leave, the one that lost least stays to serve the customers."""
+    """Close the firms that have made a loss for too many years in a row.
+
+    If every firm would leave, the one that lost least stays to serve the customers.
+    """
     patience = settings.business.exit_after_loss_years
     if patience is None or len(years) < patience:
         return offers
@@ -77,7 +88,10 @@ def after_exits(settings: FinanceSettings, years: Sequence[YearEnd], offers: Off
 
 
 def after_entry(settings: FinanceSettings, years: Sequence[YearEnd], offers: Offers) -> Offers:
-    """An entrant sees accounts a year late, and copies the firm with the best return in them."""
+    """Let one waiting firm enter, if published accounts show more than the required return.
+
+    An entrant sees accounts a year late, and copies the firm with the best return in them.
+    """
     waiting = np.flatnonzero(~np.any([year.offers.trading for year in years], axis=0))
     if len(years) < 2 or not waiting.size:
         return offers
@@ -86,7 +100,8 @@ def after_entry(settings: FinanceSettings, years: Sequence[YearEnd], offers: Off
     if income[firms].sum() <= required_return(settings.capital) * equity[firms].sum():
         return offers
     best = firms[np.argmax(income[firms] / np.maximum(equity[firms], 1))]
-    entered = Offers(*(each.copy() for each in offers))  # type: ignore[arg-type]
-    for own, copied in zip(entered, public, strict=True):
-        own[waiting[0]] = copied[best]
+    entrant = waiting[0]
+    entered = Offers(*(field.copy() for field in offers))  # type: ignore[arg-type]
+    for field, published_field in zip(entered, public, strict=True):
+        field[entrant] = published_field[best]
     return entered

@@ -24,13 +24,13 @@ class Positions(NamedTuple):
 
     def settled(self, exposure: Exposure) -> tuple[Floats, Floats]:
         """What each retained at the price that came about, and what its put pays, in GBP."""
-        each = exposure.kept * self.paid_price - exposure.bid - exposure.fixed
-        retained = each * self.delivered_mwh
+        gbp_per_mwh = exposure.kept * self.paid_price - exposure.bid - exposure.fixed
+        retained = gbp_per_mwh * self.delivered_mwh
         return retained, np.maximum(exposure.strike * self.accepted_mwh - retained, 0)
 
 
-class Outlook:
-    """The price that a bucket can expect, given that it clears."""
+class PriceExpectation:
+    """Finds the price that a bucket can expect, given that it clears, and its volatility."""
 
     def __init__(self, pays_as_bid: bool) -> None:
         self._pays_as_bid = pays_as_bid
@@ -38,7 +38,7 @@ class Outlook:
         self._forecast_revision: int | None = None
 
     def inputs(self, trade: Trade, forecast: PriceForecast, strike: Floats) -> Floats:
-        """An `Exposure` as one array, by field, firm, bucket and contract."""
+        """A period's `Exposure` as one array: [field, firm, bucket, contract]."""
         inputs = np.zeros((len(Exposure._fields), *trade.term.shape))
         price, volatility, kept, bid, fixed, strikes = inputs
         price[:] = trade.asked_price[..., None]
@@ -47,7 +47,8 @@ class Outlook:
             mean, spread = tails[:, sample.searchsorted(trade.asked_price), None]
             np.maximum(price, mean, out=price)
             volatility[:] = spread
-        kept[:], kept[..., SHARE] = 1, trade.term[..., SHARE]
+        kept[:] = 1
+        kept[..., SHARE] = trade.term[..., SHARE]
         bid[..., PAY_AS_BID] = trade.bid_price[..., PAY_AS_BID]
         fixed[..., FIXED_PRICE] = trade.term[..., FIXED_PRICE]
         strikes[:] = strike[:, None, None]
@@ -74,15 +75,16 @@ class Outlook:
 
 
 class Insurer:
-    """Charges the put's theoretical value, and keeps a quote until its inputs have moved."""
+    """Sells puts at their theoretical value, and keeps a quote until its inputs have moved."""
 
     def __init__(self, valuer: Valuer, tolerance: float) -> None:
-        self._valuer, self._tolerance = valuer, tolerance
+        self._valuer = valuer
+        self._tolerance = tolerance
         self._quotes: dict[tuple[int, int], tuple[Floats, Floats]] = {}
         self.valuations = 0
 
     def premiums(self, state: tuple[int, int], inputs: Floats, wanted: Bools) -> Floats:
-        """In GBP/MWh, and zero where not `wanted`.
+        """Quote for the `Exposure` in `inputs`, in GBP/MWh, with zero where not `wanted`.
 
         Each direction and band of imbalance has its own quotes, because the market returns to
         such a `state` far more often than its forecast changes.

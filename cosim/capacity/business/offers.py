@@ -23,6 +23,7 @@ class Offers(NamedTuple):
 
     @property
     def terms(self) -> Terms:
+        """The part that households see."""
         return Terms(self.contract, self.margin, self.fixed_price, self.trading)
 
 
@@ -42,18 +43,23 @@ def best_term(contract: int, terms: Floats, won: Floats, price: float) -> float 
 
 
 class OfferDesk:
-    """Learns from the share of renewing households that each month's terms won."""
+    """Revises firms' terms, learning from the share of renewing households that each month won."""
 
     def __init__(self, settings: OfferSettings, random: np.random.Generator) -> None:
-        self._settings, self._random = settings, random
+        self._settings = settings
+        self._random = random
         self._history: deque[tuple[Offers, Floats]] = deque(maxlen=_MONTHS_REMEMBERED)
 
     def observe(self, offers: Offers, renewals: Renewals) -> None:
+        """Note how many of the renewing households a month's offers won."""
         if renewals.due > 0:
             self._history.append((offers, renewals.won / renewals.due))
 
     def revise(self, offers: Offers, expected_price: float) -> Offers:
-        """`expected_price` is NaN while nothing has been sold."""
+        """Move each firm's term towards its best, or try a random move if that is unknown.
+
+        `expected_price` is NaN while nothing has been sold.
+        """
         settings = self._settings
         trials = 1 + settings.trial_move * self._random.uniform(-1, 1, len(offers.trading))
         if not settings.largest_monthly_move:
@@ -61,29 +67,35 @@ class OfferDesk:
         revised = offers._replace(
             margin=offers.margin.copy(), fixed_price=offers.fixed_price.copy()
         )
-        for firm in np.flatnonzero(offers.trading & (offers.contract != PAY_AS_BID)):
+        for firm in np.flatnonzero(offers.trading & (offers.contract != PAY_AS_BID)).tolist():
             contract = int(offers.contract[firm])
             if contract == SHARE:
-                lowest, highest = settings.lowest_margin, settings.highest_margin
+                lowest = settings.lowest_margin
+                highest = settings.highest_margin
             elif np.isnan(expected_price):
                 continue
             else:
-                lowest, highest = settings.lowest_fixed_price_gbp_per_mwh, expected_price
-            past = [
-                (_terms(then, contract)[firm], won[firm])
-                for then, won in self._history
-                if then.trading[firm] and then.contract[firm] == contract
-            ]
-            terms, won = np.reshape(past, (-1, 2)).T
-            now, best = (
-                _terms(offers, contract)[firm],
-                best_term(contract, terms, won, expected_price),
-            )
-            reach = settings.largest_monthly_move * now
-            wanted = np.clip(now * trials[firm] if best is None else best, now - reach, now + reach)
+                lowest = settings.lowest_fixed_price_gbp_per_mwh
+                highest = expected_price
+            current = _terms(offers, contract)[firm]
+            best = self._best_from_history(firm, contract, expected_price)
+            reach = settings.largest_monthly_move * current
+            aim = current * trials[firm] if best is None else best
+            wanted = np.clip(aim, current - reach, current + reach)
             _terms(revised, contract)[firm] = max(min(wanted, highest), lowest)
         return revised
 
+    def _best_from_history(self, firm: int, contract: int, expected_price: float) -> float | None:
+        """The best term, judged by the months in which the firm offered this type of contract."""
+        past = [
+            (_terms(offers, contract)[firm], won[firm])
+            for offers, won in self._history
+            if offers.trading[firm] and offers.contract[firm] == contract
+        ]
+        terms, won = np.reshape(past, (-1, 2)).T
+        return best_term(contract, terms, won, expected_price)
+
 
 def _terms(offers: Offers, contract: int) -> Floats:
+    """Each firm's margin or fixed price, whichever this type of contract uses."""
     return offers.margin if contract == SHARE else offers.fixed_price

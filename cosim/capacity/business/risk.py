@@ -8,6 +8,7 @@ from ...aggregators.finance.settings import RiskSettings
 from ...core.arrays import Floats
 
 DRAWS = 1024
+# The relative step in price, and the step in volatility, by which the Greeks are found.
 _BUMP = 0.01
 
 
@@ -26,7 +27,10 @@ class Exposure(NamedTuple):
 
 
 class Risk(NamedTuple):
-    """In GBP for each MWh of a book. VaR and CVaR are shortfalls from the mean retained."""
+    """A book's put value, value at risk and Greeks, in GBP for each MWh.
+
+    VaR and CVaR are shortfalls from the mean that is retained.
+    """
 
     put: float
     var: float
@@ -37,18 +41,21 @@ class Risk(NamedTuple):
 
 
 def log_volatility(variation: Floats) -> Floats:
-    """Of the lognormal whose standard deviation is `variation` times its mean."""
+    """The log-sd of a lognormal whose standard deviation is `variation` times its mean."""
     return np.sqrt(np.log1p(variation**2))
 
 
 class Valuer:
-    """Quasi-Monte Carlo over three correlated lognormals, always on the same Sobol points."""
+    """Values puts by quasi-Monte Carlo over a lognormal price, volume and bid.
+
+    It always uses the same Sobol points, so equal inputs have equal values.
+    """
 
     def __init__(self, settings: RiskSettings) -> None:
         from scipy.special import ndtri
         from scipy.stats.qmc import Sobol
 
-        correlation = np.eye(3)
+        correlation = np.eye(3)  # of the price, the volume and the bid
         correlation[0, 2] = correlation[2, 0] = settings.price_bid_correlation
         # Half a cell keeps the first point off zero, where a normal has no quantile.
         points = Sobol(3, scramble=False).random(DRAWS) + 0.5 / DRAWS
@@ -58,11 +65,18 @@ class Valuer:
         self._confidence = settings.confidence
 
     def retained(self, exposure: Exposure, draws: int = DRAWS) -> Floats:
-        """By position and draw. With fewer draws, the positions take the points in turn."""
-        normal, delivered, bid = self._price_normal, self._delivered, self._bid_factor
+        """What the firm retains in GBP, as [position, draw].
+
+        With fewer draws than `DRAWS`, the positions take the points in turn.
+        """
+        normal = self._price_normal
+        delivered = self._delivered
+        bid = self._bid_factor
         if draws < DRAWS:
             turns = np.arange(len(exposure.price) * draws).reshape(-1, draws) % DRAWS
-            normal, delivered, bid = normal[turns], delivered[turns], bid[turns]
+            normal = normal[turns]
+            delivered = delivered[turns]
+            bid = bid[turns]
         gbp = _lognormal(exposure.volatility[:, None], normal)
         gbp *= (exposure.kept * exposure.price)[:, None]
         gbp -= exposure.bid[:, None] * bid
@@ -71,13 +85,16 @@ class Valuer:
         return gbp
 
     def put(self, exposure: Exposure, draws: int = DRAWS) -> Floats:
-        """Each position's value. One period is too short to discount."""
+        """Each position's expected shortfall below its strike. It is too brief to discount."""
         shortfall = exposure.strike[:, None] - self.retained(exposure, draws)
         values: Floats = np.maximum(shortfall, 0, out=shortfall).sum(axis=1) / draws
         return values
 
     def risk(self, exposure: Exposure, mwh: Floats, hedged: bool) -> Risk:
-        """Of a book whose positions all meet the same draw. A hedge floors each at its strike."""
+        """The risk of a book whose positions all meet the same draw.
+
+        `mwh` is each position's size. A hedge floors what each retains at its strike.
+        """
         weights = mwh / mwh.sum()
         retained = self.retained(exposure)
         insured = np.maximum(retained, exposure.strike[:, None])
@@ -89,16 +106,24 @@ class Valuer:
             return float(weights @ self.put(exposure._replace(**changes)))
 
         step = _BUMP * max(float(weights @ np.abs(exposure.price)), 1.0)
-        up, down = (bumped(price=exposure.price + move) for move in (step, -step))
-        wider, narrower = (
-            bumped(volatility=exposure.volatility + move) for move in (_BUMP, -_BUMP)
-        )
-        delta, gamma = (up - down) / (2 * step), (up - 2 * put + down) / step**2
+        up = bumped(price=exposure.price + step)
+        down = bumped(price=exposure.price - step)
+        wider = bumped(volatility=exposure.volatility + _BUMP)
+        narrower = bumped(volatility=exposure.volatility - _BUMP)
+        delta = (up - down) / (2 * step)
+        gamma = (up - 2 * put + down) / step**2
         vega = (wider - narrower) / (2 * _BUMP)
-        return Risk(put, float(worst[0]), float(worst.mean()), delta, gamma, vega)
+        return Risk(
+            put=put,
+            var=float(worst.min()),
+            cvar=float(worst.mean()),
+            delta=delta,
+            gamma=gamma,
+            vega=vega,
+        )
 
 
 def _lognormal(volatility: Floats | float, normal: Floats) -> Floats:
-    """With a mean of 1."""
+    """Turn standard normal draws into lognormal ones with a mean of 1."""
     factor: Floats = np.exp(volatility * normal - volatility**2 / 2)
     return factor

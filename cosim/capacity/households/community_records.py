@@ -14,6 +14,7 @@ from .membership import Membership
 
 _SCORES = dict.fromkeys(("emotion", "logic", "social", "disposition"), "score")
 _AMOUNTS = {"earnings_gbp": "GBP", "lost_gbp": "GBP", "curtailed_kwh": "kWh"}
+_EARNED, _LOST, _CURTAILED = range(len(_AMOUNTS))
 _GOODWILL = _SCORES | {"paused_share": "share", "messages": "count", "switches": "count"} | _AMOUNTS
 _TRACED = {f"{direction}_bid": "GBP/MWh" for direction in DIRECTIONS} | _SCORES
 _TRACED |= {"aggregator": "index", "contract": "index", "paused": "bool", "earnings_gbp": "GBP"}
@@ -21,6 +22,8 @@ _BY_LOCATION = _AMOUNTS | {"lost_score": "score", "disposition": "score"}
 
 
 class CommunityRecords:
+    """Adds up households' payments, and makes their daily and weekly result rows."""
+
     def __init__(
         self,
         capacity: Capacity,
@@ -30,33 +33,47 @@ class CommunityRecords:
         traced: int,
     ) -> None:
         """`connections` has each feeder's connection points, by the feeder's name."""
-        self._capacity, self._membership, self._goodwill = capacity, membership, goodwill
-        census, self._connections = capacity.census, connections
+        self._capacity = capacity
+        self._membership = membership
+        self._goodwill = goodwill
+        census = capacity.census
+        self._connections = connections
         self._homes = homes = census.homes
         self._weight = census.represents[:homes]
         by_size = capacity.mean_kw[:, :homes].sum(axis=0).argsort(kind="stable")
         self._traced = by_size[np.linspace(0, homes - 1, min(traced, homes)).round().astype(int)]
         self._traced_gbp = np.zeros(len(self._traced))
-        self._amounts, self._switches = np.zeros((len(_AMOUNTS), homes)), 0.0
+        self._amounts = np.zeros((len(_AMOUNTS), homes))
+        self._recorded_switches = 0.0
         sizes = [len(names) for names in connections.values()]
-        self._parts, self._points = slices_of(sizes), max(sum(sizes), 1)
+        self._parts = slices_of(sizes)
+        self._points = max(sum(sizes), 1)
+        # Each household's connection, counted across feeders.
         self._point = np.cumsum([0, *sizes])[census.feeder[:homes]] + census.connection[:homes]
-        units = {f"{home}.{name}": u for home in self._traced for name, u in _TRACED.items()}
-        self._weekly = TableSpec.of("goodwill", _GOODWILL).occasionally()
-        self._daily = [TableSpec.of("traced_households", units).occasionally()] if traced else []
-        self._located = [
+        units: dict[str, str] = {}
+        for home in self._traced:
+            units |= {f"{home}.{name}": unit for name, unit in _TRACED.items()}
+        self._weekly_table = TableSpec.of("goodwill", _GOODWILL).occasionally()
+        self._daily_tables = (
+            [TableSpec.of("traced_households", units).occasionally()] if traced else []
+        )
+        self._location_tables = [
             [
                 TableSpec.uniform(f"location_{name}", tuple(names), unit, feeder).occasionally()
                 for name, unit in _BY_LOCATION.items()
             ]
             for feeder, names in connections.items()
         ]
-        self.tables = [self._weekly, *self._daily, *(t for each in self._located for t in each)]
+        self.tables = [self._weekly_table, *self._daily_tables]
+        for tables in self._location_tables:
+            self.tables += tables
 
     def describe(self) -> list[dict[str, Any]]:
         """What does not change about each traced household."""
-        capacity, census, feeders = self._capacity, self._capacity.census, [*self._connections]
-        found = []
+        capacity = self._capacity
+        census = self._capacity.census
+        feeders = [*self._connections]
+        households = []
         for home in self._traced.tolist():
             feeder = feeders[census.feeder[home]] if feeders else None
             about = {
@@ -69,50 +86,67 @@ class CommunityRecords:
             for number, direction in enumerate(DIRECTIONS):
                 about[f"{direction}_kw"] = capacity.mean_kw.item(number, home)
                 about[f"{direction}_cost_gbp_per_mwh"] = capacity.cost.item(number, home)
-            found.append(about)
-        return found
+            households.append(about)
+        return households
 
     def credit(self, payments: Payments | DevicePayments) -> None:
+        """Add a period's payments to the day's and the week's totals."""
         homes = slice(self._homes)
-        self._amounts[0] += payments.gbp[homes]
+        self._amounts[_EARNED] += payments.gbp[homes]
         self._traced_gbp += payments.gbp[self._traced]
         if payments.lost_gbp is not None and payments.curtailed_mwh is not None:
-            self._amounts[1] += payments.lost_gbp[homes]
-            self._amounts[2] += 1000 * payments.curtailed_mwh[homes]
+            self._amounts[_LOST] += payments.lost_gbp[homes]
+            self._amounts[_CURTAILED] += 1000 * payments.curtailed_mwh[homes]
 
     def end_day(self, period: int, bids: Sequence[Floats], paused: Bools) -> list[Row]:
-        traced, contracts = self._traced, self._membership.contracts
-        firm, scores = contracts.firm[traced], self._goodwill.scores(traced)
-        signed = np.where(firm < scores.shape[2], 0, np.nan)
+        """The day's row for the traced households. `bids` has each direction's prices."""
+        traced = self._traced
+        contracts = self._membership.contracts
+        firm = contracts.firm[traced]
+        scores = self._goodwill.scores(traced)
+        nan_without_firm = np.where(firm < scores.shape[2], 0, np.nan)
         figures = [
             *(price[traced] for price in bids),
             *(for_own_firm(each, firm) for each in scores),
-            *(firm + signed, contracts.contract[traced] + signed, paused[traced], self._traced_gbp),
+            firm + nan_without_firm,
+            contracts.contract[traced] + nan_without_firm,
+            paused[traced],
+            self._traced_gbp,
         ]
         self._traced_gbp = np.zeros(len(traced))
-        return [Row(table, period, np.array(figures).T.ravel()) for table in self._daily]
+        return [Row(table, period, np.array(figures).T.ravel()) for table in self._daily_tables]
 
     def end_week(self, period: int, paused: Bools, messages: Floats) -> list[Row]:
-        firm, weight = self._membership.contracts.firm[: self._homes], self._weight
+        """The week's rows: means and totals over all households, and means at each connection."""
+        firm = self._membership.contracts.firm[: self._homes]
+        weight = self._weight
         scores = [for_own_firm(each, firm) for each in self._goodwill.scores()]
-        signed = ~np.isnan(scores[-1])
+        *_, disposition = scores
+        signed = ~np.isnan(disposition)
         members = weight @ signed or np.nan
         means = [np.nan_to_num(each) @ weight / members for each in (*scores, paused)]
-        switches = self._membership.switches - self._switches
-        self._switches += switches
-        heard, totals = messages @ weight / weight.sum(), self._amounts @ weight
-        rows = [Row(self._weekly, period, (*means, heard, switches, *totals))]
-
-        def mean_at_points(values: Floats, counted: Bools) -> Floats:
-            count = sum_by(self._point, counted.astype(np.float64), self._points)
-            total = sum_by(self._point, np.nan_to_num(values), self._points)
-            return total / np.where(count > 0, count, np.nan)
-
-        if self._located:
-            located = [mean_at_points(each, weight > 0) for each in self._amounts]
-            located.append(mean_at_points(self._membership.lost_score(), signed))
-            located.append(mean_at_points(scores[-1], signed))
-            for tables, part in zip(self._located, self._parts, strict=True):
-                rows += [Row(t, period, v[part]) for t, v in zip(tables, located, strict=True)]
+        switches = self._membership.switches - self._recorded_switches
+        self._recorded_switches += switches
+        heard = messages @ weight / weight.sum()
+        totals = self._amounts @ weight
+        rows = [Row(self._weekly_table, period, (*means, heard, switches, *totals))]
+        if self._location_tables:
+            rows += self._location_rows(period, disposition, signed)
         self._amounts[:] = 0
         return rows
+
+    def _location_rows(self, period: int, disposition: Floats, signed: Bools) -> list[Row]:
+        """The week's means at each connection. Scores count only households that have a firm."""
+        means = [self._mean_by_point(amount, self._weight > 0) for amount in self._amounts]
+        means.append(self._mean_by_point(self._membership.lost_score(), signed))
+        means.append(self._mean_by_point(disposition, signed))
+        rows = []
+        for tables, part in zip(self._location_tables, self._parts, strict=True):
+            for table, values in zip(tables, means, strict=True):
+                rows.append(Row(table, period, values[part]))
+        return rows
+
+    def _mean_by_point(self, values: Floats, counted: Bools) -> Floats:
+        count = sum_by(self._point, counted.astype(np.float64), self._points)
+        total = sum_by(self._point, np.nan_to_num(values), self._points)
+        return total / np.where(count > 0, count, np.nan)

@@ -20,11 +20,13 @@ from ..settings import BehaviourSettings
 from .capacity import Capacity
 from .goodwill import Goodwill, for_own_firm, revenue_score
 
+# A household expects to sell at least this share of what it offers.
 _MIN_ACCEPTANCE = 0.25
+_DAYS_IN_52_WEEKS = 52 * 7
 
 
 class Membership:
-    """Totals are by household, and run from the start of its present contract."""
+    """Every customer's contract, and each household's earnings since its contract began."""
 
     def __init__(
         self,
@@ -36,28 +38,38 @@ class Membership:
         rng: np.random.Generator,
     ) -> None:
         """With `mixed`, opening contracts are of any type. Otherwise they are the firms' offers."""
-        self._settings, self._census, self._rng = settings, capacity.census, rng
-        census, homes = capacity.census, capacity.census.homes
+        self._settings = settings
+        self._census = capacity.census
+        self._rng = rng
+        census = capacity.census
+        homes = capacity.census.homes
         self._firms = len(terms.trading)
         self.renewal_month: Ints = rng.integers(1, 13, census.size)
         drawn = rng.integers(len(CONTRACTS), size=census.size)
-        self.contracts = self._signed(census.opening_firm, terms, drawn if mixed else None)
+        self.contracts = self._contracts_with(census.opening_firm, terms, drawn if mixed else None)
         self._mwh_per_day = capacity.mean_kw[:, :homes].mean(axis=0) * 24 / 1000
         # Opening contracts began before the run, so only their remainder is held to account.
         self._days_left = _days_to_month_end(start)[self.renewal_month[:homes] - 1]
         self._years = self._days_left / 365
-        self._totals = np.zeros((13, homes))
-        self.earned_gbp, self._offered_mwh, self._sold_mwh, self._lost_gbp = self._totals[:4]
-        self._at_market_gbp, self._at_bid_gbp, self._bidding_days = self._totals[4:7]
+        self.earned_gbp = np.zeros(homes)
+        self._offered_mwh = np.zeros(homes)
+        self._sold_mwh = np.zeros(homes)
+        self._lost_gbp = np.zeros(homes)  # to curtailment
+        self._at_market_gbp = np.zeros(homes)  # the worth of what was sold, at the market's price
+        self._at_bid_gbp = np.zeros(homes)  # and at the household's own bid
+        self._bidding_days = np.zeros(homes)
         # Devices are kept apart from capacity, because they go on earning through a pause.
-        self._devices_gbp, self._devices_lost_gbp, self._days = self._totals[7:10]
-        self._devices_sold = self._totals[10:]  # as in `DevicePayments`
+        self._devices_gbp = np.zeros(homes)
+        self._devices_lost_gbp = np.zeros(homes)
+        self._devices_sold = np.zeros((len(Formula._fields), homes))  # as in `DevicePayments`
+        self._days = np.zeros(homes)
         self._poor_years = np.zeros(homes, np.int64)
         self.switches = 0.0
         """At market scale, since the run began."""
-        self._look_ahead()
+        self._update_aims()
 
     def credit(self, payments: Payments) -> None:
+        """Add a period's sales of capacity to the households' totals."""
         homes = slice(self._census.homes)
         mwh = payments.paid_mwh[homes]
         self.earned_gbp += payments.gbp[homes]
@@ -69,30 +81,35 @@ class Membership:
             self._lost_gbp += payments.lost_gbp[homes]
 
     def credit_devices(self, payments: DevicePayments) -> None:
+        """Add a period's sales by devices to the households' totals."""
         homes = slice(self._census.homes)
         self._devices_gbp += payments.gbp[homes]
         self._devices_sold += payments.sold[:, homes]
         self._devices_lost_gbp += payments.lost_gbp[homes]
 
     def goal(self, market_price: float) -> Floats:
-        """The market's price, or the one that would still meet the expectation if that is more."""
+        """The price that each household aims to bid.
+
+        It is the market's price, or the one that would still meet the expectation if that is more.
+        """
         price: Floats = self._wanted_gbp - self.earned_gbp
         price *= self._per_mwh_to_come
         np.maximum(price, max(market_price, 0), out=price)
         return price
 
     def end_day(self, paused: Bools) -> None:
+        """Count a day off each contract, and revise what households must still earn."""
         self._days_left = self._days_left - 1
         self._bidding_days += ~paused
         self._days += 1
-        self._look_ahead()
+        self._update_aims()
 
     def score(self, gbp: Floats | None = None, devices_gbp: Floats | None = None) -> Floats:
         """The revenue score of earnings at their yearly rate, or NaN before a day of bidding."""
         days = np.maximum(self._bidding_days, 1)
-        yearly_gbp = (self.earned_gbp if gbp is None else gbp) / days * (52 * 7)
+        yearly_gbp = (self.earned_gbp if gbp is None else gbp) / days * _DAYS_IN_52_WEEKS
         devices_gbp = self._devices_gbp if devices_gbp is None else devices_gbp
-        yearly_gbp += devices_gbp / np.maximum(self._days, 1) * (52 * 7)
+        yearly_gbp += devices_gbp / np.maximum(self._days, 1) * _DAYS_IN_52_WEEKS
         score = revenue_score(yearly_gbp, self._settings.expectation_gbp_per_year)
         return np.where(self._bidding_days > 0, score, np.nan)
 
@@ -102,27 +119,21 @@ class Membership:
         return np.nan_to_num(self.score(*possible_gbp) - self.score())
 
     def renew(self, today: date, terms: Terms, goodwill: Goodwill) -> Renewals:
-        """At a month end. Customers of a firm that has stopped trading must also choose."""
-        census, firms, old = self._census, self._firms, self.contracts
-        homes, stranded = census.homes, np.append(~terms.trading, False)[old.firm]
+        """Sign new contracts at a month end, for those that expire or whose firm has closed."""
+        census = self._census
+        firms = self._firms
+        old = self.contracts
+        homes = census.homes
+        stranded = np.append(~terms.trading, False)[old.firm]
         expired = (self.renewal_month == today.month) & (old.firm < firms)
-        due, firm = expired | stranded, old.firm.copy()
+        due = expired | stranded
+        firm = old.firm.copy()
         choosing = due[:homes]
         self._score_offers(choosing, terms, goodwill)
-        disposition = np.where(terms.trading, goodwill.disposition, -np.inf)
-        # Lots break ties among rivals, or the first firm would win them all.
-        best = (disposition + 1e-12 * self._rng.random(disposition.shape)).argmax(axis=1)
-        tempted = disposition.max(axis=1) > for_own_firm(disposition, firm[:homes])
-        moving = choosing & (stranded[:homes] | (tempted & self._settings.switching))
-        firm[:homes][moving] = best[moving]
-        if terms.trading.any():
-            placed = self._rng.choice(np.flatnonzero(terms.trading), census.size - homes)
-            firm[homes:] = np.where(stranded[homes:], placed, firm[homes:])
-        else:
-            firm[:] = firms
-        firm[:homes][self._leaving(expired[:homes])] = firms
+        moving = self._choose_firms(firm, choosing, stranded, terms, goodwill)
+        firm[:homes][self._judge_year(expired[:homes])] = firms
 
-        offered = self._signed(firm, terms, None)
+        offered = self._contracts_with(firm, terms, None)
         self.contracts = Contracts(
             firm=firm,
             contract=np.where(due, offered.contract, old.contract),
@@ -131,11 +142,49 @@ class Membership:
         )
         self.renewal_month[due] = today.month
         self._days_left[choosing] = _days_to_month_end(today, ahead=True)[today.month - 1]
-        self._years[choosing], self._totals[:, choosing] = 1, 0
-        self._look_ahead()
+        self._years[choosing] = 1
+        self._clear_totals(choosing)
+        self._update_aims()
         weight = census.represents[:homes] * choosing
         self.switches += float(weight @ (moving & (firm[:homes] < firms)))
         return Renewals(float(weight.sum()), sum_by(firm[:homes], weight, firms + 1)[:-1])
+
+    def _choose_firms(
+        self, firm: Ints, choosing: Bools, stranded: Bools, terms: Terms, goodwill: Goodwill
+    ) -> Bools:
+        """Write each customer's next firm into `firm`, and give the households that moved.
+
+        A household moves to the firm that it likes best. A stranded business is placed at random.
+        """
+        homes = self._census.homes
+        disposition = np.where(terms.trading, goodwill.disposition, -np.inf)
+        # Lots break ties among rivals, or the first firm would win them all.
+        best = (disposition + 1e-12 * self._rng.random(disposition.shape)).argmax(axis=1)
+        tempted = disposition.max(axis=1) > for_own_firm(disposition, firm[:homes])
+        moving: Bools = choosing & (stranded[:homes] | (tempted & self._settings.switching))
+        firm[:homes][moving] = best[moving]
+        if terms.trading.any():
+            placed = self._rng.choice(np.flatnonzero(terms.trading), self._census.size - homes)
+            firm[homes:] = np.where(stranded[homes:], placed, firm[homes:])
+        else:
+            firm[:] = self._firms
+        return moving
+
+    def _clear_totals(self, renewing: Bools) -> None:
+        for total in (
+            self.earned_gbp,
+            self._offered_mwh,
+            self._sold_mwh,
+            self._lost_gbp,
+            self._at_market_gbp,
+            self._at_bid_gbp,
+            self._bidding_days,
+            self._devices_gbp,
+            self._devices_lost_gbp,
+            self._devices_sold,
+            self._days,
+        ):
+            total[..., renewing] = 0
 
     def _score_offers(self, choosing: Bools, terms: Terms, goodwill: Goodwill) -> None:
         """Each offer is judged by what the last contract's sales would have earned under it."""
@@ -149,19 +198,23 @@ class Membership:
             known = choosing & ~np.isnan(score)
             goodwill.logic[known, firm] = score[known]
 
-    def _leaving(self, expired: Bools) -> Bools:
-        whole, limit = expired & (self._years >= 1), self._settings.leave_after_years
+    def _judge_year(self, expired: Bools) -> Bools:
+        """Count each household's poor years in a row, and give those that now leave for good."""
+        whole = expired & (self._years >= 1)
+        limit = self._settings.leave_after_years
         poor = self.earned_gbp + self._devices_gbp < self._expected_gbp
         self._poor_years[whole] = (self._poor_years[whole] + 1) * poor[whole]
         return whole & (self._poor_years >= (limit or np.inf))
 
-    def _signed(self, firm: Ints, terms: Terms, contract: Ints | None) -> Contracts:
+    def _contracts_with(self, firm: Ints, terms: Terms, contract: Ints | None) -> Contracts:
+        """Contracts with each customer's `firm`, of the type given or else the one it offers."""
         known = np.minimum(firm, self._firms - 1)
         contract = terms.contract[known] if contract is None else contract
         contract = np.where(self._census.business, SHARE, contract)
         return Contracts(firm, contract, _term(terms, known, contract))
 
-    def _look_ahead(self) -> None:
+    def _update_aims(self) -> None:
+        """Work out what each household still wants to earn, and the MWh it has left to do so."""
         self._expected_gbp = self._settings.expectation_gbp_per_year * self._years
         self._wanted_gbp: Floats = self._expected_gbp - self._devices_gbp  # from capacity
         rate = self._sold_mwh / np.where(self._offered_mwh > 0, self._offered_mwh, np.inf)
@@ -171,13 +224,17 @@ class Membership:
 
 
 def _term(terms: Terms, firm: Ints, contract: Ints) -> Floats:
+    """The margin or the fixed price that goes with each contract, or zero for pay-as-bid."""
     term: Floats = (contract == SHARE) * terms.margin[firm]
     term += (contract == FIXED_PRICE) * terms.fixed_price[firm]
     return term
 
 
 def _days_to_month_end(day: date, ahead: bool = False) -> Ints:
-    """For January to December, from the start of `day`, or from its end with `ahead`."""
+    """The days until each of January to December next ends.
+
+    They count from the start of `day`, or from its end with `ahead`.
+    """
     first = np.datetime64(day) + np.timedelta64(int(ahead), "D")
     months = first.astype("datetime64[M]") + np.arange(12).astype("timedelta64[M]")
     ends = (months + np.timedelta64(1, "M")).astype("datetime64[D]")

@@ -9,12 +9,17 @@ from ..contracts import FIXED_PRICE, Bids
 from ..settings import BucketSettings
 
 # A bid's sort key is its firm, its price as a float32 and its customer, in one integer.
-_CUSTOMER_BITS, _PRICE_BITS = 24, 31
+_CUSTOMER_BITS = 24
+_PRICE_BITS = 31
+# Bayesian blocks are made of this many cells of price, in equal ratios.
 _CELLS = 200
 
 
 class Buckets(NamedTuple):
-    """Arrays are [firm, bucket]. An empty bucket has no volume, and a price of zero."""
+    """Each firm's customers, grouped into ranges of price that go to market as single offers.
+
+    Arrays are [firm, bucket] unless marked. An empty bucket has no volume, and a price of zero.
+    """
 
     order: Ints  # the bidding customers, by firm and then by price
     sizes: Ints
@@ -29,7 +34,10 @@ class Buckets(NamedTuple):
 
 
 class Bucketer:
-    """Sorts bids only when their prices, their contracts or the bidders have changed."""
+    """Cuts one direction's bids into `Buckets`, period after period.
+
+    For speed, it sorts the bids only when their prices, contracts or bidders have changed.
+    """
 
     def __init__(self, settings: BucketSettings, firms: int) -> None:
         self._settings = settings
@@ -39,18 +47,22 @@ class Bucketer:
         self._price_revision: int | None = None
 
     def cut(self, bids: Bids, direction: int, kw: Floats, expected_prices: Floats) -> Buckets:
-        """`kw` is by customer, at market scale. `expected_prices` are equally likely, and rise."""
+        """Group bids whose volumes are `kw`, by customer and at market scale.
+
+        `expected_prices` are equally likely clearing prices, in rising order.
+        """
         self._sort(bids, direction)
-        order, price = self._order, self._price
+        order = self._order
+        price = self._price
         if not len(order):
             nothing = np.zeros((len(self._firm_keys) - 1, self._settings.count))
             return Buckets(order, nothing.astype(np.int64), nothing, nothing)
         kw = kw.take(order)
-        value = kw * price
-        bounds = self._bounds(self._edges(kw, value, expected_prices))
+        weighted_price = kw * price
+        bounds = self._bounds(self._edges(kw, weighted_price, expected_prices))
         total_kw = _totals(kw, bounds)
         if self._settings.price == "mean":
-            base = _totals(value, bounds) / np.where(total_kw > 0, total_kw, np.inf)
+            base = _totals(weighted_price, bounds) / np.where(total_kw > 0, total_kw, np.inf)
         else:
             base = price[bounds[:, 1:] - 1] * (total_kw > 0)
         return Buckets(order, np.diff(bounds), total_kw / 1000, base)
@@ -79,10 +91,12 @@ class Bucketer:
         inner = self._keys.searchsorted(self._firm_keys[:-1, None] | _price_keys(edges))
         return np.column_stack([self._starts[:-1], inner, self._starts[1:]])
 
-    def _edges(self, kw: Floats, value: Floats, expected_prices: Floats) -> Floats:
+    def _edges(self, kw: Floats, weighted_price: Floats, expected_prices: Floats) -> Floats:
         """[firm, edge]: the prices at which the second and later buckets start."""
-        method, steps = self._settings.method, self._steps
-        start, stop = self._starts[:-1, None], self._starts[1:, None]
+        method = self._settings.method
+        steps = self._steps
+        start = self._starts[:-1, None]
+        stop = self._starts[1:, None]
 
         def price_at(place: Ints) -> Floats:
             # A firm without bidders borrows a neighbour's price, and its buckets stay empty.
@@ -95,13 +109,20 @@ class Bucketer:
             before_kw = np.concatenate([[0.0], kw.cumsum()])
             wanted_kw = before_kw[start] + (before_kw[stop] - before_kw[start]) * steps
             return price_at(np.maximum(before_kw.searchsorted(wanted_kw), start))
-        low, high = price_at(start), price_at(stop)
+        low = price_at(start)
+        high = price_at(stop)
         if method == "equal_width":
             return low + (high - low) * steps
+        return self._bayesian_edges(low, high, weighted_price, expected_prices)
+
+    def _bayesian_edges(
+        self, low: Floats, high: Floats, weighted_price: Floats, expected_prices: Floats
+    ) -> Floats:
+        """Edges between each firm's `low` and `high` bids that best follow its expected revenue."""
         low = np.maximum(low, 0.01)
         cells = low * np.maximum(high / low, 1.001) ** (np.arange(_CELLS + 1) / _CELLS)
-        clears = 1 - expected_prices.searchsorted(self._price) / len(expected_prices)
-        revenue = _totals(value * clears, self._bounds(cells[:, 1:-1]))
+        chance_to_clear = 1 - expected_prices.searchsorted(self._price) / len(expected_prices)
+        revenue = _totals(weighted_price * chance_to_clear, self._bounds(cells[:, 1:-1]))
         return np.take_along_axis(cells, best_blocks(revenue, cells, self._settings.count), 1)
 
 
@@ -112,10 +133,10 @@ def best_blocks(weight: Floats, edges: Floats, count: int) -> Ints:
     """
     rows, size = edges.shape
     before = np.column_stack([np.zeros(rows), weight.cumsum(axis=1)])
-    found = np.zeros((rows, count - 1), dtype=np.int64)
+    inner_edges = np.zeros((rows, count - 1), dtype=np.int64)
     backwards = np.where(np.tri(size, k=-1, dtype=bool), 0.0, -np.inf)
     for row in range(rows):
-        # [end, start]
+        # The fitness of one block, as [its end, its start]. `best` has that of 1, 2, ... blocks.
         total = np.maximum(before[row, :, None] - before[row], 1e-100)
         width = np.maximum(edges[row, :, None] - edges[row], 1e-100)
         fitness = total * np.log(total / width) + backwards
@@ -124,8 +145,8 @@ def best_blocks(weight: Floats, edges: Floats, count: int) -> Ints:
             best.append((fitness + best[-1]).max(axis=1))
         end = size - 1
         for block in reversed(range(count - 1)):
-            found[row, block] = end = int((fitness[end] + best[block]).argmax())
-    return found
+            inner_edges[row, block] = end = int((fitness[end] + best[block]).argmax())
+    return inner_edges
 
 
 def _price_keys(price: Floats) -> Ints:
@@ -136,6 +157,7 @@ def _price_keys(price: Floats) -> Ints:
 
 
 def _totals(values: Floats, bounds: Ints) -> Floats:
+    """Add up the values between each pair of neighbouring bounds, as [firm, range]."""
     filled = bounds[:, 1:] > bounds[:, :-1]
     totals = np.zeros(filled.shape)
     totals[filled] = np.add.reduceat(values, bounds[:, :-1][filled])

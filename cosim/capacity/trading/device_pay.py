@@ -15,32 +15,39 @@ _ROUNDING = 1e-6
 
 
 class DeviceSales(NamedTuple):
-    """One period's, with the contracts under which they were offered."""
+    """One period's payments for devices, and the contracts under which they were offered."""
 
     contracts: Contracts
     payments: DevicePayments
 
 
-class _Period(NamedTuple):
+class _Sale(NamedTuple):
+    """What devices were sold for in one period, kept until it is settled."""
+
     contracts: Contracts
-    shifting: Floats  # [2, 1], the GBP and the MWh that a MWh of less import sells
+    shifting: Floats  # [GBP or MWh, 1]: what one MWh of less import sells
     called_kw: Floats  # [device], positive for less import
-    premium: Floats  # [device], what its call was paid beyond the price of energy
+    premium: Floats  # [device], what its call was paid beyond the price of energy, in GBP/MWh
 
 
 class DevicePay:
-    """A device sells shifting, which is all its dispatch, and its part of national and local calls.
+    """Works out what households earn from their vehicles, batteries and heating.
 
+    A device sells *shifting*, which is all its dispatch, and its part of national and local calls.
     Shifting is signed, so a rebound takes back what the move before it earned, except for any
     difference in price. Arrays are by device, over all feeders, and positive for less import.
     """
 
     def __init__(self, customer: Ints, kind: Ints, firms: int, bid_gbp_per_mwh: float) -> None:
-        self._customer, self._kind, self._firms, self._bid = customer, kind, firms, bid_gbp_per_mwh
+        self._customer = customer
+        self._kind = kind
+        self._firms = firms
+        self._bid_gbp_per_mwh = bid_gbp_per_mwh
         self._offers: dict[int, BalancingOffers] = {}
-        self._periods: dict[int, _Period] = {}
+        self._sales: dict[int, _Sale] = {}
 
     def offer(self, offers: BalancingOffers) -> None:
+        """Remember the firms' prices for a later period."""
         self._offers[offers.period] = offers
 
     def dispatch(
@@ -51,48 +58,78 @@ class DevicePay:
         clearing: Clearing,
         accepted_kw: Floats,
     ) -> None:
-        """`day_ahead` has the period's price and its day's mean, if an auction priced it."""
+        """Note what each device is called to do in `period`, and what that is worth.
+
+        `day_ahead` has the period's price and its day's mean, if an auction priced it.
+        """
         if day_ahead:
-            # Less the mean, or a week's end would split the two ends of a move, each worth far
-            # more than the move itself. Each end counts as half of the MWh moved.
-            price, spread = day_ahead[0], day_ahead[0] - day_ahead[1]
-            shifting = spread, np.sign(spread) / 2 * (abs(spread) > _ROUNDING)
+            # Shifting is valued against the day's mean. Otherwise a week's end would split the two
+            # ends of a move, each worth far more than the move. Each end is half of the MWh moved.
+            energy_price, daily_mean = day_ahead
+            shifting_gbp = energy_price - daily_mean
+            shifting_mwh = np.sign(shifting_gbp) / 2 * (abs(shifting_gbp) > _ROUNDING)
         else:  # The firm settles all shifting as imbalance.
-            price = float(np.nan_to_num(clearing.price)) * (1 if clearing.need_mw >= 0 else -1)
-            shifting = price, 0.0
-        kw = np.nan_to_num(accepted_kw)
-        premium, called = np.zeros(len(kw)), np.flatnonzero(kw)
-        if offers := self._offers.pop(period, None):
-            side = np.sign(kw[called])
-            pair = contracts.firm[self._customer[called]], self._kind[called]
-            paid = np.where(side > 0, offers.offer_price[pair], -offers.bid_price[pair])
-            as_cleared = len(clearing.others_mw)
-            premium[called] = (clearing.price if as_cleared else paid) - side * price
-        self._periods[period] = _Period(contracts, np.array(shifting)[:, None], kw, premium)
+            system_sign = 1 if clearing.need_mw >= 0 else -1
+            energy_price = float(np.nan_to_num(clearing.price)) * system_sign
+            shifting_gbp = energy_price
+            shifting_mwh = 0.0
+
+        called_kw = np.nan_to_num(accepted_kw)
+        premium = np.zeros(len(called_kw))
+        offers = self._offers.pop(period, None)
+        if offers:
+            called = np.flatnonzero(called_kw)
+            sign = np.sign(called_kw[called])
+            pair = (contracts.firm[self._customer[called]], self._kind[called])
+            asked_price = np.where(sign > 0, offers.offer_price[pair], -offers.bid_price[pair])
+            paid_price = clearing.price if clearing.pays_as_cleared else asked_price
+            premium[called] = paid_price - sign * energy_price
+        shifting = np.array([[shifting_gbp], [shifting_mwh]])
+        self._sales[period] = _Sale(contracts, shifting, called_kw, premium)
 
     def settle(self, period: int, feeders: Sequence[Dispatched | None]) -> DeviceSales:
-        contracts, shifting, called_kw, premium = self._periods.pop(period)
-        signed = contracts.firm[self._customer] < self._firms
-        done = np.where(signed, np.hstack([each for each in feeders if each]), 0)
-        (told, *stages, bought), bought_gbp = done[:-1] * _MWH_PER_KW, done[-1]
-        requested, permitted, delivered = stages
+        """Pay each household for a period, from what each feeder's devices did in it."""
+        contracts, shifting, called_kw, premium = self._sales.pop(period)
+        has_firm = contracts.firm[self._customer] < self._firms
+        joined = np.hstack([feeder for feeder in feeders if feeder])
+        dispatched = Dispatched(*np.where(has_firm, joined, 0))
+        set_mwh = dispatched.set_kw * _MWH_PER_KW
+        bought_mwh = dispatched.bought_kw * _MWH_PER_KW
+        stages_kw = np.array(
+            [dispatched.requested_kw, dispatched.permitted_kw, dispatched.delivered_kw]
+        )
+        stages_mwh = stages_kw * _MWH_PER_KW
+        requested_mwh, permitted_mwh, delivered_mwh = stages_mwh
 
         # A shortfall comes out of the call before the plan, as in the market's settlement. It
         # only grows from stage to stage, so that a cut is never taken for a delivery.
-        side, called = np.sign(called_kw), abs(called_kw) * _MWH_PER_KW
-        short = np.clip(side * np.nan_to_num(told - bought - stages), 0, called)
-        willing, allowed, served = called - np.maximum.accumulate(short)
-        call, local = np.array([premium, abs(side)]), np.array([bought_gbp, abs(bought)])
-        paid = self._sold(contracts, *(delivered * shifting + served * call + local))
-        lost = self._sold(contracts, *((willing - allowed) * (side * shifting + call)))
+        sign = np.sign(called_kw)
+        called_mwh = abs(called_kw) * _MWH_PER_KW
+        shortfall_mwh = sign * np.nan_to_num(set_mwh - bought_mwh - stages_mwh)
+        shortfall_mwh = np.maximum.accumulate(np.clip(shortfall_mwh, 0, called_mwh))
+        willing_mwh, allowed_mwh, served_mwh = called_mwh - shortfall_mwh
+
+        # Each of these is [GBP or MWh, device].
+        per_mwh_called = np.array([premium, abs(sign)])
+        local_sales = np.array([dispatched.bought_gbp, abs(bought_mwh)])
+        sales = delivered_mwh * shifting + served_mwh * per_mwh_called + local_sales
+        lost_sales = (willing_mwh - allowed_mwh) * (sign * shifting + per_mwh_called)
 
         formula = np.array(Formula.of(contracts.contract, contracts.term))
-        gbp, lost_gbp = ((formula * each).sum(axis=0) for each in (paid, lost))
-        curtailed_mwh = self._by_customer(contracts, abs(requested - permitted))
-        return DeviceSales(contracts, DevicePayments(paid, gbp, curtailed_mwh, lost_gbp))
+        sold = self._formula_amounts(contracts, sales)
+        payments = DevicePayments(
+            sold=sold,
+            gbp=(formula * sold).sum(axis=0),
+            curtailed_mwh=self._by_customer(contracts, abs(requested_mwh - permitted_mwh)),
+            lost_gbp=(formula * self._formula_amounts(contracts, lost_sales)).sum(axis=0),
+        )
+        return DeviceSales(contracts, payments)
 
-    def _sold(self, contracts: Contracts, gbp: Floats, mwh: Floats) -> Floats:
-        return np.array([self._by_customer(contracts, v) for v in (gbp, mwh * self._bid, mwh)])
+    def _formula_amounts(self, contracts: Contracts, sales: Floats) -> Floats:
+        """Turn devices' sales into what each term of a customer's `Formula` multiplies."""
+        gbp, mwh = sales
+        amounts = (gbp, mwh * self._bid_gbp_per_mwh, mwh)
+        return np.array([self._by_customer(contracts, amount) for amount in amounts])
 
     def _by_customer(self, contracts: Contracts, values: Floats) -> Floats:
         return sum_by(self._customer, values, len(contracts.firm))

@@ -25,16 +25,17 @@ class Trade(NamedTuple):
     paid_price: Floats  # [firm, bucket]: `price`, or `asked_price` where the market pays as bid
     offered_mwh: Floats
     bid_price: Floats  # the customers' own bids, weighted by volume
-    term: Floats  # likewise the margin, nothing and the fixed price, by contract
+    term: Floats  # the mean margin or fixed price, weighted by volume
     accepted_mwh: Floats
     delivered_mwh: Floats
     customers_gbp: Floats  # paid to customers, for what they delivered
 
 
 class Management:
-    """The desk calls these for recorded periods only, from the shortest interval to the longest.
+    """A management that keeps the opening terms, has no costs and buys no insurance.
 
-    As it stands, it keeps the opening terms, has no costs and buys no insurance.
+    `business/finance.py` has the full one. The trading desk calls these methods for recorded
+    periods only, from the shortest interval to the longest.
     """
 
     tables: Sequence[TableSpec] = ()
@@ -46,22 +47,23 @@ class Management:
         """What each firm must still retain in this calendar year. Read after each day."""
 
     def receive(self, gbp: Floats) -> None:
-        """Every period: each firm's cash, before it pays for capacity and settles its hedges."""
+        """Take each firm's cash for a period, before it pays for capacity and settles hedges."""
 
     def settle(self, trade: Trade, forecast: PriceForecast, need_gbp_per_mwh: Floats) -> list[Row]:
-        """After each period that had a price. The need is `outstanding_gbp` per MWh to come."""
+        """Book a period that had a price. The need is `outstanding_gbp` for each MWh to come."""
         return []
 
     def pay_for_devices(self, period: int, gbp: Floats, sold: Floats) -> None:
-        """What each firm paid for its households' devices, and `DevicePayments.sold` by firm."""
+        """Book what each firm paid for devices. `sold` is `DevicePayments.sold`, by firm."""
 
     def end_day(self, last_period: int, customers: Floats) -> list[Row]:
-        """`customers` are each firm's households and small businesses, at market scale."""
+        """Close a day. `customers` are each firm's households and businesses, at market scale."""
         return []
 
     def end_month(self, last_period: int, renewals: Renewals | None) -> list[Row]:
-        """`renewals` answered the terms of the month end before. The first has none."""
+        """Revise the terms. `renewals` answered those of the month end before, if there was one."""
         return []
 
     def end_year(self, last_period: int) -> list[Row]:
+        """Close a calendar year."""
         return []

@@ -12,12 +12,16 @@ from ..contracts import DIRECTIONS, FIXED_PRICE, PAY_AS_BID, SHARE
 from ..settings import BiddingSettings
 from .management import Trade
 
+# The mark-ups that a firm may choose.
 FACTORS = np.arange(8, 31) / 10
 _REPLAYED_DAYS = 7
 
 
-class _Record(NamedTuple):
-    """One period. Arrays are [firm, bucket]; a MWh sold at p retains `kept` * p - `owed`."""
+class _BidPeriod(NamedTuple):
+    """What the firms offered in one period. Arrays are [firm, bucket].
+
+    A MWh that is sold at a price p leaves its firm `kept` * p - `owed`.
+    """
 
     clearing: Clearing
     mw: Floats
@@ -28,80 +32,110 @@ class _Record(NamedTuple):
     rejected_mwh: Floats
 
 
+class _BidDay(NamedTuple):
+    """The arrays of a day's `_BidPeriod`s, each as [period, firm, bucket]."""
+
+    mw: Floats
+    base_price: Floats
+    asked_price: Floats
+    kept: Floats
+    owed: Floats
+    rejected_mwh: Floats
+
+
 class Markups:
-    """Arrays are [direction, firm]."""
+    """The factor on each firm's buckets, which moves a little towards a target each day.
+
+    The target is the price that would have earned most in the last week, or the one that covers
+    the year's costs. Arrays are [direction, firm].
+    """
 
     def __init__(
         self, settings: BiddingSettings, firms: int, cap: float, rng: np.random.Generator
     ) -> None:
-        self._settings, self._cap, self._rng = settings, cap, rng
-        self.factor, self._trend = np.ones((2, firms)), np.zeros((2, firms))
+        self._settings = settings
+        self._cap = cap
+        self._rng = rng
+        self.factor = np.ones((2, firms))
+        self._trend = np.zeros((2, firms))
         self.target_price = np.full((2, firms), np.nan)
-        self._today: list[list[_Record]] = [[] for _ in DIRECTIONS]
+        self._today: list[list[_BidPeriod]] = [[] for _ in DIRECTIONS]
         self._retained_gbp: deque[Floats] = deque(maxlen=_REPLAYED_DAYS)
         self._days = 0
 
     def price(self, direction: int, base_price: Floats) -> Floats:
+        """What to ask for buckets whose customers bid `base_price`, as [firm, bucket]."""
         return np.minimum(self.factor[direction, :, None] * base_price, self._cap)
 
     @property
     def mean_asked_price(self) -> Floats:
-        """So far today, weighted by volume, in the periods when each direction was called."""
+        """Today's mean asking price by volume, in the periods when each direction was called."""
         price = np.full(self.factor.shape, np.nan)
         for direction, records in enumerate(self._today):
             if records:
-                mw, _, asked_price, *_ = _stacked(records)
-                total_mw, gbp_per_h = mw.sum(axis=(0, 2)), (mw * asked_price).sum(axis=(0, 2))
+                day = _stacked(records)
+                total_mw = _by_firm(day.mw)
+                gbp_per_h = _by_firm(day.mw * day.asked_price)
                 np.divide(gbp_per_h, total_mw, price[direction], where=total_mw > 0)
         return price
 
     def observe(self, trade: Trade, mw: Floats, base_price: Floats, clearing: Clearing) -> None:
+        """Note a settled period, for which buckets of `mw` were offered."""
         offered_mwh = trade.offered_mwh.sum(axis=2)
         mix = trade.offered_mwh / np.where(offered_mwh > 0, offered_mwh, np.inf)[..., None]
         kept = 1 - mix[..., SHARE] * (1 - trade.term[..., SHARE])
         owed = (mix * trade.bid_price)[..., PAY_AS_BID] + (mix * trade.term)[..., FIXED_PRICE]
         rejected_mwh = offered_mwh - trade.accepted_mwh.sum(axis=2)
-        record = _Record(clearing, mw, base_price, trade.asked_price, kept, owed, rejected_mwh)
+        record = _BidPeriod(clearing, mw, base_price, trade.asked_price, kept, owed, rejected_mwh)
         self._today[trade.direction].append(record)
 
     def end_day(self, need_gbp_per_mwh: Floats) -> None:
-        settings, days = self._settings, self._today
+        """Revise the factors. The need is what each firm must retain on each MWh to come."""
+        settings = self._settings
+        days = self._today
         self._today = [[] for _ in DIRECTIONS]
         retarget = settings.mode == "adaptive" and self._days % settings.interval_days == 0
         self._days += 1
         if settings.mode == "adaptive" and settings.target == "profit":
             self._retained_gbp.append(np.array([self._replay(records) for records in days]))
         for direction, records in enumerate(days):
-            if not records or settings.mode == "marginal_cost":
-                continue
-            mw, base_price, _, kept, owed, rejected_mwh = _stacked(records)
-            total_mw = mw.sum(axis=(0, 2))
-            offering = (mw * base_price).sum(axis=(0, 2)) > 0
-            mean_base, mean_kept, mean_owed = (
-                np.divide((mw * x).sum(axis=(0, 2)), total_mw, np.ones(len(mw[0])), where=offering)
-                for x in (base_price, kept, owed)
-            )
-            if retarget and settings.target == "profit":
-                retained_gbp = np.sum(self._retained_gbp, axis=0)[direction]
-                target = FACTORS[retained_gbp.argmax(axis=1)] * mean_base
-            elif retarget:
-                target = (need_gbp_per_mwh + mean_owed) / np.maximum(mean_kept, 1e-9)
-            else:
-                target = self.target_price[direction]
-            self.target_price[direction] = np.where(offering, np.minimum(target, self._cap), np.nan)
-            recent = np.mean([record.clearing.price for record in records])
-            price = adapt(
-                self.factor[direction] * mean_base,
-                self._trend[direction],
-                np.fmax(self.target_price[direction], recent),
-                rejected_mwh.sum(axis=(0, 2)) > 1e-9 * total_mw,
-                settings.learning_rate,
-                self._rng,
-            )
-            factor = np.clip(price / mean_base, FACTORS[0], FACTORS[-1])
-            self.factor[direction] = np.where(offering, factor, self.factor[direction])
+            if records and settings.mode != "marginal_cost":
+                self._revise(direction, records, need_gbp_per_mwh, retarget)
 
-    def _replay(self, records: list[_Record]) -> Floats:
+    def _revise(
+        self, direction: int, records: list[_BidPeriod], need_gbp_per_mwh: Floats, retarget: bool
+    ) -> None:
+        """Move one direction's factors towards the target, or the day's mean price if higher."""
+        day = _stacked(records)
+        total_mw = _by_firm(day.mw)
+        offering = _by_firm(day.mw * day.base_price) > 0
+
+        def mean(values: Floats) -> Floats:
+            """By firm and weighted by volume, or 1 for a firm that offered nothing."""
+            means = np.ones(len(total_mw))
+            np.divide(_by_firm(day.mw * values), total_mw, out=means, where=offering)
+            return means
+
+        base_price = mean(day.base_price)
+        if not retarget:
+            target = self.target_price[direction]
+        elif self._settings.target == "profit":
+            retained_gbp = np.sum(self._retained_gbp, axis=0)[direction]
+            target = FACTORS[retained_gbp.argmax(axis=1)] * base_price
+        else:
+            target = (need_gbp_per_mwh + mean(day.owed)) / np.maximum(mean(day.kept), 1e-9)
+        self.target_price[direction] = np.where(offering, np.minimum(target, self._cap), np.nan)
+
+        market_price = np.mean([record.clearing.price for record in records])
+        goal = np.fmax(self.target_price[direction], market_price)
+        rejected = _by_firm(day.rejected_mwh) > 1e-9 * total_mw
+        price = self.factor[direction] * base_price
+        rate = self._settings.learning_rate
+        price = adapt(price, self._trend[direction], goal, rejected, rate, self._rng)
+        factor = np.clip(price / base_price, FACTORS.min(), FACTORS.max())
+        self.factor[direction] = np.where(offering, factor, self.factor[direction])
+
+    def _replay(self, records: list[_BidPeriod]) -> Floats:
         """[firm, factor]: what each firm would have retained, had its rivals bid as they did."""
         firms = self.factor.shape[1]
         retained = np.zeros((firms, len(FACTORS)))
@@ -115,16 +149,18 @@ class Markups:
         for firm in range(firms):
             # [factor, period, bucket]. An empty bucket takes the price of the one before.
             rising = np.maximum.accumulate(base_price[:, firm], axis=1)
-            paid = own = np.minimum(FACTORS[:, None, None] * rising, self._cap)
+            paid = trial_price = np.minimum(FACTORS[:, None, None] * rising, self._cap)
             if others_mw.size:
-                rival_price, rival_mw = (
-                    np.hstack([np.delete(ours, firm, axis=1).reshape(len(records), -1), theirs])
-                    for ours, theirs in ((asked_price, others_price), (mw, others_mw))
+                paid, share = replay(
+                    trial_price,
+                    mw[:, firm],
+                    rival_price=_rivals(asked_price, others_price, firm),
+                    rival_mw=_rivals(mw, others_mw, firm),
+                    need_mw=abs(need_mw),
+                    cap=self._cap,
                 )
-                market = rival_price, rival_mw, abs(need_mw)
-                paid, share = replay(own, mw[:, firm], *market, cap=self._cap)
             else:  # a price taker that is paid as bid
-                share = (own <= price[:, None]).astype(np.float64)
+                share = (trial_price <= price[:, None]).astype(np.float64)
             gbp_per_h = share * mw[:, firm] * (kept[:, firm] * paid - owed[:, firm])
             retained[firm] = gbp_per_h.sum(axis=(1, 2))
         return retained
@@ -149,16 +185,30 @@ def replay(
 
     # Complex numbers sort by period and then by price, so one search serves every period.
     row = np.arange(periods)
-    keys, wanted = (row[:, None] + 1j * rival_price).ravel(), row + 1j * cleared
+    keys = (row[:, None] + 1j * rival_price).ravel()
+    wanted = row + 1j * cleared
     under_mw = cheaper_mw[row, keys.searchsorted(wanted, "left") - row * offers]
     tied_mw = cheaper_mw[row, keys.searchsorted(wanted, "right") - row * offers] - under_mw
-    below, level = price < cleared[..., None], price == cleared[..., None]
+    below = price < cleared[..., None]
+    level = price == cleared[..., None]
     tied_mw += (level * mw).sum(axis=2)
     left_mw = need_mw - under_mw - (below * mw).sum(axis=2)
     part = np.clip(left_mw / np.where(tied_mw > 0, tied_mw, np.inf), 0, 1)
     return cleared[..., None], below + level * part[..., None]
 
 
-def _stacked(records: list[_Record]) -> Floats:
-    """[field, period, firm, bucket]"""
-    return np.array([record[1:] for record in records]).swapaxes(0, 1)
+def _rivals(by_firm: Floats, others: Floats, firm: int) -> Floats:
+    """Every offer but one firm's, as [period, offer]."""
+    other_firms = np.delete(by_firm, firm, axis=1).reshape(len(by_firm), -1)
+    return np.hstack([other_firms, others])
+
+
+def _stacked(records: list[_BidPeriod]) -> _BidDay:
+    arrays = np.array([fields for _, *fields in records])
+    return _BidDay(*arrays.swapaxes(0, 1))
+
+
+def _by_firm(values: Floats) -> Floats:
+    """Add a [period, firm, bucket] array up for each firm."""
+    totals: Floats = values.sum(axis=(0, 2))
+    return totals

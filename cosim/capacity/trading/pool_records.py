@@ -20,9 +20,12 @@ _TRADES = {
 }
 _DEVICE_TRADES = {"paid_mwh": "MWh", "value_gbp": "GBP", "customers_gbp": "GBP"}
 _EARNINGS = {
-    f"{kind}_{figure}": unit
-    for figure, unit in (("mwh", "MWh"), ("gbp", "GBP"), ("load_mwh", "MWh"))
-    for kind in (HOUSEHOLDS, BUSINESSES)
+    f"{HOUSEHOLDS}_mwh": "MWh",
+    f"{BUSINESSES}_mwh": "MWh",
+    f"{HOUSEHOLDS}_gbp": "GBP",
+    f"{BUSINESSES}_gbp": "GBP",
+    f"{HOUSEHOLDS}_load_mwh": "MWh",
+    f"{BUSINESSES}_load_mwh": "MWh",
 }
 _BIDDING = {f"{direction}_factor": "ratio" for direction in DIRECTIONS}
 _BIDDING |= {f"{direction}_target": "GBP/MWh" for direction in DIRECTIONS}
@@ -30,6 +33,8 @@ _BIDDING |= {f"{direction}_asked": "GBP/MWh" for direction in DIRECTIONS}
 
 
 class PoolRecords:
+    """Makes the pool's result rows, and posts its payments to the ledger."""
+
     def __init__(
         self,
         firms: Sequence[str],
@@ -41,52 +46,80 @@ class PoolRecords:
     ) -> None:
         """`load_mwh` is [period, 2]: the expected demand of all households and all businesses."""
 
-        def by_firm(units: dict[str, str]) -> dict[str, str]:
-            return {f"{firm}.{name}": unit for firm in firms for name, unit in units.items()}
-
-        self.tables = (
-            TableSpec.of("capacity_trades", by_firm(_TRADES)),
-            TableSpec.of("capacity_earnings", _EARNINGS),
-            TableSpec.uniform("aggregator_customers", tuple(firms), "count").occasionally(),
-            TableSpec.uniform("contract_mix", CONTRACTS, "count").occasionally(),
-            TableSpec.of("aggregator_bidding", by_firm(_BIDDING)).occasionally(),
-            *[TableSpec.of("device_trades", by_firm(_DEVICE_TRADES))] * has_devices,
-        )
-        self._ledger, self._load_mwh = Ledger(parties), load_mwh
-        self._payees = parties.index(HOUSEHOLDS), parties.index(BUSINESSES)
-        self._weights = np.array([represents * ~business, represents * business])
+        self._trades = TableSpec.of("capacity_trades", _for_each(firms, _TRADES))
+        self._earnings = TableSpec.of("capacity_earnings", _EARNINGS)
+        self._customers = TableSpec.uniform(
+            "aggregator_customers", tuple(firms), "count"
+        ).occasionally()
+        self._contract_mix = TableSpec.uniform("contract_mix", CONTRACTS, "count").occasionally()
+        self._bidding = TableSpec.of(
+            "aggregator_bidding", _for_each(firms, _BIDDING)
+        ).occasionally()
+        self._device_trades = TableSpec.of("device_trades", _for_each(firms, _DEVICE_TRADES))
+        self.tables = [
+            self._trades,
+            self._earnings,
+            self._customers,
+            self._contract_mix,
+            self._bidding,
+        ]
+        if has_devices:
+            self.tables.append(self._device_trades)
+        self._ledger = Ledger(parties)
+        self._load_mwh = load_mwh
+        self._households = parties.index(HOUSEHOLDS)
+        self._businesses = parties.index(BUSINESSES)
+        self._household_weight = represents * ~business
+        self._weights = np.array([self._household_weight, represents * business])
 
     def loads(self, period: int) -> Row:
-        return Row(self.tables[1], period, (0.0, 0.0, 0.0, 0.0, *self._load_mwh[period]))
+        """The row of the customers' expected demand, to which `settle` adds their sales."""
+        return Row(self._earnings, period, (0.0, 0.0, 0.0, 0.0, *self._load_mwh[period]))
 
     def settle(self, trade: Trade, payments: Payments) -> list[Row]:
-        """Firms pay the sum of their buckets. Customers get the sum of their own statements."""
-        period, revenue_gbp = trade.period, trade.delivered_mwh * trade.paid_price[..., None]
+        """Record and post a period's sales of capacity.
+
+        Firms pay the sum of their buckets, and customers get the sum of their own statements.
+        """
+        period = trade.period
+        revenue_gbp = trade.delivered_mwh * trade.paid_price[..., None]
         figures = trade.offered_mwh, trade.accepted_mwh, trade.delivered_mwh, revenue_gbp
         by_firm = np.array([*figures, trade.customers_gbp]).sum(axis=(2, 3))
-        mwh, gbp = self._weights @ payments.paid_mwh, self._weights @ payments.gbp
-        households, businesses = self._payees
-        self._ledger.pay_each(period, households, -by_firm[-1])
-        self._ledger.pay(period, households, businesses, gbp.item(1))
+        mwh = self._weights @ payments.paid_mwh
+        gbp = self._weights @ payments.gbp
+        *_, paid_by_firm_gbp = by_firm
+        _, businesses_gbp = gbp.tolist()
+        # The firms pay everything to the households' account, which passes on the businesses' part.
+        self._ledger.pay_each(period, self._households, -paid_by_firm_gbp)
+        self._ledger.pay(period, self._households, self._businesses, businesses_gbp)
         return [
-            Row(self.tables[0], period, by_firm.T.ravel()),
-            Row(self.tables[1], period, (*mwh, *gbp, 0.0, 0.0)),
+            Row(self._trades, period, by_firm.T.ravel()),
+            Row(self._earnings, period, (*mwh, *gbp, 0.0, 0.0)),
             self._ledger.close(period),
         ]
 
     def settle_devices(self, period: int, mwh: Floats, value_gbp: Floats, gbp: Floats) -> list[Row]:
-        """By firm. Only households have such devices."""
-        self._ledger.pay_each(period, self._payees[0], -gbp)
+        """Record and post a period's sales by devices, given by firm. Only households have any."""
+        self._ledger.pay_each(period, self._households, -gbp)
         figures = np.column_stack([mwh, value_gbp, gbp]).ravel()
-        return [Row(self.tables[5], period, figures), self._ledger.close(period)]
+        return [Row(self._device_trades, period, figures), self._ledger.close(period)]
 
     def end_day(
         self, period: int, customers: Floats, contracts: Contracts, markups: Markups
     ) -> list[Row]:
-        signed = self._weights[0] * (contracts.firm < len(customers))
+        """A day's rows: each firm's customers, households' types of contract, and the mark-ups."""
+        signed = self._household_weight * (contracts.firm < len(customers))
         prices = np.vstack([markups.factor, markups.target_price, markups.mean_asked_price])
         return [
-            Row(self.tables[2], period, customers),
-            Row(self.tables[3], period, sum_by(contracts.contract, signed, len(CONTRACTS))),
-            Row(self.tables[4], period, prices.T.ravel()),
+            Row(self._customers, period, customers),
+            Row(self._contract_mix, period, sum_by(contracts.contract, signed, len(CONTRACTS))),
+            Row(self._bidding, period, prices.T.ravel()),
         ]
+
+
+def _for_each(firms: Sequence[str], units: dict[str, str]) -> dict[str, str]:
+    """The same columns for every firm, each after the firm's name."""
+    columns: dict[str, str] = {}
+    for firm in firms:
+        columns |= {f"{firm}.{name}": unit for name, unit in units.items()}
+    return columns

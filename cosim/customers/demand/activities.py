@@ -17,7 +17,7 @@ _DESIGN_C = -15.0
 
 
 def price_zones(cluster: ClusterSettings, today: DayPrices) -> Ints:
-    """From 1. A price on an edge is in the zone above it."""
+    """Each period's price zone, from 1 for the cheapest. A price on an edge is in the higher."""
     prices, mean = today
     if cluster.zone_edges_gbp_per_mwh:
         return np.searchsorted(cluster.zone_edges_gbp_per_mwh, prices, side="right") + 1
@@ -26,8 +26,8 @@ def price_zones(cluster: ClusterSettings, today: DayPrices) -> Ints:
     return np.where(prices == prices.min(), 1, edges.searchsorted(prices, side="right") + 1)
 
 
-class Doing(NamedTuple):
-    """By period and home."""
+class ActivityPower(NamedTuple):
+    """What an activity would draw if it never waited, and what it draws, as [period, home]."""
 
     wanted_kw: Floats
     kw: Floats
@@ -37,72 +37,111 @@ class Activity:
     """One activity in every home of a cluster. What waits is served first in, first out."""
 
     def __init__(self, settings: ActivitySettings, homes: int, rng: np.random.Generator) -> None:
-        self.settings, self._homes, self._rng = settings, homes, rng
+        self.settings = settings
+        self._homes = homes
+        self._rng = rng
         self._hours = within(*settings.hours)
         self._recent_kw = np.zeros((round(settings.defer_hours / PERIOD_HOURS), homes))
-        self.waiting_kw = np.zeros(homes)  # for one period
+        self.waiting_kw = np.zeros(homes)  # the energy that waits, as kW for one period
 
-    def day(self, slots: Ints, outdoor_c: Floats, zones: Ints) -> Doing:
-        """Days must come in order. Prices change no draw, so tariffs compare pair by pair."""
-        settings, in_hours = self.settings, self._hours[slots]
-        wanted = in_hours & (True if settings.below_c is None else outdoor_c < settings.below_c)
-        chance, size = self._rng.random((2, int(in_hours.sum()), self._homes))
-        wanted_kw = np.zeros((len(slots), self._homes))
-        if settings.kw:
-            min_kw, top_kw = settings.kw
-            wanted_kw[in_hours] = min_kw + size * (top_kw - min_kw)
-        else:
-            below_c, per_degree = settings.below_c or 0.0, settings.kw_per_degree or 0.0
-            wanted_kw[:] = per_degree * np.maximum(below_c - outdoor_c[:, None], 0)
-            top_kw = max(per_degree * (below_c - _DESIGN_C), wanted_kw.max(initial=0))
-        wanted_kw[in_hours] *= chance < settings.chance
-        wanted_kw *= wanted[:, None]
+    def day(self, slots: Ints, outdoor_c: Floats, zones: Ints) -> ActivityPower:
+        """Draw a day's use. Its arguments are by period, and days must come in order.
+
+        Prices change no draw, so tariffs compare pair by pair.
+        """
+        settings = self.settings
+        in_hours = self._hours[slots]
+        wanted_kw, max_kw = self._draw_wanted_kw(in_hours, outdoor_c)
         if settings.highest_zone is None:
-            return Doing(wanted_kw, wanted_kw)
+            return ActivityPower(wanted_kw, wanted_kw)
         allowed = in_hours & (zones <= settings.highest_zone)
         if not settings.defer_hours:
-            return Doing(wanted_kw, wanted_kw * allowed[:, None])
-        return Doing(wanted_kw, self._deferred_kw(wanted_kw, allowed, top_kw))
+            return ActivityPower(wanted_kw, wanted_kw * allowed[:, None])
+        return ActivityPower(wanted_kw, self._deferred_kw(wanted_kw, allowed, max_kw))
 
-    def _deferred_kw(self, wanted_kw: Floats, allowed: Bools, top_kw: float) -> Floats:
-        wait, kw = len(self._recent_kw), np.zeros_like(wanted_kw)
+    def _draw_wanted_kw(self, in_hours: Bools, outdoor_c: Floats) -> tuple[Floats, float]:
+        """Draw what homes want as [period, home], and give the most that one can draw at once."""
+        settings = self.settings
+        chance_draw, size_draw = self._rng.random((2, int(in_hours.sum()), self._homes))
+        wanted_kw = np.zeros((len(in_hours), self._homes))
+        if settings.kw:
+            min_kw, max_kw = settings.kw
+            wanted_kw[in_hours] = min_kw + size_draw * (max_kw - min_kw)
+        else:
+            below_c = settings.below_c or 0.0
+            kw_per_c = settings.kw_per_degree or 0.0
+            wanted_kw[:] = kw_per_c * np.maximum(below_c - outdoor_c[:, None], 0)
+            max_kw = max(kw_per_c * (below_c - _DESIGN_C), wanted_kw.max(initial=0))
+        wanted_kw[in_hours] *= chance_draw < settings.chance
+        wanted_kw *= in_hours[:, None]
+        if settings.below_c is not None:
+            wanted_kw *= outdoor_c[:, None] < settings.below_c
+        return wanted_kw, max_kw
+
+    def _deferred_kw(self, wanted_kw: Floats, allowed: Bools, max_kw: float) -> Floats:
+        """Serve what waits at once in allowed periods, and otherwise at its deadline."""
+        max_wait = len(self._recent_kw)
         history_kw = np.concatenate([self._recent_kw, wanted_kw])
         running_kw = history_kw.cumsum(axis=0)
         # What was wanted too lately to be at its deadline yet.
-        patient_kw = running_kw[wait:] - running_kw[:-wait]
-        for row, free in enumerate(allowed.tolist()):
+        not_yet_due_kw = running_kw[max_wait:] - running_kw[:-max_wait]
+        kw = np.zeros_like(wanted_kw)
+        for row, is_allowed in enumerate(allowed.tolist()):
             waiting_kw = self.waiting_kw + wanted_kw[row]
-            kw[row] = np.maximum(
-                waiting_kw - patient_kw[row], np.minimum(waiting_kw, top_kw) if free else 0
-            )
+            due_kw = waiting_kw - not_yet_due_kw[row]
+            kw[row] = np.maximum(due_kw, np.minimum(waiting_kw, max_kw) if is_allowed else 0)
             self.waiting_kw = waiting_kw - kw[row]
-        self._recent_kw = history_kw[-wait:]
+        self._recent_kw = history_kw[-max_wait:]
         return kw
 
 
 def zip_parts(settings: ActivitySettings) -> Floats:
     """The six ZIP parts of one kW."""
-    if not (own := settings.zip):
+    given = settings.zip
+    if not given:
         return np.array(APPLIANCES[settings.appliance or ""].parts())
     # Published coefficients are rounded, and a kW must still be a kW at nominal voltage.
-    active, reactive = (np.divide(c, sum(c)) for c in (own.active, own.reactive or own.active))
-    return np.array(Appliance(tuple(active), tuple(reactive), own.power_factor, 0).parts())
+    active = given.active
+    reactive = given.reactive or given.active
+    appliance = Appliance(
+        active=tuple(np.divide(active, sum(active))),
+        reactive=tuple(np.divide(reactive, sum(reactive))),
+        power_factor=given.power_factor,
+        switched_kw=0,
+    )
+    return np.array(appliance.parts())
+
+
+class _Cluster(NamedTuple):
+    """One cluster's homes on a feeder. They are in order of connection."""
+
+    settings: ClusterSettings
+    connections: Ints  # those that have any of its homes
+    first_homes: Ints  # where each of those connections' homes start
+    activities: list[Activity]
 
 
 class ActivityDay(NamedTuple):
+    """A day of all a feeder's activities together."""
+
     zip_parts: Floats  # [period, connection, 6]
     wanted_kw: Floats  # [period]
-    figures: Floats  # [period, column]
+    figures: Floats  # [period, column], in kW, for the table of activities
 
 
 class Clusters:
-    """One feeder's clusters. `typical` marks the households that have the typical appliances."""
+    """One feeder's clusters, which are groups of households with activities of their own.
+
+    `typical` marks the households that have the typical appliances, and `columns` names those of
+    the table of activities.
+    """
 
     def __init__(self, clusters: Sequence[ClusterSettings], people: Population) -> None:
-        self._connections, rank = people.connections, people.rank("clusters")
+        self._connections = people.connections
+        rank = people.rank("clusters")
         edges = np.rint(np.cumsum([0, *(each.share for each in clusters)]) * people.homes)
         self.typical: Bools = np.ones(people.homes, bool)
-        self._members: list[tuple[ClusterSettings, Ints, Ints, list[Activity]]] = []
+        self._clusters: list[_Cluster] = []
         for cluster, first, stop in zip(clusters, edges, edges[1:], strict=False):
             homes = np.flatnonzero((rank >= first) & (rank < stop))
             self.typical[homes] = cluster.typical_appliances
@@ -110,22 +149,24 @@ class Clusters:
                 Activity(each, len(homes), people.stream(f"activities/{cluster.name}/{each.name}"))
                 for each in cluster.activities
             ]
-            served, starts = np.unique(people.connection[homes], return_index=True)
-            self._members.append((cluster, served, starts, activities))
+            connections, first_homes = np.unique(people.connection[homes], return_index=True)
+            self._clusters.append(_Cluster(cluster, connections, first_homes, activities))
         names = [f"{c.name}.{each.name}_kw" for c in clusters for each in c.activities]
         self.columns = (*names, "total_kw", "wanted_kw") if names else ()
 
     def day(self, slots: Ints, outdoor_c: Floats, today: DayPrices | None) -> ActivityDay:
+        """Draw a day of every activity. Without prices, every period is in the cheapest zone."""
         parts = np.zeros((len(slots), self._connections, 6))
-        wanted_kw, columns = np.zeros(len(slots)), []
-        for cluster, served, starts, activities in self._members:
+        wanted_kw = np.zeros(len(slots))
+        columns = []
+        for cluster, connections, first_homes, activities in self._clusters:
             zones = price_zones(cluster, today) if today else np.ones(len(slots), np.int64)
             for activity in activities:
-                done = activity.day(slots, outdoor_c, zones)
-                wanted_kw += done.wanted_kw.sum(axis=1)
-                columns.append(done.kw.sum(axis=1))
-                if served.size:
-                    kw = np.add.reduceat(done.kw, starts, axis=1)
-                    parts[:, served] += kw[:, :, None] * zip_parts(activity.settings)
+                power = activity.day(slots, outdoor_c, zones)
+                wanted_kw += power.wanted_kw.sum(axis=1)
+                columns.append(power.kw.sum(axis=1))
+                if connections.size:
+                    kw = np.add.reduceat(power.kw, first_homes, axis=1)
+                    parts[:, connections] += kw[:, :, None] * zip_parts(activity.settings)
         figures = np.column_stack([*columns, np.sum(columns, axis=0), wanted_kw])
         return ActivityDay(parts, wanted_kw, figures)

@@ -7,12 +7,16 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.clock import PERIOD_HOURS, Clock
+from ...core.messages import I_KW, P_KW, Z_KW
 from ...inputs.national import Weather
 
+# The shares of a load that have constant impedance, constant current and constant power.
 Zip = tuple[float, float, float]
 
 
 class Appliance(NamedTuple):
+    """One class of appliance: how its active and reactive power follow the voltage."""
+
     active: Zip
     reactive: Zip
     power_factor: float
@@ -24,7 +28,8 @@ class Appliance(NamedTuple):
         return [*self.active, *(kvar * coefficient for coefficient in self.reactive)]
 
 
-_IMPEDANCE, _POWER = (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
+_IMPEDANCE = (1.0, 0.0, 0.0)
+_POWER = (0.0, 0.0, 1.0)
 # Cold, lighting and heating are after Bokhari et al. (2014), motors after Arif et al. (2018), and
 # elements after Lu et al. (2008). Switched-mode supplies are taken to hold their power.
 APPLIANCES = {
@@ -56,8 +61,8 @@ def composite(kw: Floats) -> Floats:
 
 
 def active_kw(parts: Floats, voltage_pu: Floats) -> Floats:
-    """What composite loads draw at their voltages."""
-    return (parts[:, 0] * voltage_pu + parts[:, 1]) * voltage_pu + parts[:, 2]
+    """What composite loads draw at their voltages: Z v^2 + I v + P."""
+    return (parts[:, Z_KW] * voltage_pu + parts[:, I_KW]) * voltage_pu + parts[:, P_KW]
 
 
 def mean_kw(clock: Clock, weather: Weather, periods: range) -> Floats:

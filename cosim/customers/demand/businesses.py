@@ -13,12 +13,14 @@ _WEEKEND_OPEN = 0.35
 # Demand when closed, and what being at work adds, in proportion to each other.
 _CLOSED = {"cold": 0.16, "electronics": 0.2, "lighting": 0.06, "motors": 0.05, "elements": 0.03}
 _WORKING = {"cold": 0.03, "electronics": 0.3, "lighting": 0.36, "motors": 0.17, "elements": 0.14}
-_CLOSED_KW, _WORKING_KW = (
-    np.array([mix.get(name, 0.0) for name in APPLIANCES]) for mix in (_CLOSED, _WORKING)
-)
-_WINTER_EXCESS, _COLDEST_DAY = 0.14, 20
+_CLOSED_KW = np.array([_CLOSED.get(name, 0.0) for name in APPLIANCES])
+_WORKING_KW = np.array([_WORKING.get(name, 0.0) for name in APPLIANCES])
+# Demand is this share above its mean on the coldest day of the year.
+_WINTER_EXCESS = 0.14
+_COLDEST_DAY = 20
 _MEAN_OPEN = np.trapezoid(_OPEN, _HOURS) / 24 * (5 + 2 * _WEEKEND_OPEN) / 7
-_YEAR_KWH = (_CLOSED_KW.sum() + _MEAN_OPEN * _WORKING_KW.sum()) * 8766
+_HOURS_PER_YEAR = 8766
+_YEAR_KWH = (_CLOSED_KW.sum() + _MEAN_OPEN * _WORKING_KW.sum()) * _HOURS_PER_YEAR
 # The relative standard deviation of one business's demand in a half-hour.
 _SPREAD = 0.3
 

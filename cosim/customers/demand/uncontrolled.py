@@ -1,22 +1,36 @@
 """The demand that no aggregator dispatches, drawn a day at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.clock import ENVELOPE_LEAD_PERIODS, SLOTS_PER_DAY, Clock
+from ...core.messages import P_KW
 from ...devices.elastic import demand_factor
 from ...devices.neighbourhood import Uncontrolled
 from ...inputs.homes.meters import MeterReadings
 from ...inputs.national import Weather
 from ..population import Population
 from ..settings import CustomerSettings
-from ..tariffs.supplier import Supplier
+from ..tariffs.supplier import DayPrices, Supplier
 from . import appliances, businesses
 from .activities import Clusters
 
 
+class _DrawnDay(NamedTuple):
+    """A day's demand before any response to prices. Arrays are [period, connection, appliance]."""
+
+    homes_kw: Floats
+    businesses_kw: Floats | None
+
+
 class Demand:
-    """Arrays are by period, for `periods` and the first few of the day after."""
+    """One feeder's appliances, activities and businesses, at nominal voltage.
+
+    Arrays are by period, for the present day's `periods` and the first few of the day after,
+    which the day's last envelopes are for.
+    """
 
     def __init__(
         self,
@@ -27,28 +41,33 @@ class Demand:
         supplier: Supplier | None = None,
         readings: MeterReadings | None = None,
     ) -> None:
-        self.people, self._settings, self.clock, self._weather = people, settings, clock, weather
-        self.supplier, self._readings = supplier, readings
-        self._switching, self._trading = people.stream("appliances"), people.stream("businesses")
+        self.people = people
+        self.clock = clock
+        self.supplier = supplier
         self.elastic = bool(settings.elasticity)
         self.has_businesses = bool(people.businesses.any())
         self.clusters = Clusters(settings.clusters, people)
+        self._settings = settings
+        self._weather = weather
+        self._readings = readings
+        self._appliance_rng = people.stream("appliances")
+        self._business_rng = people.stream("businesses")
         typical = np.flatnonzero(self.clusters.typical)
-        self._typical = np.bincount(people.connection[typical], minlength=people.connections)
+        # The number of homes with the typical appliances, by connection.
+        self._typical_homes = np.bincount(people.connection[typical], minlength=people.connections)
         if readings:
-            # No meter serves twice until all have served once.
-            meter = people.stream("meters").permutation(readings.meters)
-            turn, place = np.divmod(people.rank("meters")[typical], readings.meters)
-            self._profile = (turn * readings.meters + meter[place]) % readings.profiles
-        self._price_excess: Floats = np.zeros(SLOTS_PER_DAY)  # the market's latest signal
-        self._tomorrow_kw = self._draw(0)
+            self._profile = _assign_profiles(people, typical, readings)
+        self._price_excess: Floats = np.zeros(SLOTS_PER_DAY)
+        self._tomorrow = self._draw_day(0)
         self.start_day(0)
 
     def at(self, period: int) -> Uncontrolled:
+        """The demand and the sunshine in one period."""
         row = period - self.periods.start
         return Uncontrolled(self.parts[row], self.home_kw[row], self._weather.solar_pu[period])
 
     def between(self, start: int, stop: int) -> Uncontrolled:
+        """The demand and the sunshine from period `start` up to `stop`, along a first axis."""
         rows = slice(start - self.periods.start, stop - self.periods.start)
         solar_pu = self._weather.solar_pu[start:stop]
         return Uncontrolled(self.parts[rows], self.home_kw[rows], solar_pu)
@@ -58,47 +77,74 @@ class Demand:
         self._price_excess = price_excess
 
     def start_day(self, day: int) -> None:
-        people = self.people
-        self.periods = periods = self.clock.periods_of(day)
-        today_kw, self._tomorrow_kw = self._tomorrow_kw, self._draw(day + 1)
-        # The last envelopes of the day are for the first periods of the next.
-        kw, *business_kw = (
-            np.concatenate([today, tomorrow[:ENVELOPE_LEAD_PERIODS]])
-            for today, tomorrow in zip(today_kw, self._tomorrow_kw, strict=True)
-        )
-        self.unresponsive_kw: Floats = kw.sum(axis=(1, 2))  # as if prices moved nothing
-        slots = self.clock.slot[periods.start : periods.start + len(kw)]
+        """Fix a day's demand, with its response to prices, and draw the next day's."""
+        self.periods = self.clock.periods_of(day)
+        today = self._tomorrow
+        self._tomorrow = self._draw_day(day + 1)
+        kw = _extended(today.homes_kw, self._tomorrow.homes_kw)
+        self.unresponsive_kw: Floats = kw.sum(axis=(1, 2))
+        """The whole feeder's demand if prices moved nothing."""
+        slots = self.clock.slot[self.periods.start : self.periods.start + len(kw)]
         kw *= demand_factor(self._settings.elasticity, self._price_excess[slots])[:, None, None]
-        self.parts, homes_kw = appliances.composite(kw), kw.sum(axis=2)
+        self.parts = appliances.composite(kw)  # [period, connection, ZIP part]
+        homes_kw = kw.sum(axis=2)
+
         prices = self.supplier.prices(day) if self.supplier else None
         if self.clusters.columns:
-            outdoor_c = self._weather.temperature_c[periods]
-            done = self.clusters.day(self.clock.slot[periods], outdoor_c, prices)
-            self.activity_kw = done.figures
-            # Tomorrow's tariff is not yet set, so its first hours are expected to repeat today's.
-            rows = np.arange(len(kw)) % len(periods)
-            self.parts += done.zip_parts[rows]
-            homes_kw += done.zip_parts[rows, :, :3].sum(axis=2)
-            self.unresponsive_kw += done.wanted_kw[rows]
-        self.home_kw: Floats = homes_kw / np.maximum(people.households, 1)
-        if business_kw:
-            self.business_parts = appliances.composite(business_kw[0])
-            self.parts += self.business_parts
-            self.unresponsive_kw += business_kw[0].sum(axis=(1, 2))
+            homes_kw += self._add_activities(prices)
+        self.home_kw: Floats = homes_kw / np.maximum(self.people.households, 1)
+        """The demand of each connection's average home."""
 
-    def _draw(self, day: int) -> list[Floats]:
-        """The homes' demand, then any businesses', by period, connection and appliance."""
-        people, clock, periods = self.people, self.clock, self.clock.periods_of(day)
-        mean_kw = appliances.mean_kw(clock, self._weather, periods)
+        if today.businesses_kw is not None and self._tomorrow.businesses_kw is not None:
+            businesses_kw = _extended(today.businesses_kw, self._tomorrow.businesses_kw)
+            self.business_parts = appliances.composite(businesses_kw)
+            self.parts += self.business_parts
+            self.unresponsive_kw += businesses_kw.sum(axis=(1, 2))
+
+    def _add_activities(self, prices: DayPrices | None) -> Floats:
+        """Draw the clusters' activities and add them to the load. Give their kW by connection."""
+        outdoor_c = self._weather.temperature_c[self.periods]
+        activities = self.clusters.day(self.clock.slot[self.periods], outdoor_c, prices)
+        self.activity_kw = activities.figures
+        # Tomorrow's tariff is not yet set, so its first hours are expected to repeat today's.
+        rows = np.arange(len(self.parts)) % len(self.periods)
+        self.parts += activities.zip_parts[rows]
+        self.unresponsive_kw += activities.wanted_kw[rows]
+        active_kw: Floats = activities.zip_parts[rows, :, : P_KW + 1].sum(axis=2)
+        return active_kw
+
+    def _draw_day(self, day: int) -> _DrawnDay:
+        """Draw a day's demand, or take the homes' from the user's meter readings."""
+        periods = self.clock.periods_of(day)
+        mean_kw = appliances.mean_kw(self.clock, self._weather, periods)
         if self._readings:
             # A reading gives the size of the load, and the typical appliances give its mix.
-            running_kw = np.zeros((len(periods), len(self._profile) + 1))
-            running_kw[:, 1:] = self._readings.kw(periods, self._profile).cumsum(axis=1)
-            kw = np.diff(running_kw[:, np.r_[0, self._typical.cumsum()]])
-            drawn = [kw[:, :, None] * (mean_kw / mean_kw.sum(axis=1, keepdims=True))[:, None]]
+            mix = mean_kw / mean_kw.sum(axis=1, keepdims=True)
+            homes_kw = self._metered_kw(self._readings, periods)[:, :, None] * mix[:, None]
         else:
-            drawn = [appliances.draw_kw(mean_kw, self._typical, self._switching)]
+            homes_kw = appliances.draw_kw(mean_kw, self._typical_homes, self._appliance_rng)
+        businesses_kw = None
         if self.has_businesses:
-            mean_kw = businesses.mean_kw(clock, periods, self._settings.businesses.annual_kwh)
-            drawn.append(businesses.draw_kw(mean_kw, people.businesses, self._trading))
-        return drawn
+            mean_kw = businesses.mean_kw(self.clock, periods, self._settings.businesses.annual_kwh)
+            businesses_kw = businesses.draw_kw(mean_kw, self.people.businesses, self._business_rng)
+        return _DrawnDay(homes_kw, businesses_kw)
+
+    def _metered_kw(self, readings: MeterReadings, periods: range) -> Floats:
+        """The homes' readings as [period, connection]. Homes are in order of connection."""
+        running_kw = np.zeros((len(periods), len(self._profile) + 1))
+        running_kw[:, 1:] = readings.kw(periods, self._profile).cumsum(axis=1)
+        first_homes = np.r_[0, self._typical_homes.cumsum()]
+        return np.diff(running_kw[:, first_homes])
+
+
+def _assign_profiles(people: Population, homes: Ints, readings: MeterReadings) -> Ints:
+    """Give each of `homes` a profile at random. No meter serves twice until all have once."""
+    meter = people.stream("meters").permutation(readings.meters)
+    turn, place = np.divmod(people.rank("meters")[homes], readings.meters)
+    profile: Ints = (turn * readings.meters + meter[place]) % readings.profiles
+    return profile
+
+
+def _extended(today: Floats, tomorrow: Floats) -> Floats:
+    """Today's periods, and as many of tomorrow's as today's last envelopes look into."""
+    return np.concatenate([today, tomorrow[:ENVELOPE_LEAD_PERIODS]])

@@ -40,9 +40,11 @@ Price = Annotated[float, Field(ge=-10_000, le=100_000)]
 
 def within(*windows: list[float]) -> Bools:
     """By slot. A window that ends before it starts runs through midnight."""
-    hour, inside = np.arange(SLOTS_PER_DAY) * PERIOD_HOURS, np.zeros(SLOTS_PER_DAY, bool)
+    hour = np.arange(SLOTS_PER_DAY) * PERIOD_HOURS
+    inside = np.zeros(SLOTS_PER_DAY, bool)
     for start, stop in windows:
-        after, before = hour >= start, hour < stop
+        after = hour >= start
+        before = hour < stop
         inside |= after & before if start < stop else after | before
     return inside
 
