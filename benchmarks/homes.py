@@ -29,6 +29,7 @@ def year_kw(seed: int) -> np.ndarray:
 
 
 def print_bill(case: str, source: str, changes: dict) -> None:
+    """Run a scenario, and print its mean bill, its peak and its violations."""
     results = cosim.run(cosim.load_scenario(source, changes), report=False)
     feeder = results.summary["feeders"]["gb-lv"]
     print(f"{case}: {feeder['bill_gbp'] / feeder['households']:.2f} GBP a home,", end=" ")

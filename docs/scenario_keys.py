@@ -16,6 +16,7 @@ _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusi
 
 
 def page() -> str:
+    """The whole page, with the top-level keys first and then a table for each block."""
     lines = ["# Scenario keys", "", "Made by `python docs/scenario_keys.py`. `N` is a list item."]
     heading = None
     for key, row in sorted(_rows(Scenario, ""), key=lambda item: "." in item[0]):
@@ -28,6 +29,7 @@ def page() -> str:
 
 
 def _rows(model: type[BaseModel], prefix: str) -> Iterator[tuple[str, str]]:
+    """Each key under a block, with its row of the table."""
     schemas = model.model_json_schema()["properties"]
     for name, field in model.model_fields.items():
         key = prefix + (field.alias or name)
@@ -38,27 +40,33 @@ def _rows(model: type[BaseModel], prefix: str) -> Iterator[tuple[str, str]]:
             meaning = " ".join((field.description or "").split()).replace("|", "\\|")
             yield key, f"| `{key}` | {shown} | {_range(schemas[field.alias or name])} | {meaning} |"
         if inner:
-            item = "N." * _is_list(field.annotation) + "NAME." * (
-                get_origin(field.annotation) is dict
-            )
+            item = ""
+            if _is_list(field.annotation):
+                item += "N."
+            if get_origin(field.annotation) is dict:
+                item += "NAME."
             yield from _rows(inner, f"{key}.{item}")
 
 
 def _range(schema: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{sign} {each[bound]:,.10g}"
-        for each in schema.get("anyOf", [schema])
-        for bound, sign in _BOUNDS.items()
-        if each.get("type") in ("integer", "number") and bound in each
-    )
+    """A number's bounds, from its JSON schema."""
+    limits = []
+    for option in schema.get("anyOf", [schema]):
+        if option.get("type") in ("integer", "number"):
+            limits += [
+                f"{sign} {option[key]:,.10g}" for key, sign in _BOUNDS.items() if key in option
+            ]
+    return ", ".join(limits)
 
 
 def _shown(default: Any) -> str:
+    """A default as JSON, or nothing if it is a block or is too long for the table."""
     text = "" if isinstance(default, BaseModel) else json.dumps(to_jsonable_python(default))
     return f"`{text}`" if 0 < len(text) < 60 else ""
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:
+    """The block of settings that a field holds, whether directly or in a list or union."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_model_in, get_args(annotation))), None)

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.adaptive import adapt, opening_price
 from ..core.arrays import Bools, Floats
 from ..core.clock import PERIOD_HOURS, Clock
-from ..core.messages import Clearing, Row, TableSpec
+from ..core.messages import BalancingOffers, Clearing, Row, TableSpec
 from ..core.randomness import stream
 from ..market.delivery import Acceptance, Delivery
 from ..market.flexibility_settings import FlexibilitySettings
@@ -156,33 +156,14 @@ class FlexibilityMarket(PriceTakingMarket):
         """Accept the cheapest offers that cover `need_mw`, and pay them all the marginal price."""
         direction, sign = (UP, 1) if need_mw > 0 else (DOWN, -1)
         generator_price = self._prices[direction]
-        offers = delivery.offers
         generator_count = len(_COSTS)
-        price = generator_price
-        mw = self._generator_mw
-        pairs_per_firm = 1
-        if offers:
-            firms_mw = offers.offer_mw if sign > 0 else offers.bid_mw
-            firms_price = offers.offer_price if sign > 0 else -offers.bid_price
-            price = np.append(price, firms_price)
-            mw = np.append(mw, firms_mw)
-            mw[price > self._cap] = 0
-            pairs_per_firm = firms_mw.shape[1]
+        price, mw = self._all_offers(direction, delivery.offers)
         cleared_price, share = clear(price, mw, abs(need_mw), self._cap)
         accepted_mw = share * mw
         generators_mw = float(accepted_mw[:generator_count].sum())
         firms_mw = accepted_mw[generator_count:]
-        delivery.sbp = delivery.ssp = sign * cleared_price
-        acceptances = [
-            Acceptance(*divmod(number, pairs_per_firm), sign * each_mw, sign * cleared_price)
-            for number, each_mw in enumerate(firms_mw.tolist())
-            if each_mw
-        ]
-        generators = self.firms + 1  # their place among the traders, after the first counterparty
-        delivery.accept(
-            [*acceptances, Acceptance(generators, 0, sign * generators_mw, sign * cleared_price)]
-        )
-        delivery.metered_mw[generators] = sign * generators_mw
+        self._accept(delivery, sign * firms_mw, sign * generators_mw, sign * cleared_price)
+
         unserved_mw = max(abs(need_mw) - float(mw.sum()), 0.0)
         # What the price would have been without the aggregators.
         marginal = self._generator_mw.cumsum().searchsorted(abs(need_mw))
@@ -198,6 +179,32 @@ class FlexibilityMarket(PriceTakingMarket):
         self._latest = Clearing(need_mw, cleared_price, generator_price, self._generator_mw)
         if self._adaptive:
             self._adapt_bids(direction, cleared_price, rejected=share[:generator_count] == 0)
+
+    def _all_offers(self, direction: int, offers: BalancingOffers | None) -> tuple[Floats, Floats]:
+        """Prices and volumes in one direction: the generators', and then each firm's in turn."""
+        if not offers:
+            return self._prices[direction], self._generator_mw
+        firms_mw = offers.offer_mw if direction == UP else offers.bid_mw
+        firms_price = offers.offer_price if direction == UP else -offers.bid_price
+        price = np.append(self._prices[direction], firms_price)
+        mw = np.append(self._generator_mw, firms_mw)
+        mw[price > self._cap] = 0
+        return price, mw
+
+    def _accept(
+        self, delivery: Delivery, firms_mw: Floats, generators_mw: float, system_price: float
+    ) -> None:
+        """Enter the acceptances, in GB's signs. `firms_mw` is [firm, pair], flattened."""
+        delivery.sbp = delivery.ssp = system_price
+        acceptances = []
+        for number, mw in enumerate(firms_mw.tolist()):
+            if mw:
+                firm, pair = divmod(number, len(firms_mw) // self.firms)
+                acceptances.append(Acceptance(firm, pair, mw, system_price))
+        generators = self.firms + 1  # their place among the traders, after the first counterparty
+        acceptances.append(Acceptance(generators, 0, generators_mw, system_price))
+        delivery.accept(acceptances)
+        delivery.metered_mw[generators] = generators_mw
 
     def _adapt_bids(self, direction: int, cleared_price: float, rejected: Bools) -> None:
         """Move the generators' bids towards the clearing price, between cost and the cap."""

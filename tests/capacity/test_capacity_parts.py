@@ -352,8 +352,10 @@ def test_households_renew_once_a_year_and_take_the_offer_that_would_have_paid_mo
     offers = {"contract": np.array([0, 1, 2]), "fixed_price": np.full(3, 160.0)}
     first, last, due = a_year(offers, rng)
     assert due == 600
-    assert {*zip(*(each[:600] for each in last), strict=True)} == {(2, FIXED_PRICE, 160)}
-    assert (np.array(first)[:, 600:] == np.array(last)[:, 600:]).all()  # the businesses
+    signed = last.firm[:600], last.contract[:600], last.term[:600]
+    assert {*zip(*signed, strict=True)} == {(2, FIXED_PRICE, 160)}
+    for field in "firm", "contract", "term":  # of the businesses
+        assert (getattr(first, field)[600:] == getattr(last, field)[600:]).all()
     for unmoved in a_year({}, rng), a_year(offers, rng, switching=False):
         assert (unmoved[0].firm == unmoved[1].firm).all()
 

@@ -12,6 +12,8 @@ _Volatility = Annotated[float, Field(ge=0, le=2)]
 
 
 class CostSettings(Settings):
+    """What it costs to set up and to run an aggregator."""
+
     factor: float = Field(default=1.0, gt=0, le=100)
     """Multiplies every cost in this block."""
     capex_gbp: _Gbp = 341_165.0
@@ -27,6 +29,8 @@ class CostSettings(Settings):
 
 
 class CapitalSettings(Settings):
+    """Tax, and the return that a firm's shareholders require."""
+
     tax_rate: float = Field(default=0.2, ge=0, lt=1)
     """A loss earns a credit at the same rate."""
     equity_per_capex: float = Field(default=1.1, ge=1, le=10)
@@ -41,6 +45,8 @@ class CapitalSettings(Settings):
 
 
 class RiskSettings(Settings):
+    """How the put that hedges a firm's earnings is valued, and its risk measured."""
+
     strike_gbp_per_mwh: _Price | None = None
     """What the put guarantees that a firm retains. By default, what it still needs from each MWh
     to cover the year's costs and required return."""
@@ -54,6 +60,8 @@ class RiskSettings(Settings):
 
 
 class OfferSettings(Settings):
+    """How far a firm may revise the terms that it offers households each month."""
+
     largest_monthly_move: Share = 0.1
     """Of the margin or fixed price on offer, as a share of itself. With 0 they never change."""
     trial_move: Share = 0.05
@@ -63,13 +71,15 @@ class OfferSettings(Settings):
     lowest_fixed_price_gbp_per_mwh: _Price = 20.0
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _check_margins(self) -> Self:
         if self.lowest_margin > self.highest_margin:
             raise ValueError("lowest_margin is above highest_margin", "Swap them.")
         return self
 
 
 class BusinessSettings(Settings):
+    """How a firm chooses its business model each year, and when it leaves the market."""
+
     yearly_choice: bool = True
     """Each year a firm chooses again which contract to offer, and whether to hedge."""
     risk_aversion: float = Field(default=3.0, ge=0, le=1000)
@@ -81,6 +91,8 @@ class BusinessSettings(Settings):
 
 
 class BenefitSettings(Settings):
+    """How the gain from a lower flexibility price is divided among the parties."""
+
     pass_through: Share = 0.05
     """The share of a change in the flexibility price that reaches wholesale prices."""
     wholesale_share_of_bill: float = Field(default=0.45, gt=0, le=1)
@@ -89,6 +101,8 @@ class BenefitSettings(Settings):
 
 
 class FinanceSettings(Settings):
+    """The aggregators as businesses: their costs, capital, hedges and choices."""
+
     device_accounts: bool = False
     """Keeps accounts, from `costs` and `capital`, for firms that only dispatch devices. With
     `customers.capacity.enabled` they are always kept, and include the devices."""

@@ -11,7 +11,7 @@ from ...core.clock import PERIOD_HOURS, SLOTS_PER_DAY
 from ...core.settings import Name, Settings, Share
 
 
-def _window(hours: list[float]) -> list[float]:
+def _check_window(hours: list[float]) -> list[float]:
     if len(hours) != 2 or hours[0] == hours[1] or hours == [24, 0]:
         raise ValueError("it is not a span of hours", "Give two different hours, as [16, 19].")
     if any(not 0 <= hour <= 24 or hour % PERIOD_HOURS for hour in hours):
@@ -20,42 +20,49 @@ def _window(hours: list[float]) -> list[float]:
     return hours
 
 
-def _rising(edges: list[float]) -> list[float]:
+def _check_edges(edges: list[float]) -> list[float]:
     if not 1 <= len(edges) <= 20 or any(a >= b for a, b in pairwise(edges)):
         raise ValueError("the edges do not rise", "Give 1 to 20 edges, lowest first.")
     return edges
 
 
-def _adding_to_one(parts: list[float]) -> list[float]:
+def _check_coefficients(parts: list[float]) -> list[float]:
     if len(parts) != 3 or abs(sum(parts) - 1) > 0.005 or max(map(abs, parts)) > 100:
         raise ValueError("they are not ZIP coefficients", "Give Z, I and P, adding up to 1.")
     return parts
 
 
-Window = Annotated[list[float], AfterValidator(_window)]
-Edges = Annotated[list[float], AfterValidator(_rising)]
-Coefficients = Annotated[list[float], AfterValidator(_adding_to_one)]
+Window = Annotated[list[float], AfterValidator(_check_window)]
+Edges = Annotated[list[float], AfterValidator(_check_edges)]
+Coefficients = Annotated[list[float], AfterValidator(_check_coefficients)]
 Price = Annotated[float, Field(ge=-10_000, le=100_000)]
 
 
 def within(*windows: list[float]) -> Bools:
-    """By slot. A window that ends before it starts runs through midnight."""
+    """Which half-hours of the day lie in any of these spans of hours.
+
+    A span that ends before it starts runs through midnight.
+    """
     hour = np.arange(SLOTS_PER_DAY) * PERIOD_HOURS
     inside = np.zeros(SLOTS_PER_DAY, bool)
     for start, stop in windows:
         after = hour >= start
         before = hour < stop
-        inside |= after & before if start < stop else after | before
+        inside |= (after & before) if start < stop else (after | before)
     return inside
 
 
 class BandSettings(Settings):
+    """One band of a time-of-use tariff."""
+
     hours: Window
     """From and to, on the local clock."""
     price_gbp_per_mwh: Price
 
 
 class TariffSettings(Settings):
+    """The retail tariff on which every customer is billed."""
+
     kind: Literal["none", "flat", "time_of_use", "critical_peak", "real_time", "adaptive"] = "none"
     """`flat`, `time_of_use`, `critical_peak`, `real_time` or `adaptive`. With `none`, nobody is
     billed and no activity waits for a price."""
@@ -87,16 +94,19 @@ class TariffSettings(Settings):
 
     @property
     def varies(self) -> bool:
+        """Whether the price changes with the time, so that demand has a reason to move."""
         return self.kind not in ("none", "flat")
 
     @model_validator(mode="after")
-    def _bands_apart(self) -> Self:
+    def _check_bands_do_not_overlap(self) -> Self:
         if np.max(sum(within(band.hours) * 1 for band in self.bands)) > 1:
             raise ValueError("two of its bands overlap", "Give each half-hour one price.")
         return self
 
 
 class ZipSettings(Settings):
+    """How an activity's power follows the voltage, as constant impedance, current and power."""
+
     active: Coefficients
     """The Z, I and P shares of its kW at nominal voltage."""
     reactive: Coefficients | None = None
@@ -106,6 +116,8 @@ class ZipSettings(Settings):
 
 
 class ActivitySettings(Settings):
+    """One use of electricity: when it is wanted, its power, and the prices that it waits for."""
+
     name: Name
     appliance: (
         Literal["cold", "electronics", "lighting", "motors", "elements", "heating"] | None
@@ -129,7 +141,7 @@ class ActivitySettings(Settings):
     """How long what a price blocks may wait. With 0 it is given up."""
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_complete(self) -> Self:
         if (self.appliance is None) == (self.zip is None):
             raise ValueError("it needs one kind of load", "Give either `appliance` or `zip`.")
         if (self.kw is None) == (self.kw_per_degree is None):
@@ -142,6 +154,8 @@ class ActivitySettings(Settings):
 
 
 class ClusterSettings(Settings):
+    """A share of the households, with activities and price zones of their own."""
+
     name: Name
     share: Share
     """Of households. Those in no cluster have the typical appliances and no activities."""
@@ -154,7 +168,7 @@ class ClusterSettings(Settings):
     activities: list[ActivitySettings] = Field(default=[], max_length=100)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_activities(self) -> Self:
         refuse_repeats([each.name for each in self.activities], "activities")
         zones = len(self.zone_edges_gbp_per_mwh or self.zone_edges) + 1
         for each in self.activities:
@@ -164,6 +178,8 @@ class ClusterSettings(Settings):
         return self
 
 
-def refuse_repeats(names: list[str], of: str) -> None:
-    if twice := next((name for name in names if names.count(name) > 1), None):
-        raise ValueError(f"two {of} are named '{twice}'", "Rename one.")
+def refuse_repeats(names: list[str], plural_noun: str) -> None:
+    """Raise a validation error if two items of a list have the same name."""
+    for name in names:
+        if names.count(name) > 1:
+            raise ValueError(f"two {plural_noun} are named '{name}'", "Rename one.")
