@@ -17,7 +17,9 @@ FUEL = {2024: (28.0, 55.0), 2023: (34.0, 72.0)}
 
 
 def statistics(market: pd.DataFrame) -> dict[str, float]:
-    price, niv_mwh = market["sbp"], market["niv_mwh"]
+    """The figures by which a year's `market` table is judged, by their labels."""
+    price = market["sbp"]
+    niv_mwh = market["niv_mwh"]
     return {
         "Mean, GBP/MWh": price.mean(),
         "SD, GBP/MWh": price.std(),
@@ -40,12 +42,13 @@ def main() -> None:
     for year, (gas, carbon) in FUEL.items():
         start = date(year, 1, 1)
         year_alone = {"start": start, "days": (date(year + 1, 1, 1) - start).days, "feeders": []}
+        real = {"inputs.system_prices": arguments.prices}
         simulated = {
             "inputs.demand": arguments.demand / f"demanddata_{year}.csv",
             "market.gas_gbp_per_mwh": gas,
             "market.carbon_gbp_per_tonne": carbon,
         }
-        for name, keys in ("real", {"inputs.system_prices": arguments.prices}), ("ours", simulated):
+        for name, keys in ("real", real), ("ours", simulated):
             results = cosim.run(cosim.load_scenario("baseline", year_alone | keys))
             columns[f"{year} {name}"] = statistics(results.table("market"))
         print(year, "mean MW:", results.table("technology_mw").mean().round().to_dict())

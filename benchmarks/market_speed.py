@@ -19,11 +19,14 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-GENERATORS, CAPACITY_MW = 262, 200
+GENERATORS = 262
+UNITS = GENERATORS + 1  # with the one demand
+CAPACITY_MW = 200
 COSTS = [10 + 0.5 * n for n in range(GENERATORS)]
 
 
-def ours(days: int, folder: Path) -> float:
+def cosim_rate(days: int, folder: Path) -> float:
+    """Run the market in gb-cosim, and return the unit-periods cleared in a CPU second."""
     import cosim
 
     rows = [f"g{n},ccgt,{CAPACITY_MW},{cost}," for n, cost in enumerate(COSTS)]
@@ -32,21 +35,26 @@ def ours(days: int, folder: Path) -> float:
     fleet.write_text("\n".join([header, *rows, "demand,suppliers,48000,,residential"]))
     keys = {"days": days, "feeders": [], "aggregators.enabled": False, "market.fleet": fleet}
     scenario = cosim.load_scenario("baseline", keys | {"market.timetable.preset": "day-ahead"})
-    run, started = cosim.run, time.process_time()
+    run = cosim.run  # This imports the models, which must not be timed.
+    started = time.process_time()
     results = run(scenario)
     seconds = time.process_time() - started
-    return (GENERATORS + 1) * results.table("market")["day_ahead_price"].count() / seconds
+    return UNITS * results.table("market")["day_ahead_price"].count() / seconds
 
 
-def theirs(days: int) -> float:
+def assume_rate(days: int) -> float:
+    """Run the market in ASSUME, and return the unit-periods cleared in a CPU second."""
     from assume import World
     from assume.common.fast_pandas import FastIndex
     from assume.common.forecaster import DemandForecaster, PowerplantForecaster
     from assume.common.market_objects import MarketConfig, MarketProduct
     from dateutil import rrule
 
-    started, start, half_hour = time.process_time(), datetime(2025, 1, 12), timedelta(minutes=30)
-    end, day = start + timedelta(days=days + 1), timedelta(days=1)
+    started = time.process_time()
+    half_hour = timedelta(minutes=30)
+    day = timedelta(days=1)
+    start = datetime(2025, 1, 12)
+    end = start + timedelta(days=days + 1)
     index = FastIndex(start, end + day, freq="30min")
     world = World(log_level="ERROR")
     world.setup(start=start, end=end, simulation_id="speed", save_frequency_hours=None)
@@ -70,7 +78,7 @@ def theirs(days: int) -> float:
     cheapest = world.unit_operators["units"].units["g0"]
     cleared = sum(mw > 0 for mw in cheapest.outputs["energy"].data)
     assert cleared == 48 * days, f"ASSUME cleared {cleared} periods"
-    return (GENERATORS + 1) * cleared / seconds
+    return UNITS * cleared / seconds
 
 
 def main() -> None:
@@ -79,12 +87,13 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=60)
     parser.add_argument("--repeats", type=int, default=2)
     arguments = parser.parse_args()
-    python, script = Path(arguments.python).absolute(), Path(__file__).resolve()
+    python = Path(arguments.python).absolute()
+    script = Path(__file__).resolve()
     command = [str(python), str(script), "--as-assume", str(arguments.days)]
     our_rate = their_rate = 0.0
     with TemporaryDirectory() as folder:
         for _ in range(arguments.repeats):
-            our_rate = max(our_rate, ours(arguments.days, Path(folder)))
+            our_rate = max(our_rate, cosim_rate(arguments.days, Path(folder)))
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
             if done.returncode:
                 sys.exit(done.stderr)
@@ -95,6 +104,6 @@ def main() -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--as-assume"]:
-        print(theirs(int(sys.argv[2])))
+        print(assume_rate(int(sys.argv[2])))
     else:
         main()

@@ -9,102 +9,150 @@ python benchmarks/transmission.py --experiments six-node
 import argparse
 import sys
 import time
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 import cosim
-from cosim.market.transmission.building import read_system
-from cosim.market.transmission.dispatch import Curves, Dispatcher, Offers
+from cosim.market.transmission.opf.dispatch import Dispatcher
+from cosim.market.transmission.opf.offers import CostCurves, NodalOffers
+from cosim.market.transmission.system import read_system
 from cosim.studies.reproduce.transmission import PUBLISHED_DAYS, findings
 
 PERIODS = 96
 BASE_MVA = 100
+PRICE_CAP = 1000
+# HiGHS's codes for the layout of a model.
+MATRIX_BY_COLUMN = 1
+TRIANGULAR_HESSIAN = 1
+MINIMISE = 1
+
+
+class AngleFormSolution(NamedTuple):
+    """A dispatch, and the CPU time that HiGHS took without building the model."""
+
+    mw: np.ndarray  # by plant
+    price: np.ndarray  # by node
+    seconds: float
 
 
 class AngleForm:
     """The textbook model: an angle and a balance row for each node, and a row for each branch."""
 
-    def __init__(self, network, node):
-        branches, self.nodes, self.plants = len(network.ends), len(network.nodes), len(node)
-        signs, rows = np.tile([1.0, -1.0], branches), np.arange(branches).repeat(2)
-        incidence = sparse.csr_array((signs, (rows, network.ends.ravel())))
-        flow = sparse.diags_array(BASE_MVA / network.reactance_pu) @ incidence
-        at_node = sparse.csr_array(
-            (np.ones(self.plants), (node, np.arange(self.plants))), (self.nodes, self.plants)
-        )
-        # Angles are in hundredths of a radian, because HiGHS can stall on this form in radians.
-        flow = flow[:, 1:] / 100
-        self.matrix = sparse.block_array([[at_node, -incidence.T @ flow], [None, flow]]).tocsc()
+    def __init__(self, network, plant_node):
+        self.nodes = len(network.nodes)
+        self.plants = len(plant_node)
         self.limit_mw = network.limit_mw
+        branches = len(network.ends)
+        signs = np.tile([1.0, -1.0], branches)
+        incidence = sparse.csr_array((signs, (np.arange(branches).repeat(2), network.ends.ravel())))
+        flow = sparse.diags_array(BASE_MVA / network.reactance_pu) @ incidence
+        # The first node's angle is zero. The rest are in hundredths of a radian, because HiGHS can
+        # stall on this form in radians.
+        flow = flow[:, 1:] / 100
+        at_node = sparse.csr_array(
+            (np.ones(self.plants), (plant_node, np.arange(self.plants))), (self.nodes, self.plants)
+        )
+        self.matrix = sparse.block_array([[at_node, -incidence.T @ flow], [None, flow]]).tocsc()
 
     def solve(self, offers, demand_mw):
-        """Volumes, prices and the CPU seconds of HiGHS alone, without building the model."""
-        matrix, free = self.matrix, np.full(self.nodes - 1, np.inf)
+        """Solve from a cold start. Returns None if HiGHS finds no optimum."""
+        matrix = self.matrix
         rows, columns = matrix.shape
-        diagonal = np.minimum(np.arange(columns + 1), self.plants).astype(np.int32)
+        max_angle = np.full(self.nodes - 1, np.inf)
+        hessian_starts = np.minimum(np.arange(columns + 1), self.plants).astype(np.int32)
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.passModel(
-            *(columns, rows, matrix.nnz, self.plants, 1, 1, 1, 0.0),
-            np.r_[offers.curves.intercept, np.zeros(len(free))],
-            *(np.r_[offers.low_mw, -free], np.r_[offers.high_mw, free]),
-            *(np.r_[demand_mw, -self.limit_mw], np.r_[demand_mw, self.limit_mw]),
-            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-            *(diagonal, diagonal[: self.plants], 2 * offers.curves.slope),
-            np.zeros(columns, dtype=np.int32),
+            columns,
+            rows,
+            matrix.nnz,
+            self.plants,  # the Hessian's entries
+            MATRIX_BY_COLUMN,
+            TRIANGULAR_HESSIAN,
+            MINIMISE,
+            0.0,  # the objective's constant
+            np.r_[offers.curves.intercept, np.zeros(len(max_angle))],
+            np.r_[offers.low_mw, -max_angle],  # the columns' bounds
+            np.r_[offers.high_mw, max_angle],
+            np.r_[demand_mw, -self.limit_mw],  # the rows' bounds
+            np.r_[demand_mw, self.limit_mw],
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+            hessian_starts,
+            hessian_starts[: self.plants],  # the rows of a diagonal Hessian
+            2 * offers.curves.slope,
+            np.zeros(columns, dtype=np.int32),  # no column is an integer
         )
         start = time.process_time()
         highs.run()
         seconds = time.process_time() - start
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
-        found = highs.getSolution()
-        return found.col_value[: self.plants], found.row_dual[: self.nodes], seconds
+        solution = highs.getSolution()
+        return AngleFormSolution(
+            mw=np.array(solution.col_value[: self.plants]),
+            price=np.array(solution.row_dual[: self.nodes]),
+            seconds=seconds,
+        )
+
+
+def gb_periods(system):
+    """Yield two days' offers and demand by node, with costs and capacities drawn each period."""
+    network = system.network
+    plants = [unit for unit in system.units if unit.technology != "suppliers"]
+    loads = [unit for unit in system.units if unit.technology == "suppliers"]
+    plant_node = network.numbers_of([plant.node for plant in plants])
+    load_node = network.numbers_of([load.node for load in loads])
+    usual_mw = np.bincount(load_node, [load.capacity_mw for load in loads], len(network.nodes))
+    cost = np.array([plant.cost_gbp_per_mwh for plant in plants])
+    slope = np.array([plant.cost_slope_gbp_per_mw2h for plant in plants])
+    capacity_mw = np.array([p.capacity_mw * np.nan_to_num(p.availability, nan=1) for p in plants])
+    rng = np.random.default_rng(1)
+    for period in range(PERIODS):
+        multiple = rng.uniform(1, 1.3, len(plants))
+        offers = NodalOffers(
+            node=plant_node,
+            curves=CostCurves(cost * multiple, slope * multiple),
+            low_mw=np.zeros(len(plants)),
+            high_mw=capacity_mw * rng.uniform(0.9, 1, len(plants)),
+        )
+        yield offers, usual_mw * (1 - 0.3 * np.cos(2 * np.pi * period / 48))
 
 
 def clearing():
-    """Two days' demand, with each offer and capacity drawn afresh for each period."""
+    """Time our dispatcher against the angle form, and print how far their answers differ."""
     system = read_system(cosim.load_scenario("gb-transmission").market, {}, "gb-transmission")
-    network, nodes = system.network, len(system.network.nodes)
-    plants = [unit for unit in system.units if unit.technology != "suppliers"]
-    loads = [unit for unit in system.units if unit.technology == "suppliers"]
-    node, load_node = (
-        np.array([network.nodes.index(u.node) for u in us]) for us in (plants, loads)
-    )
-    usual_mw = np.bincount(load_node, [unit.capacity_mw for unit in loads], nodes)
-    costs = np.array([(u.cost_gbp_per_mwh, u.cost_slope_gbp_per_mw2h) for u in plants]).T
-    capacity_mw = np.array([u.capacity_mw * np.nan_to_num(u.availability, nan=1) for u in plants])
-    ours, theirs, rng = (
-        Dispatcher(network, 1000),
-        AngleForm(network, node),
-        np.random.default_rng(1),
-    )
+    periods = list(gb_periods(system))
+    first_offers, _ = periods[0]
+    dispatcher = Dispatcher(system.network, PRICE_CAP)
+    angle_form = AngleForm(system.network, first_offers.node)
     figures = []
-    for period in range(PERIODS):
-        demand_mw = usual_mw * (1 - 0.3 * np.cos(2 * np.pi * period / 48))
-        curves = Curves(*costs * rng.uniform(1, 1.3, len(plants)))
-        offers = Offers(node, curves, 0 * capacity_mw, capacity_mw * rng.uniform(0.9, 1, len(node)))
+    for offers, demand_mw in periods:
         start = time.process_time()
-        found = ours.solve(offers, -demand_mw, demand_mw, 0 * demand_mw)
+        ours = dispatcher.solve(
+            offers, fixed_mw=-demand_mw, sheddable_mw=demand_mw, spillable_mw=0 * demand_mw
+        )
         seconds = time.process_time() - start
-        if answer := theirs.solve(offers, demand_mw):
-            mw, price, cold_seconds = map(np.array, answer)
-            cost = abs(curves.cost(found.mw).sum() - curves.cost(mw).sum())
-            gaps = cost, abs(found.price - price).max(), abs(found.mw - mw).max()
-            figures.append((1000 * seconds, 1000 * cold_seconds, *gaps))
+        if cold := angle_form.solve(offers, demand_mw):
+            cost_gap = abs(offers.curves.cost(ours.mw).sum() - offers.curves.cost(cold.mw).sum())
+            price_gap = abs(ours.price - cold.price).max()
+            mw_gap = abs(ours.mw - cold.mw).max()
+            figures.append((1000 * seconds, 1000 * cold.seconds, cost_gap, price_gap, mw_gap))
     ms, cold_ms, cost, price, mw = np.array(figures).T
     print(f"{len(figures)} of {PERIODS} periods were solved in the angle form too")
     print(f"Median CPU ms: ours {np.median(ms):.2f}, cold angle form {np.median(cold_ms):.2f}")
-    ratios = np.median(cold_ms) / np.median(ms), cold_ms.sum() / ms.sum()
-    print("Ratio of medians {:.1f}, of totals {:.1f}".format(*ratios))
+    ratio_of_medians = np.median(cold_ms) / np.median(ms)
+    print(f"Ratio of medians {ratio_of_medians:.1f}, of totals {cold_ms.sum() / ms.sum():.1f}")
     print(f"Largest gaps: {cost.max():.2g} GBP/h, {price.max():.2g} GBP/MWh, {mw.max():.2g} MW")
 
 
 def sides():
-    """One feeder, with the same homes, on each side of the variant's border."""
+    """Run one feeder, with the same homes, on each side of the border, and compare the runs."""
     runs = []
     for node in "STHA", "ECLA":
         feeder = {"name": "feeder", "source": "ieee123", "represents": 10, "node": node}
@@ -123,13 +171,15 @@ def sides():
 
 
 def year(out):
+    """Run all of 2012 on GB's network, and print its time, its memory and its totals."""
     import resource
 
     changes = {"start": "2012-01-01", "days": 366, "market.transmission.compare_designs": False}
     results = cosim.run(cosim.load_scenario("gb-transmission", changes), out)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit
     print(f"{results.summary['periods']:,} periods in {time.process_time():.0f} CPU seconds")
-    print(f"Peak memory {peak / (1e6 if sys.platform == 'darwin' else 1e6 / 1024):.0f} MB")
+    print(f"Peak memory {peak_bytes / 1e6:.0f} MB")
     print(f"Results {results.path.stat().st_size / 1e6:.0f} MB")
     print(results.table("transmission").sum().round(1).to_string())
     print(results.table("acceptance_probability").mean().round(3).to_string())
@@ -140,13 +190,14 @@ if __name__ == "__main__":
     parser.add_argument("--year", metavar="DIR", help="run 2012, and keep its results there")
     parser.add_argument("--experiments", choices=PUBLISHED_DAYS, help="at the published length")
     parser.add_argument("--sides", action="store_true", help="a feeder on each side of the border")
-    given = parser.parse_args()
-    if given.year:
-        year(given.year)
-    elif given.sides:
+    arguments = parser.parse_args()
+    if arguments.year:
+        year(arguments.year)
+    elif arguments.sides:
         sides()
-    elif given.experiments:
-        for each in findings([given.experiments], [1], lambda _: None, PUBLISHED_DAYS):
-            print(*each[1:4], "agrees" if each.agrees else "DISAGREES", sep="\n  ")
+    elif arguments.experiments:
+        for finding in findings([arguments.experiments], [1], lambda _: None, PUBLISHED_DAYS):
+            verdict = "agrees" if finding.agrees else "DISAGREES"
+            print(finding.quantity, finding.published, finding.ours, verdict, sep="\n  ")
     else:
         clearing()

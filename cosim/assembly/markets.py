@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from ..capacity.flexibility_market import FlexibilityMarket, imbalance_share
+from ..core.arrays import Floats
 from ..core.clock import PERIOD_HOURS, Clock
 from ..inputs.markets.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from ..inputs.national import National, read_wind
 from ..market.base import BaseMarket
 from ..market.fleet.units import bundled_fleets, capacity_mw, read_fleet
-from ..market.notes import idle_with_fleet, response_note, simulated_notes
+from ..market.notes import idle_with_fleet, national_response_note, simulated_notes
 from ..market.parties import WIND
 from ..market.price_signal import PriceSignal
 from ..market.published import PublishedMarket
@@ -26,157 +27,195 @@ def make_market(
     clock: Clock,
     firms: list[str],
     national: National,
-    found: Findings,
+    findings: Findings,
     allow_code: bool,
 ) -> BaseMarket | None:
-    """None if its files have problems, which are then in `found`."""
+    """Make the scenario's market: the flexibility market, published prices or a simulated fleet.
+
+    Notes, files and problems go into `findings`. Returns None if there is a problem that stops the
+    market being made. A user's own strategy is imported only if `allow_code` is true.
+    """
     market: BaseMarket | None = None
-    with found.gathering():
+    with findings.gathering():
         if scenario.market.balancing == "flexibility":
-            market, found.day_ahead_source, notes = _flexibility_market(scenario, clock, national)
-            found.notes += notes
+            market = _flexibility_market(scenario, clock, national, findings)
         elif scenario.inputs.system_prices:
-            market = _published(scenario, clock, firms, national, found)
+            market = _published_market(scenario, clock, firms, national, findings)
         elif scenario.market.transmission.network:
-            market = _on_network(scenario, clock, firms, national, found, allow_code)
+            market = _network_market(scenario, clock, firms, national, findings, allow_code)
         else:
-            market = _simulated(scenario, clock, firms, national, found, allow_code)
-    with found.gathering():
+            market = _simulated_market(scenario, clock, firms, national, findings, allow_code)
+    with findings.gathering():
         if market and scenario.inputs.observed_prices:
             observed = read_day_ahead_prices(Path(scenario.inputs.observed_prices), clock)
             market.compare_with(observed.prices)
-            found.notes += observed.notes
-
+            findings.notes += observed.notes
     return market
 
 
-def _simulated(
+def _simulated_market(
     scenario: Scenario,
     clock: Clock,
     firms: list[str],
     national: National,
-    found: Findings,
+    findings: Findings,
     allow_code: bool,
 ) -> BaseMarket:
-    settings, seed, wind_mw, signal = scenario.market, scenario.seed, None, None
+    """A simulated fleet with no network, after any training days."""
+    settings = scenario.market
+    inputs = scenario.inputs
     units = read_fleet(settings)
     if settings.fleet not in bundled_fleets():
-        found.files.append(Path(settings.fleet))
-    if scenario.inputs.wind:
-        wind_mw, notes = read_wind(Path(scenario.inputs.wind), clock, capacity_mw(units, WIND))
-        found.notes += notes
-    found.notes += simulated_notes(settings, units, bool(scenario.inputs.demand))
-    found.idle += idle_with_fleet(settings, units)
-    sector, elasticity = min(settings.elasticity, key=lambda item: item[1])
-    found.notes += response_note(f"market.elasticity.{sector}", elasticity)
-    strategy = make_strategy(settings, units, seed, scenario.name, allow_code)
-    if settings.training_days and not found.problems:
-        signal = train(scenario.start, settings, units, strategy, seed)
-        if scenario.inputs.demand or scenario.inputs.wind:
-            found.notes.append("The training days have synthetic demand and weather.")
+        findings.files.append(Path(settings.fleet))
+    wind_mw = None
+    if inputs.wind:
+        wind_mw, notes = read_wind(Path(inputs.wind), clock, capacity_mw(units, WIND))
+        findings.notes += notes
+    findings.notes += simulated_notes(settings, units, real_demand=bool(inputs.demand))
+    findings.notes += national_response_note(settings)
+    findings.idle += idle_with_fleet(settings, units)
+
+    strategy = make_strategy(
+        settings, units, seed=scenario.seed, scenario=scenario.name, allow_code=allow_code
+    )
+    signal = None
+    # Training is slow, and pointless if the run is to be refused.
+    if settings.training_days and not findings.problems:
+        signal = train(scenario.start, settings, units, strategy=strategy, seed=scenario.seed)
+        if inputs.demand or inputs.wind:
+            findings.notes.append("The training days have synthetic demand and weather.")
     return SimulatedMarket(
         clock,
         firms,
         settings,
-        units,
-        national,
-        seed,
+        units=units,
+        national=national,
+        seed=scenario.seed,
         metered_wind_mw=wind_mw,
         strategy=strategy,
         signal=signal,
     )
 
 
-def _on_network(
+def _network_market(
     scenario: Scenario,
     clock: Clock,
     firms: list[str],
     national: National,
-    found: Findings,
+    findings: Findings,
     allow_code: bool,
 ) -> BaseMarket:
+    """A simulated fleet on a transmission network."""
     # Imported here so that other runs do not wait for HiGHS and SciPy.
     from .transmission import network_market
 
-    made = network_market(scenario, clock, firms, national, allow_code)
-    found.about["transmission"] = made.about
-    found.files += made.files
-    found.notes += made.notes
-    found.idle += made.idle
+    assembled = network_market(scenario, clock, firms, national, allow_code=allow_code)
+    findings.about["transmission"] = assembled.about
+    findings.files += assembled.files
+    findings.notes += assembled.notes
+    findings.idle += assembled.idle
     if scenario.market.transmission.congestion == "nodal":
-        found.day_ahead_source = "simulated auction, nodal prices weighted by load"
-    return made.market
+        findings.day_ahead_source = "simulated auction, nodal prices weighted by load"
+    return assembled.market
 
 
-def _published(
-    scenario: Scenario, clock: Clock, firms: list[str], national: National, found: Findings
+def _published_market(
+    scenario: Scenario, clock: Clock, firms: list[str], national: National, findings: Findings
 ) -> BaseMarket | None:
-    inputs, settings, system, day_ahead = scenario.inputs, scenario.market, None, None
+    """A market of real prices, or None if the system prices cannot be read.
+
+    The day-ahead price comes from its own file, or else the market index, or else the trailing
+    mean of earlier system prices.
+    """
+    inputs = scenario.inputs
+    settings = scenario.market
+    system = None
+    with findings.gathering():
+        history_days = settings.training_days if scenario.customers.elasticity else 0
+        system = read_system_prices(Path(inputs.system_prices or ""), clock, history_days)
+        findings.notes += system.notes
+        findings.day_ahead_source = "trailing mean of earlier system prices"
     index_price = np.full(clock.size, np.nan)
-    with found.gathering():
-        days = settings.training_days if scenario.customers.elasticity else 0
-        system = read_system_prices(Path(inputs.system_prices or ""), clock, days)
-        found.notes += system.notes
-        found.day_ahead_source = "trailing mean of earlier system prices"
-    with found.gathering():
+    with findings.gathering():
         if inputs.index_prices:
             index = read_index_prices(Path(inputs.index_prices), clock)
-            index_price, found.day_ahead_source = index.prices, "market index prices"
-            if gaps := int(np.isnan(index_price[clock.recorded]).sum()):
-                found.day_ahead_source += f", and the trailing mean in {gaps} periods"
-            found.notes += index.notes
-    with found.gathering():
+            index_price = index.prices
+            findings.notes += index.notes
+            findings.day_ahead_source = "market index prices"
+            if gaps := _unpriced_periods(index_price, clock):
+                findings.day_ahead_source += f", and the trailing mean in {gaps} periods"
+    day_ahead = None
+    with findings.gathering():
         if inputs.day_ahead_prices:
             day_ahead = read_day_ahead_prices(Path(inputs.day_ahead_prices), clock)
-            found.day_ahead_source = "day-ahead price file"
-            found.notes += day_ahead.notes
+            findings.notes += day_ahead.notes
+            findings.day_ahead_source = "day-ahead price file"
     if system is None:
         return None
+
     stand_in = np.where(np.isnan(index_price), system.trailing_mean, index_price)
-    prices = day_ahead.prices if day_ahead else stand_in
-    if unpriced := int(np.isnan(prices[clock.recorded]).sum()):
-        found.notes.append(
+    day_ahead_price = day_ahead.prices if day_ahead else stand_in
+    if unpriced := _unpriced_periods(day_ahead_price, clock):
+        findings.notes.append(
             f"{unpriced} periods have no day-ahead price, as no earlier system price is known. "
             "Their dispatch is planned on a flat price and settled as imbalance. Give a file that "
             "starts eight days before the run."
         )
-    signal, least_mw = (
-        PriceSignal(system.history) if system.history else None,
-        settings.balancing_minimum_mw,
-    )
     return PublishedMarket(
-        clock, firms, national.demand_mw, system, prices, index_price, least_mw, signal
+        clock,
+        firms,
+        demand_mw=national.demand_mw,
+        system=system,
+        day_ahead_price=day_ahead_price,
+        index_price=index_price,
+        minimum_mw=settings.balancing_minimum_mw,
+        signal=PriceSignal(system.history) if system.history else None,
     )
+
+
+def _unpriced_periods(price: Floats, clock: Clock) -> int:
+    """How many of the run's recorded periods have no price."""
+    return int(np.isnan(price[clock.recorded]).sum())
 
 
 def _flexibility_market(
-    scenario: Scenario, clock: Clock, national: National
-) -> tuple[FlexibilityMarket, str, list[str]]:
-    """The market, where its day-ahead prices come from, and notes for the user."""
-    inputs, settings, customers = scenario.inputs, scenario.market, scenario.customers
-    imbalance, notes = imbalance_share(clock.size, scenario.seed), []
-    prices, source = np.full(clock.size, np.nan), "none"
+    scenario: Scenario, clock: Clock, national: National, findings: Findings
+) -> FlexibilityMarket:
+    """The market for customers' own imbalance, which is synthetic or shaped like GB's real one."""
+    inputs = scenario.inputs
+    notes = []
+    imbalance = imbalance_share(clock.size, scenario.seed)
     if inputs.system_prices:
         system = read_system_prices(Path(inputs.system_prices), clock)
         imbalance = np.nan_to_num(system.niv_mwh) / (PERIOD_HOURS * national.demand_mw)
-        notes += [
-            *system.notes,
+        notes += system.notes
+        notes.append(
             "The flexibility market takes only its imbalance from inputs.system_prices, as a "
-            "share of national demand.",
-        ]
-    kinds = customers.vehicles, customers.batteries, customers.heat_pumps, customers.hot_water
+            "share of national demand."
+        )
+    day_ahead_price = np.full(clock.size, np.nan)
     if inputs.day_ahead_prices:
         day_ahead = read_day_ahead_prices(Path(inputs.day_ahead_prices), clock)
-        prices, source, notes = day_ahead.prices, "day-ahead price file", notes + day_ahead.notes
-    elif scenario.aggregators.active and (
-        (scenario.feeders and any(kind.share for kind in kinds))
-        or (customers.capacity.enabled and customers.capacity.rebound_hours)
-    ):
+        day_ahead_price = day_ahead.prices
+        notes += day_ahead.notes
+    elif _aggregators_shift_energy(scenario):
         notes.append(
             "The flexibility market has no day-ahead stage, so devices are planned on a flat "
             "price, and rebound and shifted energy are settled at the clearing price. Give "
             "inputs.day_ahead_prices to trade them."
         )
+    findings.notes += notes
+    findings.day_ahead_source = "day-ahead price file" if inputs.day_ahead_prices else "none"
     firms = [firm.name for firm in scenario.aggregators.active]
-    market = FlexibilityMarket(clock, firms, settings.flexibility, imbalance, prices, scenario.seed)
-    return market, source, notes
+    return FlexibilityMarket(
+        clock, firms, scenario.market.flexibility, imbalance, day_ahead_price, scenario.seed
+    )
+
+
+def _aggregators_shift_energy(scenario: Scenario) -> bool:
+    """Whether aggregators move energy between periods, through devices or through rebound."""
+    customers = scenario.customers
+    kinds = customers.vehicles, customers.batteries, customers.heat_pumps, customers.hot_water
+    has_devices = scenario.feeders and any(kind.share for kind in kinds)
+    has_rebound = customers.capacity.enabled and customers.capacity.rebound_hours
+    return bool(scenario.aggregators.active and (has_devices or has_rebound))

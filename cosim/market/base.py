@@ -1,12 +1,16 @@
-"""The market's timetable and settlement, whether prices are simulated or published."""
+"""What every market does each half-hour, whether its prices are simulated or published.
+
+In order, it holds the day-ahead auction if that is due, executes the aggregators' intraday
+orders, closes the gate on a later period, balances the period that starts now, and settles an
+earlier one whose meters have been read.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import simpy
 
 from ..core.arrays import Floats, sum_by
 from ..core.clock import (
@@ -31,9 +35,7 @@ from ..core.messages import (
 from ..devices.registry import kind_names
 from .delivery import Delivery
 from .price_signal import PriceSignal
-
-# One turn of a SimPy process. It returns the seconds until the next turn, or None after the last.
-Turn = Callable[[], float | None]
+from .processes import RestartableProcesses
 
 _PRICE = "GBP/MWh"
 _MARKET = TableSpec.of(
@@ -64,21 +66,28 @@ _BALANCING = TableSpec.of("balancing", {"below_minimum_mw": "MW", "non_delivery_
 _OBSERVED = TableSpec.of("observed", {"price": _PRICE})
 
 
-class _Alarm(NamedTuple):
-    """When a SimPy process next wakes. Those that wake together go in order of `number`."""
+class FeederTraders(NamedTuple):
+    """The traders that are credited with one feeder's metered energy."""
 
-    number: int
-    at_s: float
+    first_firm: int  # the feeder's other aggregators follow this one
+    supplier: int
 
 
-class BaseMarket(ABC):
-    """Runs the SimPy events that every market has. A subclass says how prices form.
+class BaseMarket(RestartableProcesses, ABC):
+    """The half-hourly timetable and the settlement of a market. A subclass says how prices form.
 
-    Traders are the aggregators, then `others`, each given by the party that owns it.
+    A *trader* holds positions, and a *party* holds money and may own several traders. The
+    aggregators (firms) are the first traders. Volumes are positive for selling.
+
+    Attributes:
+        firms: The number of traders that are aggregators.
+        traders: The number of all traders.
+        parties: The names of the ledger's accounts.
+        deliveries: Each period that has been traded and is not yet settled.
+        places: On a network, each feeder's place. A place is a node that has feeders.
     """
 
     FURTHER_PARTIES: tuple[str, ...] = ()
-    NOT_STATE: tuple[str, ...] = ("env", "_turns")
 
     def __init__(
         self,
@@ -88,63 +97,73 @@ class BaseMarket(ABC):
         demand_mw: Floats,
         signal: PriceSignal | None,
     ) -> None:
+        """`firms` and then `others` name the party that owns each trader."""
+        super().__init__()
         self.clock = clock
+        self.signal = signal
         self.firms = len(firms)
         self.traders = len(firms) + len(others)
-        operators = (EXCHANGE, SYSTEM_OPERATOR, NETWORK_OPERATOR)
-        self.parties = (*dict.fromkeys([*firms, *others]), *operators, HOUSEHOLDS)
-        self.parties += self.FURTHER_PARTIES
+        self.deliveries: dict[int, Delivery] = {}
+        self._demand_mw = demand_mw
+        self._observed_price: Floats | None = None
+        self._auction_days = {clock.auction_period(day): day for day in range(len(clock.dates))}
+
+        owners = [*firms, *others]
+        self.parties = (
+            *dict.fromkeys(owners),
+            EXCHANGE,
+            SYSTEM_OPERATOR,
+            NETWORK_OPERATOR,
+            HOUSEHOLDS,
+            *self.FURTHER_PARTIES,
+        )
         self.ledger = Ledger(self.parties)
         self.tables = [_MARKET, _TRADING, _BALANCING, self.ledger.table]
-        self.supplier = self.traders - 1  # of the feeders' households
-        # On a network, by feeder: its place, and the first of its firms and its supplier.
+        self._party_of_trader = np.array([self.parties.index(name) for name in owners])
+        self._exchange_party = self.parties.index(EXCHANGE)
+        self._operator_party = self.parties.index(SYSTEM_OPERATOR)
+        self._receipts_gbp: Floats | None = None  # by firm, only where customers bid
+
+        # With no network, all feeders have the same firms, and their households have one supplier.
+        self._usual_traders = FeederTraders(first_firm=0, supplier=self.traders - 1)
+        self._traders_of_feeder: dict[str, FeederTraders] = {}
         self.places: dict[str, int] = {}
-        self.meters: dict[str, tuple[int, int]] = {}
-        self._observed_price: Floats | None = None
-        self.signal = signal
-        self.deliveries: dict[int, Delivery] = {}
-        self.env = simpy.Environment()
-        self._owner = np.array([self.parties.index(name) for name in (*firms, *others)])
-        self._demand_mw = demand_mw
-        self._exchange_party, self._operator_party = map(self.parties.index, operators[:2])
-        self._auction_days = {clock.auction_period(day): day for day in range(len(clock.dates))}
+
+        # `step` and the half-hourly process pass their messages through these two.
         self._inbox: tuple[Trading | None, Sequence[Metering]] = (None, ())
         self._outbox: list[tuple[MarketNews, list[Row]]] = []
-        self._receipts_gbp: Floats | None = None
         self._next_period = 0
-        self._turns: dict[str, Turn] = {}
-        self._alarms: dict[str, _Alarm] = {}
-        self._alarms_set = 0
         self._add_process("half-hours", self._half_hour, first_at_s=0)
 
     def admit_bidders(self, parties: Sequence[str]) -> None:
-        """Before the first step: open more accounts, and publish what bidders learn from."""
-        place, self.parties = self.tables.index(self.ledger.table), (*self.parties, *parties)
+        """Open accounts for customers who bid, and publish what they learn from.
+
+        Call this before the first step.
+        """
+        cash_table = self.tables.index(self.ledger.table)
+        self.parties = (*self.parties, *parties)
         self.ledger = Ledger(self.parties)
-        self.tables[place], self._receipts_gbp = self.ledger.table, np.zeros(self.firms)
+        self.tables[cash_table] = self.ledger.table
+        self._receipts_gbp = np.zeros(self.firms)
+
+    def compare_with(self, observed_price: Floats) -> None:
+        """Record real prices, by period, beside the day-ahead ones."""
+        self._observed_price = observed_price
+        self.tables.append(_OBSERVED)
 
     def step(
         self, period: int, trading: Trading | None, metering: Sequence[Metering]
     ) -> tuple[MarketNews, list[Row]]:
-        """Run every event up to and including the start of `period`."""
-        self._inbox = trading, metering
-        while self.env.peek() <= period * PERIOD_SECONDS:
-            self.env.step()
-        self._inbox = None, ()
+        """Run every event up to and including the start of `period`.
+
+        Returns the news for the aggregators, and the result rows of the period just settled.
+        """
+        self._inbox = (trading, metering)
+        self._run_through(period * PERIOD_SECONDS)
+        self._inbox = (None, ())
         return self._outbox.pop()
 
-    def state_restored(self) -> None:
-        """Start the SimPy processes again, after saved attributes have been put back."""
-        # The time is a whole number of seconds, so each alarm's delay from it is exact.
-        self.env = simpy.Environment(max(self._next_period - 1, 0) * PERIOD_SECONDS)
-        # SimPy runs simultaneous events in the order in which they were scheduled.
-        for name in sorted(self._alarms, key=lambda name: self._alarms[name].number):
-            self.env.process(self._process(name))
-
-    def compare_with(self, observed_price: Floats) -> None:
-        """Record real prices beside the day-ahead ones."""
-        self._observed_price = observed_price
-        self.tables.append(_OBSERVED)
+    # What a subclass must or may define.
 
     @abstractmethod
     def hold_auction(self, periods: range, firms_mw: Floats) -> None:
@@ -152,87 +171,73 @@ class BaseMarket(ABC):
 
     @abstractmethod
     def trade(self, order: Order) -> float:
-        """Execute what can be of an aggregator's order, and return the volume."""
+        """Execute as much as possible of an aggregator's intraday order, and return that MW."""
 
     @abstractmethod
-    def close_gate(self, period: int) -> None: ...
+    def close_gate(self, period: int) -> None:
+        """End trading for a period."""
 
     @abstractmethod
     def deliver(self, period: int) -> None:
         """Balance the period and price it. An aggregator's pairs are numbered by kind of device."""
 
-    def remember(self, trader: int, delivered_share: float) -> None:  # noqa: B027
+    def remember(self, trader: int, delivered_share: float) -> None:
         """Learn how much of its acceptances a trader delivered."""
 
     def place_prices(self, period: int) -> Floats | None:
-        """The day-ahead prices of the nodes that have feeders."""
+        """The day-ahead prices of the nodes that have feeders, or None with no network."""
         return None
 
-    def adjust(self, period: int, delivery: Delivery) -> None:  # noqa: B027
+    def cash_out(self, delivery: Delivery) -> None:
+        """Pay or charge each trader for its imbalance."""
+        delivery.cash_out()
+
+    def adjust(self, period: int, delivery: Delivery) -> None:
         """Make any further payments, once imbalances are cashed out."""
 
     def settled(self, period: int, delivery: Delivery) -> list[Row]:
-        """Rows for any further tables."""
+        """Finish with a period that has been settled, and return its rows of any further tables."""
         return []
 
     def clearing(self, delivery: Delivery) -> Clearing:
-        price = delivery.sbp if delivery.niv_mwh >= 0 else -delivery.ssp
-        return Clearing(delivery.niv_mwh / PERIOD_HOURS, price, np.zeros(0), np.zeros(0))
+        """How a period was balanced, as it is published to customers who bid."""
+        return Clearing(
+            need_mw=delivery.niv_mwh / PERIOD_HOURS,
+            price=delivery.sbp if delivery.niv_mwh >= 0 else -delivery.ssp,
+            others_price=np.zeros(0),
+            others_mw=np.zeros(0),
+        )
 
-    def cash_out(self, delivery: Delivery) -> None:
-        delivery.cash_out()
-
-    def _add_process(self, name: str, turn: Turn, first_at_s: float) -> None:
-        """Before the first step: start a SimPy process that takes `turn` again and again."""
-        self._turns[name] = turn
-        self._set_alarm(name, first_at_s)
-        self.env.process(self._process(name))
-
-    def _process(self, name: str) -> Generator[simpy.Event, None, None]:
-        """A SimPy process. It remembers nothing itself, so a new one can take its place."""
-        delay_s: float | None = self._alarms[name].at_s - self.env.now
-        while delay_s is not None:
-            yield self.env.timeout(delay_s)
-            delay_s = self._turns[name]()
-            if delay_s is not None:
-                self._set_alarm(name, self.env.now + delay_s)
-        del self._alarms[name]
-
-    def _set_alarm(self, name: str, at_s: float) -> None:
-        self._alarms[name] = _Alarm(self._alarms_set, at_s)
-        self._alarms_set += 1
+    # The timetable.
 
     def _half_hour(self) -> float | None:
-        """What happens on the half-hour, in the order in which it happens."""
+        """Do all that happens as a period starts, and return the seconds until the next one."""
         now = self._next_period
         trading, metering = self._inbox
         if trading and trading.metering:
             metering = [*metering, trading.metering]
-        auction = self._auction(now, trading)
+
+        auction = self._hold_auction_if_due(now, trading)
         orders = trading.orders if trading else ()
         fills = tuple(Fill(order.firm, order.period, self.trade(order)) for order in orders)
+
         closing = now + GATE_CLOSURE_PERIODS
         self.deliveries[closing].offers = trading.balancing if trading else None
+        # The first periods' gates would have closed before the run began.
         for period in range(closing if now else 0, closing + 1):
             self.close_gate(period)
+
         self.deliver(now)
-        delivery = self.deliveries[now]
         if self.signal:
-            self.signal.observe(self.clock.slot.item(now), delivery.sbp)
-        settled = now - SETTLEMENT_LAG_PERIODS
-        rows = self._settle(settled, metering) if settled >= 0 else []
-        day = self._auction_days.get(now + 1)
-        call = None if day is None else self.clock.periods_of(day)
-        shares = self._accepted_share(delivery)
-        price, place_prices = delivery.day_ahead_price, self.place_prices(now)
-        news = MarketNews(now, price, call, auction, fills, shares, place_prices)
-        if (receipts_gbp := self._receipts_gbp) is not None:
-            news = replace(news, clearing=self.clearing(delivery), receipts_gbp=receipts_gbp)
-        self._outbox.append((news, rows))
+            self.signal.observe(self.clock.slot.item(now), self.deliveries[now].sbp)
+
+        metered = now - SETTLEMENT_LAG_PERIODS
+        rows = self._settle(metered, metering) if metered >= 0 else []
+        self._outbox.append((self._news(now, auction, fills), rows))
         self._next_period += 1
         return PERIOD_SECONDS if self._next_period < self.clock.steps else None
 
-    def _auction(self, now: int, trading: Trading | None) -> AuctionResult | None:
+    def _hold_auction_if_due(self, now: int, trading: Trading | None) -> AuctionResult | None:
         if now not in self._auction_days:
             return None
         periods = self.clock.periods_of(self._auction_days[now])
@@ -240,54 +245,95 @@ class BaseMarket(ABC):
         if trading and trading.day_ahead_mw is not None:
             firms_mw = trading.day_ahead_mw
         self.hold_auction(periods, firms_mw)
-        cleared = [self.deliveries[period] for period in periods]
-        prices = np.array([delivery.day_ahead_price for delivery in cleared])
-        sold_mw = np.array([delivery.day_ahead_mw[: self.firms] for delivery in cleared])
-        by_place = np.array([self.place_prices(each) for each in periods]) if self.places else None
-        return AuctionResult(periods, prices, sold_mw, by_place)
+
+        deliveries = [self.deliveries[period] for period in periods]
+        place_prices = None
+        if self.places:
+            place_prices = np.array([self.place_prices(period) for period in periods])
+        return AuctionResult(
+            periods=periods,
+            prices=np.array([delivery.day_ahead_price for delivery in deliveries]),
+            sold_mw=np.array([delivery.day_ahead_mw[: self.firms] for delivery in deliveries]),
+            place_prices=place_prices,
+        )
+
+    def _news(self, now: int, auction: AuctionResult | None, fills: tuple[Fill, ...]) -> MarketNews:
+        """What the aggregators learn as the period `now` starts."""
+        delivery = self.deliveries[now]
+        next_auction_day = self._auction_days.get(now + 1)
+        auction_call = None
+        if next_auction_day is not None:
+            auction_call = self.clock.periods_of(next_auction_day)
+        news = MarketNews(
+            period=now,
+            day_ahead_price=delivery.day_ahead_price,
+            auction_call=auction_call,
+            auction=auction,
+            fills=fills,
+            accepted_share=self._accepted_share(delivery),
+            place_prices=self.place_prices(now),
+        )
+        if self._receipts_gbp is None:
+            return news
+        return replace(news, clearing=self.clearing(delivery), receipts_gbp=self._receipts_gbp)
 
     def _accepted_share(self, delivery: Delivery) -> Floats:
+        """The accepted share of each offer (positive) or bid (negative), [firm, kind]."""
         offers = delivery.offers
-        share = np.zeros(offers.offer_mw.shape if offers else (self.firms, len(kind_names())))
+        if not offers:
+            return np.zeros((self.firms, len(kind_names())))
+        share = np.zeros(offers.offer_mw.shape)
         for trader, kind, mw, _ in delivery.acceptances:
-            if offers and trader < self.firms:
+            if trader < self.firms:
                 offered_mw = offers.offer_mw if mw > 0 else offers.bid_mw
                 share[trader, kind] += mw / offered_mw[trader, kind]
         return share
 
+    # Settlement.
+
     def _settle(self, period: int, metering: Sequence[Metering]) -> list[Row]:
-        delivery, firms = self.deliveries.pop(period), self.firms
-        for feeder in metering:
-            assert feeder.period == period
-            first, supplier = self.meters.get(feeder.feeder, (0, self.supplier))
-            own = slice(first, first + len(feeder.dispatch_mwh))
-            delivery.metered_mw[own] += feeder.dispatch_mwh / PERIOD_HOURS
-            delivery.metered_mw[supplier] += feeder.supplier_mwh / PERIOD_HOURS
-        for firm in range(firms):
+        """Read a period's meters, make all its payments, and return its result rows."""
+        delivery = self.deliveries.pop(period)
+        for reading in metering:
+            assert reading.period == period
+            first, supplier = self._traders_of_feeder.get(reading.feeder, self._usual_traders)
+            feeder_firms = slice(first, first + len(reading.dispatch_mwh))
+            delivery.metered_mw[feeder_firms] += reading.dispatch_mwh / PERIOD_HOURS
+            delivery.metered_mw[supplier] += reading.supplier_mwh / PERIOD_HOURS
+
+        for firm in range(self.firms):
             if delivery.offers and delivery.accepted_mw.item(firm):
                 notified_mw = delivery.offers.notified_mw.item(firm)
-                self.remember(firm, delivery.charge_non_delivery(firm, notified_mw))
+                delivered_share = delivery.charge_non_delivery(firm, notified_mw)
+                self.remember(firm, delivered_share)
         self.cash_out(delivery)
         self.adjust(period, delivery)
-        for payer, gbp in (
+
+        for payer, trader_gbp in (
             (self._exchange_party, delivery.trading_gbp),
             (self._operator_party, delivery.balancing_gbp + delivery.imbalance_gbp),
         ):
-            self.ledger.pay_each(period, payer, sum_by(self._owner, gbp, len(self.parties)))
-        prices = (delivery.day_ahead_price, delivery.intraday_price)
-        system = (delivery.niv_mwh, delivery.sbp, delivery.ssp, self._demand_mw.item(period))
-        trading = delivery.accounts[:, :firms].sum(axis=1)
-        trading[1] -= trading[0]  # what was contracted after the day-ahead auction
-        trading[:5] *= PERIOD_HOURS
+            party_gbp = sum_by(self._party_of_trader, trader_gbp, len(self.parties))
+            self.ledger.pay_each(period, payer, party_gbp)
         cash = self.ledger.close(period)
         if self._receipts_gbp is not None:
-            self._receipts_gbp = np.array(cash.values[:firms])
-        observed = self._observed_price
-        return [
-            *(() if observed is None else [Row(_OBSERVED, period, (observed.item(period),))]),
-            Row(_MARKET, period, prices + system),
-            Row(_TRADING, period, trading),
-            Row(_BALANCING, period, (delivery.below_minimum_mw, delivery.non_delivery_gbp)),
-            cash,
-            *self.settled(period, delivery),
-        ]
+            self._receipts_gbp = np.array(cash.values[: self.firms])
+        return [*self._rows(period, delivery), cash, *self.settled(period, delivery)]
+
+    def _rows(self, period: int, delivery: Delivery) -> list[Row]:
+        """A settled period's rows of the tables that every market has, apart from `cash`."""
+        rows = []
+        if self._observed_price is not None:
+            rows.append(Row(_OBSERVED, period, (self._observed_price.item(period),)))
+        market = (
+            delivery.day_ahead_price,
+            delivery.intraday_price,
+            delivery.niv_mwh,
+            delivery.sbp,
+            delivery.ssp,
+            self._demand_mw.item(period),
+        )
+        rows.append(Row(_MARKET, period, market))
+        rows.append(Row(_TRADING, period, delivery.trading_totals(self.firms)))
+        rows.append(Row(_BALANCING, period, (delivery.below_minimum_mw, delivery.non_delivery_gbp)))
+        return rows

@@ -10,16 +10,43 @@ from ..core.clock import PERIOD_HOURS
 from ..core.messages import BalancingOffers
 from .wholesale.orderbook import OrderBook, Trade
 
+# The rows of `Delivery.accounts`: five volumes in MW, and then three sums of money.
+_ROWS = 8
+_DAY_AHEAD, _CONTRACTED, _ACCEPTED, _IMBALANCE, _METERED = range(5)
+_TRADING_GBP, _BALANCING_GBP, _IMBALANCE_GBP = range(5, _ROWS)
+_VOLUMES = slice(_DAY_AHEAD, _METERED + 1)
+
 
 class Acceptance(NamedTuple):
+    """The system operator's acceptance of part of a trader's bid-offer pair."""
+
     trader: int
     pair: int
     mw: float  # positive for an offer, negative for a bid
     price: float
 
 
+class OutputRange(NamedTuple):
+    """What each trader expects to be able to do in a period. Demand is negative."""
+
+    low_mw: Floats
+    high_mw: Floats
+    available_mw: Floats  # `high_mw` before ramps, stored energy and reserve are allowed for
+
+
+class Indication(NamedTuple):
+    """What the system operator posts after units notify their positions."""
+
+    margin_mw: float  # generation that is available but not notified
+    imbalance_mw: float  # positive when the system is long
+
+
 class Delivery:
-    """Arrays are by trader, with the aggregators first. Volumes are positive for selling."""
+    """One period's positions, prices and payments, which fill in as the period nears and passes.
+
+    Arrays are by trader, with the aggregators first. Volumes are positive for selling, and money
+    is positive when the trader receives it. A price is NaN until it is known.
+    """
 
     # These are views of the rows of `accounts`.
     NOT_STATE = (
@@ -34,50 +61,67 @@ class Delivery:
     )
 
     def __init__(self, traders: int) -> None:
-        # One block, so that the aggregators' totals are one sum.
-        self.accounts = np.zeros((8, traders))
+        # For speed the accounts are one block, so that the aggregators' totals are one sum.
+        self.accounts = np.zeros((_ROWS, traders))
         self._name_rows()
         # The position until gate closure, then the final notification, then the output.
         self.planned_mw: Floats = self.contracted_mw
 
-        self.traded = self.auctioned = self.closed = False
+        # Wholesale trading.
+        self.traded = False  # in any auction
+        self.day_ahead_held = False
         self.book = OrderBook()
-        self.day_ahead_price = self.intraday_price = self.latest_price = math.nan
-        # MW and GBP/h, up to the day-ahead auction and after it.
-        self._turnover = [[0.0, 0.0], [0.0, 0.0]]
-        self.last_seen_mw: tuple[Floats, Floats, Floats] | None = None  # lowest, highest, available
+        self.day_ahead_price = math.nan
+        self.intraday_price = math.nan  # the mean of trades after the day-ahead auction
+        self.latest_price = math.nan
+        self._early_mw = 0.0  # turnover up to and in the day-ahead auction
+        self._early_gbp_per_h = 0.0
+        self._intraday_mw = 0.0  # turnover after it
+        self._intraday_gbp_per_h = 0.0
+        self.quoted_range: OutputRange | None = None  # at the latest round of the book
         self.reserve_mw: Floats | None = None
         self.reserve_price = math.nan
-        self.indicated_mw: dict[str, tuple[float, float]] = {}  # margin and imbalance, by when
+        self.indications: dict[str, Indication] = {}  # by time of notification, oldest first
 
-        self.offers: BalancingOffers | None = None
+        # Gate closure.
+        self.gate_closed = False
+        self.offers: BalancingOffers | None = None  # the aggregators'
         self.notified_mw: Floats = self.planned_mw
-        self.free: Bools | bool = False  # notified as giving whatever the weather allows
+        self.runs_freely: Bools | bool = False  # notified as giving whatever the weather allows
+
+        # Balancing and settlement.
         self.acceptances: list[Acceptance] = []
-        self.system_actions = 0  # how many of the last acceptances are for the network's sake
-        self.niv_mwh = self.sbp = self.ssp = math.nan
-        self.below_minimum_mw = self.unserved_mw = self.disconnected_mw = 0.0
+        self.system_action_count = 0  # the last acceptances, which relieve the network
+        self.niv_mwh = math.nan  # net imbalance volume, positive when the system is short
+        self.sbp = math.nan  # system buy price
+        self.ssp = math.nan  # system sell price
+        self.below_minimum_mw = 0.0  # aggregators' pairs that were in merit but too small
+        self.unserved_mw = 0.0  # demand that was cut off
+        self.disconnected_mw = 0.0  # generation that was cut off
         self.non_delivery_gbp = 0.0
 
     def _name_rows(self) -> None:
-        self.day_ahead_mw: Floats = self.accounts[0]  # the position after the day-ahead auction
-        self.contracted_mw: Floats = self.accounts[1]
-        self.accepted_mw: Floats = self.accounts[2]
-        self.imbalance_mw: Floats = self.accounts[3]  # positive for a trader that is long
-        self.metered_mw: Floats = self.accounts[4]
-        self.trading_gbp: Floats = self.accounts[5]
-        self.balancing_gbp: Floats = self.accounts[6]  # with reserve fees, less non-delivery
-        self.imbalance_gbp: Floats = self.accounts[7]
+        accounts = self.accounts
+        self.day_ahead_mw: Floats = accounts[_DAY_AHEAD]  # the position after that auction
+        self.contracted_mw: Floats = accounts[_CONTRACTED]
+        self.accepted_mw: Floats = accounts[_ACCEPTED]
+        self.imbalance_mw: Floats = accounts[_IMBALANCE]  # positive for a trader that is long
+        self.metered_mw: Floats = accounts[_METERED]
+        self.trading_gbp: Floats = accounts[_TRADING_GBP]
+        self.balancing_gbp: Floats = accounts[_BALANCING_GBP]  # with reserve, less non-delivery
+        self.imbalance_gbp: Floats = accounts[_IMBALANCE_GBP]
 
     def state_restored(self) -> None:
         """Make the arrays that share memory do so again, after saved ones have been put back."""
         self._name_rows()
-        if not self.closed:
-            self.planned_mw = self.notified_mw = self.contracted_mw
+        if not self.gate_closed:
+            self.planned_mw = self.contracted_mw
+            self.notified_mw = self.contracted_mw
 
-    def enter(self, trades: list[Trade]) -> None:
-        """Add trades from the order book to the positions."""
-        total_mw = total_gbp_per_h = 0.0
+    def add_trades(self, trades: list[Trade]) -> None:
+        """Add bilateral trades to the positions, the payments and the turnover."""
+        total_mw = 0.0
+        total_gbp_per_h = 0.0
         for seller, buyer, mw, price in trades:
             gbp = mw * price * PERIOD_HOURS
             self.contracted_mw[seller] += mw
@@ -87,62 +131,80 @@ class Delivery:
             total_mw += mw
             total_gbp_per_h += mw * price
             self.latest_price = price
-        self.turn_over(total_mw, total_gbp_per_h)
+        self.add_turnover(total_mw, total_gbp_per_h)
 
-    def turn_over(self, mw: float, gbp_per_h: float) -> None:
-        """Add trades to the period's volume-weighted prices."""
-        if mw > 0:
-            turnover = self._turnover[self.auctioned]
-            turnover[0] += mw
-            turnover[1] += gbp_per_h
-            if self.auctioned:
-                self.intraday_price = turnover[1] / turnover[0]
+    def add_turnover(self, mw: float, gbp_per_h: float) -> None:
+        """Count a traded volume and its value towards the period's volume-weighted prices."""
+        if mw > 0 and self.day_ahead_held:
+            self._intraday_mw += mw
+            self._intraday_gbp_per_h += gbp_per_h
+            self.intraday_price = self._intraday_gbp_per_h / self._intraday_mw
+        elif mw > 0:
+            self._early_mw += mw
+            self._early_gbp_per_h += gbp_per_h
 
     @property
     def index_price(self) -> float:
-        """The mean price of intraday trades, or else of the earlier ones."""
-        mw, gbp_per_h = self._turnover[1] if self._turnover[1][0] else self._turnover[0]
-        return gbp_per_h / mw if mw else self.day_ahead_price
+        """The market index price: the mean of intraday trades, or else of the earlier trades."""
+        if self._intraday_mw:
+            return self._intraday_gbp_per_h / self._intraday_mw
+        if self._early_mw:
+            return self._early_gbp_per_h / self._early_mw
+        return self.day_ahead_price
 
     def accept(self, acceptances: list[Acceptance]) -> None:
-        """Acceptances are paid as bid."""
+        """Record the period's acceptances, and pay each one as bid."""
         self.acceptances = acceptances
         for trader, _, mw, price in acceptances:
             self.accepted_mw[trader] += mw
             self.balancing_gbp[trader] += mw * price * PERIOD_HOURS
 
     def replace_acceptances(self, energy: list[Acceptance], system: list[Acceptance]) -> None:
+        """Undo the acceptances, and accept new ones that balance energy and relieve the network."""
         for trader, _, mw, price in self.acceptances:
             self.balancing_gbp[trader] -= mw * price * PERIOD_HOURS
         self.accepted_mw[:] = 0
         self.accept(energy + system)
-        self.system_actions = len(system)
+        self.system_action_count = len(system)
 
     def charge_non_delivery(self, trader: int, notified_mw: float) -> float:
-        """Take back what an undelivered acceptance gained over the imbalance price.
+        """Take back what a trader's undelivered acceptances gained over the imbalance price.
 
-        The dearest acceptances are the first to count as undelivered. Returns the share that was
-        delivered.
+        The dearest acceptances are the first to count as undelivered. Returns the share of the
+        accepted volume that was delivered.
         """
         accepted_mw = self.accepted_mw.item(trader)
-        side, imbalance_price = (1, self.sbp) if accepted_mw > 0 else (-1, self.ssp)
-        missing_mw = side * (notified_mw + accepted_mw - self.metered_mw.item(trader))
-        left_mw = missing_mw = min(max(missing_mw, 0.0), abs(accepted_mw))
-        gbp = 0.0
-        if left_mw:
-            own = [each for each in self.acceptances if each.trader == trader]
-            for _, _, mw, price in sorted(own, key=lambda each: -side * each.price):
-                undelivered_mw = min(abs(mw), left_mw)
-                gbp += undelivered_mw * PERIOD_HOURS * max(side * (price - imbalance_price), 0)
-                left_mw -= undelivered_mw
-            self.balancing_gbp[trader] -= gbp
-            self.non_delivery_gbp += gbp
-        return 1 - missing_mw / abs(accepted_mw)
+        side = 1 if accepted_mw > 0 else -1
+        imbalance_price = self.sbp if side > 0 else self.ssp
+        shortfall_mw = side * (notified_mw + accepted_mw - self.metered_mw.item(trader))
+        undelivered_mw = min(max(shortfall_mw, 0.0), abs(accepted_mw))
+        if undelivered_mw:
+            acceptances = [each for each in self.acceptances if each.trader == trader]
+            acceptances.sort(key=lambda acceptance: -side * acceptance.price)
+            left_mw = undelivered_mw
+            charge_gbp = 0.0
+            for _, _, mw, price in acceptances:
+                charged_mw = min(abs(mw), left_mw)
+                charge_gbp += charged_mw * PERIOD_HOURS * max(side * (price - imbalance_price), 0)
+                left_mw -= charged_mw
+            self.balancing_gbp[trader] -= charge_gbp
+            self.non_delivery_gbp += charge_gbp
+        return 1 - undelivered_mw / abs(accepted_mw)
 
     def cash_out(self) -> None:
-        """Long traders receive the system sell price and short ones pay the system buy price."""
+        """Pay long traders the system sell price, and charge short ones the system buy price."""
         np.subtract(self.metered_mw - self.accepted_mw, self.contracted_mw, out=self.imbalance_mw)
         price: Floats | float = self.sbp
         if self.ssp != self.sbp:
             price = np.where(self.imbalance_mw > 0, self.ssp, self.sbp)
         np.multiply(self.imbalance_mw, price * PERIOD_HOURS, out=self.imbalance_gbp)
+
+    def trading_totals(self, firms: int) -> Floats:
+        """The aggregators' total accounts, in the order of the `trading` table's columns.
+
+        Volumes are in MWh, and the contracted volume leaves out the day-ahead position.
+        """
+        totals: Floats = self.accounts[:, :firms].sum(axis=1)
+        totals[_CONTRACTED] -= totals[_DAY_AHEAD]
+        totals[_VOLUMES] *= PERIOD_HOURS
+        return totals

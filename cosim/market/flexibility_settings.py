@@ -8,6 +8,8 @@ from ..core.settings import Settings
 
 
 class FlexibilitySettings(Settings):
+    """The market for customers' own imbalance, which can replace GB's balancing mechanism."""
+
     imbalance_factor: float = Field(default=1.5, ge=0, le=20)
     """Multiplies the imbalance, whose standard deviation at 1 is 5 % of the customers' demand."""
     congestion_factor: float = Field(default=1.0, ge=0, le=100)

@@ -1,4 +1,4 @@
-"""What a reader must know of how the market's settings combine."""
+"""Notes for a run's summary on how the market's settings combine, and which do nothing."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,20 +6,21 @@ from collections.abc import Iterator, Sequence
 from ..core.settings import Idle
 from ..devices.elastic import demand_factor
 from .fleet.units import Unit
+from .parties import STORAGE
 from .settings import MarketSettings
 
-_LARGE_RESPONSE = 1.2
+_LARGE_DEMAND_FACTOR = 1.2
 
 
 def simulated_notes(
     settings: MarketSettings, units: Sequence[Unit], real_demand: bool
 ) -> list[str]:
-    notes, timing = [], settings.timetable.value
+    """Notes on results that this fleet and timetable could make surprising."""
+    notes = []
     if real_demand and not any(unit.technology == "suppliers" for unit in units):
         notes.append("This fleet's demand sites take the file's shape, but keep their own size.")
-    if timing("day_ahead_payment") == "discriminatory" and any(
-        u.cost_gbp_per_mwh < 0 for u in units
-    ):
+    pays_midpoints = settings.timetable.value("day_ahead_payment") == "discriminatory"
+    if pays_midpoints and any(unit.cost_gbp_per_mwh < 0 for unit in units):
         notes.append(
             "Some units bid below zero, which drags the midpoints of discriminatory auctions, and "
             "so the index price and any reverse imbalance price, far below the day-ahead price."
@@ -28,9 +29,10 @@ def simulated_notes(
 
 
 def response_note(key: str, elasticity: float) -> list[str]:
-    """Arc elasticity is at its bound whenever the price is zero or less."""
+    """A note, if the elasticity at this scenario key can raise demand by a great deal."""
+    # The price excess is at its bound of -1 whenever the price is zero or less.
     factor = float(demand_factor(elasticity, -1.0))
-    if factor <= _LARGE_RESPONSE:
+    if factor <= _LARGE_DEMAND_FACTOR:
         return []
     return [
         f"With {key} at {elasticity:g}, a system price at or below zero makes that demand "
@@ -38,15 +40,23 @@ def response_note(key: str, elasticity: float) -> list[str]:
     ]
 
 
+def national_response_note(settings: MarketSettings) -> list[str]:
+    """A note, if the most elastic sector of national demand can rise by a great deal."""
+    elasticity = dict(settings.elasticity)
+    sector = min(elasticity, key=lambda sector: elasticity[sector])
+    return response_note(f"market.elasticity.{sector}", elasticity[sector])
+
+
 def idle_with_fleet(settings: MarketSettings, units: Sequence[Unit]) -> Iterator[Idle]:
-    """The market's keys that apply to none of these units."""
+    """Yield the market's keys that have no effect with these units, each with the reason."""
     if not any(unit.gas_mwh_per_mwh for unit in units):
         keys = ["market.gas_gbp_per_mwh", "market.carbon_gbp_per_tonne"]
         yield Idle("no unit of the fleet has a `gas_mwh_per_mwh`", keys)
     if all(math.isnan(unit.days_to_repair) for unit in units):
         yield Idle("no unit of the fleet can trip", ["market.outages"])
-    unlearned = any(unit.technology.endswith(("storage", "interconnectors")) for unit in units)
-    if settings.strategy != "cost" and not unlearned and not settings.transmission.network:
+    # Stores and interconnectors use the fixed mark-up whatever the strategy.
+    uses_markup = any(unit.technology in (*STORAGE, "interconnectors") for unit in units)
+    if settings.strategy != "cost" and not uses_markup and not settings.transmission.network:
         yield Idle("the strategy sets every mark-up", ["market.balancing_markup_gbp_per_mwh"])
     sectors = {unit.sector for unit in units}
     for sector, _ in settings.elasticity:

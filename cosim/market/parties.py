@@ -9,7 +9,7 @@ from ..core.ledger import (
     SYSTEM_OPERATOR,
 )
 
-# Whatever runs at will, from nothing to its capacity.
+# Plant that runs at will, from nothing to its capacity.
 THERMAL = (
     "nuclear",
     "coal",
@@ -24,6 +24,7 @@ THERMAL = (
 WIND = ("onshore_wind", "offshore_wind")
 WEATHER_DRIVEN = (*WIND, "solar")
 STORAGE = ("pumped_storage", "battery_storage")
+# Generation on distribution networks, which only lessens demand.
 EMBEDDED = ("embedded_wind", "embedded_solar")
 DEMAND = ("suppliers", "small_demand", "large_demand")
 TECHNOLOGIES = (
@@ -35,11 +36,14 @@ TECHNOLOGIES = (
     *EMBEDDED,
     *DEMAND,
 )
+
+# The party that keeps the surplus of nodal prices on a transmission network.
 CONGESTION_RENT = "congestion_rent"
-# With published prices.
+# The aggregators' counterparties when prices are published.
 COUNTERPARTIES = ("rest_of_market", "suppliers")
-# In the flexibility market.
+# The aggregators' rivals in the flexibility market.
 GENERATORS = "generators"
+# No aggregator may take one of these names.
 RESERVED_NAMES = (
     *TECHNOLOGIES,
     *COUNTERPARTIES,

@@ -10,23 +10,27 @@ from ..devices.elastic import price_excess
 
 
 class PriceSignal:
-    """For each slot, how far its latest system buy price lies above the reference price."""
+    """For each half-hour of the day (slot), how dear it last was against its usual price.
+
+    Attributes:
+        reference: By slot, the mean system buy price of the training days.
+        excess: By slot, from -1 to 1: how far the latest system buy price lay above `reference`.
+    """
 
     def __init__(self, history: Iterable[tuple[int, float]]) -> None:
         """`history` is the training days' slots and prices, in order. They set the reference."""
         slots, prices = (np.array(column) for column in zip(*history, strict=True))
-        count = np.bincount(slots, minlength=SLOTS_PER_DAY)
+        prices_in_slot = np.bincount(slots, minlength=SLOTS_PER_DAY)
         # One training day on which the clocks go forward leaves two slots without a price.
         self.reference: Floats = np.divide(
             sum_by(slots, prices, SLOTS_PER_DAY),
-            count,
+            prices_in_slot,
             out=np.full(SLOTS_PER_DAY, prices.mean()),
-            where=count > 0,
+            where=prices_in_slot > 0,
         )
-        self.latest = self.reference.copy()
         self.excess = np.zeros(SLOTS_PER_DAY)
 
     def observe(self, slot: int, sbp: float) -> None:
-        self.latest[slot] = sbp
+        """Take in the system buy price of the period that has just been balanced."""
         self.excess = self.excess.copy()  # the old one has been sent to customers
         self.excess[slot] = price_excess(sbp, self.reference.item(slot))

@@ -17,7 +17,10 @@ from .wholesale.orderbook import Trade
 
 
 class PriceTakingMarket(BaseMarket):
-    """Wholesale trades are at given prices, with the first of `others`."""
+    """A market whose wholesale prices are given. A subclass says how it is balanced.
+
+    The aggregators can trade any volume at those prices, always with the first of `others`.
+    """
 
     def __init__(
         self,
@@ -29,43 +32,54 @@ class PriceTakingMarket(BaseMarket):
         index_price: Floats,
         signal: PriceSignal | None = None,
     ) -> None:
+        """Both prices are by period, and NaN where there is none."""
         super().__init__(clock, firms, others, demand_mw, signal)
         self._day_ahead_price = day_ahead_price
         self._index_price = index_price
-        self._counterparty = self.firms
+        self._counterparty = self.firms  # the first trader after the aggregators
 
     def hold_auction(self, periods: range, firms_mw: Floats) -> None:
+        """Fill the aggregators' volumes, [period, firm], in each period that has a price."""
         for period, mw in zip(periods, firms_mw, strict=True):
-            self.deliveries[period] = delivery = Delivery(self.traders)
-            delivery.day_ahead_price = price = self._day_ahead_price.item(period)
-            delivery.auctioned = True
+            price = self._day_ahead_price.item(period)
+            delivery = Delivery(self.traders)
+            delivery.day_ahead_price = price
+            delivery.day_ahead_held = True
             if not math.isnan(price):
                 delivery.day_ahead_mw[: self.firms] = mw
                 delivery.day_ahead_mw[self._counterparty] = -mw.sum()
                 delivery.contracted_mw += delivery.day_ahead_mw
                 delivery.trading_gbp += delivery.day_ahead_mw * price * PERIOD_HOURS
+            self.deliveries[period] = delivery
 
     def trade(self, order: Order) -> float:
-        delivery, price = self.deliveries[order.period], self._index_price.item(order.period)
+        """Fill a whole order at the index price, or else the day-ahead one, if its limit allows."""
+        delivery = self.deliveries[order.period]
+        price = self._index_price.item(order.period)
         if math.isnan(price):
             price = delivery.day_ahead_price
         if order.mw > 0 and price >= order.limit_price:
-            delivery.enter([Trade(order.firm, self._counterparty, order.mw, price)])
+            trade = Trade(seller=order.firm, buyer=self._counterparty, mw=order.mw, price=price)
         elif order.mw < 0 and price <= order.limit_price:
-            delivery.enter([Trade(self._counterparty, order.firm, -order.mw, price)])
+            trade = Trade(seller=self._counterparty, buyer=order.firm, mw=-order.mw, price=price)
         else:
             return 0.0
+        delivery.add_trades([trade])
         return order.mw
 
     def close_gate(self, period: int) -> None:
+        """Record the index price as the period's intraday price."""
         self.deliveries[period].intraday_price = self._index_price.item(period)
 
 
 class PublishedMarket(PriceTakingMarket):
+    """A price-taking market whose imbalance volumes and system prices are real ones."""
+
     def __init__(
         self,
         clock: Clock,
         firms: Sequence[str],
+        *,
         demand_mw: Floats,
         system: SystemPrices,
         day_ahead_price: Floats,
@@ -73,29 +87,48 @@ class PublishedMarket(PriceTakingMarket):
         minimum_mw: float,
         signal: PriceSignal | None,
     ) -> None:
-        prices = day_ahead_price, index_price
-        super().__init__(clock, firms, COUNTERPARTIES, demand_mw, *prices, signal)
+        """No offer or bid smaller than `minimum_mw` is accepted."""
+        super().__init__(
+            clock,
+            firms,
+            others=COUNTERPARTIES,
+            demand_mw=demand_mw,
+            day_ahead_price=day_ahead_price,
+            index_price=index_price,
+            signal=signal,
+        )
         self._minimum_mw = minimum_mw
         self._system = system
 
     def deliver(self, period: int) -> None:
-        delivery, system = self.deliveries[period], self._system
-        delivery.niv_mwh = system.niv_mwh.item(period)
-        delivery.sbp, delivery.ssp = system.sbp.item(period), system.ssp.item(period)
+        """Take the published outcome, and accept the aggregators' pairs that beat its price.
+
+        Offers are accepted when the real system was short, and bids when it was long.
+        """
+        delivery = self.deliveries[period]
+        delivery.niv_mwh = self._system.niv_mwh.item(period)
+        delivery.sbp = self._system.sbp.item(period)
+        delivery.ssp = self._system.ssp.item(period)
         # The rest of the market delivers exactly what it traded with the aggregators.
         delivery.metered_mw[self._counterparty] = delivery.contracted_mw[self._counterparty]
         offers = delivery.offers
         if offers is None or delivery.niv_mwh == 0:
             return
         if delivery.niv_mwh > 0:
-            side, limit, price, mw = 1, delivery.sbp, offers.offer_price, offers.offer_mw
+            side = 1
+            price = offers.offer_price
+            mw = offers.offer_mw
+            in_merit = (price <= delivery.sbp) & (mw > 0)
         else:
-            side, limit, price, mw = -1, delivery.ssp, offers.bid_price, offers.bid_mw
-        in_merit = (side * price <= side * limit) & (mw > 0)
+            side = -1
+            price = offers.bid_price
+            mw = offers.bid_mw
+            in_merit = (price >= delivery.ssp) & (mw > 0)
         delivery.below_minimum_mw = float(mw[in_merit & (mw < self._minimum_mw)].sum())
+        accepted_pairs = np.argwhere(in_merit & (mw >= self._minimum_mw)).tolist()
         delivery.accept(
             [
-                Acceptance(firm, kind, side * mw.item(firm, kind), price.item(firm, kind))
-                for firm, kind in np.argwhere(in_merit & (mw >= self._minimum_mw)).tolist()
+                Acceptance(firm, kind, mw=side * mw.item(firm, kind), price=price.item(firm, kind))
+                for firm, kind in accepted_pairs
             ]
         )

@@ -16,6 +16,8 @@ BUILT_IN_STRATEGIES = ("cost", "random", "roth-erev", "forecast")
 
 
 class LearningSettings(Settings):
+    """The mark-ups that generators choose among, and the rates of their Roth-Erev learners."""
+
     largest_markup_gbp_per_mwh: Positive = 25.0
     markups: int = Field(default=6, ge=2, le=1000)
     """How many evenly spaced mark-ups, from zero to the largest, a unit chooses among."""
@@ -32,12 +34,16 @@ class LearningSettings(Settings):
 
 
 class ElasticitySettings(Settings):
+    """The price elasticity of each sector of national demand."""
+
     residential: Elasticity = 0.0
     commercial: Elasticity = 0.0
     industrial: Elasticity = 0.0
 
 
 class MarketSettings(Settings):
+    """The national fleet, the trading timetable, generators' strategy and balancing."""
+
     fleet: str = "gb-2024"
     """A bundled fleet's name, or a CSV file of units."""
     gas_gbp_per_mwh: NonNegative = 28.0
@@ -85,31 +91,39 @@ class MarketSettings(Settings):
 
     @model_validator(mode="after")
     def _suits_the_network(self) -> Self:
-        design, timing = self.transmission, self.timetable.value
-        if not design.network:
-            if self.strategy == "forecast" or design != TransmissionSettings():
-                cause = "`transmission` and the strategy `forecast` need a network"
-                raise ValueError(cause, "Set market.transmission.network.")
-            return self
-        if timing("day_ahead_payment") != "uniform":
+        if self.transmission.network:
+            self._check_timetable_on_network()
+            self._check_learning_on_network()
+        elif self.strategy == "forecast" or self.transmission != TransmissionSettings():
+            cause = "`transmission` and the strategy `forecast` need a network"
+            raise ValueError(cause, "Set market.transmission.network.")
+        return self
+
+    def _check_timetable_on_network(self) -> None:
+        """Refuse auctions that would be held before nodes have prices, or that are not uniform."""
+        if self.timetable.value("day_ahead_payment") != "uniform":
             cause = "midpoint payment has no meaning on a network"
             raise ValueError(cause, "Use market.transmission.payment: pay-as-bid.")
-        for auction in timing("auctions"):
+        for auction in self.timetable.value("auctions"):
             early = auction.at <= DAY_AHEAD_AT and not auction.same_day_from
-            if early or (auction.product, auction.payment) != ("half-hour", "uniform"):
+            if early or auction.product != "half-hour" or auction.payment != "uniform":
                 cause = f"the auction at {auction.at} cannot be held on a network"
                 remedy = f"Keep only uniform half-hourly auctions after the one at {DAY_AHEAD_AT}."
                 raise ValueError(cause, remedy)
-        actions = (
-            len(design.forecast.families) if self.strategy == "forecast" else design.margins**2
-        )
+
+    def _check_learning_on_network(self) -> None:
+        """Refuse learning rates that are unstable for the number of choices on a network."""
+        if self.strategy == "forecast":
+            actions = len(self.transmission.forecast.families)
+        else:
+            actions = self.transmission.margins**2
         rates = self.learning
         if actions > 1 and rates.experimentation / (actions - 1) >= rates.recency:
             cause = f"among {actions} choices, untried ones' propensities would grow without limit"
             remedy = f"Keep learning.experimentation below {rates.recency * (actions - 1):.3g}."
             raise ValueError(cause, remedy)
-        return self
 
     @property
     def elastic(self) -> bool:
+        """Whether any sector of national demand responds to prices."""
         return any(value for _, value in self.elasticity)

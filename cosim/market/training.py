@@ -14,9 +14,12 @@ from .settings import MarketSettings
 from .simulated import SimulatedMarket
 from .wholesale.strategies import Strategy
 
+# Makes a market with no aggregator from a clock, settings, national series and a seed.
+MarketFactory = Callable[[Clock, MarketSettings, National, int], BaseMarket]
+
 
 def run_alone(market: BaseMarket) -> Iterator[Row]:
-    """The recorded periods' rows from a market with no aggregator and no feeder."""
+    """Run a market with no aggregator and no feeder, and yield its recorded periods' rows."""
     for period in range(market.clock.steps):
         _, rows = market.step(period, None, ())
         yield from (row for row in rows if row.period in market.clock.recorded)
@@ -28,21 +31,34 @@ def train(
     units: Sequence[Unit],
     strategy: Strategy | None,
     seed: int,
-    make: Callable[[Clock, MarketSettings, National, int], BaseMarket] | None = None,
+    make_market: MarketFactory | None = None,
 ) -> PriceSignal:
-    """Demand does not respond. Weather is synthetic, and stays in the season of `start`."""
+    """Run the training days before `start`, and return the price signal that they set.
+
+    `strategy` learns as they pass. Demand does not respond to prices. The weather is synthetic,
+    and both the season and the imbalance rules stay those of `start`. `make_market` replaces
+    the usual simulated market.
+    """
     clock = Clock(start - timedelta(days=settings.training_days + 1), settings.training_days)
     clock.day_of_year[:] = start.timetuple().tm_yday
     # With the run's own seed, the first training days would be a preview of the run.
     seed = int(stream(seed, "market/training").integers(2**62))
-    rules_of = settings.timetable.value("imbalance_rules_of") or start
-    timetable = settings.timetable.model_copy(update={"imbalance_rules_of": rules_of})
+    rules_date = settings.timetable.value("imbalance_rules_of") or start
+    timetable = settings.timetable.model_copy(update={"imbalance_rules_of": rules_date})
     settings = settings.model_copy(update={"timetable": timetable, "record_units": False})
     national = synthetic_national(clock, seed)
-    if make:
-        market = make(clock, settings, national, seed)
+    if make_market:
+        market = make_market(clock, settings, national, seed)
     else:
-        market = SimulatedMarket(clock, [], settings, units, national, seed, strategy=strategy)
+        market = SimulatedMarket(
+            clock,
+            firms=[],
+            settings=settings,
+            units=units,
+            national=national,
+            seed=seed,
+            strategy=strategy,
+        )
     return PriceSignal(
         (clock.slot.item(period), values[table.columns.index("sbp")])
         for table, period, values in run_alone(market)

@@ -6,7 +6,7 @@ import pytest
 import cosim
 from cosim.assembly.models import assemble
 from cosim.market.fleet.availability import Availability
-from cosim.market.transmission import programme
+from cosim.market.transmission.opf import programme
 from cosim.market.wholesale.exchange import Exchange
 
 FLEET = """\

@@ -123,10 +123,10 @@ def balanced(tmp_path, rows, short_mw, pairs=1, remembered=()):
     operator = SystemOperator(traders, pairs, 1.0, np.random.default_rng(1))
     for trader, share in remembered:
         operator.remember(trader, share)
-    delivery = Delivery(traders.size)
-    room_mw = traders.column("capacity_mw") * traders.of("ccgt")
+    delivery = Delivery(traders.count)
+    movable_mw = traders.column("capacity_mw") * traders.mask("ccgt")
     price = traders.cost[:, None] + math.copysign(10, short_mw) * np.arange(pairs)
-    failed = operator.balance(delivery, short_mw, room_mw, price)
+    failed = operator.balance(delivery, short_mw, movable_mw, price)
     operator.set_prices(delivery, ERAS[-1], margin_mw=-100)
     return delivery, failed
 

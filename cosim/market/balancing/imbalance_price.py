@@ -1,5 +1,13 @@
 """Elexon's imbalance price calculation, for simulated acceptances and for real stacks.
 
+A *stack* is the system operator's buy and sell actions in one settlement period. Four stages of
+*tagging* remove volume from it, and the price is the mean of what is left:
+
+1. De minimis tagging removes very small actions.
+2. Arbitrage tagging removes buys and sells that together made a profit.
+3. NIV tagging keeps only the cheapest actions that make up the net imbalance volume (NIV).
+4. PAR tagging keeps only the dearest of those, up to the price averaging reference (PAR) volume.
+
 Stacks are short, so this is plain Python: NumPy's overhead would cost more than the arithmetic.
 """
 
@@ -18,32 +26,54 @@ class Rules(NamedTuple):
     """The Balancing and Settlement Code's parameters, from one date until they next changed."""
 
     since: date
-    dual: bool
+    dual: bool  # whether imbalances that help the system get a separate, reverse price
     par_mwh: float  # price averaging reference
-    replacement_par_mwh: float
+    replacement_par_mwh: float  # the volume whose mean price is given to unpriced actions
     de_minimis_mwh: float
     shortest_minutes: float  # the continuous acceptance duration limit
     value_of_lost_load_gbp_per_mwh: float
 
 
-ERAS = (
-    # The Code had no value of lost load until 2015. Its first value stands in for the years before.
-    Rules(date(2009, 11, 5), True, 500, 100, 1, 15, 3000.0),
-    Rules(date(2015, 11, 5), False, 50, 1, 1, 15, 3000.0),
-    Rules(date(2018, 11, 1), False, 1, 1, 1, 15, 6000.0),
-    Rules(date(2019, 4, 1), False, 1, 1, 0.1, 10, 6000.0),
-)
+def _eras() -> tuple[Rules, ...]:
+    """Each set of rules in turn, as its changes from the one before."""
+    dual_price = Rules(
+        since=date(2009, 11, 5),
+        dual=True,
+        par_mwh=500,
+        replacement_par_mwh=100,
+        de_minimis_mwh=1,
+        shortest_minutes=15,
+        # The Code had none until 2015. Its first value stands in for the years before.
+        value_of_lost_load_gbp_per_mwh=3000.0,
+    )
+    single_price = dual_price._replace(
+        since=date(2015, 11, 5), dual=False, par_mwh=50, replacement_par_mwh=1
+    )
+    marginal_price = single_price._replace(
+        since=date(2018, 11, 1), par_mwh=1, value_of_lost_load_gbp_per_mwh=6000.0
+    )
+    smaller_actions = marginal_price._replace(
+        since=date(2019, 4, 1), de_minimis_mwh=0.1, shortest_minutes=10
+    )
+    return dual_price, single_price, marginal_price, smaller_actions
+
+
+ERAS = _eras()
 
 
 def rules_on(day: date) -> Rules | None:
-    """None before the first era, when the stack was priced another way."""
+    """The rules in force on a day. None before the first era, when stacks were priced otherwise."""
     return next((rules for rules in reversed(ERAS) if rules.since <= day), None)
 
 
 class Pricing(NamedTuple):
-    """The lists give each action's signed MWh after a stage. A missing index price gives NaN."""
+    """A period's prices, and how they were reached. The lists are by action.
 
-    niv_mwh: float
+    Each `after_` list gives the signed MWh that a stage of tagging left. A price that needs an
+    unknown index price is NaN.
+    """
+
+    niv_mwh: float  # positive when the system is short
     price: float  # the main price
     sbp: float
     ssp: float
@@ -52,7 +82,7 @@ class Pricing(NamedTuple):
     after_niv: list[float]
     after_par: list[float]
     final_price: list[float]
-    repriced: list[bool]
+    repriced: list[bool]  # whether the action took the replacement price
 
 
 def price_period(
@@ -64,124 +94,197 @@ def price_period(
 ) -> Pricing:
     """Price one settlement period's stack.
 
-    `index_price` is NaN if it is not known, and None if the index had no volume. Zero then takes
-    its place (BSC Section T 4.4.4), except that a reverse price equals the main price.
+    Args:
+        actions: The stack, with buys positive.
+        rules: The rules in force.
+        index_price: The market index price. It is NaN if it is not known, and None if the index
+            had no volume. Zero then takes its place (BSC Section T 4.4.4), except that a reverse
+            price equals the main price.
+        buy_adjuster: What is added to the main price if the system is short.
+        sell_adjuster: What is added to it if the system is long.
     """
     has_reverse_price = rules.dual and index_price is not None
     if index_price is None:
         index_price = 0.0
     # A reserve action costs at least its scarcity price. NaN compares false, so it changes nothing.
-    price = [
-        each.scarcity_price if each.mwh > 0 and each.scarcity_price > each.price else each.price
-        for each in actions
+    prices = [
+        action.scarcity_price
+        if action.mwh > 0 and action.scarcity_price > action.price
+        else action.price
+        for action in actions
     ]
-    after_de_minimis = _de_minimis(actions, rules.de_minimis_mwh)
-    after_arbitrage = _arbitrage(after_de_minimis, price)
+    after_de_minimis = _tag_de_minimis(actions, rules.de_minimis_mwh)
+    after_arbitrage = _tag_arbitrage(after_de_minimis, prices)
     niv_mwh = math.fsum(after_arbitrage)
-    after_niv = after_par = [0.0] * len(actions)
-    repriced, main = [False] * len(actions), index_price
+    repriced = [False] * len(actions)
     if abs(niv_mwh) <= _NEGLIGIBLE_MWH:
         niv_mwh = 0.0
+        after_niv = after_par = [0.0] * len(actions)
+        main_price = index_price
     else:
+        # From here on only the NIV's side counts. Its volumes are made positive, and an action's
+        # *expense* is its price to the operator: a buy's price, or minus a sell's.
         side = math.copysign(1, niv_mwh)
-        mwh = [side * each if side * each > 0 else 0.0 for each in after_arbitrage]
-        expense = _classify(actions, mwh, [side * each for each in price], rules)
-        mwh = _first(expense, mwh, abs(niv_mwh))
-        after_niv = [side * each for each in mwh]
-        if math.inf in expense:
-            repriced = [v > 0 and cost == math.inf for v, cost in zip(mwh, expense, strict=True)]
-        if any(repriced):
-            priced_mwh = [0.0 if lost else each for each, lost in zip(mwh, repriced, strict=True)]
-            dearest = _first([-each for each in expense], priced_mwh, rules.replacement_par_mwh)
-            replacement = _mean(price, dearest) if any(dearest) else index_price
-            price = [
-                replacement if lost else own for own, lost in zip(price, repriced, strict=True)
+        volumes = [side * mwh if side * mwh > 0 else 0.0 for mwh in after_arbitrage]
+        expenses = _unprice_flagged(actions, volumes, [side * price for price in prices], rules)
+        volumes = _lowest_ranked(expenses, volumes, abs(niv_mwh))
+        after_niv = [side * mwh for mwh in volumes]
+
+        if math.inf in expenses:
+            repriced = [
+                mwh > 0 and expense == math.inf
+                for mwh, expense in zip(volumes, expenses, strict=True)
             ]
-        mwh = _first([0.0 if math.isnan(p) else -side * p for p in price], mwh, rules.par_mwh)
-        after_par = [side * each for each in mwh]
-        weights = [each * action.loss_multiplier for each, action in zip(mwh, actions, strict=True)]
-        main = _mean(price, weights) + (buy_adjuster if side > 0 else sell_adjuster)
-    sbp = ssp = main
+        if any(repriced):
+            prices = _reprice(prices, volumes, expenses, repriced, rules, index_price)
+
+        dearest_first = [0.0 if math.isnan(price) else -side * price for price in prices]
+        volumes = _lowest_ranked(dearest_first, volumes, rules.par_mwh)
+        after_par = [side * mwh for mwh in volumes]
+        weights = [
+            mwh * action.loss_multiplier for mwh, action in zip(volumes, actions, strict=True)
+        ]
+        main_price = _weighted_mean(prices, weights) + (buy_adjuster if side > 0 else sell_adjuster)
+
+    sbp = ssp = main_price
     # The reverse price is the index price, unless that would put the sell price above the buy.
-    if has_reverse_price and niv_mwh > 0 and not index_price > main:
+    # The tests are negated so that an unknown index price gives NaN.
+    if has_reverse_price and niv_mwh > 0 and not index_price > main_price:
         ssp = index_price
-    if has_reverse_price and niv_mwh < 0 and not index_price < main:
+    if has_reverse_price and niv_mwh < 0 and not index_price < main_price:
         sbp = index_price
-    stages = after_de_minimis, after_arbitrage, after_niv, after_par
-    return Pricing(niv_mwh, main, sbp, ssp, *stages, price, repriced)
+    return Pricing(
+        niv_mwh=niv_mwh,
+        price=main_price,
+        sbp=sbp,
+        ssp=ssp,
+        after_de_minimis=after_de_minimis,
+        after_arbitrage=after_arbitrage,
+        after_niv=after_niv,
+        after_par=after_par,
+        final_price=prices,
+        repriced=repriced,
+    )
 
 
-def _de_minimis(actions: Sequence[Action], least_mwh: float) -> list[float]:
-    """A unit's acceptances on one pair and side stand or fall together."""
-    mwh = [each.mwh for each in actions]
-    if min(map(abs, mwh), default=least_mwh) >= least_mwh:
-        return mwh
-    keys = [
-        number if each.pair is None else (each.unit, each.pair, each.mwh > 0)
-        for number, each in enumerate(actions)
+def _tag_de_minimis(actions: Sequence[Action], min_mwh: float) -> list[float]:
+    """Each action's MWh, or zero if it is below `min_mwh`.
+
+    A unit's acceptances on one pair and side stand or fall together.
+    """
+    volumes = [action.mwh for action in actions]
+    if min(map(abs, volumes), default=min_mwh) >= min_mwh:
+        return volumes
+    groups = [
+        number if action.pair is None else (action.unit, action.pair, action.mwh > 0)
+        for number, action in enumerate(actions)
     ]
-    total_mwh: dict[Hashable, float] = defaultdict(float)
-    for key, each in zip(keys, actions, strict=True):
-        total_mwh[key] += abs(each.mwh)
+    group_mwh: dict[Hashable, float] = defaultdict(float)
+    for group, mwh in zip(groups, volumes, strict=True):
+        group_mwh[group] += abs(mwh)
     return [
-        each.mwh if total_mwh[key] >= least_mwh - _NEGLIGIBLE_MWH else 0.0
-        for key, each in zip(keys, actions, strict=True)
+        mwh if group_mwh[group] >= min_mwh - _NEGLIGIBLE_MWH else 0.0
+        for group, mwh in zip(groups, volumes, strict=True)
     ]
 
 
-def _arbitrage(mwh: list[float], price: list[float]) -> list[float]:
-    """Remove equal volumes of buys and of the sells that are priced at least as high."""
-    if not mwh or min(mwh) >= 0 or max(mwh) <= 0:
-        return mwh
-    priced = [(0.0, 0.0) if math.isnan(p) else (p, v) for p, v in zip(price, mwh, strict=True)]
-    cheap_buys_mwh, dear_sells_mwh = 0.0, -sum(v for _, v in priced if v < 0)
+def _tag_arbitrage(volumes: list[float], prices: list[float]) -> list[float]:
+    """Each action's MWh, less equal volumes of buys and of sells priced at least as high."""
+    if not volumes or min(volumes) >= 0 or max(volumes) <= 0:
+        return volumes
+    # An action with no price takes no part.
+    priced = [
+        (0.0, 0.0) if math.isnan(price) else (price, mwh)
+        for price, mwh in zip(prices, volumes, strict=True)
+    ]
+
+    def cheapest_with_buys_first(action: tuple[float, float]) -> tuple[float, float]:
+        price, mwh = action
+        return price, -mwh
+
+    # Sweep upwards in price for the level at which most buys lie below and most sells above.
+    cheap_buys_mwh = 0.0
+    dear_sells_mwh = -sum(mwh for _, mwh in priced if mwh < 0)
     matched_mwh = 0.0
-    for _, volume in sorted(priced, key=lambda each: (each[0], -each[1])):
-        if volume > 0:
-            cheap_buys_mwh += volume
+    for _, mwh in sorted(priced, key=cheapest_with_buys_first):
+        if mwh > 0:
+            cheap_buys_mwh += mwh
             matched_mwh = max(matched_mwh, min(cheap_buys_mwh, dear_sells_mwh))
         else:
-            dear_sells_mwh += volume
-    buys = _first([p for p, _ in priced], [max(v, 0.0) for _, v in priced], matched_mwh)
-    sells = _first([-p for p, _ in priced], [max(-v, 0.0) for _, v in priced], matched_mwh)
-    return [each - buy + sell for each, buy, sell in zip(mwh, buys, sells, strict=True)]
-
-
-def _classify(
-    actions: Sequence[Action], mwh: list[float], expense: list[float], rules: Rules
-) -> list[float]:
-    """Each action's expense, which is infinite if it has no price or loses it."""
-    flagged = [each.flagged or each.minutes < rules.shortest_minutes for each in actions]
-    if not any(flagged) and not math.isnan(sum(expense)):
-        return expense
-    dearest = max(
-        (
-            cost
-            for cost, each, flag in zip(expense, mwh, flagged, strict=True)
-            if each > 0 and not (flag or math.isnan(cost))
-        ),
-        default=-math.inf,
+            dear_sells_mwh += mwh
+    tagged_buys = _lowest_ranked(
+        ranks=[price for price, _ in priced],
+        volumes=[max(mwh, 0.0) for _, mwh in priced],
+        wanted_mwh=matched_mwh,
     )
-    return [cost if cost <= dearest else math.inf for cost in expense]
+    tagged_sells = _lowest_ranked(
+        ranks=[-price for price, _ in priced],
+        volumes=[max(-mwh, 0.0) for _, mwh in priced],
+        wanted_mwh=matched_mwh,
+    )
+    return [
+        mwh - buy_mwh + sell_mwh
+        for mwh, buy_mwh, sell_mwh in zip(volumes, tagged_buys, tagged_sells, strict=True)
+    ]
 
 
-def _first(rank: list[float], mwh: list[float], wanted_mwh: float) -> list[float]:
+def _unprice_flagged(
+    actions: Sequence[Action], volumes: list[float], expenses: list[float], rules: Rules
+) -> list[float]:
+    """Each action's expense, made infinite if the action has no price or loses it.
+
+    A flagged or short-lived action loses its price if it is dearer than every unflagged one.
+    """
+    flagged = [action.flagged or action.minutes < rules.shortest_minutes for action in actions]
+    if not any(flagged) and not math.isnan(sum(expenses)):
+        return expenses
+    unflagged_expenses = [
+        expense
+        for expense, mwh, is_flagged in zip(expenses, volumes, flagged, strict=True)
+        if mwh > 0 and not is_flagged and not math.isnan(expense)
+    ]
+    max_expense = max(unflagged_expenses, default=-math.inf)
+    return [expense if expense <= max_expense else math.inf for expense in expenses]
+
+
+def _reprice(
+    prices: list[float],
+    volumes: list[float],
+    expenses: list[float],
+    unpriced: list[bool],
+    rules: Rules,
+    index_price: float,
+) -> list[float]:
+    """The prices, with each unpriced action given the replacement price.
+
+    That is the mean price of the dearest priced volume, or the index price if there is none.
+    """
+    priced_volumes = [0.0 if lost else mwh for mwh, lost in zip(volumes, unpriced, strict=True)]
+    dearest_first = [-expense for expense in expenses]
+    dearest = _lowest_ranked(dearest_first, priced_volumes, rules.replacement_par_mwh)
+    replacement = _weighted_mean(prices, dearest) if any(dearest) else index_price
+    return [replacement if lost else price for price, lost in zip(prices, unpriced, strict=True)]
+
+
+def _lowest_ranked(ranks: list[float], volumes: list[float], wanted_mwh: float) -> list[float]:
     """The part of each volume within the lowest-ranked `wanted_mwh`. Ties share pro rata."""
-    if wanted_mwh >= sum(mwh) - _NEGLIGIBLE_MWH:
-        return mwh
-    level_mwh: dict[float, float] = {}
-    for level, each in zip(rank, mwh, strict=True):
-        if each:
-            level_mwh[level] = level_mwh.get(level, 0.0) + each
-    share = {}
-    for level in sorted(level_mwh):
+    if wanted_mwh >= sum(volumes) - _NEGLIGIBLE_MWH:
+        return volumes
+    mwh_at_rank: dict[float, float] = {}
+    for rank, mwh in zip(ranks, volumes, strict=True):
+        if mwh:
+            mwh_at_rank[rank] = mwh_at_rank.get(rank, 0.0) + mwh
+    share_at_rank = {}
+    for rank in sorted(mwh_at_rank):
         if wanted_mwh <= _NEGLIGIBLE_MWH:
             break
-        whole = wanted_mwh >= level_mwh[level] - _NEGLIGIBLE_MWH
-        share[level] = 1.0 if whole else wanted_mwh / level_mwh[level]
-        wanted_mwh -= level_mwh[level]
-    return [each * share.get(level, 0.0) for level, each in zip(rank, mwh, strict=True)]
+        takes_all = wanted_mwh >= mwh_at_rank[rank] - _NEGLIGIBLE_MWH
+        share_at_rank[rank] = 1.0 if takes_all else wanted_mwh / mwh_at_rank[rank]
+        wanted_mwh -= mwh_at_rank[rank]
+    return [mwh * share_at_rank.get(rank, 0.0) for rank, mwh in zip(ranks, volumes, strict=True)]
 
 
-def _mean(price: Iterable[float], weights: list[float]) -> float:
-    return sum(p * w for p, w in zip(price, weights, strict=True) if w) / sum(weights)
+def _weighted_mean(prices: Iterable[float], weights: list[float]) -> float:
+    """The mean price. One with no weight is skipped, since it may be NaN."""
+    total = sum(price * weight for price, weight in zip(prices, weights, strict=True) if weight)
+    return total / sum(weights)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats, Ints
 from ...core.clock import PERIOD_HOURS
 from ...devices.registry import kind_names
 from ...inputs.markets.stack import Action
@@ -15,140 +15,211 @@ from .imbalance_price import ERAS, Rules, price_period
 
 # A trader that never delivers ranks as if it were this much dearer.
 _UNRELIABILITY_GBP_PER_MWH = 50.0
+# The weight that a trader's record of delivery keeps at each new acceptance.
 _MEMORY = 0.9
 # The standard deviation of the change in margin between gate closure and delivery.
 _MARGIN_ERROR_MW = 700.0
+_TIE_BREAK_GBP_PER_MWH = 1e-9
+_CURRENT_RULES = ERAS[-1]
 
 
-def scarcity_price(margin_mw: float, rules: Rules = ERAS[-1]) -> float:
-    """The loss of load probability times the value of lost load."""
-    chance = math.erfc(margin_mw / _MARGIN_ERROR_MW / math.sqrt(2)) / 2
-    return chance * rules.value_of_lost_load_gbp_per_mwh
+def scarcity_price(margin_mw: float, rules: Rules = _CURRENT_RULES) -> float:
+    """The reserve scarcity price: the loss of load probability times the value of lost load."""
+    loss_of_load_probability = math.erfc(margin_mw / _MARGIN_ERROR_MW / math.sqrt(2)) / 2
+    return loss_of_load_probability * rules.value_of_lost_load_gbp_per_mwh
 
 
 class SystemOperator:
+    """Balances each period by accepting offers or bids in order of price and past reliability.
+
+    All bid-offer pairs lie in one *stack*: first each unit's, which split its movable volume
+    evenly, and then one for each kind of each aggregator's devices.
+    """
+
     def __init__(
         self, traders: Traders, pairs: int, minimum_mw: float, rng: np.random.Generator
     ) -> None:
-        self.remembered = np.ones(traders.size)  # the share of its acceptances that each delivered
-        self._firms, self._pairs, self._rng = traders.firms, pairs, rng
+        """Each unit has `pairs` pairs. Nothing smaller than `minimum_mw` is accepted."""
+        self._firms = traders.firms
+        self._trader_count = traders.count
+        self._pairs_per_unit = pairs
         self._minimum_mw = max(minimum_mw, NEGLIGIBLE_MW)
-        self._reliability = traders.column("reliability", 1.0)
+        self._rng = rng
+        self._reliability = traders.column("reliability", for_firms=1.0)
         self.units_can_fail = bool((self._reliability < 1).any())
-        self._backstop_mw = traders.column("capacity_mw") * traders.of("backstop")
+        self._backstop_mw = traders.column("capacity_mw") * traders.mask("backstop")
         self._backstop_total_mw = float(self._backstop_mw.sum())
-        self._unit_pairs = pairs * (traders.size - traders.firms)
-        self._turns = np.zeros(self._unit_pairs)
-        self._lay_out(len(kind_names()))
+        # By trader, a moving average of the share of its acceptances that it delivered.
+        self._delivery_record = np.ones(traders.count)
+        self._first_firm_pair = pairs * (traders.count - traders.firms)
+        self._tie_break = np.zeros(self._first_firm_pair)
+        self._lay_out_stack(len(kind_names()))
 
     def remember(self, trader: int, delivered_share: float) -> None:
-        self.remembered[trader] += (1 - _MEMORY) * (delivered_share - self.remembered[trader])
-        self._rank()
+        """Update a trader's record with the share of its latest acceptances that it delivered."""
+        record = self._delivery_record
+        record[trader] += (1 - _MEMORY) * (delivered_share - record[trader])
+        self._update_penalties()
 
     def reshuffle(self) -> None:
-        """Change the order in which equal prices are accepted."""
+        """Draw a new order in which equal prices are accepted."""
+        unit_draws = self._rng.random(self._trader_count - self._firms)
         # Aggregators borrow the units' draws, so that their number changes nobody else's.
-        draws = self._rng.random(len(self.remembered) - self._firms)
-        draws = np.r_[np.resize(draws, self._firms), draws]
-        self._turns = 1e-9 * draws[self._trader]
-        self._rank()
+        draws = np.r_[np.resize(unit_draws, self._firms), unit_draws]
+        self._tie_break = _TIE_BREAK_GBP_PER_MWH * draws[self._trader_of_pair]
+        self._update_penalties()
 
     def balance(
         self,
         delivery: Delivery,
         short_mw: float,
-        room_mw: Floats,
+        movable_mw: Floats,
         unit_price: Floats,
-        rules: Rules = ERAS[-1],
+        rules: Rules = _CURRENT_RULES,
     ) -> set[int]:
         """Accept offers if the system is short, and otherwise bids, until it balances.
 
-        `room_mw` and `unit_price` are that side's. Returns the units that fail to respond, for
-        which the operator calls on others. It pays no more than the value of lost load.
-        """
-        side, left_mw = 1 if short_mw > 0 else -1, abs(short_mw)
-        firms, least_mw, first_of_firms = self._firms, self._minimum_mw, self._unit_pairs
-        if delivery.offers and delivery.offers.offer_mw.shape[1] != self._kinds:
-            self._lay_out(delivery.offers.offer_mw.shape[1])  # Other simulators' devices add pairs.
-        price, firms_mw = self._price, []
-        price[:first_of_firms] = unit_price[firms:].ravel()
-        if side > 0 and self._backstop_total_mw:
-            room_mw = room_mw + self._backstop_mw
-        room_mw[:firms] = np.inf if delivery.offers else 0
-        if offers := delivery.offers:
-            price[first_of_firms:] = (offers.offer_price if side > 0 else offers.bid_price).ravel()
-            firms_mw = (offers.offer_mw if side > 0 else offers.bid_mw).ravel().tolist()
-        # The last order is nearly right, which makes a stable sort quick.
-        order = self._orders[side]
-        rank = self._penalty + price if side > 0 else self._penalty - price
-        self._orders[side] = order = order[rank[order].argsort(kind="stable")]
-        order = order[(room_mw >= least_mw)[self._trader[order]]]
-        fails = None
-        if self.units_can_fail:
-            fails = self._rng.random(len(room_mw) - firms) >= self._reliability[firms:]
+        The operator pays no more than the value of lost load, and calls on others in place of a
+        unit that fails to respond.
 
-        accepted, failed = [], set()
-        taken_mw: dict[int, float] = {}
-        for pair in memoryview(order):  # plain integers, and only as many as are needed
-            trader, pair_price = self._trader.item(pair), price.item(pair)
-            if left_mw < least_mw or side * pair_price > rules.value_of_lost_load_gbp_per_mwh:
+        Args:
+            delivery: The period, which receives the acceptances.
+            short_mw: Demand less generation.
+            movable_mw: By trader, how far it can move in the needed direction. The aggregators'
+                entries may be overwritten.
+            unit_price: The units' prices in that direction, [trader, pair].
+            rules: The imbalance rules in force.
+
+        Returns:
+            The traders that failed to respond.
+        """
+        side = 1 if short_mw > 0 else -1
+        firms = self._firms
+        minimum_mw = self._minimum_mw
+        firm_pairs_mw = self._fill_stack(delivery, side, unit_price)
+        if side > 0 and self._backstop_total_mw:
+            movable_mw = movable_mw + self._backstop_mw
+        movable_mw[:firms] = np.inf if delivery.offers else 0
+        merit_order = self._sort_stack(side, can_move=movable_mw >= minimum_mw)
+        unit_fails = None
+        if self.units_can_fail:
+            unit_fails = self._rng.random(self._trader_count - firms) >= self._reliability[firms:]
+
+        left_mw = abs(short_mw)
+        acceptances = []
+        failed: set[int] = set()
+        taken_mw: dict[int, float] = {}  # by trader
+        # For speed: the array's memoryview gives plain integers, and only as many as are needed.
+        for entry in merit_order.data:
+            trader = self._trader_of_pair.item(entry)
+            price = self._price_of_pair.item(entry)
+            if left_mw < minimum_mw or side * price > rules.value_of_lost_load_gbp_per_mwh:
                 break
             if trader < firms:
-                mw, number = firms_mw[pair - first_of_firms], (pair - first_of_firms) % self._kinds
-                delivery.below_minimum_mw += mw if mw < least_mw else 0.0
+                firm_entry = entry - self._first_firm_pair
+                pair = firm_entry % self._pairs_per_firm
+                pair_mw = firm_pairs_mw[firm_entry]
+                if pair_mw < minimum_mw:
+                    delivery.below_minimum_mw += pair_mw
             else:
-                all_mw, number = room_mw.item(trader), pair % self._pairs
-                mw = min(max(all_mw / self._pairs, least_mw), all_mw - taken_mw.get(trader, 0.0))
-            if (mw := min(mw, left_mw)) < least_mw or trader in failed:
+                pair = entry % self._pairs_per_unit
+                unit_mw = movable_mw.item(trader)
+                even_share_mw = max(unit_mw / self._pairs_per_unit, minimum_mw)
+                pair_mw = min(even_share_mw, unit_mw - taken_mw.get(trader, 0.0))
+            mw = min(pair_mw, left_mw)
+            if mw < minimum_mw or trader in failed:
                 continue
-            accepted.append(Acceptance(trader, number, side * mw, pair_price))
+            acceptances.append(Acceptance(trader, pair, side * mw, price))
             taken_mw[trader] = taken_mw.get(trader, 0.0) + mw
-            if fails is not None and trader >= firms and fails[trader - firms]:
+            if unit_fails is not None and trader >= firms and unit_fails[trader - firms]:
                 failed.add(trader)
             else:
                 left_mw -= mw
-        delivery.accept(accepted)
+        delivery.accept(acceptances)
+
         # Less than the minimum is left to frequency response. More means disconnection.
-        if left_mw >= least_mw and side > 0:
+        if left_mw >= minimum_mw and side > 0:
             delivery.unserved_mw = left_mw
-        elif left_mw >= least_mw:
+        elif left_mw >= minimum_mw:
             delivery.disconnected_mw = left_mw
         return failed
 
     def set_prices(self, delivery: Delivery, rules: Rules, margin_mw: float) -> None:
-        scarcity: dict[int, float] = {}
-        # Scarcity pricing came in with the single price.
-        if not rules.dual and (self._backstop_total_mw or delivery.reserve_mw is not None):
-            reserve_mw = self._backstop_mw + (
-                0 if delivery.reserve_mw is None else delivery.reserve_mw
+        """Set a balanced period's net imbalance volume and system prices from its acceptances.
+
+        `margin_mw` is the spare generation at gate closure, without the backstop.
+        """
+        scarcity = self._scarcity_prices(delivery, rules, margin_mw)
+        first_system_action = len(delivery.acceptances) - delivery.system_action_count
+        actions = []
+        for number, (trader, pair, mw, price) in enumerate(delivery.acceptances):
+            mwh = mw * PERIOD_HOURS
+            flagged = number >= first_system_action
+            actions.append(
+                Action(mwh, price, trader, pair, flagged, scarcity.get(trader, math.nan))
             )
-            price = scarcity_price(margin_mw + self._backstop_total_mw, rules)
-            scarcity = dict.fromkeys(np.flatnonzero(reserve_mw).tolist(), price)
-        actions = [
-            Action(mw * PERIOD_HOURS, price, trader, pair, False, scarcity.get(trader, math.nan))
-            for trader, pair, mw, price in delivery.acceptances
-        ]
-        for number in range(len(actions) - delivery.system_actions, len(actions)):
-            actions[number] = actions[number]._replace(flagged=True)
         if delivery.unserved_mw:
-            mwh = delivery.unserved_mw * PERIOD_HOURS
-            actions.append(Action(mwh, rules.value_of_lost_load_gbp_per_mwh))
+            unserved_mwh = delivery.unserved_mw * PERIOD_HOURS
+            actions.append(Action(unserved_mwh, rules.value_of_lost_load_gbp_per_mwh))
         if delivery.disconnected_mw:
             actions.append(Action(-delivery.disconnected_mw * PERIOD_HOURS, PRICE_FLOOR))
         index_price = delivery.index_price
         pricing = price_period(actions, rules, None if math.isnan(index_price) else index_price)
-        delivery.niv_mwh, delivery.sbp, delivery.ssp = pricing.niv_mwh, pricing.sbp, pricing.ssp
+        delivery.niv_mwh = pricing.niv_mwh
+        delivery.sbp = pricing.sbp
+        delivery.ssp = pricing.ssp
 
-    def _lay_out(self, kinds: int) -> None:
-        """The pairs in a row: the units', then one for each kind of each aggregator's devices."""
-        self._kinds, firms = kinds, np.arange(self._firms).repeat(kinds)
-        units = np.arange(self._firms, len(self.remembered)).repeat(self._pairs)
-        self._trader = np.concatenate([units, firms])
-        self._price = np.zeros(len(self._trader))
-        self._orders = {side: np.arange(len(self._trader)) for side in (1, -1)}
-        self._turns = np.concatenate([self._turns[: len(units)], np.zeros(len(firms))])
-        self._rank()
+    def _scarcity_prices(
+        self, delivery: Delivery, rules: Rules, margin_mw: float
+    ) -> dict[int, float]:
+        """The reserve scarcity price, for each trader that holds reserve or is a backstop."""
+        # Scarcity pricing came in with the single price.
+        if rules.dual or (not self._backstop_total_mw and delivery.reserve_mw is None):
+            return {}
+        reserve_mw = self._backstop_mw
+        if delivery.reserve_mw is not None:
+            reserve_mw = reserve_mw + delivery.reserve_mw
+        price = scarcity_price(margin_mw + self._backstop_total_mw, rules)
+        return dict.fromkeys(np.flatnonzero(reserve_mw).tolist(), price)
 
-    def _rank(self) -> None:
-        penalty = (1 - self.remembered) * _UNRELIABILITY_GBP_PER_MWH
-        self._penalty = penalty[self._trader] + self._turns
+    def _fill_stack(self, delivery: Delivery, side: int, unit_price: Floats) -> list[float]:
+        """Put one side's prices into the stack, and return the MW of the aggregators' pairs."""
+        offers = delivery.offers
+        firm_pairs_mw: list[float] = []
+        if offers:
+            _, kinds = offers.offer_mw.shape
+            if kinds != self._pairs_per_firm:
+                self._lay_out_stack(kinds)  # Other simulators' devices add pairs.
+            firm_price = offers.offer_price if side > 0 else offers.bid_price
+            self._price_of_pair[self._first_firm_pair :] = firm_price.ravel()
+            firm_pairs_mw = (offers.offer_mw if side > 0 else offers.bid_mw).ravel().tolist()
+        self._price_of_pair[: self._first_firm_pair] = unit_price[self._firms :].ravel()
+        return firm_pairs_mw
+
+    def _sort_stack(self, side: int, can_move: Bools) -> Ints:
+        """The stack's entries, best first, leaving out those of traders that cannot move."""
+        price = self._price_of_pair
+        rank = self._penalty + price if side > 0 else self._penalty - price
+        # The last order is nearly right, which makes a stable sort quick.
+        order = self._last_order[side]
+        order = order[rank[order].argsort(kind="stable")]
+        self._last_order[side] = order
+        movable_order: Ints = order[can_move[self._trader_of_pair[order]]]
+        return movable_order
+
+    def _lay_out_stack(self, pairs_per_firm: int) -> None:
+        """Make the stack's arrays, keeping the units' tie-breaks."""
+        self._pairs_per_firm = pairs_per_firm
+        units = np.arange(self._firms, self._trader_count).repeat(self._pairs_per_unit)
+        firms = np.arange(self._firms).repeat(pairs_per_firm)
+        self._trader_of_pair = np.concatenate([units, firms])
+        size = len(self._trader_of_pair)
+        self._price_of_pair = np.zeros(size)
+        self._last_order = {side: np.arange(size) for side in (1, -1)}
+        self._tie_break = np.concatenate([self._tie_break[: len(units)], np.zeros(len(firms))])
+        self._update_penalties()
+
+    def _update_penalties(self) -> None:
+        """Work out how much worse than its price each pair ranks."""
+        penalty = (1 - self._delivery_record) * _UNRELIABILITY_GBP_PER_MWH
+        self._penalty = penalty[self._trader_of_pair] + self._tie_break

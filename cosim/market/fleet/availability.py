@@ -1,4 +1,8 @@
-"""What each unit could produce or must consume in a period, as expected and as it turns out."""
+"""What each unit could produce or must consume in a period, as expected and as it turns out.
+
+Every unit's lowest and highest MW is a weighted sum of a few national *profiles*, such as gross
+demand and the solar load factor. So one matrix product gives the whole fleet's bounds.
+"""
 
 import math
 
@@ -9,157 +13,231 @@ from ...core.clock import PERIOD_SECONDS, Clock
 from ...devices.elastic import demand_factor
 from ...inputs.forecast import Forecaster, Series
 from ...inputs.national import National
-from ..parties import DEMAND, STORAGE, THERMAL, WIND
+from ..parties import DEMAND, EMBEDDED, STORAGE, THERMAL, WIND
 from ..price_signal import PriceSignal
 from ..settings import ElasticitySettings
 from .traders import Traders
 from .units import Unit, capacity_mw
 
+# The two rows of an array of bounds.
+LOW, HIGH = range(2)
+
+# The profiles. `_FIRM` is always 1, and `_SITE` is a demand site's share of its capacity. From
+# `_FIRST_WIND` on, there is one load factor for each different windiness among the wind farms.
+_FIRM, _GROSS_DEMAND, _SITE, _EMBEDDED_WIND, _EMBEDDED_SOLAR, _SOLAR, _FIRST_WIND = range(7)
+
 # A demand site reaches its capacity when gross national demand is at a cold winter's peak.
 _PEAK_GROSS_DEMAND_MW = 48_000.0
-_USUAL_GROSS_DEMAND_MW, _USUAL_NET_DEMAND_MW = 29_800.0, 18_000.0
+_USUAL_GROSS_DEMAND_MW = 29_800.0
+_USUAL_NET_DEMAND_MW = 18_000.0
 # Transmission-connected wind in 2024, as the onshore capacity that would give as much.
 _NATIONAL_WIND_MW = 28_500.0
 _LARGE_SITE_BASE_LOAD = 0.35
 # A beta distribution with the mean and spread of NESO's embedded wind load factor in 2024.
 _WIND_BETA = (1.36, 3.34)
 _OFFSHORE_LOAD_FACTOR = 0.4
-_PROFILES = ("firm", "gross", "site", "embedded_wind", "embedded_solar", "solar")
+_MAX_WIND_EXPONENT = 100.0
+_BISECTIONS = 30
 
 
 class Availability:
-    """Gives each trader's lowest and highest MW as two rows, with demand negative.
+    """Gives the traders' bounds in a period: MW as [LOW or HIGH, trader], with demand negative.
 
-    The two are equal for those that cannot choose. `metered_wind_mw` replaces the weather for the
-    fleet's wind farms, which share it by capacity.
+    The two bounds are equal for a trader that cannot choose, and both are zero for aggregators.
+
+    Attributes:
+        demand_mw: By period, the fleet's demand before any response to prices, less its embedded
+            generation.
     """
 
     def __init__(
         self, clock: Clock, traders: Traders, national: National, metered_wind_mw: Series | None
     ) -> None:
+        """`metered_wind_mw` replaces the weather for the wind farms, which share it by capacity."""
         units = traders.units
-        wind_mw = capacity_mw(units, WIND) or math.inf
-        self._metered = metered_wind_mw is not None
-        self._national_wind_mw = wind_mw if self._metered else _NATIONAL_WIND_MW
+        self._slot = clock.slot
+        self._traders = traders
+        self._wind_is_metered = metered_wind_mw is not None
+        self._national_wind_mw = _NATIONAL_WIND_MW
+        wind_load_factor = national.wind_load_factor
+        if metered_wind_mw is not None:
+            self._national_wind_mw = capacity_mw(units, WIND) or math.inf
+            wind_load_factor = metered_wind_mw.times(1 / self._national_wind_mw)
+
+        # In the order of the arguments of `_bounds`.
         self._series = [
             national.gross_demand_mw,
             national.embedded_wind_mw,
             national.embedded_solar_mw,
-            metered_wind_mw.times(1 / wind_mw) if metered_wind_mw else national.wind_load_factor,
+            wind_load_factor,
         ]
         if capacity_mw(units, ["solar"]):
             self._series.append(national.solar_load_factor)
         self._forecasters = [Forecaster(series, clock.slot) for series in self._series]
-        self._slot, self._traders = clock.slot, traders
-        self._exponents = sorted({self._exponent(u) for u in units if u.technology in WIND})
-        weights = np.zeros((2, traders.size, len(_PROFILES) + len(self._exponents)))
-        totals_mw = {each: capacity_mw(units, [each]) for each in set(traders.technology)}
-        for trader, unit in enumerate(units, traders.firms):
-            self._weigh(weights[:, trader], unit, totals_mw[unit.technology])
-        weights[0, traders.charging, 0] = -weights[1, traders.discharging, 0]
-        self._weights = weights.reshape(2 * traders.size, -1)
-        self._back_at_s = np.zeros(traders.size)
-        self._all_back_at_s = 0.0
-        self._response: tuple[Floats, PriceSignal] | None = None
-        self.demand_mw = self._demand_mw(national)
 
-    def respond(self, elasticity: ElasticitySettings, signal: PriceSignal) -> None:
-        """From now on, demand follows the signal."""
-        sectors = [self._traders.units[n].sector for n in self._traders.unit]
-        values = [getattr(elasticity, sector) if sector else 0.0 for sector in sectors]
-        self._response = np.array([0.0] * self._traders.firms + values), signal
+        wind_farms = [unit for unit in units if unit.technology in WIND]
+        self._wind_exponents = sorted({self._wind_exponent(farm) for farm in wind_farms})
+        weights = self._profile_weights()
+        self._weights = weights.reshape(2 * traders.count, -1)  # flat, for one quick product
+        self.demand_mw = self._net_demand_mw(national, weights[LOW])
+
+        self._back_at_s = np.zeros(traders.count)  # when each trader's latest outage ends
+        self._all_back_at_s = 0.0
+        self._elasticity = np.zeros(traders.count)
+        self._signal: PriceSignal | None = None
+
+    def make_demand_elastic(self, elasticity: ElasticitySettings, signal: PriceSignal) -> None:
+        """From now on, each sector's demand follows the price signal."""
+        self._signal = signal
+        for trader in range(self._traders.firms, self._traders.count):
+            if sector := self._traders.unit_of(trader).sector:
+                self._elasticity[trader] = getattr(elasticity, sector)
 
     def trip(self, unit: int, back_at_s: float) -> None:
-        """Take a unit out. Everyone learns at once when it will return."""
-        self._back_at_s[self._traders.firms :][self._traders.unit == unit] = back_at_s
+        """Take a unit out of service. Everyone learns at once when it will return."""
+        units_back_at_s = self._back_at_s[self._traders.firms :]
+        units_back_at_s[self._traders.unit_number == unit] = back_at_s
         self._all_back_at_s = float(self._back_at_s.max())
 
     def observe(self, period: int) -> None:
+        """Correct the forecasts by the outturn of a period that has ended."""
         for forecaster in self._forecasters:
             forecaster.observe(period)
 
     def expected_mw(self, period: int) -> Floats:
-        return self._bounds(period, *[each.forecast(period) for each in self._forecasters])
+        """A period's bounds according to the latest forecasts."""
+        forecasts = [forecaster.forecast(period) for forecaster in self._forecasters]
+        return self._bounds(period, *forecasts)
 
     def outturn_mw(self, period: int) -> Floats:
-        return self._bounds(period, *[series.outturn.item(period) for series in self._series])
+        """A period's bounds as they turn out."""
+        outturns = [series.outturn.item(period) for series in self._series]
+        return self._bounds(period, *outturns)
 
     def demand_shape(self, period: int) -> float:
         """Expected national demand over its yearly mean."""
-        return self._forecasters[0].forecast(period) / _USUAL_GROSS_DEMAND_MW
+        gross_demand, *_ = self._forecasters
+        return gross_demand.forecast(period) / _USUAL_GROSS_DEMAND_MW
 
     def tightness(self, period: int) -> float:
         """Expected national demand net of all wind and solar, over its yearly mean."""
-        gross_mw, wind_mw, solar_mw, wind = (
-            each.forecast(period) for each in self._forecasters[:4]
+        gross_demand, embedded_wind, embedded_solar, wind_load_factor, *_ = self._forecasters
+        net_mw = (
+            gross_demand.forecast(period)
+            - embedded_wind.forecast(period)
+            - embedded_solar.forecast(period)
+            - self._national_wind_mw * wind_load_factor.forecast(period)
         )
-        return (
-            gross_mw - wind_mw - solar_mw - self._national_wind_mw * wind
-        ) / _USUAL_NET_DEMAND_MW
+        return net_mw / _USUAL_NET_DEMAND_MW
 
     def _bounds(
         self,
         period: int,
-        gross_mw: float,
+        gross_demand_mw: float,
         embedded_wind_mw: float,
         embedded_solar_mw: float,
-        wind: float,
-        solar: float = 0.0,
+        wind_load_factor: float,
+        solar_load_factor: float = 0.0,
     ) -> Floats:
-        site, calm = min(gross_mw / _PEAK_GROSS_DEMAND_MW, 1.0), max(1 - wind, 0.0)
-        profiles = [1.0, gross_mw, site, embedded_wind_mw, embedded_solar_mw, min(solar, 1.0)]
-        profiles += [1 - calm**exponent for exponent in self._exponents]
+        """A period's bounds in the given national conditions, with outages and elastic demand."""
+        profiles = [
+            1.0,
+            gross_demand_mw,
+            min(gross_demand_mw / _PEAK_GROSS_DEMAND_MW, 1.0),
+            embedded_wind_mw,
+            embedded_solar_mw,
+            min(solar_load_factor, 1.0),
+        ]
+        calm = max(1 - wind_load_factor, 0.0)
+        profiles += [1 - calm**exponent for exponent in self._wind_exponents]
         bounds_mw: Floats = self._weights.dot(profiles).reshape(2, -1)
         if period * PERIOD_SECONDS < self._all_back_at_s:
-            bounds_mw *= self._back_at_s <= period * PERIOD_SECONDS
-        if self._response:
-            elasticity, signal = self._response
-            bounds_mw *= demand_factor(elasticity, signal.excess.item(self._slot.item(period)))
+            in_service = self._back_at_s <= period * PERIOD_SECONDS
+            bounds_mw *= in_service
+        if self._signal:
+            price_excess = self._signal.excess.item(self._slot.item(period))
+            bounds_mw *= demand_factor(self._elasticity, price_excess)
         return bounds_mw
 
-    def _weigh(self, weights: Floats, unit: Unit, technology_mw: float) -> None:
-        """Fill in a unit's lowest and highest MW for each unit of each profile."""
-        technology, mw, column = unit.technology, unit.capacity_mw, _PROFILES.index
-        if not (math.isnan(unit.availability) or (self._metered and technology in WIND)):
-            weights[1, column("firm")] = mw * unit.availability
+    def _profile_weights(self) -> Floats:
+        """The MW that each unit of a profile adds to a bound, [LOW or HIGH, trader, profile]."""
+        traders = self._traders
+        weights = np.zeros((2, traders.count, _FIRST_WIND + len(self._wind_exponents)))
+        technology_mw = {
+            technology: capacity_mw(traders.units, [technology])
+            for technology in set(traders.technology)
+        }
+        for trader, unit in enumerate(traders.units, traders.firms):
+            self._fill_weights(weights[:, trader], unit, technology_mw[unit.technology])
+        # A store can charge as fast as it can discharge.
+        weights[LOW, traders.charging, _FIRM] = -weights[HIGH, traders.discharging, _FIRM]
+        return weights
+
+    def _fill_weights(self, weights: Floats, unit: Unit, technology_mw: float) -> None:
+        """Fill in one unit's weights, [LOW or HIGH, profile].
+
+        Suppliers and embedded generators share a national series by their part of `technology_mw`.
+        The backstop's weights stay zero, because only the system operator can call on it.
+        """
+        technology = unit.technology
+        mw = unit.capacity_mw
+        follows_meter = self._wind_is_metered and technology in WIND
+        if not math.isnan(unit.availability) and not follows_meter:
+            weights[HIGH, _FIRM] = mw * unit.availability
         elif technology in (*THERMAL, *STORAGE):
-            weights[1, column("firm")] = mw
+            weights[HIGH, _FIRM] = mw
         elif technology == "interconnectors":
-            weights[:, column("firm")] = -mw, mw
+            weights[LOW, _FIRM] = -mw
+            weights[HIGH, _FIRM] = mw
         elif technology in WIND:
-            weights[1, len(_PROFILES) + self._exponents.index(self._exponent(unit))] = mw
+            weights[HIGH, _FIRST_WIND + self._wind_exponents.index(self._wind_exponent(unit))] = mw
         elif technology == "solar":
-            weights[1, column("solar")] = mw
+            weights[HIGH, _SOLAR] = mw
         elif technology == "suppliers":
-            weights[:, column("gross")] = -mw / technology_mw
+            weights[:, _GROSS_DEMAND] = -mw / technology_mw
         elif technology in DEMAND:
-            base = _LARGE_SITE_BASE_LOAD if technology == "large_demand" else 0.0
-            weights[:, column("firm")], weights[:, column("site")] = -mw * base, -mw * (1 - base)
-        elif technology != "backstop":  # which only the system operator can call on
-            weights[:, column(technology)] = mw / technology_mw
+            base_load = _LARGE_SITE_BASE_LOAD if technology == "large_demand" else 0.0
+            weights[:, _FIRM] = -mw * base_load
+            weights[:, _SITE] = -mw * (1 - base_load)
+        elif technology == "embedded_wind":
+            weights[:, _EMBEDDED_WIND] = mw / technology_mw
+        elif technology == "embedded_solar":
+            weights[:, _EMBEDDED_SOLAR] = mw / technology_mw
 
-    def _exponent(self, unit: Unit) -> float:
+    def _wind_exponent(self, farm: Unit) -> float:
         """The k for which 1 - (1 - national load factor)**k has the farm's yearly mean."""
-        wanted = unit.load_factor
-        if math.isnan(wanted) and unit.technology == "offshore_wind":
-            wanted = _OFFSHORE_LOAD_FACTOR
-        if math.isnan(wanted) or self._metered:
+        load_factor = farm.load_factor
+        if math.isnan(load_factor) and farm.technology == "offshore_wind":
+            load_factor = _OFFSHORE_LOAD_FACTOR
+        if math.isnan(load_factor) or self._wind_is_metered:
             return 1.0
-        (a, b), low, high = _WIND_BETA, 0.0, 100.0
-        for _ in range(30):
-            k = (low + high) / 2
-            calm = math.lgamma(b + k) - math.lgamma(a + b + k) + math.lgamma(a + b) - math.lgamma(b)
-            low, high = (k, high) if 1 - math.exp(calm) < wanted else (low, k)
-        return k
+        low = 0.0
+        high = _MAX_WIND_EXPONENT
+        for _ in range(_BISECTIONS):
+            exponent = (low + high) / 2
+            if _mean_load_factor(exponent) < load_factor:
+                low = exponent
+            else:
+                high = exponent
+        return exponent
 
-    def _demand_mw(self, national: National) -> Floats:
-        """The fleet's demand before any response, less its embedded generation."""
-        inflexible = self._traders.of(*DEMAND, "embedded_wind", "embedded_solar")
+    def _net_demand_mw(self, national: National, low_weights: Floats) -> Floats:
+        """Demand less embedded generation, by period. `low_weights` is [trader, profile]."""
+        inflexible = self._traders.mask(*DEMAND, *EMBEDDED)
         # Rounded, so that shares which make up a whole give a file's figures back exactly.
-        total = -self._weights[: self._traders.size][inflexible].sum(axis=0).round(9)
+        weight = -low_weights[inflexible].sum(axis=0).round(9)
         gross_mw = national.gross_demand_mw.outturn
         site = np.minimum(gross_mw / _PEAK_GROSS_DEMAND_MW, 1)
-        wind_mw, solar_mw = national.embedded_wind_mw.outturn, national.embedded_solar_mw.outturn
-        demand_mw: Floats = total[0] + total[1] * gross_mw + total[2] * site
-        demand_mw += total[3] * wind_mw + total[4] * solar_mw
+        demand_mw: Floats = weight[_FIRM] + weight[_GROSS_DEMAND] * gross_mw + weight[_SITE] * site
+        demand_mw += (
+            weight[_EMBEDDED_WIND] * national.embedded_wind_mw.outturn
+            + weight[_EMBEDDED_SOLAR] * national.embedded_solar_mw.outturn
+        )
         return demand_mw
+
+
+def _mean_load_factor(k: float) -> float:
+    """The mean of 1 - (1 - x)**k, where the national load factor x has a beta distribution."""
+    a, b = _WIND_BETA
+    log_mean = math.lgamma(b + k) - math.lgamma(a + b + k) + math.lgamma(a + b) - math.lgamma(b)
+    return 1 - math.exp(log_mean)

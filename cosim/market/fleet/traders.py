@@ -10,43 +10,64 @@ from .units import Unit
 
 
 class Traders:
-    """The aggregators, then the units, then the stores' charging sides.
+    """The numbering of the traders: the aggregators, the units, then the stores' charging sides.
 
-    Each has one price, above which it wants its highest output and below which its lowest. A
-    store buys and sells at different prices, so it trades as two.
+    A trader has one price, above which it wants its highest output and below which its lowest.
+    A store buys and sells at different prices, so it trades as two traders.
+
+    Attributes:
+        firms: The number of aggregators, and so the first unit's trader.
+        count: The number of all traders.
+        unit_number: For each trader after the aggregators, its unit's index in `units`.
+        technology: For each trader after the aggregators, its unit's technology.
+        discharging: Each store's trader that sells.
+        charging: Each store's trader that buys.
+        generators: The traders that a bidding strategy prices.
+        supplier: The trader that supplies the feeders' households.
+        cost: Each trader's break-even price, in GBP/MWh.
+        slope: By trader. An hour of P MW costs `cost` P + `slope` P².
     """
 
     def __init__(self, firms: int, units: Sequence[Unit]) -> None:
-        stores = [n for n, unit in enumerate(units) if unit.technology in STORAGE]
-        self.firms, self.units = firms, units
-        self.unit: Ints = np.array([*range(len(units)), *stores])  # of each trader after the firms
-        self.size = firms + len(self.unit)
-        self.technology = tuple(units[n].technology for n in self.unit)
-        self.discharging = [firms + n for n in stores]
-        self.charging = list(range(firms + len(units), self.size))
-        self.generators: Ints = np.flatnonzero(self.of(*THERMAL, *WEATHER_DRIVEN))
+        stores = [number for number, unit in enumerate(units) if unit.technology in STORAGE]
+        self.firms = firms
+        self.units = units
+        self.unit_number: Ints = np.array([*range(len(units)), *stores])
+        self.count = firms + len(self.unit_number)
+        self.technology = tuple(units[number].technology for number in self.unit_number)
+        self.discharging = [firms + number for number in stores]
+        self.charging = list(range(firms + len(units), self.count))
+        self.generators: Ints = np.flatnonzero(self.mask(*THERMAL, *WEATHER_DRIVEN))
+
+        demand = [number for number, unit in enumerate(units) if unit.technology in DEMAND]
+        residential = [number for number in demand if units[number].sector == "residential"]
+        self.supplier = firms + (residential or demand)[0]
+
         self.cost = self.column("cost_gbp_per_mwh")
-        demand = [n for n, unit in enumerate(units) if unit.technology in DEMAND]
-        # Who supplies the feeders' households.
-        self.supplier = firms + min(demand, key=lambda n: units[n].sector != "residential")
         self.slope = self.column("cost_slope_gbp_per_mw2h")
-        self._variable, self._foreign = (
-            self.column("variable_gbp_per_mwh"),
-            self.of("interconnectors"),
-        )
-        self._least_mw = np.where(self.of(*STORAGE), 0, -np.inf)
+        self._variable_cost = self.column("variable_gbp_per_mwh")
+        self._is_interconnector = self.mask("interconnectors")
+        self._min_costed_mw = np.where(self.mask(*STORAGE), 0, -np.inf)
 
-    def running_gbp_per_h(self, mw: Floats, price: Floats) -> Floats:
-        """Each trader's variable cost. A store wears as it discharges.
+    def unit_of(self, trader: int) -> Unit:
+        """The unit behind a trader that is not an aggregator."""
+        return self.units[self.unit_number.item(trader - self.firms)]
 
-        An interconnector pays the foreign `price` as it imports, and earns it as it exports.
-        """
-        variable = np.where(self._foreign, price, self._variable)
-        return (variable + self.slope * mw) * np.maximum(mw, self._least_mw)
-
-    def of(self, *technologies: str) -> Bools:
-        return np.array([False] * self.firms + [each in technologies for each in self.technology])
+    def mask(self, *technologies: str) -> Bools:
+        """By trader, whether its unit has one of these technologies."""
+        units = [technology in technologies for technology in self.technology]
+        return np.array([False] * self.firms + units)
 
     def column(self, field: str, for_firms: float = 0.0) -> Floats:
-        values = [getattr(self.units[n], field) for n in self.unit]
+        """By trader, a numeric field of its `Unit`. Aggregators get the value `for_firms`."""
+        values = [getattr(self.units[number], field) for number in self.unit_number]
         return np.array([for_firms] * self.firms + values, dtype=float)
+
+    def running_gbp_per_h(self, mw: Floats, foreign_price: Floats) -> Floats:
+        """Each trader's variable cost at an output of `mw`.
+
+        A store wears only as it discharges. An interconnector pays its `foreign_price` as it
+        imports, and earns that as it exports.
+        """
+        variable_cost = np.where(self._is_interconnector, foreign_price, self._variable_cost)
+        return (variable_cost + self.slope * mw) * np.maximum(mw, self._min_costed_mw)

@@ -12,67 +12,104 @@ from ...inputs.files.table import read_table
 from .agents.families import FAMILIES
 from .agents.gamlss import FitError, fit
 
-_MIN_OFFERS, _MAX_OFFERS, _MIN_OUTPUTS = 30, 200_000, 4
-_PENALTY = 2.0
-_LARGEST = 1e6
-_UNITS = {"output_mw": "MW", "price": "GBP/MWh"}
+_MIN_OFFERS = 30
+_MAX_OFFERS = 200_000
+_MIN_OUTPUTS = 4
+_MAX_PROBLEMS = 20
+_MAX_VALUE = 1e6
+# Each column's unit and its lowest value.
+_COLUMNS = {"output_mw": ("MW", 0), "price": ("GBP/MWh", -_MAX_VALUE)}
+_GAIC_PENALTY = 2.0
+# A distribution's median lies well within this many sigmas of its mean.
+_MAX_MEDIAN_Z = 10
+_PRICE_TOLERANCE = 1e-6
 
 
-class Estimate(NamedTuple):
-    """The line is `variable_cost_gbp_per_mwh` plus twice the slope times output."""
+class CostEstimate(NamedTuple):
+    """A plant's marginal cost: `variable_cost_gbp_per_mwh` plus twice the slope times output."""
 
     variable_cost_gbp_per_mwh: float
     cost_slope_gbp_per_mw2h: float
-    family: str
+    family: str  # the distribution that fitted the offers best
     offers: int
-    offers_kept: int
+    offers_kept: int  # those at or below the median
 
 
 def read_offers(path: Path) -> tuple[Floats, Floats]:
-    """Outputs and prices."""
-    table = read_table(path, ["output_mw", "price"])
-    values = np.zeros((2, len(table.rows)))
+    """Read a plant's accepted offers, and return their outputs in MW and their prices.
+
+    Raises:
+        InputError: If cells are bad, or if there are too few or too many offers.
+    """
+    table = read_table(path, list(_COLUMNS))
+    count = len(table.rows)
+    values = {column: np.zeros(count) for column in _COLUMNS}
     problems: list[Problem] = []
-    for row in range(len(table.rows)):
-        for number, (column, least) in enumerate((("output_mw", 0), ("price", -_LARGEST))):
+    for row in range(count):
+        for column, (unit, minimum) in _COLUMNS.items():
             try:
-                values[number, row] = value = table.number(row, column, _UNITS[column])
+                value = table.number(row, column, unit)
             except InputError as error:
                 problems += error.problems
                 continue
-            if not least <= value <= _LARGEST:
-                remedy = f"Give a value from {least:g} to {_LARGEST:g}."
+            values[column][row] = value
+            if not minimum <= value <= _MAX_VALUE:
+                remedy = f"Give a value from {minimum:g} to {_MAX_VALUE:g}."
                 problems.append(table.problem(row, column, f"{value:g} is out of range", remedy))
     if problems:
-        raise InputError(*problems[:20])
-    outputs = len(np.unique(values[0]))
-    if not _MIN_OFFERS <= len(table.rows) <= _MAX_OFFERS or outputs < _MIN_OUTPUTS:
-        cause = f"it has {len(table.rows):,} offers at {outputs:,} different outputs"
+        raise InputError(*problems[:_MAX_PROBLEMS])
+    outputs = len(np.unique(values["output_mw"]))
+    if not _MIN_OFFERS <= count <= _MAX_OFFERS or outputs < _MIN_OUTPUTS:
+        cause = f"it has {count:,} offers at {outputs:,} different outputs"
         remedy = f"Give {_MIN_OFFERS} to {_MAX_OFFERS:,}, at {_MIN_OUTPUTS} outputs or more."
         raise InputError(Problem(str(path), "", cause, remedy))
-    return values[0], values[1]
+    return values["output_mw"], values["price"]
 
 
-def estimate(output_mw: Floats, price: Floats) -> Estimate:
+def estimate(output_mw: Floats, price: Floats) -> CostEstimate:
     """Fit centile curves, drop the offers above the median, and draw a line along the median.
 
-    Offers far above it were taken when the system was short of choice, and say little of cost.
-    Mu is cubic in output and log sigma is linear. The family is the one with the lowest GAIC.
+    Offers far above the median were taken when the system was short of choice, and say little of
+    cost.
+
+    Raises:
+        RunError: If no distribution fits, or if the offers that are kept all have one output.
+    """
+    median, family = _median_curve(output_mw, price)
+    kept = price <= median + _PRICE_TOLERANCE
+    if len(np.unique(output_mw[kept])) < 2:
+        raise RunError("The offers at or below the median do not span two outputs.")
+    gradient, intercept = np.polyfit(output_mw[kept], median[kept], deg=1).tolist()
+    return CostEstimate(
+        variable_cost_gbp_per_mwh=intercept,
+        cost_slope_gbp_per_mw2h=gradient / 2,
+        family=family,
+        offers=len(price),
+        offers_kept=int(kept.sum()),
+    )
+
+
+def _median_curve(output_mw: Floats, price: Floats) -> tuple[Floats, str]:
+    """The median price at each offer's output, and the name of the distribution that gives it.
+
+    The mean is cubic in output and log sigma is linear. The family with the lowest generalised
+    Akaike criterion (GAIC) wins.
     """
     x = ((output_mw - output_mw.mean()) / output_mw.std())[:, None]
-    terms, models = {"line": x, "curve": np.hstack([x**2, x**3])}, []
+    terms = {"line": x, "curve": np.hstack([x**2, x**3])}
+    mu_terms = ("line", "curve")
+    sigma_terms = ("line",)
+    models = []
     for family in FAMILIES.values():
         try:
-            models.append(fit(family, price, terms, (("line", "curve"), ("line",))))
+            models.append(fit(family, price, terms, (mu_terms, sigma_terms)))
         except FitError:
             continue  # The others stand in for it.
     if not models:
         raise RunError("No family could be fitted to these offers.")
-    model = min(models, key=lambda each: each.gaic(_PENALTY))
-    mu, sigma, *shapes = model.predict(terms)
-    median = mu + sigma * brentq(lambda z: model.family.cdf(np.array(z), *shapes) - 0.5, -10, 10)
-    kept = price <= median + 1e-6
-    if len(np.unique(output_mw[kept])) < 2:
-        raise RunError("The offers at or below the median do not span two outputs.")
-    gradient, intercept = np.polyfit(output_mw[kept], median[kept], 1).tolist()
-    return Estimate(intercept, gradient / 2, model.family.name, len(price), int(kept.sum()))
+    best = min(models, key=lambda model: model.gaic(_GAIC_PENALTY))
+    mu, sigma, *shapes = best.predict(terms)
+    median_z = brentq(
+        lambda z: best.family.cdf(np.array(z), *shapes) - 0.5, -_MAX_MEDIAN_Z, _MAX_MEDIAN_Z
+    )
+    return mu + sigma * median_z, best.family.name

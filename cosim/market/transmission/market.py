@@ -1,44 +1,49 @@
-"""The simulated market on a transmission network."""
+"""The simulated market on a transmission network.
+
+The day-ahead auction gives each node a price. All later trading and balancing is at the *hub*,
+whose price is their mean, weighted by load. A trader's *basis* is its node's price less the
+hub's. It is taken off the trader's prices as they come in, and paid back at settlement.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Floats, sum_by
-from ...core.clock import PERIOD_HOURS, SETTLEMENT_LAG_PERIODS, Clock
-from ...core.messages import Order, Row, TableSpec
+from ...core.arrays import Floats
+from ...core.clock import Clock
+from ...core.messages import Order, Row
 from ...inputs.forecast import Series
 from ...inputs.national import National
+from ..base import FeederTraders
 from ..delivery import Delivery
-from ..fleet.units import Unit
 from ..parties import CONGESTION_RENT, DEMAND
+from ..price_signal import PriceSignal
 from ..settings import MarketSettings
 from ..simulated import SimulatedMarket
-from ..wholesale.auction import NEGLIGIBLE_MW
-from .agents.generators import DECREMENT, INCREMENT, GeneratorOffers, Generators, Outcome
-from .demand import ShockedAvailability, shock_factors, with_formula
-from .dispatch import Curves
-from .network import TransmissionNetwork
-from .period import NetworkPeriod, Offered
-from .records import NetworkRecords
+from ..wholesale.exchange import ExchangeParts
+from ..wholesale.strategies import Strategy
+from .agents.generators import INCREMENT, Generators
+from .agents.redispatch_offers import RedispatchOffers
+from .demand import ShockedAvailability, shock_factors, with_formula_demand
+from .records import DesignRecords, NetworkRecords
 from .redispatch import Redispatcher
-from .trading import NetworkExchange, planned
-
-
-@dataclass(frozen=True)
-class System:
-    """What is read from files. Each feeder's node has a unit of demand, if only of no size."""
-
-    network: TransmissionNetwork
-    units: Sequence[Unit]
-    profile: Floats | None  # [hour, unit]
-    feeder_nodes: Mapping[str, str]
+from .settlement import (
+    charge_loads_for_redispatch,
+    pay_basis,
+    self_made_basis_gbp,
+    take_back_reversed_gains,
+)
+from .system import TransmissionSystem
+from .trading import NetworkExchange
 
 
 class NetworkMarket(SimulatedMarket):
-    """Each firm trades once for each place. `designs` are markets that run beside this one."""
+    """A simulated market that clears on a DC network, and re-dispatches to keep within its limits.
+
+    A *place* is a node that has feeders. Each firm has one trader at every place.
+    """
 
     FURTHER_PARTIES = (CONGESTION_RENT,)
     _exchange: NetworkExchange
@@ -48,218 +53,190 @@ class NetworkMarket(SimulatedMarket):
         clock: Clock,
         firms: Sequence[str],
         settings: MarketSettings,
-        system: System,
+        *,
+        system: TransmissionSystem,
         national: National,
         seed: int,
         generators: Generators,
+        metered_wind_mw: Series | None = None,
+        strategy: Strategy | None = None,
+        signal: PriceSignal | None = None,
         designs: Mapping[str, "NetworkMarket"] | None = None,
-        **more: Any,
     ) -> None:
-        design, network, units = settings.transmission, system.network, system.units
-        self.system, self._generators = system, generators
-        self._nodal = design.congestion == "nodal"
-        self._shocks = shock_factors(design.shocks, clock, units, seed) if design.shocks else None
+        """`generators` make the built-in strategies' offers, and `strategy` is a user's own.
+
+        `designs` are markets under other rules, by name, which run beside this one to compare
+        profits.
+        """
+        design = settings.transmission
+        self.system = system
+        self._generators = generators
+        self._is_nodal = design.congestion == "nodal"
+        self._shock_factors = None
+        if design.shocks:
+            self._shock_factors = shock_factors(design.shocks, clock, system.units, seed)
         if design.demand.source == "formula":
-            national = with_formula(national, clock, design.demand, units)
+            national = with_formula_demand(national, clock, design.demand, system.units)
+
         places = list(dict.fromkeys(system.feeder_nodes.values()))
-        self._number = {name: number for number, name in enumerate(network.nodes)}
-        self._place_nodes = np.array([self._number[name] for name in places], dtype=np.int64)
-        # Firms without a feeder have nothing to trade, but are still parties.
+        self._place_nodes = system.network.numbers_of(places)
+        # Firms without a feeder have nothing to trade, but are still parties. They sit at node 0.
         self._firm_nodes = np.repeat(self._place_nodes if places else 0, len(firms))
-        traders = [*firms] * max(len(places), 1)
-        super().__init__(clock, traders, settings, units, national, seed, **more)
-        loads = {u.node: n for n, u in reversed([*enumerate(units)]) if u.technology in DEMAND}
-        for feeder, node in system.feeder_nodes.items():
-            self.meters[feeder] = places.index(node) * len(firms), self.firms + loads[node]
-        if places:
-            self.supplier = self.firms + loads[places[0]]
-        self.places = {feeder: places.index(node) for feeder, node in system.feeder_nodes.items()}
-        self._periods = self._exchange.periods
-        self._redispatcher = Redispatcher(network, self._node, self.firms, settings)
-        self._plans: dict[str, GeneratorOffers | None] = {}
-        self._outcomes: dict[str, list[tuple[Floats, ...]]] = {INCREMENT: [], DECREMENT: []}
-        self._rent_party = self.parties.index(CONGESTION_RENT)
-        self.network_records = NetworkRecords(network, self._traders, generators, settings)
-        self.designs = designs or {}
-        self._designs = DesignRecords(designs) if designs else None
-        self.tables += self.network_records.tables + (
-            [self._designs.table] if self._designs else []
+        super().__init__(
+            clock,
+            firms=[*firms] * max(len(places), 1),
+            settings=settings,
+            units=system.units,
+            national=national,
+            seed=seed,
+            metered_wind_mw=metered_wind_mw,
+            strategy=strategy,
+            signal=signal,
         )
+        self._connect_feeders(places, firms_per_place=len(firms))
+
+        self._redispatcher = Redispatcher(system.network, self._node, self.firms, settings)
+        self._redispatch_offers = None
+        if INCREMENT in generators.markets:
+            self._redispatch_offers = RedispatchOffers(generators, self._exchange.agents)
+        self._rent_party = self.parties.index(CONGESTION_RENT)
+        self.network_records = NetworkRecords(system.network, self._traders, generators, settings)
+        self.tables += self.network_records.tables
+        self.designs = designs or {}
+        self._design_records = None
+        if designs:
+            self._design_records = DesignRecords(designs, self.network_records.profit_table)
+            self.tables.append(self._design_records.table)
+
+    def _connect_feeders(self, places: list[str], firms_per_place: int) -> None:
+        """Give each feeder its place's traders. The first load at the node supplies its homes."""
+        supplier_at: dict[str, int] = {}
+        for trader, unit in enumerate(self.system.units, self.firms):
+            if unit.technology in DEMAND:
+                supplier_at.setdefault(unit.node, trader)
+        for feeder, node in self.system.feeder_nodes.items():
+            place = places.index(node)
+            self.places[feeder] = place
+            self._traders_of_feeder[feeder] = FeederTraders(
+                first_firm=place * firms_per_place, supplier=supplier_at[node]
+            )
+        if places:
+            self._usual_traders = FeederTraders(first_firm=0, supplier=supplier_at[places[0]])
 
     def trade(self, order: Order) -> float:
-        basis = self._periods[order.period].basis.item(order.firm)
+        """Execute an aggregator's order at the hub, and return the MW that traded."""
+        basis = self._exchange.periods[order.period].basis.item(order.firm)
         return super().trade(order._replace(limit_price=order.limit_price - basis))
 
     def close_gate(self, period: int) -> None:
+        """Turn the aggregators' offers and bids into hub prices, and take final notifications."""
         delivery = self.deliveries[period]
         if offers := delivery.offers:
-            basis = self._periods[period].basis[: self.firms, None]
+            basis = self._exchange.periods[period].basis[: self.firms, None]
             delivery.offers = replace(
                 offers, offer_price=offers.offer_price - basis, bid_price=offers.bid_price - basis
             )
         super().close_gate(period)
 
     def place_prices(self, period: int) -> Floats | None:
-        return self._periods[period].node_price[self._place_nodes] if self.places else None
+        """The day-ahead price at each place, or None if there is no feeder."""
+        if not self.places:
+            return None
+        return self._exchange.periods[period].node_price[self._place_nodes]
 
     def adjust(self, period: int, delivery: Delivery) -> None:
-        cleared = self._periods[period]
-        if not self._nodal:
-            # Loads share the cost of re-dispatch.
-            demand_mw = delivery.metered_mw * self._exchange.loads
-            if cleared.redispatch_cost_gbp and demand_mw.any():
-                delivery.balancing_gbp -= cleared.redispatch_cost_gbp * demand_mw / demand_mw.sum()
-        elif delivery.system_actions:
-            cleared.redispatch_cost_gbp -= _take_back_gains(delivery, cleared)
-        carried = cleared.basis * PERIOD_HOURS
-        delivery.trading_gbp += carried * (delivery.contracted_mw - delivery.day_ahead_mw)
-        delivery.balancing_gbp += carried * delivery.accepted_mw
-        imbalance_gbp = carried * delivery.imbalance_mw - self._self_made_gbp(period, delivery)
-        delivery.imbalance_gbp += imbalance_gbp
-        owed_gbp = np.zeros(len(self.parties))
-        owed_gbp[self._exchange_party] = delivery.trading_gbp.sum()
-        owed_gbp[self._operator_party] = carried @ delivery.accepted_mw + imbalance_gbp.sum()
-        self.ledger.pay_each(period, self._rent_party, owed_gbp)
-        cleared.rent_gbp = -float(owed_gbp.sum())
+        """Settle re-dispatch and the basis, and book what is left as congestion rent."""
+        cleared = self._exchange.periods[period]
+        if not self._is_nodal:
+            cost_gbp = cleared.redispatch_cost_gbp
+            charge_loads_for_redispatch(delivery, cost_gbp, self._exchange.is_load)
+        elif delivery.system_action_count:
+            cleared.redispatch_cost_gbp -= take_back_reversed_gains(delivery, cleared)
+
+        withheld_gbp = self_made_basis_gbp(
+            delivery,
+            cleared.basis,
+            firms=self.firms,
+            basis_without_firms=partial(self._exchange.basis_without_firms, period),
+        )
+        # The rent's account refunds the operator for the basis, and the exchange for all that it
+        # has paid out net. The exchange has usually taken in more than it paid.
+        refund_gbp = np.zeros(len(self.parties))
+        refund_gbp[self._operator_party] = pay_basis(delivery, cleared.basis, withheld_gbp)
+        refund_gbp[self._exchange_party] = delivery.trading_gbp.sum()
+        self.ledger.pay_each(period, self._rent_party, refund_gbp)
+        cleared.rent_gbp = -float(refund_gbp.sum())
 
     def settled(self, period: int, delivery: Delivery) -> list[Row]:
-        rows = self.network_records.rows(period, delivery, self._periods.pop(period))
-        if self._designs:
-            rows.append(self._designs.row(period))
+        """Finish with a settled period, and return its rows of the fleet's and network's tables."""
+        rows = self.network_records.rows(period, delivery, self._exchange.periods.pop(period))
+        if self._design_records:
+            rows.append(self._design_records.run_through(period))
         return super().settled(period, delivery) + rows
-
-    def _self_made_gbp(self, period: int, delivery: Delivery) -> Floats:
-        """What a firm would gain from a basis that aggregators' own auction orders made.
-
-        One that bought where that raised the price may sell it all back at that price, but no
-        more, since the constraint has then gone. Likewise for one that sold.
-        """
-        basis, metered_mw = self._periods[period].basis, delivery.metered_mw
-        turned = (delivery.day_ahead_mw * basis < 0) & (metered_mw * basis > NEGLIGIBLE_MW)
-        turned[self.firms :] = False
-        if not turned.any():
-            return np.zeros(len(basis))
-        made = np.sign(basis) * (basis - self._exchange.basis_without_firms(period))
-        gbp: Floats = turned * np.clip(made, 0, abs(basis)) * abs(metered_mw) * PERIOD_HOURS
-        return gbp
 
     def _new_availability(
         self, clock: Clock, national: National, metered_wind_mw: Series | None
     ) -> ShockedAvailability:
-        factors = self._shocks, self.system.profile
-        return ShockedAvailability(clock, self._traders, national, metered_wind_mw, *factors)
-
-    def _new_exchange(self, *arguments: Any) -> NetworkExchange:
-        nodes = [self._number[self._traders.units[unit].node] for unit in self._traders.unit]
-        self._node = np.r_[self._firm_nodes, nodes]
-        return NetworkExchange(self.system.network, self._node, self._generators, *arguments)
-
-    def _pair_prices(self, period: int, side: int, output_mw: Floats, room_mw: Floats) -> Floats:
-        """Each pair also carries the mean rise in cost along it, and is ranked at the hub."""
-        cleared, pairs = self._periods[period], self._settings.balancing_pairs
-        middle_mw = output_mw[:, None] + side * room_mw[:, None] * (np.arange(pairs) + 0.5) / pairs
-        rise = 2 * cleared.true.slope[:, None] * middle_mw - cleared.basis[:, None]
-        prices: Floats = super()._pair_prices(period, side, output_mw, room_mw) + rise
-        return prices
-
-    def _secure(
-        self, period: int, output_mw: Floats, low_mw: Floats, high_mw: Floats, failed: set[int]
-    ) -> None:
-        delivery, cleared = self.deliveries[period], self._periods[period]
-        moved_mw, stuck = output_mw + delivery.accepted_mw, [*range(self.firms), *failed]
-        moved_mw[[*failed]] = output_mw[[*failed]]
-        up_mw, down_mw = np.maximum(high_mw - moved_mw, 0), np.maximum(moved_mw - low_mw, 0)
-        up_mw[stuck] = down_mw[stuck] = 0
-        day = self.clock.day.item(period)
-        periods, offers = self.clock.periods_of(day), None
-        if INCREMENT in self._generators.markets:
-            offers = self._own_offers(period - periods.start, day, cleared.true)
-        self._redispatcher.relieve(delivery, cleared, moved_mw, (up_mw, down_mw), offers)
-        if offers:
-            self._observe(period - periods.start, delivery, cleared, offers)
-        if period == periods[-1]:
-            known = self._exchange.days.pop(day)
-            for market in self._generators.markets[1:]:
-                outcome = Outcome(*np.stack(self._outcomes[market], axis=1))
-                self._generators.learn(market, known, outcome)
-                self._outcomes[market] = []
-
-    def _own_offers(self, row: int, day: int, true: Curves) -> tuple[Curves, Curves]:
-        """They are made as the day begins. Half the slope makes a truthful bid break even."""
-        if not row:
-            known = self._exchange.days[day]
-            self._plans = {each: self._generators.offer(each, known) for each in self._outcomes}
-        bid, agents = Curves(true.intercept, true.slope / 2), self._exchange.agents
-        return (
-            planned(true, self._plans[INCREMENT], row, agents),
-            planned(bid, self._plans[DECREMENT], row, agents),
+        return ShockedAvailability(
+            clock,
+            self._traders,
+            national,
+            metered_wind_mw,
+            by_day=self._shock_factors,
+            by_hour=self.system.demand_profile,
         )
 
-    def _observe(
-        self, row: int, delivery: Delivery, cleared: NetworkPeriod, offers: tuple[Curves, Curves]
+    def _new_exchange(self, parts: ExchangeParts) -> NetworkExchange:
+        network = self.system.network
+        unit_nodes = network.numbers_of([unit.node for unit in self.system.units])
+        self._node = np.r_[self._firm_nodes, unit_nodes[self._traders.unit_number]]  # by trader
+        return NetworkExchange(parts, network, self._node, self._generators)
+
+    def _pair_prices(self, period: int, side: int, output_mw: Floats, movable_mw: Floats) -> Floats:
+        """The usual prices, [trader, pair], plus the rise in cost to each pair, less the basis."""
+        cleared = self._exchange.periods[period]
+        pairs = self._settings.balancing_pairs
+        to_middle_mw = side * movable_mw[:, None] * (np.arange(pairs) + 0.5) / pairs
+        middle_mw = output_mw[:, None] + to_middle_mw
+        extra = 2 * cleared.true_cost.slope[:, None] * middle_mw - cleared.basis[:, None]
+        prices: Floats = super()._pair_prices(period, side, output_mw, movable_mw) + extra
+        return prices
+
+    def _relieve_network(
+        self, period: int, output_mw: Floats, low_mw: Floats, high_mw: Floats, failed: set[int]
     ) -> None:
-        """In this mode, generators reckon both kinds of profit on a cost curve that starts anew."""
-        agents, (moved_mw, gbp) = self._exchange.agents, _system_actions(delivery)
-        prices = cleared.increment_price, cleared.decrement_price
-        for market, side, curves, price in zip(self._plans, (1, -1), offers, prices, strict=True):
-            mw, plan = np.maximum(side * moved_mw, 0), self._plans[market]
-            profit_gbp = gbp * (mw > 0) - side * cleared.true.cost(mw) * PERIOD_HOURS
-            beliefs = None if plan is None or plan.beliefs is None else plan.beliefs[row]
-            cleared.offered[market] = Offered(curves, mw, profit_gbp, beliefs)
-            outcome = np.full(len(agents), price), mw[agents], profit_gbp[agents]
-            self._outcomes[market].append(outcome)
+        """Re-dispatch a period in which units ran at `output_mw` before any acceptance.
 
+        The `failed` traders did not respond to theirs, and are not asked again.
+        """
+        delivery = self.deliveries[period]
+        cleared = self._exchange.periods[period]
+        balanced_mw = output_mw + delivery.accepted_mw
+        balanced_mw[list(failed)] = output_mw[list(failed)]
+        up_mw = np.maximum(high_mw - balanced_mw, 0)
+        down_mw = np.maximum(balanced_mw - low_mw, 0)
+        immovable = [*range(self.firms), *failed]  # Aggregators move only through their pairs.
+        up_mw[immovable] = 0
+        down_mw[immovable] = 0
 
-def _system_actions(delivery: Delivery) -> tuple[Floats, Floats]:
-    """Each trader's re-dispatch, and what it is paid for that at the hub."""
-    actions = delivery.acceptances[len(delivery.acceptances) - delivery.system_actions :]
-    trader, _, mw, price = np.array(actions).reshape(-1, 4).T
-    who, traders = trader.astype(np.int64), len(delivery.accepted_mw)
-    return sum_by(who, mw, traders), sum_by(who, mw * price * PERIOD_HOURS, traders)
-
-
-def _take_back_gains(delivery: Delivery, cleared: NetworkPeriod) -> float:
-    """Where re-dispatch reverses a trader's move since the auction, it keeps no gain from it.
-
-    The basis stops most such moves, but not those of a marginal unit or onto a line that the
-    auction left slack. Returns what is taken back.
-    """
-    moved_mw, paid_gbp = _system_actions(delivery)
-    # The move is the one that the operator saw, which for an aggregator is its notification.
-    unbidden_mw = delivery.metered_mw - delivery.accepted_mw
-    seen_mw = unbidden_mw.copy()
-    if delivery.offers:
-        seen_mw[: len(delivery.offers.notified_mw)] = delivery.offers.notified_mw
-    own_mw, open_mw = seen_mw - delivery.day_ahead_mw, seen_mw - delivery.contracted_mw
-    own_gbp = delivery.trading_gbp - cleared.day_ahead_gbp
-    own_gbp += open_mw * np.where(open_mw > 0, delivery.ssp, delivery.sbp) * PERIOD_HOURS
-    who = np.flatnonzero((own_mw * moved_mw < 0) & (abs(own_mw) > NEGLIGIBLE_MW))
-    # What was not delivered has lost its gain already.
-    missing_mw = np.maximum(np.sign(moved_mw) * (seen_mw - unbidden_mw), 0)[who]
-    own_mw, moved_mw = abs(own_mw[who]), abs(moved_mw[who])
-    undone_mw = np.minimum(own_mw, np.maximum(moved_mw - missing_mw, 0))
-    gain_gbp = undone_mw * np.maximum(own_gbp[who] / own_mw + paid_gbp[who] / moved_mw, 0)
-    delivery.balancing_gbp[who] -= gain_gbp
-    return float(gain_gbp.sum())
-
-
-class DesignRecords:
-    """Steps the markets of the other designs, and keeps their profits."""
-
-    def __init__(self, designs: Mapping[str, NetworkMarket]) -> None:
-        self._markets, self._steps = list(designs.values()), 0
-        technologies = self._markets[0].network_records.profit.columns
-        columns = tuple(f"{design}.{each}" for design in designs for each in technologies)
-        self.table = TableSpec.uniform("design_profit_gbp", columns, "GBP")
-
-    def row(self, period: int) -> Row:
-        """Call for each period in turn, once it is settled."""
-        profits = []
-        for step in range(self._steps, period + SETTLEMENT_LAG_PERIODS + 1):
-            for market in self._markets:
-                rows = market.step(step, None, ())[1]
-                profits += [
-                    row.values for row in rows if row.table is market.network_records.profit
-                ]
-        self._steps = period + SETTLEMENT_LAG_PERIODS + 1
-        return Row(self.table, period, np.concatenate(profits))
+        day = self.clock.day.item(period)
+        periods = self.clock.periods_of(day)
+        row = period - periods.start
+        outlook = self._exchange.outlooks[day]
+        offers = self._redispatch_offers
+        if offers and period == periods.start:
+            offers.begin_day(outlook)
+        self._redispatcher.relieve(
+            delivery,
+            cleared,
+            output_mw=balanced_mw,
+            up_mw=up_mw,
+            down_mw=down_mw,
+            separate_curves=offers.curves(row, cleared.true_cost) if offers else None,
+        )
+        if offers:
+            offers.record_outcome(row, delivery, cleared)
+        if period == periods[-1]:
+            del self._exchange.outlooks[day]
+            if offers:
+                offers.end_day(outlook)

@@ -1,43 +1,44 @@
 """What a network adds to the market's knowledge of one delivery period."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...core.arrays import Floats
-from .dispatch import Curves, Offers
+from .opf.offers import CostCurves, NodalOffers
 
 
-class Offered(NamedTuple):
-    """One market's offers and their outcome, by trader. Volumes and profits are that market's."""
+class OfferResults(NamedTuple):
+    """What each trader offered in one market, and what that won it."""
 
-    curves: Curves
+    curves: CostCurves
     mw: Floats
     profit_gbp: Floats
-    beliefs: Floats | None  # by agent
+    beliefs: Floats | None  # [agent, belief]: the forecasts behind the offers, if there are any
 
 
 @dataclass
 class NetworkPeriod:
-    """After the day-ahead auction everyone trades at the *hub*, whose price is the loads' mean.
+    """A period's nodal prices, flows and re-dispatch, from its day-ahead auction onwards.
 
-    A trader's `basis` is its node's day-ahead price less the hub's. It is taken off each of its
-    later prices, and paid back at settlement on each MWh that it moves.
+    After that auction everyone trades at the *hub*, whose price is the mean of the nodes' prices,
+    weighted by load. A trader's *basis* is its node's day-ahead price less the hub's. The basis is
+    taken off each of its later prices, and paid back at settlement on each MWh that it moves.
     """
 
-    node_price: Floats
-    basis: Floats
-    orders: Offers  # those of the auction
-    day_ahead_flow_mw: Floats
-    day_ahead_gbp: Floats
-    true: Curves
-    offered: dict[str, Offered]  # by market
-    shed_mw: float
-    spilt_mw: float
-    flow_mw: Floats = field(init=False)
-    increment_price: float = math.nan
-    decrement_price: float = math.nan
-    redispatch_mw: float = 0.0
+    node_price: Floats  # by node
+    basis: Floats  # by trader
+    auction_orders: NodalOffers  # by trader
+    day_ahead_gbp: Floats  # by trader: its receipts from the auction
+    true_cost: CostCurves  # by trader
+    offer_results: dict[str, OfferResults]  # by market: day-ahead, and any for re-dispatch
+    day_ahead_flow_mw: Floats  # by line
+    flow_mw: Floats  # by line: as the auction left it, until the period is balanced
+    shed_mw: float  # demand that was cut off
+    spilt_mw: float  # inflexible generation that was cut off
+    increment_price: float = math.nan  # the highest at which re-dispatch raised anyone
+    decrement_price: float = math.nan  # the lowest at which it lowered anyone
+    redispatch_mw: float = 0.0  # upwards
     redispatch_cost_gbp: float = 0.0
-    overload_mw: float = 0.0
-    rent_gbp: float = 0.0
+    overload_mw: float = 0.0  # the largest that re-dispatch could not cure
+    rent_gbp: float = 0.0  # congestion rent

@@ -1,4 +1,10 @@
-"""The system operator's last step: moving output and demand until no line is overloaded."""
+"""The system operator's last step: moving output and demand until no line is overloaded.
+
+It solves an optimal power flow over *resources*: first each trader as a whole, and then each of
+the aggregators' bid-offer pairs. An increment raises what a resource puts into the network, and a
+decrement lowers it. Prices here are each node's own. Acceptances are recorded at the hub, which
+is to say less the trader's `basis`.
+"""
 
 from typing import NamedTuple
 
@@ -6,183 +12,316 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, sum_by
 from ...core.clock import PERIOD_HOURS
+from ...core.messages import BalancingOffers
 from ..delivery import Acceptance, Delivery
 from ..settings import MarketSettings
 from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
 from .agents.generators import DAY_AHEAD
-from .dispatch import OVERLOAD_MW, Curves, Dispatcher, Offers
+from .agents.redispatch_offers import RedispatchCurves
 from .network import TransmissionNetwork
+from .opf.dispatch import OVERLOAD_MW, Dispatch, Dispatcher
+from .opf.offers import CostCurves, NodalOffers
 from .period import NetworkPeriod
-from .trading import shared_out
+from .trading import share_among_traders
 
 _WHOLE_UNIT = -1  # in place of a pair's number
-_SETS_A_PRICE_MW = 1e-3
-_TICK = 1e-3
+_MIN_PRICE_SETTING_MW = 1e-3
+# An aggregator's pair ranks this much worse than its price, so that a tie does not move it.
+_PAIR_HANDICAP_GBP_PER_MWH = 1e-3
 
 
-class Side(NamedTuple):
-    """Increments or decrements, in volumes that are not negative. Prices are the node's own."""
+class _Moves(NamedTuple):
+    """Each resource's possible increment, or each one's decrement. Volumes are not negative."""
 
-    room_mw: Floats
-    price: Curves
-    cost: Curves  # what the operator minimises
+    max_mw: Floats
+    price: CostCurves  # what an increment is paid, or a decrement pays back
+    cost: CostCurves  # what the operator minimises
 
-    def plus(self, more: "Side") -> "Side":
-        price, cost = (
-            Curves(*map(np.concatenate, zip(own, other, strict=True)))
-            for own, other in ((self.price, more.price), (self.cost, more.cost))
+    def plus(self, more: "_Moves") -> "_Moves":
+        max_mw = np.r_[self.max_mw, more.max_mw]
+        return _Moves(max_mw, price=self.price.plus(more.price), cost=self.cost.plus(more.cost))
+
+
+class _Resources(NamedTuple):
+    """All that the operator can move."""
+
+    trader: Ints
+    pair: Ints
+    up: _Moves
+    down: _Moves
+
+    def plus(self, more: "_Resources") -> "_Resources":
+        return _Resources(
+            trader=np.r_[self.trader, more.trader],
+            pair=np.r_[self.pair, more.pair],
+            up=self.up.plus(more.up),
+            down=self.down.plus(more.down),
         )
-        return Side(np.r_[self.room_mw, more.room_mw], price, cost)
+
+    def as_offers(self, node_of_trader: Ints) -> NodalOffers:
+        """All the increments, followed by all the decrements as negative volumes."""
+        node = node_of_trader[self.trader]
+        zeros = np.zeros(len(node))
+        increments = NodalOffers(node, self.up.cost, low_mw=zeros, high_mw=self.up.max_mw)
+        mirrored = CostCurves(-self.down.cost.intercept, self.down.cost.slope)
+        return increments.plus(NodalOffers(node, mirrored, low_mw=-self.down.max_mw, high_mw=zeros))
 
 
 class Redispatcher:
-    """It moves *items*: each trader as a whole, and then each of the aggregators' pairs."""
+    """Relieves overloaded lines at least cost, after energy has been balanced."""
 
     def __init__(
         self, network: TransmissionNetwork, node: Ints, firms: int, settings: MarketSettings
     ) -> None:
+        """`node` is each trader's node. The first `firms` traders are aggregators."""
         design = settings.transmission
-        self._network, self._node, self._firms = network, node, firms
-        self._cap, self._least_mw = design.price_cap_gbp_per_mwh, settings.balancing_minimum_mw
+        self._network = network
+        self._node = node
+        self._firms = firms
+        self._cap = design.price_cap_gbp_per_mwh
+        self._minimum_mw = settings.balancing_minimum_mw
         self._dispatcher = Dispatcher(network, self._cap)
-        # Under nodal pricing this only mends forecast errors, and pays as all balancing does.
-        self._uniform = (design.congestion, design.payment) == ("redispatch", "uniform")
+        # Under nodal pricing re-dispatch only corrects forecast errors, and is paid as bid.
+        self._pays_uniformly = design.congestion == "redispatch" and design.payment == "uniform"
 
     def relieve(
         self,
         delivery: Delivery,
         cleared: NetworkPeriod,
+        *,
         output_mw: Floats,
-        room_mw: tuple[Floats, Floats],
-        own_offers: tuple[Curves, Curves] | None,
+        up_mw: Floats,
+        down_mw: Floats,
+        separate_curves: RedispatchCurves | None,
     ) -> None:
-        """Change the period's acceptances, which have brought everyone to `output_mw`.
+        """Work out a period's flows, and if a line is overloaded, change the acceptances.
 
-        `room_mw` is up and then down. `own_offers` are those of the `thesis` mode, likewise.
+        Args:
+            delivery: The period, whose acceptances are replaced.
+            cleared: The period on the network, which receives the flows and the totals.
+            output_mw: By trader, its output once the energy acceptances are counted.
+            up_mw: By trader, how much further it can rise as a whole.
+            down_mw: By trader, how much further it can fall as a whole.
+            separate_curves: The offers and bids of the `thesis` mode. Without them, units move
+                along their day-ahead curves.
         """
-        node, nodes = self._node, len(self._network.nodes)
-        balanced_mw = _balanced(output_mw)
-        fixed_mw = sum_by(node, balanced_mw, nodes)
-        cleared.flow_mw = self._network.factors @ fixed_mw
+        balanced_mw = _with_residual_spread(output_mw)
+        injected_mw = self._by_node(balanced_mw)
+        cleared.flow_mw = self._network.factors @ injected_mw
         if not self._dispatcher.overloads(cleared.flow_mw):
             return
-        trader, pair, up, down = self._items(delivery, cleared, output_mw, room_mw, own_offers)
-        must_buy_mw = np.maximum(-balanced_mw - room_mw[0], 0)
-        must_sell_mw = np.maximum(balanced_mw - room_mw[1], 0)
-        none, falling = 0 * up.room_mw, Curves(-down.cost.intercept, down.cost.slope)
-        offers = Offers(node[trader], up.cost, none, up.room_mw)
-        found = self._dispatcher.solve(
-            offers.plus(Offers(node[trader], falling, -down.room_mw, none)),
-            fixed_mw,
-            sum_by(node, must_buy_mw, nodes),
-            sum_by(node, must_sell_mw, nodes),
-        )
-        mw = found.mw.reshape(2, -1).sum(axis=0)
-        kept = _withdraw(delivery.acceptances, mw, len(node), delivery)
-        price = np.where(mw > 0, up.price.marginal(mw), down.price.marginal(-mw))
-        if (raised := mw > _SETS_A_PRICE_MW).any():
-            cleared.increment_price = float(price[raised].max())
-            price[(mw > 0) & self._uniform] = cleared.increment_price
-        if (lowered := mw < -_SETS_A_PRICE_MW).any():
-            cleared.decrement_price = float(price[lowered].min())
-            price[(mw < 0) & self._uniform] = cleared.decrement_price
-        cleared.redispatch_mw, cleared.flow_mw = float(mw[mw > 0].sum()), found.flow_mw
-        actions = _actions(trader, pair, mw, price - cleared.basis[trader])
-        if found.shed_mw.any() or found.spilt_mw.any():
-            # The operator cannot cut off an aggregator, so what only that would cure is left.
-            must_buy_mw[: self._firms] = must_sell_mw[: self._firms] = 0
-            shed_mw = shared_out(found.shed_mw, node, must_buy_mw)
-            spilt_mw = shared_out(found.spilt_mw, node, must_sell_mw)
-            everyone, whole = np.arange(len(node)), np.full(len(node), _WHOLE_UNIT)
-            actions += _actions(everyone, whole, shed_mw, self._cap - cleared.basis)
-            actions += _actions(everyone, whole, -spilt_mw, PRICE_FLOOR - cleared.basis)
-            cleared.shed_mw += float(shed_mw.sum())
-            cleared.spilt_mw += float(spilt_mw.sum())
-            left_mw = found.shed_mw - found.spilt_mw - sum_by(node, shed_mw - spilt_mw, nodes)
-            if abs(left_mw).max() > OVERLOAD_MW:
-                moved_mw = sum_by(trader, found.mw.reshape(2, -1).sum(axis=0), len(node))
-                final_mw = _balanced(balanced_mw + moved_mw + shed_mw - spilt_mw)
-                cleared.flow_mw = self._network.factors @ sum_by(node, final_mw, nodes)
-                over_mw = abs(cleared.flow_mw) - self._network.limit_mw
-                cleared.overload_mw = float(over_mw.max(initial=0))
-        before_gbp = _cost_gbp(delivery.acceptances, cleared.basis)
-        delivery.replace_acceptances(kept, actions)
-        cleared.redispatch_cost_gbp = _cost_gbp(delivery.acceptances, cleared.basis) - before_gbp
 
-    def _items(
-        self,
-        delivery: Delivery,
-        cleared: NetworkPeriod,
-        output_mw: Floats,
-        room_mw: tuple[Floats, Floats],
-        own_offers: tuple[Curves, Curves] | None,
-    ) -> tuple[Ints, Ints, Side, Side]:
-        """Each item's trader and pair, and its two sides."""
-        day_ahead = cleared.offered[DAY_AHEAD].curves
-        going = np.nan_to_num(delivery.latest_price) + cleared.basis
-        if own_offers:
-            offer, bid = own_offers
-            lost = Curves(*np.maximum(np.subtract(day_ahead, bid), 0))
-            up = Side(room_mw[0], offer, Curves(np.maximum(offer.intercept, 0), offer.slope))
-            down = Side(room_mw[1], bid, lost)
+        latest_price = np.nan_to_num(delivery.latest_price) + cleared.basis
+        day_ahead = cleared.offer_results[DAY_AHEAD].curves
+        if separate_curves:
+            up, down = _separate_moves(day_ahead, separate_curves, up_mw, down_mw)
         else:
-            # Ranked no better than the going price, so only a line, full or freed, moves anyone.
-            price, slope = day_ahead.marginal(output_mw), day_ahead.slope
-            up = Side(room_mw[0], Curves(price, slope), Curves(np.maximum(price, going), slope))
-            down = Side(room_mw[1], Curves(price, -slope), Curves(-np.minimum(price, going), slope))
-        trader, pair = np.arange(len(output_mw)), np.full(len(output_mw), _WHOLE_UNIT)
-        if not (self._firms and (pairs := delivery.offers)):
-            return trader, pair, up, down
-        accepted_mw: Floats = np.zeros(pairs.offer_mw.shape)
-        for who, kind, mw, _ in delivery.acceptances:
-            if who < self._firms:
-                accepted_mw[who, kind] += mw
-        firm, kind_of = (each.ravel() for each in np.indices(accepted_mw.shape))
-        # A firm that is already moving one way can only go further, or back to its notification.
-        moving, accepted_mw = np.sign(accepted_mw.sum(axis=1))[firm], accepted_mw.ravel()
-        prices = {1: pairs.offer_price.ravel(), -1: pairs.bid_price.ravel()}
-        sides, flat = [], np.zeros(len(firm))
-        for side, offered_mw in (1, pairs.offer_mw.ravel()), (-1, pairs.bid_mw.ravel()):
-            back, eligible_mw = moving == -side, offered_mw * (offered_mw >= self._least_mw)
-            pair_mw = np.maximum(np.where(back, 0, eligible_mw) - side * accepted_mw, 0)
-            price = np.where(back, prices[-side], prices[side]) + cleared.basis[firm]
-            cost = np.maximum(side * price, side * going[firm]) + _TICK
-            if own_offers and side < 0:
-                cost += going[firm]  # That mode counts a decrement by the margin that it costs.
-            sides.append(Side(pair_mw, Curves(price, flat), Curves(cost, flat)))
-        return np.r_[trader, firm], np.r_[pair, kind_of], up.plus(sides[0]), down.plus(sides[1])
+            from_output = CostCurves(day_ahead.marginal(output_mw), day_ahead.slope)
+            up, down = _consistent_moves(from_output, latest_price, up_mw, down_mw)
+        traders = len(self._node)
+        resources = _Resources(np.arange(traders), np.full(traders, _WHOLE_UNIT), up, down)
+        if self._firms and delivery.offers:
+            pairs = self._firms_pairs(
+                delivery.offers,
+                delivery.acceptances,
+                basis=cleared.basis,
+                latest_price=latest_price,
+                thesis_mode=separate_curves is not None,
+            )
+            resources = resources.plus(pairs)
+
+        # What no resource can change may still be cut off, as a last resort.
+        sheddable_mw = np.maximum(-balanced_mw - up_mw, 0)
+        spillable_mw = np.maximum(balanced_mw - down_mw, 0)
+        dispatch = self._dispatcher.solve(
+            resources.as_offers(self._node),
+            fixed_mw=injected_mw,
+            sheddable_mw=self._by_node(sheddable_mw),
+            spillable_mw=self._by_node(spillable_mw),
+        )
+        cleared.flow_mw = dispatch.flow_mw
+        increment_mw, decrement_mw = dispatch.mw.reshape(2, -1)
+        net_mw = increment_mw + decrement_mw
+
+        energy_actions, moved_mw = _cancel_reversed_acceptances(delivery, net_mw)
+        cleared.redispatch_mw = float(moved_mw[moved_mw > 0].sum())
+        price = self._set_prices(cleared, resources, moved_mw)
+        hub_price = price - cleared.basis[resources.trader]
+        system_actions = _acceptances(resources.trader, resources.pair, moved_mw, hub_price)
+        if dispatch.shed_mw.any() or dispatch.spilt_mw.any():
+            system_actions += self._cut_off(
+                cleared,
+                dispatch,
+                output_mw=balanced_mw + sum_by(resources.trader, net_mw, traders),
+                sheddable_mw=sheddable_mw,
+                spillable_mw=spillable_mw,
+            )
+
+        cost_before_gbp = _cost_gbp(delivery.acceptances, cleared.basis)
+        delivery.replace_acceptances(energy_actions, system_actions)
+        cost_after_gbp = _cost_gbp(delivery.acceptances, cleared.basis)
+        cleared.redispatch_cost_gbp = cost_after_gbp - cost_before_gbp
+
+    def _by_node(self, trader_mw: Floats) -> Floats:
+        return sum_by(self._node, trader_mw, len(self._network.nodes))
+
+    def _firms_pairs(
+        self,
+        offers: BalancingOffers,
+        acceptances: list[Acceptance],
+        *,
+        basis: Floats,
+        latest_price: Floats,
+        thesis_mode: bool,
+    ) -> _Resources:
+        """What is left of the aggregators' pairs, firm by firm, after the energy acceptances.
+
+        A firm that is already moving one way can only go further, or back to its notification.
+        """
+        accepted_by_pair: Floats = np.zeros(offers.offer_mw.shape)
+        for trader, kind, mw, _ in acceptances:
+            if trader < self._firms:
+                accepted_by_pair[trader, kind] += mw
+        firm, pair = np.indices(accepted_by_pair.shape).reshape(2, -1)
+        firm_direction = np.sign(accepted_by_pair.sum(axis=1))[firm]
+        accepted_mw = accepted_by_pair.ravel()
+        hub_price = {1: offers.offer_price.ravel(), -1: offers.bid_price.ravel()}
+        no_slope = np.zeros(len(firm))
+
+        def moves(side: int, offered_mw: Floats) -> _Moves:
+            going_back = firm_direction == -side
+            eligible_mw = offered_mw * (offered_mw >= self._minimum_mw)
+            max_mw = np.maximum(np.where(going_back, 0, eligible_mw) - side * accepted_mw, 0)
+            price = np.where(going_back, hub_price[-side], hub_price[side]) + basis[firm]
+            cost = np.maximum(side * price, side * latest_price[firm]) + _PAIR_HANDICAP_GBP_PER_MWH
+            if thesis_mode and side < 0:
+                cost += latest_price[firm]  # That mode counts a decrement by the margin it loses.
+            return _Moves(max_mw, CostCurves(price, no_slope), CostCurves(cost, no_slope))
+
+        up = moves(1, offers.offer_mw.ravel())
+        down = moves(-1, offers.bid_mw.ravel())
+        return _Resources(firm, pair, up, down)
+
+    def _set_prices(self, cleared: NetworkPeriod, resources: _Resources, mw: Floats) -> Floats:
+        """Record the marginal increment and decrement prices, and return each resource's price."""
+        price = np.where(
+            mw > 0, resources.up.price.marginal(mw), resources.down.price.marginal(-mw)
+        )
+        raised = mw > _MIN_PRICE_SETTING_MW
+        if raised.any():
+            cleared.increment_price = float(price[raised].max())
+            if self._pays_uniformly:
+                price[mw > 0] = cleared.increment_price
+        lowered = mw < -_MIN_PRICE_SETTING_MW
+        if lowered.any():
+            cleared.decrement_price = float(price[lowered].min())
+            if self._pays_uniformly:
+                price[mw < 0] = cleared.decrement_price
+        return price
+
+    def _cut_off(
+        self,
+        cleared: NetworkPeriod,
+        dispatch: Dispatch,
+        *,
+        output_mw: Floats,
+        sheddable_mw: Floats,
+        spillable_mw: Floats,
+    ) -> list[Acceptance]:
+        """Share the dispatch's shedding and spilling among units, and return it as acceptances.
+
+        The operator cannot cut off an aggregator, so an overload that only that would cure is
+        left, and recorded. `output_mw` is each trader's output after re-dispatch.
+        """
+        traders = np.arange(len(self._node))
+        is_unit = traders >= self._firms
+        shed_mw = share_among_traders(dispatch.shed_mw, self._node, sheddable_mw * is_unit)
+        spilt_mw = share_among_traders(dispatch.spilt_mw, self._node, spillable_mw * is_unit)
+        cleared.shed_mw += float(shed_mw.sum())
+        cleared.spilt_mw += float(spilt_mw.sum())
+
+        not_cut_mw = dispatch.shed_mw - dispatch.spilt_mw - self._by_node(shed_mw - spilt_mw)
+        if abs(not_cut_mw).max() > OVERLOAD_MW:
+            final_mw = _with_residual_spread(output_mw + shed_mw - spilt_mw)
+            cleared.flow_mw = self._network.factors @ self._by_node(final_mw)
+            excess_mw = abs(cleared.flow_mw) - self._network.limit_mw
+            cleared.overload_mw = float(excess_mw.max(initial=0))
+
+        whole = np.full(len(traders), _WHOLE_UNIT)
+        shedding = _acceptances(traders, whole, shed_mw, self._cap - cleared.basis)
+        return shedding + _acceptances(traders, whole, -spilt_mw, PRICE_FLOOR - cleared.basis)
 
 
-def _balanced(mw: Floats) -> Floats:
-    """What balancing left over falls evenly on demand if short, and on generation if long."""
-    left_mw = float(mw.sum())
-    weight = np.maximum(mw if left_mw > 0 else -mw, 0)
-    return mw - left_mw * weight / max(float(weight.sum()), NEGLIGIBLE_MW)
+def _consistent_moves(
+    curves: CostCurves, latest_price: Floats, up_mw: Floats, down_mw: Floats
+) -> tuple[_Moves, _Moves]:
+    """Increments and decrements along `curves`, which start from each trader's present output.
 
-
-def _withdraw(
-    acceptances: list[Acceptance], mw: Floats, traders: int, delivery: Delivery
-) -> list[Acceptance]:
-    """Cancel what re-dispatch would only undo, the dearest first, and take that off `mw`.
-
-    Otherwise a trader would be paid once to cause an overload and again to cure it.
+    Neither ranks better than the latest price, so only a line, full or freed, moves anyone.
     """
+    price, slope = curves
+    up = _Moves(up_mw, price=curves, cost=CostCurves(np.maximum(price, latest_price), slope))
+    down = _Moves(
+        down_mw,
+        price=CostCurves(price, -slope),
+        cost=CostCurves(-np.minimum(price, latest_price), slope),
+    )
+    return up, down
+
+
+def _separate_moves(
+    day_ahead: CostCurves, curves: RedispatchCurves, up_mw: Floats, down_mw: Floats
+) -> tuple[_Moves, _Moves]:
+    """The `thesis` mode's moves, in which a decrement costs the day-ahead offer less the bid."""
+    offers, bids = curves
+    up_cost = CostCurves(np.maximum(offers.intercept, 0), offers.slope)
+    down_cost = CostCurves(
+        intercept=np.maximum(day_ahead.intercept - bids.intercept, 0),
+        slope=np.maximum(day_ahead.slope - bids.slope, 0),
+    )
+    return _Moves(up_mw, price=offers, cost=up_cost), _Moves(down_mw, price=bids, cost=down_cost)
+
+
+def _with_residual_spread(mw: Floats) -> Floats:
+    """Outputs made to sum to zero: a shortfall comes off demand, and a surplus off generation."""
+    residual_mw = float(mw.sum())
+    weight = np.maximum(mw if residual_mw > 0 else -mw, 0)
+    return mw - residual_mw * weight / max(float(weight.sum()), NEGLIGIBLE_MW)
+
+
+def _cancel_reversed_acceptances(
+    delivery: Delivery, moved_mw: Floats
+) -> tuple[list[Acceptance], Floats]:
+    """Net each resource's move against its energy acceptances the other way, the dearest first.
+
+    Otherwise a trader would be paid once to cause an overload and again to cure it. Returns the
+    acceptances that remain, and the moves that remain.
+    """
+    moved_mw = moved_mw.copy()
+    first_pair = len(delivery.accepted_mw)  # the traders come before the aggregators' pairs
     firms, kinds = delivery.offers.offer_mw.shape if delivery.offers else (0, 0)
-    kept = []
-    for each in reversed(acceptances):
-        item = traders + each.trader * kinds + each.pair if each.trader < firms else each.trader
-        undone_mw = min(max(-mw.item(item), min(each.mw, 0.0)), max(each.mw, 0.0))
-        mw[item] += undone_mw
-        if abs(each.mw - undone_mw) > NEGLIGIBLE_MW:
-            kept.append(each._replace(mw=each.mw - undone_mw))
-    return kept[::-1]
+    remaining = []
+    for acceptance in reversed(delivery.acceptances):
+        trader, pair, accepted_mw, _ = acceptance
+        resource = first_pair + trader * kinds + pair if trader < firms else trader
+        # The opposite of the move, kept between zero and the accepted volume.
+        cancelled_mw = max(-moved_mw.item(resource), min(accepted_mw, 0.0))
+        cancelled_mw = min(cancelled_mw, max(accepted_mw, 0.0))
+        moved_mw[resource] += cancelled_mw
+        if abs(accepted_mw - cancelled_mw) > NEGLIGIBLE_MW:
+            remaining.append(acceptance._replace(mw=accepted_mw - cancelled_mw))
+    return remaining[::-1], moved_mw
 
 
-def _actions(trader: Ints, pair: Ints, mw: Floats, price: Floats) -> list[Acceptance]:
-    taken = abs(mw) > NEGLIGIBLE_MW
-    columns = (each[taken].tolist() for each in (trader, pair, mw, price))
-    return [Acceptance(*each) for each in zip(*columns, strict=True)]
+def _acceptances(trader: Ints, pair: Ints, mw: Floats, price: Floats) -> list[Acceptance]:
+    """An acceptance for each entry whose volume is not negligible."""
+    return [
+        Acceptance(trader.item(entry), pair.item(entry), mw.item(entry), price.item(entry))
+        for entry in np.flatnonzero(abs(mw) > NEGLIGIBLE_MW).tolist()
+    ]
 
 
 def _cost_gbp(acceptances: list[Acceptance], basis: Floats) -> float:
-    return PERIOD_HOURS * sum(mw * (price + basis.item(who)) for who, _, mw, price in acceptances)
+    """What acceptances cost the operator, at the nodes' own prices."""
+    gbp_per_h = sum(mw * (price + basis.item(trader)) for trader, _, mw, price in acceptances)
+    return PERIOD_HOURS * gbp_per_h

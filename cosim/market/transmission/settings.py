@@ -19,6 +19,8 @@ _MIN_HALF_HOURLY_DAYS = 21
 
 
 class BoundarySettings(Settings):
+    """A set of branches with a limit on their total flow."""
+
     branches: list[str] = Field(min_length=1)
     """They must cut the network in two. Flow is positive in the direction of the first."""
     limit_mw: _Mw
@@ -26,6 +28,8 @@ class BoundarySettings(Settings):
 
 
 class DemandSettings(Settings):
+    """Where the demand of a network's loads comes from."""
+
     source: Literal["national", "formula"] = "national"
     """`national` is the synthetic series or `inputs.demand`, which nobody foresees exactly.
     `formula` is a smooth daily shape about each load's `capacity_mw`, known in advance."""
@@ -39,6 +43,8 @@ class DemandSettings(Settings):
 
 
 class ShockSettings(Settings):
+    """A random factor, drawn each day, on some units' capacity or demand."""
+
     units: list[str] = Field(min_length=1)
     """Names of units or of technologies, whose capacity or demand is multiplied."""
     least: float = Field(ge=0, le=10)
@@ -57,6 +63,8 @@ class ShockSettings(Settings):
 
 
 class ForecastSettings(Settings):
+    """How generators forecast prices under the strategy `forecast`."""
+
     families: list[FamilyName] = Field(
         default=["NO", "TF", "TF2", "PE", "JSU", "SST"], min_length=1
     )
@@ -84,6 +92,8 @@ class ForecastSettings(Settings):
 
 
 class TransmissionSettings(Settings):
+    """The network, how its congestion is managed, and how generators on it make offers."""
+
     network: str | None = None
     """`six-node`, `gb-2012` or a folder of tables. The fleet must give each unit's `node`."""
     feeder_node: str | None = None
@@ -124,7 +134,9 @@ class TransmissionSettings(Settings):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        days = min(self.forecast.history_days, self.forecast.window_days or 10**6)
+        days = self.forecast.history_days
+        if self.forecast.window_days:
+            days = min(days, self.forecast.window_days)
         if self.offers == "half-hourly" and days < _MIN_HALF_HOURLY_DAYS:
             remedy = f"Give history_days and window_days at least {_MIN_HALF_HOURLY_DAYS}."
             raise ValueError(f"{days} days are too few for half-hourly forecasts", remedy)

@@ -1,215 +1,323 @@
-"""The exchange on a network: the day-ahead optimal power flow, and later trading at the hub."""
+"""The exchange on a network: the day-ahead optimal power flow, and later trading at the hub.
+
+The *hub* price is the mean of the nodes' day-ahead prices, weighted by load. A trader's *basis* is
+its own node's price less the hub's, and is taken off all that it quotes after the auction.
+"""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, sum_by
 from ...core.clock import PERIOD_HOURS
 from ..delivery import Delivery
+from ..fleet.availability import HIGH
 from ..parties import DEMAND
-from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
-from ..wholesale.exchange import Exchange
-from ..wholesale.orderbook import Resting
+from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR, PRICE_TICK
+from ..wholesale.exchange import Exchange, ExchangeParts, NewOrder
+from ..wholesale.orderbook import RestingOrder
 from ..wholesale.timetable import Payment
-from .agents.generators import DAY_AHEAD, Day, GeneratorOffers, Generators, Outcome
+from .agents.generators import DAY_AHEAD, DayOutcome, DayOutlook, GeneratorOffers, Generators
 from .demand import ShockedAvailability
-from .dispatch import Curves, Dispatch, Dispatcher, Offers, copper_plate
 from .network import TransmissionNetwork
-from .period import NetworkPeriod, Offered
+from .opf.dispatch import Dispatch, Dispatcher
+from .opf.offers import CostCurves, NodalOffers, copper_plate
+from .period import NetworkPeriod, OfferResults
 
-# A unit quotes its room in steps, as shares of it, since its cost rises along the way.
-_STEPS = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])
-_TICK = 0.01
-
-
-def shared_out(node_mw: Floats, node: Ints, mw: Floats) -> Floats:
-    """Each node's volume among the traders there, in proportion to `mw` and at most that."""
-    total_mw = sum_by(node, mw, len(node_mw))
-    return mw * np.minimum(node_mw / np.maximum(total_mw, NEGLIGIBLE_MW), 1)[node]
+# A unit's cost rises with output, so it quotes in steps. These are their edges, as shares of how
+# far it can move.
+_STEP_EDGES = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1])
 
 
-def planned(usual: Curves, plan: GeneratorOffers | None, row: int, agents: Ints) -> Curves:
-    """Everyone's curves for a period, with the agents' taken from their plan."""
-    if plan is None:
-        return usual
-    curves = Curves(usual.intercept.copy(), usual.slope.copy())
-    for own, chosen in zip(curves, plan.curves, strict=True):
-        own[agents] = chosen[row]
-    return curves
+def share_among_traders(node_mw: Floats, node: Ints, max_mw: Floats) -> Floats:
+    """Share each node's MW among the traders there, in proportion to `max_mw` and up to that."""
+    total_mw = sum_by(node, max_mw, len(node_mw))
+    return max_mw * np.minimum(node_mw / np.maximum(total_mw, NEGLIGIBLE_MW), 1)[node]
 
 
-def _hub(price: Floats, demand_mw: Floats) -> float:
-    """Measured from one node, so that equal prices give exactly that price and no basis."""
+def _hub_price(price: Floats, demand_mw: Floats) -> float:
+    """The mean of the traders' prices, weighted by their demand."""
     total_mw = max(float(demand_mw.sum()), NEGLIGIBLE_MW)
-    return price.item(0) + float((price - price[0]) @ demand_mw) / total_mw
+    # Measured from one trader's price, so that equal prices give exactly that and no basis.
+    origin = price.item(0)
+    return origin + float((price - origin) @ demand_mw) / total_mw
 
 
 class NetworkExchange(Exchange):
+    """An exchange whose traders sit at nodes and have costs that rise with output.
+
+    Attributes:
+        periods: What the network adds to each period that is auctioned and not yet settled.
+        outlooks: By day, what generators knew when they made its day-ahead offers.
+        agents: The traders that choose their offers, rather than offering at cost.
+        is_load: By trader, whether it is demand.
+    """
+
     _availability: ShockedAvailability
 
     def __init__(
-        self, network: TransmissionNetwork, node: Ints, generators: Generators, *rest: Any
+        self, parts: ExchangeParts, network: TransmissionNetwork, node: Ints, generators: Generators
     ) -> None:
-        """`node` is each trader's. The rest is as for any exchange."""
-        super().__init__(*rest)
+        """`node` is each trader's node."""
+        super().__init__(parts)
         self.periods: dict[int, NetworkPeriod] = {}
-        self.days: dict[int, Day] = {}
+        self.outlooks: dict[int, DayOutlook] = {}
         self.agents = generators.agents + self._traders.firms
-        self.loads = self._traders.of(*DEMAND)
-        self._node, self._nodes, self._generators = node, len(network.nodes), generators
+        self.is_load = self._traders.mask(*DEMAND)
+        self._node = node
+        self._nodes = len(network.nodes)
+        self._generators = generators
         self._design = self._settings.transmission
         self._dispatcher = Dispatcher(network, self._design.price_cap_gbp_per_mwh)
-        # Apart, so that asking what might have been leaves the auctions' rows as they were.
-        self._supposer = Dispatcher(network, self._design.price_cap_gbp_per_mwh)
-        self._slope = self._traders.slope
+        # A dispatcher remembers which lines bound, so asking what might have been needs its own.
+        self._what_if_dispatcher = Dispatcher(network, self._design.price_cap_gbp_per_mwh)
 
     def auction(
         self, spans: Iterable[range], payment: Payment, firms_mw: Floats | None = None
     ) -> None:
+        """Auction half-hours: on the network if this is the day-ahead auction, else at the hub.
+
+        Only the day-ahead auction has `firms_mw`, the aggregators' volumes as [period, firm].
+        The network's own design takes the place of `payment`.
+        """
         self._limits.rewind()
-        periods = [span[0] for span in spans]
+        periods = [span.start for span in spans]
         if firms_mw is None:
             for period in periods:
                 self._auction_at_hub(period)
-            return
-        clock, agents, number = self._clock, self.agents, self._clock.day.item(periods[0])
-        high_mw = np.array([self._availability.expected_mw(period)[1] for period in periods])
-        load_mw = -high_mw[:, self.loads].sum(axis=1)
-        day = Day(clock.dates[number], clock.slot[periods], load_mw, high_mw[:, agents])
-        self.days[number], plan = day, self._generators.offer(DAY_AHEAD, day)
-        outcome = np.zeros((3, len(periods), len(agents)))
-        for row, period in enumerate(periods):
-            self.periods[period] = cleared = self._clear(period, plan, row, firms_mw[row])
-            _, mw, profit_gbp, _ = cleared.offered[DAY_AHEAD]
-            outcome[:, row] = cleared.node_price[self._node[agents]], mw[agents], profit_gbp[agents]
-        self._generators.learn(DAY_AHEAD, day, Outcome(*outcome))
+        else:
+            self._day_ahead_auction(periods, firms_mw)
 
     def basis_without_firms(self, period: int) -> Floats:
-        """Each trader's basis, had no aggregator taken part in the auction."""
-        orders = self.periods[period].orders
-        others = np.arange(len(self._node)) >= self._traders.firms
-        found = self._solve(self._supposer, orders.only(others))
-        price = found.price[self._node]
-        return np.nan_to_num(price - _hub(price[others], -found.mw * self.loads[others]))
+        """Each trader's basis, had no aggregator taken part in the day-ahead auction."""
+        is_unit = np.arange(len(self._node)) >= self._traders.firms
+        orders = self.periods[period].auction_orders.only(is_unit)
+        dispatch = self._solve(self._what_if_dispatcher, orders)
+        price = dispatch.price[self._node]
+        hub_price = _hub_price(price[is_unit], demand_mw=-dispatch.mw * self.is_load[is_unit])
+        return np.nan_to_num(price - hub_price)
 
-    def _clear(
-        self, period: int, plan: GeneratorOffers | None, row: int, firms_mw: Floats
+    # The day-ahead auction.
+
+    def _day_ahead_auction(self, periods: list[int], firms_mw: Floats) -> None:
+        """Ask the generators for a day's offers, clear each period, and tell them the outcome."""
+        agents = self.agents
+        day = self._clock.day.item(periods[0])
+        high_mw = np.array([self._availability.expected_mw(period)[HIGH] for period in periods])
+        outlook = DayOutlook(
+            date=self._clock.dates[day],
+            slot=self._clock.slot[periods],
+            load_mw=-high_mw[:, self.is_load].sum(axis=1),
+            capacity_mw=high_mw[:, agents],
+        )
+        self.outlooks[day] = outlook
+        offers = self._generators.offer(DAY_AHEAD, outlook)
+
+        outcome = DayOutcome.zeros(len(periods), len(agents))
+        for row, period in enumerate(periods):
+            cleared = self._clear_period(period, offers, row, firms_mw[row])
+            self.periods[period] = cleared
+            results = cleared.offer_results[DAY_AHEAD]
+            outcome.price[row] = cleared.node_price[self._node[agents]]
+            outcome.mw[row] = results.mw[agents]
+            outcome.profit_gbp[row] = results.profit_gbp[agents]
+        self._generators.learn(DAY_AHEAD, outlook, outcome)
+
+    def _clear_period(
+        self, period: int, offers: GeneratorOffers | None, row: int, firms_mw: Floats
     ) -> NetworkPeriod:
-        delivery, prices, node = self._delivery(period), self._bidding.of(period), self._node
+        """Dispatch and pay for one period, which is number `row` of its day's `offers`."""
+        delivery = self._open_delivery(period)
+        prices = self._bidding.prices(period)
+        node = self._node
         firms = self._traders.firms
-        low_mw, high_mw = self._wanted_mw(range(period, period + 1))
+        low_mw, high_mw = self._tradable_mw(range(period, period + 1))
         low_mw[:firms] = high_mw[:firms] = firms_mw
-        curves = planned(Curves(prices.exchange.price, self._slope), plan, row, self.agents)
-        found = self._solve(self._dispatcher, orders := Offers(node, curves, low_mw, high_mw))
-        mw, shed_mw, spilt_mw = found.mw, 0.0, 0.0
-        if found.shed_mw.any() or found.spilt_mw.any():
-            cut_mw = shared_out(found.shed_mw, node, np.maximum(-high_mw, 0))
-            cut_mw -= shared_out(found.spilt_mw, node, np.maximum(low_mw, 0))
-            shed_mw, spilt_mw = self._availability.cut(period, cut_mw)
-            mw = mw + cut_mw
-        demand_mw, price = -mw * self.loads, found.price[node]
-        total_mw, hub = float(demand_mw.sum()), _hub(price, demand_mw)
-        basis = np.nan_to_num(price - hub)
-        as_bid = self._design.payment == "pay-as-bid"
-        if as_bid:
-            chose = (mw > 0) & (high_mw > low_mw)
-            price = np.where(chose, np.minimum(curves.marginal(mw), price), price)
-        gbp = np.nan_to_num(price) * mw * PERIOD_HOURS
-        if as_bid and total_mw > NEGLIGIBLE_MW:
-            gbp = np.where(self.loads, -gbp[~self.loads].sum() * demand_mw / total_mw, gbp)
-        self._enter(delivery, mw, gbp, hub)
-        delivery.day_ahead_price, delivery.auctioned = hub, True
-        delivery.day_ahead_mw[:] = mw
-        true, beliefs = Curves(prices.cost, self._slope), plan and plan.beliefs
-        profit_gbp = gbp - true.cost(mw) * PERIOD_HOURS
-        own = Offered(curves, mw, profit_gbp, None if beliefs is None else beliefs[row])
+        curves = CostCurves(prices.exchange.price, self._traders.slope)
+        beliefs = None
+        if offers is not None:
+            curves = offers.in_place_of(curves, row, self.agents)
+            beliefs = offers.beliefs_in(row)
+        orders = NodalOffers(node, curves, low_mw, high_mw)
+        dispatch = self._solve(self._dispatcher, orders)
+
+        sold_mw = dispatch.mw
+        shed_mw = spilt_mw = 0.0
+        if dispatch.shed_mw.any() or dispatch.spilt_mw.any():
+            cut_mw = share_among_traders(dispatch.shed_mw, node, np.maximum(-high_mw, 0))
+            cut_mw -= share_among_traders(dispatch.spilt_mw, node, np.maximum(low_mw, 0))
+            shed_mw, spilt_mw = self._availability.cut_off(period, cut_mw)
+            sold_mw = sold_mw + cut_mw
+
+        price = dispatch.price[node]
+        hub_price = _hub_price(price, demand_mw=-sold_mw * self.is_load)
+        if self._design.payment == "pay-as-bid":
+            receipts_gbp = self._pay_as_bid_gbp(orders, sold_mw, price)
+        else:
+            receipts_gbp = np.nan_to_num(price) * sold_mw * PERIOD_HOURS
+        self._record_auction(delivery, sold_mw, receipts_gbp, hub_price)
+        delivery.day_ahead_held = True
+        delivery.day_ahead_price = hub_price
+        delivery.day_ahead_mw[:] = sold_mw
+
+        true_cost = CostCurves(prices.cost, self._traders.slope)
+        profit_gbp = receipts_gbp - true_cost.cost(sold_mw) * PERIOD_HOURS
         return NetworkPeriod(
-            found.price,
-            basis,
-            orders,
-            found.flow_mw,
-            gbp,
-            true,
-            {DAY_AHEAD: own},
-            shed_mw,
-            spilt_mw,
+            node_price=dispatch.price,
+            basis=np.nan_to_num(price - hub_price),
+            auction_orders=orders,
+            day_ahead_gbp=receipts_gbp,
+            true_cost=true_cost,
+            offer_results={DAY_AHEAD: OfferResults(curves, sold_mw, profit_gbp, beliefs)},
+            day_ahead_flow_mw=dispatch.flow_mw,
+            flow_mw=dispatch.flow_mw,
+            shed_mw=shed_mw,
+            spilt_mw=spilt_mw,
         )
 
-    def _solve(self, dispatcher: Dispatcher, orders: Offers) -> Dispatch:
+    def _pay_as_bid_gbp(self, orders: NodalOffers, sold_mw: Floats, node_price: Floats) -> Floats:
+        """Each trader's receipts when sellers get their own marginal offer on all that they sell.
+
+        Traders that named no price get their node's. The loads share the whole bill by volume.
+        """
+        named_a_price = (sold_mw > 0) & (orders.high_mw > orders.low_mw)
+        offer_price = np.minimum(orders.curves.marginal(sold_mw), node_price)
+        price = np.where(named_a_price, offer_price, node_price)
+        receipts_gbp: Floats = np.nan_to_num(price) * sold_mw * PERIOD_HOURS
+        demand_mw = -sold_mw * self.is_load
+        total_mw = float(demand_mw.sum())
+        if total_mw <= NEGLIGIBLE_MW:
+            return receipts_gbp
+        bill_gbp = receipts_gbp[~self.is_load].sum()
+        return np.where(self.is_load, -bill_gbp * demand_mw / total_mw, receipts_gbp)
+
+    def _solve(self, dispatcher: Dispatcher, orders: NodalOffers) -> Dispatch:
+        """Dispatch an auction's orders. Those at any price can be shed or spilt if need be."""
         return dispatcher.solve(
             orders,
-            np.zeros(self._nodes),
-            sum_by(orders.node, np.maximum(-orders.high_mw, 0), self._nodes),
-            sum_by(orders.node, np.maximum(orders.low_mw, 0), self._nodes),
+            fixed_mw=np.zeros(self._nodes),
+            sheddable_mw=sum_by(orders.node, np.maximum(-orders.high_mw, 0), self._nodes),
+            spillable_mw=sum_by(orders.node, np.maximum(orders.low_mw, 0), self._nodes),
             limits=self._design.congestion == "nodal",
         )
 
+    def _record_auction(
+        self, delivery: Delivery, sold_mw: Floats, receipts_gbp: Floats, price: float
+    ) -> None:
+        delivery.contracted_mw += sold_mw
+        delivery.trading_gbp += receipts_gbp
+        delivery.traded = True
+        delivery.latest_price = price
+        turnover_mw = float(abs(sold_mw).sum()) / 2
+        if turnover_mw > NEGLIGIBLE_MW:
+            delivery.add_turnover(turnover_mw, turnover_mw * price)
+
+    # Later trading, at the hub.
+
     def _auction_at_hub(self, period: int) -> None:
-        if (delivery := self._delivery(period)).closed:
+        """Clear a later auction among the units at one price, ignoring the lines' limits."""
+        delivery = self._open_delivery(period)
+        if delivery.gate_closed:
             return
-        low_mw, high_mw = self._wanted_mw(range(period, period + 1))
-        low_mw[: self._traders.firms] = high_mw[: self._traders.firms] = 0
-        curves = Curves(self._hub_price(period, delivery.contracted_mw), self._slope)
-        movable = high_mw - low_mw > NEGLIGIBLE_MW
-        offers = Offers(self._node, curves, low_mw, high_mw).only(movable)
-        # If the orders cannot all be met, the book and balancing do what they can.
-        if found := copper_plate(offers, -float(low_mw[~movable].sum())):
-            low_mw[movable], price = found
-            self._enter(delivery, low_mw, low_mw * price * PERIOD_HOURS, price)
+        firms = self._traders.firms
+        low_mw, high_mw = self._tradable_mw(range(period, period + 1))
+        low_mw[:firms] = high_mw[:firms] = 0
+        curves = CostCurves(self._offer_at_hub(period, delivery.contracted_mw), self._traders.slope)
+        is_movable = high_mw - low_mw > NEGLIGIBLE_MW
+        offers = NodalOffers(self._node, curves, low_mw, high_mw).only(is_movable)
+        clearing = copper_plate(offers, total_mw=-float(low_mw[~is_movable].sum()))
+        if clearing is None:
+            return  # The orders cannot all be met, so the book and balancing do what they can.
+        moved_mw, price = clearing
+        sold_mw = low_mw.copy()
+        sold_mw[is_movable] = moved_mw
+        self._record_auction(delivery, sold_mw, sold_mw * price * PERIOD_HOURS, price)
 
-    def _enter(self, delivery: Delivery, mw: Floats, gbp: Floats, price: float) -> None:
-        delivery.contracted_mw += mw
-        delivery.trading_gbp += gbp
-        delivery.traded, delivery.latest_price = True, price
-        if (traded_mw := float(abs(mw).sum()) / 2) > NEGLIGIBLE_MW:
-            delivery.turn_over(traded_mw, traded_mw * price)
-
-    def _hub_price(self, period: int, mw: Floats) -> Floats:
+    def _offer_at_hub(self, period: int, mw: Floats) -> Floats:
+        """Each trader's marginal day-ahead offer at an output of `mw`, less its basis."""
         cleared = self.periods[period]
-        return cleared.offered[DAY_AHEAD].curves.marginal(mw) - cleared.basis
+        return cleared.offer_results[DAY_AHEAD].curves.marginal(mw) - cleared.basis
 
     def _runs_freely(self, period: int, delivery: Delivery) -> Bools:
-        """Wind and solar do so only if their offer was, and still is, below their own price."""
-        price = min(delivery.day_ahead_price, delivery.latest_price) - _TICK
-        below = self._hub_price(period, delivery.contracted_mw) < price
-        return below & np.isfinite(self._spills_above)
+        """Wind and solar run freely only if their offer was, and still is, below the price."""
+        price = min(delivery.day_ahead_price, delivery.latest_price) - PRICE_TICK
+        in_merit = self._offer_at_hub(period, delivery.contracted_mw) < price
+        return in_merit & self._is_weather_driven
 
-    def _quote(self, period: int, delivery: Delivery) -> None:
+    def _quote_period(self, period: int, delivery: Delivery) -> None:
+        """Replace a period's book with the units' new quotes, and record the trades that follow.
+
+        Quotes on their own side of the latest price rest in the book. *Crossing* quotes, which
+        beat that price, then arrive in random order. Last come *urgent* orders at any price, from
+        units whose contracts lie outside their range.
+        """
         if period not in self.periods:
             return  # Until the auction, nobody knows what a MW at each node is worth.
-        low_mw, high_mw, _ = delivery.last_seen_mw = self._look(period, delivery)
-        firms, sold_mw = self._traders.firms, delivery.contracted_mw
-        within_mw = np.minimum(np.maximum(sold_mw, low_mw), high_mw)
-        within_mw[:firms] = sold_mw[:firms]
-        urgent = np.flatnonzero(abs(within_mw - sold_mw) > NEGLIGIBLE_MW)
+        delivery.quoted_range = self._expected_range(period, delivery)
+        low_mw, high_mw, _ = delivery.quoted_range
+        firms = self._traders.firms
+        contracted_mw = delivery.contracted_mw
+        feasible_mw = np.minimum(np.maximum(contracted_mw, low_mw), high_mw)
+        feasible_mw[:firms] = contracted_mw[:firms]
+        urgent = np.flatnonzero(abs(feasible_mw - contracted_mw) > NEGLIGIBLE_MW)
         if not firms and not len(urgent):
             return  # Every unit is where the last price put it.
-        price = self._hub_price(period, within_mw)
-        slope = self.periods[period].offered[DAY_AHEAD].curves.slope
-        reference = np.nan_to_num(delivery.latest_price)
-        arrival = np.r_[np.zeros(firms), self._arrivals.random(len(sold_mw) - firms)]
-        resting: list[list[Resting]] = []
-        crossing = []
-        for side, room_mw in (1, high_mw - within_mw), (-1, within_mw - low_mw):
-            who = firms + np.flatnonzero(room_mw[firms:] > NEGLIGIBLE_MW)
-            edges_mw = room_mw[who, None] * _STEPS
-            rise = slope[who, None] * (edges_mw[:, 1:] + edges_mw[:, :-1])
-            rank = (side * price[who, None] + rise + self._spread).ravel()
-            trader, mw = who.repeat(len(_STEPS) - 1), np.diff(edges_mw).ravel()
-            order = np.lexsort((arrival[trader], rank))
-            columns = rank[order].tolist(), range(-len(order), 0), trader[order].tolist()
-            quotes = list(zip(*columns, mw[order].tolist(), strict=True))
-            cross = int((rank <= side * reference).sum())
-            resting.append(quotes[cross:])
-            crossing += [(who, side * mw, side * rank) for rank, _, who, mw in quotes[:cross]]
-        book, basis = delivery.book, self.periods[period].basis
-        book.reopen(*resting)
-        for who, mw, limit_price in sorted(crossing, key=lambda order: arrival.item(order[0])):
-            book.submit(who, mw, limit_price)
-        for who in urgent[arrival[urgent].argsort()].tolist():
-            mw = within_mw.item(who) - sold_mw.item(who)
-            limit_price = PRICE_FLOOR if mw > 0 else self._design.price_cap_gbp_per_mwh
-            book.submit(who, mw, limit_price - basis.item(who), rest=False)
-        delivery.enter(book.take_trades())
+
+        price = self._offer_at_hub(period, feasible_mw)
+        arrival = np.r_[np.zeros(firms), self._arrival_rng.random(len(contracted_mw) - firms)]
+        asks, crossing_asks = self._quotes(
+            period, side=1, price=price, movable_mw=high_mw - feasible_mw, arrival=arrival
+        )
+        bids, crossing_bids = self._quotes(
+            period, side=-1, price=price, movable_mw=feasible_mw - low_mw, arrival=arrival
+        )
+
+        def arrival_of(order: NewOrder) -> float:
+            trader, _, _ = order
+            return float(arrival.item(trader))
+
+        book = delivery.book
+        book.reopen(asks, bids)
+        for trader, mw, limit_price in sorted(crossing_asks + crossing_bids, key=arrival_of):
+            book.submit(trader, mw, limit_price)
+        basis = self.periods[period].basis
+        for trader in urgent[arrival[urgent].argsort()].tolist():
+            mw = feasible_mw.item(trader) - contracted_mw.item(trader)
+            any_price = PRICE_FLOOR if mw > 0 else self._design.price_cap_gbp_per_mwh
+            book.submit(trader, mw, any_price - basis.item(trader), rest=False)
+        delivery.add_trades(book.take_trades())
+
+    def _quotes(
+        self, period: int, *, side: int, price: Floats, movable_mw: Floats, arrival: Floats
+    ) -> tuple[list[RestingOrder], list[NewOrder]]:
+        """The units' asks (`side` 1) or bids (-1), best first: those that rest, and that cross.
+
+        `price` is each trader's marginal price at the hub. Each step of `movable_mw` is priced at
+        its middle, plus the spread. `arrival` breaks ties.
+        """
+        firms = self._traders.firms
+        slope = self.periods[period].offer_results[DAY_AHEAD].curves.slope
+        quoting = firms + np.flatnonzero(movable_mw[firms:] > NEGLIGIBLE_MW)
+        edges_mw = movable_mw[quoting, None] * _STEP_EDGES  # [trader, edge]
+        price_rise = slope[quoting, None] * (edges_mw[:, 1:] + edges_mw[:, :-1])
+        # By step. The rank is an ask's price, or minus a bid's.
+        ranks = (side * price[quoting, None] + price_rise + self._spread).ravel()
+        traders = quoting.repeat(len(_STEP_EDGES) - 1)
+        steps_mw = np.diff(edges_mw).ravel()
+
+        best_first = np.lexsort((arrival[traders], ranks))
+        quotes = list(
+            zip(
+                ranks[best_first].tolist(),
+                range(-len(best_first), 0),
+                traders[best_first].tolist(),
+                steps_mw[best_first].tolist(),
+                strict=True,
+            )
+        )
+        latest_price = np.nan_to_num(self._deliveries[period].latest_price)
+        crossing_count = int((ranks <= side * latest_price).sum())
+        crossing = [
+            (trader, side * mw, side * rank) for rank, _, trader, mw in quotes[:crossing_count]
+        ]
+        return quotes[crossing_count:], crossing

@@ -7,130 +7,192 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, sum_by
 from ...core.clock import PERIOD_HOURS, SLOTS_PER_DAY, Clock
 from ...errors import RunError
 from ...inputs.user_code import failure
 from ..delivery import Delivery
 from ..fleet.traders import Traders
+from ..fleet.units import Unit
 from ..settings import MarketSettings
-from .auction import PRICE_CAP, PRICE_FLOOR, MeritOrder
-from .strategies import MARKETS, MessageBoard, Outcome, Strategy
+from .auction import PRICE_CAP, PRICE_FLOOR, PRICE_TICK, MeritOrder
+from .strategies import BIDS, EXCHANGE, MARKETS, OFFERS, MessageBoard, PastPeriod, Strategy
 
-_TICK = 0.01
 # Foreign prices change every two hours.
 _SLOTS_A_BLOCK = 4
+# Each further bid-offer pair adds this share of the first pair's mark-up.
+_MARKUP_STEP = 0.25
+_HOURS_A_DAY = 24
 
 
-class Prices(NamedTuple):
+class TraderPrices(NamedTuple):
+    """Every trader's prices in one period, in GBP/MWh."""
+
     exchange: MeritOrder
     cap: float  # the most that anyone who must buy will pay
-    cheapest_first: list[tuple[float, int]]  # price and trader, without the aggregators
-    offers: Floats  # [trader, pair]
-    bids: Floats
-    cost: Floats
+    cheapest_first: list[tuple[float, int]]  # exchange price and trader, without the aggregators
+    offers: Floats  # [trader, pair], for balancing
+    bids: Floats  # [trader, pair]
+    cost: Floats  # the price at which each breaks even
 
 
-class _Day(NamedTuple):
-    cost: Floats
+class _DayPlan(NamedTuple):
+    """What is decided once for a whole day of delivery."""
+
+    cost: Floats  # by trader
     markups: Floats  # [market, trader]
-    chosen: Floats | None  # the strategy's part of them
-    turns: Floats  # in which units with equal prices join the queue
-    blocks: dict[int, Prices]
+    strategy_markups: Floats | None  # [market, generator]
+    tie_break: Floats  # random, and orders the units that have equal prices
+    prices_by_block: dict[int, TraderPrices]  # filled in as each block is first traded
+
+
+class _SettledPeriod(NamedTuple):
+    delivery: Delivery
+    prices: TraderPrices
 
 
 class Bidding:
-    """Generators follow the strategy, if there is one. Everyone else bids at cost."""
+    """Sets every unit's prices. Generators follow the strategy, and the rest bid at cost."""
 
     def __init__(
         self,
         clock: Clock,
         traders: Traders,
         settings: MarketSettings,
+        *,
         strategy: Strategy | None,
         deliveries: dict[int, Delivery],
         tightness: Callable[[int], float],
         rng: np.random.Generator,
     ) -> None:
-        self._clock, self._traders, self._settings = clock, traders, settings
-        self._strategy, self._deliveries, self._rng = strategy, deliveries, rng
-        self._days: dict[int, _Day] = {}
-        self._tightness, self._coupling = tightness, traders.column("weather_coupling")
-        self._block = clock.slot // _SLOTS_A_BLOCK * self._coupling.any()
-        self._backstop = traders.of("backstop")
-        self._backstop_price = traders.cost[self._backstop].max(initial=-math.inf)
-        # Each pair adds a quarter to the mark-up of the first.
-        self._steps = 1 + np.arange(settings.balancing_pairs) / 4
-        self._profit_gbp = np.zeros((len(MARKETS), traders.size))
-        self._settled: list[tuple[Delivery, Prices]] = []
-        self.day_ahead_by_slot = np.full(SLOTS_PER_DAY, np.nan)  # the latest
+        """`tightness` gives a period's expected net demand over its yearly mean."""
+        self._clock = clock
+        self._traders = traders
+        self._settings = settings
+        self._strategy = strategy
+        self._deliveries = deliveries
+        self._tightness = tightness
+        self._rng = rng
+        self._weather_coupling = traders.column("weather_coupling")
+        # Prices stay the same through a block, which is the whole day if no foreign price moves.
+        self._block = np.zeros_like(clock.slot)
+        if self._weather_coupling.any():
+            self._block = clock.slot // _SLOTS_A_BLOCK
+        self._is_backstop = traders.mask("backstop")
+        self._backstop_price = traders.cost[self._is_backstop].max(initial=-math.inf)
+        self._markup_multiples = 1 + np.arange(settings.balancing_pairs) * _MARKUP_STEP
 
-    def of(self, period: int) -> Prices:
-        """A period is priced when it is first traded, and keeps those prices."""
-        number, block = self._clock.day.item(period), self._block.item(period)
-        if number not in self._days:
-            self._days[number] = self._plan(number)
-        day = self._days[number]
-        if block not in day.blocks:
-            day.blocks[block] = self._price(day, self._tightness(period))
-        return day.blocks[block]
+        self._plans: dict[int, _DayPlan] = {}
+        self._profit_gbp = np.zeros((len(MARKETS), traders.count))  # in the day being settled
+        self._settled: list[_SettledPeriod] = []  # the latest day's worth
+        self.day_ahead_by_slot = np.full(SLOTS_PER_DAY, np.nan)  # the latest auction's prices
 
-    def settled(self, period: int, delivery: Delivery) -> None:
+    def prices(self, period: int) -> TraderPrices:
+        """A period's prices. The first call for a day or block sets them, and they then stay."""
         day = self._clock.day.item(period)
-        chosen, last = self._days[day].chosen, self._clock.day.item(period + 1) != day
+        block = self._block.item(period)
+        if day not in self._plans:
+            self._plans[day] = self._plan_day(day)
+        plan = self._plans[day]
+        if block not in plan.prices_by_block:
+            plan.prices_by_block[block] = self._price_block(plan, self._tightness(period))
+        return plan.prices_by_block[block]
+
+    def observe_day_ahead_prices(self, periods: range) -> None:
+        """Note the prices of the auction just held, which stores and reserve expect to recur."""
+        prices = [self._deliveries[period].day_ahead_price for period in periods]
+        self.day_ahead_by_slot[self._clock.slot[periods]] = prices
+
+    def learn_from(self, period: int, delivery: Delivery) -> None:
+        """Count a settled period's profits, and after a day's last, tell them to the strategy."""
+        day = self._clock.day.item(period)
+        ends_day = self._clock.day.item(period + 1) != day
         if self._strategy is not None:
-            self._settled.append((delivery, self.of(period)))
+            self._settled.append(_SettledPeriod(delivery, self.prices(period)))
             del self._settled[:-SLOTS_PER_DAY]
-            # What a unit gains is measured from its break-even price.
-            cost = self._traders.cost * PERIOD_HOURS
-            own_mw = delivery.metered_mw - delivery.accepted_mw
-            slope = self._traders.slope * PERIOD_HOURS
-            own_gbp = (cost + slope * own_mw) * own_mw
-            self._profit_gbp[0] += delivery.trading_gbp + delivery.imbalance_gbp - own_gbp
-            cost = cost + slope * (own_mw + delivery.metered_mw)
-            balancing_gbp = delivery.balancing_gbp - cost * delivery.accepted_mw
-            self._profit_gbp[1] += balancing_gbp * (delivery.accepted_mw > 0)
-            self._profit_gbp[2] += balancing_gbp * (delivery.accepted_mw < 0)
-            if last and chosen is not None:
-                with self._blaming(day):
-                    self._strategy.learn(chosen, self._profit_gbp[:, self._traders.generators])
+            self._add_profits(delivery)
+            markups = self._plans[day].strategy_markups
+            if ends_day and markups is not None:
+                with self._blaming_strategy(day):
+                    self._strategy.learn(markups, self._profit_gbp[:, self._traders.generators])
                 self._profit_gbp[:] = 0
-        if last:
-            del self._days[day]
+        if ends_day:
+            del self._plans[day]
 
-    def _plan(self, day: int) -> _Day:
-        traders, chosen = self._traders, None
-        markups = np.zeros((len(MARKETS), traders.size))
-        markups[1:] = self._settings.balancing_markup_gbp_per_mwh * ~self._backstop
+    def _add_profits(self, delivery: Delivery) -> None:
+        """Add what each trader gained over its break-even cost, in each of the three markets."""
+        cost = self._traders.cost * PERIOD_HOURS
+        slope = self._traders.slope * PERIOD_HOURS
+        own_output_mw = delivery.metered_mw - delivery.accepted_mw  # without acceptances
+        running_gbp = (cost + slope * own_output_mw) * own_output_mw
+        self._profit_gbp[EXCHANGE] += delivery.trading_gbp + delivery.imbalance_gbp - running_gbp
+        # The mean marginal cost of the move from there to the metered output.
+        move_cost = cost + slope * (own_output_mw + delivery.metered_mw)
+        balancing_gbp = delivery.balancing_gbp - move_cost * delivery.accepted_mw
+        self._profit_gbp[OFFERS] += balancing_gbp * (delivery.accepted_mw > 0)
+        self._profit_gbp[BIDS] += balancing_gbp * (delivery.accepted_mw < 0)
+
+    def _plan_day(self, day: int) -> _DayPlan:
+        traders = self._traders
+        markups = np.zeros((len(MARKETS), traders.count))
+        markups[[OFFERS, BIDS]] = self._settings.balancing_markup_gbp_per_mwh * ~self._is_backstop
+        strategy_markups = None
         if self._strategy is not None:
-            markups[:, traders.generators] = chosen = self._ask(self._strategy, day)
-        turns = self._rng.random(traders.size - traders.firms)
-        return _Day(self._with_stores(traders.cost), markups, chosen, turns, {})
-
-    def _price(self, day: _Day, tightness: float) -> Prices:
-        # Neighbours share our weather and working day, so their prices follow our net demand.
-        cost, firms = day.cost * (1 + self._coupling * (tightness - 1)), self._traders.firms
-        price, cap = np.maximum(cost + day.markups[0], PRICE_FLOOR + _TICK), PRICE_CAP
-        if self._backstop_price > PRICE_FLOOR:
-            # Nobody pays more than the backstop would cost, unless a generator asks more.
-            dearest = price[self._traders.generators].max(initial=PRICE_FLOOR) + _TICK
-            cap = min(max(self._backstop_price, dearest), PRICE_CAP)
-        price = np.minimum(price, cap - _TICK)
-        order = firms + np.lexsort((day.turns, price[firms:]))
-        return Prices(
-            MeritOrder(price, cap),
-            cap,
-            list(zip(price[order].tolist(), order.tolist(), strict=True)),
-            cost[:, None] + day.markups[1][:, None] * self._steps,
-            cost[:, None] - day.markups[2][:, None] * self._steps,
-            cost,
+            strategy_markups = self._ask_strategy(self._strategy, day)
+            markups[:, traders.generators] = strategy_markups
+        return _DayPlan(
+            cost=self._costs_with_stores(),
+            markups=markups,
+            strategy_markups=strategy_markups,
+            tie_break=self._rng.random(traders.count - traders.firms),
+            prices_by_block={},
         )
 
-    def _ask(self, strategy: Strategy, day: int) -> Floats:
-        shape = len(MARKETS), len(self._traders.generators)
-        with self._blaming(day):
-            markups = np.array(strategy.markups(self._board(day)), dtype=float)
-        if markups.shape != shape or not np.isfinite(markups).all() or (markups[1:] < 0).any():
+    def _price_block(self, plan: _DayPlan, tightness: float) -> TraderPrices:
+        """Add a day's mark-ups to the costs of one block of periods."""
+        # Neighbours share our weather and working day, so their prices follow our net demand.
+        cost = plan.cost * (1 + self._weather_coupling * (tightness - 1))
+        price = np.maximum(cost + plan.markups[EXCHANGE], PRICE_FLOOR + PRICE_TICK)
+        cap = PRICE_CAP
+        if self._backstop_price > PRICE_FLOOR:
+            # Nobody pays more than the backstop would cost, unless a generator asks more.
+            dearest = price[self._traders.generators].max(initial=PRICE_FLOOR) + PRICE_TICK
+            cap = min(max(self._backstop_price, dearest), PRICE_CAP)
+        price = np.minimum(price, cap - PRICE_TICK)
+        firms = self._traders.firms
+        by_price = firms + np.lexsort((plan.tie_break, price[firms:]))
+        return TraderPrices(
+            exchange=MeritOrder(price, cap),
+            cap=cap,
+            cheapest_first=list(zip(price[by_price].tolist(), by_price.tolist(), strict=True)),
+            offers=cost[:, None] + plan.markups[OFFERS][:, None] * self._markup_multiples,
+            bids=cost[:, None] - plan.markups[BIDS][:, None] * self._markup_multiples,
+            cost=cost,
+        )
+
+    def _costs_with_stores(self) -> Floats:
+        """Each trader's break-even price, with the stores' taken from the latest auction."""
+        traders = self._traders
+        cost = traders.cost.copy()
+        expected_prices = self.day_ahead_by_slot[~np.isnan(self.day_ahead_by_slot)]
+        for discharging, charging in zip(traders.discharging, traders.charging, strict=True):
+            buy_price, sell_price = _store_prices(traders.unit_of(discharging), expected_prices)
+            cost[charging] = buy_price
+            cost[discharging] = sell_price
+        return cost
+
+    # The strategy, which may be a user's own code.
+
+    def _ask_strategy(self, strategy: Strategy, day: int) -> Floats:
+        """The strategy's mark-ups for a day, [market, generator]. Raises RunError if invalid."""
+        with self._blaming_strategy(day):
+            markups = np.array(strategy.markups(self._message_board(day)), dtype=float)
+        shape = (len(MARKETS), len(self._traders.generators))
+        if (
+            markups.shape != shape
+            or not np.isfinite(markups).all()
+            or (markups[[OFFERS, BIDS]] < 0).any()
+        ):
             raise RunError(
                 f"The strategy's mark-ups for {self._clock.dates[day]} are not valid. They must "
                 f"be finite, of shape {shape}, and not negative for offers and bids."
@@ -138,7 +200,8 @@ class Bidding:
         return markups
 
     @contextmanager
-    def _blaming(self, day: int) -> Iterator[None]:
+    def _blaming_strategy(self, day: int) -> Iterator[None]:
+        """Turn any exception into a RunError that names the strategy and the day."""
         try:
             yield
         except Exception as error:
@@ -147,58 +210,77 @@ class Bidding:
                 f"{failure(error, type(self._strategy))}"
             ) from error
 
-    def _with_stores(self, cost: Floats) -> Floats:
-        """A store expects yesterday's prices, and aims to cycle once between their extremes."""
-        traders, cost = self._traders, cost.copy()
-        known = self.day_ahead_by_slot[~np.isnan(self.day_ahead_by_slot)]
-        for out, into in zip(traders.discharging, traders.charging, strict=True):
-            unit = traders.units[out - traders.firms]
-            if not known.size:
-                cost[out], cost[into] = PRICE_CAP, PRICE_FLOOR
-                continue
-            efficiency, wear = unit.round_trip_efficiency, unit.variable_gbp_per_mwh
-            share = min(unit.energy_mwh / unit.capacity_mw / 24, efficiency / (1 + efficiency))
-            buy, sell = np.quantile(known, [share / efficiency, 1 - share])
-            # Widen the two until a round trip pays for its losses and wear.
-            lacking = max(max(buy, 0) * (1 / efficiency - 1) + wear + _TICK - (sell - buy), 0)
-            cost[out], cost[into] = sell + lacking / 2, buy - lacking / 2
-        return cost
-
-    def _board(self, day: int) -> MessageBoard:
-        indicated = np.full((len(self._clock.periods_of(day)), 2), np.nan)
-        for row, period in enumerate(self._clock.periods_of(day)):
-            if period in self._deliveries and self._deliveries[period].indicated_mw:
-                *_, indicated[row] = self._deliveries[period].indicated_mw.values()
-        past = _Past(list(self._settled), self._outcome)
-        return MessageBoard(self._clock.dates[day], indicated[:, 0], indicated[:, 1], past)
-
-    def _outcome(self, delivery: Delivery, prices: Prices) -> Outcome:
-        traders = self._traders
-        names, firms = [unit.name for unit in traders.units], traders.firms
-        notified_mw, accepted_mw = (
-            np.bincount(traders.unit, mw[firms:])
-            for mw in (delivery.notified_mw, delivery.accepted_mw)
+    def _message_board(self, day: int) -> MessageBoard:
+        periods = self._clock.periods_of(day)
+        margin_mw = np.full(len(periods), np.nan)
+        imbalance_mw = np.full(len(periods), np.nan)
+        for row, period in enumerate(periods):
+            delivery = self._deliveries.get(period)
+            if delivery and delivery.indications:
+                *_, latest = delivery.indications.values()
+                margin_mw[row] = latest.margin_mw
+                imbalance_mw[row] = latest.imbalance_mw
+        return MessageBoard(
+            day=self._clock.dates[day],
+            margin_mw=margin_mw,
+            imbalance_mw=imbalance_mw,
+            past=_PastPeriods(list(self._settled), self._traders),
         )
-        columns = notified_mw, prices.offers[firms:, 0], prices.bids[firms:, 0], accepted_mw
-        by_name = (dict(zip(names, each[: len(names)].tolist(), strict=True)) for each in columns)
-        system = delivery.day_ahead_price, delivery.niv_mwh, delivery.sbp, delivery.ssp
-        return Outcome(*system, *by_name)
 
 
-class _Past(Sequence[Outcome]):
-    """Works outcomes out when they are read, because most strategies never look."""
+def _store_prices(store: Unit, expected_prices: Floats) -> tuple[float, float]:
+    """The prices below which a store buys and above which it sells, to cycle once in the day.
 
-    def __init__(
-        self,
-        settled: list[tuple[Delivery, Prices]],
-        outcome: Callable[[Delivery, Prices], Outcome],
-    ) -> None:
-        self._settled, self._outcome = settled, outcome
+    With no prices to go by, the store stays out of the market.
+    """
+    if not expected_prices.size:
+        return PRICE_FLOOR, PRICE_CAP
+    efficiency = store.round_trip_efficiency
+    # The share of the day spent discharging, which must leave time to charge.
+    selling_share = min(
+        store.energy_mwh / store.capacity_mw / _HOURS_A_DAY, efficiency / (1 + efficiency)
+    )
+    buy, sell = np.quantile(expected_prices, [selling_share / efficiency, 1 - selling_share])
+    # Widen the gap between the two until a round trip pays for its losses and wear.
+    needed_gap = max(buy, 0) * (1 / efficiency - 1) + store.variable_gbp_per_mwh + PRICE_TICK
+    widening = max(needed_gap - (sell - buy), 0)
+    return buy - widening / 2, sell + widening / 2
+
+
+class _PastPeriods(Sequence[PastPeriod]):
+    """The message board's past, worked out only when read, because most strategies never look."""
+
+    def __init__(self, settled: list[_SettledPeriod], traders: Traders) -> None:
+        self._settled = settled
+        self._traders = traders
 
     def __len__(self) -> int:
         return len(self._settled)
 
     def __getitem__(self, index):  # type: ignore[no-untyped-def]
         if isinstance(index, slice):
-            return [self._outcome(*each) for each in self._settled[index]]
-        return self._outcome(*self._settled[index])
+            return [self._publish(settled) for settled in self._settled[index]]
+        return self._publish(self._settled[index])
+
+    def _publish(self, settled: _SettledPeriod) -> PastPeriod:
+        delivery, prices = settled
+        firms = self._traders.firms
+        unit_number = self._traders.unit_number
+        names = [unit.name for unit in self._traders.units]
+
+        first_pair = 0
+
+        def by_name(values: Floats) -> dict[str, float]:
+            # The stores' charging sides come last, and are left out.
+            return dict(zip(names, values[: len(names)].tolist(), strict=True))
+
+        return PastPeriod(
+            day_ahead_price=delivery.day_ahead_price,
+            niv_mwh=delivery.niv_mwh,
+            sbp=delivery.sbp,
+            ssp=delivery.ssp,
+            notified_mw=by_name(sum_by(unit_number, delivery.notified_mw[firms:], len(names))),
+            offer_price=by_name(prices.offers[firms:, first_pair]),
+            bid_price=by_name(prices.bids[firms:, first_pair]),
+            accepted_mw=by_name(sum_by(unit_number, delivery.accepted_mw[firms:], len(names))),
+        )

@@ -2,199 +2,303 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...core.clock import PERIOD_HOURS, Clock
-from ..delivery import Delivery
-from ..fleet.availability import Availability
+from ..delivery import Delivery, Indication, OutputRange
+from ..fleet.availability import HIGH, Availability
 from ..fleet.limits import Limits
 from ..fleet.traders import Traders
 from ..parties import THERMAL, WEATHER_DRIVEN
 from ..settings import MarketSettings
-from .auction import NEGLIGIBLE_MW, PRICE_FLOOR, cheapest_first, pay_midpoints, shared_mw
+from .auction import (
+    NEGLIGIBLE_MW,
+    PRICE_FLOOR,
+    AuctionClearing,
+    cheapest_first,
+    pay_midpoints,
+    shared_mw,
+)
 from .bidding import Bidding
+from .orderbook import RestingOrder
 from .timetable import Payment
 
+# The label of the notification at gate closure. Earlier ones are labelled with their time of day.
 FINAL = "final"
 _RESERVE_HOLDING_GBP_PER_MWH = 1.0
+_TIE_BREAK = 1e-9
+
+# An order that is yet to be submitted: (trader, MW to sell, limit price). For speed it is a plain
+# tuple.
+NewOrder = tuple[int, float, float]
+
+
+class ExchangeParts(NamedTuple):
+    """The parts of the market that an exchange works with."""
+
+    clock: Clock
+    traders: Traders
+    settings: MarketSettings
+    availability: Availability
+    limits: Limits
+    bidding: Bidding
+    deliveries: dict[int, Delivery]  # by period; the exchange adds each as it is first traded
+    rng: np.random.Generator  # for the order in which traders arrive at the book
 
 
 class Exchange:
-    def __init__(
-        self,
-        clock: Clock,
-        traders: Traders,
-        settings: MarketSettings,
-        availability: Availability,
-        limits: Limits,
-        bidding: Bidding,
-        deliveries: dict[int, Delivery],
-        rng: np.random.Generator,
-    ) -> None:
-        self._clock, self._traders, self._settings = clock, traders, settings
-        self._availability, self._limits, self._bidding = availability, limits, bidding
-        self._deliveries, self._arrivals = deliveries, rng
+    """Trades on behalf of the fleet's units, and writes the results into each period's `Delivery`.
+
+    Arrays are by trader, with the aggregators first. Volumes are positive for selling.
+    """
+
+    def __init__(self, parts: ExchangeParts) -> None:
+        traders = parts.traders
+        self._clock = parts.clock
+        self._traders = traders
+        self._settings = parts.settings
+        self._availability = parts.availability
+        self._limits = parts.limits
+        self._bidding = parts.bidding
+        self._deliveries = parts.deliveries
+        self._arrival_rng = parts.rng
         # Never quite zero, or a unit would trade with itself.
-        self._spread = settings.intraday_spread_gbp_per_mwh + 1e-9
+        self._spread = parts.settings.intraday_spread_gbp_per_mwh + _TIE_BREAK
         self._stores = traders.discharging + traders.charging
-        self._thermal = traders.of(*THERMAL)
-        self._spills_above = np.where(traders.of(*WEATHER_DRIVEN), traders.cost, np.inf)
+        self._is_thermal = traders.mask(*THERMAL)
+        self._is_weather_driven = traders.mask(*WEATHER_DRIVEN)
+        self._runs_freely_above = np.where(self._is_weather_driven, traders.cost, np.inf)
         usual_mw = np.nan_to_num(traders.column("load_factor") * traders.column("capacity_mw"))
-        self._usual_mw = usual_mw * self._thermal
+        self._usual_mw = usual_mw * self._is_thermal
 
     def auction(
         self, spans: Iterable[range], payment: Payment, firms_mw: Floats | None = None
     ) -> None:
-        """Clear each span in turn. Aggregators, at any price, make it the day-ahead auction."""
+        """Auction each span of periods in turn, as one product with the same MW throughout.
+
+        Only the day-ahead auction has `firms_mw`: the aggregators' volumes, [span, firm], which
+        they trade at any price.
+        """
         self._limits.rewind()
         firms = self._traders.firms
         for row, span in enumerate(spans):
-            if self._delivery(span[0]).closed:
+            if self._open_delivery(span.start).gate_closed:
                 continue
-            low_mw, high_mw = self._wanted_mw(span)
+            low_mw, high_mw = self._tradable_mw(span)
             low_mw[:firms] = high_mw[:firms] = 0 if firms_mw is None else firms_mw[row]
-            merit = self._bidding.of(span[-1]).exchange
-            price, sold_mw = clearing = merit.clear(low_mw, high_mw)
-            mw = float(np.abs(sold_mw).sum()) / 2
+            merit_order = self._bidding.prices(span[-1]).exchange
+            clearing = merit_order.clear(low_mw, high_mw)
+            price, sold_mw = clearing
+
+            turnover_mw = float(np.abs(sold_mw).sum()) / 2
             if math.isnan(price):
-                gbp, gbp_per_h = 0 * sold_mw, 0.0
+                receipts_gbp = 0 * sold_mw
+                turnover_gbp_per_h = 0.0
             elif payment == "uniform":
-                gbp, gbp_per_h = sold_mw * (price * PERIOD_HOURS), mw * price
+                receipts_gbp = sold_mw * (price * PERIOD_HOURS)
+                turnover_gbp_per_h = turnover_mw * price
             else:
-                gbp = pay_midpoints(clearing, merit.price, np.clip(0, low_mw, high_mw))
-                # Midpoints would pay aggregators, who name no price, a spread for shifting load.
-                gap, others_mw = sold_mw[:firms] * price - gbp[:firms], np.abs(sold_mw[firms:])
-                gbp[:firms] += gap
-                gbp[firms:] -= gap.sum() * others_mw / max(others_mw.sum(), NEGLIGIBLE_MW)
-                gbp, gbp_per_h = gbp * PERIOD_HOURS, float(gbp[sold_mw > 0].sum())
+                must_mw = np.clip(0, low_mw, high_mw)
+                gbp_per_h = self._discriminatory_gbp_per_h(clearing, merit_order.price, must_mw)
+                receipts_gbp = gbp_per_h * PERIOD_HOURS
+                turnover_gbp_per_h = float(gbp_per_h[sold_mw > 0].sum())
+
             for period in span:
                 delivery = self._deliveries[period]
                 delivery.contracted_mw += sold_mw
-                delivery.trading_gbp += gbp
+                delivery.trading_gbp += receipts_gbp
                 delivery.traded = True
-                delivery.turn_over(mw if mw > NEGLIGIBLE_MW else 0.0, gbp_per_h)
+                if turnover_mw > NEGLIGIBLE_MW:
+                    delivery.add_turnover(turnover_mw, turnover_gbp_per_h)
                 if not math.isnan(price):
                     delivery.latest_price = price
                 if firms_mw is not None:
-                    delivery.day_ahead_price, delivery.auctioned = price, True
+                    delivery.day_ahead_held = True
+                    delivery.day_ahead_price = price
                     delivery.day_ahead_mw[:] = delivery.contracted_mw
 
     def quote(self, periods: Iterable[int]) -> None:
-        """Everyone but the aggregators quotes afresh, and trades towards the latest forecast."""
+        """Hold a round of the book: units quote afresh, and trade towards the latest forecast."""
         self._limits.rewind()
         for period in periods:
-            self._quote(period, self._deliveries[period])
+            self._quote_period(period, self._deliveries[period])
 
     def buy_reserve(self, periods: range) -> None:
-        """Thermal units offer unsold headroom at the margin that they expect to give up."""
+        """Buy the system operator's reserve from thermal units, at one price in each period.
+
+        Each offers its unsold headroom at the margin that it expects to give up.
+        """
         for period in periods:
-            delivery, price = self._delivery(period), self._bidding.of(period).exchange.price
-            if delivery.closed:
+            delivery = self._open_delivery(period)
+            price = self._bidding.prices(period).exchange.price
+            if delivery.gate_closed:
                 continue
-            unsold_mw = self._availability.expected_mw(period)[1] - delivery.contracted_mw
-            mw = np.clip(unsold_mw, 0, self._limits.ramp_mw) * self._thermal
-            expected = self._bidding.day_ahead_by_slot[self._clock.slot[period]]
-            fee = np.fmax(expected - price, 0) + _RESERVE_HOLDING_GBP_PER_MWH
+            unsold_mw = self._availability.expected_mw(period)[HIGH] - delivery.contracted_mw
+            offered_mw = np.clip(unsold_mw, 0, self._limits.ramp_mw) * self._is_thermal
+            expected_price = self._bidding.day_ahead_by_slot[self._clock.slot[period]]
+            fee = np.fmax(expected_price - price, 0) + _RESERVE_HOLDING_GBP_PER_MWH
             # Of those that give up nothing, the cheapest to call on comes first.
-            held_mw = cheapest_first(fee + 1e-9 * price, mw, self._settings.reserve_mw)
-            if (held_mw > NEGLIGIBLE_MW).any():
+            rank = fee + _TIE_BREAK * price
+            held_mw = cheapest_first(rank, offered_mw, self._settings.reserve_mw)
+            holds = held_mw > NEGLIGIBLE_MW
+            if holds.any():
                 delivery.reserve_mw = held_mw
-                delivery.reserve_price = float(fee[held_mw > NEGLIGIBLE_MW].max())
+                delivery.reserve_price = float(fee[holds].max())
                 delivery.balancing_gbp += held_mw * delivery.reserve_price * PERIOD_HOURS
 
-    def notify(self, periods: Iterable[int], label: str, *, fresh: bool = True) -> None:
-        """Post the margin and imbalance that the units' notifications indicate.
+    def notify(self, periods: Iterable[int], label: str, *, new_forecast: bool = True) -> None:
+        """Take the units' notifications, and post the margin and imbalance that they indicate.
 
-        `FINAL` closes the gate. Unless `fresh`, units keep the limits that they last traded on.
+        The label `FINAL` closes the gate. Without `new_forecast`, units go by the range of output
+        on which they last quoted.
         """
         self._limits.rewind()
+        firms = self._traders.firms
         for period in periods:
-            delivery = self._delivery(period)
-            if delivery.closed:
+            delivery = self._open_delivery(period)
+            if delivery.gate_closed:
                 continue
-            seen_mw = delivery.last_seen_mw
-            if fresh or seen_mw is None:
-                seen_mw = self._look(period, delivery)
-            low_mw, high_mw, available_mw = seen_mw
+            output_range = delivery.quoted_range
+            if new_forecast or output_range is None:
+                output_range = self._expected_range(period, delivery)
+            low_mw, high_mw, available_mw = output_range
             if delivery.traded:
                 # A unit runs to its contracts, but wind and solar run freely while the price pays.
-                free, wanted_mw = self._runs_freely(period, delivery), delivery.contracted_mw
+                runs_freely = self._runs_freely(period, delivery)
+                wanted_mw = delivery.contracted_mw
             else:
-                free = np.isfinite(self._spills_above)
+                runs_freely = self._is_weather_driven
                 wanted_mw = self._usual_mw * self._availability.demand_shape(period)
-            wanted_mw = np.where(free, high_mw, wanted_mw)
+            wanted_mw = np.where(runs_freely, high_mw, wanted_mw)
             notified_mw = np.minimum(np.maximum(wanted_mw, low_mw), high_mw)
-            firms = self._traders.firms
             offers = delivery.offers
             notified_mw[:firms] = offers.notified_mw if offers else delivery.contracted_mw[:firms]
-            margin_mw = np.maximum(available_mw, 0) - np.maximum(notified_mw, 0)
-            delivery.indicated_mw[label] = float(margin_mw[firms:].sum()), float(notified_mw.sum())
+
+            spare_mw = np.maximum(available_mw, 0) - np.maximum(notified_mw, 0)
+            delivery.indications[label] = Indication(
+                margin_mw=float(spare_mw[firms:].sum()), imbalance_mw=float(notified_mw.sum())
+            )
             if label == FINAL:
-                delivery.planned_mw = delivery.notified_mw = notified_mw
-                delivery.closed, delivery.free = True, free
+                delivery.gate_closed = True
+                delivery.notified_mw = notified_mw
+                delivery.planned_mw = notified_mw
+                delivery.runs_freely = runs_freely
+
+    def _discriminatory_gbp_per_h(
+        self, clearing: AuctionClearing, own_price: Floats, must_mw: Floats
+    ) -> Floats:
+        """Each trader's receipts: midpoints for units, and the clearing price for aggregators.
+
+        Midpoints would pay aggregators, who name no price, a spread for shifting load. The units
+        share the difference by volume.
+        """
+        firms = self._traders.firms
+        gbp_per_h = pay_midpoints(clearing, own_price, must_mw)
+        top_up_gbp_per_h = clearing.sold_mw[:firms] * clearing.price - gbp_per_h[:firms]
+        units_mw = np.abs(clearing.sold_mw[firms:])
+        gbp_per_h[:firms] += top_up_gbp_per_h
+        gbp_per_h[firms:] -= top_up_gbp_per_h.sum() * units_mw / max(units_mw.sum(), NEGLIGIBLE_MW)
+        return gbp_per_h
 
     def _runs_freely(self, period: int, delivery: Delivery) -> Bools:
-        return self._spills_above < delivery.latest_price
+        """Which traders will give all that the weather allows, whatever they have sold."""
+        return self._runs_freely_above < delivery.latest_price
 
-    def _delivery(self, period: int) -> Delivery:
+    def _open_delivery(self, period: int) -> Delivery:
+        """A period's record, which is made if this is the first that is heard of the period."""
         if period not in self._deliveries:
-            self._deliveries[period] = Delivery(self._traders.size)
+            self._deliveries[period] = Delivery(self._traders.count)
         return self._deliveries[period]
 
-    def _look(
+    def _expected_range(
         self, period: int, delivery: Delivery, *, ramps: bool = True
-    ) -> tuple[Floats, Floats, Floats]:
+    ) -> OutputRange:
+        """What each trader now expects to be able to do, with any reserve held back."""
         bounds_mw = self._availability.expected_mw(period)
         low_mw, high_mw = self._limits.narrow(period, bounds_mw, ramps=ramps)
         if delivery.reserve_mw is not None:
             high_mw = np.maximum(high_mw - delivery.reserve_mw, low_mw)
-        return low_mw, high_mw, bounds_mw[1]
+        return OutputRange(low_mw, high_mw, bounds_mw[HIGH])
 
-    def _wanted_mw(self, span: range) -> tuple[Floats, Floats]:
-        """The least and most that each trader would sell in every period of the span."""
-        rows = []
+    def _tradable_mw(self, span: range) -> tuple[Floats, Floats]:
+        """The least and the most that each trader would yet sell in every period of a span."""
+        by_period = []
         for period in span:
-            delivery = self._delivery(period)
+            delivery = self._open_delivery(period)
             # A block moves all its periods together, so only its start can break a ramp.
-            low_mw, high_mw, _ = self._look(period, delivery, ramps=period == span[0])
-            rows.append((low_mw - delivery.contracted_mw, high_mw - delivery.contracted_mw))
-        if len(rows) == 1:
-            return rows[0]
-        low_mw, high_mw = shared_mw(np.array(rows))
-        low_mw[self._stores] = high_mw[self._stores] = 0
+            low_mw, high_mw, _ = self._expected_range(period, delivery, ramps=period == span.start)
+            by_period.append((low_mw - delivery.contracted_mw, high_mw - delivery.contracted_mw))
+        if len(by_period) == 1:
+            return by_period[0]
+        low_mw, high_mw = shared_mw(np.array(by_period))
+        # Stores do not trade blocks.
+        low_mw[self._stores] = 0
+        high_mw[self._stores] = 0
         return low_mw, high_mw
 
-    def _quote(self, period: int, delivery: Delivery) -> None:
-        low_mw, high_mw, _ = delivery.last_seen_mw = self._look(period, delivery)
-        lows, highs, solds = low_mw.tolist(), high_mw.tolist(), delivery.contracted_mw.tolist()
-        prices, spread = self._bidding.of(period), self._spread
-        reference = 0.0 if math.isnan(delivery.latest_price) else delivery.latest_price
-        # Quotes on their own side of the latest price go in first, and set the prices for the rest.
-        asks, bids, crossing, urgent = [], [], [], []
-        for turn, (price, trader) in enumerate(prices.cheapest_first, -len(solds)):
-            low, high, sold = lows[trader], highs[trader], solds[trader]
-            if sold > high + NEGLIGIBLE_MW:
-                urgent.append((trader, high - sold, prices.cap))
-                sold = high
-            elif sold < low - NEGLIGIBLE_MW:
-                urgent.append((trader, low - sold, PRICE_FLOOR))
-                sold = low
-            if high - sold > NEGLIGIBLE_MW:
-                if price + spread > reference:
-                    asks.append((price + spread, turn, trader, high - sold))
+    def _quote_period(self, period: int, delivery: Delivery) -> None:
+        """Replace a period's book with the units' new quotes, and record the trades that follow.
+
+        A unit asks its price plus the spread for what it has not sold, and bids its price less
+        the spread for what it could buy back. Orders enter in three groups:
+
+        1. Quotes on their own side of the latest price rest in the book, and set its prices.
+        2. *Crossing* quotes, which beat the latest price, arrive in random order.
+        3. *Urgent* orders, from units whose contracts lie outside their range, take any price.
+        """
+        output_range = self._expected_range(period, delivery)
+        delivery.quoted_range = output_range
+        prices = self._bidding.prices(period)
+        spread = self._spread
+        latest_price = 0.0 if math.isnan(delivery.latest_price) else delivery.latest_price
+        # This loop is the market's busiest, and lists are quicker to index than arrays.
+        lows_mw = output_range.low_mw.tolist()
+        highs_mw = output_range.high_mw.tolist()
+        contracts_mw = delivery.contracted_mw.tolist()
+        count = self._traders.count
+
+        asks: list[RestingOrder] = []
+        bids: list[RestingOrder] = []
+        crossing: list[NewOrder] = []
+        urgent: list[NewOrder] = []
+        # Turns are negative arrival numbers. They rise along the asks, and fall along the bids.
+        for turn, (price, trader) in enumerate(prices.cheapest_first, -count):
+            low_mw = lows_mw[trader]
+            high_mw = highs_mw[trader]
+            sold_mw = contracts_mw[trader]
+            if sold_mw > high_mw + NEGLIGIBLE_MW:
+                urgent.append((trader, high_mw - sold_mw, prices.cap))
+                sold_mw = high_mw
+            elif sold_mw < low_mw - NEGLIGIBLE_MW:
+                urgent.append((trader, low_mw - sold_mw, PRICE_FLOOR))
+                sold_mw = low_mw
+            if high_mw - sold_mw > NEGLIGIBLE_MW:
+                if price + spread > latest_price:
+                    asks.append((price + spread, turn, trader, high_mw - sold_mw))
                 else:
-                    crossing.append((trader, high - sold, price + spread))
-            if sold - low > NEGLIGIBLE_MW:
-                if price - spread < reference:
-                    bids.append((spread - price, -len(solds) - turn, trader, sold - low))
+                    crossing.append((trader, high_mw - sold_mw, price + spread))
+            if sold_mw - low_mw > NEGLIGIBLE_MW:
+                if price - spread < latest_price:
+                    bids.append((spread - price, -count - turn, trader, sold_mw - low_mw))
                 else:
-                    crossing.append((trader, low - sold, price - spread))
-        book, arrival = delivery.book, self._arrivals.random(len(solds) - self._traders.firms).item
+                    crossing.append((trader, low_mw - sold_mw, price - spread))
+
+        firms = self._traders.firms
+        arrival_of_unit = self._arrival_rng.random(count - firms).item
+
+        def arrival(order: NewOrder) -> float:
+            trader, _, _ = order
+            return arrival_of_unit(trader - firms)
+
+        book = delivery.book
         book.reopen(asks, bids[::-1])
-        for orders, rest in (crossing, True), (urgent, False):
-            orders.sort(key=lambda order: arrival(order[0] - self._traders.firms))
-            for trader, mw, limit_price in orders:
-                book.submit(trader, mw, limit_price, rest=rest)
-        delivery.enter(book.take_trades())
+        crossing.sort(key=arrival)
+        for trader, mw, limit_price in crossing:
+            book.submit(trader, mw, limit_price)
+        urgent.sort(key=arrival)
+        for trader, mw, limit_price in urgent:
+            book.submit(trader, mw, limit_price, rest=False)
+        delivery.add_trades(book.take_trades())

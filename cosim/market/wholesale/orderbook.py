@@ -7,23 +7,27 @@ from .auction import NEGLIGIBLE_MW
 
 
 class Trade(NamedTuple):
+    """A match between two traders. The volume is positive."""
+
     seller: int
     buyer: int
     mw: float
     price: float
 
 
-# Rank (the price, negated for bids), arrival number, trader, MW.
-Resting = tuple[float, int, int, float]
+# An order that waits in the book: (rank, arrival number, trader, MW). The rank is an ask's price
+# or minus a bid's, so the best order on either side sorts first. Hundreds are made each period,
+# so for speed they are plain tuples.
+RestingOrder = tuple[float, int, int, float]
 
 
 class OrderBook:
-    """Matches by price, then by time of arrival, at the price of the order that was resting."""
+    """Matches orders by price, then by time of arrival, at the resting order's price."""
 
     def __init__(self) -> None:
         self.trades: list[Trade] = []
-        self._asks: list[Resting] = []
-        self._bids: list[Resting] = []
+        self._asks: list[RestingOrder] = []  # each side is a heap
+        self._bids: list[RestingOrder] = []
         self._arrivals = 0
 
     def submit(self, trader: int, mw: float, limit_price: float, *, rest: bool = True) -> float:
@@ -32,33 +36,40 @@ class OrderBook:
         The remainder waits in the book, unless `rest` is false.
         """
         selling = mw > 0
-        own, other = (self._asks, self._bids) if selling else (self._bids, self._asks)
-        rank, left_mw = (limit_price, mw) if selling else (-limit_price, -mw)
-        while left_mw > NEGLIGIBLE_MW and other and other[0][0] <= -rank:
-            best, arrival, maker, resting_mw = other[0]
+        rank = limit_price if selling else -limit_price
+        opposite_side = self._bids if selling else self._asks
+        left_mw = mw if selling else -mw
+        while left_mw > NEGLIGIBLE_MW and opposite_side:
+            best_rank, arrival, counterparty, resting_mw = opposite_side[0]
+            crosses = best_rank <= -rank
+            if not crosses:
+                break
             traded_mw = min(left_mw, resting_mw)
             if selling:
-                self.trades.append(Trade(trader, maker, traded_mw, -best))
+                self.trades.append(Trade(trader, counterparty, traded_mw, -best_rank))
             else:
-                self.trades.append(Trade(maker, trader, traded_mw, best))
+                self.trades.append(Trade(counterparty, trader, traded_mw, best_rank))
             left_mw -= traded_mw
             if resting_mw - traded_mw > NEGLIGIBLE_MW:
-                other[0] = (best, arrival, maker, resting_mw - traded_mw)
+                opposite_side[0] = (best_rank, arrival, counterparty, resting_mw - traded_mw)
             else:
-                heappop(other)
+                heappop(opposite_side)
         if rest and left_mw > NEGLIGIBLE_MW:
             self._arrivals += 1
-            heappush(own, (rank, self._arrivals, trader, left_mw))
+            heappush(self._asks if selling else self._bids, (rank, self._arrivals, trader, left_mw))
         return mw - left_mw if selling else mw + left_mw
 
-    def reopen(self, asks: list[Resting], bids: list[Resting]) -> None:
-        """Replace every order. Each side is best first, with arrival numbers that are not positive.
+    def reopen(self, asks: list[RestingOrder], bids: list[RestingOrder]) -> None:
+        """Replace every order in the book, without matching any.
 
-        The two sides must not cross.
+        Each side must be sorted best first, with arrival numbers that are not positive so that
+        later orders queue behind. The two sides must not cross.
         """
-        self._asks, self._bids = asks, bids
+        self._asks = asks
+        self._bids = bids
 
     def take_trades(self) -> list[Trade]:
-        """The trades since the last call."""
-        trades, self.trades = self.trades, []
+        """Hand over the trades since the last call, and forget them."""
+        trades = self.trades
+        self.trades = []
         return trades

@@ -16,17 +16,19 @@ from ..fleet.units import Unit
 from ..parties import THERMAL, WEATHER_DRIVEN
 from ..settings import LearningSettings, MarketSettings
 
+# The markets in which a generator sets a mark-up, and their rows in arrays of mark-ups.
 MARKETS = ("exchange", "offers", "bids")
+EXCHANGE, OFFERS, BIDS = range(len(MARKETS))
 
 
-class Outcome(NamedTuple):
-    """What is public of a settled period."""
+class PastPeriod(NamedTuple):
+    """What is public of a settled period. The dictionaries are by unit name."""
 
     day_ahead_price: float
     niv_mwh: float
     sbp: float
     ssp: float
-    notified_mw: dict[str, float]  # by unit, at gate closure
+    notified_mw: dict[str, float]  # at gate closure
     offer_price: dict[str, float]  # of each unit's first pair
     bid_price: dict[str, float]
     accepted_mw: dict[str, float]
@@ -34,51 +36,92 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class MessageBoard:
+    """The public information that a strategy is shown when it prices a day."""
+
     day: date  # the one to be priced
     margin_mw: Floats  # by period of that day, as last indicated; NaN before any notification
     imbalance_mw: Floats  # positive when long
-    past: Sequence[Outcome]  # the latest 48 settled periods, oldest first
+    past: Sequence[PastPeriod]  # the latest 48 settled periods, oldest first
 
 
 class Strategy(Protocol):
-    """Made as `cls(units, rng)`. Arrays are [market, generator], in the order of `MARKETS`."""
+    """A way for all the generators to choose their mark-ups, which users may write themselves.
+
+    A user's class is made as `cls(units, rng)`, where `units` are the generators. Arrays are
+    [market, generator], with the markets in the order of `MARKETS`.
+    """
 
     def markups(self, board: MessageBoard) -> Floats:
-        """GBP/MWh above cost on the exchange and for offers, and below cost for bids."""
+        """Choose a day's mark-ups.
+
+        Args:
+            board: The day to be priced, and what is public when it is first traded.
+
+        Returns:
+            GBP/MWh above cost on the exchange and for offers, and below cost for bids. The last
+            two must not be negative.
+        """
 
     def learn(self, markups: Floats, profit_gbp: Floats) -> None:
-        """What a day's mark-ups earned, once settled. The next day has been priced by then."""
+        """Learn from a day that has been settled. The next day has been priced by then.
+
+        Args:
+            markups: What `markups` returned for that day.
+            profit_gbp: What each generator earned over its costs in each market.
+        """
 
 
 class RandomMarkups:
+    """A strategy that draws each mark-up from an even grid. It is the yardstick for learning."""
+
     def __init__(
         self, units: Sequence[Unit], rng: np.random.Generator, settings: LearningSettings
     ) -> None:
         self._grid = np.linspace(0, settings.largest_markup_gbp_per_mwh, settings.markups)
-        self._rng, self._shape = rng, (len(MARKETS), len(units))
+        self._rng = rng
+        self._shape = (len(MARKETS), len(units))
 
     def markups(self, board: MessageBoard) -> Floats:
+        """Draw a day's mark-ups."""
         return self._rng.choice(self._grid, self._shape)
 
     def learn(self, markups: Floats, profit_gbp: Floats) -> None:
-        """It is the yardstick for learning, so it learns nothing."""
+        """Learn nothing."""
 
 
 class LearnedMarkups:
-    """One learner for each generator in each market."""
+    """A strategy with a Roth-Erev learner for each generator in each market, on an even grid."""
 
     def __init__(
         self, units: Sequence[Unit], rng: np.random.Generator, settings: LearningSettings
     ) -> None:
         self._grid = np.linspace(0, settings.largest_markup_gbp_per_mwh, settings.markups)
-        rates = settings.recency, settings.experimentation, settings.temperature
-        self._learner = RothErev(len(MARKETS) * len(units), settings.markups, rng, *rates)
+        self._learner = make_learner(
+            settings, agents=len(MARKETS) * len(units), actions=settings.markups, rng=rng
+        )
 
     def markups(self, board: MessageBoard) -> Floats:
+        """Let each learner draw its mark-up for the day."""
         return self._grid[self._learner.choose()].reshape(len(MARKETS), -1)
 
     def learn(self, markups: Floats, profit_gbp: Floats) -> None:
-        self._learner.learn(self._grid.searchsorted(markups.ravel()), profit_gbp.ravel())
+        """Reward each learner's mark-up with its profit."""
+        actions = self._grid.searchsorted(markups.ravel())
+        self._learner.learn(actions, profit_gbp.ravel())
+
+
+def make_learner(
+    settings: LearningSettings, *, agents: int, actions: int, rng: np.random.Generator
+) -> RothErev:
+    """Roth-Erev learners for some agents, at the scenario's rates."""
+    return RothErev(
+        agents,
+        actions,
+        rng,
+        recency=settings.recency,
+        experimentation=settings.experimentation,
+        temperature=settings.temperature,
+    )
 
 
 def generators(units: Sequence[Unit]) -> list[Unit]:
@@ -89,7 +132,14 @@ def generators(units: Sequence[Unit]) -> list[Unit]:
 def make_strategy(
     settings: MarketSettings, units: Sequence[Unit], seed: int, scenario: str, allow_code: bool
 ) -> Strategy | None:
-    """None is for bidding at cost. A user's own is imported only if `allow_code` is true."""
+    """Make the strategy that `market.strategy` names, or return None for bidding at cost.
+
+    A user's own class is imported only if `allow_code` is true. `scenario` is the scenario's
+    name, for messages.
+
+    Raises:
+        InputError: If a user's class is not allowed, is not found, or cannot be made.
+    """
 
     def refuse(cause: str, remedy: str) -> InputError:
         return InputError(Problem(f"scenario {scenario}", "key 'market.strategy'", cause, remedy))

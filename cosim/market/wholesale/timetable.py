@@ -13,13 +13,16 @@ from ..balancing.imbalance_price import ERAS, Rules, rules_on
 
 DAY_AHEAD_AT = "15:30"
 _LAST_GATE_CLOSURE = "23:00"
-_EFA_DAY_STARTS = 46  # 23:00 on the day before
+# Blocks divide the Electricity Forward Agreement (EFA) day, which starts at 23:00 the day before.
+_EFA_DAY_FIRST_SLOT = 46
+_PERIODS_IN = {"half-hour": 1, "hour": 2, "two-hour": 4, "four-hour": 8}
 
 Product = Literal["half-hour", "hour", "two-hour", "four-hour"]
 Payment = Literal["uniform", "discriminatory"]
 
 
 def _clock_time(text: str) -> str:
+    """A time of day as HH:MM, so that times compare as text."""
     try:
         return datetime.strptime(text, "%H:%M").strftime("%H:%M")
     except ValueError:
@@ -27,6 +30,7 @@ def _clock_time(text: str) -> str:
 
 
 def as_day(value: Any) -> Any:
+    """Turn an ISO date in a scenario into a date, and leave any other type for pydantic."""
     try:
         return date.fromisoformat(value) if isinstance(value, str) else value
     except ValueError:
@@ -37,6 +41,8 @@ LocalTime = Annotated[str, AfterValidator(_clock_time)]
 
 
 class AuctionSettings(Settings):
+    """An auction that is held each day, besides the day-ahead one."""
+
     at: LocalTime
     """When it closes, on the day before delivery."""
     product: Product = "half-hour"
@@ -52,6 +58,15 @@ class AuctionSettings(Settings):
         return self
 
 
+_DEFAULTS: dict[str, Any] = {
+    "notifications": [],
+    "auctions": [],
+    "day_ahead_payment": "uniform",
+    "book_rounds": 1,
+    "reserve_auction": "08:15",
+    "gate_closure": "rolling",
+}
+# How each preset differs from the defaults.
 _PRESETS: dict[str, dict[str, Any]] = {
     "simple": {},
     "day-ahead": {"book_rounds": 0},
@@ -79,7 +94,10 @@ _PRESETS: dict[str, dict[str, Any]] = {
 
 
 class TimetableSettings(Settings):
-    """A key that is left out, or null, takes the preset's value."""
+    """When each day's auctions, notifications and gate closure are held.
+
+    A key that is left out, or null, takes the preset's value, so read keys with `value`.
+    """
 
     preset: Literal["simple", "today", "dual-price", "day-ahead"] = "simple"
     notifications: list[LocalTime] | None = None
@@ -105,27 +123,24 @@ class TimetableSettings(Settings):
         if not DAY_AHEAD_AT < closes <= _LAST_GATE_CLOSURE:
             remedy = f"Give `rolling`, or a time after {DAY_AHEAD_AT} and by {_LAST_GATE_CLOSURE}."
             raise ValueError(f"the gate cannot close at {closes}", remedy)
-        times = [each.at for each in self.value("auctions")] + self.value("notifications")
+        auctions = self.value("auctions")
+        times = [auction.at for auction in auctions]
+        times += [*self.value("notifications"), self.value("reserve_auction")]
         if (
             self.value("book_rounds")
-            or any(each.same_day_from for each in self.value("auctions"))
-            or max([*times, self.value("reserve_auction")]) > closes
+            or any(auction.same_day_from for auction in auctions)
+            or max(times) > closes
         ):
             remedy = "Hold every auction and notification by then, and set `book_rounds: 0`."
             raise ValueError(f"trading goes on after the gate closes at {closes}", remedy)
         return self
 
     def value(self, key: str) -> Any:
-        defaults = {
-            "notifications": [],
-            "auctions": [],
-            "day_ahead_payment": "uniform",
-            "book_rounds": 1,
-            "reserve_auction": "08:15",
-            "gate_closure": "rolling",
-        }
-        own = getattr(self, key)
-        return (defaults | _PRESETS[self.preset]).get(key) if own is None else own
+        """A key's value: the one given, or else the preset's, or else the default."""
+        given = getattr(self, key)
+        if given is not None:
+            return given
+        return (_DEFAULTS | _PRESETS[self.preset]).get(key)
 
     def imbalance_rules(self, day: date) -> Rules:
         """The rules that price a day's imbalances. Days before the first era take its rules."""
@@ -133,9 +148,9 @@ class TimetableSettings(Settings):
 
 
 def seconds_at(clock: Clock, day: int, local_time: str) -> float:
-    """From the start of the run. `day` may be -1, the day before the lead-in."""
-    on = clock.dates[0] + timedelta(days=day)
-    when = datetime.combine(on, time.fromisoformat(_clock_time(local_time)), LONDON)
+    """The seconds from the start of the run to a time on a day. Day 0 is the lead-in."""
+    local_day = clock.dates[0] + timedelta(days=day)
+    when = datetime.combine(local_day, time.fromisoformat(_clock_time(local_time)), LONDON)
     return when.timestamp() - clock.epoch.timestamp()
 
 
@@ -145,9 +160,9 @@ def spans(clock: Clock, day: int, product: Product) -> list[range]:
     Blocks of two and four hours divide the EFA day, from 23:00 to 23:00 on a local clock, so
     the one in which the clocks change is an hour shorter or longer.
     """
-    periods = clock.periods_of(day)
+    length = _PERIODS_IN[product]
     if product in ("half-hour", "hour"):
-        length = 1 if product == "half-hour" else 2
-        return [range(first, first + length) for first in periods[::length]]
-    slots = np.arange(0, SLOTS_PER_DAY + 1, 4 if product == "two-hour" else 8) + _EFA_DAY_STARTS
-    return [range(*edges) for edges in pairwise(clock.period_at(day - 1, slots).tolist())]
+        return [range(first, first + length) for first in clock.periods_of(day)[::length]]
+    edge_slots = _EFA_DAY_FIRST_SLOT + np.arange(0, SLOTS_PER_DAY + 1, length)
+    edges = clock.period_at(day - 1, edge_slots).tolist()
+    return [range(start, stop) for start, stop in pairwise(edges)]

@@ -10,10 +10,11 @@ from scipy.optimize import linprog
 
 import cosim
 from cosim.errors import InputError
-from cosim.market.transmission.building import read_system
-from cosim.market.transmission.dispatch import Curves, Dispatcher, Offers, copper_plate
 from cosim.market.transmission.network import TransmissionNetwork, transfer_factors
-from cosim.market.transmission.programme import Programme, Solver
+from cosim.market.transmission.opf.dispatch import Dispatcher
+from cosim.market.transmission.opf.offers import CostCurves, NodalOffers, copper_plate
+from cosim.market.transmission.opf.programme import Programme, Solver
+from cosim.market.transmission.system import read_system
 
 GENCOS = [f"GenCo{n}" for n in range(1, 7)]
 NODES = [f"Node{n}" for n in range(1, 7)]
@@ -123,9 +124,11 @@ def gb(**changes):
     network, plants, loads = system.network, system.units[:172], system.units[172:]
     node, at = (np.array([network.nodes.index(u.node) for u in us]) for us in (plants, loads))
     share = np.bincount(at, [unit.capacity_mw for unit in loads], len(network.nodes))
-    curves = Curves(*np.array([(u.cost_gbp_per_mwh, u.cost_slope_gbp_per_mw2h) for u in plants]).T)
+    curves = CostCurves(
+        *np.array([(u.cost_gbp_per_mwh, u.cost_slope_gbp_per_mw2h) for u in plants]).T
+    )
     mw = np.array([u.capacity_mw * np.nan_to_num(u.availability, nan=1) for u in plants])
-    return network, Offers(node, curves, 0 * mw, mw), share / share.sum()
+    return network, NodalOffers(node, curves, 0 * mw, mw), share / share.sum()
 
 
 def clear(network, offers, demand_mw, **how):
@@ -168,7 +171,7 @@ def test_gb_sheds_load_where_the_printed_network_ends():
 
 def assert_optimal(problem, mw):
     """No feasible direction is downhill, by SciPy's reckoning."""
-    marginal = Curves(problem.linear, problem.square).marginal(mw)
+    marginal = CostCurves(problem.linear, problem.square).marginal(mw)
     rows = np.vstack([problem.matrix, -problem.matrix]), np.r_[problem.row_high, -problem.row_low]
     best = linprog(marginal, *rows, bounds=np.c_[problem.low, problem.high])
     assert best.fun == near(marginal @ mw, 0.01)
@@ -187,10 +190,10 @@ def random_system(seed):
         names[:nodes], names, ends, reactance, limit_mw, factors, None, ()
     )
     slope = rng.uniform(0.005, 0.1, plants) * (rng.random(plants) < 0.7)
-    curves, mw = Curves(10.0 * rng.integers(0, 6, plants), slope), rng.uniform(30, 150, plants)
+    curves, mw = CostCurves(10.0 * rng.integers(0, 6, plants), slope), rng.uniform(30, 150, plants)
     return (
         network,
-        Offers(rng.integers(0, nodes, plants), curves, 0 * mw, mw),
+        NodalOffers(rng.integers(0, nodes, plants), curves, 0 * mw, mw),
         rng.uniform(0, 130, nodes),
     )
 

@@ -11,9 +11,10 @@ import cosim
 from cosim.core.learning import RothErev
 from cosim.market.transmission.agents.families import FAMILIES, NORMAL
 from cosim.market.transmission.agents.forecasts import Forecasts, History
-from cosim.market.transmission.agents.gamlss import fit, least_squares, select
+from cosim.market.transmission.agents.gamlss import fit, least_squares
 from cosim.market.transmission.agents.optimiser import optimise
-from cosim.market.transmission.dispatch import Curves
+from cosim.market.transmission.agents.selection import select_terms
+from cosim.market.transmission.opf.offers import CostCurves
 from cosim.market.transmission.settings import ForecastSettings
 
 SHAPES = {"NO": (), "TF": (5,), "TF2": (5,), "PE": (1.3,), "JSU": (0.8, 1.6), "SST": (1.5, 6)}
@@ -94,11 +95,11 @@ def test_stepwise_selection_finds_the_true_terms(how, chosen):
     rng = np.random.default_rng(3)
     terms = {name: rng.standard_normal((1000, 1)) for name in "abc"}
     y = 2 * terms["a"][:, 0] + np.exp(0.5 * terms["b"][:, 0]) * draw("TF", 1000, rng)
-    assert select(FAMILIES["TF"], y, terms, how, penalty=8) == chosen
+    assert select_terms(FAMILIES["TF"], y, terms, how, penalty=8) == chosen
 
 
 def test_the_optimisers_worked_example():
-    true = Curves(np.array([14.0]), np.array([0.005]))
+    true = CostCurves(np.array([14.0]), np.array([0.005]))
     best = optimise(true, np.array([110.0]), NORMAL, [22.5, 2], 1000, selling=True)
     assert best.price == pytest.approx(20.696, abs=0.001)
     assert best.acceptance_probability == pytest.approx(0.8164, abs=0.0001)
@@ -110,7 +111,7 @@ def test_the_optimisers_worked_example():
 @pytest.mark.parametrize("name", FAMILIES)
 def test_no_allowed_price_beats_the_optimisers(name, selling):
     rng, family, shapes = np.random.default_rng(4), FAMILIES[name], SHAPES[name]
-    true = Curves(rng.choice([0.0004, 10, 30, 90, -20], 30), rng.uniform(0, 0.02, 30))
+    true = CostCurves(rng.choice([0.0004, 10, 30, 90, -20], 30), rng.uniform(0, 0.02, 30))
     mw, mu, sigma = rng.uniform(1, 400, 30), rng.uniform(-5, 70, 30), 10 ** rng.uniform(-2, 1.3, 30)
     best = optimise(true, mw, family, [mu, sigma, *shapes], 60, selling)
     cost = true.marginal(mw)
@@ -138,7 +139,7 @@ def test_half_hourly_forecasts_learn_the_calendar_and_the_load_from_the_past_alo
     noisy = price + rng.normal(0, 0.5, price.shape)
     opening = History(noisy[None, :-1], load_mw[None, :-1] / 100, load_mw[:-1])
     forecasts = Forecasts(ForecastSettings(), opening, first)
-    forecasts.begin(first, load_mw[-1])
+    forecasts.begin_day(first, load_mw[-1])
     _, (mu, sigma, *_) = forecasts.price(0, FAMILIES["SST"])
     assert mu == pytest.approx(price[-1], abs=0.35)
     assert sigma == pytest.approx(0.5, rel=0.05)

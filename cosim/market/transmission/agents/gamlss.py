@@ -1,7 +1,12 @@
-"""Regression in which every parameter of a distribution has its own linear predictor."""
+"""GAMLSS: regression in which every parameter of a distribution has its own linear predictor.
+
+The parameters are numbered: mu, sigma, and then the family's shapes. Each has a *predictor*, which
+is a constant plus a weighted sum of *terms*. Mu is its predictor, sigma is the exponential of its
+own, and a shape follows its link.
+"""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,194 +15,280 @@ from scipy.optimize import minimize
 from ....core.arrays import Floats
 from .families import FAMILIES, NORMAL, Family
 
-Terms = Mapping[str, Floats]  # each [observation, column]
-Choice = tuple[tuple[str, ...], ...]  # the terms of mu, sigma and each shape, besides a constant
+Terms = Mapping[str, Floats]  # by name, each [observation, column]
+Formula = tuple[tuple[str, ...], ...]  # by parameter, the names of its terms
 
-_MIN_SIGMA, _MAX_SIGMA = 0.01, 1e6
-_STEP = 1e-5
-# A long run of residuals is fitted as its extremes, and the means of equal groups between them.
-_EXTREMES, _GROUPS = 100, 300
+MU, SIGMA = range(2)
+
+_MIN_SIGMA = 0.01
+_MAX_SIGMA = 1e6
+_LOG_SIGMA_RANGE = (math.log(_MIN_SIGMA), math.log(_MAX_SIGMA))
+_UNBOUNDED = (-np.inf, np.inf)
+_FINITE_DIFFERENCE = 1e-5
+_OUT_OF_ITERATIONS = 1  # L-BFGS-B's status
+# Below these, a column counts as constant, and a direction as a mixture of other columns.
+_MIN_SPREAD = 1e-6
+_MIN_EIGENVALUE = 1e-9
+# A long run of residuals is fitted as its extremes, and the means of groups between them.
+_EXTREMES = 100  # at each end
+_GROUPS = 300
 
 
 class FitError(Exception):
     """The likelihood has no maximum that could be found."""
 
 
-class Model(NamedTuple):
-    family_name: str
-    choice: Choice
+class FittedModel(NamedTuple):
+    """A regression with its coefficients."""
+
+    family_name: str  # not the family itself, whose functions could not be saved
+    formula: Formula
     coefficients: tuple[Floats, ...]  # by parameter, each with the constant first
-    deviance: float
+    deviance: float  # minus twice the log-likelihood
 
     @property
     def family(self) -> Family:
+        """The distribution that was fitted."""
         return FAMILIES[self.family_name]
 
     def gaic(self, penalty: float) -> float:
+        """The generalised Akaike criterion: the deviance plus a penalty for each coefficient."""
         return self.deviance + penalty * sum(map(len, self.coefficients))
 
     def predict(self, terms: Terms) -> list[Any]:
-        """Mu, sigma and the shapes. One that has no terms is a single number."""
-        predictors = [
-            each[0] + _columns(terms, names) @ each[1:] if names else each[0]
-            for names, each in zip(self.choice, self.coefficients, strict=True)
-        ]
+        """Mu, sigma and the shapes, by observation. One that has no terms is a single number."""
+        predictors = []
+        for names, coefficients in zip(self.formula, self.coefficients, strict=True):
+            predictor = coefficients[0]
+            if names:
+                predictor = predictor + _columns(terms, names) @ coefficients[1:]
+            predictors.append(predictor)
         return _parameters(self.family, predictors)
 
 
-class Mean(NamedTuple):
+class LeastSquaresFit(NamedTuple):
     """A least-squares fit, which is the normal model with a constant sigma."""
 
-    model: Model
+    model: FittedModel
     residuals: Floats
 
 
-def least_squares(y: Floats, terms: Terms, names: Sequence[str]) -> Mean:
-    coefficients, residuals = np.array([y.mean()]), y - y.mean()
+def parameter_count(family: Family) -> int:
+    """How many parameters a family has: mu, sigma and its shapes."""
+    return 2 + len(family.shapes)
+
+
+def least_squares(y: Floats, terms: Terms, names: Sequence[str]) -> LeastSquaresFit:
+    """Regress `y` on a constant and the named terms."""
+    coefficients = np.array([y.mean()])
+    residuals = y - y.mean()
     if names:
-        centre, centred, whitening = _whitened(_columns(terms, names))
+        means, centred, whitening = _whiten(_columns(terms, names))
         slopes = whitening @ (whitening.T @ (centred.T @ residuals)) / len(y)
-        coefficients = np.concatenate([coefficients - centre @ slopes, slopes])
+        coefficients = np.concatenate([coefficients - means @ slopes, slopes])
         residuals = residuals - centred @ slopes
-    squares = float(residuals @ residuals)
-    sigma = max(math.sqrt(squares / len(y)), _MIN_SIGMA)
-    deviance = len(y) * math.log(2 * math.pi * sigma**2) + squares / sigma**2
-    model = Model(NORMAL.name, (tuple(names), ()), (coefficients, np.log([sigma])), deviance)
-    return Mean(model, residuals)
+    sum_of_squares = float(residuals @ residuals)
+    sigma = max(math.sqrt(sum_of_squares / len(y)), _MIN_SIGMA)
+    model = FittedModel(
+        family_name=NORMAL.name,
+        formula=(tuple(names), ()),
+        coefficients=(coefficients, np.log([sigma])),
+        deviance=len(y) * math.log(2 * math.pi * sigma**2) + sum_of_squares / sigma**2,
+    )
+    return LeastSquaresFit(model, residuals)
 
 
-def fit(family: Family, y: Floats, terms: Terms, choice: Choice, held: Mean | None = None) -> Model:
-    """Maximum likelihood, from the least-squares fit. With `held`, mu stays as fitted there.
+def fit(
+    family: Family,
+    y: Floats,
+    terms: Terms,
+    formula: Formula,
+    fixed_mean: LeastSquaresFit | None = None,
+) -> FittedModel:
+    """Fit a model by maximum likelihood, starting from least squares.
 
-    `choice` may leave out the last parameters, which are then constants.
+    `formula` may leave out the last parameters, which are then constants. With `fixed_mean`, mu
+    stays as it was fitted there.
+
+    Raises:
+        FitError: If the search does not converge.
     """
-    choice = (*choice, *[()] * (2 + len(family.shapes) - len(choice)))
-    start = held or least_squares(y, terms, choice[0])
-    if family is NORMAL and not choice[1]:
+    formula = formula + ((),) * (parameter_count(family) - len(formula))
+    start = fixed_mean or least_squares(y, terms, formula[MU])
+    if family.name == NORMAL.name and not formula[SIGMA]:
         return start.model
-    (mu, log_sigma), residuals = start.model.coefficients, start.residuals
-    weights = np.full(len(y), 1 / len(y))
-    if held and not any(choice[1:]):
-        residuals, weights = _condensed(residuals)
-    # Each predictor is its start plus a multiple of orthonormal columns, so all have one scale.
-    origins = [0.0, log_sigma.item(), *(shape.start for shape in family.shapes)]
-    units = [math.exp(log_sigma.item()), *[1.0] * (len(choice) - 1)]
-    free = range(1 if held else 0, len(choice))
-    bases = {k: _whitened(_columns(terms, choice[k])) for k in free if choice[k]}
-    columns = {k: centred @ whitening for k, (_, centred, whitening) in bases.items()}
-    sizes = [1 + (columns[k].shape[1] if k in columns else 0) for k in free]
-    cuts = np.cumsum(sizes)[:-1]
-
-    def log_likelihood(predictors: Sequence[Any]) -> Any:
-        shift, sigma, *shapes = _parameters(family, predictors)
-        return family.log_density((residuals - shift) / sigma, *shapes) - np.log(sigma)
-
-    def objective(x: Floats) -> tuple[float, Floats]:
-        predictors: list[Any] = list(origins)
-        for k, part in zip(free, np.split(x, cuts), strict=True):
-            varying = columns[k] @ part[1:] if k in columns else 0.0
-            predictors[k] = origins[k] + units[k] * (part[0] + varying)
-        here, gradient = log_likelihood(predictors), []
-        for k in free:
-            # Towards the start, so that the step never crosses a bound.
-            step = np.where(predictors[k] > origins[k], -_STEP, _STEP)
-            moved = [*predictors[:k], predictors[k] + units[k] * step, *predictors[k + 1 :]]
-            score = weights * (log_likelihood(moved) - here) / step
-            gradient += [[score.sum()], *([score @ columns[k]] if k in columns else [])]
-        return -float(weights @ here), -np.concatenate(gradient)
-
-    ranges = [(-np.inf, np.inf), (math.log(_MIN_SIGMA), math.log(_MAX_SIGMA))]
-    ranges += [(shape.least, shape.most) for shape in family.shapes]
-    bounds = []
-    for k, size in zip(free, sizes, strict=True):
-        bounds += [tuple(end - origins[k] for end in ranges[k]), *[(-np.inf, np.inf)] * (size - 1)]
+    search = _LikelihoodSearch(family, terms, formula, start, mu_is_fixed=fixed_mean is not None)
+    bounds = search.bounds()
     with np.errstate(all="ignore"):
-        found = minimize(
-            objective, np.zeros(sum(sizes)), jac=True, method="L-BFGS-B", bounds=bounds
+        result = minimize(
+            search.objective, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds
         )
-    # Status 2 is a line search that can gain no more, as at the cusp of a power exponential.
-    if found.status == 1 or not np.isfinite([found.fun, *found.x]).all():
-        raise FitError(f"{family.name}: {found.message}")
-    coefficients = [mu, *(np.array([origin]) for origin in origins[1:])]
-    for k, part in zip(free, np.split(found.x, cuts), strict=True):
-        change = part
-        if k in bases:
-            slopes = bases[k][2] @ part[1:]
-            change = np.r_[part[0] - bases[k][0] @ slopes, slopes]
-        coefficients[k] = units[k] * change + (
-            mu if k == 0 else np.eye(len(change))[0] * origins[k]
-        )
-    return Model(family.name, choice, tuple(coefficients), 2 * len(y) * float(found.fun))
+    # A line search that can gain no more, as at the cusp of a power exponential, is no failure.
+    if result.status == _OUT_OF_ITERATIONS or not np.isfinite([result.fun, *result.x]).all():
+        raise FitError(f"{family.name}: {result.message}")
+    deviance = 2 * len(y) * float(result.fun)
+    return FittedModel(family.name, formula, search.coefficients(result.x), deviance)
 
 
-def select(family: Family, y: Floats, terms: Terms, how: str, penalty: float) -> Choice:
-    """Add and remove terms one at a time, for as long as GAIC falls.
+class _LikelihoodSearch:
+    """The likelihood as a function of one vector `x`, all of whose entries have the same scale.
 
-    `mean` does so for mu by least squares. `each-parameter` goes forwards through the parameters
-    and then back again (strategy A). `all-parameters` gives every one the same terms (strategy B).
+    `x` has a block for each parameter that is free: a constant, and then a weight for each of the
+    orthonormal columns that its terms span. That parameter's predictor is
+
+        start + scale * (constant + columns @ weights)
+
+    so zero is the least-squares fit. The likelihood is of that fit's residuals, so mu starts at 0.
     """
-    count = 2 + len(family.shapes)
-    if how == "mean":
-        family, count, stages = NORMAL, 2, [[0]]
-    elif how == "each-parameter":
-        stages = [[k] for k in (*range(count), *range(count - 2, -1, -1))]
-    else:
-        stages = [list(range(count))]
-    scores: dict[Choice, float] = {}
 
-    def gaic(choice: Choice) -> float:
-        if choice not in scores:
-            try:
-                scores[choice] = fit(family, y, terms, choice).gaic(penalty)
-            except FitError:
-                scores[choice] = math.inf
-        return scores[choice]
+    def __init__(
+        self,
+        family: Family,
+        terms: Terms,
+        formula: Formula,
+        start: LeastSquaresFit,
+        *,
+        mu_is_fixed: bool,
+    ) -> None:
+        self._family = family
+        self._mu_coefficients, log_sigma = start.model.coefficients
+        self._residuals = start.residuals
+        self._weights = np.full(len(start.residuals), 1 / len(start.residuals))
+        if mu_is_fixed and not any(formula[SIGMA:]):
+            # With no terms left, the residuals' order does not matter.
+            self._residuals, self._weights = _condensed(start.residuals)
 
-    def neighbours(choice: Choice, stage: list[int]) -> Iterator[Choice]:
-        for name in terms:
-            names = tuple(n for n in terms if (n in choice[stage[0]]) != (n == name))
-            yield tuple(names if k in stage else own for k, own in enumerate(choice))
+        self._starts = [0.0, log_sigma.item(), *(shape.start for shape in family.shapes)]
+        self._scales = [1.0] * len(formula)
+        self._scales[MU] = math.exp(log_sigma.item())
+        self._free = range(SIGMA if mu_is_fixed else MU, len(formula))
+        self._whitened: dict[int, _Whitened] = {}  # these three are by free parameter
+        self._columns: dict[int, Floats] = {}
+        self._blocks: dict[int, slice] = {}
+        size = 0
+        for parameter in self._free:
+            column_count = 0
+            if formula[parameter]:
+                whitened = _whiten(_columns(terms, formula[parameter]))
+                self._whitened[parameter] = whitened
+                self._columns[parameter] = whitened.centred @ whitened.whitening
+                _, column_count = whitened.whitening.shape
+            self._blocks[parameter] = slice(size, size + 1 + column_count)
+            size += 1 + column_count
 
-    choice: Choice = ((),) * count
-    for stage in stages:
-        while gaic(best := min(neighbours(choice, stage), key=gaic)) < gaic(choice):
-            choice = best
-    return choice
+    def bounds(self) -> list[tuple[float, float]]:
+        """The range of each entry of `x`. Only the constants of sigma and the shapes have one."""
+        ranges = [_UNBOUNDED, _LOG_SIGMA_RANGE]
+        ranges += [(shape.minimum, shape.maximum) for shape in self._family.shapes]
+        bounds = []
+        for parameter, block in self._blocks.items():
+            minimum, maximum = ranges[parameter]
+            bounds.append((minimum - self._starts[parameter], maximum - self._starts[parameter]))
+            bounds += [_UNBOUNDED] * (block.stop - block.start - 1)
+        return bounds
+
+    def objective(self, x: Floats) -> tuple[float, Floats]:
+        """Minus the mean log-likelihood, and its gradient.
+
+        One finite difference in a predictor gives every observation's derivative, from which the
+        chain rule gives that parameter's whole block.
+        """
+        predictors = self._predictors(x)
+        log_likelihood = self._log_likelihood(predictors)
+        gradient = []
+        for parameter in self._free:
+            # Step towards the start, so that the step never crosses a bound.
+            above_start = predictors[parameter] > self._starts[parameter]
+            step = np.where(above_start, -_FINITE_DIFFERENCE, _FINITE_DIFFERENCE)
+            stepped = list(predictors)
+            stepped[parameter] = predictors[parameter] + self._scales[parameter] * step
+            score = self._weights * (self._log_likelihood(stepped) - log_likelihood) / step
+            gradient.append([score.sum()])
+            if parameter in self._columns:
+                gradient.append(score @ self._columns[parameter])
+        return -float(self._weights @ log_likelihood), -np.concatenate(gradient)
+
+    def coefficients(self, x: Floats) -> tuple[Floats, ...]:
+        """Turn `x` into each parameter's coefficients of a constant and its original terms."""
+        coefficients = [np.array([start]) for start in self._starts]
+        coefficients[MU] = self._mu_coefficients
+        for parameter, block in self._blocks.items():
+            change = x[block]
+            if parameter in self._whitened:
+                whitened = self._whitened[parameter]
+                slopes = whitened.whitening @ change[1:]
+                change = np.r_[change[0] - whitened.means @ slopes, slopes]
+            # At the start, only mu had any slopes.
+            start = np.pad(coefficients[parameter], (0, len(change) - len(coefficients[parameter])))
+            coefficients[parameter] = self._scales[parameter] * change + start
+        return tuple(coefficients)
+
+    def _predictors(self, x: Floats) -> list[Any]:
+        predictors: list[Any] = list(self._starts)
+        for parameter, block in self._blocks.items():
+            change = x[block.start]
+            if parameter in self._columns:
+                change = change + self._columns[parameter] @ x[block][1:]
+            predictors[parameter] = self._starts[parameter] + self._scales[parameter] * change
+        return predictors
+
+    def _log_likelihood(self, predictors: Sequence[Any]) -> Any:
+        """Each residual's log-density."""
+        mu, sigma, *shapes = _parameters(self._family, predictors)
+        return self._family.log_density((self._residuals - mu) / sigma, *shapes) - np.log(sigma)
 
 
 def _parameters(family: Family, predictors: Sequence[Any]) -> list[Any]:
-    mu, log_sigma, *rest = predictors
-    sigma = np.exp(np.clip(log_sigma, math.log(_MIN_SIGMA), math.log(_MAX_SIGMA)))
-    return [mu, sigma, *(shape.of(each) for shape, each in zip(family.shapes, rest, strict=True))]
+    """Mu, sigma and the shapes, from their predictors."""
+    mu, log_sigma, *shape_predictors = predictors
+    sigma = np.exp(np.clip(log_sigma, *_LOG_SIGMA_RANGE))
+    shapes = [
+        shape.value(predictor)
+        for shape, predictor in zip(family.shapes, shape_predictors, strict=True)
+    ]
+    return [mu, sigma, *shapes]
 
 
 def _columns(terms: Terms, names: Sequence[str]) -> Floats:
+    """The named terms side by side, [observation, column]."""
     return np.concatenate([terms[name] for name in names], axis=1)
 
 
-def _whitened(columns: Floats) -> tuple[Floats, Floats, Floats]:
-    """The columns' means, the columns less those, and a matrix that makes them orthonormal.
+class _Whitened(NamedTuple):
+    """Columns prepared for fitting: `centred @ whitening` is uncorrelated, with variances of 1."""
 
-    It leaves out what is constant or a mixture of other columns, such as a price that never moved.
+    means: Floats
+    centred: Floats  # the columns less their means
+    whitening: Floats
+
+
+def _whiten(columns: Floats) -> _Whitened:
+    """Whiten columns through the eigenvectors of their correlation matrix.
+
+    This leaves out what is constant or a mixture of other columns, such as a price that never
+    moved.
     """
-    centre = columns.mean(axis=0)
-    centred = columns - centre
-    gram = centred.T @ centred / len(columns)
-    spread = np.sqrt(gram.diagonal())
-    scale = np.divide(1, spread, out=0 * spread, where=spread > 1e-6)
-    values, vectors = np.linalg.eigh(gram * scale * scale[:, None])
-    kept = values > 1e-9
-    return centre, centred, scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+    means = columns.mean(axis=0)
+    centred = columns - means
+    covariance = centred.T @ centred / len(columns)
+    spread = np.sqrt(covariance.diagonal())
+    scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > _MIN_SPREAD)
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance * scale * scale[:, None])
+    kept = eigenvalues > _MIN_EIGENVALUE
+    whitening = scale[:, None] * eigenvectors[:, kept] / np.sqrt(eigenvalues[kept])
+    return _Whitened(means, centred, whitening)
 
 
 def _condensed(values: Floats) -> tuple[Floats, Floats]:
-    """Few values, with weights, that have nearly the same likelihood as all of them."""
+    """A few values, and their weights, that have nearly the same likelihood as all of `values`."""
     count = len(values)
-    if count <= 2 * (2 * _EXTREMES + _GROUPS):
+    condensed_count = 2 * _EXTREMES + _GROUPS
+    if count <= 2 * condensed_count:
         return values, np.full(count, 1 / count)
     # Groups are smallest near the ends, where values lie furthest apart.
-    middle = (1 - np.cos(np.linspace(0, np.pi, _GROUPS + 1))) / 2 * (count - 2 * _EXTREMES)
-    ends = np.arange(_EXTREMES)
-    edges = np.unique(np.r_[ends, _EXTREMES + middle.round().astype(int), count - ends])
+    share_of_middle = (1 - np.cos(np.linspace(0, np.pi, _GROUPS + 1))) / 2
+    middle_edges = _EXTREMES + (share_of_middle * (count - 2 * _EXTREMES)).round().astype(int)
+    extremes = np.arange(_EXTREMES)
+    edges = np.unique(np.r_[extremes, middle_edges, count - extremes])
     sizes = np.diff(edges)
     return np.add.reduceat(np.sort(values), edges[:-1]) / sizes, sizes / count

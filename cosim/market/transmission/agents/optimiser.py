@@ -1,84 +1,133 @@
-"""Stochastic profit optimisation: the offer with the greatest expected profit."""
+"""Stochastic profit optimisation: the offer with the greatest expected profit.
 
-from collections.abc import Sequence
+A seller that offers a price m expects (m - average cost) * P(market price > m) for each MWh. A
+bid to buy output back is the mirror image. That gain may have more than one peak, so a coarse
+grid finds the best, and a golden-section search then refines it.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....core.arrays import Floats
 from ...wholesale.auction import PRICE_FLOOR
-from ..dispatch import Curves
+from ..opf.offers import CostCurves
 from .families import Family
 
-# The grid is even in asinh(z): fine near the forecast, yet reaching far into heavy tails.
+# The grid is of z = (price - mu) / sigma. It is even in asinh(z): fine near the forecast, yet
+# reaching far into heavy tails.
 _GRID_STEP = 0.125
 _GRID_Z = np.sinh(np.arange(-40, 41) * _GRID_STEP)
-_GOLDEN, _REFINEMENTS = (np.sqrt(5) - 1) / 2, 14
+_GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
+_REFINEMENTS = 14
 _MIN_BID_MULTIPLE = 0.001
 _TIE_GBP_PER_MWH = 1e-9
 
 
-class Optimum(NamedTuple):
-    curves: Curves
+class BestOffer(NamedTuple):
+    """The most profitable offers or bids, and what is expected of them."""
+
+    curves: CostCurves
     price: Floats  # at the forecast volume
     acceptance_probability: Floats
     expected_gbp_per_h: Floats
 
 
 def optimise(
-    true: Curves, mw: Floats, family: Family, parameters: Sequence[Any], cap: float, selling: bool
-) -> Optimum:
-    """The best offer to sell `mw`, or bid to buy it back, if paid its own price on all of it.
+    true_cost: CostCurves,
+    mw: Floats,
+    family: Family,
+    parameters: Sequence[Any],
+    cap: float,
+    selling: bool,
+) -> BestOffer:
+    """Find the best offers to sell `mw`, or bids to buy it back, if each is paid its own price.
 
-    `parameters` are the price's mu, sigma and shapes, and broadcast to the shape of `mw`.
-    Only the price at `mw` matters, so both true coefficients are multiplied alike.
+    Only the price at `mw` matters, so both of a true curve's coefficients are multiplied alike.
+
+    Args:
+        true_cost: The true curves, which broadcast to the shape of `mw`.
+        mw: The forecast volumes. Each is optimised by itself.
+        family: The distribution of the market price.
+        parameters: Its mu, sigma and shapes, which broadcast to the shape of `mw`.
+        cap: The highest price that may be offered.
+        selling: True for offers, which are never below marginal cost, and False for bids, which
+            are never above it.
     """
-    mu, sigma, *shapes = (np.asarray(each, dtype=float) for each in parameters)
-    marginal, average = true.marginal(mw), true.intercept + true.slope * mw
+    mu, sigma, *shapes = (np.asarray(parameter, dtype=float) for parameter in parameters)
+    marginal_cost = true_cost.marginal(mw)
+    average_cost = true_cost.intercept + true_cost.slope * mw
+    side = 1 if selling else -1
     # A multiple of a cost that is zero or less is no mark-up, so such a curve is shifted instead.
-    scalable, side = true.intercept > 0, 1 if selling else -1
+    is_scalable = true_cost.intercept > 0
+    # The allowed prices run from the truthful one to the boldest.
     if selling:
-        least, most = marginal, np.maximum(marginal, cap)
+        boldest = np.maximum(marginal_cost, cap)
+        min_price = marginal_cost
+        max_price = boldest
     else:
-        lowest = np.where(scalable, _MIN_BID_MULTIPLE * marginal, PRICE_FLOOR)
-        least, most = np.minimum(lowest, marginal), marginal
+        floor = np.where(is_scalable, _MIN_BID_MULTIPLE * marginal_cost, PRICE_FLOOR)
+        boldest = np.minimum(floor, marginal_cost)
+        min_price = boldest
+        max_price = marginal_cost
 
-    def chance(below: Floats) -> Floats:
-        return 1 - below if selling else below
+    def acceptance(probability_below: Floats) -> Floats:
+        return 1 - probability_below if selling else probability_below
 
-    def gain(price: Floats) -> Floats:
-        return side * (price - average) * chance(family.cdf((price - mu) / sigma, *shapes))
+    def acceptance_at(price: Floats) -> Floats:
+        return acceptance(family.cdf((price - mu) / sigma, *shapes))
 
-    grid = mu[..., None] + sigma[..., None] * _GRID_Z
-    gains = side * (grid - average[..., None])
-    gains *= chance(family.cdf(_GRID_Z, *(each[..., None] for each in shapes)))
-    gains[(grid < least[..., None]) | (grid > most[..., None])] = -np.inf
-    far = most if selling else least
-    truthful_gain, far_gain = gain(marginal), gain(far)
-    start = np.where(
-        gains.max(axis=-1) >= np.maximum(truthful_gain, far_gain),
-        mu + sigma * _GRID_Z[gains.argmax(axis=-1)],
-        np.where(far_gain > truthful_gain, far, marginal),
-    )
+    def gain_at(price: Floats) -> Floats:
+        return side * (price - average_cost) * acceptance_at(price)
+
+    # Start from the best of the grid and the two ends. The grid is the arrays' last axis.
+    grid_price = mu[..., None] + sigma[..., None] * _GRID_Z
+    grid_gain = side * (grid_price - average_cost[..., None])
+    grid_gain *= acceptance(family.cdf(_GRID_Z, *(shape[..., None] for shape in shapes)))
+    grid_gain[(grid_price < min_price[..., None]) | (grid_price > max_price[..., None])] = -np.inf
+    truthful_gain = gain_at(marginal_cost)
+    boldest_gain = gain_at(boldest)
+    best_on_grid = mu + sigma * _GRID_Z[grid_gain.argmax(axis=-1)]
+    better_end = np.where(boldest_gain > truthful_gain, boldest, marginal_cost)
+    grid_wins = grid_gain.max(axis=-1) >= np.maximum(truthful_gain, boldest_gain)
+    start = np.where(grid_wins, best_on_grid, better_end)
+
+    # Search one step of the grid to each side of it.
     centre = np.arcsinh((start - mu) / sigma)
-    low, high = (
-        np.clip(mu + sigma * np.sinh(centre + step), least, most)
-        for step in (-_GRID_STEP, _GRID_STEP)
-    )
-    price = low + _GOLDEN * (high - low)
-    best = gain(price)
-    for _ in range(_REFINEMENTS):
-        other = low + high - price
-        other_gain = gain(other)
-        better = other_gain > best
-        price, loser = np.where(better, other, price), np.where(better, price, other)
-        low, high = np.where(loser < price, loser, low), np.where(loser > price, loser, high)
-        best = np.maximum(best, other_gain)
-    price, best = np.where(far_gain > best, far, price), np.maximum(best, far_gain)
-    price = np.where(best > truthful_gain + _TIE_GBP_PER_MWH, price, marginal)
+    low = np.clip(mu + sigma * np.sinh(centre - _GRID_STEP), min_price, max_price)
+    high = np.clip(mu + sigma * np.sinh(centre + _GRID_STEP), min_price, max_price)
+    price, gain = _golden_section(gain_at, low, high)
 
-    multiple = np.divide(price, marginal, out=np.ones_like(price), where=scalable)
-    intercept = true.intercept * multiple + np.where(scalable, 0, price - marginal)
-    accepted = chance(family.cdf((price - mu) / sigma, *shapes))
-    expected = side * (price - average) * mw * accepted
-    return Optimum(Curves(intercept, true.slope * multiple), price, accepted, expected)
+    # The search never quite reaches an end. A tie goes to the truthful price.
+    price = np.where(boldest_gain > gain, boldest, price)
+    gain = np.maximum(gain, boldest_gain)
+    price = np.where(gain > truthful_gain + _TIE_GBP_PER_MWH, price, marginal_cost)
+
+    multiple = np.divide(price, marginal_cost, out=np.ones_like(price), where=is_scalable)
+    shift = np.where(is_scalable, 0, price - marginal_cost)
+    probability = acceptance_at(price)
+    return BestOffer(
+        curves=CostCurves(true_cost.intercept * multiple + shift, true_cost.slope * multiple),
+        price=price,
+        acceptance_probability=probability,
+        expected_gbp_per_h=side * (price - average_cost) * mw * probability,
+    )
+
+
+def _golden_section(
+    gain_at: Callable[[Floats], Floats], low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """The prices between `low` and `high` at which the gain peaks, and the gain there."""
+    best = low + _GOLDEN_RATIO * (high - low)
+    best_gain = gain_at(best)
+    for _ in range(_REFINEMENTS):
+        trial = low + high - best
+        trial_gain = gain_at(trial)
+        trial_wins = trial_gain > best_gain
+        loser = np.where(trial_wins, best, trial)
+        best = np.where(trial_wins, trial, best)
+        low = np.where(loser < best, loser, low)
+        high = np.where(loser > best, loser, high)
+        best_gain = np.maximum(best_gain, trial_gain)
+    return best, best_gain
