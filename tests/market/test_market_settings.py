@@ -1,6 +1,5 @@
 """What a user is told of market settings that are faulty or do nothing."""
 
-
 import pytest
 
 from cosim import InputError, load_scenario

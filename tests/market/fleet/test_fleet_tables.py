@@ -1,6 +1,5 @@
 """Reading a fleet's table, and what is said of a faulty one."""
 
-
 import pytest
 from pytest import approx
 
