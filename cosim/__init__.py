@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from .commands import compare, powerflow, sweep
     from .coupling.simulation import Simulation
     from .coupling.world import CoupledWorld, build_world
-    from .regulation.policies.interface import Decision, Policy, Situation
+    from .regulation.policies.interface import Decision, Policy
+    from .regulation.policies.situation import Situation
     from .results.reader import Results, open_results
     from .running import run
     from .scenario.loading import load_scenario
@@ -33,7 +34,7 @@ _HOMES = {
     "Results": ".results.reader",
     "Scenario": ".scenario.schema",
     "Simulation": ".coupling.simulation",
-    "Situation": ".regulation.policies.interface",
+    "Situation": ".regulation.policies.situation",
     "build_world": ".coupling.world",
     "compare": ".commands",
     "load_scenario": ".scenario.loading",

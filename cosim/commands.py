@@ -24,7 +24,7 @@ from .inputs.files.text import user_path
 if TYPE_CHECKING:
     from .scenario.schema import Scenario
     from .studies.sweep.file import Sweep
-    from .studies.sweep.tables import Tables
+    from .studies.sweep.tables import SweepTables
 
 Progress = Callable[[int, int], None]
 
@@ -172,7 +172,7 @@ def sweep_tables(
     allow_code: bool,
     progress: Progress | None,
     announce: Callable[[str], None] = lambda line: None,
-) -> "Tables":
+) -> "SweepTables":
     """Run a sweep that has been read, write its report, and return all its tables.
 
     This is the body of `sweep`, and is not public. The command line enters here, because it

@@ -79,7 +79,7 @@ def read_home_inputs(
     return HomeInputs(weather, readings, charging, suppliers)
 
 
-def make_street(
+def make_feeder_customers(
     scenario: Scenario, number: int, connections: Connections, clock: Clock, inputs: HomeInputs
 ) -> FeederCustomers:
     """Draw the customers of the scenario's feeder `number`, with their demand and devices."""

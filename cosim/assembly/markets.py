@@ -215,7 +215,7 @@ def _flexibility_market(
 def _aggregators_shift_energy(scenario: Scenario) -> bool:
     """Whether aggregators move energy between periods, through devices or through rebound."""
     customers = scenario.customers
-    kinds = customers.vehicles, customers.batteries, customers.heat_pumps, customers.hot_water
+    kinds = customers.device_blocks.values()
     has_devices = scenario.feeders and any(kind.share for kind in kinds)
     has_rebound = customers.capacity.enabled and customers.capacity.rebound_hours
     return bool(scenario.aggregators.active and (has_devices or has_rebound))

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
-from platform import python_version
 from typing import Any, NamedTuple
 
 from ..aggregators.finance.accounts import DeviceAccounts
@@ -18,11 +16,13 @@ from ..capacity.city import PARTIES, City, CityFeeder, build_city
 from ..capacity.households.capacity import Capacity
 from ..core.clock import Clock
 from ..core.settings import Idle
+from ..core.versions import source_sha256, versions
 from ..customers.tariffs.supplier import Suppliers
 from ..errors import InputError
 from ..inputs.files.oversight import noting_oversights
 from ..inputs.files.text import sha256
 from ..inputs.national import National, read_demand, synthetic_national
+from ..inputs.user_code import file_of_code, names_code
 from ..inputs.values.conventions import reading_with
 from ..market.base import BaseMarket
 from ..market.notes import response_note
@@ -35,13 +35,17 @@ from .accounts import make_device_accounts
 from .city import bidders_notes, city_scenario, survey_city
 from .findings import Findings
 from .home_notes import rounded_away, shared_meter_notes
-from .homes import FeederCustomers, HomeInputs, comfort_limits_c, make_street, read_home_inputs
+from .homes import (
+    FeederCustomers,
+    HomeInputs,
+    comfort_limits_c,
+    make_feeder_customers,
+    read_home_inputs,
+)
 from .markets import make_market
 from .sites import Site, make_site, open_feeders, site_notes, site_warnings
 
 __all__ = ["Models", "Site", "assemble"]
-
-_LIBRARIES = ("gb-cosim", "mosaik", "simpy", "OpenDSSDirect.py", "dss-python", "numpy", "h5py")
 
 
 @dataclass(frozen=True)
@@ -171,7 +175,7 @@ def _make_distribution(
     customers: dict[int, FeederCustomers] = {}
     for number, feeder in feeders.items():
         with findings.gathering():
-            customers[number] = make_street(
+            customers[number] = make_feeder_customers(
                 scenario, number, feeder.connections, clock, home_inputs
             )
 
@@ -252,7 +256,8 @@ def _add_closing_notes(
 
 def _describe_run(scenario: Scenario, sites: Sequence[Site], findings: Findings) -> dict[str, Any]:
     """What the result file says about the run, beside its tables."""
-    versions = {"python": python_version()} | {name: version(name) for name in _LIBRARIES}
+    code = filter(names_code, (scenario.network_operator.policy, scenario.market.strategy))
+    files = [*findings.files, *filter(None, map(file_of_code, code))]
     return {
         "run_id": uuid.uuid4().hex,
         "name": scenario.name,
@@ -264,6 +269,7 @@ def _describe_run(scenario: Scenario, sites: Sequence[Site], findings: Findings)
         "capacitor_cost_gbp": scenario.network_operator.capacitor_cost_gbp,
         **findings.about,
         "comfort_limits_c": comfort_limits_c(scenario.customers),
-        "versions": versions,
-        "input_sha256": {str(path): sha256(path) for path in findings.files},
+        "versions": versions(),
+        "source_sha256": source_sha256(),
+        "input_sha256": {str(path): sha256(path) for path in files},
     }

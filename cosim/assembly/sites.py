@@ -17,9 +17,9 @@ from ..grid.bundled import bundled_feeders
 from ..grid.reading import read_feeder
 from ..grid.run.feeder import Feeder
 from ..grid.wording import listing
-from ..regulation.forecast import Devices
-from ..regulation.operator import Accounts, Operator
-from ..regulation.policies.interface import Policy, buys_flexibility
+from ..regulation.forecast import DeviceRegister
+from ..regulation.operator import Operator, OperatorAccounts
+from ..regulation.policies.interface import Policy
 from ..scenario.schema import Scenario, feeder_name
 from .findings import Findings
 from .homes import FeederCustomers, make_households
@@ -95,9 +95,9 @@ def make_site(
         represents=represents,
         plans={fleet.group.kind: fleet.plan for fleet in customers.fleets},
         applies_for_envelopes=needs.publishes_envelopes,
-        offers_locally=buys_flexibility(needs),
+        offers_locally=needs.runs_local_market,
     )
-    accounts = Accounts(feeder.name, represents, parties, households.population.firms)
+    accounts = OperatorAccounts(feeder.name, represents, parties, households.population.firms)
     operator = Operator(policy, settings, feeder.plan, _device_register(households), accounts)
     return Site(feeder, households, portfolio, operator)
 
@@ -125,11 +125,11 @@ def site_warnings(sites: Sequence[Site]) -> list[str]:
     return warnings
 
 
-def _device_register(households: Households) -> Devices:
+def _device_register(households: Households) -> DeviceRegister:
     """Where each of a feeder's devices is, and whose it is, for the network operator."""
     groups = households.groups.values()
     no_devices = np.zeros(0, np.int64)
-    return Devices(
+    return DeviceRegister(
         connection=np.concatenate([no_devices, *(group.connection for group in groups)]),
         owner=np.concatenate([no_devices, *(group.owner for group in groups)]),
     )

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..core.adaptive import adapt, opening_price
+from ..core.adaptive import adapt, draw_opening_price
 from ..core.arrays import Bools, Floats
 from ..core.clock import PERIOD_HOURS, Clock
 from ..core.messages import BalancingOffers, Clearing, Row, TableSpec
@@ -105,7 +105,9 @@ class FlexibilityMarket(PriceTakingMarket):
         self._rng = stream(seed, "flexibility/generators")
         self._adaptive = settings.generator_bidding == "adaptive"
         self._prices = [
-            np.minimum(opening_price(_COSTS, self._rng), self._cap) if self._adaptive else _COSTS
+            np.minimum(draw_opening_price(_COSTS, self._rng), self._cap)
+            if self._adaptive
+            else _COSTS
             for _ in DIRECTIONS
         ]
         self._trend = np.zeros((len(DIRECTIONS), len(_COSTS)))

@@ -8,8 +8,8 @@ MAX_PROBLEMS = 100  # explained for one file, since each may search every name f
 # Scenario files
 MAX_YAML_CHARACTERS = 10**6
 MAX_YAML_VALUES = 100_000
-DEEPEST_YAML = 20  # levels of nesting
-DEEPEST_CHAIN = 30  # of scenarios that extend, or scripts that redirect to, one another
+MAX_YAML_DEPTH = 20  # levels of nesting
+MAX_CHAIN_DEPTH = 30  # of scenarios that extend, or scripts that redirect to, one another
 
 # OpenDSS scripts
 MAX_REDIRECTS = 10_000

@@ -23,7 +23,7 @@ FREE_SECONDS = 0.1
 MAX_SHARE_OF_TIME = 0.02
 
 
-class Position(NamedTuple):
+class LoopPosition(NamedTuple):
     """Where the loop stands between two periods."""
 
     period: int  # the next to be stepped
@@ -33,7 +33,7 @@ class Position(NamedTuple):
 class _Bookmark:
     """What a checkpoint holds beside the models' own state."""
 
-    def __init__(self, position: Position) -> None:
+    def __init__(self, position: LoopPosition) -> None:
         self.position = position
         self.unwritten: UnwrittenRows | None = None
 
@@ -45,7 +45,7 @@ class Checkpoints:
     """
 
     def __init__(
-        self, recording: Recording, models: Models, stages: Sequence[Stage], opening: Position
+        self, recording: Recording, models: Models, stages: Sequence[Stage], opening: LoopPosition
     ) -> None:
         self._recording = recording
         self._recorded = models.clock.recorded
@@ -81,7 +81,7 @@ class Checkpoints:
         allowed_s = FREE_SECONDS + MAX_SHARE_OF_TIME * (perf_counter() - self._started_s)
         return period < self._recorded.stop and self._spent_s <= allowed_s
 
-    def save(self, position: Position) -> None:
+    def save(self, position: LoopPosition) -> None:
         """Save the state. If it cannot be saved, the run goes on and keeps its last checkpoint."""
         assert self._origins is not None
         began_s = process_time()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..assembly.models import Models, Site
-from .checkpoints import Checkpoints, Position
+from .checkpoints import Checkpoints, LoopPosition
 from .edges import EDGES, GATHERED, RECORDER, ROLES, STAGES, Role
 from .recording import Recording
 from .stages import (
@@ -59,7 +59,7 @@ class Loop:
         openings = dict(_links(models))
         self.links = list(openings)
 
-        start = Position(0, [openings[link] for link in self.links if link.delayed])
+        start = LoopPosition(0, [openings[link] for link in self.links if link.delayed])
         self.checkpoints = Checkpoints(recording, models, model_stages, start)
         self.first_period = self.checkpoints.start.period
         """The period at which stepping starts, which is 0 unless the run was resumed."""
@@ -83,7 +83,7 @@ class Loop:
         outbox = self._last_sent[stage] = self.stages[stage].step(period, inbox)
         if stage == RECORDER.stage and self.checkpoints.is_due(period):
             messages = [self.message_on(link) for link in self._first_messages]
-            self.checkpoints.save(Position(period + 1, messages))
+            self.checkpoints.save(LoopPosition(period + 1, messages))
         return outbox
 
     def message_on(self, link: Link) -> object:

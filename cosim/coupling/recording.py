@@ -8,7 +8,6 @@ from tempfile import TemporaryDirectory
 
 from ..assembly.models import Models, Site
 from ..core.messages import TableSpec
-from ..core.versions import source_sha256, versions
 from ..errors import CosimWarning, InputError, RunError
 from ..inputs.files.text import user_path
 from ..results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
@@ -84,7 +83,6 @@ class Recording:
             self.recorder.resume(_tables(models), self._unwritten, self.run_id)
         else:
             self.run_id = models.about["run_id"]
-            models.about.update(versions=versions(), source_sha256=source_sha256())
             file = ResultFile(self._folder.file)
             self.recorder = Recorder(self._folder, file, models.clock)
             feeders = [_feeder_record(site) for site in models.sites]

@@ -45,8 +45,11 @@ class AggregatorStage:
     def __init__(self, models: Models) -> None:
         self._aggregators = models.aggregators
         self._feeders = [site.feeder.name for site in models.sites]
-        self.desk: OutsideDesk | None = None
-        """Trades other simulators' devices, once one of them is connected to a feeder."""
+        self._desk: OutsideDesk | None = None
+
+    def open_desk(self, desk: OutsideDesk) -> None:
+        """Trade other simulators' devices too. Call it before the first step."""
+        self._desk = desk
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
         """Step the aggregators, and then the desk for other simulators' devices."""
@@ -63,8 +66,8 @@ class AggregatorStage:
             feeder: {"request": request}
             for feeder, request in zip(self._feeders, requests, strict=True)
         }
-        if self.desk:
-            trading, metering, payments = self.desk.step(news, trading, inbox[DESK]["outside"])
+        if self._desk:
+            trading, metering, payments = self._desk.step(news, trading, inbox[DESK]["outside"])
             outbox[DESK] = {"metering": metering}
             rows = rows + payments
             self._aggregators.note_payments(payments)

@@ -21,7 +21,7 @@ class Foresight(NamedTuple):
     for_envelopes: bool
 
 
-class Forecaster:
+class LoadForecaster:
     """Makes forecasts by adding random errors to what will really happen.
 
     `error` is a relative standard deviation, and 0 gives exact foresight.

@@ -27,7 +27,7 @@ from ..devices.registry import KINDS
 from ..devices.volt_watt import extra_pv_kw
 from .demand import appliances
 from .demand.uncontrolled import Demand
-from .forecasting import Forecaster, Foresight
+from .forecasting import Foresight, LoadForecaster
 from .tariffs.bills import Bills
 
 _DISPATCH_COLUMNS = ("requested_kw", "permitted_kw", "delivered_kw")
@@ -88,7 +88,7 @@ class Households:
         self._report_dispatch = report_dispatch
         self._bills = bills
         self._contracted_devices = contracted_devices
-        self._forecaster = Forecaster(people, foresight.error) if foresight else None
+        self._forecaster = LoadForecaster(people, foresight.error) if foresight else None
         self._for_envelopes = bool(foresight and foresight.for_envelopes)
         self.tables = self._declare_tables(feeder)
 
@@ -316,7 +316,7 @@ class Households:
         outlook = self._draw_outlook(self._forecaster, period) if self._forecaster else None
         return Flexibility(period, states, wear_kwh, outlook, self._contracted_dispatch)
 
-    def _draw_outlook(self, forecaster: Forecaster, period: int) -> Outlook:
+    def _draw_outlook(self, forecaster: LoadForecaster, period: int) -> Outlook:
         """What the network operator is told of `period`, with its forecast's random errors."""
         later = self._draw_baseline(forecaster, period) if self._for_envelopes else None
         forecast = forecaster.draw_demand(self.demand.at(period))
@@ -330,7 +330,7 @@ class Households:
             inverter_kw=self._awake_inverter_kw(solar_pu),
         )
 
-    def _draw_baseline(self, forecaster: Forecaster, now: int) -> Baseline:
+    def _draw_baseline(self, forecaster: LoadForecaster, now: int) -> Baseline:
         """Forecast the loads without dispatch in the period whose envelope is due."""
         periods = range(now, now + ENVELOPE_LEAD_PERIODS + 1)
         forecast = forecaster.draw_demand(self.demand.between(now, periods.stop))

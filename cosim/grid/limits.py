@@ -55,7 +55,7 @@ class Frequencies(NamedTuple):
         )
 
 
-class Band(NamedTuple):
+class VoltageBand(NamedTuple):
     """The range of voltage allowed at one node, in per unit of `base_v`."""
 
     low_pu: float
@@ -107,7 +107,7 @@ class VoltageLimits:
 
     def records(self) -> list[dict[str, Any]]:
         """Each distinct band as the results hold it, from the lowest voltage up."""
-        groups: dict[tuple[str, int], list[Band]] = {}
+        groups: dict[tuple[str, int], list[VoltageBand]] = {}
         for band in sorted(self.bands, key=lambda band: band.base_v):
             description = f"{band.in_words} ({band.reason})"
             # Bases that the model states and those worked out may differ in their last digits.
@@ -170,7 +170,7 @@ def _node_level(nodes: Nodes, node: int) -> _NodeLevel:
     )
 
 
-def _standard_band(level: _NodeLevel, frequencies: Frequencies) -> Band:
+def _standard_band(level: _NodeLevel, frequencies: Frequencies) -> VoltageBand:
     """The limits that a node's country sets for its voltage level."""
     country = _infer_country(level, frequencies)
     base_v = level.phase_base_v
@@ -195,7 +195,7 @@ def _standard_band(level: _NodeLevel, frequencies: Frequencies) -> Band:
         low_pu = nominal_pu * ((100 - per_cent) / 100)
         high_pu = nominal_pu * ((100 + per_cent) / 100)
         rule = f"GB's +/-{per_cent} % of {_system_name(declared_v)} between phases"
-    return Band(
+    return VoltageBand(
         low_pu=low_pu,
         high_pu=high_pu,
         nominal_pu=nominal_pu,
@@ -252,7 +252,7 @@ def _system_name(phase_v: float, three_phase: bool = True) -> str:
     return f"{named_v:.0f} V"
 
 
-def _apply_settings(band: Band, level: _NodeLevel, settings: LimitSettings) -> Band:
+def _apply_settings(band: VoltageBand, level: _NodeLevel, settings: LimitSettings) -> VoltageBand:
     """Replace a standard band's limits with whichever ones the scenario gives."""
 
     def given_limit(limit_pu: float | None, limit_v: float | None) -> tuple[float | None, str]:
@@ -275,7 +275,7 @@ def _apply_settings(band: Band, level: _NodeLevel, settings: LimitSettings) -> B
     return band
 
 
-def _check_plausible(band: Band, feeder: str) -> None:
+def _check_plausible(band: VoltageBand, feeder: str) -> None:
     if not _MIN_PLAUSIBLE_PU <= band.low_pu < band.high_pu <= _MAX_PLAUSIBLE_PU:
         cause = (
             f"they come to {band.low_pu:.3f} to {band.high_pu:.3f} pu "

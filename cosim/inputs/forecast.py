@@ -35,7 +35,7 @@ class Series:
         )
 
 
-class Forecaster:
+class SeriesForecaster:
     """Corrects a series' outlook by the errors seen so far, so forecasts improve towards delivery.
 
     For a period that is `lead` periods after the last one observed,

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
 from types import ModuleType
 
 from ..errors import InputError
@@ -18,6 +19,13 @@ def names_code(text: str) -> bool:
     """Say whether the text has the form FILE.py:CLASS or MODULE:CLASS."""
     source, _, class_name = text.rpartition(":")
     return bool(source) and class_name.isidentifier()
+
+
+def file_of_code(text: str) -> Path | None:
+    """Give the file of a FILE.py:CLASS, or of a MODULE:CLASS that was imported from one."""
+    source, _, _ = text.rpartition(":")
+    name = source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", None)
+    return Path(name) if name and Path(name).is_file() else None
 
 
 def import_code(

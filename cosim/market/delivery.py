@@ -48,18 +48,6 @@ class Delivery:
     is positive when the trader receives it. A price is NaN until it is known.
     """
 
-    # These are views of the rows of `accounts`.
-    NOT_STATE = (
-        "day_ahead_mw",
-        "contracted_mw",
-        "accepted_mw",
-        "imbalance_mw",
-        "metered_mw",
-        "trading_gbp",
-        "balancing_gbp",
-        "imbalance_gbp",
-    )
-
     def __init__(self, traders: int) -> None:
         # For speed the accounts are one block, so that the aggregators' totals are one sum.
         self.accounts = np.zeros((_ROWS, traders))
@@ -101,6 +89,7 @@ class Delivery:
         self.non_delivery_gbp = 0.0
 
     def _name_rows(self) -> None:
+        """Give each row of `accounts` an attribute, which is a view of it."""
         accounts = self.accounts
         self.day_ahead_mw: Floats = accounts[_DAY_AHEAD]  # the position after that auction
         self.contracted_mw: Floats = accounts[_CONTRACTED]
@@ -110,13 +99,6 @@ class Delivery:
         self.trading_gbp: Floats = accounts[_TRADING_GBP]
         self.balancing_gbp: Floats = accounts[_BALANCING_GBP]  # with reserve, less non-delivery
         self.imbalance_gbp: Floats = accounts[_IMBALANCE_GBP]
-
-    def state_restored(self) -> None:
-        """Make the arrays that share memory do so again, after saved ones have been put back."""
-        self._name_rows()
-        if not self.gate_closed:
-            self.planned_mw = self.contracted_mw
-            self.notified_mw = self.contracted_mw
 
     def add_trades(self, trades: list[Trade]) -> None:
         """Add bilateral trades to the positions, the payments and the turnover."""

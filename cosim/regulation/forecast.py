@@ -7,13 +7,10 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, slices_of
 from ..core.messages import CompositeLoads, Flexibility, GridState, PowerLimits, Request
-
-# The columns of `CompositeLoads.zip_parts`, and the one that holds constant real power.
-ZIP_COLUMNS = 6
-CONSTANT_KW = 2
+from ..core.zip_columns import P_KW
 
 
-class Devices(NamedTuple):
+class DeviceRegister(NamedTuple):
     """The operator's register of one feeder's devices, which are numbered kind by kind."""
 
     connection: Ints  # [device], the number of its connection point
@@ -28,7 +25,7 @@ class Forecast:
     """
 
     def __init__(
-        self, devices: Devices, request: Request, state: Flexibility, grid: GridState | None
+        self, devices: DeviceRegister, request: Request, state: Flexibility, grid: GridState | None
     ) -> None:
         outlook = state.outlook
         assert outlook is not None
@@ -97,5 +94,5 @@ class Forecast:
 def with_more_import(loads: CompositeLoads, change_kw: Floats | float) -> CompositeLoads:
     """Copy the loads, adding this much constant-power import at each connection."""
     zip_parts = loads.zip_parts.copy()
-    zip_parts[:, CONSTANT_KW] += change_kw
+    zip_parts[:, P_KW] += change_kw
     return replace(loads, zip_parts=zip_parts)

@@ -9,7 +9,8 @@ from ..core.messages import CompositeLoads, GridState, SetPoints
 from ..grid.analysis.loading import LoadingMeter
 from ..grid.opendss.engine import CONTROLS_OFF, Engine
 from ..grid.run.feeder import FeederDescription
-from ..grid.run.solver import Outcome, Solution, Solver
+from ..grid.run.solver import Solver
+from ..grid.run.solving.solution import FlowOutcome, Solution
 from .settings import NetworkOperatorSettings
 
 
@@ -110,7 +111,7 @@ class OperatorCircuit:
         self, loads: CompositeLoads, set_points: SetPoints | None = None, audit: bool = True
     ) -> Flow | None:
         solution = self.solver.solve(loads, set_points, audit)
-        if isinstance(solution, Outcome):  # The solver returns why it failed.
+        if isinstance(solution, FlowOutcome):  # The solver returns why it failed.
             return None
         conductors_pct = self.meter.conductors()
         return Flow(

@@ -28,7 +28,7 @@ from ..grid.run.feeder import FeederDescription
 from ..inputs.user_code import failure
 from .applications import ROUNDING_KW
 from .checks import NOT_NEGATIVE, PolicyError, as_floats, one_for_each
-from .forecast import Devices, Forecast
+from .forecast import DeviceRegister, Forecast
 from .network import OperatorCircuit
 from .offers import checked_purchase_kw, flexibility_offers, priced_purchase
 from .policies.interface import Decision, FeederSetup, Policy
@@ -41,7 +41,7 @@ from .tables import checked_rows
 MIN_PURCHASE_KW = 1e-4
 
 
-class Accounts(NamedTuple):
+class OperatorAccounts(NamedTuple):
     """Where an operator's figures and payments go."""
 
     feeder: str
@@ -70,8 +70,8 @@ class Operator:
         policy: type[Policy] | None,
         settings: NetworkOperatorSettings,
         plan: FeederDescription,
-        devices: Devices,
-        accounts: Accounts,
+        devices: DeviceRegister,
+        accounts: OperatorAccounts,
     ) -> None:
         self._devices = devices
         self._accounts = accounts

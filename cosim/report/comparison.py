@@ -22,7 +22,7 @@ from ..results.reader import open_store
 from ..results.summary.values import Summary
 from ..results.summary.words import KeyFigure, plural
 from ..studies.compare.table import KEY, notes, table_rows
-from .document import Block, Document, Section
+from .document import Block, ReportPage, Section
 from .text import worst_first
 
 Summaries = Mapping[str, Summary]
@@ -64,7 +64,7 @@ def write_comparison(out: Path, summaries: Summaries, files: Mapping[str, Path])
     header, *rows = table_rows(summaries)
     labels = dict(zip(summaries, header[1:], strict=True))
     table = Block(caption=" ".join(KEY), header=header, rows=rows)
-    document = Document(
+    document = ReportPage(
         title=f"{summaries[reference]['name']}: the network operator's policies compared",
         answer=_answer(summaries, labels),
         key_figures=[

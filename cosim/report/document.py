@@ -43,7 +43,7 @@ class Section:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Document:
+class ReportPage:
     """A whole report, which opens with the sentences of its `answer`. All text is plain."""
 
     title: str

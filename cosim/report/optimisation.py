@@ -14,7 +14,7 @@ from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..results.plots.drawing import Figure, Trace, axis, colour, escaped, figure, marker
 from ..results.summary.words import KeyFigure
 from ..scenario.schema import name_from
-from .document import Block, Document, Section
+from .document import Block, ReportPage, Section
 
 
 class _DrawnCase(NamedTuple):
@@ -53,7 +53,7 @@ def write_optimisation(path: Path, name: str, study: Study, table: Sequence[Sequ
         Block(header=header, rows=rows),
         Block(title="Voltage at every node", figure=_ranked_voltages(cases)),
     ]
-    document = Document(
+    document = ReportPage(
         title=f"{name}: taps, capacitors and reactive power optimised",
         answer=_answer(study),
         key_figures=[_losses(case) for case in cases],

@@ -8,7 +8,7 @@ from ..results.reader import Results, open_store
 from ..results.summary.values import Summary
 from ..results.summary.words import headline, key_figures, plural
 from .city_text import shortages_in_words
-from .document import Block, Document, Section
+from .document import Block, ReportPage, Section
 from .sections.blocks import chart_blocks
 from .sections.city_households import household_section
 from .sections.city_market import flexibility_price_section
@@ -24,7 +24,7 @@ def write_report(results: Results) -> Path:
     with open_store(results.path) as store:
         sections = _sections(PlotData(store, summary)) if store.periods else []
         versions = [f"{name} {version}" for name, version in store.about["versions"].items()]
-    document = Document(
+    document = ReportPage(
         title=summary["name"],
         answer=[headline(summary), *_network_sentences(summary), *_trading_sentences(summary)],
         key_figures=key_figures(summary),

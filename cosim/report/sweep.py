@@ -9,8 +9,8 @@ import pandas as pd
 from ..results.layout import REPORT_FILE
 from ..results.summary.words import KeyFigure, plural
 from ..studies.sweep.file import Sweep
-from ..studies.sweep.tables import Tables, groups
-from .document import Block, Document, Section
+from ..studies.sweep.tables import SweepTables, groups
+from .document import Block, ReportPage, Section
 from .sweep_cells import Record, case_label, cases_have_own_names, cell, drivers_of, records
 from .sweep_cognitive_map import cognitive_map_blocks
 from .sweep_figures import drivers_figure, response_figure
@@ -22,7 +22,7 @@ _MAX_HOSTING_CLAUSES = 8
 _MAX_OUTPUTS_IN_WORDS = 3
 
 
-def answer(sweep: Sweep, tables: Tables) -> list[str]:
+def answer(sweep: Sweep, tables: SweepTables) -> list[str]:
     """Give the hosting capacity in words if it was asked for, and else the first few outputs."""
     cases = len(groups(records(tables.runs), sweep.parameters))
     sentences = [f"{plural(len(tables.runs), 'run')} of {plural(cases, 'case')}."]
@@ -33,20 +33,20 @@ def answer(sweep: Sweep, tables: Tables) -> list[str]:
     return sentences
 
 
-def main_table(sweep: Sweep, tables: Tables, outputs: Sequence[str]) -> TextTable:
+def main_table(sweep: Sweep, tables: SweepTables, outputs: Sequence[str]) -> TextTable:
     """Tabulate the hosting capacity if it was asked for, and else each case's median outputs."""
     if sweep.hosting:
         return _as_text(tables.hosting)
     return _table_of_cases(sweep, tables, outputs, in_full=False)
 
 
-def write_sweep(out: Path, sweep: Sweep, tables: Tables) -> Path:
+def write_sweep(out: Path, sweep: Sweep, tables: SweepTables) -> Path:
     """Write a sweep's `report.html` in the folder `out`, and return the file."""
     runs = tables.runs
     failed = runs[runs["status"] != "ok"][[*sweep.parameters, "seed", "error"]]
     cases = _table_of_cases(sweep, tables, tables.outputs, in_full=True)
     cases_caption = "P50, with P10 to P90 in brackets."
-    document = Document(
+    document = ReportPage(
         title=f"{sweep.name}: {sweep.description}" if sweep.description else sweep.name,
         answer=answer(sweep, tables),
         key_figures=[
@@ -67,7 +67,7 @@ def write_sweep(out: Path, sweep: Sweep, tables: Tables) -> Path:
     return document.write(out / REPORT_FILE)
 
 
-def _hosting_in_words(sweep: Sweep, tables: Tables) -> list[str]:
+def _hosting_in_words(sweep: Sweep, tables: SweepTables) -> list[str]:
     """Give the hosting capacity as one sentence, with a clause for each row of its table."""
     assert sweep.hosting is not None
     key = sweep.hosting.key
@@ -102,7 +102,7 @@ def _capacity_in_words(sweep: Sweep, row: Record) -> str:
     return f"at least {capacity}{reason}" if undecided else capacity
 
 
-def _output_in_words(tables: Tables, output: str, cases: int) -> list[str]:
+def _output_in_words(tables: SweepTables, output: str, cases: int) -> list[str]:
     """Give the range of an output's median over the cases, and its largest driver."""
     medians = tables.summary["p50"][tables.summary["output"] == output]
     low = cell(medians.min())
@@ -124,7 +124,7 @@ def _output_in_words(tables: Tables, output: str, cases: int) -> list[str]:
     return sentences
 
 
-def _response_blocks(sweep: Sweep, tables: Tables) -> list[Block]:
+def _response_blocks(sweep: Sweep, tables: SweepTables) -> list[Block]:
     if not (sweep.parameters and tables.outputs):
         return []
     blocks = [Block(caption="Points are medians over seeds, and bars run from P10 to P90.")]
@@ -134,7 +134,7 @@ def _response_blocks(sweep: Sweep, tables: Tables) -> list[Block]:
     return blocks
 
 
-def _driver_blocks(tables: Tables) -> list[Block]:
+def _driver_blocks(tables: SweepTables) -> list[Block]:
     blocks = []
     for output in tables.outputs:
         drivers = drivers_of(tables, output)
@@ -159,7 +159,7 @@ def _table_blocks(table: TextTable, file: str, caption: str = "") -> list[Block]
 
 
 def _table_of_cases(
-    sweep: Sweep, tables: Tables, outputs: Sequence[str], *, in_full: bool
+    sweep: Sweep, tables: SweepTables, outputs: Sequence[str], *, in_full: bool
 ) -> TextTable:
     """Tabulate each case's median outputs. `in_full` adds P10 to P90, and every parameter."""
 

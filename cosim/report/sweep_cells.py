@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..studies.sweep.file import Sweep
-from ..studies.sweep.tables import Tables, groups
+from ..studies.sweep.tables import SweepTables, groups
 
 Record = dict[str, Any]  # one row of a table, by column
 
@@ -17,7 +17,7 @@ def records(frame: pd.DataFrame) -> list[Record]:
     return [dict(zip(frame.columns, row.values(), strict=True)) for row in frame.to_dict("records")]
 
 
-def drivers_of(tables: Tables, output: str) -> list[Record]:
+def drivers_of(tables: SweepTables, output: str) -> list[Record]:
     """List the regression's rows for an output, one for each parameter that could be fitted."""
     fit = tables.regression
     return records(fit[(fit["output"] == output) & fit["importance"].notna()])

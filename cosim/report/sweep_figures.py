@@ -18,7 +18,7 @@ from ..results.plots.drawing import (
 )
 from ..studies.sweep.file import Sweep
 from ..studies.sweep.keys import is_number
-from ..studies.sweep.tables import Tables, groups
+from ..studies.sweep.tables import SweepTables, groups
 from .sweep_cells import Record, case_label, cases_have_own_names, drivers_of, records
 
 _MAX_SERIES = 14
@@ -52,7 +52,7 @@ class _Arrangement(NamedTuple):
     joined: bool  # whether a series is a line, or only points
 
 
-def response_figure(sweep: Sweep, tables: Tables, output: str) -> Figure:
+def response_figure(sweep: Sweep, tables: SweepTables, output: str) -> Figure:
     """Plot an output's median in each case against one parameter, with bars from P10 to P90."""
     summary = tables.summary
     cases = records(summary[(summary["output"] == output) & (summary["seeds"] > 0)])

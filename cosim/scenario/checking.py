@@ -15,8 +15,6 @@ from .paths import resolve_feeder_source, resolve_input_paths, resolve_model_pat
 from .schema import Scenario, name_from
 from .schema_errors import complain_of, explain
 
-__all__ = ["checked", "complain_of", "explain"]
-
 _MAX_POOLING_FIRMS = 30
 
 

@@ -14,7 +14,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from ..core.limits import DEEPEST_YAML, MAX_YAML_CHARACTERS, MAX_YAML_VALUES
+from ..core.limits import MAX_YAML_CHARACTERS, MAX_YAML_DEPTH, MAX_YAML_VALUES
 from ..errors import InputError, Problem, file_error
 
 Key = tuple[str | int, ...]
@@ -162,7 +162,7 @@ class _YamlReader:
 
     def _read_value(self, node: Node, key: Key) -> Any:
         # Aliases let a short file stand for a vast or endless one.
-        if self._values_read > MAX_YAML_VALUES or len(key) > DEEPEST_YAML:
+        if self._values_read > MAX_YAML_VALUES or len(key) > MAX_YAML_DEPTH:
             raise _too_large_error(self._file)
         self._values_read += 1
         tag = str(node.tag).removeprefix(_STANDARD_TAG_PREFIX)
@@ -239,7 +239,7 @@ def _is_plainly_too_large(text: str) -> bool:
 
 
 def _too_large_error(file: str) -> InputError:
-    limits = f"{MAX_YAML_VALUES:,} values and {DEEPEST_YAML} levels"
+    limits = f"{MAX_YAML_VALUES:,} values and {MAX_YAML_DEPTH} levels"
     cause = f"it is too large or too deep for the limits of {limits}"
     remedy = "Write it out without deep nesting or aliases that repeat themselves."
     return file_error(file, cause, remedy)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..core.limits import DEEPEST_CHAIN
+from ..core.limits import MAX_CHAIN_DEPTH
 from ..errors import InputError, file_error, suggest
 from ..inputs.files.text import read_text, user_path
 from ..inputs.settings import InputSettings
@@ -129,8 +129,8 @@ def _read_with_bases(path: Path, extended_by: tuple[Path, ...]) -> Document:
     if base_path.resolve() in chain:
         cause = f"'{base_name}' leads back to this file"
         _refuse(document, "extends", cause, "Remove one of the `extends` keys.")
-    if len(chain) > DEEPEST_CHAIN:
-        cause = f"more than {DEEPEST_CHAIN} scenarios extend one another"
+    if len(chain) > MAX_CHAIN_DEPTH:
+        cause = f"more than {MAX_CHAIN_DEPTH} scenarios extend one another"
         _refuse(document, "extends", cause, "Merge some of them.")
 
     base = _read_with_bases(base_path, extended_by=chain)

@@ -34,7 +34,7 @@ from cosim.capacity.settings import (
     GossipSettings,
 )
 from cosim.capacity.trading.buckets import Bucketer, best_blocks
-from cosim.capacity.trading.management import Trade
+from cosim.capacity.trading.management import PoolTrade
 from cosim.capacity.trading.markups import FACTORS, Markups, replay
 from cosim.capacity.trading.price_forecast import PriceForecast
 from cosim.core.adaptive import adapt
@@ -178,7 +178,7 @@ def one_day(settings, contract, others_price, need=0.0):
     markups = Markups(settings, 1, 6000.0, np.random.default_rng(1))
     one, own = np.ones((1, 1)), np.eye(3)[contract].reshape(1, 1, 3)
     amounts = own, 100 * own, own * [0.4, 0, 80], own, own, own
-    trade = Trade(0, UP, 100.0, 0, 100 * one, 100 * one, *amounts)
+    trade = PoolTrade(0, UP, 100.0, 0, 100 * one, 100 * one, *amounts)
     clearing = Clearing(0.5, 100.0, np.array([others_price]), np.ones(1))
     markups.observe(trade, one, 100 * one, clearing)
     markups.end_day(np.array([need]))

@@ -21,8 +21,8 @@ from cosim.capacity.business.hedging import Insurer
 from cosim.capacity.business.offers import best_term
 from cosim.capacity.business.risk import Exposure, Valuer
 from cosim.capacity.contracts import FIXED_PRICE, SHARE
-from cosim.results.summary.benefits import Year, benefits_gbp, wholesale_saving_gbp
-from cosim.results.summary.prices import hurst, statistics, weekly_hurst
+from cosim.results.summary.city.benefits import MarketYear, benefits_gbp, wholesale_saving_gbp
+from cosim.results.summary.city.prices import hurst, price_statistics, weekly_hurst
 from cosim.studies.reproduce import worked_examples
 
 COSTS, CAPITAL = CostSettings(), CapitalSettings()
@@ -193,7 +193,9 @@ def test_the_published_value_of_gossip_and_hedging():
 
 def test_benefits_follow_the_published_formulas():
     homes, businesses = 200_000, 157_500
-    found = benefits_gbp(BenefitSettings(), 0.2, Year(100, homes, businesses, 7000, 1e6, 2e6, 4e5))
+    found = benefits_gbp(
+        BenefitSettings(), 0.2, MarketYear(100, homes, businesses, 7000, 1e6, 2e6, 4e5)
+    )
     taxed = {
         "aggregators": 4e5,
         "flexible_businesses": 0.8 * 2e6,
@@ -219,9 +221,11 @@ def test_hurst_recovers_that_of_fractional_gaussian_noise(true):
 
 def test_price_statistics_separate_shortages_and_skip_periods_without_a_price():
     price = np.array([100, 200, np.nan, 300, 6000])
-    found = statistics(price, price == 6000, weekly_hurst(price))
+    found = price_statistics(price, price == 6000, weekly_hurst(price))
     assert found["mean_price"] == 1650 and found["mean_price_without_shortages"] == 200
     assert found["shortage_periods_pct"] == 25
     assert found["shortage_share_of_mean_pct"] == approx(100 * 6000 / 6600)
     assert found["hurst"] is None and np.isnan(weekly_hurst(np.full(700, 6000.0))).all()
-    assert statistics(np.full(3, np.nan), np.zeros(3, bool), np.zeros(0))["mean_price"] is None
+    assert (
+        price_statistics(np.full(3, np.nan), np.zeros(3, bool), np.zeros(0))["mean_price"] is None
+    )

@@ -10,7 +10,7 @@ from pytest import approx
 from cosim.aggregators.finance.settings import FinanceSettings
 from cosim.capacity.business.finance import Finance
 from cosim.capacity.contracts import FIXED_PRICE, PAY_AS_BID, SHARE, UP, Renewals, Terms
-from cosim.capacity.trading.management import Trade
+from cosim.capacity.trading.management import PoolTrade
 from cosim.capacity.trading.price_forecast import PriceForecast
 from cosim.core.clock import Clock
 from cosim.core.ledger import INSURER
@@ -47,7 +47,7 @@ def trade_for(
         pay = term * [-p, 0, 1] + [p, bid, 0]
         paid, bids = np.full((3, 1), p), np.full(sold.shape, bid)
         offered = 0 * paid, paid, sold, bids, term
-        trade = Trade(last, UP, p, 0, *offered, sold, sold, sold * pay)
+        trade = PoolTrade(last, UP, p, 0, *offered, sold, sold, sold * pay)
         finance.receive(p * sold.sum(axis=(1, 2)))
         rows = finance.settle(trade, forecast, np.full(3, 100.0))
         rows += finance.end_day(last, 1e4 * terms.trading)

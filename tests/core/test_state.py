@@ -17,7 +17,7 @@ from cosim.core.state.contents import Saved, UnsavableState
 from cosim.core.state.origins import Origins
 from cosim.core.state.restoring import MismatchedState, restore
 from cosim.core.state.saving import save
-from cosim.grid.run.solver import Outcome
+from cosim.grid.run.solving.solution import FlowOutcome
 
 
 def new_model():
@@ -47,7 +47,12 @@ def restored(saved):
     [
         *(None, True, 2**100, 0.1 + 0.2, -0.0, math.nan, -math.inf, "é", date(2025, 3, 30)),
         *(np.float64(0.1), np.float32(0.1), np.int64(3), np.True_, range(1, 9, 2), slice(None, 4)),
-        *([1, (2.0, ["new", 0])], {(1, "a"): {3}}, deque([1], maxlen=4), Outcome.CONTROLS_HUNTED),
+        *(
+            [1, (2.0, ["new", 0])],
+            {(1, "a"): {3}},
+            deque([1], maxlen=4),
+            FlowOutcome.CONTROLS_HUNTED,
+        ),
         *(Order(1, 2, 3.0, 4.0), np.zeros((0, 3)), np.array(2.5), np.array(["ab", "c"])),
     ],
     ids=repr,

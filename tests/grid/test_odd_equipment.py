@@ -13,7 +13,8 @@ from cosim.grid.analysis.powerflow import power_flow
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.reading import read_feeder
 from cosim.grid.run.feeder import Feeder
-from cosim.grid.run.solver import Outcome, Solver
+from cosim.grid.run.solver import Solver
+from cosim.grid.run.solving.solution import FlowOutcome
 from cosim.grid.settings import LimitSettings, RecordSettings
 from cosim.regulation.network import OperatorCircuit
 from cosim.results.export import export_dss
@@ -173,9 +174,9 @@ def test_the_power_balance_still_catches_one_unserved_home(street, name):
     loads = CompositeLoads(0, np.tile([0, 0, 0.5, 0, 0, 0], (3, 1)), np.zeros(3), 0.0)
     with Engine(feeder.plan.model) as engine:
         solver = Solver(engine, feeder.plan.points)
-        assert not isinstance(solver.solve(loads), Outcome)
+        assert not isinstance(solver.solve(loads), FlowOutcome)
         engine.dss.Text.Command("Edit Load.cosim_1 model=2")  # It draws almost nothing.
-        assert solver.solve(loads) == Outcome.POWER_DID_NOT_BALANCE
+        assert solver.solve(loads) == FlowOutcome.POWER_DID_NOT_BALANCE
     feeder.close()
 
 

@@ -11,7 +11,7 @@ from cosim import InputError
 from cosim.core.clock import Clock, periods_in
 from cosim.inputs.files.table import read_table
 from cosim.inputs.files.text import sha256
-from cosim.inputs.forecast import Forecaster
+from cosim.inputs.forecast import SeriesForecaster
 from cosim.inputs.markets.prices import read_day_ahead_prices, read_index_prices, read_system_prices
 from cosim.inputs.national import read_demand, read_wind, synthetic_national
 
@@ -196,7 +196,7 @@ def test_the_trailing_mean_uses_only_prices_from_before_the_auction(tmp_path):
 def test_forecasts_improve_towards_delivery():
     clock = Clock(DAY, 60)
     series = synthetic_national(clock, 1).wind_load_factor
-    forecaster, errors = Forecaster(series, clock.slot), []
+    forecaster, errors = SeriesForecaster(series, clock.slot), []
     for now in clock.recorded:
         forecaster.observe(now)
         errors.append([forecaster.forecast(now + n) - series.outturn[now + n] for n in (2, 8, 40)])

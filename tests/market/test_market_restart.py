@@ -39,11 +39,6 @@ def rows_of(scenario, restart):
     for period in range(market.clock.steps):
         if restart:
             market.state_restored()
-            for delivery in market.deliveries.values():
-                for name, value in vars(delivery).items():
-                    if isinstance(value, np.ndarray):
-                        setattr(delivery, name, value.copy())
-                delivery.state_restored()
         _, settled = market.step(period, None, ())
         rows += [(row.table.name, row.period, np.array(row.values).tobytes()) for row in settled]
     return rows

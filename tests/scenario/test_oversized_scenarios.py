@@ -40,7 +40,9 @@ def test_a_fleet_stops_being_read_at_its_limit(tmp_path, monkeypatch):
 
 
 def test_too_many_households_are_refused_before_any_is_made(monkeypatch):
-    monkeypatch.setattr(models, "make_street", lambda *_: pytest.fail("households were made"))
+    monkeypatch.setattr(
+        models, "make_feeder_customers", lambda *_: pytest.fail("households were made")
+    )
     feeders = [{"source": "ieee13", "name": f"f{n}", "households": 900_000} for n in range(6)]
     with pytest.raises(cosim.InputError, match="over 5,000,000 customers"):
         cosim.run(cosim.load_scenario("baseline", {"feeders": feeders}))
@@ -50,6 +52,6 @@ def test_running_out_of_memory_is_a_message(command, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(models, "make_street", exhausted)
+    monkeypatch.setattr(models, "make_feeder_customers", exhausted)
     status, _, messages = command("check", "baseline")
     assert (status, "not enough memory" in messages) == (1, True)

@@ -77,7 +77,7 @@ class OfferSettings(Settings):
         return self
 
 
-class BusinessSettings(Settings):
+class BusinessModelSettings(Settings):
     """How a firm chooses its business model each year, and when it leaves the market."""
 
     yearly_choice: bool = True
@@ -112,5 +112,5 @@ class FinanceSettings(Settings):
     capital: CapitalSettings = CapitalSettings()
     risk: RiskSettings = RiskSettings()
     offers: OfferSettings = OfferSettings()
-    business: BusinessSettings = BusinessSettings()
+    business: BusinessModelSettings = BusinessModelSettings()
     benefits: BenefitSettings = BenefitSettings()

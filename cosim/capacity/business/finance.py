@@ -16,7 +16,7 @@ from ...core.ledger import INSURER, Ledger
 from ...core.messages import Row
 from ...core.randomness import stream
 from ..contracts import CONTRACTS, FIXED_PRICE, PAY_AS_BID, SHARE, Renewals, Terms
-from ..trading.management import Management, Trade
+from ..trading.management import Management, PoolTrade
 from ..trading.price_forecast import PriceForecast
 from .business_models import Replay, YearEnd, after_entry, after_exits, choose_models
 from .hedging import Insurer, Positions, PriceExpectation
@@ -85,7 +85,9 @@ class Finance(Management):
         """Book each firm's cash for a period."""
         self._trading[_OTHER] += gbp
 
-    def settle(self, trade: Trade, forecast: PriceForecast, need_gbp_per_mwh: Floats) -> list[Row]:
+    def settle(
+        self, trade: PoolTrade, forecast: PriceForecast, need_gbp_per_mwh: Floats
+    ) -> list[Row]:
         """Book what customers were paid, keep the positions, and settle the hedged firms' puts."""
         paid_gbp = trade.customers_gbp.sum(axis=1)
         self._trading[_SHARED] += paid_gbp[:, SHARE]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ..contracts import FIXED_PRICE, PAY_AS_BID, SHARE
-from ..trading.management import Trade
+from ..trading.management import PoolTrade
 from ..trading.price_forecast import PriceForecast
 from .risk import Exposure, Valuer, log_volatility
 
@@ -37,7 +37,7 @@ class PriceExpectation:
         self._tails: dict[tuple[int, int], tuple[Floats, Floats]] = {}
         self._forecast_revision: int | None = None
 
-    def inputs(self, trade: Trade, forecast: PriceForecast, strike: Floats) -> Floats:
+    def inputs(self, trade: PoolTrade, forecast: PriceForecast, strike: Floats) -> Floats:
         """A period's `Exposure` as one array: [field, firm, bucket, contract]."""
         inputs = np.zeros((len(Exposure._fields), *trade.term.shape))
         price, volatility, kept, bid, fixed, strikes = inputs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.adaptive import adapt, opening_price
+from ...core.adaptive import adapt, draw_opening_price
 from ...core.arrays import Bools, Floats
 from ...core.clock import PERIOD_HOURS
 from ..contracts import DIRECTIONS
@@ -32,7 +32,7 @@ class Bidders:
         self._cost = np.minimum(cost, price_cap)
         price = self._cost.copy()
         if self.learning:
-            price[:, :homes] = np.minimum(opening_price(price[:, :homes], rng), price_cap)
+            price[:, :homes] = np.minimum(draw_opening_price(price[:, :homes], rng), price_cap)
         self.price: list[Floats] = list(price)
         """Each direction's bids. An array is replaced, and never changed, since it gets sent."""
         self.revisions = [0] * len(DIRECTIONS)

@@ -11,7 +11,7 @@ from ..contracts import Renewals, Terms
 from .price_forecast import PriceForecast
 
 
-class Trade(NamedTuple):
+class PoolTrade(NamedTuple):
     """One period's business in the direction that the system needed, at market scale.
 
     Arrays are [firm, bucket, contract] unless marked, and zero where nothing was offered.
@@ -49,7 +49,9 @@ class Management:
     def receive(self, gbp: Floats) -> None:
         """Take each firm's cash for a period, before it pays for capacity and settles hedges."""
 
-    def settle(self, trade: Trade, forecast: PriceForecast, need_gbp_per_mwh: Floats) -> list[Row]:
+    def settle(
+        self, trade: PoolTrade, forecast: PriceForecast, need_gbp_per_mwh: Floats
+    ) -> list[Row]:
         """Book a period that had a price. The need is `outstanding_gbp` for each MWh to come."""
         return []
 

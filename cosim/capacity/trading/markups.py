@@ -10,7 +10,7 @@ from ...core.arrays import Floats
 from ...core.messages import Clearing
 from ..contracts import DIRECTIONS, FIXED_PRICE, PAY_AS_BID, SHARE
 from ..settings import BiddingSettings
-from .management import Trade
+from .management import PoolTrade
 
 # The mark-ups that a firm may choose.
 FACTORS = np.arange(8, 31) / 10
@@ -79,7 +79,7 @@ class Markups:
                 np.divide(gbp_per_h, total_mw, price[direction], where=total_mw > 0)
         return price
 
-    def observe(self, trade: Trade, mw: Floats, base_price: Floats, clearing: Clearing) -> None:
+    def observe(self, trade: PoolTrade, mw: Floats, base_price: Floats, clearing: Clearing) -> None:
         """Note a settled period, for which buckets of `mw` were offered."""
         offered_mwh = trade.offered_mwh.sum(axis=2)
         mix = trade.offered_mwh / np.where(offered_mwh > 0, offered_mwh, np.inf)[..., None]

@@ -45,7 +45,7 @@ class BucketPairs(NamedTuple):
     bid_price: Floats
 
 
-class Dispatch(NamedTuple):
+class PoolDispatch(NamedTuple):
     """What the pool asks of its customers in one period."""
 
     call: Call | None  # None if nothing was bid, or the period has no price
@@ -125,7 +125,7 @@ class Pool:
 
     def dispatch(
         self, period: int, clearing: Clearing, accepted_share: Floats, submission: Submission
-    ) -> Dispatch:
+    ) -> PoolDispatch:
         """Pass each bucket's acceptance back to its customers, pro rata.
 
         `accepted_share` is [firm, bucket]: of the offer if positive, and of the bid if negative.
@@ -158,7 +158,7 @@ class Pool:
         set_point_kw = -called_kw
         if submission.response is not None and self._rebound_periods:
             set_point_kw -= submission.response.rebound_kw
-        return Dispatch(call, called_kw, set_point_kw, self._forgone_price, new_contracts)
+        return PoolDispatch(call, called_kw, set_point_kw, self._forgone_price, new_contracts)
 
     def offer(self, bids: Bids, allowance: Allowance | None) -> BucketPairs:
         """Cut a later period's bids into buckets, mark them up, and give them as pairs."""

@@ -8,7 +8,7 @@ from ...core.arrays import Bools, Floats, sum_by
 from ...core.ledger import BUSINESSES, HOUSEHOLDS, Ledger
 from ...core.messages import Row, TableSpec
 from ..contracts import CONTRACTS, DIRECTIONS, Contracts, Payments
-from .management import Trade
+from .management import PoolTrade
 from .markups import Markups
 
 _TRADES = {
@@ -76,7 +76,7 @@ class PoolRecords:
         """The row of the customers' expected demand, to which `settle` adds their sales."""
         return Row(self._earnings, period, (0.0, 0.0, 0.0, 0.0, *self._load_mwh[period]))
 
-    def settle(self, trade: Trade, payments: Payments) -> list[Row]:
+    def settle(self, trade: PoolTrade, payments: Payments) -> list[Row]:
         """Record and post a period's sales of capacity.
 
         Firms pay the sum of their buckets, and customers get the sum of their own statements.

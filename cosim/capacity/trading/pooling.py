@@ -26,7 +26,7 @@ from ...devices.plan import DevicePlan
 from ...devices.registry import kind_names
 from ..contracts import DOWN, UP, Contracts, Statement, Submission
 from .device_pay import DevicePay
-from .pool import Dispatch, Pool
+from .pool import Pool, PoolDispatch
 
 
 class ContractedPlan(NamedTuple):
@@ -112,7 +112,7 @@ class PoolingAggregators:
         news: MarketNews,
         states: Sequence[Flexibility],
         submission: Submission,
-        dispatch: Dispatch,
+        dispatch: PoolDispatch,
     ) -> tuple[Statement, list[Row]]:
         """Pay customers for the period that the market has just settled, and write to them."""
         assert news.receipts_gbp is not None
@@ -166,7 +166,7 @@ class PoolingAggregators:
         return Allowance(lowest_kw, highest_kw)
 
     def _with_capacity(
-        self, feeder: int, request: Request, dispatch: Dispatch, submission: Submission
+        self, feeder: int, request: Request, dispatch: PoolDispatch, submission: Submission
     ) -> Request:
         """A feeder's request for its devices, with its customers' capacities added at the end."""
         members = self._members[feeder]

@@ -12,7 +12,7 @@ from ...core.clock import PERIOD_HOURS
 from ...core.messages import Clearing
 from ..contracts import CONTRACTS, UP, Bids, CapacityResponse, Formula, Payments
 from .buckets import Buckets
-from .management import Trade
+from .management import PoolTrade
 
 _MWH_PER_KW = PERIOD_HOURS / 1000
 
@@ -57,7 +57,7 @@ class Settler:
 
     def settle(
         self, period: int, acceptance: PoolAcceptance, response: CapacityResponse
-    ) -> tuple[Payments, Trade]:
+    ) -> tuple[Payments, PoolTrade]:
         """Give the period's payments by customer, and the same business by bucket and contract."""
         offer = acceptance.offer
         clearing = acceptance.clearing
@@ -105,7 +105,7 @@ class Settler:
         payments: Payments,
         served_mwh: Floats,
         bucket_price: Floats,
-    ) -> Trade:
+    ) -> PoolTrade:
         """Add customers' figures up by firm, bucket and type of contract, at market scale."""
         offer = acceptance.offer
         contracts = offer.bids.contracts
@@ -120,7 +120,7 @@ class Settler:
         weight = self.at_scale(payments.offered_mwh)
         offered_mwh = by_cell(weight)
         total_weight = np.where(offered_mwh > 0, offered_mwh, np.inf)
-        return Trade(
+        return PoolTrade(
             period=period,
             direction=offer.direction,
             price=acceptance.clearing.price,

@@ -140,7 +140,7 @@ class EntityFactory:
         simulators = self._simulators
         feeder = site.feeder.name
         if self._desk_entity is None:
-            simulators.loop.aggregators.desk = self._desk
+            simulators.loop.aggregators.open_desk(self._desk)
             self._desk_entity = simulators.started["Aggregators"].Desk(name=DESK)
             simulators.connect_delayed(self._desk_entity, simulators.market, "metering")
         if feeder not in self._metered_sites:

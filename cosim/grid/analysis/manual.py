@@ -15,7 +15,7 @@ from ..opendss.generation import kvar_command
 from ..opendss.regulators import TapChangers
 
 
-class Range(NamedTuple):
+class PositionRange(NamedTuple):
     """The lowest and highest whole-numbered positions of a tap changer or a capacitor."""
 
     name: str
@@ -44,7 +44,7 @@ class ManualFeeder:
         dss.Solution.ControlMode(CONTROLS_OFF)
         self._tap_changers = TapChangers(dss)
         self.regulators = tuple(
-            Range(name, lowest, highest)
+            PositionRange(name, lowest, highest)
             for name, (lowest, highest) in self._tap_changers.ranges.items()
         )
 
@@ -54,7 +54,7 @@ class ManualFeeder:
             dss.Text.Command(f"Close {quoted('capacitor.' + name)} term=1")
             dss.Capacitors.Name(name)
             step_count = dss.Capacitors.NumSteps()
-            capacitors.append(Range(name, lowest=0, highest=step_count))
+            capacitors.append(PositionRange(name, lowest=0, highest=step_count))
             states = [[1] * on + [0] * (step_count - on) for on in range(step_count + 1)]
             self._banks.append(_CapacitorBank(dss.Capacitors.Idx(), step_count, states))
         self.capacitors = tuple(capacitors)

@@ -19,11 +19,12 @@ from .meters import Meters
 from .outside import OutsideEquipment
 from .preparation import prepare
 from .rows import CustomerVoltages, FeederRows
-from .solver import Outcome, Solution, Solver
+from .solver import Solver
+from .solving.solution import FlowOutcome, Solution
 from .unsolved import loadability, unsolved_table
 
 # These failures may come from too much load, so it is worth finding how much could be carried.
-_OVERLOAD_OUTCOMES = (Outcome.DID_NOT_CONVERGE, Outcome.VOLTAGE_COLLAPSED)
+_OVERLOAD_OUTCOMES = (FlowOutcome.DID_NOT_CONVERGE, FlowOutcome.VOLTAGE_COLLAPSED)
 
 
 class FeederDescription(NamedTuple):
@@ -152,7 +153,7 @@ class Feeder:
         step_meter = self._step_meter
         dispatch_step = step_meter.measure(loads) if step_meter else UNKNOWN_STEP
         solution = self._solver.solve(loads, set_points)
-        if isinstance(solution, Outcome):
+        if isinstance(solution, FlowOutcome):
             if step_meter:
                 step_meter.remember(loads, customer_pu=None)
             return self._unsolved_state(loads.period), self._unsolved_rows(loads, solution)
@@ -203,7 +204,7 @@ class Feeder:
             source_kw=np.nan,
         )
 
-    def _unsolved_rows(self, loads: CompositeLoads, outcome: Outcome) -> list[Row]:
+    def _unsolved_rows(self, loads: CompositeLoads, outcome: FlowOutcome) -> list[Row]:
         """The rows of a failed period, with the share of its load that could have been carried."""
         rows = self._rows.record_failure(loads, outcome)
         rows += self._meters.rows(loads.period, volts=None)

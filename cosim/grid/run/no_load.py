@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats
-from ..limits import Band, VoltageLimits
+from ..limits import VoltageBand, VoltageLimits
 from ..opendss.context import Dss, DssError
 from ..opendss.elements import CUSTOMERS, class_names, labels, winding_values
 from ..opendss.engine import Engine, controls_hunted
@@ -74,7 +74,7 @@ def check_without_load(engine: Engine, customers: Nodes, limits: VoltageLimits) 
     return NoLoadFindings(notes=[], warnings=[f"{finding} {advice}"])
 
 
-def _is_harmless(voltage_pu: float, band: Band, causes: list[_Cause]) -> bool:
+def _is_harmless(voltage_pu: float, band: VoltageBand, causes: list[_Cause]) -> bool:
     """Whether the voltage is only slightly high, and only through equipment that expects load."""
     boost_for_load = math.prod(cause.factor for cause in causes if cause.meant_for_load)
     slightly_high = 0 < voltage_pu - band.high_pu < _SLIGHT_PU
@@ -107,7 +107,9 @@ def _solve_without_load(engine: Engine, customers: Nodes) -> Floats:
     return np.where((pu > 0) & (pu < _DIVERGED_PU), pu, np.nan)
 
 
-def _likely_causes(dss: Dss, supply: Supply | None, band: Band, voltage_pu: float) -> list[_Cause]:
+def _likely_causes(
+    dss: Dss, supply: Supply | None, band: VoltageBand, voltage_pu: float
+) -> list[_Cause]:
     """What pushes the voltage towards the limit that it breaks, the strongest first."""
     if supply is None:
         return [_Cause(1.0, "no voltage source feeds it through lines and transformers")]
@@ -139,7 +141,7 @@ def _causes_upstream(dss: Dss, supply: Supply) -> list[_Cause]:
     return causes
 
 
-def _rating_cause(supply: Supply, band: Band) -> _Cause:
+def _rating_cause(supply: Supply, band: VoltageBand) -> _Cause:
     """The effect of the supply's rated voltage differing from the network's nominal voltage."""
     nominal_v = band.nominal_pu * band.phase_base_v
     rated = f"{supply.label} is rated {volts(supply.rated_v)} to neutral"

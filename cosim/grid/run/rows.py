@@ -15,9 +15,9 @@ from ..export import LOAD_PARTS
 from ..settings import RecordSettings
 from .dispatch_step import VoltageStep
 from .solver import Solver
-from .solving.solution import InverterOutput, Outcome, Solution
+from .solving.solution import FlowOutcome, InverterOutput, Solution
 
-_SOLVED = float(Outcome.SOLVED)
+_SOLVED = float(FlowOutcome.SOLVED)
 _CONVERGED = 1.0
 
 _Values = Floats | tuple[float, ...]
@@ -172,7 +172,7 @@ class FeederRows:
             values["loads"] = _loads_row(loads.zip_parts, export_kw)
         return self._rows(loads.period, values)
 
-    def record_failure(self, loads: CompositeLoads, outcome: Outcome) -> list[Row]:
+    def record_failure(self, loads: CompositeLoads, outcome: FlowOutcome) -> list[Row]:
         """The rows of a period without a solution: what was asked of the feeder, and else NaN."""
         values: dict[str, _Values] = {
             table.name: np.full(len(table.columns), np.nan) for table in self.tables

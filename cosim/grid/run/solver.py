@@ -27,9 +27,7 @@ from .solving.audit import NOT_AUDITED, PowerAudit
 from .solving.composite import CircuitLoads
 from .solving.generation import ModelGeneration
 from .solving.inverters import CurveFollower
-from .solving.solution import InverterOutput, Outcome, Solution
-
-__all__ = ["Outcome", "Solution", "Solver"]
+from .solving.solution import FlowOutcome, InverterOutput, Solution
 
 
 class _EngineState(NamedTuple):
@@ -94,7 +92,7 @@ class Solver:
 
     def solve(
         self, loads: CompositeLoads, set_points: SetPoints | None = None, audit: bool = True
-    ) -> Solution | Outcome:
+    ) -> Solution | FlowOutcome:
         """Solve one power flow, and return its solution or the reason why it has none.
 
         A failure leaves the controls as they were, so that it cannot spoil later periods.
@@ -114,8 +112,12 @@ class Solver:
         try:
             result = self._solve_and_check(loads, kvar_per_kw, audit)
         except DssError as error:
-            result = Outcome.CONTROLS_HUNTED if controls_hunted(error) else Outcome.DID_NOT_CONVERGE
-        if isinstance(result, Outcome):
+            result = (
+                FlowOutcome.CONTROLS_HUNTED
+                if controls_hunted(error)
+                else FlowOutcome.DID_NOT_CONVERGE
+            )
+        if isinstance(result, FlowOutcome):
             return self._recover_from(result)
         self._last_taps = result.taps
         self._last_capacitor_states = result.capacitor_states
@@ -198,20 +200,20 @@ class Solver:
 
     def _solve_and_check(
         self, loads: CompositeLoads, kvar_per_kw: Floats | None, audit: bool
-    ) -> Solution | Outcome:
+    ) -> Solution | FlowOutcome:
         """Solve, then check the convergence, the voltages and, with `audit`, the power balance."""
         inverters = self._run_power_flow(loads, kvar_per_kw)
-        if isinstance(inverters, Outcome):
+        if isinstance(inverters, FlowOutcome):
             return inverters
         volts = self._engine.volts()
         if not self._engine.converged():
-            return Outcome.DID_NOT_CONVERGE
+            return FlowOutcome.DID_NOT_CONVERGE
         # An audit fails on voltages that are not finite, so it saves the time of looking for them.
         if not audit and not np.isfinite(volts).all():
-            return Outcome.DID_NOT_CONVERGE
+            return FlowOutcome.DID_NOT_CONVERGE
         connection_pu = self._circuit_loads.voltage_pu(volts)
         if not _within_load_model(connection_pu):
-            return Outcome.VOLTAGE_COLLAPSED
+            return FlowOutcome.VOLTAGE_COLLAPSED
 
         powers = NOT_AUDITED
         if audit:
@@ -222,7 +224,7 @@ class Solver:
                 volts=volts,
                 outside=self.outside,
             )
-            if isinstance(audited, Outcome):
+            if isinstance(audited, FlowOutcome):
                 return audited
             powers = audited
         source_kw, source_kvar, losses_kw, load_kw = powers
@@ -247,7 +249,7 @@ class Solver:
 
     def _run_power_flow(
         self, loads: CompositeLoads, kvar_per_kw: Floats | None
-    ) -> InverterOutput | Outcome | None:
+    ) -> InverterOutput | FlowOutcome | None:
         """Send the loads, and have OpenDSS solve with its controls acting.
 
         Returns the inverters' output, which is None if they export freely at unity power factor,
@@ -262,11 +264,11 @@ class Solver:
         self._engine.dss.Solution.Solve()
         return inverters
 
-    def _recover_from(self, failure: Outcome) -> Outcome:
+    def _recover_from(self, failure: FlowOutcome) -> FlowOutcome:
         """Put the controls back as in the last good solution, and return the failure's cause."""
         # Voltages that are not finite fail one check or another, but the cause is divergence.
-        if failure != Outcome.CONTROLS_HUNTED and not np.isfinite(self._engine.volts()).all():
-            failure = Outcome.DID_NOT_CONVERGE
+        if failure != FlowOutcome.CONTROLS_HUNTED and not np.isfinite(self._engine.volts()).all():
+            failure = FlowOutcome.DID_NOT_CONVERGE
         self.controls.restore(self._last_taps, self._last_capacitor_states)
         self._engine.forget_solution()
         return failure

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ...core.limits import DEEPEST_CHAIN, MAX_REDIRECTS
+from ...core.limits import MAX_CHAIN_DEPTH, MAX_REDIRECTS
 from ...errors import InputError, Problem, suggest
 from ..model import FeederModel
 from ..opendss.context import Dss, DssError, borrowed
@@ -230,8 +230,10 @@ class _ModelReader:
         if path.resolve() in self._open_scripts:
             raise ScriptError(f"{path.name} leads back to itself", "Remove this line.")
         self._redirect_count += 1
-        if len(self._open_scripts) > DEEPEST_CHAIN or self._redirect_count > MAX_REDIRECTS:
-            cause = f"scripts call one another over {DEEPEST_CHAIN} deep or {MAX_REDIRECTS:,} times"
+        if len(self._open_scripts) > MAX_CHAIN_DEPTH or self._redirect_count > MAX_REDIRECTS:
+            cause = (
+                f"scripts call one another over {MAX_CHAIN_DEPTH} deep or {MAX_REDIRECTS:,} times"
+            )
             raise ScriptError(cause, "Merge some of them.")
         folder_before = self._finder.folder
         self._finder.move_to(path.parent)

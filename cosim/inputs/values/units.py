@@ -8,7 +8,7 @@ import re
 from typing import NamedTuple
 
 
-class Unit(NamedTuple):
+class MeasureUnit(NamedTuple):
     """What a unit measures, and its size in MW, MWh or GBP/MWh."""
 
     dimension: str
@@ -16,17 +16,17 @@ class Unit(NamedTuple):
 
 
 UNITS = {
-    "MW": Unit("power", 1.0),
-    "W": Unit("power", 1e-6),
-    "kW": Unit("power", 1e-3),
-    "GW": Unit("power", 1e3),
-    "MWh": Unit("energy", 1.0),
-    "Wh": Unit("energy", 1e-6),
-    "kWh": Unit("energy", 1e-3),
-    "GWh": Unit("energy", 1e3),
-    "GBP/MWh": Unit("price", 1.0),
-    "GBP/kWh": Unit("price", 1e3),
-    "p/kWh": Unit("price", 10.0),
+    "MW": MeasureUnit("power", 1.0),
+    "W": MeasureUnit("power", 1e-6),
+    "kW": MeasureUnit("power", 1e-3),
+    "GW": MeasureUnit("power", 1e3),
+    "MWh": MeasureUnit("energy", 1.0),
+    "Wh": MeasureUnit("energy", 1e-6),
+    "kWh": MeasureUnit("energy", 1e-3),
+    "GWh": MeasureUnit("energy", 1e3),
+    "GBP/MWh": MeasureUnit("price", 1.0),
+    "GBP/kWh": MeasureUnit("price", 1e3),
+    "p/kWh": MeasureUnit("price", 10.0),
 }
 # These are replaced in order, so that "kilowatthours" becomes "kwh".
 _SYMBOL_OF_WORD = {

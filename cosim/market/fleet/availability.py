@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.clock import PERIOD_SECONDS, Clock
 from ...devices.elastic import demand_factor
-from ...inputs.forecast import Forecaster, Series
+from ...inputs.forecast import Series, SeriesForecaster
 from ...inputs.national import National
 from ..parties import DEMAND, EMBEDDED, STORAGE, THERMAL, WIND
 from ..price_signal import PriceSignal
@@ -73,7 +73,7 @@ class Availability:
         ]
         if capacity_mw(units, ["solar"]):
             self._series.append(national.solar_load_factor)
-        self._forecasters = [Forecaster(series, clock.slot) for series in self._series]
+        self._forecasters = [SeriesForecaster(series, clock.slot) for series in self._series]
 
         wind_farms = [unit for unit in units if unit.technology in WIND]
         self._wind_exponents = sorted({self._wind_exponent(farm) for farm in wind_farms})

@@ -14,7 +14,7 @@ from ...core.messages import CompositeLoads
 from ..bounds import Bounds
 from ..forecast import with_more_import
 from ..network import Flow, OperatorCircuit
-from .programme import Programme
+from .programme import LinearProgramme
 from .sensitivity import Sensitivity
 
 # Shares of a limit's headroom.
@@ -49,7 +49,7 @@ class Allocator:
 
     def __init__(self, network: OperatorCircuit) -> None:
         self._network = network
-        self._programme = Programme()
+        self._programme = LinearProgramme()
         self.sensitivity = Sensitivity(network)
         self._gain = np.full(len(self.sensitivity.nearest_per_kw), _FIRST_GAIN)
         self._group = _limit_groups(network, self.sensitivity)

@@ -14,7 +14,7 @@ _NEGLIGIBLE_COEFFICIENT = 1e-7
 _FEASIBILITY_TOLERANCE = 1e-5
 
 
-class Programme:
+class LinearProgramme:
     """A linear programme whose constraints join the HiGHS model only once they are broken.
 
         minimise    cost @ x

@@ -10,7 +10,7 @@ from ...core.messages import CompositeLoads
 from ..bounds import SLACK_PCT, SLACK_PU, Bounds
 from ..forecast import Forecast
 from ..network import Flow
-from .programme import Programme
+from .programme import LinearProgramme
 from .sensitivity import Sensitivity, by_limit
 
 _MAX_PASSES = 5
@@ -39,7 +39,7 @@ class Relief:
 
     def __init__(self, sensitivity: Sensitivity) -> None:
         self._sensitivity = sensitivity
-        self._programme = Programme()
+        self._programme = LinearProgramme()
         is_voltage = np.arange(len(sensitivity.per_kw)) < sensitivity.voltage_count
         # Aiming a little inside each limit lets the passes end on the right side of it.
         self._target_headroom = by_limit(np.where(is_voltage, SLACK_PU, SLACK_PCT)) / 2

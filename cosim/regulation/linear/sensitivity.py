@@ -14,9 +14,9 @@ from scipy.sparse.linalg import splu
 
 from ...core.arrays import Complexes, Floats, Ints
 from ...core.messages import CompositeLoads
+from ...core.zip_columns import P_KW, ZIP_COLUMNS
 from ...errors import RunError
 from ..bounds import Bounds
-from ..forecast import CONSTANT_KW, ZIP_COLUMNS
 from ..network import Flow, OperatorCircuit
 
 _BATCH = 256  # connections at a time, to bound the memory that a large feeder needs
@@ -101,7 +101,7 @@ def by_limit(by_level: Floats) -> Floats:
 def _solve_at(network: OperatorCircuit, load_kw: Floats) -> Flow:
     """Solve with these constant-power loads and the taps held. Raises RunError if that fails."""
     zip_parts = np.zeros((len(load_kw), ZIP_COLUMNS))
-    zip_parts[:, CONSTANT_KW] = load_kw
+    zip_parts[:, P_KW] = load_kw
     loads = CompositeLoads(
         period=0, zip_parts=zip_parts, export_kw=np.zeros(len(load_kw)), solar_pu=0.0
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Complexes, Floats
 from ...grid.analysis.loading import LoadingMeter
-from ...grid.analysis.manual import ManualFeeder, Range
+from ...grid.analysis.manual import ManualFeeder, PositionRange
 from ...grid.analysis.unbalance import UnbalanceMeter
 from ...grid.limits import Frequencies, VoltageLimits
 from ...grid.model import FeederModel
@@ -153,7 +153,7 @@ class VoltVarProblem:
         self.dg_groups = []
         for name, unit_kvar in self._max_kvar.items():
             steps = KVAR_STEPS if any(unit_kvar.values()) else 0
-            self.dg_groups.append(Range(name, lowest=-steps, highest=steps))
+            self.dg_groups.append(PositionRange(name, lowest=-steps, highest=steps))
         self.ranges = (*self.regulators, *self.capacitors, *self.dg_groups)
         first_group = len(self.regulators) + len(self.capacitors)
         self._tap_part = slice(len(self.regulators))
@@ -218,7 +218,7 @@ class VoltVarProblem:
         return self._feeder.solve(controls[self._tap_part], controls[self._capacitor_part])
 
 
-def _by_name(ranges: Sequence[Range], positions: Sequence[int]) -> dict[str, int]:
+def _by_name(ranges: Sequence[PositionRange], positions: Sequence[int]) -> dict[str, int]:
     return {control.name: position for control, position in zip(ranges, positions, strict=True)}
 
 

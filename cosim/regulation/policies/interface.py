@@ -18,8 +18,6 @@ from ..set_points import NamedPositions
 from ..tables import checked_table
 from .situation import Situation
 
-__all__ = ["Decision", "FeederSetup", "Policy", "Situation", "buys_flexibility"]
-
 
 @dataclass(frozen=True)
 class Decision:
@@ -126,8 +124,3 @@ class Policy:
             The decision. An exception stops the run, with a message that gives the line.
         """
         raise NotImplementedError(f"{type(self).__name__} has no `decide` method")
-
-
-def buys_flexibility(policy: type[Policy]) -> bool:
-    """Whether aggregators must send this policy their local offers."""
-    return policy.runs_local_market

@@ -26,7 +26,7 @@ from ...aggregators.finance.settings import (
 )
 from ...capacity.business.risk import Exposure, Valuer
 from ...capacity.contracts import CONTRACTS
-from ...results.summary.benefits import wholesale_saving_gbp
+from ...results.summary.city.benefits import wholesale_saving_gbp
 from .claims import Claim, is_near, listed
 
 _COSTS = CostSettings()

@@ -9,8 +9,8 @@ from pydantic_core import ErrorDetails
 
 from ...core.settings import Settings
 from ...errors import InputError, Problem, suggest
-from ...scenario.checking import complain_of, explain
 from ...scenario.document import Document
+from ...scenario.schema_errors import complain_of, explain
 
 MAX_RUNS = 100_000
 

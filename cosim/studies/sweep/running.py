@@ -18,7 +18,7 @@ from ...scenario.schema import Scenario
 from ..processes import Progress, cores
 from .file import Sweep
 from .jobs import Job, JobOutcome, Packer
-from .tables import TABLE_NAMES, Tables, check_outputs, tabulate
+from .tables import TABLE_NAMES, SweepTables, check_outputs, tabulate
 from .workers import FinishedJobs, run_locally, run_on_dask
 
 _RECORDS_FOLDER = "records"
@@ -44,7 +44,7 @@ def run_sweep(
     allow_code: bool = False,
     announce: Callable[[str], None] = lambda line: None,
     progress: Progress | None = None,
-) -> Tables:
+) -> SweepTables:
     """Run the sweep's missing cases, or with `force` all of them, and write its tables in `out`.
 
     `announce` is given a line of news at the start, and whenever a case fails.

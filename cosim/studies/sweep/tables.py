@@ -37,7 +37,7 @@ RunRow = dict[str, Any]  # one row of runs.csv, by column
 
 
 @dataclass(frozen=True)
-class Tables:
+class SweepTables:
     """Everything that is worked out from a sweep's runs. docs/sweeps.md describes the columns."""
 
     outputs: list[str]  # those of the sweep's outputs that some run has
@@ -107,7 +107,7 @@ def _no_such_output(sweep: Sweep, output: str, known: Iterable[str]) -> InputErr
     return InputError(Problem(str(sweep.file), "", f"there is no output '{output}'", remedy))
 
 
-def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, JobOutcome]]) -> Tables:
+def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, JobOutcome]]) -> SweepTables:
     """Make a sweep's tables from each case's key and outcome, given in the order of the cases."""
     runs = _run_rows(sweep, outcomes)
     finished = [run for run in runs if run["status"] == "ok"]
@@ -122,7 +122,7 @@ def tabulate(sweep: Sweep, outcomes: Sequence[tuple[str, JobOutcome]]) -> Tables
     links = pd.DataFrame()
     if sweep.cognitive_map:
         links = weigh(sweep.cognitive_map, finished, sweep.parameters)
-    return Tables(
+    return SweepTables(
         outputs=outputs,
         runs=pd.DataFrame(runs),
         summary=_quantiles(runs, sweep.parameters, outputs),

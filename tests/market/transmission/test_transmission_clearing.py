@@ -13,7 +13,7 @@ from cosim.errors import InputError
 from cosim.market.transmission.network import TransmissionNetwork, transfer_factors
 from cosim.market.transmission.opf.dispatch import Dispatcher
 from cosim.market.transmission.opf.offers import CostCurves, NodalOffers, copper_plate
-from cosim.market.transmission.opf.programme import Programme, Solver
+from cosim.market.transmission.opf.programme import ProgrammeSolver, QuadraticProgramme
 from cosim.market.transmission.system import read_system
 
 GENCOS = [f"GenCo{n}" for n in range(1, 7)]
@@ -224,8 +224,10 @@ def test_the_simplex_fallback_and_the_copper_plate_find_the_same_optimum(seed):
     matrix = np.vstack([np.ones(12), network.factors[:, offers.node]])
     centre = np.r_[demand_mw.sum(), network.factors @ demand_mw]
     for slack in np.r_[0, 3 * network.limit_mw], np.r_[0, 1e9 + network.limit_mw]:
-        problem = Programme(*offers.curves, *offers[2:], matrix, centre - slack, centre + slack)
-        direct, (mw, duals) = Solver().solve(problem), Solver().by_chords(problem)
+        problem = QuadraticProgramme(
+            *offers.curves, *offers[2:], matrix, centre - slack, centre + slack
+        )
+        direct, (mw, duals) = ProgrammeSolver().solve(problem), ProgrammeSolver().by_chords(problem)
         assert offers.curves.cost(mw).sum() == near(offers.curves.cost(direct[0]).sum(), 1e-4)
         assert_optimal(problem, mw)
     plate_mw, price = copper_plate(offers, demand_mw.sum())
@@ -236,11 +238,11 @@ def test_the_simplex_fallback_and_the_copper_plate_find_the_same_optimum(seed):
 def test_a_redispatch_on_which_the_simplex_method_gives_up_is_cleared():
     """A period from a year of `gb-transmission`, and its near neighbours."""
     saved = json.loads(Path(__file__).with_name("tied_redispatch.json").read_text("utf-8"))
-    period = Programme(**{name: np.array(values) for name, values in saved.items()})
+    period = QuadraticProgramme(**{name: np.array(values) for name, values in saved.items()})
     for shift_mw in [0, *np.random.default_rng(0).normal(0, 1e-4, (30, len(period.matrix)))]:
         low, high = period.row_low + shift_mw, period.row_high + shift_mw
         problem = period._replace(row_low=low, row_high=high)
-        mw, _ = Solver().solve(problem)
+        mw, _ = ProgrammeSolver().solve(problem)
         assert period.matrix @ mw == near(np.clip(period.matrix @ mw, low, high), 1e-5)
         assert_optimal(problem, mw)
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from cosim.regulation.linear.programme import Programme
+from cosim.regulation.linear.programme import LinearProgramme
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_adding_rows_as_needed_finds_the_whole_programmes_optimum(seed):
     rng = np.random.default_rng(seed)
     rows, room, cost = rng.random((200, 30)) ** 4, rng.uniform(1, 3, 200), -rng.random(30)
-    programme = Programme()
+    programme = LinearProgramme()
     programme.begin(cost=cost, max_x=np.ones(30), column=np.arange(30), sign=np.ones(30))
     for scale in 1.0, 0.8:
         x = programme.solve(np.arange(200), rows, upper=scale * room)
@@ -28,6 +28,6 @@ def test_a_problems_answer_does_not_depend_on_those_solved_before():
         x = programme.solve(np.arange(200), rows, upper)
         return x.tolist(), programme.shadow_prices().tolist()
 
-    used = Programme()
+    used = LinearProgramme()
     for seed in range(10):
-        assert answer(used, seed) == answer(Programme(), seed)
+        assert answer(used, seed) == answer(LinearProgramme(), seed)

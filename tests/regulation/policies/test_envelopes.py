@@ -5,10 +5,10 @@ from unittest.mock import patch
 import numpy as np
 from policy_probes import watching
 
-from cosim.devices.commitments import Commitments
 from cosim.devices.batteries.physics import BatteryModel
 from cosim.devices.batteries.policies import StoragePolicy
 from cosim.devices.batteries.settings import BatterySettings
+from cosim.devices.commitments import Commitments
 from cosim.regulation.bounds import Bounds
 from cosim.regulation.policies import envelopes
 from cosim.regulation.policies.curtail import permitted_share

@@ -19,7 +19,7 @@ from ...opendss.engine import CircuitTotals, Engine
 from ...opendss.rounding import rounding_allowance_kw
 from ..connections import Connection
 from ..outside import OutsideEquipment
-from .solution import Outcome
+from .solution import FlowOutcome
 
 # How far source power may be from load plus losses, as a share of the nominal load.
 _MISMATCH_OF_NOMINAL = 1e-3
@@ -58,7 +58,7 @@ class PowerAudit:
         connection_pu: Floats,
         volts: Complexes,
         outside: OutsideEquipment | None,
-    ) -> FeederPowers | Outcome:
+    ) -> FeederPowers | FlowOutcome:
         """The solution's powers, or the reason why it cannot be believed.
 
         Args:
@@ -74,13 +74,13 @@ class PowerAudit:
         if outside:
             load_kw += outside.meter_load_kw(volts)
             if math.isnan(load_kw):
-                return Outcome.VOLTAGE_COLLAPSED
+                return FlowOutcome.VOLTAGE_COLLAPSED
         source_kw, source_kvar, losses_kw = self._totals()
         mismatch_kw = abs(source_kw - load_kw - losses_kw)
         # The wider tolerance is slow to work out, and is seldom needed.
         if mismatch_kw <= self._tolerance_kw or mismatch_kw <= self._wider_kw(loads, outside):
             return FeederPowers(source_kw, source_kvar, losses_kw, load_kw)
-        return Outcome.POWER_DID_NOT_BALANCE
+        return FlowOutcome.POWER_DID_NOT_BALANCE
 
     def _totals(self) -> CircuitTotals:
         """OpenDSS's totals, with the two things that it leaves out of them.

@@ -14,7 +14,7 @@ from ....devices.settings import InverterSettings
 from ....devices.volt_watt import discharge_limit_kw, extra_pv_kw
 from ...opendss.engine import Engine
 from .composite import CircuitLoads
-from .solution import InverterOutput, Outcome
+from .solution import FlowOutcome, InverterOutput
 
 # How far the voltage that an inverter acts on may be from the voltage that results.
 _SETTLED_PU = 1e-5
@@ -105,7 +105,7 @@ class CurveFollower:
 
     def solve(
         self, loads: CompositeLoads, kvar_per_kw: Floats | None, start_pu: Floats
-    ) -> InverterOutput | Outcome:
+    ) -> InverterOutput | FlowOutcome:
         """Leave the solution in the engine, and return the inverters' output or why there is none.
 
         Inverters take seconds and taps a minute. So in each round the inverters settle first, and
@@ -115,18 +115,18 @@ class CurveFollower:
         voltage_pu = start_pu
         for _ in range(_MAX_ROUNDS):
             settled = self._settle(loads, kvar_per_kw, voltage_pu)
-            if isinstance(settled, Outcome):
+            if isinstance(settled, FlowOutcome):
                 return settled
             self._engine.dss.Solution.Solve()
             voltage_pu = self._circuit_loads.voltage_pu(self._engine.volts())
             controls_acted = np.abs(voltage_pu - settled.voltage_pu).max() > 2 * _SETTLED_PU
             if not controls_acted:
                 return settled.output
-        return Outcome.CONTROLS_HUNTED
+        return FlowOutcome.CONTROLS_HUNTED
 
     def _settle(
         self, loads: CompositeLoads, kvar_per_kw: Floats | None, sensed_pu: Floats
-    ) -> _Equilibrium | Outcome:
+    ) -> _Equilibrium | FlowOutcome:
         """Move the voltages that inverters sense towards those that result, until the two agree.
 
         Taps and capacitors stay where they are.
@@ -142,7 +142,7 @@ class CurveFollower:
                 self._circuit_loads.set_powers(loads, output)
                 solved_pu = self._circuit_loads.solve_without_controls()
             if solved_pu is None:
-                return Outcome.DID_NOT_CONVERGE
+                return FlowOutcome.DID_NOT_CONVERGE
             error_pu = solved_pu - sensed_pu
             if np.abs(error_pu).max() < _SETTLED_PU:
                 return _Equilibrium(output, sensed_pu)
@@ -151,7 +151,7 @@ class CurveFollower:
             sensed_pu = sensed_pu + damping * error_pu
             last_output = output
             last_error_pu = error_pu
-        return Outcome.CONTROLS_HUNTED
+        return FlowOutcome.CONTROLS_HUNTED
 
 
 def _aitken_damping(last_damping: float, last_error: Floats, error: Floats) -> float:

@@ -1,4 +1,4 @@
-"""What a power flow in a run gives: a `Solution`, or the `Outcome` that says why there is none."""
+"""What a period's power flow gives: a `Solution`, or else a `FlowOutcome` that says why not."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from ....core.arrays import Complexes, Floats
 
 
-class Outcome(IntEnum):
+class FlowOutcome(IntEnum):
     """How a power flow ended. The numbers are stored in results, so they must not change."""
 
     SOLVED = 0

@@ -2,7 +2,7 @@
 
 import re
 
-from ....core.limits import DEEPEST_CHAIN, MAX_EXPANDED_CHARACTERS
+from ....core.limits import MAX_CHAIN_DEPTH, MAX_EXPANDED_CHARACTERS
 from ..diagnostics import ScriptError
 from .words import Word, split_words
 
@@ -33,7 +33,7 @@ class Variables:
         if "@" not in word.value:
             return word
         expanded = word
-        for _ in range(DEEPEST_CHAIN):
+        for _ in range(MAX_CHAIN_DEPTH):
             substituted = self._substitute_once(expanded)
             if substituted == expanded:
                 break

@@ -16,7 +16,7 @@ from ...fleet.units import Unit
 from ...settings import MarketSettings
 from ..opf.offers import CostCurves
 from .families import FAMILIES
-from .forecasts import Forecasts, History, PriceForecast
+from .forecasts import Forecasts, History, NodalPriceForecast
 from .generators import (
     BELIEFS,
     DAY_AHEAD,
@@ -101,7 +101,7 @@ class ForecastingGenerators(Generators):
         return sum(forecasts.failed_fits for forecasts in self._forecasts.values())
 
     def _optimise(
-        self, mw: Floats, prices: list[PriceForecast], selling: bool
+        self, mw: Floats, prices: list[NodalPriceForecast], selling: bool
     ) -> tuple[CostCurves, Floats]:
         """The best curves for volumes `mw`, [agent, slot], and the beliefs, [belief, agent, slot].
 
@@ -177,7 +177,7 @@ class HistoryRecorder(Generators):
         return noisy
 
 
-def _stacked_parameters(forecasts: list[PriceForecast]) -> list[Floats]:
+def _stacked_parameters(forecasts: list[NodalPriceForecast]) -> list[Floats]:
     """Each parameter of several agents' forecasts, as [agent, slot] or, if constant, [agent, 1]."""
     by_parameter = zip(*(forecast.parameters for forecast in forecasts), strict=True)
     return [

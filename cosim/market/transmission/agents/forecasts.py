@@ -41,7 +41,7 @@ class History(NamedTuple):
     load_mw: Floats  # [day, slot]
 
 
-class PriceForecast(NamedTuple):
+class NodalPriceForecast(NamedTuple):
     """The distribution of an agent's price on one day."""
 
     family: Family
@@ -103,7 +103,7 @@ class Forecasts:
             self._volume_models[agent] = self._fit(NORMAL, observed, terms, self._usual(terms))
         return self._volume_models[agent].predict(self._volume_terms(agent, self._just_today))[MU]
 
-    def price(self, agent: int, family: Family) -> PriceForecast:
+    def price(self, agent: int, family: Family) -> NodalPriceForecast:
         """Forecast an agent's price today. The forecast is normal if `family` failed to fit."""
         first_alike = self._same_prices_as[agent]
         key = (first_alike, family.name)
@@ -111,7 +111,7 @@ class Forecasts:
             self._price_models[key] = self._fit_price(first_alike, family)
         model = self._price_models[key]
         terms = self._price_terms(agent, self._just_today)
-        return PriceForecast(model.family, model.predict(terms))
+        return NodalPriceForecast(model.family, model.predict(terms))
 
     @property
     def _window(self) -> range:

@@ -9,7 +9,7 @@ from ....errors import RunError
 from ...wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
 from ..network import TransmissionNetwork
 from .offers import CostCurves, NodalOffers, copper_plate
-from .programme import Programme, Solution, Solver
+from .programme import ProgrammeSolution, ProgrammeSolver, QuadraticProgramme
 
 # A smaller excess over a limit is only the solver's tolerance.
 OVERLOAD_MW = 1e-4
@@ -58,7 +58,7 @@ class Dispatcher:
         self._solves_left_watched = np.zeros(len(network.lines), dtype=np.int64)
         self._last_inputs = np.zeros(0, dtype=np.int64)
         self._last_dispatch: Dispatch | None = None
-        self._solver = Solver()
+        self._solver = ProgrammeSolver()
 
     def overloads(self, flow_mw: Floats) -> bool:
         """Whether any of these flows is over its line's limit."""
@@ -195,7 +195,7 @@ class Dispatcher:
 
     def _solve_programme(
         self, offers: NodalOffers, fixed_mw: Floats, lines: Ints
-    ) -> Solution | None:
+    ) -> ProgrammeSolution | None:
         """Minimise the offers' cost, subject to the energy balance and these lines' limits."""
         factors = self._factors[lines]
         matrix = np.vstack([np.ones(len(offers.node)), factors[:, offers.node]])
@@ -204,7 +204,7 @@ class Dispatcher:
         centre_mw = -np.r_[fixed_mw.sum(), factors @ fixed_mw]
         limit_mw = np.r_[0, self._limit_mw[lines]]
         return self._solver.solve(
-            Programme(
+            QuadraticProgramme(
                 linear=offers.curves.intercept,
                 square=offers.curves.slope,
                 low=offers.low_mw,

@@ -39,7 +39,7 @@ _KNOTS = np.array([-np.inf, -1, -1 / 4, -1 / 16, 0, 1 / 16, 1 / 4, 1, np.inf])
 _MAX_ROUNDS = 100
 
 
-class Programme(NamedTuple):
+class QuadraticProgramme(NamedTuple):
     """Minimise `linear` x + `square` x², with x and `matrix` x each between two bounds."""
 
     linear: Floats
@@ -58,7 +58,7 @@ class Programme(NamedTuple):
         return float(np.maximum(gain_upwards, gain_downwards).max())
 
 
-class Solution(NamedTuple):
+class ProgrammeSolution(NamedTuple):
     """A programme's optimum."""
 
     x: Floats  # by column
@@ -73,7 +73,7 @@ class _Attempt(NamedTuple):
     duals: Floats
 
 
-class Solver:
+class ProgrammeSolver:
     """Solves programmes one after another, each from a cold start."""
 
     # Passing a model to HiGHS clears its basis, and each solve leaves the options as they were.
@@ -82,16 +82,16 @@ class Solver:
     def __init__(self) -> None:
         self._highs = new_highs(_OPTIONS)
 
-    def solve(self, problem: Programme) -> Solution | None:
+    def solve(self, problem: QuadraticProgramme) -> ProgrammeSolution | None:
         """The optimum, or None if nothing is feasible. Raises RunError if every method fails."""
         status, x, duals = self._run(problem)
         if status == _INFEASIBLE:
             return None
         if status == _OPTIMAL and problem.price_error(x, duals) < _ACCEPTED_PRICE_ERROR:
-            return Solution(x, duals)
+            return ProgrammeSolution(x, duals)
         return self.by_chords(problem)
 
-    def by_chords(self, problem: Programme) -> Solution | None:
+    def by_chords(self, problem: QuadraticProgramme) -> ProgrammeSolution | None:
         """Solve as a series of linear programmes, in which chords replace each parabola.
 
         Each round centres the chords on the last solution. They shorten fourfold, unless that
@@ -110,14 +110,14 @@ class Solver:
             above_low = np.bincount(column_of_chord, along_chord, len(x))
             x = np.minimum(problem.low + above_low, problem.high)
             if problem.price_error(x, duals) < _CHORD_PRICE_ERROR:
-                return Solution(x, duals)
+                return ProgrammeSolution(x, duals)
             width = np.maximum(width / 4, 2 * abs(x - last_x) + _AT_BOUND)
         raise RunError(
             "HiGHS could not clear the transmission network "
             f"({self._highs.modelStatusToString(status)} at its last attempt)."
         )
 
-    def _run_linear(self, problem: Programme) -> _Attempt:
+    def _run_linear(self, problem: QuadraticProgramme) -> _Attempt:
         """Run a linear programme, and if the dual simplex method gives up, try surer methods.
 
         It can give up on chords that are very short or nearly tie.
@@ -131,7 +131,7 @@ class Solver:
             self._highs.setOptionValue(option, _OPTIONS[option])
         return attempt
 
-    def _run(self, problem: Programme) -> _Attempt:
+    def _run(self, problem: QuadraticProgramme) -> _Attempt:
         rows, columns = problem.matrix.shape
         entry_column, entry_row = np.nonzero(problem.matrix.T)
         counting = np.arange(columns + 1, dtype=np.int32)
@@ -168,7 +168,9 @@ class Solver:
         return _Attempt(status, x, duals=np.array(solution.row_dual))
 
 
-def _linearised(problem: Programme, x: Floats, width: Floats) -> tuple[Programme, Ints]:
+def _linearised(
+    problem: QuadraticProgramme, x: Floats, width: Floats
+) -> tuple[QuadraticProgramme, Ints]:
     """A linear programme whose columns are chords around `x`, and each chord's original column.
 
     The chords of a column run end to end from its lower bound to its upper. A column whose cost
@@ -183,7 +185,7 @@ def _linearised(problem: Programme, x: Floats, width: Floats) -> tuple[Programme
     column_of_chord, _ = np.nonzero(has_length)
     zeros = np.zeros(len(column_of_chord))
     rows_at_low = problem.matrix @ problem.low
-    chords = Programme(
+    chords = QuadraticProgramme(
         linear=gradient[has_length],
         square=zeros,
         low=zeros,
