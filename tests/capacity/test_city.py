@@ -290,7 +290,7 @@ def test_stepping_without_mosaik_changes_no_table(market, monkeypatch):
     direct = cosim.run(scenario, report=False)
     monkeypatch.delattr(Loop, "step")
     with cosim.build_world(scenario) as coupled:
-        coupled._own_entities = 0  # as if other simulators had joined
+        coupled._loop_entity_count = 0  # as if other simulators had joined
         through = coupled.run()
     assert direct.summary == through.summary
     for table in direct.tables:

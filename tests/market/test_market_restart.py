@@ -79,13 +79,13 @@ def test_highs_carries_nothing_from_one_solve_to_the_next(monkeypatch):
     keys = {"days": 1, "market.strategy": "random", "market.transmission.compare_designs": False}
     scenario = cosim.load_scenario("six-node", keys)
     expected = rows_of(scenario, restart=False)
-    solve = programme.Solver.solve
+    solve = programme.ProgrammeSolver.solve
     solves = []
 
     def solve_afresh(self, problem):
         solves.append(problem)
-        return solve(programme.Solver(), problem)
+        return solve(programme.ProgrammeSolver(), problem)
 
-    monkeypatch.setattr(programme.Solver, "solve", solve_afresh)
+    monkeypatch.setattr(programme.ProgrammeSolver, "solve", solve_afresh)
     assert rows_of(scenario, restart=False) == expected
     assert solves

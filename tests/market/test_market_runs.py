@@ -121,7 +121,7 @@ def test_dual_prices_are_the_main_price_and_the_index(run):
 def test_the_market_alone_gives_the_same_results_inside_mosaik(run):
     alone = run(feeders=[])
     coupled = cosim.build_world(cosim.load_scenario("baseline", {"feeders": [], "days": 1}))
-    coupled._own_entities -= 1  # as if someone had connected a simulator
+    coupled._loop_entity_count -= 1  # as if someone had connected a simulator
     inside = coupled.run()
     for name in alone.tables:
         pd.testing.assert_frame_equal(alone.table(name), inside.table(name), atol=1e-6)

@@ -9,7 +9,7 @@ from ...core.arrays import Floats
 from ...errors import RunError
 from ..model import FeederModel
 from ..opendss.context import Dss, DssError, complaint
-from ..opendss.elements import CUSTOMERS, GENERATION, elements
+from ..opendss.elements import CUSTOMER_CLASSES, GENERATION_CLASSES, elements
 from ..opendss.engine import Engine
 from ..opendss.regulators import neutralise_taps
 from ..survey.nodes import Nodes, survey
@@ -117,7 +117,7 @@ def _infinite_source_notes(dss: Dss) -> list[str]:
 
 def _solve_with_sources_only(dss: Dss) -> list[str]:
     """Disable customers, faults and shunt capacitors, and solve. Returns a note on generation."""
-    disabled = list(elements(dss, *CUSTOMERS, "fault"))
+    disabled = list(elements(dss, *CUSTOMER_CLASSES, "fault"))
     for capacitor in elements(dss, "capacitor"):
         is_shunt = capacitor.buses[0] == capacitor.buses[-1]
         if is_shunt:
@@ -127,7 +127,7 @@ def _solve_with_sources_only(dss: Dss) -> list[str]:
         dss.Circuit.Disable(part.label)
     dss.Text.Command("Set ControlMode=off")
     dss.Text.Command("Solve")
-    generation = [part.label for part in disabled if part.kind in GENERATION]
+    generation = [part.label for part in disabled if part.kind in GENERATION_CLASSES]
     if not generation:
         return []
     return [f"The currents leave out what these would add: {listing(generation)}."]

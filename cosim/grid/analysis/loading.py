@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ...core.arrays import Complexes, Floats
 from ..opendss.context import Dss
-from ..opendss.elements import WOUND, elements
+from ..opendss.elements import TRANSFORMER_CLASSES, elements
 from ..opendss.engine import Engine
 from .ratings import StatedRatings
 
@@ -105,7 +105,7 @@ def _rated_elements(engine: Engine) -> list[_RatedElement]:
     dss = engine.dss
     ratings = StatedRatings(engine.model.script)
     rated = []
-    for part in elements(dss, "line", *WOUND):
+    for part in elements(dss, "line", *TRANSFORMER_CLASSES):
         ratings_a = ratings.conductor_ratings_a(dss, part)
         if ratings_a is None:
             continue

@@ -11,10 +11,10 @@ from typing import Any
 from .context import Dss
 
 # Kinds that join nodes directly, that join them through windings, and that give or take power.
-SERIES = ("line", "reactor", "capacitor")
-WOUND = ("transformer", "autotrans")
-GENERATION = ("generator", "pvsystem", "storage", "vccs", "isource")
-CUSTOMERS = ("load", "indmach012", *GENERATION)
+SERIES_CLASSES = ("line", "reactor", "capacitor")
+TRANSFORMER_CLASSES = ("transformer", "autotrans")
+GENERATION_CLASSES = ("generator", "pvsystem", "storage", "vccs", "isource")
+CUSTOMER_CLASSES = ("load", "indmach012", *GENERATION_CLASSES)
 ANY_CONDUCTOR = 0  # for `IsOpen`, which counts conductors from 1
 # OpenDSS's parser takes any of these pairs as quote marks.
 _QUOTE_MARKS = (('"', '"'), ("'", "'"), ("[", "]"), ("{", "}"), ("(", ")"))
@@ -47,7 +47,7 @@ def elements(dss: Dss, *kinds: str) -> Iterator[Element]:
         kind, _, name = label.partition(".")
         nodes = _nodes_by_terminal(dss)
         closed = tuple(_closed_conductors(dss, terminal + 1) for terminal in range(len(nodes)))
-        connections = winding_values(dss, "Conns") if kind in WOUND else []
+        connections = winding_values(dss, "Conns") if kind in TRANSFORMER_CLASSES else []
         yield Element(
             kind=kind,
             name=name,
@@ -84,7 +84,7 @@ def class_names(dss: Dss, family: str) -> list[str]:
 def switched_out_buses(dss: Dss) -> set[str]:
     """The buses at the ends of disabled lines and transformers."""
     buses: set[str] = set()
-    for kind in *SERIES, *WOUND:
+    for kind in *SERIES_CLASSES, *TRANSFORMER_CLASSES:
         for name in _names(dss, kind):
             dss.Circuit.SetActiveElement(f"{kind}.{name}")
             if not dss.CktElement.Enabled():

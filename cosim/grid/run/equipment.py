@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 from ..opendss.adaptation import Adaptation
 from ..opendss.context import Dss
-from ..opendss.elements import SERIES, WOUND, class_names, edit, labels, stated_properties
+from ..opendss.elements import (
+    SERIES_CLASSES,
+    TRANSFORMER_CLASSES,
+    class_names,
+    edit,
+    labels,
+    stated_properties,
+)
 from ..opendss.engine import Engine
 from ..wording import listing
 from .connections import VOLTAGE_RANGE
@@ -22,7 +29,7 @@ _FOLLOWED_CONTROLS = (
     "expcontrol",
     "upfccontrol",
 )
-_FOLLOWED_CLASSES = (*SERIES, *WOUND, "vsource", "load", *_FOLLOWED_CONTROLS)
+_FOLLOWED_CLASSES = (*SERIES_CLASSES, *TRANSFORMER_CLASSES, "vsource", "load", *_FOLLOWED_CONTROLS)
 # Options of `Set` that a run follows, or that shape only the circuit or OpenDSS's own reports.
 _FOLLOWED_OPTIONS = frozenset({
     "%normal", "algorithm", "allocationfactors", "allowduplicates", "basefrequency", "cfactors",

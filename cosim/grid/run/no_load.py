@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ..limits import VoltageBand, VoltageLimits
 from ..opendss.context import Dss, DssError
-from ..opendss.elements import CUSTOMERS, class_names, labels, winding_values
+from ..opendss.elements import CUSTOMER_CLASSES, class_names, labels, winding_values
 from ..opendss.engine import Engine, controls_hunted
 from ..survey.nodes import Nodes
 from ..survey.supplies import Supply
@@ -90,7 +90,7 @@ def _solve_without_load(engine: Engine, customers: Nodes) -> Floats:
     old_order = list(engine.positions())
     controls = class_names(dss, "TControlClass")
     other_controls = [kind for kind in controls if kind not in _VOLTAGE_CONTROLS]
-    for label in list(labels(dss, *CUSTOMERS, "fault", *other_controls)):
+    for label in list(labels(dss, *CUSTOMER_CLASSES, "fault", *other_controls)):
         dss.Circuit.Disable(label)
     try:
         engine.build()

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..opendss.context import Dss
-from ..opendss.elements import CUSTOMERS, Element, elements
+from ..opendss.elements import CUSTOMER_CLASSES, Element, elements
 from ..wording import listing
 from .nodes import Nodes
 from .standard_voltages import MULTIPLES_OF_PHASE_V, ROOT3, is_low_voltage
@@ -102,7 +102,7 @@ def miswired_note(dss: Dss) -> list[str]:
     Leaving out `phases=1` is a common slip. OpenDSS then supplies the missing nodes itself.
     """
     miswired = []
-    for part in elements(dss, *CUSTOMERS):
+    for part in elements(dss, *CUSTOMER_CLASSES):
         _bus, *written_nodes = dss.CktElement.BusNames()[0].split(".")
         phase_nodes = [str(number) for number in dss.CktElement.NodeOrder()[: part.phases]]
         lists_too_few = 0 < len(written_nodes) < part.phases

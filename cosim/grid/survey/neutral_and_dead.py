@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
 from ..opendss.context import Dss
-from ..opendss.elements import CUSTOMERS, Element, switched_out_buses
+from ..opendss.elements import CUSTOMER_CLASSES, Element, switched_out_buses
 from ..wording import listing
 from .node_names import group_by_bus, number_of
 from .wiring import Wiring
@@ -77,13 +77,13 @@ def dead_node_notes(dss: Dss, dead_names: dict[int, str], parts: list[Element]) 
         return []
     wired_buses = switched_out_buses(dss)
     for part in parts:
-        if part.kind not in CUSTOMERS:
+        if part.kind not in CUSTOMER_CLASSES:
             wired_buses.update(part.buses)
 
     misspelt = []
     cut_off = []
     for part in parts:
-        if part.kind not in CUSTOMERS:
+        if part.kind not in CUSTOMER_CLASSES:
             continue
         dead_nodes = [dead_names[node] for node in part.nodes[0] if node in dead_names]
         if not dead_nodes:

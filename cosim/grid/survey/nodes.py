@@ -9,7 +9,13 @@ import numpy as np
 from ...core.arrays import Bools, Complexes, Floats, Ints
 from ...errors import InputError, Problem
 from ..opendss.context import DssError, complaint
-from ..opendss.elements import CUSTOMERS, SERIES, WOUND, Element, elements
+from ..opendss.elements import (
+    CUSTOMER_CLASSES,
+    SERIES_CLASSES,
+    TRANSFORMER_CLASSES,
+    Element,
+    elements,
+)
 from ..opendss.engine import Engine
 from ..opendss.regulators import neutralise_taps
 from .bases import choose_bases, stated_bases
@@ -122,7 +128,9 @@ def _survey_copy(probe: Engine) -> Nodes:
     index = np.array([positions[name.lower()] for name in names], np.int64)
     parts = [
         part
-        for part in elements(dss, "vsource", *WOUND, *SERIES, *CUSTOMERS)
+        for part in elements(
+            dss, "vsource", *TRANSFORMER_CLASSES, *SERIES_CLASSES, *CUSTOMER_CLASSES
+        )
         if not part.label.startswith(EARTH_PREFIX)
     ]
     wiring = trace_wiring(parts, earthed_star_points(dss), position_count=len(names) + 1)
@@ -193,7 +201,7 @@ def _solve_without_load(probe: Engine, parts: list[Element]) -> Complexes:
     try:
         neutralise_taps(dss)
         for part in parts:
-            if part.kind in CUSTOMERS:
+            if part.kind in CUSTOMER_CLASSES:
                 dss.Circuit.Disable(part.label)
         # CalcVoltageBases solves the circuit without letting any control act.
         dss.Text.Commands("Set VoltageBases=[1]\nCalcVoltageBases")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...core.arrays import Complexes, Floats, Ints
 from ..opendss.context import Dss
-from ..opendss.elements import WOUND, Element, winding_values
+from ..opendss.elements import TRANSFORMER_CLASSES, Element, winding_values
 from .standard_voltages import (
     ACROSS_BOTH_LEGS,
     BETWEEN_PHASES,
@@ -99,7 +99,7 @@ def trace_supplies(dss: Dss, parts: list[Element], state: NoLoadState) -> dict[i
         if part.kind == "vsource":
             live_nodes = [node for node in part.nodes[0] if state.phase_v[node]]
             feed(live_nodes, _source_supply(dss, part))
-        elif part.kind in WOUND:
+        elif part.kind in TRANSFORMER_CLASSES:
             for primary, secondary in permutations(_live_windings(dss, part, state), 2):
                 for wire in state.wire[primary.live_nodes].tolist():
                     crossings_from_wire[wire].append(_Crossing(part, primary, secondary))

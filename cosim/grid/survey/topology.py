@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from ..opendss.context import Dss
-from ..opendss.elements import SERIES, WOUND, Element, elements
+from ..opendss.elements import SERIES_CLASSES, TRANSFORMER_CLASSES, Element, elements
 from ..opendss.engine import Engine
 
 # By OpenDSS's number for a line's unit of length. Its number 0 means that the line has no unit.
@@ -79,7 +79,7 @@ def branch_lengths(engine: Engine) -> BranchLengths:
     """Each bus's neighbours over closed branches, and the length to each."""
     dss = engine.dss
     lengths_km: BranchLengths = {}
-    for part in elements(dss, *SERIES, *WOUND):
+    for part in elements(dss, *SERIES_CLASSES, *TRANSFORMER_CLASSES):
         length_km = _length_km(dss, part)
         closed_ends = [
             bus

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Ints
 from ..opendss.context import Dss
-from ..opendss.elements import WOUND, Element, elements
+from ..opendss.elements import TRANSFORMER_CLASSES, Element, elements
 
 GROUND = 0  # its position in `Engine.volts`
 
@@ -38,7 +38,7 @@ def trace_wiring(parts: list[Element], earthed_stars: list[int], position_count:
     for part in parts:
         for terminal in part.nodes:
             connection_count.update(terminal * part.phases)
-        if part.kind in WOUND:
+        if part.kind in TRANSFORMER_CLASSES:
             coils += _coils(part)
             star_points += _star_points(part)
         elif part.kind == "vsource":  # Each phase lies between its two terminals.

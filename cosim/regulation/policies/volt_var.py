@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, sum_by
 from ...core.messages import CompositeLoads, SetPoints
-from ...grid.opendss.elements import WOUND, elements
+from ...grid.opendss.elements import TRANSFORMER_CLASSES, elements
 from ...grid.opendss.engine import Engine
 from ...grid.survey.topology import topology
 from ..network import Flow, OperatorCircuit
@@ -175,7 +175,9 @@ def _reactive_groups(network: OperatorCircuit) -> Ints:
 
 def _substations(engine: Engine) -> dict[str, str]:
     """For each bus, the nearest bus upstream that a source or a polyphase transformer feeds."""
-    transformers = {part.buses[:2] for part in elements(engine.dss, *WOUND) if part.phases > 1}
+    transformers = {
+        part.buses[:2] for part in elements(engine.dss, *TRANSFORMER_CLASSES) if part.phases > 1
+    }
     substation_of: dict[str, str] = {}
     for name, bus in topology(engine).buses.items():  # A parent comes before its children.
         parent = bus.parent
