@@ -1,1 +1,1 @@
-"""Those firms as businesses: their contract terms, hedges and yearly choices."""
+"""The aggregators as businesses: their contract terms, hedges and yearly choices."""

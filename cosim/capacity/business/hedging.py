@@ -1,100 +1,119 @@
-"""What a period's sales expose the firms to, and the insurer who sells them puts on it."""
+"""What a period's sales expose the firms to, and the insurer who sells them puts on that risk."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Bools, Floats
 from ..contracts import FIXED_PRICE, PAY_AS_BID, SHARE
 from ..trading.management import PoolTrade
 from ..trading.price_forecast import PriceForecast
 from .risk import Exposure, Valuer, log_volatility
 
+# A direction, and a band of the size of the imbalance, as in `PriceForecast`.
+MarketState = tuple[int, int]
 
-class Positions(NamedTuple):
-    """Accepted sales in a row, one for each period, firm, bucket and contract type."""
 
-    firm: Ints
-    contract: Ints
-    inputs: Floats  # an `Exposure`, as one array
-    paid_price: Floats
-    bid_price: Floats
-    accepted_mwh: Floats
-    delivered_mwh: Floats
+class _PriceTails(NamedTuple):
+    """A forecast's prices, with the mean and volatility of those from each price upwards."""
 
-    def settled(self, exposure: Exposure) -> tuple[Floats, Floats]:
-        """What each retained at the price that came about, and what its put pays, in GBP."""
-        gbp_per_mwh = exposure.kept * self.paid_price - exposure.bid - exposure.fixed
-        retained = gbp_per_mwh * self.delivered_mwh
-        return retained, np.maximum(exposure.strike * self.accepted_mwh - retained, 0)
+    prices: Floats  # in rising order
+    # [mean or volatility, first price of the tail]. One more column, of zeros, is the empty tail.
+    statistics: Floats
 
 
 class PriceExpectation:
-    """Finds the price that a bucket can expect, given that it clears, and its volatility."""
+    """Finds the price that a bucket can expect, given that it clears, and that price's volatility.
+
+    A bucket clears only at or above what it asked, so it expects the mean of the forecast's prices
+    from there upwards. In a market that pays as bid, it is certain to get just what it asked.
+    """
 
     def __init__(self, pays_as_bid: bool) -> None:
         self._pays_as_bid = pays_as_bid
-        self._tails: dict[tuple[int, int], tuple[Floats, Floats]] = {}
+        self._tails: dict[MarketState, _PriceTails] = {}
         self._forecast_revision: int | None = None
 
-    def inputs(self, trade: PoolTrade, forecast: PriceForecast, strike: Floats) -> Floats:
-        """A period's `Exposure` as one array: [field, firm, bucket, contract]."""
-        inputs = np.zeros((len(Exposure._fields), *trade.term.shape))
-        price, volatility, kept, bid, fixed, strikes = inputs
-        price[:] = trade.asked_price[..., None]
-        if not self._pays_as_bid:
-            sample, tails = self._tails_of(forecast, trade.direction, trade.band)
-            mean, spread = tails[:, sample.searchsorted(trade.asked_price), None]
-            np.maximum(price, mean, out=price)
-            volatility[:] = spread
-        kept[:] = 1
-        kept[..., SHARE] = trade.term[..., SHARE]
-        bid[..., PAY_AS_BID] = trade.bid_price[..., PAY_AS_BID]
-        fixed[..., FIXED_PRICE] = trade.term[..., FIXED_PRICE]
-        strikes[:] = strike[:, None, None]
-        return inputs
+    def exposure_fields(self, trade: PoolTrade, forecast: PriceForecast, strike: Floats) -> Floats:
+        """A period's `Exposure` as one array, [field, firm, bucket, contract].
 
-    def _tails_of(
-        self, forecast: PriceForecast, direction: int, band: int
-    ) -> tuple[Floats, Floats]:
-        """The mean and volatility of the sample from each price up.
-
-        Beyond the last they are zero, which leaves a bucket expecting just what it asked.
+        `strike` is each firm's, in GBP/MWh.
         """
+        fields = np.zeros((len(Exposure._fields), *trade.term.shape))
+        exposure = Exposure(*fields)  # views, through which `fields` is filled in
+        exposure.price[:] = trade.asked_price[..., None]
+        if not self._pays_as_bid:
+            tails = self._cached_tails(forecast, trade.direction, trade.band)
+            first_clearing = tails.prices.searchsorted(trade.asked_price)
+            mean_price, volatility = tails.statistics[:, first_clearing, None]
+            # A bucket that asks more than every forecast price expects just what it asked.
+            np.maximum(exposure.price, mean_price, out=exposure.price)
+            exposure.volatility[:] = volatility
+        exposure.kept[:] = 1
+        exposure.kept[..., SHARE] = trade.term[..., SHARE]
+        exposure.bid[..., PAY_AS_BID] = trade.bid_price[..., PAY_AS_BID]
+        exposure.fixed[..., FIXED_PRICE] = trade.term[..., FIXED_PRICE]
+        exposure.strike[:] = strike[:, None, None]
+        return fields
+
+    def _cached_tails(self, forecast: PriceForecast, direction: int, band: int) -> _PriceTails:
+        """The tails of one of the forecast's samples, which are kept until the forecast changes."""
         if forecast.revision != self._forecast_revision:
             self._forecast_revision = forecast.revision
             self._tails = {}
         if (direction, band) not in self._tails:
-            sample = forecast.sample(direction, band)
-            sums = np.cumsum([sample[::-1], sample[::-1] ** 2], axis=1)
-            mean, square = (sums / np.arange(1, len(sample) + 1))[:, ::-1]
-            variation = np.sqrt(np.maximum(square - mean**2, 0)) / np.maximum(mean, 1e-9)
-            tails = np.pad([mean, log_volatility(variation)], [(0, 0), (0, 1)])
-            self._tails[direction, band] = sample, tails
+            self._tails[direction, band] = _tails_of(forecast.sample(direction, band))
         return self._tails[direction, band]
 
 
+def _tails_of(prices: Floats) -> _PriceTails:
+    """Work out the mean and volatility of rising prices, from each of them upwards."""
+    falling = prices[::-1]
+    counts = np.arange(1, len(prices) + 1)
+    mean = (falling.cumsum() / counts)[::-1]
+    mean_square = ((falling**2).cumsum() / counts)[::-1]
+    deviation = np.sqrt(np.maximum(mean_square - mean**2, 0))
+    volatility = log_volatility(deviation / np.maximum(mean, 1e-9))
+    return _PriceTails(prices, np.array([np.append(mean, 0), np.append(volatility, 0)]))
+
+
+class _Quotes(NamedTuple):
+    """The insurer's standing quotes in one state of the market."""
+
+    exposure_fields: Floats  # those on which each quote was valued, or NaN before the first
+    gbp_per_mwh: Floats
+
+
 class Insurer:
-    """Sells puts at their theoretical value, and keeps a quote until its inputs have moved."""
+    """Sells puts at their theoretical value.
+
+    A quote stands until a field of its exposure has moved by more than the share `tolerance`.
+    """
 
     def __init__(self, valuer: Valuer, tolerance: float) -> None:
         self._valuer = valuer
         self._tolerance = tolerance
-        self._quotes: dict[tuple[int, int], tuple[Floats, Floats]] = {}
-        self.valuations = 0
+        self._quotes: dict[MarketState, _Quotes] = {}
+        self.valuations = 0  # how many puts have been valued
 
-    def premiums(self, state: tuple[int, int], inputs: Floats, wanted: Bools) -> Floats:
-        """Quote for the `Exposure` in `inputs`, in GBP/MWh, with zero where not `wanted`.
+    def premiums(self, state: MarketState, exposure_fields: Floats, wanted: Bools) -> Floats:
+        """Quote a premium in GBP/MWh for each `wanted` position, and zero for the others.
 
-        Each direction and band of imbalance has its own quotes, because the market returns to
-        such a `state` far more often than its forecast changes.
+        `exposure_fields` has the fields of `Exposure` along its first axis. Each `state` has its
+        own quotes, because the market returns to a state far more often than its forecast changes.
         """
         if state not in self._quotes:
-            self._quotes[state] = np.full(inputs.shape, np.nan), np.zeros(wanted.shape)
-        quoted_on, quotes = self._quotes[state]
-        steady = (np.abs(inputs - quoted_on) <= self._tolerance * np.abs(quoted_on)).all(axis=0)
-        if (stale := wanted & ~steady).any():
-            quoted_on[:, stale] = fresh = inputs[:, stale]
-            quotes[stale] = self._valuer.put(Exposure(*fresh))
-            self.valuations += fresh.shape[1]
-        return quotes * wanted
+            self._quotes[state] = _Quotes(
+                exposure_fields=np.full(exposure_fields.shape, np.nan),
+                gbp_per_mwh=np.zeros(wanted.shape),
+            )
+        quotes = self._quotes[state]
+        change = np.abs(exposure_fields - quotes.exposure_fields)
+        steady = (change <= self._tolerance * np.abs(quotes.exposure_fields)).all(axis=0)
+        stale = wanted & ~steady
+        if stale.any():
+            new_fields = exposure_fields[:, stale]
+            quotes.exposure_fields[:, stale] = new_fields
+            quotes.gbp_per_mwh[stale] = self._valuer.put(Exposure(*new_fields))
+            self.valuations += int(np.count_nonzero(stale))
+        return quotes.gbp_per_mwh * wanted

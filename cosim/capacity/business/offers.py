@@ -1,4 +1,8 @@
-"""The terms that firms offer households, and their monthly revision."""
+"""The terms that firms offer households, and their monthly revision.
+
+A firm's *term* is the one number in its contract: the margin that it keeps under a share contract,
+or the price that it pays under a fixed-price one. A pay-as-bid contract has none.
+"""
 
 from collections import deque
 from typing import NamedTuple
@@ -10,10 +14,12 @@ from ...core.arrays import Bools, Floats, Ints
 from ..contracts import PAY_AS_BID, SHARE, Renewals, Terms
 
 _MONTHS_REMEMBERED = 12
+# A line through fewer different terms than this says too little.
+_MIN_DISTINCT_TERMS = 3
 
 
 class Offers(NamedTuple):
-    """The `Terms` that households see, and whether each firm hedges."""
+    """The `Terms` that households see, and whether each firm hedges. Arrays are [firm]."""
 
     contract: Ints
     margin: Floats
@@ -26,16 +32,32 @@ class Offers(NamedTuple):
         """The part that households see."""
         return Terms(self.contract, self.margin, self.fixed_price, self.trading)
 
+    def term(self, contract: int) -> Floats:
+        """The array of margins or of fixed prices, whichever this type of contract uses."""
+        return self.margin if contract == SHARE else self.fixed_price
+
+    def copy(self) -> "Offers":
+        """A copy whose arrays may be changed."""
+        return Offers(
+            contract=self.contract.copy(),
+            margin=self.margin.copy(),
+            fixed_price=self.fixed_price.copy(),
+            trading=self.trading.copy(),
+            hedged=self.hedged.copy(),
+        )
+
 
 def best_term(contract: int, terms: Floats, won: Floats, price: float) -> float | None:
-    """The margin or fixed price that earns most, if customers won are linear in it.
+    """The margin or fixed price that earns most, judged by the customers that past `terms` won.
 
-    None if the history cannot tell, or says that worse terms win more customers.
+    A least-squares line gives won = slope x term + intercept. Earnings are won x margin, or
+    won x (`price` - fixed price), and the result is the top of that parabola. The result is None
+    if the history cannot tell, or says that worse terms win more customers.
     """
-    if len(np.unique(terms)) < 3 or np.ptp(won) == 0:
+    if len(np.unique(terms)) < _MIN_DISTINCT_TERMS or np.ptp(won) == 0:
         return None
-    spread = terms - terms.mean()
-    slope = float(spread @ won / (spread @ spread))
+    deviation = terms - terms.mean()
+    slope = float(deviation @ won / (deviation @ deviation))
     intercept = float(won.mean() - slope * terms.mean())
     if contract == SHARE:
         return -intercept / (2 * slope) if slope < 0 else None
@@ -61,41 +83,36 @@ class OfferDesk:
         `expected_price` is NaN while nothing has been sold.
         """
         settings = self._settings
-        trials = 1 + settings.trial_move * self._random.uniform(-1, 1, len(offers.trading))
+        trial_factor = 1 + settings.trial_move * self._random.uniform(-1, 1, len(offers.trading))
         if not settings.largest_monthly_move:
             return offers
-        revised = offers._replace(
-            margin=offers.margin.copy(), fixed_price=offers.fixed_price.copy()
-        )
-        for firm in np.flatnonzero(offers.trading & (offers.contract != PAY_AS_BID)).tolist():
+        revised = offers.copy()
+        has_term = offers.trading & (offers.contract != PAY_AS_BID)
+        for firm in np.flatnonzero(has_term).tolist():
             contract = int(offers.contract[firm])
             if contract == SHARE:
-                lowest = settings.lowest_margin
-                highest = settings.highest_margin
+                min_term = settings.lowest_margin
+                max_term = settings.highest_margin
             elif np.isnan(expected_price):
                 continue
             else:
-                lowest = settings.lowest_fixed_price_gbp_per_mwh
-                highest = expected_price
-            current = _terms(offers, contract)[firm]
-            best = self._best_from_history(firm, contract, expected_price)
-            reach = settings.largest_monthly_move * current
-            aim = current * trials[firm] if best is None else best
-            wanted = np.clip(aim, current - reach, current + reach)
-            _terms(revised, contract)[firm] = max(min(wanted, highest), lowest)
+                min_term = settings.lowest_fixed_price_gbp_per_mwh
+                max_term = expected_price
+            term = offers.term(contract)[firm]
+            target = self._best_from_history(firm, contract, expected_price)
+            if target is None:
+                target = term * trial_factor[firm]
+            max_move = settings.largest_monthly_move * term
+            moved = np.clip(target, term - max_move, term + max_move)
+            revised.term(contract)[firm] = max(min(moved, max_term), min_term)
         return revised
 
     def _best_from_history(self, firm: int, contract: int, expected_price: float) -> float | None:
         """The best term, judged by the months in which the firm offered this type of contract."""
-        past = [
-            (_terms(offers, contract)[firm], won[firm])
-            for offers, won in self._history
+        months = [
+            (offers.term(contract)[firm], share_won[firm])
+            for offers, share_won in self._history
             if offers.trading[firm] and offers.contract[firm] == contract
         ]
-        terms, won = np.reshape(past, (-1, 2)).T
-        return best_term(contract, terms, won, expected_price)
-
-
-def _terms(offers: Offers, contract: int) -> Floats:
-    """Each firm's margin or fixed price, whichever this type of contract uses."""
-    return offers.margin if contract == SHARE else offers.fixed_price
+        terms, won = np.reshape(months, (-1, 2)).T
+        return best_term(contract, terms=terms, won=won, price=expected_price)
