@@ -32,7 +32,7 @@ from .households.census import Census
 from .households.community import Community
 from .households.community_records import CommunityRecords
 from .households.goodwill import Goodwill
-from .households.gossip import Links, from_edges, generate
+from .households.gossip import Links, draw_network, from_edges
 from .households.membership import Membership
 from .settings import CityAggregatorSettings, CityCustomerSettings
 from .trading.device_pay import DevicePay
@@ -204,7 +204,9 @@ def _build_community(
         rng=stream(scenario.seed, "households/gossip"),
     )
     connections = {name: feeder.connection_names for name, feeder in feeders.items()}
-    records = CommunityRecords(capacity, membership, goodwill, connections, traced=settings.traced)
+    records = CommunityRecords(
+        capacity, membership, goodwill, connections=connections, traced=settings.traced
+    )
     return Community(
         settings,
         capacity=capacity,
@@ -227,7 +229,7 @@ def _social_network(scenario: CityScenario, homes: int) -> Links:
         cause = f"its social network would have {links:,} links, and {MAX_LINKS:,} is the most"
         remedy = "Lower customers.behaviour.gossip.mean_links."
         raise InputError(Problem(f"scenario {scenario.name}", "", cause, remedy))
-    return generate(gossip, homes, stream(scenario.seed, "households/network"))
+    return draw_network(gossip, homes, stream(scenario.seed, "households/network"))
 
 
 def _build_pool(

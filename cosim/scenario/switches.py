@@ -1,4 +1,8 @@
-"""Which models a scenario leaves out, and so which of its keys nothing reads."""
+"""Which models a scenario leaves out, and so which of its keys nothing reads.
+
+A user who sets such a key is told that it has no effect. Each `Idle` gives the reason, the keys or
+whole blocks that the reason covers, and under `but` any keys among them that are still read.
+"""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -35,6 +39,9 @@ _BIDDERS_KEYS = [
     "aggregators.firms.*.hedged",
     "aggregators.firms.*.entrant",
 ]
+# The blocks of `customers` that each have a `share` of households who own the equipment.
+_EQUIPMENT = (*BLOCKS, "pv")
+_V2G_KEYS = ["customers.vehicles.v2g_depth_kwh", "customers.vehicles.v2g_round_trip_efficiency"]
 
 
 def switched_off(scenario: Scenario) -> Iterator[Idle]:
@@ -43,14 +50,14 @@ def switched_off(scenario: Scenario) -> Iterator[Idle]:
     A key is reported under the first reason that covers it. The reasons that a comparison varies,
     which are the policy and dispatch, come last.
     """
-    yield from _market(scenario)
-    yield from _population(scenario)
-    yield from _devices(scenario)
-    yield from _tariff(scenario)
-    yield from _bidders(scenario)
-    yield from _calendar(scenario)
-    yield from _operator(scenario)
-    yield from _dispatch(scenario)
+    yield from _idle_market_keys(scenario)
+    yield from _idle_population_keys(scenario)
+    yield from _idle_device_keys(scenario)
+    yield from _idle_tariff_keys(scenario)
+    yield from _idle_bidder_keys(scenario)
+    yield from _idle_calendar_keys(scenario)
+    yield from _idle_operator_keys(scenario)
+    yield from _idle_dispatch_keys(scenario)
 
 
 def _under(block: str, *names: str) -> list[str]:
@@ -58,7 +65,7 @@ def _under(block: str, *names: str) -> list[str]:
     return [f"{block}.{name}" for name in names]
 
 
-def _market(scenario: Scenario) -> Iterator[Idle]:
+def _idle_market_keys(scenario: Scenario) -> Iterator[Idle]:
     """The keys of the markets, and of their parts, that the scenario does not use."""
     market = scenario.market
     if market.balancing == "flexibility":
@@ -70,22 +77,22 @@ def _market(scenario: Scenario) -> Iterator[Idle]:
         return
     yield Idle("market.balancing is not `flexibility`", ["market.flexibility"])
     if scenario.inputs.system_prices:
-        read = ["market.balancing_minimum_mw"]
+        still_read = ["market.balancing_minimum_mw"]
         if scenario.customers.elasticity:
-            read.append("market.training_days")
+            still_read.append("market.training_days")
         keys = ["market", "inputs.wind", "feeders.*.node"]
-        yield Idle("real system prices replace the simulation", keys, but=read)
+        yield Idle("real system prices replace the simulation", keys, but=still_read)
         return
     if not market.timetable.value("book_rounds"):
         yield Idle("the timetable has no intraday book", ["market.intraday_spread_gbp_per_mwh"])
     if not market.reserve_mw:
         yield Idle("market.reserve_mw is 0", ["market.timetable.reserve_auction"])
-    yield from _strategy(market)
+    yield from _idle_strategy_keys(market)
     if market.transmission.network:
-        yield from _network(market)
+        yield from _idle_network_keys(market)
 
 
-def _strategy(market: MarketSettings) -> Iterator[Idle]:
+def _idle_strategy_keys(market: MarketSettings) -> Iterator[Idle]:
     """The keys of the bidding strategies that generators do not follow."""
     reason = f"market.strategy is `{market.strategy}`"
     if market.strategy not in ("roth-erev", "forecast"):
@@ -98,7 +105,7 @@ def _strategy(market: MarketSettings) -> Iterator[Idle]:
         yield Idle(reason, _under("market.transmission", "forecast", "offers"))
 
 
-def _network(market: MarketSettings) -> Iterator[Idle]:
+def _idle_network_keys(market: MarketSettings) -> Iterator[Idle]:
     """The keys that a transmission network replaces, or that its design leaves out."""
     design = market.transmission
     yield Idle(
@@ -114,7 +121,7 @@ def _network(market: MarketSettings) -> Iterator[Idle]:
         yield Idle("market.transmission.forecast.selection is `none`", keys)
 
 
-def _population(scenario: Scenario) -> Iterator[Idle]:
+def _idle_population_keys(scenario: Scenario) -> Iterator[Idle]:
     """The keys of customers who do not exist, or whose number is given in another way."""
     customers = scenario.customers
     # The city's customers exist even without feeders.
@@ -126,46 +133,54 @@ def _population(scenario: Scenario) -> Iterator[Idle]:
             keys = ["customers.nominal_kw_per_household"]
             yield Idle("every feeder states its households", keys)
     else:
-        read = _under("customers", "capacity", "behaviour")
         if has_city:
             businesses = customers.without_feeders.businesses
-            read += ["customers.without_feeders", "customers.businesses", "inputs.weather"]
-        # Switching off what is not there misleads nobody.
-        absent = [kind for kind in (*BLOCKS, "pv") if not getattr(customers, kind).share]
-        read += [f"customers.{kind}.share" for kind in absent]
-        keys = ["customers", "network_operator", "record.dispatch_step"]
-        keys += _under("inputs", "weather", "meter_readings", "charging_sessions")
-        yield Idle("there is no feeder", keys, but=read)
+        yield _idle_without_feeders(scenario, has_city)
     if not businesses:
         keys = _under("customers.capacity", "business_kw", "business_cost_gbp_per_mwh")
         yield Idle("there are no businesses", ["customers.businesses", *keys])
-    if sum(each.share for each in customers.clusters if not each.typical_appliances) >= 1:
+    atypical = [cluster for cluster in customers.clusters if not cluster.typical_appliances]
+    if sum(cluster.share for cluster in atypical) >= 1:
         yield Idle("no home has the typical appliances", ["inputs.meter_readings"])
 
 
-def _devices(scenario: Scenario) -> Iterator[Idle]:
+def _idle_without_feeders(scenario: Scenario, has_city: bool) -> Idle:
+    """The keys of homes and of their network, in a scenario that has no feeder."""
+    keys = ["customers", "network_operator", "record.dispatch_step"]
+    keys += _under("inputs", "weather", "meter_readings", "charging_sessions")
+    still_read = _under("customers", "capacity", "behaviour")
+    if has_city:
+        still_read += ["customers.without_feeders", "customers.businesses", "inputs.weather"]
+    # A share of zero for equipment that cannot exist misleads nobody, so it is not reported.
+    for kind in _EQUIPMENT:
+        if not getattr(scenario.customers, kind).share:
+            still_read.append(f"customers.{kind}.share")
+    return Idle("there is no feeder", keys, but=still_read)
+
+
+def _idle_device_keys(scenario: Scenario) -> Iterator[Idle]:
     """The keys of devices that no household has."""
     customers = scenario.customers
-    discharging = customers.vehicles.share * customers.vehicles.v2g_share
-    for kind in (*BLOCKS, "pv"):
+    has_v2g = customers.vehicles.share * customers.vehicles.v2g_share > 0
+    for kind in _EQUIPMENT:
         if getattr(customers, kind).share:
             continue
         keys = [f"customers.{kind}"]
-        read = [f"customers.{kind}.share"]
+        still_read = [f"customers.{kind}.share"]
         if kind == "vehicles":
             keys.append("inputs.charging_sessions")
-        if discharging:
-            read.append("customers.batteries.wear_gbp_per_mwh")
-        yield Idle(f"customers.{kind}.share is 0", keys, but=read)
-    if not discharging:
-        keys = _under("customers.vehicles", "v2g_depth_kwh", "v2g_round_trip_efficiency")
-        yield Idle("customers.vehicles.v2g_share is 0", keys)
+        if has_v2g:
+            # Vehicles that discharge pay the batteries' price for wear.
+            still_read.append("customers.batteries.wear_gbp_per_mwh")
+        yield Idle(f"customers.{kind}.share is 0", keys, but=still_read)
+    if not has_v2g:
+        yield Idle("customers.vehicles.v2g_share is 0", _V2G_KEYS)
     if scenario.inputs.charging_sessions:
         keys = ["customers.vehicles.session_kwh"]
         yield Idle("sessions are drawn from inputs.charging_sessions", keys)
 
 
-def _tariff(scenario: Scenario) -> Iterator[Idle]:
+def _idle_tariff_keys(scenario: Scenario) -> Iterator[Idle]:
     """The keys of the other kinds of retail tariff."""
     tariff = scenario.customers.tariff
     reason = f"customers.tariff.kind is `{tariff.kind}`"
@@ -179,15 +194,15 @@ def _tariff(scenario: Scenario) -> Iterator[Idle]:
         yield Idle("the tariff does not vary", keys)
 
 
-def _bidders(scenario: Scenario) -> Iterator[Idle]:
+def _idle_bidder_keys(scenario: Scenario) -> Iterator[Idle]:
     """The city's keys, if nobody bids, or those that its other settings overrule."""
     firms = scenario.aggregators
     behaviour = scenario.customers.behaviour
     if not scenario.customers.capacity.enabled:
-        read = []
+        still_read = []
         if firms.finance.device_accounts and scenario.feeders:
-            read = _under("aggregators.finance", "device_accounts", "costs", "capital")
-        yield Idle("customers.capacity.enabled is false", _BIDDERS_KEYS, but=read)
+            still_read = _under("aggregators.finance", "device_accounts", "costs", "capital")
+        yield Idle("customers.capacity.enabled is false", _BIDDERS_KEYS, but=still_read)
         return
     if behaviour.bidding == "marginal_cost":
         yield Idle("households bid their cost", ["customers.behaviour.learning_rate"])
@@ -197,7 +212,9 @@ def _bidders(scenario: Scenario) -> Iterator[Idle]:
     elif behaviour.gossip.network == "none":
         yield Idle(f"{gossip}.network is `none`", _under(gossip, "mean_links", "hearing"))
     if firms.bidding.mode == "marginal_cost":
-        yield Idle("firms add no mark-up", ["aggregators.bidding"], ["aggregators.bidding.mode"])
+        yield Idle(
+            "firms add no mark-up", ["aggregators.bidding"], but=["aggregators.bidding.mode"]
+        )
     if firms.contracts.opening not in ("mixed", "offered"):
         keys = ["aggregators.firms.*.contract"]
         yield Idle("aggregators.contracts.opening names every firm's contract", keys)
@@ -205,7 +222,7 @@ def _bidders(scenario: Scenario) -> Iterator[Idle]:
         yield Idle("aggregators.finance.hedging overrules firms", ["aggregators.firms.*.hedged"])
 
 
-def _calendar(scenario: Scenario) -> Iterator[Idle]:
+def _idle_calendar_keys(scenario: Scenario) -> Iterator[Idle]:
     """The keys that act only at the end of a week, month or year that the run does not reach."""
     behaviour = "customers.behaviour"
     finance = "aggregators.finance"
@@ -213,16 +230,17 @@ def _calendar(scenario: Scenario) -> Iterator[Idle]:
     if scenario.days < 7:
         keys = _under(behaviour, "emotion_rate", "stimulus_ratio", "fatigue", "gossip.hearing")
         yield Idle("the run is shorter than a week", keys)
-    if day_after.replace(day=1) <= scenario.start:
+    reaches_next_month = day_after.replace(day=1) > scenario.start
+    if not reaches_next_month:
         keys = [*_under(behaviour, "switching", "leave_after_years"), f"{finance}.offers"]
         yield Idle("no month ends within the run", keys)
     # A firm judges a year only if it has seen the end of each of its months.
-    first_whole_year = scenario.start.year + (scenario.start.month > 1)
+    first_whole_year = scenario.start.year if scenario.start.month == 1 else scenario.start.year + 1
     if day_after.year <= first_whole_year:
         yield Idle("the run does not span January to December", [f"{finance}.business"])
 
 
-def _operator(scenario: Scenario) -> Iterator[Idle]:
+def _idle_operator_keys(scenario: Scenario) -> Iterator[Idle]:
     """The keys of the other policies, and of inverter curves that are off."""
     operator = scenario.network_operator
     inverters = "network_operator.inverters"
@@ -239,7 +257,7 @@ def _operator(scenario: Scenario) -> Iterator[Idle]:
         yield Idle("the policy is `none`", _under("network_operator", *names))
 
 
-def _dispatch(scenario: Scenario) -> Iterator[Idle]:
+def _idle_dispatch_keys(scenario: Scenario) -> Iterator[Idle]:
     """The keys of aggregators who have nothing to dispatch, or are disabled."""
     if scenario.aggregators.active:
         if not (scenario.feeders or scenario.has_bidders):
@@ -247,5 +265,5 @@ def _dispatch(scenario: Scenario) -> Iterator[Idle]:
             yield Idle("there is no feeder", _under("aggregators", *margins))
         return
     keys = ["aggregators", *_BIDDERS_KEYS, "customers.batteries.wear_gbp_per_mwh"]
-    keys += _under("customers.vehicles", "v2g_depth_kwh", "v2g_round_trip_efficiency")
+    keys += _V2G_KEYS
     yield Idle("no aggregator dispatches", keys, but=["aggregators.enabled"])

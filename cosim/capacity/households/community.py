@@ -139,7 +139,7 @@ class Community:
         messages = self._feel_and_talk() if ends_week else np.full(self._homes, np.nan)
         renewals = None
         if ends_month:
-            self.goodwill.conform()
+            self.goodwill.update_social_scores()
             renewals = self.membership.renew(self._clock.dates[day], terms, self.goodwill)
         if ends_week or ends_month:
             self._decide_who_bids(day)
@@ -151,7 +151,7 @@ class Community:
     def _feel_and_talk(self) -> Floats:
         """Have households react to their earnings and talk. Give the messages each heard."""
         firm = self.membership.contracts.firm[: self._homes]
-        self.goodwill.feel(firm, np.where(self.paused, np.nan, self.membership.score()))
+        self.goodwill.update_feelings(firm, np.where(self.paused, np.nan, self.membership.score()))
         bids = np.column_stack(self.bidders.price)[: self._homes]
         messages, heard_price = self.goodwill.talk(firm, bids)
         if self.bidders.learning:

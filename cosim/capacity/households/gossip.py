@@ -1,4 +1,4 @@
-"""Who knows whom, as a symmetric sparse matrix, and who hears what in a week."""
+"""The households' social network, as a symmetric sparse matrix, and who hears whom in a week."""
 
 from typing import Any
 
@@ -11,21 +11,27 @@ from ..settings import GossipSettings
 Links = Any  # SciPy's sparse arrays have no types
 # A power-law network has this exponent, and its hubs know at most this share of all households.
 _EXPONENT = 2.2
-_LARGEST_SHARE = 0.05
+_MAX_HUB_SHARE = 0.05
+_SCALING_ROUNDS = 50
+_DRAWING_ROUNDS = 8
+# In a clustered network, the chance that a new link is followed by one that closes a triangle.
 _TRIANGLE_CHANCE = 0.5
+# In a small world, the chance that a link leaves the ring for a household picked at random.
 _REWIRING_CHANCE = 0.01
 
 
 def from_edges(edges: Ints, households: int) -> Links:
     """The network of `edges`, which is [link, 2]. Links run both ways, without repeats or loops."""
-    one, other = edges[edges[:, 0] != edges[:, 1]].T.astype(np.int32)
-    ends = np.concatenate([one, other]), np.concatenate([other, one])
-    links = csr_array((np.ones(len(ends[0])), ends), shape=(households, households))
-    links.data[:] = 1
+    first, second = edges.T.astype(np.int32)
+    distinct = first != second
+    rows = np.concatenate([first[distinct], second[distinct]])
+    columns = np.concatenate([second[distinct], first[distinct]])
+    links = csr_array((np.ones(len(rows)), (rows, columns)), shape=(households, households))
+    links.data[:] = 1  # Repeated links were added up.
     return links
 
 
-def generate(settings: GossipSettings, households: int, rng: np.random.Generator) -> Links:
+def draw_network(settings: GossipSettings, households: int, rng: np.random.Generator) -> Links:
     """Draw a network. Households take its nodes at random, so neighbours need not live near."""
     links_per_node = min(settings.mean_links // 2, (households - 1) // 2)
     if settings.network == "none" or links_per_node < 1:
@@ -35,45 +41,59 @@ def generate(settings: GossipSettings, households: int, rng: np.random.Generator
     elif settings.network == "small_world":
         edges = _small_world(households, links_per_node, rng)
     else:
-        from networkx import powerlaw_cluster_graph
-
-        graph = powerlaw_cluster_graph(
-            households, links_per_node, _TRIANGLE_CHANCE, int(rng.integers(2**32))
-        )
-        edges = np.array(graph.edges).reshape(-1, 2)
+        edges = _clustered(households, links_per_node, rng)
     return from_edges(rng.permutation(households)[edges], households)
 
 
-def hear(links: Links, sending: Bools, chance: float, rng: np.random.Generator) -> Links:
-    """Draw which messages get through, as a sparse [listener, sender among those sending]."""
+def draw_hearing(links: Links, sending: Bools, chance: float, rng: np.random.Generator) -> Links:
+    """Draw which messages get through, each with the same `chance`.
+
+    The result is a sparse [listener, sender] of ones, with a column for each household `sending`.
+    """
     sent = links[np.flatnonzero(sending)]
     sent.data = (rng.random(sent.nnz) < chance) * 1.0
     return sent.T
 
 
 def _power_law(nodes: int, links_per_node: int, rng: np.random.Generator) -> Ints:
-    """Draw the edges of Chung and Lu's graph. NetworkX's takes seconds at a city's size."""
+    """Draw the edges of Chung and Lu's graph. NetworkX's takes seconds at a city's size.
+
+    Each node has an expected degree, and each link picks its two ends in proportion to those.
+    """
     degree = np.arange(1, nodes + 1) ** (-1 / (_EXPONENT - 1))
-    max_degree = max(_LARGEST_SHARE * nodes, 4 * links_per_node)
-    wanted = nodes * links_per_node
-    # Scale the degrees to the wanted total and cap the hubs, until both hold.
-    for _ in range(50):
-        degree = np.minimum(degree * (2 * wanted / degree.sum()), max_degree)
-    pairs = np.zeros(0, dtype=np.int64)  # each link as one number, so that repeats sort together
+    max_degree = max(_MAX_HUB_SHARE * nodes, 4 * links_per_node)
+    link_count = nodes * links_per_node
+    # Scale the degrees to two ends for each link and cap the hubs, until both hold.
+    for _ in range(_SCALING_ROUNDS):
+        degree = np.minimum(degree * (2 * link_count / degree.sum()), max_degree)
+    # Each link is one number, lower node x `nodes` + higher node, so that repeats sort together.
+    codes = np.zeros(0, dtype=np.int64)
     # Hubs draw some links twice, so draw again for those that are missing.
-    for _ in range(8):
-        ends = rng.choice(nodes, (2, wanted - len(pairs)), p=degree / degree.sum())
-        low = ends.min(axis=0)
-        high = ends.max(axis=0)
-        pairs = np.sort(np.concatenate([pairs, (low * nodes + high)[low < high]]))
-        pairs = pairs[np.diff(pairs, prepend=-1) > 0]
-    return np.column_stack(np.divmod(pairs, nodes))
+    for _ in range(_DRAWING_ROUNDS):
+        ends = rng.choice(nodes, (2, link_count - len(codes)), p=degree / degree.sum())
+        lower = ends.min(axis=0)
+        higher = ends.max(axis=0)
+        new_codes = (lower * nodes + higher)[lower < higher]
+        codes = np.sort(np.concatenate([codes, new_codes]))
+        is_first = np.diff(codes, prepend=-1) > 0
+        codes = codes[is_first]
+    return np.column_stack(np.divmod(codes, nodes))
 
 
 def _small_world(nodes: int, links_per_node: int, rng: np.random.Generator) -> Ints:
-    """Draw the edges of Watts and Strogatz's ring."""
-    one = np.arange(nodes).repeat(links_per_node)
-    other = (one + np.tile(np.arange(1, links_per_node + 1), nodes)) % nodes
-    rewired = rng.random(len(one)) < _REWIRING_CHANCE
-    other[rewired] = rng.integers(nodes, size=rewired.sum())
-    return np.column_stack([one, other])
+    """Draw the edges of Watts and Strogatz's ring: links to the next nodes, with a few rewired."""
+    first = np.arange(nodes).repeat(links_per_node)
+    steps_ahead = np.tile(np.arange(1, links_per_node + 1), nodes)
+    second = (first + steps_ahead) % nodes
+    rewired = rng.random(len(first)) < _REWIRING_CHANCE
+    second[rewired] = rng.integers(nodes, size=rewired.sum())
+    return np.column_stack([first, second])
+
+
+def _clustered(nodes: int, links_per_node: int, rng: np.random.Generator) -> Ints:
+    """Draw the edges of Holme and Kim's graph, a power law in which friends share friends."""
+    from networkx import powerlaw_cluster_graph
+
+    seed = int(rng.integers(2**32))
+    graph = powerlaw_cluster_graph(nodes, links_per_node, p=_TRIANGLE_CHANCE, seed=seed)
+    return np.array(graph.edges).reshape(-1, 2)

@@ -7,12 +7,18 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ..contracts import FIXED_PRICE, Bids
 from ..settings import BucketSettings
+from .bayesian_blocks import best_blocks
 
-# A bid's sort key is its firm, its price as a float32 and its customer, in one integer.
+# For speed, a bid's sort key is one integer. From the highest bits down, it holds the firm, the
+# price as a float32 and the customer.
 _CUSTOMER_BITS = 24
 _PRICE_BITS = 31
+_CUSTOMER_MASK = (1 << _CUSTOMER_BITS) - 1
 # Bayesian blocks are made of this many cells of price, in equal ratios.
 _CELLS = 200
+# The cells start no lower than this price, and the last ends at least this ratio above the first.
+_MIN_CELL_PRICE = 0.01
+_MIN_CELL_SPAN = 1.001
 
 
 class Buckets(NamedTuple):
@@ -22,12 +28,12 @@ class Buckets(NamedTuple):
     """
 
     order: Ints  # the bidding customers, by firm and then by price
-    sizes: Ints
+    sizes: Ints  # the number of customers
     mw: Floats
-    base_price: Floats
+    base_price: Floats  # the customers' mean or highest bid, before the firm's mark-up
 
     def of_customers(self, customers: int) -> Ints:
-        """Each customer's bucket, counted across firms, or one past the last."""
+        """Each customer's bucket, counted across firms. One who does not bid is past the last."""
         bucket = np.full(customers, self.sizes.size)
         bucket[self.order] = np.arange(self.sizes.size).repeat(self.sizes.ravel())
         return bucket
@@ -36,38 +42,52 @@ class Buckets(NamedTuple):
 class Bucketer:
     """Cuts one direction's bids into `Buckets`, period after period.
 
-    For speed, it sorts the bids only when their prices, contracts or bidders have changed.
+    It sorts the bids by firm and then by price, so that a bucket is a run of neighbouring bids.
+    For speed, it sorts them again only when their prices, contracts or bidders have changed.
     """
 
     def __init__(self, settings: BucketSettings, firms: int) -> None:
         self._settings = settings
+        self._firms = firms
+        # Each firm's lowest key. The extra one is for customers who do not bid, who sort last.
         self._firm_keys = np.arange(firms + 1) << (_PRICE_BITS + _CUSTOMER_BITS)
-        self._steps = np.arange(1, settings.count) / settings.count
+        # How far through a firm's bids the second and later buckets start, if all are equal.
+        self._fractions = np.arange(1, settings.count) / settings.count
+        # These are by customer, and hold until the roster changes.
         self._roster_revision: int | None = None
+        self._min_price: Floats = np.zeros(0)
+        self._customer_keys: Ints = np.zeros(0, np.int64)  # sort keys, still without the price
+        # These are in sorted order, and hold until the roster or a price changes.
         self._price_revision: int | None = None
+        self._keys: Ints = np.zeros(0, np.int64)
+        self._order: Ints = np.zeros(0, np.int64)  # each bid's customer
+        self._price: Floats = np.zeros(0)
+        self._firm_starts: Ints = np.zeros(0, np.int64)  # and lastly where the last firm stops
 
     def cut(self, bids: Bids, direction: int, kw: Floats, expected_prices: Floats) -> Buckets:
-        """Group bids whose volumes are `kw`, by customer and at market scale.
+        """Group one direction's bids into each firm's buckets.
 
-        `expected_prices` are equally likely clearing prices, in rising order.
+        `kw` is each customer's volume, at market scale. `expected_prices` are equally likely
+        clearing prices in rising order, which only Bayesian blocks use.
         """
-        self._sort(bids, direction)
-        order = self._order
-        price = self._price
-        if not len(order):
-            nothing = np.zeros((len(self._firm_keys) - 1, self._settings.count))
-            return Buckets(order, nothing.astype(np.int64), nothing, nothing)
-        kw = kw.take(order)
-        weighted_price = kw * price
-        bounds = self._bounds(self._edges(kw, weighted_price, expected_prices))
-        total_kw = _totals(kw, bounds)
+        self._sort_if_changed(bids, direction)
+        if not len(self._order):
+            zeros = np.zeros((self._firms, self._settings.count))
+            return Buckets(self._order, sizes=zeros.astype(np.int64), mw=zeros, base_price=zeros)
+        sorted_kw = kw.take(self._order)
+        weighted_price = sorted_kw * self._price
+        bounds = self._bounds(self._edge_prices(sorted_kw, weighted_price, expected_prices))
+        total_kw = _totals(sorted_kw, bounds)
         if self._settings.price == "mean":
-            base = _totals(weighted_price, bounds) / np.where(total_kw > 0, total_kw, np.inf)
+            base_price = _totals(weighted_price, bounds) / np.where(total_kw > 0, total_kw, np.inf)
         else:
-            base = price[bounds[:, 1:] - 1] * (total_kw > 0)
-        return Buckets(order, np.diff(bounds), total_kw / 1000, base)
+            last_bid = bounds[:, 1:] - 1
+            base_price = self._price[last_bid] * (total_kw > 0)
+        return Buckets(
+            self._order, sizes=np.diff(bounds), mw=total_kw / 1000, base_price=base_price
+        )
 
-    def _sort(self, bids: Bids, direction: int) -> None:
+    def _sort_if_changed(self, bids: Bids, direction: int) -> None:
         """Order the bidders by firm and price, unless the last order still holds."""
         if bids.roster_revision != self._roster_revision:
             contracts = bids.contracts
@@ -79,24 +99,32 @@ class Bucketer:
         self._roster_revision = bids.roster_revision
         self._price_revision = bids.price_revisions[direction]
         price = np.maximum(bids.price[direction], self._min_price)
-        self._keys = keys = _price_keys(price)
+        keys = _price_keys(price)
         keys |= self._customer_keys
-        keys.view(np.float64).sort()  # the same order, and quicker
-        self._starts = keys.searchsorted(self._firm_keys)
-        self._order = keys[: self._starts[-1]] & ((1 << _CUSTOMER_BITS) - 1)
+        keys.view(np.float64).sort()  # Read as floats, the keys sort the same way, and quicker.
+        self._keys = keys
+        self._firm_starts = keys.searchsorted(self._firm_keys)
+        bidders = self._firm_starts[self._firms]
+        self._order = keys[:bidders] & _CUSTOMER_MASK
         self._price = price.take(self._order)
 
-    def _bounds(self, edges: Floats) -> Ints:
-        """Where each firm's ranges start and end in the order. Equal prices stay together."""
-        inner = self._keys.searchsorted(self._firm_keys[:-1, None] | _price_keys(edges))
-        return np.column_stack([self._starts[:-1], inner, self._starts[1:]])
+    def _bounds(self, edge_prices: Floats) -> Ints:
+        """The places in the sorted bids at which ranges of price meet, as [firm, range + 1].
 
-    def _edges(self, kw: Floats, weighted_price: Floats, expected_prices: Floats) -> Floats:
-        """[firm, edge]: the prices at which the second and later buckets start."""
+        The first and last are where the firm's bids start and stop. Equal prices stay together.
+        """
+        edge_keys = self._firm_keys[: self._firms, None] | _price_keys(edge_prices)
+        inner = self._keys.searchsorted(edge_keys)
+        return np.column_stack([self._firm_starts[:-1], inner, self._firm_starts[1:]])
+
+    def _edge_prices(
+        self, sorted_kw: Floats, weighted_price: Floats, expected_prices: Floats
+    ) -> Floats:
+        """The prices at which the second and later buckets start, as [firm, edge]."""
         method = self._settings.method
-        steps = self._steps
-        start = self._starts[:-1, None]
-        stop = self._starts[1:, None]
+        fractions = self._fractions
+        start = self._firm_starts[:-1, None]
+        stop = self._firm_starts[1:, None]
 
         def price_at(place: Ints) -> Floats:
             # A firm without bidders borrows a neighbour's price, and its buckets stay empty.
@@ -104,53 +132,32 @@ class Bucketer:
             return price
 
         if method == "equal_count":
-            return price_at(start + np.rint((stop - start) * steps).astype(np.int64))
+            return price_at(start + np.rint((stop - start) * fractions).astype(np.int64))
         if method == "equal_volume":
-            before_kw = np.concatenate([[0.0], kw.cumsum()])
-            wanted_kw = before_kw[start] + (before_kw[stop] - before_kw[start]) * steps
-            return price_at(np.maximum(before_kw.searchsorted(wanted_kw), start))
-        low = price_at(start)
-        high = price_at(stop)
+            cumulative_kw = np.concatenate([[0.0], sorted_kw.cumsum()])
+            firm_kw = cumulative_kw[stop] - cumulative_kw[start]
+            edge_kw = cumulative_kw[start] + firm_kw * fractions
+            return price_at(np.maximum(cumulative_kw.searchsorted(edge_kw), start))
+        min_price = price_at(start)
+        max_price = price_at(stop)
         if method == "equal_width":
-            return low + (high - low) * steps
-        return self._bayesian_edges(low, high, weighted_price, expected_prices)
-
-    def _bayesian_edges(
-        self, low: Floats, high: Floats, weighted_price: Floats, expected_prices: Floats
-    ) -> Floats:
-        """Edges between each firm's `low` and `high` bids that best follow its expected revenue."""
-        low = np.maximum(low, 0.01)
-        cells = low * np.maximum(high / low, 1.001) ** (np.arange(_CELLS + 1) / _CELLS)
+            return min_price + (max_price - min_price) * fractions
+        # Bayesian blocks follow the revenue that each bid can expect.
         chance_to_clear = 1 - expected_prices.searchsorted(self._price) / len(expected_prices)
-        revenue = _totals(weighted_price * chance_to_clear, self._bounds(cells[:, 1:-1]))
-        return np.take_along_axis(cells, best_blocks(revenue, cells, self._settings.count), 1)
+        return self._bayesian_edges(min_price, max_price, revenue=weighted_price * chance_to_clear)
 
-
-def best_blocks(weight: Floats, edges: Floats, count: int) -> Ints:
-    """Scargle's Bayesian blocks for a given number of blocks, by dynamic programming.
-
-    For each row of cells, the inner edges that maximise the sum of W ln(W / width).
-    """
-    rows, size = edges.shape
-    before = np.column_stack([np.zeros(rows), weight.cumsum(axis=1)])
-    inner_edges = np.zeros((rows, count - 1), dtype=np.int64)
-    backwards = np.where(np.tri(size, k=-1, dtype=bool), 0.0, -np.inf)
-    for row in range(rows):
-        # The fitness of one block, as [its end, its start]. `best` has that of 1, 2, ... blocks.
-        total = np.maximum(before[row, :, None] - before[row], 1e-100)
-        width = np.maximum(edges[row, :, None] - edges[row], 1e-100)
-        fitness = total * np.log(total / width) + backwards
-        best = [fitness[:, 0]]
-        for _ in range(count - 2):
-            best.append((fitness + best[-1]).max(axis=1))
-        end = size - 1
-        for block in reversed(range(count - 1)):
-            inner_edges[row, block] = end = int((fitness[end] + best[block]).argmax())
-    return inner_edges
+    def _bayesian_edges(self, min_price: Floats, max_price: Floats, revenue: Floats) -> Floats:
+        """The edge prices that best fit a histogram by price of the sorted bids' `revenue`."""
+        min_price = np.maximum(min_price, _MIN_CELL_PRICE)
+        span = np.maximum(max_price / min_price, _MIN_CELL_SPAN)
+        cell_edges = min_price * span ** (np.arange(_CELLS + 1) / _CELLS)
+        cell_revenue = _totals(revenue, self._bounds(cell_edges[:, 1:-1]))
+        starts = best_blocks(cell_revenue, cell_edges, self._settings.count)
+        return np.take_along_axis(cell_edges, starts, axis=1)
 
 
 def _price_keys(price: Floats) -> Ints:
-    """Floats that are not negative sort as their bits do."""
+    """The price's part of a sort key. Floats that are not negative sort as their bits do."""
     keys = price.astype(np.float32).view(np.int32).astype(np.int64)
     keys <<= _CUSTOMER_BITS
     return keys

@@ -9,10 +9,15 @@ from ..contracts import DIRECTIONS, DOWN, UP
 
 BANDS = 5
 _YEAR_PERIODS = 365 * 48
+# A band that has seen fewer prices than this uses the prior.
 _MIN_SAMPLE = 48
-# Until a band has a history: a lognormal with a mean of 200 GBP/MWh and a log-sd of 0.8.
-_SCORES = np.array([NormalDist().inv_cdf((rank + 0.5) / 256) for rank in range(256)])
-_PRIOR = 200 * np.exp(0.8 * _SCORES - 0.32)
+# The prior is evenly spaced quantiles of a lognormal.
+_PRIOR_SIZE = 256
+_PRIOR_MEAN_GBP_PER_MWH = 200
+_PRIOR_LOG_SD = 0.8
+_PRIOR_HALF_LOG_VARIANCE = 0.32
+_QUANTILES = np.array([NormalDist().inv_cdf((n + 0.5) / _PRIOR_SIZE) for n in range(_PRIOR_SIZE)])
+_PRIOR = _PRIOR_MEAN_GBP_PER_MWH * np.exp(_PRIOR_LOG_SD * _QUANTILES - _PRIOR_HALF_LOG_VARIANCE)
 
 
 class PriceForecast:
@@ -27,21 +32,22 @@ class PriceForecast:
         self._price = np.zeros(_YEAR_PERIODS)
         self.revision = 0
         """How many times the samples have been refreshed."""
-        self._seen = 0
-        self._latest_mw = 0.0
+        self._periods_seen = 0
+        self._latest_need_mw = 0.0
+        # By direction: the imbalances at which bands meet, and each band's prices.
         self._edges_mw = [np.zeros(0) for _ in DIRECTIONS]
         self._samples: list[list[Floats]] = [[_PRIOR] * BANDS for _ in DIRECTIONS]
 
     def observe(self, need_mw: float, price: float) -> None:
         """Note a period's imbalance, which is positive when short, and its clearing price."""
-        at = self._seen % _YEAR_PERIODS
-        self._need_mw[at] = need_mw
-        self._price[at] = price
-        self._latest_mw = need_mw
-        self._seen += 1
+        place = self._periods_seen % _YEAR_PERIODS
+        self._need_mw[place] = need_mw
+        self._price[place] = price
+        self._latest_need_mw = need_mw
+        self._periods_seen += 1
 
     def refresh(self) -> None:
-        """Take in what has been observed. Samples change only here."""
+        """Rebuild the bands and their samples from what was observed. Samples change only here."""
         self.revision += 1
         for direction, sign in (UP, 1), (DOWN, -1):
             called = sign * self._need_mw > 0
@@ -49,16 +55,18 @@ class PriceForecast:
                 continue
             mw = sign * self._need_mw[called]
             price = self._price[called]
-            self._edges_mw[direction] = edges = np.quantile(mw, np.arange(1, BANDS) / BANDS)
-            band = np.searchsorted(edges, mw)
-            samples = (np.sort(price[band == each]) for each in range(BANDS))
-            self._samples[direction] = [s if len(s) >= _MIN_SAMPLE else _PRIOR for s in samples]
+            edges_mw = np.quantile(mw, np.arange(1, BANDS) / BANDS)
+            self._edges_mw[direction] = edges_mw
+            band_of_period = np.searchsorted(edges_mw, mw)
+            for band in range(BANDS):
+                sample = np.sort(price[band_of_period == band])
+                self._samples[direction][band] = sample if len(sample) >= _MIN_SAMPLE else _PRIOR
 
     def band(self, direction: int) -> int:
-        """The band of imbalance to expect: the latest, or the smallest if its direction differs."""
-        mw = self._latest_mw if direction == UP else -self._latest_mw
+        """The band to expect: the latest period's, or the smallest if that went the other way."""
+        mw = self._latest_need_mw if direction == UP else -self._latest_need_mw
         return int(self._edges_mw[direction].searchsorted(mw))
 
     def sample(self, direction: int, band: int) -> Floats:
-        """Equally likely prices, in rising order."""
+        """A band's equally likely prices in GBP/MWh, in rising order."""
         return self._samples[direction][band]

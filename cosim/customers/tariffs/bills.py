@@ -8,7 +8,7 @@ from ...core.arrays import Floats, Ints
 from ...core.clock import PERIOD_HOURS, Clock
 from ...core.ledger import HOUSEHOLDS, Ledger
 from ...core.messages import Row, TableSpec
-from ...devices.group import REAL
+from ...devices.group import BASELINE, REAL
 from ..population import Population
 from .supplier import Supplier
 
@@ -32,7 +32,10 @@ class Bills:
         parties: Sequence[str],
         payee: str,
     ) -> None:
-        """`payee` is the one of the ledger's `parties` to which the bills are paid."""
+        """Set up the bills of one feeder, which stands for `represents` like it in the market.
+
+        `payee` is the one of the ledger's `parties` to which the bills are paid.
+        """
         self.table = TableSpec.of("bills", _COLUMNS, feeder)
         self._people = people
         self._clock = clock
@@ -50,34 +53,44 @@ class Bills:
         pv_kw: Floats,
         devices: Iterable[tuple[Ints, Floats]],
     ) -> list[Row]:
-        """Bill one period. Demand is by connection, and `pv_kw` is by customer.
+        """Meter and bill one period, and give its rows of bills and of cash, if it is recorded.
 
-        `devices` has each group's customers, and its power as [real or baseline, device].
+        Args:
+            period: The period that was delivered.
+            homes_kw: The homes' undispatchable demand, by connection.
+            businesses_kw: The businesses' demand, by connection.
+            pv_kw: Each customer's PV output.
+            devices: Each group's customers, and its import in kW as [real or baseline, device].
         """
-        people = self._people
-        tariff = self._supplier.settings
-        home_connection, business_connection = np.split(people.connection, [people.homes])
-        demand_kw = np.concatenate(
-            [
-                homes_kw[home_connection] / people.households[home_connection],
-                businesses_kw[business_connection] / people.businesses[business_connection],
-            ]
-        )
-        kw = np.tile(demand_kw - pv_kw, (2, 1))  # [real or baseline, customer]
+        demand_kw = self._demand_by_customer(homes_kw=homes_kw, businesses_kw=businesses_kw)
+        net_import_kw = np.tile(demand_kw - pv_kw, (2, 1))  # [real or baseline, customer]
         for customer, device_kw in devices:
-            kw[:, customer] += device_kw
-        import_kwh = np.maximum(kw, 0).sum(axis=1) * PERIOD_HOURS
-        export_kwh = np.maximum(-kw, 0).sum(axis=1) * PERIOD_HOURS
+            net_import_kw[:, customer] += device_kw
+        import_kwh = np.maximum(net_import_kw, 0).sum(axis=1) * PERIOD_HOURS
+        export_kwh = np.maximum(-net_import_kw, 0).sum(axis=1) * PERIOD_HOURS
         self._supplier.meter(period, import_kwh[REAL] * self._represents)
         if period < self._clock.recorded.start:
             return []
 
-        day = self._clock.periods_of(self._clock.day.item(period))
+        tariff = self._supplier.settings
         price = self._supplier.retail.item(period)
-        gbp = (import_kwh * price - export_kwh * tariff.export_gbp_per_mwh) / 1000
-        gbp += tariff.standing_gbp_per_day * len(demand_kw) / len(day)
-        paid_gbp = np.zeros(self._payee + 1)
-        paid_gbp[self._payee] = gbp[REAL] * self._represents
+        customers = len(demand_kw)
+        periods_today = len(self._clock.periods_of(self._clock.day.item(period)))
+        bill_gbp = (import_kwh * price - export_kwh * tariff.export_gbp_per_mwh) / 1000
+        bill_gbp += tariff.standing_gbp_per_day * customers / periods_today
+
+        paid_gbp = np.zeros(self._payee + 1)  # by party, as far as the payee
+        paid_gbp[self._payee] = bill_gbp[REAL] * self._represents
         self._ledger.pay_each(period, self._payer, paid_gbp)
-        figures = import_kwh[REAL], export_kwh[REAL], *gbp
+        figures = (import_kwh[REAL], export_kwh[REAL], bill_gbp[REAL], bill_gbp[BASELINE])
         return [Row(self.table, period, figures), self._ledger.close(period)]
+
+    def _demand_by_customer(self, homes_kw: Floats, businesses_kw: Floats) -> Floats:
+        """Share each connection's demand equally among its homes, and among its businesses."""
+        people = self._people
+        home_connection = people.connection[: people.homes]
+        business_connection = people.connection[people.homes :]
+        per_home_kw = homes_kw[home_connection] / people.households[home_connection]
+        businesses_there = people.businesses[business_connection]
+        per_business_kw = businesses_kw[business_connection] / businesses_there
+        return np.concatenate([per_home_kw, per_business_kw])

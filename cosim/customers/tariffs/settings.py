@@ -1,4 +1,7 @@
-"""The scenario's `customers.tariff` and `customers.clusters`."""
+"""The settings of the retail tariff, and of clusters of households whose activities follow it.
+
+They are the scenario's `customers.tariff` and `customers.clusters`.
+"""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -10,8 +13,14 @@ from ...core.arrays import Bools
 from ...core.clock import PERIOD_HOURS, SLOTS_PER_DAY
 from ...core.settings import Name, Settings, Share
 
+_MAX_EDGES = 20
+# Published ZIP coefficients are rounded, so their sum may miss 1 by this much.
+_ZIP_SUM_TOLERANCE = 0.005
+_MAX_ZIP_COEFFICIENT = 100
+
 
 def _check_window(hours: list[float]) -> list[float]:
+    """Refuse anything but two different times of day, each on a half-hour."""
     if len(hours) != 2 or hours[0] == hours[1] or hours == [24, 0]:
         raise ValueError("it is not a span of hours", "Give two different hours, as [16, 19].")
     if any(not 0 <= hour <= 24 or hour % PERIOD_HOURS for hour in hours):
@@ -21,13 +30,17 @@ def _check_window(hours: list[float]) -> list[float]:
 
 
 def _check_edges(edges: list[float]) -> list[float]:
-    if not 1 <= len(edges) <= 20 or any(a >= b for a, b in pairwise(edges)):
-        raise ValueError("the edges do not rise", "Give 1 to 20 edges, lowest first.")
+    """Refuse edges of price zones that do not rise, or that are too few or too many."""
+    falls = any(lower >= upper for lower, upper in pairwise(edges))
+    if falls or not 1 <= len(edges) <= _MAX_EDGES:
+        raise ValueError("the edges do not rise", f"Give 1 to {_MAX_EDGES} edges, lowest first.")
     return edges
 
 
 def _check_coefficients(parts: list[float]) -> list[float]:
-    if len(parts) != 3 or abs(sum(parts) - 1) > 0.005 or max(map(abs, parts)) > 100:
+    """Refuse anything but shares of constant impedance, current and power that add up to 1."""
+    too_large = any(abs(part) > _MAX_ZIP_COEFFICIENT for part in parts)
+    if len(parts) != 3 or abs(sum(parts) - 1) > _ZIP_SUM_TOLERANCE or too_large:
         raise ValueError("they are not ZIP coefficients", "Give Z, I and P, adding up to 1.")
     return parts
 
@@ -99,7 +112,10 @@ class TariffSettings(Settings):
 
     @model_validator(mode="after")
     def _check_bands_do_not_overlap(self) -> Self:
-        if np.max(sum(within(band.hours) * 1 for band in self.bands)) > 1:
+        bands_in_slot = np.zeros(SLOTS_PER_DAY, int)
+        for band in self.bands:
+            bands_in_slot += within(band.hours)
+        if bands_in_slot.max() > 1:
             raise ValueError("two of its bands overlap", "Give each half-hour one price.")
         return self
 
@@ -169,11 +185,12 @@ class ClusterSettings(Settings):
 
     @model_validator(mode="after")
     def _check_activities(self) -> Self:
-        refuse_repeats([each.name for each in self.activities], "activities")
+        refuse_repeats([activity.name for activity in self.activities], "activities")
         zones = len(self.zone_edges_gbp_per_mwh or self.zone_edges) + 1
-        for each in self.activities:
-            if (each.highest_zone or 0) > zones:
-                cause = f"{each.name} runs up to zone {each.highest_zone}, but there are {zones}"
+        for activity in self.activities:
+            if (activity.highest_zone or 0) > zones:
+                zone = activity.highest_zone
+                cause = f"{activity.name} runs up to zone {zone}, but there are {zones}"
                 raise ValueError(cause, "Lower `highest_zone`, or give more edges.")
         return self
 

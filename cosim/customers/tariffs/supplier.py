@@ -12,7 +12,8 @@ from .settings import TariffSettings, within
 
 _TRAILING_DAYS = 7
 _HOURS = 24
-# As far as aggregators plan, since they forecast what the tariff makes devices do.
+_SLOTS_PER_HOUR = 2
+# Prices are expected as far ahead as aggregators plan, who forecast what devices do on the tariff.
 _DAYS_EXPECTED = 4
 
 
@@ -23,15 +24,17 @@ class DayPrices(NamedTuple):
     trailing_mean: float
 
 
-def adaptive_prices(spot: Floats, used: Floats, gain: float, cap_pct: float) -> Floats:
-    """Liu and Vain's (2013) rule, from one day's hourly spot prices and consumption.
+def adaptive_prices(spot: Floats, consumption: Floats, gain: float, cap_pct: float) -> Floats:
+    """Set a day's hourly prices from the day before's, by Liu and Vain's (2013) rule.
 
-    An hour in which more was spent than usual becomes dearer, even if its price is negative.
+    An hour's spending is its `spot` price times its `consumption`. Its price moves by the share
+    `gain` x (spending / mean spending - 1), and by at most `cap_pct`. So an hour in which more was
+    spent than usual becomes dearer, even if its price is negative.
     """
-    spent = spot * used
-    if not spent.mean() > 0:
+    spending = spot * consumption
+    if not spending.mean() > 0:
         return spot
-    change = np.clip(gain * (spent / spent.mean() - 1), -cap_pct / 100, cap_pct / 100)
+    change = np.clip(gain * (spending / spending.mean() - 1), -cap_pct / 100, cap_pct / 100)
     prices: Floats = spot + abs(spot) * change
     return prices
 
@@ -45,14 +48,15 @@ class Supplier:
     def __init__(self, settings: TariffSettings, clock: Clock) -> None:
         self.settings = settings
         self._clock = clock
-        self.retail = np.full(clock.size, np.nan)  # by period, as are the next two
-        self._spot = np.full(clock.size, np.nan)
-        self._used_kwh = np.zeros(clock.size)
-        self._last_metered = -1
-        self._days: dict[int, DayPrices] = {}
+        # These three are by period. A price is in GBP/MWh, and NaN until it is known.
+        self.retail = np.full(clock.size, np.nan)
+        self._spot = np.full(clock.size, np.nan)  # from the day-ahead auction
+        self._metered_kwh = np.zeros(clock.size)
+        self._last_metered_period = -1
+        self._days: dict[int, DayPrices] = {}  # holds only the latest day
         self._first_day = 0 if settings.kind in ("flat", "time_of_use") else 1
 
-    def hear(self, news: MarketNews) -> float:
+    def note_news(self, news: MarketNews) -> float:
         """Note any day-ahead prices in the market's news, and give the period's retail price."""
         if news.auction:
             self._spot[news.auction.periods] = news.auction.prices
@@ -60,8 +64,8 @@ class Supplier:
 
     def meter(self, period: int, kwh: float) -> None:
         """Add one feeder's import in a period, at market scale."""
-        self._used_kwh[period] += kwh
-        self._last_metered = period
+        self._metered_kwh[period] += kwh
+        self._last_metered_period = period
 
     def prices(self, day: int) -> DayPrices | None:
         """A day's prices, or None before the tariff starts.
@@ -69,25 +73,33 @@ class Supplier:
         They are fixed when first asked for, which is in the last period of the day before.
         """
         if day >= self._first_day and day not in self._days:
-            clock = self._clock
-            periods = self._clock.periods_of(day)
-            prices = self._tariff_prices(day, clock.slot[periods])
-            # Where the market has no price, neither has a tariff that follows it.
-            self.retail[periods] = np.nan_to_num(prices, nan=self.settings.price_gbp_per_mwh)
-            since = clock.periods_of(max(day + 1 - _TRAILING_DAYS, self._first_day)).start
-            mean = float(self.retail[since : periods.stop].mean())
-            self._days = {day: DayPrices(self.retail[periods], mean)}
+            self._days = {day: self._fix_prices(day)}
         return self._days.get(day)
 
     def expected(self, day: int, first_period: int) -> Floats:
         """Prices from `first_period` on, as known when `day` starts. Later days repeat `day`."""
         clock = self._clock
-        stop = self._clock.periods_of(day).stop
-        self.prices(day)
-        last = clock.periods_of(min(day + _DAYS_EXPECTED, len(clock.dates) - 1))
-        known = np.r_[first_period:stop, clock.period_at(day, clock.slot[stop : last.stop])]
-        prices: Floats = np.nan_to_num(self.retail[known], nan=self.settings.price_gbp_per_mwh)
-        return prices
+        self.prices(day)  # fixes the day's prices, if nobody has asked for them yet
+        day_stop = clock.periods_of(day).stop
+        last_day = min(day + _DAYS_EXPECTED, len(clock.dates) - 1)
+        later_slots = clock.slot[day_stop : clock.periods_of(last_day).stop]
+        known_periods = np.arange(first_period, day_stop)
+        repeated_periods = clock.period_at(day, later_slots)
+        return self._or_default(self.retail[np.append(known_periods, repeated_periods)])
+
+    def _fix_prices(self, day: int) -> DayPrices:
+        """Work out a day's prices, and enter them in `retail`."""
+        clock = self._clock
+        periods = clock.periods_of(day)
+        self.retail[periods] = self._or_default(self._tariff_prices(day, clock.slot[periods]))
+        first_trailing_day = max(day + 1 - _TRAILING_DAYS, self._first_day)
+        trailing_prices = self.retail[clock.periods_of(first_trailing_day).start : periods.stop]
+        return DayPrices(self.retail[periods], float(trailing_prices.mean()))
+
+    def _or_default(self, prices: Floats) -> Floats:
+        """Use the tariff's standard price wherever there is no other, as when a market has none."""
+        filled: Floats = np.nan_to_num(prices, nan=self.settings.price_gbp_per_mwh)
+        return filled
 
     def _tariff_prices(self, day: int, slots: Ints) -> Floats:
         """Apply the tariff's rule to each of a day's periods. It gives NaN for no market price."""
@@ -105,30 +117,33 @@ class Supplier:
             prices = spot + settings.adder_gbp_per_mwh
         elif settings.kind == "adaptive":
             yesterday = self._clock.periods_of(day - 1)
-            metered = range(yesterday.start, self._last_metered + 1)
+            metered = range(yesterday.start, self._last_metered_period + 1)
             by_hour = adaptive_prices(
                 spot=self._hourly_means(self._spot, yesterday),
-                used=self._hourly_means(self._used_kwh, metered),
+                consumption=self._hourly_means(self._metered_kwh, metered),
                 gain=settings.gain,
                 cap_pct=settings.cap_pct,
             )
-            prices = by_hour[slots // 2] + settings.adder_gbp_per_mwh
+            prices = by_hour[slots // _SLOTS_PER_HOUR] + settings.adder_gbp_per_mwh
         return prices
 
     def _hourly_means(self, values: Floats, periods: range) -> Floats:
-        """Means by the local hour. The hour that the clocks skip lies between its neighbours."""
-        hour = self._clock.slot[periods] // 2
+        """Average some periods by local hour. An hour that the clocks skip is interpolated."""
+        hour = self._clock.slot[periods] // _SLOTS_PER_HOUR
         counts = np.bincount(hour, minlength=_HOURS)
-        seen = np.flatnonzero(counts)
-        means = sum_by(hour, values[periods], _HOURS)[seen] / counts[seen]
-        return np.interp(np.arange(_HOURS), seen, means)
+        hours_seen = np.flatnonzero(counts)
+        means = sum_by(hour, values[periods], _HOURS)[hours_seen] / counts[hours_seen]
+        return np.interp(np.arange(_HOURS), hours_seen, means)
 
 
 class Suppliers:
     """The `CustomerAgent` of the suppliers: one for all feeders, or one at each network node."""
 
     def __init__(self, settings: TariffSettings, clock: Clock, nodes: Sequence[str | None]) -> None:
-        """`nodes` has each feeder's. The market numbers its places in the same order."""
+        """Make a supplier for each distinct node. `nodes` has each feeder's node, or None.
+
+        The market numbers its places in the order in which the nodes first appear.
+        """
         self._by_node = {node: Supplier(settings, clock) for node in nodes or [None]}
         self.by_feeder = [self._by_node[node] for node in nodes]
         names: tuple[str, ...] = ("retail_price",)
@@ -142,5 +157,5 @@ class Suppliers:
         """Pass the market's news to each supplier, and record the period's retail prices."""
         news: MarketNews = received["news"]
         suppliers = enumerate(self._by_node.values())
-        prices = tuple(supplier.hear(news.at(place)) for place, supplier in suppliers)
+        prices = tuple(supplier.note_news(news.at(place)) for place, supplier in suppliers)
         return {"rows": [Row(self.table, news.period, prices)]}
