@@ -170,7 +170,7 @@ def test_a_firm_that_leaves_hands_on_its_customers(run, monkeypatch):
     end_year = Finance.end_year
 
     def as_if_whole(finance, period):
-        finance._months = 12
+        finance._months_ended = 12
         return end_year(finance, period)
 
     monkeypatch.setattr(Finance, "end_year", as_if_whole)
