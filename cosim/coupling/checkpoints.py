@@ -59,8 +59,8 @@ class Checkpoints:
         if recording.is_kept and len(self._recorded) > BLOCK_PERIODS:
             try:
                 self._origins = Origins(models=models, stages=stages, loop=self._bookmark)
-            except UnsavableState as reason:
-                self._unsaved_because = str(reason)
+            except Exception as error:  # A user's object may fail in any way when it is looked at.
+                self._unsaved_because = _reason(error)
         if recording.unfinished:
             self._go_back_to(recording.unfinished.checkpoint)
         self.start = self._bookmark.position
@@ -89,13 +89,13 @@ class Checkpoints:
         self._bookmark.unwritten = self._recording.recorder.unwritten()
         try:
             self._recording.keep(Checkpoint(self._recording.run_id, save(self._origins)))
-        except UnsavableState as reason:
-            self.saving = False
-            self._recording.note_unsaved(str(reason))
         except RunError as failure:
             self.saving = False
             notice = f"{failure} The run goes on, but a resume would start from an earlier day."
             warnings.warn(notice, ResumeWarning, stacklevel=2)
+        except Exception as error:
+            self.saving = False
+            self._recording.note_unsaved(_reason(error))
         self._spent_s += process_time() - began_s
 
     def _go_back_to(self, checkpoint: Checkpoint) -> None:
@@ -108,3 +108,10 @@ class Checkpoints:
         except MismatchedState as mismatch:
             raise self._recording.refusal(f"its checkpoint does not fit it ({mismatch})") from None
         self._recording.continue_from(self._bookmark.unwritten)
+
+
+def _reason(error: Exception) -> str:
+    """Why the state is not saved, worded to follow "since"."""
+    if isinstance(error, UnsavableState):
+        return str(error)
+    return f"saving its state raised {type(error).__name__}: {error}"

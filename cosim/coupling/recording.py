@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from ..assembly.models import Models, Site
 from ..core.messages import TableSpec
-from ..errors import CosimWarning, InputError, RunError
+from ..errors import CosimWarning, InputError, Problem, RunError
 from ..inputs.files.text import user_path
 from ..results.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from ..results.folder import OutputFolder, check_free
@@ -18,7 +18,7 @@ from ..results.recorder import Recorder, UnwrittenRows
 from ..results.writing import ResultFile
 from ..scenario.loading import scenario_yaml
 from ..scenario.schema import Scenario
-from .resuming import UnfinishedRun, no_folder_to_resume, refusal, unfinished_run
+from .resuming import UnfinishedRun, no_folder_to_resume, unfinished_run
 
 
 class Recording:
@@ -57,7 +57,7 @@ class Recording:
         if resume:
             if self._out is None:
                 raise no_folder_to_resume()
-            self.unfinished = unfinished_run(self._out, scenario)
+            self.unfinished = unfinished_run(self._out, scenario, force)
         if self._out and not self.unfinished:
             check_free(self._out, force)
 
@@ -105,7 +105,8 @@ class Recording:
     def refusal(self, cause: str) -> InputError:
         """The error for an unfinished run that cannot be continued."""
         assert self._out is not None
-        return refusal(self._out, cause)
+        remedy = "Start it again, with --force and without --resume."
+        return InputError(Problem(str(self._out), "", f"the run cannot go on, as {cause}", remedy))
 
     def close(self) -> None:
         """Write what has been settled, and free the folder."""

@@ -17,7 +17,7 @@ from ..results.reader import Results, open_store
 from ..scenario.loading import scenario_yaml
 from ..scenario.schema import Scenario
 
-START_AGAIN = "start again with --force in place of --resume (force=True in Python)"
+_START_AGAIN = "add --force to start it again (force=True in Python)"
 _ABSENT = "nothing"
 
 
@@ -28,27 +28,28 @@ class UnfinishedRun(NamedTuple):
     checkpoint: Checkpoint
 
 
-def unfinished_run(folder: Path, scenario: Scenario) -> UnfinishedRun | None:
-    """The unfinished run of this scenario that the folder holds, or None if it holds none.
+def unfinished_run(folder: Path, scenario: Scenario, force: bool) -> UnfinishedRun | None:
+    """The unfinished run that the folder holds, or None if a new run is to start.
 
     A `ResumeWarning` says if it must go back further than its last day.
 
     Raises:
         InputError: If the run has other people's simulators, if its checkpoint is lost, or if its
-            scenario, an input file or a version has changed.
+            scenario, an input file or a version has changed. With `force` it starts again instead.
     """
     refuse_if_in_use(folder)
     file = unfinished_file(folder)
     if file is None:
         return None
-    about, periods = _check_unchanged(file, scenario)
-    checkpoint = read_checkpoint(folder / CHECKPOINT_FILE)
-    if checkpoint is None or checkpoint.run_id != about["run_id"]:
-        if periods:
-            raise refusal(folder, f"its {CHECKPOINT_FILE} is missing or damaged")
-        checkpoint = Checkpoint(about["run_id"], state=None)
-    if checkpoint.has_other_simulators or scenario.simulators.start:
-        raise refusal(folder, "it has other people's simulators, whose state cannot be saved")
+    try:
+        checkpoint = _usable_checkpoint(file, scenario)
+    except InputError as refused:
+        if not force:
+            raise
+        problem = refused.problems[0]
+        cause = ": ".join(filter(None, (problem.place, problem.cause)))
+        warnings.warn(f"The run in {folder} starts again ({cause}).", ResumeWarning, stacklevel=2)
+        return None
     if checkpoint.unsaved_because:
         day = "an earlier day" if checkpoint.state else "its first day"
         notice = f"The run in {folder} starts again from {day}, since {checkpoint.unsaved_because}."
@@ -76,9 +77,9 @@ def finished_run(folder: Path, scenario: Scenario, force: bool) -> Results | Non
     return Results(file)
 
 
-def refusal(folder: Path, cause: str) -> InputError:
+def _refusal(folder: Path, cause: str) -> InputError:
     """The error for a run that nothing the user changes back would let go on."""
-    remedy = f"Choose another folder, or {START_AGAIN}."
+    remedy = f"Choose another folder, or {_START_AGAIN}."
     return InputError(Problem(str(folder), "", f"the run cannot be resumed, as {cause}", remedy))
 
 
@@ -86,6 +87,20 @@ def no_folder_to_resume() -> InputError:
     """The error for `resume` without `out`."""
     remedy = "Give the folder of the unfinished results as `out`."
     return InputError(Problem("resume", "", "there is no folder to resume", remedy))
+
+
+def _usable_checkpoint(file: Path, scenario: Scenario) -> Checkpoint:
+    """The checkpoint of an unfinished result file. Raises InputError if the run cannot go on."""
+    folder = file.parent
+    about, periods = _check_unchanged(file, scenario)
+    checkpoint = read_checkpoint(folder / CHECKPOINT_FILE)
+    if checkpoint is None or checkpoint.run_id != about["run_id"]:
+        if periods:
+            raise _refusal(folder, f"its {CHECKPOINT_FILE} is missing or damaged")
+        checkpoint = Checkpoint(about["run_id"], state=None)
+    if checkpoint.has_other_simulators or scenario.simulators.start:
+        raise _refusal(folder, "it has other people's simulators, whose state cannot be saved")
+    return checkpoint
 
 
 def _check_unchanged(file: Path, scenario: Scenario) -> tuple[dict[str, Any], int]:
@@ -98,7 +113,7 @@ def _check_unchanged(file: Path, scenario: Scenario) -> tuple[dict[str, Any], in
     # Another version may write the same scenario with other keys, which is no news.
     changes = changes or [*_changed_keys(stored_yaml, scenario), *_changed_files(about)]
     if changes:
-        remedy = f"Put it back, or {START_AGAIN}."
+        remedy = f"Put it back, or {_START_AGAIN}."
         raise InputError(*(Problem(str(file.parent), *change, remedy) for change in changes))
     return about, periods
 
@@ -128,7 +143,7 @@ def _changed_keys(stored_yaml: str, scenario: Scenario) -> Iterator[tuple[str, s
 
 def _changed_files(about: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name, digest in about["input_sha256"].items():
-        if not Path(name).is_file():
+        if not Path(name).exists():
             yield f"input {name}", "the file has gone since the run began"
         elif sha256(Path(name)) != digest:
             yield f"input {name}", "the file has changed since the run began"

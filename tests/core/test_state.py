@@ -102,7 +102,7 @@ def test_only_what_has_changed_is_written():
     "value", [iter([]), lambda: 0, np.array([None]), SimpleNamespace(), sys.stdout]
 )
 def test_what_is_not_plain_data_is_named_rather_than_lost(value):
-    with pytest.raises(UnsavableState, match=r"^model holds an? \w+"):
+    with pytest.raises(UnsavableState, match=r"^model holds an? .* in `value`"):
         saved_after(lambda model: setattr(model, "value", value))
 
 

@@ -195,19 +195,29 @@ def test_a_control_with_a_hidden_memory_makes_the_run_start_again(street, tmp_pa
 
 
 POLICY = """
+from datetime import datetime, timedelta
 import numpy as np
+from numpy.typing import NDArray
 from cosim import Decision, Policy
 calls = 0
+class Tally:
+    count = 0
+class Notes(list):
+    pass
 class Remembers(Policy):
     seen = []
     def __init__(self):
         self.rng = np.random.default_rng(1)
+        self.when = datetime(2025, 1, 1)
         self.extra = {extra}
     def decide(self, situation):
         global calls
         calls += 1
-        self.seen.append(self.rng.random())
-        share = (sum(self.seen) + calls / 7) % 1
+        Tally.count += 3
+        self.when += timedelta(minutes=7)
+        (self.child,) = getattr(self, "child", self.rng).spawn(1)
+        self.seen.append(self.rng.random() + self.rng.spawn(1)[0].random() + self.child.random())
+        share = (sum(self.seen) + calls / 7 + Tally.count / 11 + self.when.minute / 13) % 1
         return Decision(np.full(len(situation.requested_kw), share))
 """
 
@@ -226,13 +236,28 @@ def test_a_users_policy_keeps_its_attributes_and_its_files_variables(tmp_path):
     assert_same(resumed, whole)
 
 
-def test_a_policy_that_holds_more_than_plain_data_still_runs_and_starts_again(tmp_path):
-    scenario = with_policy(tmp_path, extra="iter([1, 2])")
+@pytest.mark.parametrize(
+    ("extra", "kind"),
+    [
+        ("iter([1, 2])", "list_iterator"),
+        ("Notes()", "Notes"),
+        ("np.random.Generator(np.random.MT19937(1))", "Generator"),
+    ],
+)
+def test_a_policy_that_holds_more_than_plain_data_runs_and_starts_again(tmp_path, extra, kind):
+    scenario = with_policy(tmp_path, extra)
     whole, killed = run_leaving_copies(scenario, tmp_path / "whole", [120], allow_code=True)
-    with pytest.warns(cosim.CosimWarning, match=r"first day.*\.extra holds a list_iterator"):
+    with pytest.warns(cosim.CosimWarning, match=rf"first day.*\.extra holds a {kind}"):
         resumed, skipped = resume(scenario, killed, allow_code=True)
     assert skipped == 0
     assert_same(resumed, whole)
+
+
+def test_no_failure_to_save_stops_a_run(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoints, "save", lambda origins: {}["odd"])
+    whole, killed = run_leaving_copies(small, tmp_path / "whole", [120])
+    with pytest.warns(cosim.CosimWarning, match="saving its state raised KeyError"):
+        assert_same(resume(small, killed)[0], whole)
 
 
 def contents(folder):
@@ -259,6 +284,39 @@ def test_a_changed_scenario_is_refused_by_key(stopped):
     assert "key 'days': the run began with 3, and the scenario now has 4" in message
     assert "key 'customers.vehicles.share'" in message
     assert message.startswith("2 problems")
+
+
+def test_with_force_a_changed_run_starts_again(small, stopped):
+    changed = small.model_copy(update={"seed": 99, "days": 1})
+    with pytest.warns(cosim.CosimWarning, match="starts again .key "):
+        resumed, skipped = resume(changed, stopped, force=True)
+    assert skipped == 0
+    assert_same(resumed, cosim.run(changed))
+
+
+def test_a_folder_of_inputs_is_no_obstacle(reference, tmp_path):
+    (folder,) = reference.glob("gb/**/sysprice_2015_03")
+    overrides = {
+        "feeders": [],
+        "days": 2,
+        "start": "2015-03-10",
+        "inputs.system_prices": str(folder),
+    }
+    scenario = cosim.load_scenario("baseline", overrides)
+    whole, killed = run_leaving_copies(scenario, tmp_path / "whole", [120])
+    assert_same(resume(scenario, killed)[0], whole)
+
+
+def test_a_changed_module_that_the_policy_imports_is_refused(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "my_parameters.py").write_text("LIMIT = 1")
+    scenario = with_policy(tmp_path)
+    policy = tmp_path / "mine.py"
+    policy.write_text(f"from my_parameters import LIMIT\n{policy.read_text()}")
+    stop_at(60, scenario, tmp_path / "out", allow_code=True)
+    (tmp_path / "my_parameters.py").write_text("LIMIT = 2")
+    message = refusal(scenario, tmp_path / "out", allow_code=True)
+    assert "my_parameters.py: the file has changed" in message
 
 
 def test_a_changed_version_is_refused_by_name(small, stopped, monkeypatch):

@@ -63,6 +63,13 @@ def test_a_comparison_keeps_finished_runs_and_goes_on(command, checkpoints_saved
     assert json.loads(printed) == undisturbed
     assert Path("c/curtail/results.h5").read_bytes() == finished
 
+    status, _, messages = command(*COMPARE, "--out", "c", "--resume", "--policies", "none")
+    assert status == 2
+    assert "also has curtail" in messages
+    status, printed, _ = command(*COMPARE, "--out", "c", "--resume", "--force")
+    assert (status, checkpoints_saved["count"]) == (0, 3)
+    assert json.loads(printed) == undisturbed
+
 
 def test_a_forced_comparison_is_resumed_even_from_the_middle_of_its_swap(
     command, checkpoints_saved, undisturbed, monkeypatch

@@ -11,7 +11,8 @@ A class that holds something else, such as an OpenDSS context, has three ways to
 
 - `NOT_STATE`, a tuple of the names of attributes that are neither saved nor restored;
 - `state_saving()`, which is called before a save, to copy outside state into an attribute;
-- `state_restored()`, which is called once every object has its state back.
+- `state_restored()`, which is called once every object has its attributes back. The objects'
+  calls come in no particular order, so one must not rely on another's.
 
 Unlike a pickle, saved state names no function to call, so restoring it runs none of its choosing.
 """

@@ -5,20 +5,20 @@ import __future__
 import logging
 import re
 import sys
-from collections import deque
-from collections.abc import Iterable
+from collections import Counter, defaultdict, deque
 from contextlib import suppress
 from datetime import date, time, timedelta, tzinfo
 from enum import Enum
 from functools import cache, partial
 from pathlib import PurePath
-from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, FunctionType, GenericAlias, MethodType, ModuleType, UnionType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..settings import Settings
+from .users_code import is_ours, is_users
 
 JSON_TYPES = frozenset({type(None), bool, int, float, str})
 # Nothing can change these, so only their place in the models matters.
@@ -26,7 +26,7 @@ VALUE_TYPES = (*JSON_TYPES, np.generic, range, slice, date, Enum)
 _FIXED_TYPES = (
     *(Settings, PurePath, re.Pattern, bytes, complex, frozenset, time, timedelta, tzinfo),
     *(type, ModuleType, FunctionType, BuiltinFunctionType, np.ufunc, np.dtype),
-    *(logging.Logger, type(__future__.annotations)),
+    *(GenericAlias, UnionType, logging.Logger, type(__future__.annotations)),
 )
 SEQUENCE_TYPES = (list, tuple, deque, set)
 
@@ -42,20 +42,62 @@ class Saved(NamedTuple):
     numbers: NDArray[np.uint8]
 
 
-class Namespace:
-    """The variables of a user's module or class, in which a policy may also keep its state."""
+class Variables:
+    """The variables of a user's class or module, in which a policy may also keep its state."""
 
-    def __init__(self, owner: ModuleType | type) -> None:
-        self.owner = owner
+    def __init__(self, owner: type | dict[str, Any]) -> None:
+        """`owner` is the class, or the dict of the module's globals."""
+        self._owner = owner
+
+    def read(self) -> dict[str, Any]:
+        """Each variable by name. Python's own entries, methods and properties are left out."""
+        members = self._owner if isinstance(self._owner, dict) else vars(self._owner)
+        return {
+            name: value
+            for name, value in members.items()
+            if not name.startswith(("__", "_abc_")) and not hasattr(type(value), "__get__")
+        }
+
+    def replace(self, wanted: dict[str, Any]) -> None:
+        """Make `read` give these."""
+        unwanted = self.read().keys() - wanted.keys()
+        if isinstance(self._owner, dict):
+            for name in unwanted:
+                del self._owner[name]
+            self._owner.update(wanted)
+            return
+        for name in unwanted:
+            delattr(self._owner, name)
+        for name, value in wanted.items():
+            setattr(self._owner, name, value)
 
 
 def is_fixed(thing: object) -> bool:
-    """Whether it holds no state, like a function or a scenario's settings."""
+    """Whether it holds no state of its own, like a function or a scenario's settings."""
     return isinstance(thing, _FIXED_TYPES) or type(thing).__module__ == "typing"
 
 
-def is_ours(kind: type) -> bool:
-    return kind.__module__.startswith("cosim.")
+def is_plain_container(thing: object) -> bool:
+    """Whether it is a container that holds nothing but its items, as a subclass's might."""
+    if isinstance(thing, tuple):
+        return not hasattr(thing, "__dict__") or is_ours(type(thing))
+    return type(thing) in (list, deque, set, dict, defaultdict, Counter)
+
+
+def generator_state(generator: np.random.Generator) -> dict[str, Any]:
+    """Where a random generator stands: in its own stream, and in the streams that it spawns."""
+    stream = generator.bit_generator
+    seeds = stream.seed_seq
+    if type(stream) is not np.random.PCG64 or not isinstance(seeds, np.random.SeedSequence):
+        raise UnsavableState(f"a random generator of the kind {type(stream).__name__}")
+    entropy = np.asarray(seeds.entropy, dtype=object).tolist()
+    return {
+        "stream": stream.state,
+        "entropy": [*map(int, entropy)] if isinstance(entropy, list) else int(entropy),
+        "spawn_key": [*map(int, seeds.spawn_key)],
+        "pool_size": seeds.pool_size,
+        "spawned": seeds.n_children_spawned,
+    }
 
 
 @cache
@@ -85,6 +127,7 @@ def can_be_made_again(kind: type) -> bool:
 
 
 def class_name(kind: type) -> str:
+    """The name by which `class_named` finds a class."""
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
@@ -97,25 +140,10 @@ def class_named(name: str) -> Any:
     return kind
 
 
-def is_users(kind: type) -> bool:
-    """Whether the class comes from a user's own file, or builds on one of ours from outside."""
-    in_users_file = kind.__module__.startswith("cosim_user_")
-    return not is_ours(kind) and (in_users_file or any(map(is_ours, kind.__mro__)))
-
-
-def users_namespaces(kind: type) -> Iterable[ModuleType | type]:
-    """The user's classes among this one and its bases, and the modules that define them."""
-    for base in filter(is_users, kind.__mro__):
-        yield base
-        if base.__module__ in sys.modules:
-            yield sys.modules[base.__module__]
-
-
 def attributes(thing: object) -> dict[str, Any]:
     """An object's attributes, without those in its `NOT_STATE`."""
-    if isinstance(thing, Namespace):
-        variables = vars(thing.owner).items()
-        return {name: value for name, value in variables if _is_variable(name, value)}
+    if isinstance(thing, Variables):
+        return thing.read()
     kind: type = type(thing)
     held = dict(getattr(thing, "__dict__", ()))
     for name in _slots(kind):
@@ -128,14 +156,10 @@ def attributes(thing: object) -> dict[str, Any]:
 
 def set_attributes(thing: object, wanted: dict[str, Any]) -> None:
     """Make `attributes(thing)` equal to `wanted`, even if the object is frozen."""
-    unwanted = attributes(thing).keys() - wanted.keys()
-    if isinstance(thing, Namespace):
-        for name in unwanted:
-            delattr(thing.owner, name)
-        for name, value in wanted.items():
-            setattr(thing.owner, name, value)
+    if isinstance(thing, Variables):
+        thing.replace(wanted)
         return
-    for name in unwanted:
+    for name in attributes(thing).keys() - wanted.keys():
         object.__delattr__(thing, name)
     for name, value in wanted.items():
         object.__setattr__(thing, name, value)
@@ -173,8 +197,3 @@ def not_state(kind: type) -> tuple[str, ...]:
 @cache
 def _slots(kind: type) -> tuple[str, ...]:
     return tuple(name for base in kind.__mro__ for name in vars(base).get("__slots__", ()))
-
-
-def _is_variable(name: str, value: object) -> bool:
-    """Python's own entries, and methods and properties, are not variables."""
-    return not name.startswith(("__", "_abc_")) and not hasattr(value, "__get__")

@@ -12,16 +12,18 @@ import numpy as np
 from .contents import (
     SEQUENCE_TYPES,
     VALUE_TYPES,
-    Namespace,
     UnsavableState,
+    Variables,
     attributes,
     bound_objects,
+    generator_state,
     has_plain_attributes,
     is_fixed,
+    is_plain_container,
     memory_of,
     memory_owner,
-    users_namespaces,
 )
+from .users_code import is_users, module_variables
 
 
 class Origins:
@@ -38,7 +40,7 @@ class Origins:
         self.by_path: dict[str, Any] = {}
         self.path_by_id: dict[int, str] = {}
         self._changed: list[str] = []
-        self._namespaces: dict[object, Namespace] = {}
+        self._owners_seen: set[int] = set()  # the ids of users' classes and modules' globals
         # Breadth first, so that an object with several holders gets its shortest path.
         waiting = list(roots.items())
         for path, thing in waiting:
@@ -70,25 +72,37 @@ class Origins:
     def _held_by(self, thing: Any, path: str) -> Iterator[tuple[str, object]]:
         """Each object that `thing` holds, after its path."""
         kind: type = type(thing)
-        if is_fixed(thing) or isinstance(thing, set | np.random.Generator):
+        if isinstance(thing, type):
+            yield from self._users_variables(thing, path)
+        elif is_fixed(thing) or kind is set or _is_plain_generator(thing):
             return
-        if kind is np.ndarray and not thing.dtype.hasobject:
+        elif kind is np.ndarray and not thing.dtype.hasobject:
             yield f"{path}.base", memory_owner(thing)
-        elif isinstance(thing, dict):
+        elif isinstance(thing, dict) and is_plain_container(thing):
             for place, (key, value) in enumerate(thing.items()):
                 yield f"{path}[{repr(key) if isinstance(key, str) else place}]", value
-        elif isinstance(thing, SEQUENCE_TYPES):
+        elif is_plain_container(thing):
             yield from ((f"{path}[{place}]", value) for place, value in enumerate(thing))
         elif isinstance(thing, MethodType | partial):
             bound = bound_objects(thing)
             yield from ((f"{path}({place})", value) for place, value in enumerate(bound))
         elif has_plain_attributes(kind):
             yield from ((f"{path}.{name}", value) for name, value in attributes(thing).items())
-            for owner in users_namespaces(kind):
-                namespace = self._namespaces.setdefault(owner, Namespace(owner))
-                yield f"{path}.<{owner.__name__}>", namespace
+            yield from self._users_variables(kind, path)
         else:
             raise UnsavableState(f"{path} holds a {kind.__name__}, which is not plain data")
+
+    def _users_variables(self, kind: type, path: str) -> Iterator[tuple[str, Variables]]:
+        """The variables of the user's classes among this one and its bases, and of their files."""
+        for base in filter(is_users, kind.__mro__):
+            for label, owner in ("class", base), ("file of", module_variables(base)):
+                if owner is not None and id(owner) not in self._owners_seen:
+                    self._owners_seen.add(id(owner))
+                    yield f"{path}.<{label} {base.__name__}>", Variables(owner)
+
+
+def _is_plain_generator(thing: object) -> bool:
+    return type(thing) is np.random.Generator and type(thing.bit_generator) is np.random.PCG64
 
 
 def _can_change(thing: object) -> bool:
@@ -102,7 +116,7 @@ def _imprint(thing: Any) -> Any:
     if isinstance(thing, np.ndarray):
         return zlib.crc32(memory_of(thing).data)
     if isinstance(thing, np.random.Generator):
-        return thing.bit_generator.state
+        return generator_state(thing)
     if isinstance(thing, SEQUENCE_TYPES):
         return list(thing)
     held = thing if isinstance(thing, dict) else attributes(thing)

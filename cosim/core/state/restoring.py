@@ -2,7 +2,7 @@
 
 import json
 from collections import deque
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .contents import Saved, class_named, memory_of, set_attributes
 from .origins import Origins
 
-_EMPTY = {"list": list, "set": set, "dict": dict, "Generator": np.random.default_rng}
+_CONTAINERS = {"list": list, "set": set, "dict": dict}
 
 
 class MismatchedState(Exception):
@@ -56,7 +56,9 @@ class _Reader:
             memory_of(thing)[:] = self._numbers[start:stop].reshape(thing.nbytes)
             thing.flags.writeable = writeable
         elif isinstance(thing, np.random.Generator):
-            thing.bit_generator.state = contents
+            seeds: Any = thing.bit_generator.seed_seq
+            seeds.spawn(contents["spawned"] - seeds.n_children_spawned)
+            thing.bit_generator.state = contents["stream"]
         elif isinstance(thing, dict):
             thing.clear()
             for key, value in contents:
@@ -88,6 +90,8 @@ class _Reader:
                 return slice(*map(self._item, ends))
             case ["date", text]:
                 return date.fromisoformat(text)
+            case ["datetime", text]:
+                return datetime.fromisoformat(text)
             case ["member", enumeration, name]:
                 return class_named(enumeration)[name]
             case list() | dict():
@@ -108,16 +112,22 @@ class _Reader:
             self.made[number] = _array(details, memory_of(self._item(owner)), offset)
         else:
             # It is listed while still empty, since its contents may lead back to it.
-            self.made[number] = _empty(form, details)
+            self.made[number] = _empty(form, details, contents)
             self.fill(self.made[number], contents)
 
 
-def _empty(form: str, details: Any) -> Any:
+def _empty(form: str, details: Any, contents: Any) -> Any:
+    """A new object of this form, for `fill` to fill."""
     if form == "object":
         return object.__new__(class_named(details))
     if form == "deque":
         return deque(maxlen=details)
-    return _EMPTY[form]()  # type: ignore[operator]
+    if form == "Generator":
+        seeds = np.random.SeedSequence(
+            contents["entropy"], spawn_key=contents["spawn_key"], pool_size=contents["pool_size"]
+        )
+        return np.random.default_rng(seeds)
+    return _CONTAINERS[form]()
 
 
 def _array(layout: list[Any], memory: NDArray[np.uint8], offset: int) -> NDArray[Any]:

@@ -11,7 +11,7 @@ with two holders is written once, so that they still share it afterwards.
 import json
 import math
 from collections import deque
-from datetime import date
+from datetime import UTC, date, datetime
 from enum import Enum
 from typing import Any
 
@@ -26,6 +26,8 @@ from .contents import (
     attributes,
     can_be_made_again,
     class_name,
+    generator_state,
+    is_plain_container,
     memory_of,
     memory_owner,
 )
@@ -70,10 +72,14 @@ class _Writer:
         if isinstance(thing, dict):
             return [[self._item(key), self._item(value)] for key, value in thing.items()]
         if isinstance(thing, np.random.Generator):
-            if not isinstance(thing.bit_generator, np.random.PCG64):
-                raise UnsavableState(f"a {type(thing.bit_generator).__name__} generator")
-            return thing.bit_generator.state
-        return {name: self._item(value) for name, value in attributes(thing).items()}
+            return generator_state(thing)
+        described = {}
+        for name, value in attributes(thing).items():
+            try:
+                described[name] = self._item(value)
+            except UnsavableState as error:
+                raise UnsavableState(f"{error} in `{name}`") from None
+        return described
 
     def _item(self, thing: Any) -> Any:
         """One thing inside another: its value, or else a reference to it."""
@@ -91,6 +97,8 @@ class _Writer:
             return [kind.__name__, *map(self._item, (thing.start, thing.stop, thing.step))]
         if kind is date:
             return ["date", thing.isoformat()]
+        if kind is datetime and thing.tzinfo in (None, UTC):
+            return ["datetime", thing.isoformat()]
         if isinstance(thing, Enum) and can_be_made_again(kind):
             return ["member", class_name(kind), thing.name]
 
@@ -109,7 +117,8 @@ class _Writer:
             return [kind.__name__, None, self.contents(thing)]
         if kind is deque:
             return ["deque", thing.maxlen, self.contents(thing)]
-        if not can_be_made_again(kind):
+        holds_more = isinstance(thing, tuple) and not is_plain_container(thing)
+        if holds_more or not can_be_made_again(kind):
             raise UnsavableState(f"a {kind.__name__}")
         form = "named tuple" if isinstance(thing, tuple) else "object"
         return [form, class_name(kind), self.contents(thing)]

@@ -97,7 +97,7 @@ def run_comparison(
     raises InputError before anything is written.
     """
     runs = _plan_runs(scenario, policies or [*POLICIES, scenario.network_operator.policy], out)
-    runs = [run._replace(staged=_is_staged(run, force, resume)) for run in runs]
+    runs = _with_staging(out, runs, force=force, resume=resume)
     if resume:
         _check_resumable(out, runs, force)
     else:
@@ -167,13 +167,23 @@ def _folder_name(name: str, position: int) -> str:
     return f"{position}-{class_name}"
 
 
-def _is_staged(run: _ComparedRun, force: bool, resume: bool) -> bool:
-    """Whether the run is to be written aside, so that a finished comparison stays whole."""
-    out = run.folder.parent
-    if (out / COMPARISON_FILE).exists():
-        return force or (out / _STAGING_FOLDER).exists()
-    # The comparison may have been killed while its staged runs were being moved.
-    return resume and (run.staging_folder / RESULTS_FILE).exists()
+def _with_staging(
+    out: Path, runs: Sequence[_ComparedRun], *, force: bool, resume: bool
+) -> list[_ComparedRun]:
+    """Mark the runs that are to be written aside, so that a finished comparison stays whole."""
+    if not (out / COMPARISON_FILE).exists():
+        # The comparison may have been killed while its staged runs were being moved.
+        return [
+            run._replace(staged=resume and (run.staging_folder / RESULTS_FILE).exists())
+            for run in runs
+        ]
+    if (out / _STAGING_FOLDER).exists():
+        staged = True
+    elif resume and force:
+        staged = not all(finished_run(run.folder, run.scenario, force) for run in runs)
+    else:
+        staged = force
+    return [run._replace(staged=staged) for run in runs]
 
 
 def _check_folders(out: Path, runs: Sequence[_ComparedRun], force: bool) -> None:
@@ -197,9 +207,15 @@ def _check_resumable(out: Path, runs: Sequence[_ComparedRun], force: bool) -> No
     """Refuse before any run goes on, if one of them cannot."""
     check_free(out, force=True)
     _refuse_single_run(out)
+    if (out / COMPARISON_FILE).exists() and not force and not any(run.staged for run in runs):
+        compared = json.loads((out / COMPARISON_FILE).read_text("utf-8"))
+        if dropped := [name for name in compared if name not in [run.name for run in runs]]:
+            cause = f"its finished comparison also has {', '.join(dropped)}"
+            remedy = "Name every policy that it has, or add --force to leave some out."
+            raise InputError(Problem(str(out), "", cause, remedy))
     for run in runs:
         if not finished_run(run.written_in, run.scenario, force):
-            unfinished_run(run.written_in, run.scenario)
+            unfinished_run(run.written_in, run.scenario, force)
 
 
 def _refuse_single_run(out: Path) -> None:
