@@ -1,4 +1,8 @@
-"""The Aggregators simulator: one entity trades, and one for each feeder dispatches."""
+"""The mosaik simulator of the aggregators, which trade households' flexibility.
+
+One entity trades in the market for all the firms. Each feeder has another, which dispatches the
+devices on that feeder. Devices that other simulators model can be under contract too.
+"""
 
 from typing import Any
 
@@ -14,8 +18,9 @@ from .catalogue import DISPATCH
 class AggregatorSimulator(Adapter):
     """Steps the aggregators, and tells other simulators' devices their dispatch and pay.
 
-    Each such device has a `Dispatch` entity, whose `part` is its `Contract`. One `Desk` entity
-    receives the grid's readings of them all, and sends the market their metering.
+    Each such device has a `Dispatch` entity, which is given its `Contract` as the parameter
+    `part`. One `Desk` entity keeps the accounts of all these devices. It receives the grid's
+    readings of them as the attribute `outside`, and sends the market their `metering`.
     """
 
     ROLES = (FIRMS, PORTFOLIO)

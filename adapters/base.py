@@ -1,4 +1,8 @@
-"""The two kinds of mosaik simulator on which ours are built.
+"""The two base classes of our mosaik simulators.
+
+The *loop* is one period's sequence of *stages*: the market, the aggregators, the grid and so on.
+Each stage is one simulator. A *role* is one type of mosaik entity within a stage, and the entities
+send each other *messages*, which are Python objects, as mosaik attributes.
 
 An `Adapter` steps every half-hour, and passes mosaik's inputs to one stage of the loop. An
 `EventTriggeredAdapter` also steps whenever another simulator sends it a value.
@@ -19,7 +23,8 @@ from cosim.errors import InputError, Problem, suggest
 
 from .catalogue import EntityModel
 
-# In a run we name every entity, and may hand it the Python object for which it stands.
+# The parameters that a run adds when it creates an entity. `name` becomes the entity's id. `part`
+# is the model object that the entity needs, such as a bus's `Feeder` or a device's `Contract`.
 _RUN_PARAMS = ("name", "part")
 
 
@@ -30,7 +35,7 @@ class Adapter(mosaik_api_v3.Simulator):
 
     Attributes:
         ROLES: The roles in the loop that it plays. Each is a model, whose attributes are messages.
-        FURTHER_ATTRIBUTES: By model, attributes that no edge of the loop carries.
+        FURTHER_ATTRIBUTES: By model, the attributes besides the loop's own messages.
         CATALOGUE: Models for other simulators to read from, by name. They have no inputs.
     """
 
@@ -74,7 +79,11 @@ class Adapter(mosaik_api_v3.Simulator):
 
 
 class MessagePorts(NamedTuple):
-    """The attributes of a model that carries our own messages. No input wakes its simulator."""
+    """The names of the messages that a mosaik model receives and sends.
+
+    Unlike another simulator's values, a message does not wake an `EventTriggeredAdapter`. It
+    waits for the adapter's next step.
+    """
 
     inputs: Sequence[str]
     outputs: Sequence[str]

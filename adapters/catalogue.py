@@ -1,4 +1,8 @@
-"""The entities with plain float attributes. Their mosaik metadata and their docs come from here."""
+"""The mosaik models to which other people's simulators can connect.
+
+Their attributes are plain floats. Both their mosaik metadata and their documentation come from the
+descriptions here.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -31,14 +35,14 @@ class EntityModel(NamedTuple):
         return meta
 
 
-_PLACE = {
+_CONNECTION_PARAMS = {
     "bus": "The bus's name in the feeder.",
     "phases": "A list such as `[1]`. Power is shared equally. Default: every live phase.",
 }
 _VOLTAGE = {"Vm[pu]": "Voltage magnitude, the mean over the phases."}
 
 BUS = EntityModel(
-    params=_PLACE,
+    params=_CONNECTION_PARAMS,
     inputs={
         "P_gen[MW]": "Active power, positive into the feeder.",
         "Q_gen[MVar]": "Reactive power, positive into the feeder.",
@@ -48,7 +52,7 @@ BUS = EntityModel(
     outputs={**_VOLTAGE, "Vm_min[pu]": "The lowest phase.", "Vm_max[pu]": "The highest phase."},
 )
 LOAD = EntityModel(
-    params=_PLACE,
+    params=_CONNECTION_PARAMS,
     inputs={
         "P[MW]": "Active power at nominal voltage, positive for consumption.",
         "Q[MVar]": "Reactive power at nominal voltage, positive for consumption.",
@@ -78,7 +82,7 @@ SOURCE = EntityModel(
     },
 )
 DEVICE = EntityModel(
-    params=_PLACE,
+    params=_CONNECTION_PARAMS,
     inputs={
         "P_gen[MW]": "Active power, positive into the feeder.",
         "P_baseline[MW]": "What `P_gen[MW]` would have been without dispatch.",

@@ -1,7 +1,7 @@
 """The Customers simulator, with one entity for all the households on a feeder.
 
-Where customers bid their capacity, one more entity stands for them all as people. Under a
-tariff, another stands for their supplier.
+Where customers bid their capacity, one more entity makes the bids and contract choices of them
+all. Under a tariff, another entity is their supplier.
 """
 
 from cosim.coupling.edges import BIDDERS, HOUSEHOLDS, SUPPLIER

@@ -2,6 +2,9 @@
 
 A `Bus`, `Load` or `Device` is a *terminal*, which draws power at a bus. A `Regulator` sets a tap,
 and a `Source` only reads. `catalogue.py` describes their attributes.
+
+What a terminal draws is given as six *ZIP parts*: the kW at constant impedance (Z), current (I)
+and power (P), and then the same three in kvar. All are at nominal voltage, and positive for load.
 """
 
 import math
@@ -20,22 +23,24 @@ from cosim.grid.run.outside import OutsideEquipment
 from .held import HeldInputs, TimeWeightedMean
 
 _KW_PER_MW = 1000.0
-# The powers of a terminal are the ZIP parts of what it draws, and then a device's baseline.
+# A terminal's powers are averaged as one array: its ZIP parts, and then a device's baseline, which
+# is what the device would have put into the feeder without dispatch.
+_ZIP_PARTS = slice(0, ZIP_COLUMNS)
 _BASELINE = ZIP_COLUMNS
-_TERMINAL_POWERS = ZIP_COLUMNS + 1
+_POWER_COUNT = ZIP_COLUMNS + 1
 
 
 class FeederEntities:
     """Averages the entities' inputs over each period, and reads their outputs from the feeder.
 
     Attributes:
-        outside: The feeder's side of these entities.
+        equipment: The elements that stand for these entities in the feeder's power flow.
         zip_parts: What each terminal asked to draw in the last closed period, as
-            [terminal, ZIP column], in the order of `outside.terminals`.
+            [terminal, ZIP column], in the order of `equipment.terminals`.
     """
 
-    def __init__(self, outside: OutsideEquipment) -> None:
-        self.outside = outside
+    def __init__(self, equipment: OutsideEquipment) -> None:
+        self.equipment = equipment
         self.zip_parts = np.zeros((0, ZIP_COLUMNS))
         self._baseline_kw = np.zeros(0)  # by terminal
         # The rest are by the entity's name.
@@ -48,15 +53,15 @@ class FeederEntities:
         """Add an entity. Raises InputError if its parameters name nothing on the feeder."""
         where = f"{model} {name}"
         if model == "Regulator":
-            regulator = self.outside.find_regulator(_required(params, "regulator", where))
+            regulator = self.equipment.find_regulator(_required(params, "regulator", where))
             if regulator in self._regulators.values():
                 cause = f"regulator {regulator} already has an entity"
                 raise InputError(Problem(where, "", cause, "Use that one."))
             self._regulators[name] = regulator
         elif model != "Source":
             bus = _required(params, "bus", where)
-            self.outside.add_terminal(name, bus=bus, phases=params.get("phases"))
-            self._mean_powers[name] = TimeWeightedMean(np.zeros(_TERMINAL_POWERS))
+            self.equipment.add_terminal(name, bus=bus, phases=params.get("phases"))
+            self._mean_powers[name] = TimeWeightedMean(np.zeros(_POWER_COUNT))
         self._models[name] = model
         self._inputs[name] = HeldInputs(name)
 
@@ -74,15 +79,16 @@ class FeederEntities:
     def close_period(self, end: int) -> None:
         """Request the period's mean powers and its last taps for the feeder's next solution."""
         means = [mean.close(end) for mean in self._mean_powers.values()]
-        powers_kw = np.array(means).reshape(-1, _TERMINAL_POWERS)
-        self.zip_parts = powers_kw[:, :ZIP_COLUMNS]
+        powers_kw = np.array(means).reshape(-1, _POWER_COUNT)
+        self.zip_parts = powers_kw[:, _ZIP_PARTS]
         self._baseline_kw = powers_kw[:, _BASELINE]
         taps = {}
         for name, regulator in self._regulators.items():
             tap = self._inputs[name].only_value("tap_set", default=math.nan)
-            if not math.isnan(tap):
+            has_been_set = not math.isnan(tap)
+            if has_been_set:
                 taps[regulator] = tap
-        self.outside.request(self.zip_parts, taps)
+        self.equipment.request(self.zip_parts, taps)
 
     def opening_outputs(self) -> OutputData:
         """Every entity's outputs before the first power flow: nominal voltage, and no power."""
@@ -91,14 +97,14 @@ class FeederEntities:
     def outputs(self, solved: bool) -> OutputData:
         """Every entity's outputs after a power flow. They are NaN if it had no good solution."""
         if solved:
-            return self._read_outputs(self.outside.source_kva())
+            return self._read_outputs(self.equipment.source_kva())
         outputs = self._read_outputs(source_kva=0j)
         return {name: dict.fromkeys(values, math.nan) for name, values in outputs.items()}
 
     def device_readings(self) -> dict[str, DeviceReading]:
         """How far each `Device` moved in the last closed period, and its latest offer and bid."""
         readings = {}
-        for terminal, name in enumerate(self.outside.terminals):
+        for terminal, name in enumerate(self.equipment.terminals):
             if self._models[name] != "Device":
                 continue
             offer_kw, offer_price = self._volume_and_price(name, "offer")
@@ -126,10 +132,10 @@ class FeederEntities:
 
     def _read_outputs(self, source_kva: complex) -> OutputData:
         outputs: OutputData = {}
-        served_kw = self.outside.served_kw()
+        served_kw = self.equipment.served_kw()
         for name, model in self._models.items():
             if model == "Regulator":
-                outputs[name] = {"tap": float(self.outside.taps()[self._regulators[name]])}
+                outputs[name] = {"tap": float(self.equipment.taps()[self._regulators[name]])}
             elif model == "Source":
                 source_mva = source_kva / _KW_PER_MW
                 outputs[name] = {"P[MW]": source_mva.real, "Q[MVar]": source_mva.imag}
@@ -138,8 +144,8 @@ class FeederEntities:
         return outputs
 
     def _terminal_outputs(self, name: str, served_kw: Floats) -> dict[str, float]:
-        terminal = self.outside.terminals.index(name)
-        phase_pu = self.outside.voltage_pu(terminal)
+        terminal = self.equipment.terminals.index(name)
+        phase_pu = self.equipment.voltage_pu(terminal)
         values = {"Vm[pu]": float(phase_pu.mean())}
         if self._models[name] == "Bus":
             values["Vm_min[pu]"] = float(phase_pu.min())
@@ -157,7 +163,7 @@ def _required(params: Mapping[str, Any], key: str, where: str) -> Any:
 
 def _powers_mw(model: str, held: HeldInputs) -> Floats:
     """A terminal's powers in MW and Mvar, from its latest inputs. Only a `Load` has Z and I."""
-    powers = np.zeros(_TERMINAL_POWERS)
+    powers = np.zeros(_POWER_COUNT)
     if model == "Load":
         active_shares = _zip_shares(held.only_value("Z_p"), held.only_value("I_p"))
         reactive_shares = _zip_shares(held.only_value("Z_q"), held.only_value("I_q"))

@@ -2,6 +2,8 @@
 
 The mean power of a period is known only at its end. So a grid that other simulators feed solves
 in the period's last second, and they see the answer when the next one starts.
+
+*Outside* means belonging to those other simulators.
 """
 
 import os
@@ -29,7 +31,7 @@ _MODELS_ON_A_FEEDER = {"Bus": BUS, "Load": LOAD, "Regulator": REGULATOR, "Source
 _OPENING_FEEDER_OUTPUTS: dict[str, Any] = {
     "grid_state": False,  # which stands for no message
     "rows": [],
-    "outside": False,
+    "outside": False,  # the readings of other simulators' devices
     "v_min_pu": 1.0,
     "v_max_pu": 1.0,
     "source_kw": 0.0,
@@ -39,7 +41,7 @@ _OPENING_FEEDER_OUTPUTS: dict[str, Any] = {
 class GridSimulator(EventTriggeredAdapter):
     """Solves a run's feeders once a period, with whatever other simulators have put on them.
 
-    The `part` of an entity from the catalogue is the `Feeder` object that it is on.
+    A `Bus`, `Load` or other entity of theirs is given its `Feeder` as the parameter `part`.
     """
 
     CATALOGUE = {**_MODELS_ON_A_FEEDER, "Device": DEVICE}
@@ -69,7 +71,7 @@ class GridSimulator(EventTriggeredAdapter):
             entities = self._entities.get(feeder.name) or FeederEntities(feeder.open_to_outside())
             entities.add(name, model, model_params)
             self._entities[feeder.name] = entities
-            self._tables[feeder.name] = entities.outside.tables()
+            self._tables[feeder.name] = entities.equipment.tables()
         return [{"eid": name, "type": model}]
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
@@ -112,13 +114,13 @@ class GridSimulator(EventTriggeredAdapter):
         """Add what other simulators did on a feeder to its outputs, and give them their own."""
         feeder_outputs = self._outputs[feeder]
         state: GridState = feeder_outputs["grid_state"]
-        outside = entities.outside
+        equipment = entities.equipment
         tables = self._tables[feeder]
         feeder_outputs["rows"] += [
-            Row(tables.served, state.period, outside.served_row(state.converged)),
+            Row(tables.served, state.period, equipment.served_row(state.converged)),
             Row(tables.asked, state.period, entities.zip_parts.ravel()),
         ]
-        drawn_kw = outside.served_kw() if state.converged else outside.nominal_kw()
+        drawn_kw = equipment.served_kw() if state.converged else equipment.nominal_kw()
         feeder_outputs["outside"] = OutsideReading(
             period=state.period,
             feeder=feeder,

@@ -13,7 +13,8 @@ from .base import EventTriggeredAdapter, MessagePorts
 from .catalogue import EntityModel
 from .held import HeldInputs, TimeWeightedMean
 
-_TABLE = TableSpec("simulators", (), ())  # The Recorder files rows by the table's name.
+# The Recorder files rows by the table's name alone, so its columns need not be given here.
+_TABLE = TableSpec("simulators", (), ())
 
 
 class LoggerSimulator(EventTriggeredAdapter):

@@ -52,7 +52,7 @@ class Market(EventTriggeredAdapter):
     CATALOGUE = {"Prices": PRICES}
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
-        """Build the market, and run its lead-in day.
+        """Build the market, and run its lead-in: the unrecorded day before the scenario's start.
 
         Args:
             sid: The simulator's name in mosaik.
@@ -74,7 +74,7 @@ class Market(EventTriggeredAdapter):
         self._periods = models.clock.recorded
         self._ahead_by_entity: dict[str, int] = {}
         for period in range(self._periods.start):
-            self._market.step(period, None, ())
+            self._market.step(period, trading=None, metering=())
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
@@ -88,7 +88,7 @@ class Market(EventTriggeredAdapter):
         period = self._periods.start + time // self._step_size
         if period not in self._periods:
             raise RunError("The world has run past the market's last day. Raise its `days`.")
-        self._market.step(period, None, ())
+        self._market.step(period, trading=None, metering=())
         self._outputs = price_outputs(self._market, period, self._ahead_by_entity)
         return time + self._step_size
 

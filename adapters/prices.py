@@ -9,7 +9,7 @@ from mosaik_api_v3.types import OutputData
 from cosim.errors import InputError, Problem
 from cosim.market.base import BaseMarket
 
-# Tomorrow's prices come out at 15:30, so no more are always known.
+# Tomorrow's prices come out at 15:30. Just before that, only this many periods ahead have one.
 _MAX_AHEAD = 16
 
 
@@ -28,7 +28,7 @@ def price_outputs(
     """Each entity's outputs at the start of a period.
 
     System prices are known only after their period, so those of the period before are given. In
-    the first period of the lead-in they are zero.
+    the simulation's very first period they are zero.
     """
     outputs: OutputData = {}
     for name, ahead in ahead_by_entity.items():

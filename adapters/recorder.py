@@ -22,7 +22,7 @@ class RecorderSimulator(Adapter):
         return super().init(sid, time_resolution, **sim_params)
 
     def setup_done(self) -> None:
-        """Call `when_wired`, since other simulators, with tables of their own, can join no more."""
+        """Call `when_wired`. No more simulators can join now, so every result table is known."""
         self._when_wired()
 
     def get_data(self, outputs: OutputRequest) -> OutputData:

@@ -19,10 +19,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-GENERATORS = 262
-UNITS = GENERATORS + 1  # with the one demand
+GENERATOR_COUNT = 262
+UNIT_COUNT = GENERATOR_COUNT + 1  # with the one demand
 CAPACITY_MW = 200
-COSTS = [10 + 0.5 * n for n in range(GENERATORS)]
+COSTS = [10 + 0.5 * n for n in range(GENERATOR_COUNT)]
 
 
 def cosim_rate(days: int, folder: Path) -> float:
@@ -39,7 +39,7 @@ def cosim_rate(days: int, folder: Path) -> float:
     started = time.process_time()
     results = run(scenario)
     seconds = time.process_time() - started
-    return UNITS * results.table("market")["day_ahead_price"].count() / seconds
+    return UNIT_COUNT * results.table("market")["day_ahead_price"].count() / seconds
 
 
 def assume_rate(days: int) -> float:
@@ -78,7 +78,7 @@ def assume_rate(days: int) -> float:
     cheapest = world.unit_operators["units"].units["g0"]
     cleared = sum(mw > 0 for mw in cheapest.outputs["energy"].data)
     assert cleared == 48 * days, f"ASSUME cleared {cleared} periods"
-    return UNITS * cleared / seconds
+    return UNIT_COUNT * cleared / seconds
 
 
 def main() -> None:

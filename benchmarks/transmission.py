@@ -21,7 +21,7 @@ from cosim.market.transmission.opf.offers import CostCurves, NodalOffers
 from cosim.market.transmission.system import read_system
 from cosim.studies.reproduce.transmission import PUBLISHED_DAYS, findings
 
-PERIODS = 96
+PERIOD_COUNT = 96
 BASE_MVA = 100
 PRICE_CAP = 1000
 # HiGHS's codes for the layout of a model.
@@ -39,38 +39,44 @@ class AngleFormSolution(NamedTuple):
 
 
 class AngleForm:
-    """The textbook model: an angle and a balance row for each node, and a row for each branch."""
+    """The textbook model: an angle and a balance row for each node, and a row for each branch.
+
+    The plants' columns come before the angles', and the nodes' rows before the branches'.
+    """
 
     def __init__(self, network, plant_node):
-        self.nodes = len(network.nodes)
-        self.plants = len(plant_node)
+        self.node_count = len(network.nodes)
+        self.plant_count = len(plant_node)
         self.limit_mw = network.limit_mw
-        branches = len(network.ends)
-        signs = np.tile([1.0, -1.0], branches)
-        incidence = sparse.csr_array((signs, (np.arange(branches).repeat(2), network.ends.ravel())))
+        branch_count = len(network.ends)
+        signs = np.tile([1.0, -1.0], branch_count)
+        incidence = sparse.csr_array(
+            (signs, (np.arange(branch_count).repeat(2), network.ends.ravel()))
+        )
         flow = sparse.diags_array(BASE_MVA / network.reactance_pu) @ incidence
         # The first node's angle is zero. The rest are in hundredths of a radian, because HiGHS can
         # stall on this form in radians.
         flow = flow[:, 1:] / 100
         at_node = sparse.csr_array(
-            (np.ones(self.plants), (plant_node, np.arange(self.plants))), (self.nodes, self.plants)
+            (np.ones(self.plant_count), (plant_node, np.arange(self.plant_count))),
+            (self.node_count, self.plant_count),
         )
         self.matrix = sparse.block_array([[at_node, -incidence.T @ flow], [None, flow]]).tocsc()
 
     def solve(self, offers, demand_mw):
         """Solve from a cold start. Returns None if HiGHS finds no optimum."""
         matrix = self.matrix
-        rows, columns = matrix.shape
-        max_angle = np.full(self.nodes - 1, np.inf)
-        hessian_starts = np.minimum(np.arange(columns + 1), self.plants).astype(np.int32)
+        row_count, column_count = matrix.shape
+        max_angle = np.full(self.node_count - 1, np.inf)
+        hessian_starts = np.minimum(np.arange(column_count + 1), self.plant_count).astype(np.int32)
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.passModel(
-            columns,
-            rows,
+            column_count,
+            row_count,
             matrix.nnz,
-            self.plants,  # the Hessian's entries
+            self.plant_count,  # the Hessian's entries
             MATRIX_BY_COLUMN,
             TRIANGULAR_HESSIAN,
             MINIMISE,
@@ -84,9 +90,9 @@ class AngleForm:
             matrix.indices.astype(np.int32),
             matrix.data,
             hessian_starts,
-            hessian_starts[: self.plants],  # the rows of a diagonal Hessian
+            hessian_starts[: self.plant_count],  # the rows of a diagonal Hessian
             2 * offers.curves.slope,
-            np.zeros(columns, dtype=np.int32),  # no column is an integer
+            np.zeros(column_count, dtype=np.int32),  # no column is an integer
         )
         start = time.process_time()
         highs.run()
@@ -95,8 +101,8 @@ class AngleForm:
             return None
         solution = highs.getSolution()
         return AngleFormSolution(
-            mw=np.array(solution.col_value[: self.plants]),
-            price=np.array(solution.row_dual[: self.nodes]),
+            mw=np.array(solution.col_value[: self.plant_count]),
+            price=np.array(solution.row_dual[: self.node_count]),
             seconds=seconds,
         )
 
@@ -113,7 +119,7 @@ def gb_periods(system):
     slope = np.array([plant.cost_slope_gbp_per_mw2h for plant in plants])
     capacity_mw = np.array([p.capacity_mw * np.nan_to_num(p.availability, nan=1) for p in plants])
     rng = np.random.default_rng(1)
-    for period in range(PERIODS):
+    for period in range(PERIOD_COUNT):
         multiple = rng.uniform(1, 1.3, len(plants))
         offers = NodalOffers(
             node=plant_node,
@@ -144,7 +150,7 @@ def clearing():
             mw_gap = abs(ours.mw - cold.mw).max()
             figures.append((1000 * seconds, 1000 * cold.seconds, cost_gap, price_gap, mw_gap))
     ms, cold_ms, cost, price, mw = np.array(figures).T
-    print(f"{len(figures)} of {PERIODS} periods were solved in the angle form too")
+    print(f"{len(figures)} of {PERIOD_COUNT} periods were solved in the angle form too")
     print(f"Median CPU ms: ours {np.median(ms):.2f}, cold angle form {np.median(cold_ms):.2f}")
     ratio_of_medians = np.median(cold_ms) / np.median(ms)
     print(f"Ratio of medians {ratio_of_medians:.1f}, of totals {cold_ms.sum() / ms.sum():.1f}")

@@ -142,8 +142,8 @@ def _published_market(
             index_price = index.prices
             findings.notes += index.notes
             findings.day_ahead_source = "market index prices"
-            if gaps := _unpriced_periods(index_price, clock):
-                findings.day_ahead_source += f", and the trailing mean in {gaps} periods"
+            if gap_count := _unpriced_period_count(index_price, clock):
+                findings.day_ahead_source += f", and the trailing mean in {gap_count} periods"
     day_ahead = None
     with findings.gathering():
         if inputs.day_ahead_prices:
@@ -155,11 +155,11 @@ def _published_market(
 
     stand_in = np.where(np.isnan(index_price), system.trailing_mean, index_price)
     day_ahead_price = day_ahead.prices if day_ahead else stand_in
-    if unpriced := _unpriced_periods(day_ahead_price, clock):
+    if unpriced_count := _unpriced_period_count(day_ahead_price, clock):
         findings.notes.append(
-            f"{unpriced} periods have no day-ahead price, as no earlier system price is known. "
-            "Their dispatch is planned on a flat price and settled as imbalance. Give a file that "
-            "starts eight days before the run."
+            f"{unpriced_count} periods have no day-ahead price, as no earlier system price is "
+            "known. Their dispatch is planned on a flat price and settled as imbalance. Give a "
+            "file that starts eight days before the run."
         )
     return PublishedMarket(
         clock,
@@ -173,7 +173,7 @@ def _published_market(
     )
 
 
-def _unpriced_periods(price: Floats, clock: Clock) -> int:
+def _unpriced_period_count(price: Floats, clock: Clock) -> int:
     """How many of the run's recorded periods have no price."""
     return int(np.isnan(price[clock.recorded]).sum())
 
@@ -213,9 +213,12 @@ def _flexibility_market(
 
 
 def _aggregators_shift_energy(scenario: Scenario) -> bool:
-    """Whether aggregators move energy between periods, through devices or through rebound."""
+    """Whether aggregators move energy between periods, through devices or through rebound.
+
+    Rebound is the demand that customers make up after they have been turned down.
+    """
     customers = scenario.customers
-    kinds = customers.device_blocks.values()
-    has_devices = scenario.feeders and any(kind.share for kind in kinds)
+    device_settings = customers.device_blocks.values()
+    has_devices = scenario.feeders and any(block.share for block in device_settings)
     has_rebound = customers.capacity.enabled and customers.capacity.rebound_hours
     return bool(scenario.aggregators.active and (has_devices or has_rebound))

@@ -6,7 +6,7 @@ from ..core.arrays import Floats
 
 
 def clear(price: Floats, mw: Floats, need_mw: float, cap: float) -> tuple[float, Floats]:
-    """The clearing price and each offer's accepted share, for a positive need.
+    """The clearing price and the share of each offer's MW that is taken, for a positive need.
 
     Offers at the same price share pro rata, and a shortage clears at the cap.
     """

@@ -77,14 +77,17 @@ class BaseMarket(RestartableProcesses, ABC):
     """The half-hourly timetable and the settlement of a market. A subclass says how prices form.
 
     A *trader* holds positions, and a *party* holds money and may own several traders. The
-    aggregators (firms) are the first traders. Volumes are positive for selling.
+    aggregators (firms) are the first traders. Each firm has one *bid-offer pair* for each kind of
+    device: an offer to import less, and a bid to import more. Volumes are positive for selling.
 
     Attributes:
-        firms: The number of traders that are aggregators.
-        traders: The number of all traders.
+        firm_count: The number of traders that are aggregators.
+        firm_slice: Picks the aggregators out of an array that is by trader.
+        trader_count: The number of all traders.
         parties: The names of the ledger's accounts.
         deliveries: Each period that has been traded and is not yet settled.
-        places: On a network, each feeder's place. A place is a node that has feeders.
+        places: By feeder's name, the number of its *place*: a transmission node that has feeders.
+            Places are numbered apart from the network's nodes. With no network this is empty.
     """
 
     FURTHER_PARTIES: tuple[str, ...] = ()
@@ -101,8 +104,9 @@ class BaseMarket(RestartableProcesses, ABC):
         super().__init__()
         self.clock = clock
         self.signal = signal
-        self.firms = len(firms)
-        self.traders = len(firms) + len(others)
+        self.firm_count = len(firms)
+        self.firm_slice = slice(0, self.firm_count)
+        self.trader_count = len(firms) + len(others)
         self.deliveries: dict[int, Delivery] = {}
         self._demand_mw = demand_mw
         self._observed_price: Floats | None = None
@@ -125,7 +129,8 @@ class BaseMarket(RestartableProcesses, ABC):
         self._receipts_gbp: Floats | None = None  # by firm, only where customers bid
 
         # With no network, all feeders have the same firms, and their households have one supplier.
-        self._usual_traders = FeederTraders(first_firm=0, supplier=self.traders - 1)
+        last_trader = self.trader_count - 1
+        self._usual_traders = FeederTraders(first_firm=0, supplier=last_trader)
         self._traders_of_feeder: dict[str, FeederTraders] = {}
         self.places: dict[str, int] = {}
 
@@ -144,7 +149,7 @@ class BaseMarket(RestartableProcesses, ABC):
         self.parties = (*self.parties, *parties)
         self.ledger = Ledger(self.parties)
         self.tables[cash_table] = self.ledger.table
-        self._receipts_gbp = np.zeros(self.firms)
+        self._receipts_gbp = np.zeros(self.firm_count)
 
     def compare_with(self, observed_price: Floats) -> None:
         """Record real prices, by period, beside the day-ahead ones."""
@@ -179,13 +184,13 @@ class BaseMarket(RestartableProcesses, ABC):
 
     @abstractmethod
     def deliver(self, period: int) -> None:
-        """Balance the period and price it. An aggregator's pairs are numbered by kind of device."""
+        """Accept bids and offers to balance the period, and set its system prices."""
 
     def remember(self, trader: int, delivered_share: float) -> None:
         """Learn how much of its acceptances a trader delivered."""
 
     def place_prices(self, period: int) -> Floats | None:
-        """The day-ahead prices of the nodes that have feeders, or None with no network."""
+        """The day-ahead price at each place, or None with no network."""
         return None
 
     def cash_out(self, delivery: Delivery) -> None:
@@ -200,7 +205,10 @@ class BaseMarket(RestartableProcesses, ABC):
         return []
 
     def clearing(self, delivery: Delivery) -> Clearing:
-        """How a period was balanced, as it is published to customers who bid."""
+        """How a period was balanced, as it is published to customers who bid.
+
+        The price is what a provider receives, so in a long system it is minus the sell price.
+        """
         return Clearing(
             need_mw=delivery.niv_mwh / PERIOD_HOURS,
             price=delivery.sbp if delivery.niv_mwh >= 0 else -delivery.ssp,
@@ -224,7 +232,8 @@ class BaseMarket(RestartableProcesses, ABC):
         closing = now + GATE_CLOSURE_PERIODS
         self.deliveries[closing].offers = trading.balancing if trading else None
         # The first periods' gates would have closed before the run began.
-        for period in range(closing if now else 0, closing + 1):
+        first_closing = 0 if now == 0 else closing
+        for period in range(first_closing, closing + 1):
             self.close_gate(period)
 
         self.deliver(now)
@@ -241,7 +250,7 @@ class BaseMarket(RestartableProcesses, ABC):
         if now not in self._auction_days:
             return None
         periods = self.clock.periods_of(self._auction_days[now])
-        firms_mw = np.zeros((len(periods), self.firms))
+        firms_mw = np.zeros((len(periods), self.firm_count))
         if trading and trading.day_ahead_mw is not None:
             firms_mw = trading.day_ahead_mw
         self.hold_auction(periods, firms_mw)
@@ -253,7 +262,7 @@ class BaseMarket(RestartableProcesses, ABC):
         return AuctionResult(
             periods=periods,
             prices=np.array([delivery.day_ahead_price for delivery in deliveries]),
-            sold_mw=np.array([delivery.day_ahead_mw[: self.firms] for delivery in deliveries]),
+            sold_mw=np.array([delivery.day_ahead_mw[self.firm_slice] for delivery in deliveries]),
             place_prices=place_prices,
         )
 
@@ -278,13 +287,13 @@ class BaseMarket(RestartableProcesses, ABC):
         return replace(news, clearing=self.clearing(delivery), receipts_gbp=self._receipts_gbp)
 
     def _accepted_share(self, delivery: Delivery) -> Floats:
-        """The accepted share of each offer (positive) or bid (negative), [firm, kind]."""
+        """Accepted over offered MW, [firm, kind of device]. It is negative for a bid."""
         offers = delivery.offers
         if not offers:
-            return np.zeros((self.firms, len(kind_names())))
+            return np.zeros((self.firm_count, len(kind_names())))
         share = np.zeros(offers.offer_mw.shape)
         for trader, kind, mw, _ in delivery.acceptances:
-            if trader < self.firms:
+            if trader < self.firm_count:
                 offered_mw = offers.offer_mw if mw > 0 else offers.bid_mw
                 share[trader, kind] += mw / offered_mw[trader, kind]
         return share
@@ -301,7 +310,7 @@ class BaseMarket(RestartableProcesses, ABC):
             delivery.metered_mw[feeder_firms] += reading.dispatch_mwh / PERIOD_HOURS
             delivery.metered_mw[supplier] += reading.supplier_mwh / PERIOD_HOURS
 
-        for firm in range(self.firms):
+        for firm in range(self.firm_count):
             if delivery.offers and delivery.accepted_mw.item(firm):
                 notified_mw = delivery.offers.notified_mw.item(firm)
                 delivered_share = delivery.charge_non_delivery(firm, notified_mw)
@@ -317,7 +326,8 @@ class BaseMarket(RestartableProcesses, ABC):
             self.ledger.pay_each(period, payer, party_gbp)
         cash = self.ledger.close(period)
         if self._receipts_gbp is not None:
-            self._receipts_gbp = np.array(cash.values[: self.firms])
+            # The firms are the first parties, as they are the first traders.
+            self._receipts_gbp = np.array(cash.values[self.firm_slice])
         return [*self._rows(period, delivery), cash, *self.settled(period, delivery)]
 
     def _rows(self, period: int, delivery: Delivery) -> list[Row]:
@@ -334,6 +344,6 @@ class BaseMarket(RestartableProcesses, ABC):
             self._demand_mw.item(period),
         )
         rows.append(Row(_MARKET, period, market))
-        rows.append(Row(_TRADING, period, delivery.trading_totals(self.firms)))
+        rows.append(Row(_TRADING, period, delivery.trading_totals(self.firm_slice)))
         rows.append(Row(_BALANCING, period, (delivery.below_minimum_mw, delivery.non_delivery_gbp)))
         return rows

@@ -21,7 +21,7 @@ class Acceptance(NamedTuple):
     """The system operator's acceptance of part of a trader's bid-offer pair."""
 
     trader: int
-    pair: int
+    pair: int  # for a unit, its price step; for an aggregator, the kind of device
     mw: float  # positive for an offer, negative for a bid
     price: float
 
@@ -48,9 +48,9 @@ class Delivery:
     is positive when the trader receives it. A price is NaN until it is known.
     """
 
-    def __init__(self, traders: int) -> None:
+    def __init__(self, trader_count: int) -> None:
         # For speed the accounts are one block, so that the aggregators' totals are one sum.
-        self.accounts = np.zeros((_ROWS, traders))
+        self.accounts = np.zeros((_ROWS, trader_count))
         self._name_rows()
         # The position until gate closure, then the final notification, then the output.
         self.planned_mw: Floats = self.contracted_mw
@@ -61,7 +61,7 @@ class Delivery:
         self.book = OrderBook()
         self.day_ahead_price = math.nan
         self.intraday_price = math.nan  # the mean of trades after the day-ahead auction
-        self.latest_price = math.nan
+        self.latest_price = math.nan  # of the last trade or auction
         self._early_mw = 0.0  # turnover up to and in the day-ahead auction
         self._early_gbp_per_h = 0.0
         self._intraday_mw = 0.0  # turnover after it
@@ -79,11 +79,11 @@ class Delivery:
 
         # Balancing and settlement.
         self.acceptances: list[Acceptance] = []
-        self.system_action_count = 0  # the last acceptances, which relieve the network
+        self.system_action_count = 0  # how many of them, at the end, relieve the network
         self.niv_mwh = math.nan  # net imbalance volume, positive when the system is short
         self.sbp = math.nan  # system buy price
         self.ssp = math.nan  # system sell price
-        self.below_minimum_mw = 0.0  # aggregators' pairs that were in merit but too small
+        self.below_minimum_mw = 0.0  # aggregators' offers or bids, in merit but too small
         self.unserved_mw = 0.0  # demand that was cut off
         self.disconnected_mw = 0.0  # generation that was cut off
         self.non_delivery_gbp = 0.0
@@ -156,12 +156,12 @@ class Delivery:
         accepted volume that was delivered.
         """
         accepted_mw = self.accepted_mw.item(trader)
-        side = 1 if accepted_mw > 0 else -1
+        side = 1 if accepted_mw > 0 else -1  # offers or bids; it makes a shortfall positive in both
         imbalance_price = self.sbp if side > 0 else self.ssp
         shortfall_mw = side * (notified_mw + accepted_mw - self.metered_mw.item(trader))
         undelivered_mw = min(max(shortfall_mw, 0.0), abs(accepted_mw))
         if undelivered_mw:
-            acceptances = [each for each in self.acceptances if each.trader == trader]
+            acceptances = [taken for taken in self.acceptances if taken.trader == trader]
             acceptances.sort(key=lambda acceptance: -side * acceptance.price)
             left_mw = undelivered_mw
             charge_gbp = 0.0
@@ -181,12 +181,13 @@ class Delivery:
             price = np.where(self.imbalance_mw > 0, self.ssp, self.sbp)
         np.multiply(self.imbalance_mw, price * PERIOD_HOURS, out=self.imbalance_gbp)
 
-    def trading_totals(self, firms: int) -> Floats:
+    def trading_totals(self, firm_slice: slice) -> Floats:
         """The aggregators' total accounts, in the order of the `trading` table's columns.
 
+        `firm_slice` picks out the aggregators among the traders.
         Volumes are in MWh, and the contracted volume leaves out the day-ahead position.
         """
-        totals: Floats = self.accounts[:, :firms].sum(axis=1)
+        totals: Floats = self.accounts[:, firm_slice].sum(axis=1)
         totals[_CONTRACTED] -= totals[_DAY_AHEAD]
         totals[_VOLUMES] *= PERIOD_HOURS
         return totals

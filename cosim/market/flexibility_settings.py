@@ -17,9 +17,11 @@ class FlexibilitySettings(Settings):
     generator_factor: float = Field(default=0.3, ge=0, le=20)
     """Multiplies what generators offer, which at 1 is 8 % of the customers' mean demand."""
     generator_bidding: Literal["marginal_cost", "adaptive"] = "marginal_cost"
+    """Whether generators bid their cost, or move their bids towards each clearing price."""
     monthly_elasticity: float = Field(default=-0.07, ge=-1, le=0)
-    """Of the market's demand, and so its imbalance, to the change in a month's mean price."""
+    """After each month, the market's demand, and so its imbalance, is multiplied by (that month's
+    mean price / the last month's) to this power. The ratio is held within 0.5 to 2."""
     yearly_elasticity: float = Field(default=-0.3, ge=-1, le=0)
-    """Likewise, to the change in a calendar year's mean price."""
+    """The same as `monthly_elasticity`, but for the mean prices of calendar years."""
     price_cap_gbp_per_mwh: float = Field(default=6000.0, ge=400, le=100000)
     """The highest bid, and the price of a shortage. It is at least the dearest generator's cost."""

@@ -9,7 +9,7 @@ from .fleet.units import Unit
 from .parties import STORAGE
 from .settings import MarketSettings
 
-_LARGE_DEMAND_FACTOR = 1.2
+_LARGE_DEMAND_FACTOR = 1.2  # demand over its baseline, above which the summary warns
 
 
 def simulated_notes(
@@ -54,7 +54,7 @@ def idle_with_fleet(settings: MarketSettings, units: Sequence[Unit]) -> Iterator
         yield Idle("no unit of the fleet has a `gas_mwh_per_mwh`", keys)
     if all(math.isnan(unit.days_to_repair) for unit in units):
         yield Idle("no unit of the fleet can trip", ["market.outages"])
-    # Stores and interconnectors use the fixed mark-up whatever the strategy.
+    # Storage and interconnectors use the fixed mark-up whatever the strategy.
     uses_markup = any(unit.technology in (*STORAGE, "interconnectors") for unit in units)
     if settings.strategy != "cost" and not uses_markup and not settings.transmission.network:
         yield Idle("the strategy sets every mark-up", ["market.balancing_markup_gbp_per_mwh"])

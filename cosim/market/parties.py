@@ -32,7 +32,7 @@ TECHNOLOGIES = (
     *WEATHER_DRIVEN,
     *STORAGE,
     "interconnectors",
-    "backstop",
+    "backstop",  # last-resort supply, on which only the system operator can call
     *EMBEDDED,
     *DEMAND,
 )
@@ -40,7 +40,9 @@ TECHNOLOGIES = (
 # The party that keeps the surplus of nodal prices on a transmission network.
 CONGESTION_RENT = "congestion_rent"
 # The aggregators' counterparties when prices are published.
-COUNTERPARTIES = ("rest_of_market", "suppliers")
+REST_OF_MARKET = "rest_of_market"
+SUPPLIERS = "suppliers"
+COUNTERPARTIES = (REST_OF_MARKET, SUPPLIERS)
 # The aggregators' rivals in the flexibility market.
 GENERATORS = "generators"
 # No aggregator may take one of these names.

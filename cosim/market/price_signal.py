@@ -14,12 +14,15 @@ class PriceSignal:
 
     Attributes:
         reference: By slot, the mean system buy price of the training days.
-        excess: By slot, from -1 to 1: how far the latest system buy price lay above `reference`.
+        excess: By slot, from -1 to 1: (price - reference) / (|price| + |reference|), for the
+            latest system buy price.
     """
 
     def __init__(self, history: Iterable[tuple[int, float]]) -> None:
         """`history` is the training days' slots and prices, in order. They set the reference."""
-        slots, prices = (np.array(column) for column in zip(*history, strict=True))
+        observations = list(history)
+        slots = np.array([slot for slot, _ in observations])
+        prices = np.array([price for _, price in observations])
         prices_in_slot = np.bincount(slots, minlength=SLOTS_PER_DAY)
         # One training day on which the clocks go forward leaves two slots without a price.
         self.reference: Floats = np.divide(

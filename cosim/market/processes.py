@@ -32,7 +32,7 @@ class RestartableProcesses:
         self.env = simpy.Environment()
         self._turns: dict[str, Turn] = {}
         self._alarms: dict[str, _Alarm] = {}
-        self._alarms_set = 0
+        self._alarm_count = 0
         self._paused_at_s = 0
 
     def state_restored(self) -> None:
@@ -66,5 +66,5 @@ class RestartableProcesses:
         del self._alarms[name]
 
     def _set_alarm(self, name: str, at_s: float) -> None:
-        self._alarms[name] = _Alarm(self._alarms_set, at_s)
-        self._alarms_set += 1
+        self._alarms[name] = _Alarm(self._alarm_count, at_s)
+        self._alarm_count += 1

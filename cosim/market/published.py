@@ -1,4 +1,8 @@
-"""A market that replays published prices, in which aggregators are price takers."""
+"""A market that replays published prices, in which aggregators are price takers.
+
+Arrays are by trader: the aggregators (firms) come first, then a counterparty that stands for the
+rest of the market, and then any others. Volumes are positive for selling.
+"""
 
 import math
 from collections.abc import Sequence
@@ -32,28 +36,32 @@ class PriceTakingMarket(BaseMarket):
         index_price: Floats,
         signal: PriceSignal | None = None,
     ) -> None:
-        """Both prices are by period, and NaN where there is none."""
+        """`firms` and `others` name the traders. Prices are by period, and NaN where unknown."""
         super().__init__(clock, firms, others, demand_mw, signal)
         self._day_ahead_price = day_ahead_price
         self._index_price = index_price
-        self._counterparty = self.firms  # the first trader after the aggregators
+        self._counterparty = self.firm_count  # the trader number of the first of `others`
 
     def hold_auction(self, periods: range, firms_mw: Floats) -> None:
         """Fill the aggregators' volumes, [period, firm], in each period that has a price."""
         for period, mw in zip(periods, firms_mw, strict=True):
             price = self._day_ahead_price.item(period)
-            delivery = Delivery(self.traders)
+            delivery = Delivery(self.trader_count)
             delivery.day_ahead_price = price
             delivery.day_ahead_held = True
             if not math.isnan(price):
-                delivery.day_ahead_mw[: self.firms] = mw
+                delivery.day_ahead_mw[self.firm_slice] = mw
                 delivery.day_ahead_mw[self._counterparty] = -mw.sum()
                 delivery.contracted_mw += delivery.day_ahead_mw
                 delivery.trading_gbp += delivery.day_ahead_mw * price * PERIOD_HOURS
             self.deliveries[period] = delivery
 
     def trade(self, order: Order) -> float:
-        """Fill a whole order at the index price, or else the day-ahead one, if its limit allows."""
+        """Fill the whole of an intraday order if its limit allows, and return the MW that traded.
+
+        The price is the market index price, or failing that the day-ahead one. With neither,
+        nothing trades, because NaN meets no limit.
+        """
         delivery = self.deliveries[order.period]
         price = self._index_price.item(order.period)
         if math.isnan(price):
@@ -101,9 +109,11 @@ class PublishedMarket(PriceTakingMarket):
         self._system = system
 
     def deliver(self, period: int) -> None:
-        """Take the published outcome, and accept the aggregators' pairs that beat its price.
+        """Take the published outcome, and accept the aggregators' offers or bids that beat it.
 
-        Offers are accepted when the real system was short, and bids when it was long.
+        A firm has one bid-offer pair for each kind of device. When the real system was short,
+        offers at or below the system buy price are accepted in full. When it was long, so are bids
+        at or above the system sell price.
         """
         delivery = self.deliveries[period]
         delivery.niv_mwh = self._system.niv_mwh.item(period)
@@ -115,20 +125,20 @@ class PublishedMarket(PriceTakingMarket):
         if offers is None or delivery.niv_mwh == 0:
             return
         if delivery.niv_mwh > 0:
-            side = 1
-            price = offers.offer_price
+            price = offers.offer_price  # [firm, kind of device], as are the arrays below
             mw = offers.offer_mw
+            sold_mw = mw
             in_merit = (price <= delivery.sbp) & (mw > 0)
         else:
-            side = -1
             price = offers.bid_price
             mw = offers.bid_mw
+            sold_mw = -mw
             in_merit = (price >= delivery.ssp) & (mw > 0)
         delivery.below_minimum_mw = float(mw[in_merit & (mw < self._minimum_mw)].sum())
         accepted_pairs = np.argwhere(in_merit & (mw >= self._minimum_mw)).tolist()
         delivery.accept(
             [
-                Acceptance(firm, kind, mw=side * mw.item(firm, kind), price=price.item(firm, kind))
-                for firm, kind in accepted_pairs
+                Acceptance(firm, pair, mw=sold_mw.item(firm, pair), price=price.item(firm, pair))
+                for firm, pair in accepted_pairs
             ]
         )

@@ -1,4 +1,8 @@
-"""The simulated market's own result tables: the system, each technology and each unit."""
+"""The simulated market's own result tables: the system, each technology and each unit.
+
+A period's arrays are by *trader*: the aggregators, then the units, then a second trader for the
+charging side of each storage unit. These tables leave the aggregators out.
+"""
 
 import math
 
@@ -41,34 +45,45 @@ class FleetRecords:
 
     def rows(self, period: int, delivery: Delivery, cost: Floats) -> list[Row]:
         """One row for each of `tables`. `cost` is each trader's break-even price in the period."""
-        system: list[float] = []
-        for label in self._notifications:
-            system += delivery.indications.get(label, _NOT_POSTED)
-        system += (
-            delivery.unserved_mw,
-            delivery.disconnected_mw,
-            0.0 if delivery.reserve_mw is None else float(delivery.reserve_mw.sum()),
-            delivery.reserve_price,
-            delivery.index_price,
-        )
-        metered_mw = delivery.metered_mw[self._traders.firms :]
+        fleet_mw = delivery.metered_mw[self._traders.fleet_slice]
+        technology_count = len(self._technology_table.columns)
+        technology_mw = sum_by(self._technology_column, fleet_mw, technology_count)
         rows = [
-            Row(self._system_table, period, tuple(system)),
-            Row(self._technology_table, period, sum_by(self._technology_column, metered_mw, 0)),
+            Row(self._system_table, period, self._system_values(delivery)),
+            Row(self._technology_table, period, technology_mw),
         ]
         if self._record_units:
             rows += self._unit_rows(period, delivery, cost)
         return rows
 
-    def _unit_rows(self, period: int, delivery: Delivery, cost: Floats) -> list[Row]:
-        """Each unit's output, revenue and cost. A store's two traders count as one unit."""
-        traders = self._traders
-        firms = traders.firms
-        output_mw = sum_by(traders.unit_number, delivery.metered_mw[firms:], 0)
-        receipts_gbp = delivery.trading_gbp + delivery.balancing_gbp + delivery.imbalance_gbp
-        revenue_gbp = sum_by(traders.unit_number, receipts_gbp[firms:], 0)
+    def _system_values(self, delivery: Delivery) -> tuple[float, ...]:
+        """A period's row of the `system` table, in the order of the columns of `_system_table`."""
+        indicated_mw = []
+        for label in self._notifications:
+            indication = delivery.indications.get(label, _NOT_POSTED)
+            indicated_mw.append(indication.margin_mw)
+            indicated_mw.append(indication.imbalance_mw)
+        reserve_mw = 0.0 if delivery.reserve_mw is None else float(delivery.reserve_mw.sum())
+        return (
+            *indicated_mw,
+            delivery.unserved_mw,
+            delivery.disconnected_mw,
+            reserve_mw,
+            delivery.reserve_price,
+            delivery.index_price,
+        )
 
-        main_traders = slice(firms, firms + len(output_mw))  # all but the stores' charging sides
+    def _unit_rows(self, period: int, delivery: Delivery, cost: Floats) -> list[Row]:
+        """Each unit's output, revenue and cost. A storage unit's two traders are added up."""
+        traders = self._traders
+        fleet = traders.fleet_slice
+        unit_count = len(traders.units)
+        output_mw = sum_by(traders.unit_number, delivery.metered_mw[fleet], unit_count)
+        receipts_gbp = delivery.trading_gbp + delivery.balancing_gbp + delivery.imbalance_gbp
+        revenue_gbp = sum_by(traders.unit_number, receipts_gbp[fleet], unit_count)
+
+        # A unit's cost depends on its net output, which is therefore put on its first trader.
+        main_traders = slice(traders.firm_count, traders.firm_count + unit_count)
         net_mw = np.zeros(traders.count)
         net_mw[main_traders] = output_mw
         running_gbp = traders.running_gbp_per_h(net_mw, cost) * PERIOD_HOURS
@@ -80,7 +95,7 @@ class FleetRecords:
 
 
 def _system_table(notifications: list[str]) -> TableSpec:
-    """The `system` table, which has a margin and an imbalance for each notification."""
+    """The `system` table, with the spare generation and imbalance posted at each notification."""
     columns = {}
     for label in notifications:
         suffix = "" if label == FINAL else f"_{label.replace(':', '')}"

@@ -22,8 +22,11 @@ class LearningSettings(Settings):
     markups: int = Field(default=6, ge=2, le=1000)
     """How many evenly spaced mark-ups, from zero to the largest, a unit chooses among."""
     recency: float = Field(default=0.1, gt=0, le=1)
+    """The share of each choice's propensity that is forgotten each day."""
     experimentation: Share = 0.2
+    """How far the choices that were not made are kept in favour."""
     temperature: Positive = 1.0
+    """The higher it is, the nearer the choice is to uniform."""
 
     @model_validator(mode="after")
     def _is_stable(self) -> Self:
@@ -63,7 +66,7 @@ class MarketSettings(Settings):
     training_days: int = Field(default=0, ge=0, le=3650)
     """Days of the market alone before the run. Units learn, and the reference price is set."""
     elasticity: ElasticitySettings = ElasticitySettings()
-    """Of national demand, by sector."""
+    """The price elasticity of national demand, by sector."""
     intraday_spread_gbp_per_mwh: NonNegative = 1.5
     """How far from its price a unit quotes in the intraday book."""
     balancing: Literal["gb", "flexibility"] = "gb"
@@ -114,13 +117,16 @@ class MarketSettings(Settings):
     def _check_learning_on_network(self) -> None:
         """Refuse learning rates that are unstable for the number of choices on a network."""
         if self.strategy == "forecast":
-            actions = len(self.transmission.forecast.families)
+            choice_count = len(self.transmission.forecast.families)
         else:
-            actions = self.transmission.margins**2
+            choice_count = self.transmission.margins**2
         rates = self.learning
-        if actions > 1 and rates.experimentation / (actions - 1) >= rates.recency:
-            cause = f"among {actions} choices, untried ones' propensities would grow without limit"
-            remedy = f"Keep learning.experimentation below {rates.recency * (actions - 1):.3g}."
+        if choice_count > 1 and rates.experimentation / (choice_count - 1) >= rates.recency:
+            cause = (
+                f"among {choice_count} choices, untried ones' propensities would grow without limit"
+            )
+            max_experimentation = rates.recency * (choice_count - 1)
+            remedy = f"Keep learning.experimentation below {max_experimentation:.3g}."
             raise ValueError(cause, remedy)
 
     @property

@@ -49,7 +49,8 @@ class _Event(NamedTuple):
 class SimulatedMarket(BaseMarket):
     """GB's wholesale markets and balancing mechanism, with a fleet of units as the other traders.
 
-    Each unit belongs to the party that is named after its technology.
+    Arrays are by trader, with the aggregators (firms) first, and volumes are positive for selling.
+    A unit's payments go to the account that is named after its technology.
     """
 
     NOT_STATE: tuple[str, ...] = ("_calendar", "_events_before_run")
@@ -109,7 +110,7 @@ class SimulatedMarket(BaseMarket):
         )
         self.operator = SystemOperator(
             traders,
-            pairs=settings.balancing_pairs,
+            pair_count=settings.balancing_pairs,
             minimum_mw=settings.balancing_minimum_mw,
             rng=stream(seed, "market/operator"),
         )
@@ -126,7 +127,8 @@ class SimulatedMarket(BaseMarket):
 
     def hold_auction(self, periods: range, firms_mw: Floats) -> None:
         """Hold the day-ahead auction. The aggregators' volumes are [period, firm]."""
-        # The lead-in has no day before it, so that day's events are held around its auction.
+        # The run opens with an unrecorded lead-in day. The events that would have come on the day
+        # before that are held now, in their order around its auction.
         overdue = self._events_before_run if periods.start == 0 else []
         auction_s = seconds_at(self.clock, -1, DAY_AHEAD_AT) if overdue else 0.0
         for event in overdue:
@@ -159,7 +161,6 @@ class SimulatedMarket(BaseMarket):
     def deliver(self, period: int) -> None:
         """Find what units really produce, balance the system, and set the imbalance prices."""
         delivery = self.deliveries[period]
-        firms = self.firms
         if period:
             self._availability.observe(period - 1)
 
@@ -168,7 +169,7 @@ class SimulatedMarket(BaseMarket):
         low_mw, high_mw = self.limits.narrow(period, self._availability.outturn_mw(period))
         wanted_mw = np.where(delivery.runs_freely, high_mw, delivery.notified_mw)
         output_mw = np.minimum(np.maximum(wanted_mw, low_mw), high_mw)
-        output_mw[:firms] = delivery.offers.notified_mw if delivery.offers else 0
+        output_mw[self.firm_slice] = delivery.offers.notified_mw if delivery.offers else 0
 
         short_mw = -float(output_mw.sum())
         side = 1 if short_mw > 0 else -1
@@ -179,13 +180,15 @@ class SimulatedMarket(BaseMarket):
         failed = self.operator.balance(delivery, short_mw, movable_mw, price, rules)
         self._relieve_network(period, output_mw, low_mw, high_mw, failed)
         final = delivery.indications[FINAL]
+        # The surplus that was notified is spare too, and a shortfall uses spare generation up.
         self.operator.set_prices(delivery, rules, margin_mw=final.margin_mw + final.imbalance_mw)
 
         # Units are metered at once. The aggregators' meters are read at settlement.
         delivery.planned_mw = output_mw + delivery.accepted_mw
         for trader in failed:
             delivery.planned_mw[trader] = output_mw[trader]
-        delivery.metered_mw[firms:] = delivery.planned_mw[firms:]
+        fleet = self._traders.fleet_slice
+        delivery.metered_mw[fleet] = delivery.planned_mw[fleet]
         self.limits.advance_stores(period)
         if self.operator.units_can_fail:
             self._charge_units_for_non_delivery(delivery, output_mw)
@@ -202,7 +205,8 @@ class SimulatedMarket(BaseMarket):
 
     def _charge_units_for_non_delivery(self, delivery: Delivery, output_mw: Floats) -> None:
         for trader in sorted({acceptance.trader for acceptance in delivery.acceptances}):
-            if trader >= self.firms and delivery.accepted_mw.item(trader):
+            is_unit = trader >= self.firm_count
+            if is_unit and delivery.accepted_mw.item(trader):
                 delivered_share = delivery.charge_non_delivery(trader, output_mw[trader])
                 self.remember(trader, delivered_share)
 
@@ -217,7 +221,7 @@ class SimulatedMarket(BaseMarket):
         return Exchange(parts)
 
     def _pair_prices(self, period: int, side: int, output_mw: Floats, movable_mw: Floats) -> Floats:
-        """The prices, [trader, pair], of offers if `side` is 1 and of bids if it is -1."""
+        """The prices, [trader, bid-offer pair], of offers (`side` 1) or of bids (-1)."""
         prices = self._bidding.prices(period)
         return prices.offers if side > 0 else prices.bids
 
@@ -271,7 +275,9 @@ class SimulatedMarket(BaseMarket):
 
     def _hold_further_auction(self, day: int, auction: AuctionSettings) -> None:
         """Auction those of a day's products whose gate has not closed."""
-        first_open = self._current_period() + GATE_CLOSURE_PERIODS + 1 if day else 0
+        first_open = 0  # The lead-in day's auctions are all held before any gate closes.
+        if day > 0:
+            first_open = self._current_period() + GATE_CLOSURE_PERIODS + 1
         if auction.same_day_from:
             from_s = seconds_at(self.clock, day, auction.same_day_from)
             first_open = max(first_open, math.ceil(from_s / PERIOD_SECONDS))

@@ -21,7 +21,7 @@ MarketFactory = Callable[[Clock, MarketSettings, National, int], BaseMarket]
 def run_alone(market: BaseMarket) -> Iterator[Row]:
     """Run a market with no aggregator and no feeder, and yield its recorded periods' rows."""
     for period in range(market.clock.steps):
-        _, rows = market.step(period, None, ())
+        _, rows = market.step(period, trading=None, metering=())
         yield from (row for row in rows if row.period in market.clock.recorded)
 
 
@@ -39,6 +39,7 @@ def train(
     and both the season and the imbalance rules stay those of `start`. `make_market` replaces
     the usual simulated market.
     """
+    # The training days end before the run's lead-in, the unrecorded day before `start`.
     clock = Clock(start - timedelta(days=settings.training_days + 1), settings.training_days)
     clock.day_of_year[:] = start.timetuple().tm_yday
     # With the run's own seed, the first training days would be a preview of the run.

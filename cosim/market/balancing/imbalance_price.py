@@ -8,6 +8,14 @@ A *stack* is the system operator's buy and sell actions in one settlement period
 3. NIV tagging keeps only the cheapest actions that make up the net imbalance volume (NIV).
 4. PAR tagging keeps only the dearest of those, up to the price averaging reference (PAR) volume.
 
+Some actions are *flagged*: they were taken to manage the network, or lasted only minutes. Before
+stage 3, a flagged action that is dearer than every unflagged one loses its price, and then ranks
+as the dearest of all. If any *unpriced* volume survives stage 3, it is *repriced* at the mean of
+the dearest priced volume, so that the network's costs do not set the price of energy.
+
+The result is the *main price*. Until 2015, imbalances that helped the system got a *reverse
+price* instead, which was the market index price.
+
 Stacks are short, so this is plain Python: NumPy's overhead would cost more than the arithmetic.
 """
 
@@ -15,11 +23,16 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from ...inputs.markets.stack import Action
 
 _NEGLIGIBLE_MWH = 1e-9
+# The two ways in which a market index price can be missing.
+UNKNOWN_INDEX = math.nan  # There was one, but we do not have it. Prices that need it are NaN.
+NO_INDEX_VOLUME: Final = None  # Nothing was traded, and the Code says what to do instead.
+# The expense of an action that has no price, which ranks it as dearer than all others.
+_UNPRICED = math.inf
 
 
 class Rules(NamedTuple):
@@ -75,8 +88,8 @@ class Pricing(NamedTuple):
 
     niv_mwh: float  # positive when the system is short
     price: float  # the main price
-    sbp: float
-    ssp: float
+    sbp: float  # system buy price
+    ssp: float  # system sell price
     after_de_minimis: list[float]
     after_arbitrage: list[float]
     after_niv: list[float]
@@ -88,7 +101,7 @@ class Pricing(NamedTuple):
 def price_period(
     actions: Sequence[Action],
     rules: Rules,
-    index_price: float | None = math.nan,
+    index_price: float | None = UNKNOWN_INDEX,
     buy_adjuster: float = 0.0,
     sell_adjuster: float = 0.0,
 ) -> Pricing:
@@ -97,14 +110,14 @@ def price_period(
     Args:
         actions: The stack, with buys positive.
         rules: The rules in force.
-        index_price: The market index price. It is NaN if it is not known, and None if the index
-            had no volume. Zero then takes its place (BSC Section T 4.4.4), except that a reverse
-            price equals the main price.
+        index_price: The market index price. It may be `UNKNOWN_INDEX` (NaN) or `NO_INDEX_VOLUME`
+            (None). With no volume, zero takes its place (BSC Section T 4.4.4), except that a
+            reverse price equals the main price.
         buy_adjuster: What is added to the main price if the system is short.
         sell_adjuster: What is added to it if the system is long.
     """
-    has_reverse_price = rules.dual and index_price is not None
-    if index_price is None:
+    has_reverse_price = rules.dual and index_price is not NO_INDEX_VOLUME
+    if index_price is NO_INDEX_VOLUME:
         index_price = 0.0
     # A reserve action costs at least its scarcity price. NaN compares false, so it changes nothing.
     prices = [
@@ -125,24 +138,25 @@ def price_period(
         # From here on only the NIV's side counts. Its volumes are made positive, and an action's
         # *expense* is its price to the operator: a buy's price, or minus a sell's.
         side = math.copysign(1, niv_mwh)
-        volumes = [side * mwh if side * mwh > 0 else 0.0 for mwh in after_arbitrage]
-        expenses = _unprice_flagged(actions, volumes, [side * price for price in prices], rules)
-        volumes = _lowest_ranked(expenses, volumes, abs(niv_mwh))
-        after_niv = [side * mwh for mwh in volumes]
+        on_side_mwh = [side * mwh if side * mwh > 0 else 0.0 for mwh in after_arbitrage]
+        expenses = _unprice_flagged(actions, on_side_mwh, [side * price for price in prices], rules)
+        in_niv_mwh = _lowest_ranked(expenses, on_side_mwh, abs(niv_mwh))
+        after_niv = [side * mwh for mwh in in_niv_mwh]
 
-        if math.inf in expenses:
+        if _UNPRICED in expenses:
             repriced = [
-                mwh > 0 and expense == math.inf
-                for mwh, expense in zip(volumes, expenses, strict=True)
+                mwh > 0 and expense == _UNPRICED
+                for mwh, expense in zip(in_niv_mwh, expenses, strict=True)
             ]
         if any(repriced):
-            prices = _reprice(prices, volumes, expenses, repriced, rules, index_price)
+            prices = _reprice(prices, in_niv_mwh, expenses, repriced, rules, index_price)
 
-        dearest_first = [0.0 if math.isnan(price) else -side * price for price in prices]
-        volumes = _lowest_ranked(dearest_first, volumes, rules.par_mwh)
-        after_par = [side * mwh for mwh in volumes]
+        # The dearest action has the lowest rank. A NaN cannot be sorted, so it ranks as zero.
+        ranks = [0.0 if math.isnan(price) else -side * price for price in prices]
+        in_par_mwh = _lowest_ranked(ranks, in_niv_mwh, rules.par_mwh)
+        after_par = [side * mwh for mwh in in_par_mwh]
         weights = [
-            mwh * action.loss_multiplier for mwh, action in zip(volumes, actions, strict=True)
+            mwh * action.loss_multiplier for mwh, action in zip(in_par_mwh, actions, strict=True)
         ]
         main_price = _weighted_mean(prices, weights) + (buy_adjuster if side > 0 else sell_adjuster)
 
@@ -170,7 +184,7 @@ def price_period(
 def _tag_de_minimis(actions: Sequence[Action], min_mwh: float) -> list[float]:
     """Each action's MWh, or zero if it is below `min_mwh`.
 
-    A unit's acceptances on one pair and side stand or fall together.
+    A unit's acceptances on one bid-offer pair and side stand or fall together.
     """
     volumes = [action.mwh for action in actions]
     if min(map(abs, volumes), default=min_mwh) >= min_mwh:
@@ -231,12 +245,12 @@ def _tag_arbitrage(volumes: list[float], prices: list[float]) -> list[float]:
 def _unprice_flagged(
     actions: Sequence[Action], volumes: list[float], expenses: list[float], rules: Rules
 ) -> list[float]:
-    """Each action's expense, made infinite if the action has no price or loses it.
+    """Each action's expense, or `_UNPRICED` if the action has no price or loses it.
 
     A flagged or short-lived action loses its price if it is dearer than every unflagged one.
     """
     flagged = [action.flagged or action.minutes < rules.shortest_minutes for action in actions]
-    if not any(flagged) and not math.isnan(sum(expenses)):
+    if not any(flagged) and not any(map(math.isnan, expenses)):
         return expenses
     unflagged_expenses = [
         expense
@@ -244,7 +258,8 @@ def _unprice_flagged(
         if mwh > 0 and not is_flagged and not math.isnan(expense)
     ]
     max_expense = max(unflagged_expenses, default=-math.inf)
-    return [expense if expense <= max_expense else math.inf for expense in expenses]
+    # A NaN expense fails the comparison, and so is unpriced too.
+    return [expense if expense <= max_expense else _UNPRICED for expense in expenses]
 
 
 def _reprice(
@@ -260,8 +275,8 @@ def _reprice(
     That is the mean price of the dearest priced volume, or the index price if there is none.
     """
     priced_volumes = [0.0 if lost else mwh for mwh, lost in zip(volumes, unpriced, strict=True)]
-    dearest_first = [-expense for expense in expenses]
-    dearest = _lowest_ranked(dearest_first, priced_volumes, rules.replacement_par_mwh)
+    ranks = [-expense for expense in expenses]  # lowest for the dearest
+    dearest = _lowest_ranked(ranks, priced_volumes, rules.replacement_par_mwh)
     replacement = _weighted_mean(prices, dearest) if any(dearest) else index_price
     return [replacement if lost else price for price, lost in zip(prices, unpriced, strict=True)]
 

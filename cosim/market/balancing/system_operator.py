@@ -11,7 +11,7 @@ from ...inputs.markets.stack import Action
 from ..delivery import Acceptance, Delivery
 from ..fleet.traders import Traders
 from ..wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
-from .imbalance_price import ERAS, Rules, price_period
+from .imbalance_price import ERAS, NO_INDEX_VOLUME, Rules, price_period
 
 # A trader that never delivers ranks as if it were this much dearer.
 _UNRELIABILITY_GBP_PER_MWH = 50.0
@@ -19,7 +19,7 @@ _UNRELIABILITY_GBP_PER_MWH = 50.0
 _MEMORY = 0.9
 # The standard deviation of the change in margin between gate closure and delivery.
 _MARGIN_ERROR_MW = 700.0
-_TIE_BREAK_GBP_PER_MWH = 1e-9
+_TIE_BREAK_GBP_PER_MWH = 1e-9  # small enough to reorder only equal prices
 _CURRENT_RULES = ERAS[-1]
 
 
@@ -32,17 +32,24 @@ def scarcity_price(margin_mw: float, rules: Rules = _CURRENT_RULES) -> float:
 class SystemOperator:
     """Balances each period by accepting offers or bids in order of price and past reliability.
 
-    All bid-offer pairs lie in one *stack*: first each unit's, which split its movable volume
-    evenly, and then one for each kind of each aggregator's devices.
+    A *bid-offer pair* is a volume with a price for raising output by it (the offer) and one for
+    lowering it (the bid). All pairs lie in one *stack*. First come the units', which split each
+    unit's movable volume evenly. Each aggregator (firm) then has one for each kind of device.
+    Arrays by trader have the other order, with the aggregators first.
+
+    A `side` is 1 for offers and -1 for bids, and so is the sign of the accepted volume.
     """
 
     def __init__(
-        self, traders: Traders, pairs: int, minimum_mw: float, rng: np.random.Generator
+        self, traders: Traders, pair_count: int, minimum_mw: float, rng: np.random.Generator
     ) -> None:
-        """Each unit has `pairs` pairs. Nothing smaller than `minimum_mw` is accepted."""
-        self._firms = traders.firms
+        """Each unit has `pair_count` pairs. Nothing smaller than `minimum_mw` is accepted."""
+        self._firm_count = traders.firm_count
+        self._firm_slice = traders.firm_slice
+        self._fleet_slice = traders.fleet_slice
+        self._fleet_count = traders.count - traders.firm_count
         self._trader_count = traders.count
-        self._pairs_per_unit = pairs
+        self._pairs_per_unit = pair_count
         self._minimum_mw = max(minimum_mw, NEGLIGIBLE_MW)
         self._rng = rng
         self._reliability = traders.column("reliability", for_firms=1.0)
@@ -51,8 +58,11 @@ class SystemOperator:
         self._backstop_total_mw = float(self._backstop_mw.sum())
         # By trader, a moving average of the share of its acceptances that it delivered.
         self._delivery_record = np.ones(traders.count)
-        self._first_firm_pair = pairs * (traders.count - traders.firms)
-        self._tie_break = np.zeros(self._first_firm_pair)
+        unit_pair_count = pair_count * self._fleet_count
+        # The two parts of the stack.
+        self._unit_pairs = slice(0, unit_pair_count)
+        self._firm_pairs = slice(unit_pair_count, None)
+        self._tie_break = np.zeros(unit_pair_count)
         self._lay_out_stack(len(kind_names()))
 
     def remember(self, trader: int, delivered_share: float) -> None:
@@ -63,9 +73,9 @@ class SystemOperator:
 
     def reshuffle(self) -> None:
         """Draw a new order in which equal prices are accepted."""
-        unit_draws = self._rng.random(self._trader_count - self._firms)
+        unit_draws = self._rng.random(self._fleet_count)
         # Aggregators borrow the units' draws, so that their number changes nobody else's.
-        draws = np.r_[np.resize(unit_draws, self._firms), unit_draws]
+        draws = np.r_[np.resize(unit_draws, self._firm_count), unit_draws]
         self._tie_break = _TIE_BREAK_GBP_PER_MWH * draws[self._trader_of_pair]
         self._update_penalties()
 
@@ -94,16 +104,17 @@ class SystemOperator:
             The traders that failed to respond.
         """
         side = 1 if short_mw > 0 else -1
-        firms = self._firms
+        firm_count = self._firm_count
         minimum_mw = self._minimum_mw
         firm_pairs_mw = self._fill_stack(delivery, side, unit_price)
         if side > 0 and self._backstop_total_mw:
             movable_mw = movable_mw + self._backstop_mw
-        movable_mw[:firms] = np.inf if delivery.offers else 0
+        # An aggregator is limited by the volumes of its pairs alone.
+        movable_mw[self._firm_slice] = np.inf if delivery.offers else 0
         merit_order = self._sort_stack(side, can_move=movable_mw >= minimum_mw)
-        unit_fails = None
+        unit_fails = None  # by trader of the fleet, which starts at trader `firm_count`
         if self.units_can_fail:
-            unit_fails = self._rng.random(self._trader_count - firms) >= self._reliability[firms:]
+            unit_fails = self._rng.random(self._fleet_count) >= self._reliability[self._fleet_slice]
 
         left_mw = abs(short_mw)
         acceptances = []
@@ -115,8 +126,9 @@ class SystemOperator:
             price = self._price_of_pair.item(entry)
             if left_mw < minimum_mw or side * price > rules.value_of_lost_load_gbp_per_mwh:
                 break
-            if trader < firms:
-                firm_entry = entry - self._first_firm_pair
+            is_firm = trader < firm_count
+            if is_firm:
+                firm_entry = entry - self._firm_pairs.start
                 pair = firm_entry % self._pairs_per_firm
                 pair_mw = firm_pairs_mw[firm_entry]
                 if pair_mw < minimum_mw:
@@ -131,7 +143,7 @@ class SystemOperator:
                 continue
             acceptances.append(Acceptance(trader, pair, side * mw, price))
             taken_mw[trader] = taken_mw.get(trader, 0.0) + mw
-            if unit_fails is not None and trader >= firms and unit_fails[trader - firms]:
+            if unit_fails is not None and not is_firm and unit_fails[trader - firm_count]:
                 failed.add(trader)
             else:
                 left_mw -= mw
@@ -154,17 +166,21 @@ class SystemOperator:
         actions = []
         for number, (trader, pair, mw, price) in enumerate(delivery.acceptances):
             mwh = mw * PERIOD_HOURS
-            flagged = number >= first_system_action
+            flagged = number >= first_system_action  # taken for the network, not for energy
+            scarcity_gbp_per_mwh = scarcity.get(trader, math.nan)
             actions.append(
-                Action(mwh, price, trader, pair, flagged, scarcity.get(trader, math.nan))
+                Action(
+                    mwh, price, trader, pair, flagged=flagged, scarcity_price=scarcity_gbp_per_mwh
+                )
             )
         if delivery.unserved_mw:
             unserved_mwh = delivery.unserved_mw * PERIOD_HOURS
             actions.append(Action(unserved_mwh, rules.value_of_lost_load_gbp_per_mwh))
         if delivery.disconnected_mw:
             actions.append(Action(-delivery.disconnected_mw * PERIOD_HOURS, PRICE_FLOOR))
-        index_price = delivery.index_price
-        pricing = price_period(actions, rules, None if math.isnan(index_price) else index_price)
+        nothing_traded = math.isnan(delivery.index_price)
+        index_price = NO_INDEX_VOLUME if nothing_traded else delivery.index_price
+        pricing = price_period(actions, rules, index_price)
         delivery.niv_mwh = pricing.niv_mwh
         delivery.sbp = pricing.sbp
         delivery.ssp = pricing.ssp
@@ -187,13 +203,13 @@ class SystemOperator:
         offers = delivery.offers
         firm_pairs_mw: list[float] = []
         if offers:
-            _, kinds = offers.offer_mw.shape
-            if kinds != self._pairs_per_firm:
-                self._lay_out_stack(kinds)  # Other simulators' devices add pairs.
+            _, kind_count = offers.offer_mw.shape
+            if kind_count != self._pairs_per_firm:
+                self._lay_out_stack(kind_count)  # Other simulators' devices add pairs.
             firm_price = offers.offer_price if side > 0 else offers.bid_price
-            self._price_of_pair[self._first_firm_pair :] = firm_price.ravel()
+            self._price_of_pair[self._firm_pairs] = firm_price.ravel()
             firm_pairs_mw = (offers.offer_mw if side > 0 else offers.bid_mw).ravel().tolist()
-        self._price_of_pair[: self._first_firm_pair] = unit_price[self._firms :].ravel()
+        self._price_of_pair[self._unit_pairs] = unit_price[self._fleet_slice].ravel()
         return firm_pairs_mw
 
     def _sort_stack(self, side: int, can_move: Bools) -> Ints:
@@ -210,13 +226,13 @@ class SystemOperator:
     def _lay_out_stack(self, pairs_per_firm: int) -> None:
         """Make the stack's arrays, keeping the units' tie-breaks."""
         self._pairs_per_firm = pairs_per_firm
-        units = np.arange(self._firms, self._trader_count).repeat(self._pairs_per_unit)
-        firms = np.arange(self._firms).repeat(pairs_per_firm)
+        units = np.arange(self._firm_count, self._trader_count).repeat(self._pairs_per_unit)
+        firms = np.arange(self._firm_count).repeat(pairs_per_firm)
         self._trader_of_pair = np.concatenate([units, firms])
         size = len(self._trader_of_pair)
         self._price_of_pair = np.zeros(size)
         self._last_order = {side: np.arange(size) for side in (1, -1)}
-        self._tie_break = np.concatenate([self._tie_break[: len(units)], np.zeros(len(firms))])
+        self._tie_break = np.concatenate([self._tie_break[self._unit_pairs], np.zeros(len(firms))])
         self._update_penalties()
 
     def _update_penalties(self) -> None:

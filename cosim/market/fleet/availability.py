@@ -22,9 +22,9 @@ from .units import Unit, capacity_mw
 # The two rows of an array of bounds.
 LOW, HIGH = range(2)
 
-# The profiles. `_FIRM` is always 1, and `_SITE` is a demand site's share of its capacity. From
-# `_FIRST_WIND` on, there is one load factor for each different windiness among the wind farms.
-_FIRM, _GROSS_DEMAND, _SITE, _EMBEDDED_WIND, _EMBEDDED_SOLAR, _SOLAR, _FIRST_WIND = range(7)
+# The profiles. `_CONSTANT` is always 1, and `_SITE` is a demand site's load over its capacity.
+# From `_FIRST_WIND` on, there is one load factor for each different windiness among the wind farms.
+_CONSTANT, _GROSS_DEMAND, _SITE, _EMBEDDED_WIND, _EMBEDDED_SOLAR, _SOLAR, _FIRST_WIND = range(7)
 
 # A demand site reaches its capacity when gross national demand is at a cold winter's peak.
 _PEAK_GROSS_DEMAND_MW = 48_000.0
@@ -32,10 +32,11 @@ _USUAL_GROSS_DEMAND_MW = 29_800.0
 _USUAL_NET_DEMAND_MW = 18_000.0
 # Transmission-connected wind in 2024, as the onshore capacity that would give as much.
 _NATIONAL_WIND_MW = 28_500.0
-_LARGE_SITE_BASE_LOAD = 0.35
+_LARGE_SITE_BASE_LOAD = 0.35  # the share of its capacity that a large site always draws
 # A beta distribution with the mean and spread of NESO's embedded wind load factor in 2024.
 _WIND_BETA = (1.36, 3.34)
-_OFFSHORE_LOAD_FACTOR = 0.4
+_OFFSHORE_LOAD_FACTOR = 0.4  # for an offshore farm that gives none
+# The range and the steps of the search in `_wind_exponent`.
 _MAX_WIND_EXPONENT = 100.0
 _BISECTIONS = 30
 
@@ -89,13 +90,13 @@ class Availability:
     def make_demand_elastic(self, elasticity: ElasticitySettings, signal: PriceSignal) -> None:
         """From now on, each sector's demand follows the price signal."""
         self._signal = signal
-        for trader in range(self._traders.firms, self._traders.count):
+        for trader in range(self._traders.firm_count, self._traders.count):
             if sector := self._traders.unit_of(trader).sector:
                 self._elasticity[trader] = getattr(elasticity, sector)
 
     def trip(self, unit: int, back_at_s: float) -> None:
         """Take a unit out of service. Everyone learns at once when it will return."""
-        units_back_at_s = self._back_at_s[self._traders.firms :]
+        units_back_at_s = self._back_at_s[self._traders.fleet_slice]
         units_back_at_s[self._traders.unit_number == unit] = back_at_s
         self._all_back_at_s = float(self._back_at_s.max())
 
@@ -141,9 +142,9 @@ class Availability:
     ) -> Floats:
         """A period's bounds in the given national conditions, with outages and elastic demand."""
         profiles = [
-            1.0,
+            1.0,  # _CONSTANT
             gross_demand_mw,
-            min(gross_demand_mw / _PEAK_GROSS_DEMAND_MW, 1.0),
+            min(gross_demand_mw / _PEAK_GROSS_DEMAND_MW, 1.0),  # _SITE
             embedded_wind_mw,
             embedded_solar_mw,
             min(solar_load_factor, 1.0),
@@ -160,35 +161,37 @@ class Availability:
         return bounds_mw
 
     def _profile_weights(self) -> Floats:
-        """The MW that each unit of a profile adds to a bound, [LOW or HIGH, trader, profile]."""
+        """The MW that a profile of 1 adds to a bound, as [LOW or HIGH, trader, profile]."""
         traders = self._traders
         weights = np.zeros((2, traders.count, _FIRST_WIND + len(self._wind_exponents)))
         technology_mw = {
             technology: capacity_mw(traders.units, [technology])
             for technology in set(traders.technology)
         }
-        for trader, unit in enumerate(traders.units, traders.firms):
+        for trader, unit in enumerate(traders.units, traders.firm_count):
             self._fill_weights(weights[:, trader], unit, technology_mw[unit.technology])
-        # A store can charge as fast as it can discharge.
-        weights[LOW, traders.charging, _FIRM] = -weights[HIGH, traders.discharging, _FIRM]
+        # A storage unit can charge as fast as it can discharge.
+        weights[LOW, traders.charging, _CONSTANT] = -weights[HIGH, traders.discharging, _CONSTANT]
         return weights
 
     def _fill_weights(self, weights: Floats, unit: Unit, technology_mw: float) -> None:
         """Fill in one unit's weights, [LOW or HIGH, profile].
 
-        Suppliers and embedded generators share a national series by their part of `technology_mw`.
+        Suppliers and embedded generators divide a national series in proportion to capacity.
+        `technology_mw` is the total capacity of the unit's technology.
         The backstop's weights stay zero, because only the system operator can call on it.
         """
         technology = unit.technology
         mw = unit.capacity_mw
         follows_meter = self._wind_is_metered and technology in WIND
-        if not math.isnan(unit.availability) and not follows_meter:
-            weights[HIGH, _FIRM] = mw * unit.availability
+        has_fixed_availability = not math.isnan(unit.availability)
+        if has_fixed_availability and not follows_meter:
+            weights[HIGH, _CONSTANT] = mw * unit.availability
         elif technology in (*THERMAL, *STORAGE):
-            weights[HIGH, _FIRM] = mw
+            weights[HIGH, _CONSTANT] = mw
         elif technology == "interconnectors":
-            weights[LOW, _FIRM] = -mw
-            weights[HIGH, _FIRM] = mw
+            weights[LOW, _CONSTANT] = -mw
+            weights[HIGH, _CONSTANT] = mw
         elif technology in WIND:
             weights[HIGH, _FIRST_WIND + self._wind_exponents.index(self._wind_exponent(unit))] = mw
         elif technology == "solar":
@@ -197,7 +200,7 @@ class Availability:
             weights[:, _GROSS_DEMAND] = -mw / technology_mw
         elif technology in DEMAND:
             base_load = _LARGE_SITE_BASE_LOAD if technology == "large_demand" else 0.0
-            weights[:, _FIRM] = -mw * base_load
+            weights[:, _CONSTANT] = -mw * base_load
             weights[:, _SITE] = -mw * (1 - base_load)
         elif technology == "embedded_wind":
             weights[:, _EMBEDDED_WIND] = mw / technology_mw
@@ -228,7 +231,9 @@ class Availability:
         weight = -low_weights[inflexible].sum(axis=0).round(9)
         gross_mw = national.gross_demand_mw.outturn
         site = np.minimum(gross_mw / _PEAK_GROSS_DEMAND_MW, 1)
-        demand_mw: Floats = weight[_FIRM] + weight[_GROSS_DEMAND] * gross_mw + weight[_SITE] * site
+        demand_mw: Floats = (
+            weight[_CONSTANT] + weight[_GROSS_DEMAND] * gross_mw + weight[_SITE] * site
+        )
         demand_mw += (
             weight[_EMBEDDED_WIND] * national.embedded_wind_mw.outturn
             + weight[_EMBEDDED_SOLAR] * national.embedded_solar_mw.outturn

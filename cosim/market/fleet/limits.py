@@ -26,7 +26,8 @@ class Limits:
     """Narrows what traders can do in a period by what they plan, or did, in earlier periods.
 
     A trade can leave a later period's position out of reach. The trader then has to trade that
-    period back, and whatever it has sold, it delivers only what is within its limits.
+    period back. Whatever it has sold, it delivers only what is within its limits. Power is
+    positive for generation, and a *store* is a storage unit, which starts half full.
 
     For speed, the stores' energy is projected forwards a period at a time as `narrow` is called
     for ever later periods. `rewind` starts the projection again from what is stored now.
@@ -57,7 +58,8 @@ class Limits:
     ) -> tuple[Floats, Floats]:
         """Each trader's lowest and highest MW, once ramps and stored energy narrow `bounds_mw`.
 
-        `bounds_mw` is [LOW or HIGH, trader], and is not changed.
+        `bounds_mw` is [LOW or HIGH, trader], and is not changed. Without `ramps`, only stored
+        energy narrows it.
         """
         low_mw = bounds_mw[LOW]
         high_mw = bounds_mw[HIGH]

@@ -13,13 +13,15 @@ class Traders:
     """The numbering of the traders: the aggregators, the units, then the stores' charging sides.
 
     A trader has one price, above which it wants its highest output and below which its lowest.
-    A store buys and sells at different prices, so it trades as two traders.
+    A storage unit, or *store*, buys and sells at different prices, so it trades as two traders.
 
     Attributes:
-        firms: The number of aggregators, and so the first unit's trader.
+        firm_count: The number of aggregators (firms), and so the first unit's trader.
+        firm_slice: Picks the aggregators out of an array that is by trader.
+        fleet_slice: Picks out all the others: the units, and then the stores' charging sides.
         count: The number of all traders.
-        unit_number: For each trader after the aggregators, its unit's index in `units`.
-        technology: For each trader after the aggregators, its unit's technology.
+        unit_number: For each of the fleet's traders, its unit's index in `units`.
+        technology: For each of the fleet's traders, its unit's technology.
         discharging: Each store's trader that sells.
         charging: Each store's trader that buys.
         generators: The traders that a bidding strategy prices.
@@ -28,20 +30,23 @@ class Traders:
         slope: By trader. An hour of P MW costs `cost` P + `slope` P².
     """
 
-    def __init__(self, firms: int, units: Sequence[Unit]) -> None:
+    def __init__(self, firm_count: int, units: Sequence[Unit]) -> None:
         stores = [number for number, unit in enumerate(units) if unit.technology in STORAGE]
-        self.firms = firms
+        self.firm_count = firm_count
+        self.firm_slice = slice(0, firm_count)
+        self.fleet_slice = slice(firm_count, None)
         self.units = units
         self.unit_number: Ints = np.array([*range(len(units)), *stores])
-        self.count = firms + len(self.unit_number)
+        self.count = firm_count + len(self.unit_number)
         self.technology = tuple(units[number].technology for number in self.unit_number)
-        self.discharging = [firms + number for number in stores]
-        self.charging = list(range(firms + len(units), self.count))
+        self.discharging = [firm_count + number for number in stores]
+        self.charging = list(range(firm_count + len(units), self.count))
         self.generators: Ints = np.flatnonzero(self.mask(*THERMAL, *WEATHER_DRIVEN))
 
         demand = [number for number, unit in enumerate(units) if unit.technology in DEMAND]
         residential = [number for number in demand if units[number].sector == "residential"]
-        self.supplier = firms + (residential or demand)[0]
+        first_supplier, *_ = residential or demand
+        self.supplier = firm_count + first_supplier
 
         self.cost = self.column("cost_gbp_per_mwh")
         self.slope = self.column("cost_slope_gbp_per_mw2h")
@@ -51,17 +56,17 @@ class Traders:
 
     def unit_of(self, trader: int) -> Unit:
         """The unit behind a trader that is not an aggregator."""
-        return self.units[self.unit_number.item(trader - self.firms)]
+        return self.units[self.unit_number.item(trader - self.firm_count)]
 
     def mask(self, *technologies: str) -> Bools:
         """By trader, whether its unit has one of these technologies."""
         units = [technology in technologies for technology in self.technology]
-        return np.array([False] * self.firms + units)
+        return np.array([False] * self.firm_count + units)
 
     def column(self, field: str, for_firms: float = 0.0) -> Floats:
         """By trader, a numeric field of its `Unit`. Aggregators get the value `for_firms`."""
         values = [getattr(self.units[number], field) for number in self.unit_number]
-        return np.array([for_firms] * self.firms + values, dtype=float)
+        return np.array([for_firms] * self.firm_count + values, dtype=float)
 
     def running_gbp_per_h(self, mw: Floats, foreign_price: Floats) -> Floats:
         """Each trader's variable cost at an output of `mw`.

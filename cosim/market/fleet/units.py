@@ -11,19 +11,23 @@ from ...inputs.files.table import Table, read_table
 from ..parties import DEMAND, EMBEDDED, STORAGE, TECHNOLOGIES, THERMAL, WEATHER_DRIVEN, WIND
 from ..settings import ElasticitySettings, MarketSettings
 
-_TONNES_PER_MWH_OF_GAS = 0.184
+_TONNES_PER_MWH_OF_GAS = 0.184  # of carbon dioxide
 _HOURS_A_YEAR = 8760
 _KW_PER_MW = 1000
 _SECTORS = tuple(ElasticitySettings.model_fields)
 _STORAGE_COLUMNS = ("energy_mwh", "round_trip_efficiency")
 _OUTAGE_COLUMNS = ("days_between_trips", "days_to_repair")
+# The groups of technologies to which some columns are confined.
 _PRICED = (*THERMAL, *WEATHER_DRIVEN, "interconnectors", "backstop")
 _FLEXIBLE = (*_PRICED, *STORAGE)
 _TRIPPING = (*THERMAL, *STORAGE, "interconnectors")
 
 
 class Unit(NamedTuple):
-    """A power station, store, interconnector or block of demand. What does not apply is NaN."""
+    """A power station, storage unit, interconnector or block of demand.
+
+    A number that does not apply is NaN. A unit that has no `days_to_repair` never trips.
+    """
 
     name: str
     technology: str
@@ -31,7 +35,7 @@ class Unit(NamedTuple):
     variable_gbp_per_mwh: float  # with gas and its carbon
     cost_gbp_per_mwh: float  # the price at which it breaks even: the above plus its premium
     fixed_gbp_per_hour: float
-    ramp_mw_per_minute: float
+    ramp_mw_per_minute: float  # infinite if there is no limit
     energy_mwh: float
     round_trip_efficiency: float
     load_factor: float  # NaN if not given

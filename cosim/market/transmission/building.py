@@ -26,7 +26,7 @@ from .system import TransmissionSystem
 
 # A market design is a way to manage congestion and a rule for payment.
 _DESIGNS = tuple(product(("nodal", "redispatch"), ("uniform", "pay-as-bid")))
-# Truthful days are simulated for at most this long, and repeated to make a longer history.
+# Days of offers at cost are simulated for at most this long, and repeated to make a longer history.
 _MAX_RECORDED_DAYS = {"daily": 7, "half-hourly": 28}
 _DAYS_A_WEEK = 7
 
@@ -105,7 +105,8 @@ class NetworkMarketBuilder:
             return Generators(settings, units)
         first_day = self._clock.dates[0]
         if settings.training_days:
-            first_day -= timedelta(settings.training_days + 1)  # Training has its own lead-in day.
+            # Training, like a run, opens with an unrecorded lead-in day.
+            first_day -= timedelta(settings.training_days + 1)
         congestion = settings.transmission.congestion
         if congestion not in self._histories:
             self._histories[congestion] = self._make_up_histories(settings, first_day)
@@ -134,7 +135,7 @@ class NetworkMarketBuilder:
             )
 
         return train(
-            start=self._clock.dates[1],  # the day after the lead-in
+            start=self._clock.dates[1],  # the scenario's start, after the unrecorded lead-in day
             settings=settings,
             units=self._system.units,
             strategy=strategy,
@@ -143,7 +144,11 @@ class NetworkMarketBuilder:
         )
 
     def _make_up_histories(self, settings: MarketSettings, first_day: date) -> dict[str, History]:
-        """By market, noisy outcomes of truthful offers before `first_day`, without shocks."""
+        """Simulate the opening history to which forecasting generators fit their first models.
+
+        It is by market, and holds noisy outcomes of offers at cost, without shocks, on the days
+        before `first_day`.
+        """
         design = settings.transmission
         # Whole weeks, so that weekdays stay in step when they are repeated.
         weeks = math.ceil(design.forecast.history_days / _DAYS_A_WEEK)

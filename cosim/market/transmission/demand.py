@@ -26,7 +26,7 @@ from ..parties import DEMAND, EMBEDDED
 from .settings import DemandSettings, ShockSettings
 
 _HOURS = 24
-_SLOTS_AN_HOUR = 2
+_SLOTS_AN_HOUR = 2  # A slot is a half-hour of the local clock.
 _MAX_DEMAND_MW = 1e6
 # The formula's daily shape is two cosines: one a day, lowest at 03:00, and one every 12 hours,
 # lowest at 01:00 and 13:00.
@@ -43,7 +43,8 @@ def with_formula_demand(
 ) -> National:
     """The national series, with demand replaced by a smooth shape that is known in advance.
 
-    It swings about the suppliers' total `capacity_mw`. With a profile, that gives the daily shape.
+    Demand swings about the suppliers' total `capacity_mw`. If there is an hourly profile, the
+    formula keeps only its seasons and weekends, and the profile later gives the daily shape.
     """
     hour = clock.slot // _SLOTS_AN_HOUR if settings.hourly else clock.slot / _SLOTS_AN_HOUR
     daily_wave = np.cos(2 * np.pi * (hour - _DAILY_LOW_HOUR) / _HOURS)
@@ -155,12 +156,12 @@ class ShockedAvailability(Availability):
         """The factors are [day, unit] and [hour, unit]."""
         super().__init__(clock, traders, national, metered_wind_mw)
         self._is_inflexible = traders.mask(*DEMAND, *EMBEDDED)
-        self._cut_mw: dict[int, Floats] = {}  # by period
+        self._cut_mw: dict[int, Floats] = {}  # by period: MW shed (positive) or spilt, by trader
         self._scalings: list[_Scaling] = []
         for by_unit, row_of_period in (by_day, clock.day), (by_hour, clock.slot // _SLOTS_AN_HOUR):
             if by_unit is not None:
                 by_trader = np.zeros((len(by_unit), traders.count))
-                by_trader[:, traders.firms :] = by_unit[:, traders.unit_number]
+                by_trader[:, traders.fleet_slice] = by_unit[:, traders.unit_number]
                 self._scalings.append(_Scaling(by_trader, row_of_period))
         if self._scalings:
             for period in clock.recorded:

@@ -14,12 +14,12 @@ from .agents.gamlss import FitError, fit
 
 _MIN_OFFERS = 30
 _MAX_OFFERS = 200_000
-_MIN_OUTPUTS = 4
+_MIN_OUTPUTS = 4  # as many as a cubic has coefficients
 _MAX_PROBLEMS = 20
 _MAX_VALUE = 1e6
 # Each column's unit and its lowest value.
 _COLUMNS = {"output_mw": ("MW", 0), "price": ("GBP/MWh", -_MAX_VALUE)}
-_GAIC_PENALTY = 2.0
+_GAIC_PENALTY = 2.0  # for each coefficient, as in the ordinary Akaike criterion
 # A distribution's median lies well within this many sigmas of its mean.
 _MAX_MEDIAN_Z = 10
 _PRICE_TOLERANCE = 1e-6
@@ -31,8 +31,8 @@ class CostEstimate(NamedTuple):
     variable_cost_gbp_per_mwh: float
     cost_slope_gbp_per_mw2h: float
     family: str  # the distribution that fitted the offers best
-    offers: int
-    offers_kept: int  # those at or below the median
+    offers: int  # how many were read
+    offers_kept: int  # how many were at or below the median
 
 
 def read_offers(path: Path) -> tuple[Floats, Floats]:
@@ -58,9 +58,9 @@ def read_offers(path: Path) -> tuple[Floats, Floats]:
                 problems.append(table.problem(row, column, f"{value:g} is out of range", remedy))
     if problems:
         raise InputError(*problems[:_MAX_PROBLEMS])
-    outputs = len(np.unique(values["output_mw"]))
-    if not _MIN_OFFERS <= count <= _MAX_OFFERS or outputs < _MIN_OUTPUTS:
-        cause = f"it has {count:,} offers at {outputs:,} different outputs"
+    output_count = len(np.unique(values["output_mw"]))
+    if not _MIN_OFFERS <= count <= _MAX_OFFERS or output_count < _MIN_OUTPUTS:
+        cause = f"it has {count:,} offers at {output_count:,} different outputs"
         remedy = f"Give {_MIN_OFFERS} to {_MAX_OFFERS:,}, at {_MIN_OUTPUTS} outputs or more."
         raise InputError(Problem(str(path), "", cause, remedy))
     return values["output_mw"], values["price"]

@@ -42,7 +42,8 @@ from .trading import NetworkExchange
 class NetworkMarket(SimulatedMarket):
     """A simulated market that clears on a DC network, and re-dispatches to keep within its limits.
 
-    A *place* is a node that has feeders. Each firm has one trader at every place.
+    A *place* is a node that has feeders. Each aggregator (firm) has one trader at every place, and
+    these traders come first, place by place. Places are numbered apart from the network's nodes.
     """
 
     FURTHER_PARTIES = (CONGESTION_RENT,)
@@ -78,13 +79,13 @@ class NetworkMarket(SimulatedMarket):
         if design.demand.source == "formula":
             national = with_formula_demand(national, clock, design.demand, system.units)
 
-        places = list(dict.fromkeys(system.feeder_nodes.values()))
-        self._place_nodes = system.network.numbers_of(places)
+        place_names = list(dict.fromkeys(system.feeder_nodes.values()))
+        self._place_nodes = system.network.numbers_of(place_names)
         # Firms without a feeder have nothing to trade, but are still parties. They sit at node 0.
-        self._firm_nodes = np.repeat(self._place_nodes if places else 0, len(firms))
+        self._firm_nodes = np.repeat(self._place_nodes if place_names else 0, len(firms))
         super().__init__(
             clock,
-            firms=[*firms] * max(len(places), 1),
+            firms=[*firms] * max(len(place_names), 1),
             settings=settings,
             units=system.units,
             national=national,
@@ -93,11 +94,12 @@ class NetworkMarket(SimulatedMarket):
             strategy=strategy,
             signal=signal,
         )
-        self._connect_feeders(places, firms_per_place=len(firms))
+        self._connect_feeders(place_names, firms_per_place=len(firms))
 
-        self._redispatcher = Redispatcher(system.network, self._node, self.firms, settings)
+        self._redispatcher = Redispatcher(system.network, self._node, self.firm_count, settings)
         self._redispatch_offers = None
-        if INCREMENT in generators.markets:
+        makes_separate_offers = INCREMENT in generators.markets
+        if makes_separate_offers:
             self._redispatch_offers = RedispatchOffers(generators, self._exchange.agents)
         self._rent_party = self.parties.index(CONGESTION_RENT)
         self.network_records = NetworkRecords(system.network, self._traders, generators, settings)
@@ -108,20 +110,20 @@ class NetworkMarket(SimulatedMarket):
             self._design_records = DesignRecords(designs, self.network_records.profit_table)
             self.tables.append(self._design_records.table)
 
-    def _connect_feeders(self, places: list[str], firms_per_place: int) -> None:
+    def _connect_feeders(self, place_names: list[str], firms_per_place: int) -> None:
         """Give each feeder its place's traders. The first load at the node supplies its homes."""
         supplier_at: dict[str, int] = {}
-        for trader, unit in enumerate(self.system.units, self.firms):
+        for trader, unit in enumerate(self.system.units, self.firm_count):
             if unit.technology in DEMAND:
                 supplier_at.setdefault(unit.node, trader)
         for feeder, node in self.system.feeder_nodes.items():
-            place = places.index(node)
+            place = place_names.index(node)
             self.places[feeder] = place
             self._traders_of_feeder[feeder] = FeederTraders(
                 first_firm=place * firms_per_place, supplier=supplier_at[node]
             )
-        if places:
-            self._usual_traders = FeederTraders(first_firm=0, supplier=supplier_at[places[0]])
+        if place_names:
+            self._usual_traders = FeederTraders(first_firm=0, supplier=supplier_at[place_names[0]])
 
     def trade(self, order: Order) -> float:
         """Execute an aggregator's order at the hub, and return the MW that traded."""
@@ -132,7 +134,7 @@ class NetworkMarket(SimulatedMarket):
         """Turn the aggregators' offers and bids into hub prices, and take final notifications."""
         delivery = self.deliveries[period]
         if offers := delivery.offers:
-            basis = self._exchange.periods[period].basis[: self.firms, None]
+            basis = self._exchange.periods[period].basis[self.firm_slice, None]
             delivery.offers = replace(
                 offers, offer_price=offers.offer_price - basis, bid_price=offers.bid_price - basis
             )
@@ -156,7 +158,7 @@ class NetworkMarket(SimulatedMarket):
         withheld_gbp = self_made_basis_gbp(
             delivery,
             cleared.basis,
-            firms=self.firms,
+            firm_slice=self.firm_slice,
             basis_without_firms=partial(self._exchange.basis_without_firms, period),
         )
         # The rent's account refunds the operator for the basis, and the exchange for all that it
@@ -193,10 +195,14 @@ class NetworkMarket(SimulatedMarket):
         return NetworkExchange(parts, network, self._node, self._generators)
 
     def _pair_prices(self, period: int, side: int, output_mw: Floats, movable_mw: Floats) -> Floats:
-        """The usual prices, [trader, pair], plus the rise in cost to each pair, less the basis."""
+        """The hub prices, [trader, bid-offer pair], of offers (`side` 1) or of bids (-1).
+
+        A unit's pairs split its movable volume evenly. Its marginal cost rises with output, so
+        each pair's usual price is raised by that rise at the pair's middle.
+        """
         cleared = self._exchange.periods[period]
-        pairs = self._settings.balancing_pairs
-        to_middle_mw = side * movable_mw[:, None] * (np.arange(pairs) + 0.5) / pairs
+        pair_count = self._settings.balancing_pairs
+        to_middle_mw = side * movable_mw[:, None] * (np.arange(pair_count) + 0.5) / pair_count
         middle_mw = output_mw[:, None] + to_middle_mw
         extra = 2 * cleared.true_cost.slope[:, None] * middle_mw - cleared.basis[:, None]
         prices: Floats = super()._pair_prices(period, side, output_mw, movable_mw) + extra
@@ -207,7 +213,7 @@ class NetworkMarket(SimulatedMarket):
     ) -> None:
         """Re-dispatch a period in which units ran at `output_mw` before any acceptance.
 
-        The `failed` traders did not respond to theirs, and are not asked again.
+        The `failed` traders did not respond to their acceptances, and are not asked again.
         """
         delivery = self.deliveries[period]
         cleared = self._exchange.periods[period]
@@ -215,7 +221,7 @@ class NetworkMarket(SimulatedMarket):
         balanced_mw[list(failed)] = output_mw[list(failed)]
         up_mw = np.maximum(high_mw - balanced_mw, 0)
         down_mw = np.maximum(balanced_mw - low_mw, 0)
-        immovable = [*range(self.firms), *failed]  # Aggregators move only through their pairs.
+        immovable = [*range(self.firm_count), *failed]  # Firms move only by their offers and bids.
         up_mw[immovable] = 0
         down_mw[immovable] = 0
 

@@ -18,7 +18,7 @@ _MAX_NODES = 3000
 _MAX_BRANCHES = 6000
 _RANGES = {"reactance_pu": (1e-7, 1e3), "limit_mw": (1e-3, 1e7)}
 _MAX_NODES_SHOWN = 10
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # a transfer factor this near to a whole number is taken as whole
 
 # Makes a problem with the scenario from a key of `market.transmission`, a cause and a remedy.
 KeyProblem = Callable[[str, str, str], Problem]
@@ -37,7 +37,7 @@ class TransmissionNetwork:
     ends: Ints  # [branch, 2]: the nodes that it runs from and to
     reactance_pu: Floats  # [branch]
     limit_mw: Floats  # [line], either way
-    factors: Floats  # [line, node]: the flow from 1 MW put in there and taken out at node 0
+    factors: Floats  # [line, node]: MW from first end to second, for 1 MW from that node to node 0
     positions: Floats | None  # [node, 2], for drawing
     files: tuple[Path, ...]
 
@@ -110,14 +110,14 @@ def read_network(settings: TransmissionSettings, key_problem: KeyProblem) -> Tra
     )
 
 
-def transfer_factors(nodes: int, ends: Ints, reactance_pu: Floats) -> Floats:
+def transfer_factors(node_count: int, ends: Ints, reactance_pu: Floats) -> Floats:
     """The power transfer distribution factors, [branch, node], with node 0 as the slack.
 
     Flows depend only on the reactances' ratios, so the base power does not appear.
     """
     branch = np.arange(len(ends))
     from_node, to_node = ends.T
-    incidence = np.zeros((len(ends), nodes))
+    incidence = np.zeros((len(ends), node_count))
     incidence[branch, from_node] = 1
     incidence[branch, to_node] = -1
     # The slack's angle is zero, so its column drops out.
@@ -221,13 +221,13 @@ def _check_size(path: Path, branches: _Branches) -> None:
         raise InputError(Problem(str(path), "", cause, remedy))
 
 
-def _connected_parts(nodes: int, ends: Ints) -> Ints:
+def _connected_parts(node_count: int, ends: Ints) -> Ints:
     """By node, the number of the connected part of the network that it lies in."""
     # Imported here, since checking any scenario imports this module.
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    graph = coo_array((np.ones(len(ends)), ends.T.astype(np.int32)), shape=(nodes, nodes))
+    graph = coo_array((np.ones(len(ends)), ends.T.astype(np.int32)), shape=(node_count, node_count))
     _, part = connected_components(graph, directed=False)
     return np.asarray(part, dtype=np.int64)
 

@@ -14,7 +14,7 @@ class OfferResults(NamedTuple):
     curves: CostCurves
     mw: Floats
     profit_gbp: Floats
-    beliefs: Floats | None  # [agent, belief]: the forecasts behind the offers, if there are any
+    beliefs: Floats | None  # [forecasting generator, quantity]: the forecasts behind the offers
 
 
 @dataclass
@@ -36,6 +36,7 @@ class NetworkPeriod:
     flow_mw: Floats  # by line: as the auction left it, until the period is balanced
     shed_mw: float  # demand that was cut off
     spilt_mw: float  # inflexible generation that was cut off
+    # These two prices stay NaN if re-dispatch moved nobody that way.
     increment_price: float = math.nan  # the highest at which re-dispatch raised anyone
     decrement_price: float = math.nan  # the lowest at which it lowered anyone
     redispatch_mw: float = 0.0  # upwards

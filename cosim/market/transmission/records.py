@@ -18,6 +18,7 @@ from .opf.offers import CostCurves
 from .period import NetworkPeriod, OfferResults
 
 _PRICE = "GBP/MWh"
+_NO_TECHNOLOGY = ""
 _TRANSMISSION = TableSpec.of(
     "transmission",
     {
@@ -33,6 +34,9 @@ _TRANSMISSION = TableSpec.of(
     },
 )
 _OFFER_COLUMNS = {"mw": "MW", "offer_price": _PRICE, "marginal_cost": _PRICE, "profit_gbp": "GBP"}
+# A generator's quantities are those of its offer, and then any beliefs: the forecasts behind it.
+_OFFER_PART = slice(0, len(_OFFER_COLUMNS))
+_BELIEF_PART = slice(len(_OFFER_COLUMNS), None)
 _ACCEPTANCE_PROBABILITY = list(BELIEFS).index("acceptance_probability")
 
 
@@ -48,11 +52,12 @@ class NetworkRecords:
     ) -> None:
         self._traders = traders
         self._generators = generators
-        self._failed_fits = 0  # up to the last row
-        technology = np.array([""] * traders.firms + list(traders.technology))
+        self._recorded_failure_count = 0  # up to the last row
+        # By trader. The aggregators come first, and have none.
+        technology = np.array([_NO_TECHNOLOGY] * traders.firm_count + list(traders.technology))
 
         # Profits are recorded by technology, for all but aggregators and inflexible units.
-        self._earners = np.flatnonzero(~np.isin(technology, ["", *DEMAND, *EMBEDDED]))
+        self._earners = np.flatnonzero(~np.isin(technology, [_NO_TECHNOLOGY, *DEMAND, *EMBEDDED]))
         earning, self._earner_column = np.unique(technology[self._earners], return_inverse=True)
         self.profit_table = TableSpec.uniform(
             "technology_profit_gbp", tuple(earning.tolist()), "GBP"
@@ -69,7 +74,7 @@ class NetworkRecords:
         ]
 
         # The agents are the generators that choose their offers.
-        agents = generators.agents + traders.firms
+        agents = generators.agents + traders.firm_count
         agent_technologies, self._agent_column = np.unique(technology[agents], return_inverse=True)
         self._agents_among_generators = traders.generators.searchsorted(agents)
         self._probability_table = None
@@ -95,8 +100,8 @@ class NetworkRecords:
 
     def rows(self, period: int, delivery: Delivery, cleared: NetworkPeriod) -> list[Row]:
         """One row for each of `tables`. Call this once for each period, in order."""
-        new_failed_fits = self._generators.failed_fits() - self._failed_fits
-        self._failed_fits += new_failed_fits
+        new_failed_fits = self._generators.failed_fits() - self._recorded_failure_count
+        self._recorded_failure_count += new_failed_fits
         totals = (
             cleared.rent_gbp,
             cleared.redispatch_mw,
@@ -129,16 +134,19 @@ class NetworkRecords:
             delivery.metered_mw, true_cost.intercept
         )
         gbp -= running_gbp_per_h * PERIOD_HOURS
-        return sum_by(self._earner_column, gbp[self._earners], 0)
+        return sum_by(self._earner_column, gbp[self._earners], len(self.profit_table.columns))
 
     def _mean_probabilities(self, cleared: NetworkPeriod) -> Floats:
         """The agents' mean acceptance probability, for each market and then each technology."""
+        agent_counts = np.bincount(self._agent_column)  # by technology
         sums = [
-            sum_by(self._agent_column, results.beliefs[:, _ACCEPTANCE_PROBABILITY], 0)
+            sum_by(
+                self._agent_column, results.beliefs[:, _ACCEPTANCE_PROBABILITY], len(agent_counts)
+            )
             for results in cleared.offer_results.values()
             if results.beliefs is not None
         ]
-        means: Floats = np.array(sums) / np.bincount(self._agent_column)
+        means: Floats = np.array(sums) / agent_counts
         return means.ravel()
 
     def _offer_values(self, results: OfferResults, true_cost: CostCurves) -> Floats:
@@ -147,14 +155,17 @@ class NetworkRecords:
         mw = results.mw
         by_trader = [mw, results.curves.marginal(mw), true_cost.marginal(mw), results.profit_gbp]
         values = np.full((len(generators), len(self._quantities)), np.nan)
-        values[:, : len(_OFFER_COLUMNS)] = np.array(by_trader).T[generators]
+        values[:, _OFFER_PART] = np.array(by_trader).T[generators]
         if results.beliefs is not None:
-            values[self._agents_among_generators, len(_OFFER_COLUMNS) :] = results.beliefs
+            values[self._agents_among_generators, _BELIEF_PART] = results.beliefs
         return values.ravel()
 
 
 class DesignRecords:
-    """Runs the markets of the designs that are being compared, and gathers their profits."""
+    """Runs the markets of the designs that are being compared, and gathers their profits.
+
+    A *design* is a way to manage congestion together with a rule for payment.
+    """
 
     def __init__(self, designs: Mapping[str, BaseMarket], profit_table: TableSpec) -> None:
         """`profit_table` is the table of profits by technology, which all the markets have."""
@@ -174,7 +185,7 @@ class DesignRecords:
         profits = []
         while self._next_step <= period + SETTLEMENT_LAG_PERIODS:
             for market in self._markets:
-                _, rows = market.step(self._next_step, None, ())
+                _, rows = market.step(self._next_step, trading=None, metering=())
                 profits += [row.values for row in rows if row.table.name == self._profit_table_name]
             self._next_step += 1
         return Row(self.table, period, np.concatenate(profits))

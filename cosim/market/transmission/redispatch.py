@@ -1,9 +1,15 @@
 """The system operator's last step: moving output and demand until no line is overloaded.
 
 It solves an optimal power flow over *resources*: first each trader as a whole, and then each of
-the aggregators' bid-offer pairs. An increment raises what a resource puts into the network, and a
-decrement lowers it. Prices here are each node's own. Acceptances are recorded at the hub, which
-is to say less the trader's `basis`.
+the aggregators' bid-offer pairs, of which a firm has one for each kind of device. An increment
+raises what a resource puts into the network, and a decrement lowers it.
+
+The rest of the market trades at one *hub* price, the load-weighted mean of the nodes' day-ahead
+prices. A trader's *basis* is its node's price less the hub's. Prices in this file are nodal, so
+the basis is added to each price that comes in, and taken off each acceptance that goes out.
+
+Units usually move along their day-ahead curves. In the `thesis` mode, which follows Kiose (2015),
+they make separate offers and bids for re-dispatch instead.
 """
 
 from typing import NamedTuple
@@ -25,7 +31,7 @@ from .period import NetworkPeriod
 from .trading import share_among_traders
 
 _WHOLE_UNIT = -1  # in place of a pair's number
-_MIN_PRICE_SETTING_MW = 1e-3
+_MIN_PRICE_SETTING_MW = 1e-3  # A smaller move may be only the solver's tolerance.
 # An aggregator's pair ranks this much worse than its price, so that a tie does not move it.
 _PAIR_HANDICAP_GBP_PER_MWH = 1e-3
 
@@ -45,8 +51,8 @@ class _Moves(NamedTuple):
 class _Resources(NamedTuple):
     """All that the operator can move."""
 
-    trader: Ints
-    pair: Ints
+    trader: Ints  # by resource, as are the rest
+    pair: Ints  # an aggregator's pair, or `_WHOLE_UNIT`
     up: _Moves
     down: _Moves
 
@@ -57,6 +63,11 @@ class _Resources(NamedTuple):
             up=self.up.plus(more.up),
             down=self.down.plus(more.down),
         )
+
+    def pair_indices(self) -> dict[tuple[int, int], int]:
+        """By firm and pair, the index of each resource that is an aggregator's bid-offer pair."""
+        indices = np.flatnonzero(self.pair != _WHOLE_UNIT).tolist()
+        return {(self.trader.item(index), self.pair.item(index)): index for index in indices}
 
     def as_offers(self, node_of_trader: Ints) -> NodalOffers:
         """All the increments, followed by all the decrements as negative volumes."""
@@ -71,13 +82,13 @@ class Redispatcher:
     """Relieves overloaded lines at least cost, after energy has been balanced."""
 
     def __init__(
-        self, network: TransmissionNetwork, node: Ints, firms: int, settings: MarketSettings
+        self, network: TransmissionNetwork, node: Ints, firm_count: int, settings: MarketSettings
     ) -> None:
-        """`node` is each trader's node. The first `firms` traders are aggregators."""
+        """`node` is each trader's node. The first `firm_count` traders are aggregators."""
         design = settings.transmission
         self._network = network
         self._node = node
-        self._firms = firms
+        self._firm_count = firm_count
         self._cap = design.price_cap_gbp_per_mwh
         self._minimum_mw = settings.balancing_minimum_mw
         self._dispatcher = Dispatcher(network, self._cap)
@@ -105,6 +116,7 @@ class Redispatcher:
             separate_curves: The offers and bids of the `thesis` mode. Without them, units move
                 along their day-ahead curves.
         """
+        # Balancing leaves a small residual, but a DC power flow needs injections that sum to zero.
         balanced_mw = _with_residual_spread(output_mw)
         injected_mw = self._by_node(balanced_mw)
         cleared.flow_mw = self._network.factors @ injected_mw
@@ -118,9 +130,14 @@ class Redispatcher:
         else:
             from_output = CostCurves(day_ahead.marginal(output_mw), day_ahead.slope)
             up, down = _consistent_moves(from_output, latest_price, up_mw, down_mw)
-        traders = len(self._node)
-        resources = _Resources(np.arange(traders), np.full(traders, _WHOLE_UNIT), up, down)
-        if self._firms and delivery.offers:
+        trader_count = len(self._node)
+        resources = _Resources(
+            trader=np.arange(trader_count),
+            pair=np.full(trader_count, _WHOLE_UNIT),
+            up=up,
+            down=down,
+        )
+        if self._firm_count and delivery.offers:
             pairs = self._firms_pairs(
                 delivery.offers,
                 delivery.acceptances,
@@ -140,10 +157,12 @@ class Redispatcher:
             spillable_mw=self._by_node(spillable_mw),
         )
         cleared.flow_mw = dispatch.flow_mw
-        increment_mw, decrement_mw = dispatch.mw.reshape(2, -1)
+        increment_mw, decrement_mw = dispatch.mw.reshape(2, -1)  # in the order of `as_offers`
         net_mw = increment_mw + decrement_mw
 
-        energy_actions, moved_mw = _cancel_reversed_acceptances(delivery, net_mw)
+        energy_actions, moved_mw = _cancel_reversed_acceptances(
+            delivery.acceptances, resources, net_mw
+        )
         cleared.redispatch_mw = float(moved_mw[moved_mw > 0].sum())
         price = self._set_prices(cleared, resources, moved_mw)
         hub_price = price - cleared.basis[resources.trader]
@@ -152,7 +171,7 @@ class Redispatcher:
             system_actions += self._cut_off(
                 cleared,
                 dispatch,
-                output_mw=balanced_mw + sum_by(resources.trader, net_mw, traders),
+                output_mw=balanced_mw + sum_by(resources.trader, net_mw, trader_count),
                 sheddable_mw=sheddable_mw,
                 spillable_mw=spillable_mw,
             )
@@ -177,30 +196,39 @@ class Redispatcher:
         """What is left of the aggregators' pairs, firm by firm, after the energy acceptances.
 
         A firm that is already moving one way can only go further, or back to its notification.
+        Going back undoes an acceptance, so it has that acceptance's price. As with units, no move
+        ranks better than the latest traded price. `basis` and `latest_price` are by trader.
         """
         accepted_by_pair: Floats = np.zeros(offers.offer_mw.shape)
         for trader, kind, mw, _ in acceptances:
-            if trader < self._firms:
+            if trader < self._firm_count:
                 accepted_by_pair[trader, kind] += mw
+        # From here on, arrays are flat, with one entry for each pair of each firm.
         firm, pair = np.indices(accepted_by_pair.shape).reshape(2, -1)
-        firm_direction = np.sign(accepted_by_pair.sum(axis=1))[firm]
-        accepted_mw = accepted_by_pair.ravel()
-        hub_price = {1: offers.offer_price.ravel(), -1: offers.bid_price.ravel()}
-        no_slope = np.zeros(len(firm))
+        accepted_mw = accepted_by_pair.ravel()  # positive for an offer, negative for a bid
+        firm_accepted_mw = accepted_by_pair.sum(axis=1)[firm]
+        offer_price = offers.offer_price.ravel() + basis[firm]
+        bid_price = offers.bid_price.ravel() + basis[firm]
 
-        def moves(side: int, offered_mw: Floats) -> _Moves:
-            going_back = firm_direction == -side
-            eligible_mw = offered_mw * (offered_mw >= self._minimum_mw)
-            max_mw = np.maximum(np.where(going_back, 0, eligible_mw) - side * accepted_mw, 0)
-            price = np.where(going_back, hub_price[-side], hub_price[side]) + basis[firm]
-            cost = np.maximum(side * price, side * latest_price[firm]) + _PAIR_HANDICAP_GBP_PER_MWH
-            if thesis_mode and side < 0:
-                cost += latest_price[firm]  # That mode counts a decrement by the margin it loses.
-            return _Moves(max_mw, CostCurves(price, no_slope), CostCurves(cost, no_slope))
+        was_lowered = firm_accepted_mw < 0
+        offer_mw = np.where(was_lowered, 0, self._large_enough(offers.offer_mw.ravel()))
+        up_price = np.where(was_lowered, bid_price, offer_price)
+        up_cost = np.maximum(up_price, latest_price[firm]) + _PAIR_HANDICAP_GBP_PER_MWH
+        up = _flat_moves(np.maximum(offer_mw - accepted_mw, 0), price=up_price, cost=up_cost)
 
-        up = moves(1, offers.offer_mw.ravel())
-        down = moves(-1, offers.bid_mw.ravel())
-        return _Resources(firm, pair, up, down)
+        # A decrement pays the operator, so its cost is minus its price.
+        was_raised = firm_accepted_mw > 0
+        bid_mw = np.where(was_raised, 0, self._large_enough(offers.bid_mw.ravel()))
+        down_price = np.where(was_raised, offer_price, bid_price)
+        down_cost = np.maximum(-down_price, -latest_price[firm]) + _PAIR_HANDICAP_GBP_PER_MWH
+        if thesis_mode:
+            down_cost += latest_price[firm]  # There, it costs the traded price less the bid.
+        down = _flat_moves(np.maximum(bid_mw + accepted_mw, 0), price=down_price, cost=down_cost)
+        return _Resources(trader=firm, pair=pair, up=up, down=down)
+
+    def _large_enough(self, mw: Floats) -> Floats:
+        """The volumes, with zero for each that is too small for the operator to accept."""
+        return mw * (mw >= self._minimum_mw)
 
     def _set_prices(self, cleared: NetworkPeriod, resources: _Resources, mw: Floats) -> Floats:
         """Record the marginal increment and decrement prices, and return each resource's price."""
@@ -234,7 +262,7 @@ class Redispatcher:
         left, and recorded. `output_mw` is each trader's output after re-dispatch.
         """
         traders = np.arange(len(self._node))
-        is_unit = traders >= self._firms
+        is_unit = traders >= self._firm_count
         shed_mw = share_among_traders(dispatch.shed_mw, self._node, sheddable_mw * is_unit)
         spilt_mw = share_among_traders(dispatch.spilt_mw, self._node, spillable_mw * is_unit)
         cleared.shed_mw += float(shed_mw.sum())
@@ -252,12 +280,20 @@ class Redispatcher:
         return shedding + _acceptances(traders, whole, -spilt_mw, PRICE_FLOOR - cleared.basis)
 
 
+def _flat_moves(max_mw: Floats, *, price: Floats, cost: Floats) -> _Moves:
+    """Moves whose price and cost do not change with their volume."""
+    no_slope = np.zeros(len(max_mw))
+    return _Moves(max_mw, price=CostCurves(price, no_slope), cost=CostCurves(cost, no_slope))
+
+
 def _consistent_moves(
     curves: CostCurves, latest_price: Floats, up_mw: Floats, down_mw: Floats
 ) -> tuple[_Moves, _Moves]:
     """Increments and decrements along `curves`, which start from each trader's present output.
 
-    Neither ranks better than the latest price, so only a line, full or freed, moves anyone.
+    For ranking, an increment costs at least the latest traded price, and a decrement saves at
+    most that price. Otherwise the operator would swap one unit for another just to save money.
+    So units move only to relieve a line, or to use one that has come free since the auction.
     """
     price, slope = curves
     up = _Moves(up_mw, price=curves, cost=CostCurves(np.maximum(price, latest_price), slope))
@@ -290,23 +326,27 @@ def _with_residual_spread(mw: Floats) -> Floats:
 
 
 def _cancel_reversed_acceptances(
-    delivery: Delivery, moved_mw: Floats
+    acceptances: list[Acceptance], resources: _Resources, moved_mw: Floats
 ) -> tuple[list[Acceptance], Floats]:
     """Net each resource's move against its energy acceptances the other way, the dearest first.
 
-    Otherwise a trader would be paid once to cause an overload and again to cure it. Returns the
-    acceptances that remain, and the moves that remain.
+    Otherwise a trader would be paid once to cause an overload and again to cure it. `moved_mw` is
+    by resource, and positive upwards. `acceptances` are in the order in which they were taken,
+    which is the cheapest first. Returns the acceptances that remain, and the moves that remain.
     """
     moved_mw = moved_mw.copy()
-    first_pair = len(delivery.accepted_mw)  # the traders come before the aggregators' pairs
-    firms, kinds = delivery.offers.offer_mw.shape if delivery.offers else (0, 0)
+    index_of_pair = resources.pair_indices()
     remaining = []
-    for acceptance in reversed(delivery.acceptances):
+    for acceptance in reversed(acceptances):
         trader, pair, accepted_mw, _ = acceptance
-        resource = first_pair + trader * kinds + pair if trader < firms else trader
-        # The opposite of the move, kept between zero and the accepted volume.
-        cancelled_mw = max(-moved_mw.item(resource), min(accepted_mw, 0.0))
-        cancelled_mw = min(cancelled_mw, max(accepted_mw, 0.0))
+        # A unit moves as a whole, and its resource has its trader's number.
+        resource = index_of_pair.get((trader, pair), trader)
+        lowered_mw = -moved_mw.item(resource)
+        # The cancelled volume has the acceptance's sign, and is no larger than it.
+        if accepted_mw > 0:  # A move downwards cancels an offer.
+            cancelled_mw = min(max(lowered_mw, 0.0), accepted_mw)
+        else:  # A move upwards cancels a bid.
+            cancelled_mw = min(max(lowered_mw, accepted_mw), 0.0)
         moved_mw[resource] += cancelled_mw
         if abs(accepted_mw - cancelled_mw) > NEGLIGIBLE_MW:
             remaining.append(acceptance._replace(mw=accepted_mw - cancelled_mw))

@@ -22,9 +22,9 @@ class BoundarySettings(Settings):
     """A set of branches with a limit on their total flow."""
 
     branches: list[str] = Field(min_length=1)
-    """They must cut the network in two. Flow is positive in the direction of the first."""
+    """The branches must cut the network in two. Flow is positive in the direction of the first."""
     limit_mw: _Mw
-    """On their total flow, either way."""
+    """The limit on the branches' total flow, either way."""
 
 
 class DemandSettings(Settings):
@@ -36,6 +36,7 @@ class DemandSettings(Settings):
     seasonal_swing: float = Field(default=0.17, ge=0, lt=1)
     """The formula's rise in mid-January and fall in mid-July."""
     weekend_factor: float = Field(default=0.9, gt=0, le=2)
+    """Multiplies the formula's demand on Saturdays and Sundays."""
     hourly: bool = False
     """Whether the formula gives both halves of an hour the same demand."""
     profile: str | None = None
@@ -72,14 +73,15 @@ class ForecastSettings(Settings):
     history_days: int = Field(default=28, ge=7, le=3650)
     """The length of the made-up history that the first forecasts are fitted to."""
     history_noise: float = Field(default=0.2, ge=0, le=1)
-    """Its standard deviation, as a share of the outcomes of truthful offers."""
+    """The standard deviation of that history's noise, as a share of each price and volume."""
     window_days: Annotated[int, Field(ge=7, le=20000)] | None = 365
     """How many of the latest days a fit uses. With null, all of them."""
     refit_days: int = Field(default=7, ge=1, le=365)
+    """The days from one fit of the forecast models to the next."""
     varying_spread: bool = False
     """Whether the logarithm of sigma also depends on yesterday's value."""
     selection: Selection = "none"
-    """Stepwise choice of the price models' terms, by GAIC."""
+    """Stepwise choice of the price models' terms, by the generalised Akaike criterion (GAIC)."""
     selection_penalty: float = Field(default=2.0, ge=0, le=1000)
     """What GAIC adds for each coefficient."""
 
@@ -99,15 +101,17 @@ class TransmissionSettings(Settings):
     feeder_node: str | None = None
     """Where feeders that give no `node` of their own join it."""
     limits_mw: dict[str, _Mw] = {}  # noqa: RUF012
-    """By branch, in place of the table's."""
+    """Limits by branch's name, which replace those in the network's table."""
     boundaries: dict[Name, BoundarySettings] = {}  # noqa: RUF012
     added_wind_mw: dict[str, _Mw] = {}  # noqa: RUF012
     """By node: the capacity of a further wind farm, which follows the weather."""
     congestion: Literal["nodal", "redispatch"] = "nodal"
     """A price at each node, or one price and then re-dispatch by the system operator."""
     payment: Literal["uniform", "pay-as-bid"] = "uniform"
+    """Whether sellers are paid the clearing price, or their own marginal offer."""
     redispatch: Literal["consistent", "thesis"] = "consistent"
-    """Along the day-ahead curves, or on separate offers and bids that start from zero volume."""
+    """`consistent` moves units along their day-ahead curves. `thesis` follows Kiose (2015), with
+    separate offers and bids that start from zero volume."""
     price_cap_gbp_per_mwh: float = Field(default=1000.0, gt=0, le=3000)
     """The price at which load is shed."""
     offers: Literal["half-hourly", "daily"] = "half-hourly"
@@ -115,14 +119,15 @@ class TransmissionSettings(Settings):
     truthful: list[str] = ["nuclear", "coal"]  # noqa: RUF012
     """Technologies that offer at cost whatever the built-in `market.strategy`."""
     largest_margin: float = Field(default=0.75, gt=0, lt=1)
-    """Under `roth-erev` and `random`, the most of an offer that may be margin."""
+    """Under `roth-erev` and `random`, the largest profit margin: (offer - cost) / offer."""
     margins: int = Field(default=10, ge=2, le=30)
-    """How many evenly spaced margins they choose among, for each of the two coefficients."""
+    """How many evenly spaced margins can be chosen, for each of a cost's intercept and slope."""
     forecast: ForecastSettings = ForecastSettings()
     demand: DemandSettings = DemandSettings()
     shocks: list[ShockSettings] = []  # noqa: RUF012
     compare_designs: bool = False
-    """Whether to run the market alone under all four designs too, and record their profits."""
+    """Whether to run the market alone under each `congestion` and `payment` too, and record the
+    profits of all four designs."""
 
     @field_validator("truthful")
     @classmethod

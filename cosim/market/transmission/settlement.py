@@ -1,7 +1,8 @@
 """The payments that a network adds at settlement, and the rules that stop traders gaming it.
 
 After the day-ahead auction, everyone trades at one hub price. A trader's *basis* is its node's
-day-ahead price less the hub's. Arrays are by trader, with the aggregators first.
+day-ahead price less the hub's. Arrays are by trader, with the aggregators (firms) first.
+Volumes are positive for selling, and money is positive when the trader receives it.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, sum_by
 from ...core.clock import PERIOD_HOURS
-from ..delivery import Delivery
+from ..delivery import Acceptance, Delivery
 from ..wholesale.auction import NEGLIGIBLE_MW
 from .period import NetworkPeriod
 
@@ -18,10 +19,12 @@ from .period import NetworkPeriod
 def redispatch_by_trader(delivery: Delivery) -> tuple[Floats, Floats]:
     """Each trader's re-dispatched MW, and the GBP that it is paid for that at the hub."""
     first_action = len(delivery.acceptances) - delivery.system_action_count
-    trader, _, mw, price = np.array(delivery.acceptances[first_action:]).reshape(-1, 4).T
+    system_actions = delivery.acceptances[first_action:]
+    trader, _, mw, price = np.array(system_actions).reshape(-1, len(Acceptance._fields)).T
     trader = trader.astype(np.int64)
-    traders = len(delivery.accepted_mw)
-    return sum_by(trader, mw, traders), sum_by(trader, mw * price * PERIOD_HOURS, traders)
+    trader_count = len(delivery.accepted_mw)
+    paid_gbp = mw * price * PERIOD_HOURS
+    return sum_by(trader, mw, trader_count), sum_by(trader, paid_gbp, trader_count)
 
 
 def charge_loads_for_redispatch(delivery: Delivery, cost_gbp: float, is_load: Bools) -> None:
@@ -68,16 +71,22 @@ def take_back_reversed_gains(delivery: Delivery, cleared: NetworkPeriod) -> floa
 
 
 def self_made_basis_gbp(
-    delivery: Delivery, basis: Floats, firms: int, basis_without_firms: Callable[[], Floats]
+    delivery: Delivery, basis: Floats, firm_slice: slice, basis_without_firms: Callable[[], Floats]
 ) -> Floats:
     """What each aggregator would gain from a basis that aggregators' own auction orders made.
 
-    One that bought where that raised the price may sell it all back at that price, but no more,
-    since the constraint has then gone. The same holds for one that sold where that lowered it.
-    `basis_without_firms` solves the auction again, so it is called only when a firm has turned.
+    An aggregator could buy day-ahead until a line is full and its node's price rises, and then
+    *turn*: become a net seller at that price. It may sell back all that it bought, but its net
+    sales do not earn the rise, since the line is no longer full. The same holds for one that sold
+    until its price fell. `basis_without_firms` solves the auction again, so it is called only when
+    a firm has turned.
     """
-    has_turned = (delivery.day_ahead_mw * basis < 0) & (delivery.metered_mw * basis > NEGLIGIBLE_MW)
-    has_turned[firms:] = False
+    is_firm = np.zeros(len(basis), dtype=bool)
+    is_firm[firm_slice] = True
+    # Bought where the basis is positive, or sold where it is negative, and then did the opposite.
+    pushed_basis = delivery.day_ahead_mw * basis < 0
+    earns_basis = delivery.metered_mw * basis > NEGLIGIBLE_MW
+    has_turned = is_firm & pushed_basis & earns_basis
     if not has_turned.any():
         return np.zeros(len(basis))
     self_made_basis = np.clip(np.sign(basis) * (basis - basis_without_firms()), 0, abs(basis))
@@ -88,8 +97,8 @@ def self_made_basis_gbp(
 def pay_basis(delivery: Delivery, basis: Floats, withheld_gbp: Floats) -> float:
     """Pay each trader its basis on its intraday trades, its acceptances and its imbalance.
 
-    `withheld_gbp` comes off the payment on the imbalance. Returns the total of the last two
-    payments, which are made through the system operator.
+    `withheld_gbp` comes off the payment on the imbalance. Returns the total paid on acceptances
+    and imbalances, which goes through the system operator.
     """
     gbp_per_mw = basis * PERIOD_HOURS
     delivery.trading_gbp += gbp_per_mw * (delivery.contracted_mw - delivery.day_ahead_mw)

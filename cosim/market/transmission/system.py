@@ -19,7 +19,7 @@ from .network import KeyProblem, TransmissionNetwork, read_network
 
 @dataclass(frozen=True)
 class TransmissionSystem:
-    """A network with its units and feeders. Each feeder's node has a load, if only of no size."""
+    """A network with its units and feeders. Every feeder's node has a load, perhaps of 0 MW."""
 
     network: TransmissionNetwork
     units: Sequence[Unit]
@@ -53,10 +53,10 @@ def read_system(
     known_nodes = set(network.nodes)
     problems = []
 
-    def check_node(file: str, place: str, node: str) -> None:
+    def check_node(file: str, where: str, node: str) -> None:
         if node not in known_nodes:
             cause = f"the network has no node '{node}'" if node else "it needs a `node`"
-            problems.append(Problem(file, place, cause, suggest(node, network.nodes)))
+            problems.append(Problem(file, where, cause, suggest(node, network.nodes)))
 
     for unit in units:
         check_node(fleet_file, f"unit '{unit.name}'", unit.node)
@@ -96,7 +96,7 @@ def describe(system: TransmissionSystem, settings: MarketSettings) -> dict[str, 
 
 
 def _suppliers_for_feeders(units: Sequence[Unit], feeder_nodes: Mapping[str, str]) -> list[Unit]:
-    """A load of no size for each feeder's node that has none, to supply its households."""
+    """A load of 0 MW for each feeder's node that has none, to supply its households."""
     loads = [unit for unit in units if unit.technology in DEMAND]
     nodes_with_load = {load.node for load in loads}
     return [

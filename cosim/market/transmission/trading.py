@@ -2,6 +2,9 @@
 
 The *hub* price is the mean of the nodes' day-ahead prices, weighted by load. A trader's *basis* is
 its own node's price less the hub's, and is taken off all that it quotes after the auction.
+
+Arrays by trader have the aggregators (firms) first, and volumes are positive for selling. Demand
+that cannot be served is *shed*, and inflexible generation that cannot be used is *spilt*.
 """
 
 from collections.abc import Iterable
@@ -62,10 +65,10 @@ class NetworkExchange(Exchange):
         super().__init__(parts)
         self.periods: dict[int, NetworkPeriod] = {}
         self.outlooks: dict[int, DayOutlook] = {}
-        self.agents = generators.agents + self._traders.firms
+        self.agents = generators.agents + self._traders.firm_count
         self.is_load = self._traders.mask(*DEMAND)
         self._node = node
-        self._nodes = len(network.nodes)
+        self._node_count = len(network.nodes)
         self._generators = generators
         self._design = self._settings.transmission
         self._dispatcher = Dispatcher(network, self._design.price_cap_gbp_per_mwh)
@@ -90,7 +93,7 @@ class NetworkExchange(Exchange):
 
     def basis_without_firms(self, period: int) -> Floats:
         """Each trader's basis, had no aggregator taken part in the day-ahead auction."""
-        is_unit = np.arange(len(self._node)) >= self._traders.firms
+        is_unit = np.arange(len(self._node)) >= self._traders.firm_count
         orders = self.periods[period].auction_orders.only(is_unit)
         dispatch = self._solve(self._what_if_dispatcher, orders)
         price = dispatch.price[self._node]
@@ -130,9 +133,9 @@ class NetworkExchange(Exchange):
         delivery = self._open_delivery(period)
         prices = self._bidding.prices(period)
         node = self._node
-        firms = self._traders.firms
+        firm_slice = self._traders.firm_slice
         low_mw, high_mw = self._tradable_mw(range(period, period + 1))
-        low_mw[:firms] = high_mw[:firms] = firms_mw
+        low_mw[firm_slice] = high_mw[firm_slice] = firms_mw
         curves = CostCurves(prices.exchange.price, self._traders.slope)
         beliefs = None
         if offers is not None:
@@ -142,7 +145,8 @@ class NetworkExchange(Exchange):
         dispatch = self._solve(self._dispatcher, orders)
 
         sold_mw = dispatch.mw
-        shed_mw = spilt_mw = 0.0
+        shed_mw = 0.0
+        spilt_mw = 0.0
         if dispatch.shed_mw.any() or dispatch.spilt_mw.any():
             cut_mw = share_among_traders(dispatch.shed_mw, node, np.maximum(-high_mw, 0))
             cut_mw -= share_among_traders(dispatch.spilt_mw, node, np.maximum(low_mw, 0))
@@ -195,9 +199,9 @@ class NetworkExchange(Exchange):
         """Dispatch an auction's orders. Those at any price can be shed or spilt if need be."""
         return dispatcher.solve(
             orders,
-            fixed_mw=np.zeros(self._nodes),
-            sheddable_mw=sum_by(orders.node, np.maximum(-orders.high_mw, 0), self._nodes),
-            spillable_mw=sum_by(orders.node, np.maximum(orders.low_mw, 0), self._nodes),
+            fixed_mw=np.zeros(self._node_count),
+            sheddable_mw=sum_by(orders.node, np.maximum(-orders.high_mw, 0), self._node_count),
+            spillable_mw=sum_by(orders.node, np.maximum(orders.low_mw, 0), self._node_count),
             limits=self._design.congestion == "nodal",
         )
 
@@ -219,9 +223,9 @@ class NetworkExchange(Exchange):
         delivery = self._open_delivery(period)
         if delivery.gate_closed:
             return
-        firms = self._traders.firms
+        firm_slice = self._traders.firm_slice
         low_mw, high_mw = self._tradable_mw(range(period, period + 1))
-        low_mw[:firms] = high_mw[:firms] = 0
+        low_mw[firm_slice] = high_mw[firm_slice] = 0
         curves = CostCurves(self._offer_at_hub(period, delivery.contracted_mw), self._traders.slope)
         is_movable = high_mw - low_mw > NEGLIGIBLE_MW
         offers = NodalOffers(self._node, curves, low_mw, high_mw).only(is_movable)
@@ -255,16 +259,18 @@ class NetworkExchange(Exchange):
             return  # Until the auction, nobody knows what a MW at each node is worth.
         delivery.quoted_range = self._expected_range(period, delivery)
         low_mw, high_mw, _ = delivery.quoted_range
-        firms = self._traders.firms
+        firm_slice = self._traders.firm_slice
+        firm_count = self._traders.firm_count
         contracted_mw = delivery.contracted_mw
         feasible_mw = np.minimum(np.maximum(contracted_mw, low_mw), high_mw)
-        feasible_mw[:firms] = contracted_mw[:firms]
+        feasible_mw[firm_slice] = contracted_mw[firm_slice]
         urgent = np.flatnonzero(abs(feasible_mw - contracted_mw) > NEGLIGIBLE_MW)
-        if not firms and not len(urgent):
+        if not firm_count and not len(urgent):
             return  # Every unit is where the last price put it.
 
         price = self._offer_at_hub(period, feasible_mw)
-        arrival = np.r_[np.zeros(firms), self._arrival_rng.random(len(contracted_mw) - firms)]
+        arrival = np.zeros(len(contracted_mw))  # by trader; aggregators do not quote here
+        arrival[self._traders.fleet_slice] = self._arrival_rng.random(len(arrival) - firm_count)
         asks, crossing_asks = self._quotes(
             period, side=1, price=price, movable_mw=high_mw - feasible_mw, arrival=arrival
         )
@@ -295,10 +301,11 @@ class NetworkExchange(Exchange):
         `price` is each trader's marginal price at the hub. Each step of `movable_mw` is priced at
         its middle, plus the spread. `arrival` breaks ties.
         """
-        firms = self._traders.firms
         slope = self.periods[period].offer_results[DAY_AHEAD].curves.slope
-        quoting = firms + np.flatnonzero(movable_mw[firms:] > NEGLIGIBLE_MW)
+        can_move = movable_mw[self._traders.fleet_slice] > NEGLIGIBLE_MW
+        quoting = self._traders.firm_count + np.flatnonzero(can_move)  # as trader numbers
         edges_mw = movable_mw[quoting, None] * _STEP_EDGES  # [trader, edge]
+        # Marginal cost rises by twice the slope, and a step's middle is half the sum of its edges.
         price_rise = slope[quoting, None] * (edges_mw[:, 1:] + edges_mw[:, :-1])
         # By step. The rank is an ask's price, or minus a bid's.
         ranks = (side * price[quoting, None] + price_rise + self._spread).ravel()
@@ -309,7 +316,7 @@ class NetworkExchange(Exchange):
         quotes = list(
             zip(
                 ranks[best_first].tolist(),
-                range(-len(best_first), 0),
+                range(-len(best_first), 0),  # arrival numbers, ahead of any later order
                 traders[best_first].tolist(),
                 steps_mw[best_first].tolist(),
                 strict=True,

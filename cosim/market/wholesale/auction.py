@@ -13,6 +13,7 @@ from ...core.arrays import Floats, Ints, sum_by
 
 # Volumes below this are rounding error.
 NEGLIGIBLE_MW = 1e-7
+# The exchange's range of prices and its smallest step, in GBP/MWh.
 PRICE_FLOOR = -500.0
 PRICE_CAP = 3000.0
 PRICE_TICK = 0.01
@@ -32,8 +33,8 @@ def cheapest_first(price: Floats, mw: Floats, wanted_mw: float) -> Floats:
     level_mw = sum_by(level, mw, len(levels))
     cheaper_mw = level_mw.cumsum() - level_mw
     level_taken_mw = np.minimum(np.maximum(wanted_mw - cheaper_mw, 0), level_mw)
-    share = level_taken_mw / np.maximum(level_mw, np.finfo(float).tiny)
-    taken_mw: Floats = mw * share[level]
+    taken_share = level_taken_mw / np.maximum(level_mw, np.finfo(float).tiny)
+    taken_mw: Floats = mw * taken_share[level]
     return taken_mw
 
 
@@ -83,16 +84,16 @@ class MeritOrder:
             above_mw = supply_mw.item(marginal)
             # Nearly always one price level is partly accepted, and so is the clearing price.
             if below_mw + NEGLIGIBLE_MW < wanted_mw < above_mw - NEGLIGIBLE_MW:
-                share = np.zeros(len(supply_mw))
-                share[:marginal] = 1
-                share[marginal] = (wanted_mw - below_mw) / (above_mw - below_mw)
-                sold_mw = low_mw + range_mw * share[self._level_of_trader]
+                taken_share = np.zeros(len(supply_mw))
+                taken_share[:marginal] = 1
+                taken_share[marginal] = (wanted_mw - below_mw) / (above_mw - below_mw)
+                sold_mw = low_mw + range_mw * taken_share[self._level_of_trader]
                 return AuctionClearing(self._level_price.item(marginal), sold_mw)
         return self._clear_as_limit_orders(low_mw, high_mw)
 
     def _clear_as_limit_orders(self, low_mw: Floats, high_mw: Floats) -> AuctionClearing:
         """The general case, with three orders a trader: one at any price, an ask and a bid."""
-        must_mw = np.clip(0, low_mw, high_mw)
+        must_mw = np.clip(0, low_mw, high_mw)  # the volume in range that is nearest zero
         ask_mw = high_mw - must_mw
         bid_mw = low_mw - must_mw
         any_price = np.where(must_mw > 0, PRICE_FLOOR, self._cap)
@@ -131,22 +132,23 @@ class _Queue(NamedTuple):
 def pay_midpoints(clearing: AuctionClearing, own_price: Floats, must_mw: Floats) -> Floats:
     """Each trader's GBP/h when the keenest buyer is matched with the keenest seller, and so on.
 
-    A pair trades midway between its two prices. Orders at any price, `must_mw`, are matched first
-    and count as priced at the clearing price. Orders that are equally keen share their matches.
+    Each match trades midway between its two prices. Orders at any price, `must_mw`, are matched
+    first and count as priced at the clearing price. Equally keen orders share their matches.
     """
     # Each trader has two orders: first come all those at any price, and then the priced ones.
     sold_mw = clearing.sold_mw
-    traders = len(own_price)
+    trader_count = len(own_price)
     must_mw = np.clip(must_mw, np.minimum(sold_mw, 0), np.maximum(sold_mw, 0))
     mw = np.concatenate([must_mw, sold_mw - must_mw])
-    price = np.concatenate([np.full(traders, clearing.price), own_price])
+    price = np.concatenate([np.full(trader_count, clearing.price), own_price])
     value_gbp_per_h = mw * price
 
     queues = []
     ties = []
     for side in 1, -1:
         orders = np.flatnonzero(side * mw > 0)
-        rank = np.where(orders < traders, -np.inf, side * price[orders])
+        at_any_price = orders < trader_count
+        rank = np.where(at_any_price, -np.inf, side * price[orders])
         _, tie = np.unique(rank, return_inverse=True)
         ties.append((orders, tie))
         orders = orders[rank.argsort(kind="stable")]
@@ -165,11 +167,11 @@ def pay_midpoints(clearing: AuctionClearing, own_price: Floats, must_mw: Floats)
     for orders, tie in ties:
         twice_price = np.bincount(tie, twice_gbp_per_h[orders]) / np.bincount(tie, mw[orders])
         twice_gbp_per_h[orders] = mw[orders] * twice_price[tie]
-    gbp_per_h: Floats = twice_gbp_per_h.reshape(2, traders).sum(axis=0) / 2
+    gbp_per_h: Floats = twice_gbp_per_h.reshape(2, trader_count).sum(axis=0) / 2
     return gbp_per_h
 
 
 def shared_mw(mw: Floats) -> Floats:
-    """The volume that all rows have in common, by column: none if their signs differ."""
+    """By column, the volume that all rows share: the nearest to zero, or 0 if signs differ."""
     common_mw: Floats = np.clip(0, mw.min(axis=0), mw.max(axis=0))
     return common_mw

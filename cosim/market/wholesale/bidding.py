@@ -1,4 +1,9 @@
-"""The prices that units set for a day, and the profits from which they learn."""
+"""The prices that units set for a day, and the profits from which they learn.
+
+A generator adds a *mark-up* to its cost in each of three markets: the exchange, balancing offers
+and balancing bids (where it is taken off). A storage unit, or *store*, prices itself from the
+last day-ahead auction. Arrays are by trader, with the aggregators first.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -31,12 +36,12 @@ class TraderPrices(NamedTuple):
     exchange: MeritOrder
     cap: float  # the most that anyone who must buy will pay
     cheapest_first: list[tuple[float, int]]  # exchange price and trader, without the aggregators
-    offers: Floats  # [trader, pair], for balancing
+    offers: Floats  # [trader, bid-offer pair], for balancing
     bids: Floats  # [trader, pair]
     cost: Floats  # the price at which each breaks even
 
 
-class _DayPlan(NamedTuple):
+class _DayPricing(NamedTuple):
     """What is decided once for a whole day of delivery."""
 
     cost: Floats  # by trader
@@ -77,12 +82,13 @@ class Bidding:
         # Prices stay the same through a block, which is the whole day if no foreign price moves.
         self._block = np.zeros_like(clock.slot)
         if self._weather_coupling.any():
-            self._block = clock.slot // _SLOTS_A_BLOCK
+            self._block = clock.slot // _SLOTS_A_BLOCK  # A slot is a half-hour of the day.
         self._is_backstop = traders.mask("backstop")
+        # The price of last-resort supply, which is minus infinity if the fleet has none.
         self._backstop_price = traders.cost[self._is_backstop].max(initial=-math.inf)
         self._markup_multiples = 1 + np.arange(settings.balancing_pairs) * _MARKUP_STEP
 
-        self._plans: dict[int, _DayPlan] = {}
+        self._pricing_by_day: dict[int, _DayPricing] = {}
         self._profit_gbp = np.zeros((len(MARKETS), traders.count))  # in the day being settled
         self._settled: list[_SettledPeriod] = []  # the latest day's worth
         self.day_ahead_by_slot = np.full(SLOTS_PER_DAY, np.nan)  # the latest auction's prices
@@ -91,12 +97,12 @@ class Bidding:
         """A period's prices. The first call for a day or block sets them, and they then stay."""
         day = self._clock.day.item(period)
         block = self._block.item(period)
-        if day not in self._plans:
-            self._plans[day] = self._plan_day(day)
-        plan = self._plans[day]
-        if block not in plan.prices_by_block:
-            plan.prices_by_block[block] = self._price_block(plan, self._tightness(period))
-        return plan.prices_by_block[block]
+        if day not in self._pricing_by_day:
+            self._pricing_by_day[day] = self._price_day(day)
+        pricing = self._pricing_by_day[day]
+        if block not in pricing.prices_by_block:
+            pricing.prices_by_block[block] = self._price_block(pricing, self._tightness(period))
+        return pricing.prices_by_block[block]
 
     def observe_day_ahead_prices(self, periods: range) -> None:
         """Note the prices of the auction just held, which stores and reserve expect to recur."""
@@ -111,13 +117,13 @@ class Bidding:
             self._settled.append(_SettledPeriod(delivery, self.prices(period)))
             del self._settled[:-SLOTS_PER_DAY]
             self._add_profits(delivery)
-            markups = self._plans[day].strategy_markups
+            markups = self._pricing_by_day[day].strategy_markups
             if ends_day and markups is not None:
                 with self._blaming_strategy(day):
                     self._strategy.learn(markups, self._profit_gbp[:, self._traders.generators])
                 self._profit_gbp[:] = 0
         if ends_day:
-            del self._plans[day]
+            del self._pricing_by_day[day]
 
     def _add_profits(self, delivery: Delivery) -> None:
         """Add what each trader gained over its break-even cost, in each of the three markets."""
@@ -132,7 +138,7 @@ class Bidding:
         self._profit_gbp[OFFERS] += balancing_gbp * (delivery.accepted_mw > 0)
         self._profit_gbp[BIDS] += balancing_gbp * (delivery.accepted_mw < 0)
 
-    def _plan_day(self, day: int) -> _DayPlan:
+    def _price_day(self, day: int) -> _DayPricing:
         traders = self._traders
         markups = np.zeros((len(MARKETS), traders.count))
         markups[[OFFERS, BIDS]] = self._settings.balancing_markup_gbp_per_mwh * ~self._is_backstop
@@ -140,33 +146,34 @@ class Bidding:
         if self._strategy is not None:
             strategy_markups = self._ask_strategy(self._strategy, day)
             markups[:, traders.generators] = strategy_markups
-        return _DayPlan(
+        return _DayPricing(
             cost=self._costs_with_stores(),
             markups=markups,
             strategy_markups=strategy_markups,
-            tie_break=self._rng.random(traders.count - traders.firms),
+            tie_break=self._rng.random(traders.count - traders.firm_count),
             prices_by_block={},
         )
 
-    def _price_block(self, plan: _DayPlan, tightness: float) -> TraderPrices:
+    def _price_block(self, pricing: _DayPricing, tightness: float) -> TraderPrices:
         """Add a day's mark-ups to the costs of one block of periods."""
         # Neighbours share our weather and working day, so their prices follow our net demand.
-        cost = plan.cost * (1 + self._weather_coupling * (tightness - 1))
-        price = np.maximum(cost + plan.markups[EXCHANGE], PRICE_FLOOR + PRICE_TICK)
+        cost = pricing.cost * (1 + self._weather_coupling * (tightness - 1))
+        price = np.maximum(cost + pricing.markups[EXCHANGE], PRICE_FLOOR + PRICE_TICK)
         cap = PRICE_CAP
-        if self._backstop_price > PRICE_FLOOR:
+        has_backstop = self._backstop_price > PRICE_FLOOR
+        if has_backstop:
             # Nobody pays more than the backstop would cost, unless a generator asks more.
             dearest = price[self._traders.generators].max(initial=PRICE_FLOOR) + PRICE_TICK
             cap = min(max(self._backstop_price, dearest), PRICE_CAP)
         price = np.minimum(price, cap - PRICE_TICK)
-        firms = self._traders.firms
-        by_price = firms + np.lexsort((plan.tie_break, price[firms:]))
+        fleet_by_price = np.lexsort((pricing.tie_break, price[self._traders.fleet_slice]))
+        by_price = self._traders.firm_count + fleet_by_price  # as trader numbers
         return TraderPrices(
             exchange=MeritOrder(price, cap),
             cap=cap,
             cheapest_first=list(zip(price[by_price].tolist(), by_price.tolist(), strict=True)),
-            offers=cost[:, None] + plan.markups[OFFERS][:, None] * self._markup_multiples,
-            bids=cost[:, None] - plan.markups[BIDS][:, None] * self._markup_multiples,
+            offers=cost[:, None] + pricing.markups[OFFERS][:, None] * self._markup_multiples,
+            bids=cost[:, None] - pricing.markups[BIDS][:, None] * self._markup_multiples,
             cost=cost,
         )
 
@@ -264,7 +271,7 @@ class _PastPeriods(Sequence[PastPeriod]):
 
     def _publish(self, settled: _SettledPeriod) -> PastPeriod:
         delivery, prices = settled
-        firms = self._traders.firms
+        fleet = self._traders.fleet_slice
         unit_number = self._traders.unit_number
         names = [unit.name for unit in self._traders.units]
 
@@ -279,8 +286,8 @@ class _PastPeriods(Sequence[PastPeriod]):
             niv_mwh=delivery.niv_mwh,
             sbp=delivery.sbp,
             ssp=delivery.ssp,
-            notified_mw=by_name(sum_by(unit_number, delivery.notified_mw[firms:], len(names))),
-            offer_price=by_name(prices.offers[firms:, first_pair]),
-            bid_price=by_name(prices.bids[firms:, first_pair]),
-            accepted_mw=by_name(sum_by(unit_number, delivery.accepted_mw[firms:], len(names))),
+            notified_mw=by_name(sum_by(unit_number, delivery.notified_mw[fleet], len(names))),
+            offer_price=by_name(prices.offers[fleet, first_pair]),
+            bid_price=by_name(prices.bids[fleet, first_pair]),
+            accepted_mw=by_name(sum_by(unit_number, delivery.accepted_mw[fleet], len(names))),
         )

@@ -28,8 +28,8 @@ from .timetable import Payment
 
 # The label of the notification at gate closure. Earlier ones are labelled with their time of day.
 FINAL = "final"
-_RESERVE_HOLDING_GBP_PER_MWH = 1.0
-_TIE_BREAK = 1e-9
+_RESERVE_HOLDING_GBP_PER_MWH = 1.0  # what a unit asks for reserve beyond its lost profit
+_TIE_BREAK = 1e-9  # small enough to reorder only equal prices
 
 # An order that is yet to be submitted: (trader, MW to sell, limit price). For speed it is a plain
 # tuple.
@@ -70,6 +70,7 @@ class Exchange:
         self._stores = traders.discharging + traders.charging
         self._is_thermal = traders.mask(*THERMAL)
         self._is_weather_driven = traders.mask(*WEATHER_DRIVEN)
+        # The price above which a trader gives all that it can. Only wind and solar have one.
         self._runs_freely_above = np.where(self._is_weather_driven, traders.cost, np.inf)
         usual_mw = np.nan_to_num(traders.column("load_factor") * traders.column("capacity_mw"))
         self._usual_mw = usual_mw * self._is_thermal
@@ -83,19 +84,19 @@ class Exchange:
         they trade at any price.
         """
         self._limits.rewind()
-        firms = self._traders.firms
+        firm_slice = self._traders.firm_slice
         for row, span in enumerate(spans):
             if self._open_delivery(span.start).gate_closed:
                 continue
             low_mw, high_mw = self._tradable_mw(span)
-            low_mw[:firms] = high_mw[:firms] = 0 if firms_mw is None else firms_mw[row]
+            low_mw[firm_slice] = high_mw[firm_slice] = 0 if firms_mw is None else firms_mw[row]
             merit_order = self._bidding.prices(span[-1]).exchange
             clearing = merit_order.clear(low_mw, high_mw)
             price, sold_mw = clearing
 
             turnover_mw = float(np.abs(sold_mw).sum()) / 2
             if math.isnan(price):
-                receipts_gbp = 0 * sold_mw
+                receipts_gbp = 0 * sold_mw  # Nothing traded, so there is no price.
                 turnover_gbp_per_h = 0.0
             elif payment == "uniform":
                 receipts_gbp = sold_mw * (price * PERIOD_HOURS)
@@ -129,7 +130,7 @@ class Exchange:
     def buy_reserve(self, periods: range) -> None:
         """Buy the system operator's reserve from thermal units, at one price in each period.
 
-        Each offers its unsold headroom at the margin that it expects to give up.
+        Each offers its unsold headroom at the profit that it expects to give up.
         """
         for period in periods:
             delivery = self._open_delivery(period)
@@ -139,6 +140,7 @@ class Exchange:
             unsold_mw = self._availability.expected_mw(period)[HIGH] - delivery.contracted_mw
             offered_mw = np.clip(unsold_mw, 0, self._limits.ramp_mw) * self._is_thermal
             expected_price = self._bidding.day_ahead_by_slot[self._clock.slot[period]]
+            # With no auction yet the expected price is NaN, which `fmax` turns into no loss.
             fee = np.fmax(expected_price - price, 0) + _RESERVE_HOLDING_GBP_PER_MWH
             # Of those that give up nothing, the cheapest to call on comes first.
             rank = fee + _TIE_BREAK * price
@@ -156,7 +158,7 @@ class Exchange:
         on which they last quoted.
         """
         self._limits.rewind()
-        firms = self._traders.firms
+        firm_slice = self._traders.firm_slice
         for period in periods:
             delivery = self._open_delivery(period)
             if delivery.gate_closed:
@@ -175,11 +177,14 @@ class Exchange:
             wanted_mw = np.where(runs_freely, high_mw, wanted_mw)
             notified_mw = np.minimum(np.maximum(wanted_mw, low_mw), high_mw)
             offers = delivery.offers
-            notified_mw[:firms] = offers.notified_mw if offers else delivery.contracted_mw[:firms]
+            notified_mw[firm_slice] = (
+                offers.notified_mw if offers else delivery.contracted_mw[firm_slice]
+            )
 
             spare_mw = np.maximum(available_mw, 0) - np.maximum(notified_mw, 0)
             delivery.indications[label] = Indication(
-                margin_mw=float(spare_mw[firms:].sum()), imbalance_mw=float(notified_mw.sum())
+                margin_mw=float(spare_mw[self._traders.fleet_slice].sum()),
+                imbalance_mw=float(notified_mw.sum()),
             )
             if label == FINAL:
                 delivery.gate_closed = True
@@ -195,12 +200,13 @@ class Exchange:
         Midpoints would pay aggregators, who name no price, a spread for shifting load. The units
         share the difference by volume.
         """
-        firms = self._traders.firms
+        firm_slice = self._traders.firm_slice
+        fleet = self._traders.fleet_slice
         gbp_per_h = pay_midpoints(clearing, own_price, must_mw)
-        top_up_gbp_per_h = clearing.sold_mw[:firms] * clearing.price - gbp_per_h[:firms]
-        units_mw = np.abs(clearing.sold_mw[firms:])
-        gbp_per_h[:firms] += top_up_gbp_per_h
-        gbp_per_h[firms:] -= top_up_gbp_per_h.sum() * units_mw / max(units_mw.sum(), NEGLIGIBLE_MW)
+        top_up_gbp_per_h = clearing.sold_mw[firm_slice] * clearing.price - gbp_per_h[firm_slice]
+        units_mw = np.abs(clearing.sold_mw[fleet])
+        gbp_per_h[firm_slice] += top_up_gbp_per_h
+        gbp_per_h[fleet] -= top_up_gbp_per_h.sum() * units_mw / max(units_mw.sum(), NEGLIGIBLE_MW)
         return gbp_per_h
 
     def _runs_freely(self, period: int, delivery: Delivery) -> Bools:
@@ -224,7 +230,7 @@ class Exchange:
         return OutputRange(low_mw, high_mw, bounds_mw[HIGH])
 
     def _tradable_mw(self, span: range) -> tuple[Floats, Floats]:
-        """The least and the most that each trader would yet sell in every period of a span."""
+        """Each trader's lowest and highest further sale that suits every period of a span."""
         by_period = []
         for period in span:
             delivery = self._open_delivery(period)
@@ -234,7 +240,7 @@ class Exchange:
         if len(by_period) == 1:
             return by_period[0]
         low_mw, high_mw = shared_mw(np.array(by_period))
-        # Stores do not trade blocks.
+        # Storage units do not trade blocks.
         low_mw[self._stores] = 0
         high_mw[self._stores] = 0
         return low_mw, high_mw
@@ -264,7 +270,9 @@ class Exchange:
         bids: list[RestingOrder] = []
         crossing: list[NewOrder] = []
         urgent: list[NewOrder] = []
-        # Turns are negative arrival numbers. They rise along the asks, and fall along the bids.
+        # `turn` is a quote's arrival number in the book, and is negative so that later orders
+        # queue behind it. The loop meets the best ask first but the best bid last, so bids count
+        # their turns the other way, and their list is reversed below.
         for turn, (price, trader) in enumerate(prices.cheapest_first, -count):
             low_mw = lows_mw[trader]
             high_mw = highs_mw[trader]
@@ -286,12 +294,13 @@ class Exchange:
                 else:
                     crossing.append((trader, low_mw - sold_mw, price - spread))
 
-        firms = self._traders.firms
-        arrival_of_unit = self._arrival_rng.random(count - firms).item
+        # Only the fleet's traders draw a time of arrival, and they follow the aggregators.
+        first_unit = self._traders.firm_count
+        arrival_of_unit = self._arrival_rng.random(count - first_unit).item
 
         def arrival(order: NewOrder) -> float:
             trader, _, _ = order
-            return arrival_of_unit(trader - firms)
+            return arrival_of_unit(trader - first_unit)
 
         book = delivery.book
         book.reopen(asks, bids[::-1])

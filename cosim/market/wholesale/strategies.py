@@ -29,7 +29,7 @@ class PastPeriod(NamedTuple):
     sbp: float
     ssp: float
     notified_mw: dict[str, float]  # at gate closure
-    offer_price: dict[str, float]  # of each unit's first pair
+    offer_price: dict[str, float]  # of each unit's first bid-offer pair
     bid_price: dict[str, float]
     accepted_mw: dict[str, float]
 
@@ -97,7 +97,7 @@ class LearnedMarkups:
     ) -> None:
         self._grid = np.linspace(0, settings.largest_markup_gbp_per_mwh, settings.markups)
         self._learner = make_learner(
-            settings, agents=len(MARKETS) * len(units), actions=settings.markups, rng=rng
+            settings, agent_count=len(MARKETS) * len(units), action_count=settings.markups, rng=rng
         )
 
     def markups(self, board: MessageBoard) -> Floats:
@@ -111,12 +111,12 @@ class LearnedMarkups:
 
 
 def make_learner(
-    settings: LearningSettings, *, agents: int, actions: int, rng: np.random.Generator
+    settings: LearningSettings, *, agent_count: int, action_count: int, rng: np.random.Generator
 ) -> RothErev:
     """Roth-Erev learners for some agents, at the scenario's rates."""
     return RothErev(
-        agents,
-        actions,
+        agent_count,
+        action_count,
         rng,
         recency=settings.recency,
         experimentation=settings.experimentation,

@@ -14,7 +14,7 @@ from ..balancing.imbalance_price import ERAS, Rules, rules_on
 DAY_AHEAD_AT = "15:30"
 _LAST_GATE_CLOSURE = "23:00"
 # Blocks divide the Electricity Forward Agreement (EFA) day, which starts at 23:00 the day before.
-_EFA_DAY_FIRST_SLOT = 46
+_EFA_DAY_FIRST_SLOT = 46  # A slot is a half-hour of the local clock, counted from midnight.
 _PERIODS_IN = {"half-hour": 1, "hour": 2, "two-hour": 4, "four-hour": 8}
 
 Product = Literal["half-hour", "hour", "two-hour", "four-hour"]
@@ -46,7 +46,9 @@ class AuctionSettings(Settings):
     at: LocalTime
     """When it closes, on the day before delivery."""
     product: Product = "half-hour"
+    """The length of the blocks that are traded, each at one price and one volume."""
     payment: Payment = "uniform"
+    """One clearing price, or (`discriminatory`) the midpoint of each match's two prices."""
     same_day_from: LocalTime | None = None
     """Makes it an auction on the day of delivery, for the periods from this time."""
 
@@ -103,8 +105,9 @@ class TimetableSettings(Settings):
     notifications: list[LocalTime] | None = None
     """When units notify tomorrow's positions, and the operator posts margin and imbalance."""
     auctions: list[AuctionSettings] | None = None
-    """Those besides the half-hourly day-ahead auction at 15:30, which every timetable has."""
+    """The auctions besides the half-hourly day-ahead one at 15:30, which every timetable has."""
     day_ahead_payment: Payment | None = None
+    """One clearing price, or (`discriminatory`) the midpoint of each match's two prices."""
     book_rounds: Annotated[int, Field(ge=0, le=3)] | None = None
     """How often units trade each period in the continuous book: 15 minutes before gate closure,
     and at three-hour intervals before that. With 0 there is no book."""
@@ -148,7 +151,10 @@ class TimetableSettings(Settings):
 
 
 def seconds_at(clock: Clock, day: int, local_time: str) -> float:
-    """The seconds from the start of the run to a time on a day. Day 0 is the lead-in."""
+    """The seconds from the start of the run to a time on a day.
+
+    Day 0 is the lead-in: the unrecorded day before the scenario's start.
+    """
     local_day = clock.dates[0] + timedelta(days=day)
     when = datetime.combine(local_day, time.fromisoformat(_clock_time(local_time)), LONDON)
     return when.timestamp() - clock.epoch.timestamp()

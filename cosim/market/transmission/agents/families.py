@@ -1,4 +1,7 @@
-"""The six GAMLSS families of distributions (Rigby and Stasinopoulos, 2005).
+"""The six families of distributions with which generators can forecast a price.
+
+They have their names and parameters from GAMLSS (Rigby and Stasinopoulos, 2005), a regression in
+which each parameter follows from a *linear predictor*: a weighted sum of explanatory variables.
 
 In each, mu is the mean. Sigma is the standard deviation in all but TF. A family's functions take
 z = (y - mu) / sigma and then its shapes, nu and tau. The density of y is that of z over sigma.
@@ -143,7 +146,7 @@ _JOHNSON_TAILS = Shape(offset=0.0, start=1.0, minimum=-0.7, maximum=4.0)
 _T_SKEW = Shape(offset=0.0, start=0.0, minimum=-2.5, maximum=2.5)
 
 NORMAL = Family("NO", _normal_log_density, special.ndtr, shapes=())
-# Results record a family by its place in this order.
+# Results record a family by its index in this order.
 FAMILIES = {
     family.name: family
     for family in (

@@ -2,6 +2,8 @@
 
 An *agent* is a generator that is free to choose its offers. Its forecasts are by *slot*: each of
 the 48 half-hours on the clock, or with daily offers one slot that holds the day's means.
+A *family* is a type of distribution, such as the normal or Student's t. An agent's *beliefs* are
+the forecasts behind its offer, which are kept for the results.
 """
 
 from collections.abc import Mapping, Sequence
@@ -64,7 +66,9 @@ class ForecastingGenerators(Generators):
         self._forecasts = {
             market: Forecasts(forecast, histories[market], first_day) for market in self.markets
         }
-        self._learners = self._make_learners(settings, actions=len(forecast.families), seed=seed)
+        self._learners = self._make_learners(
+            settings, action_count=len(forecast.families), seed=seed
+        )
         self._last_actions: dict[str, Ints] = {}
 
     def offer(self, market: str, outlook: DayOutlook) -> GeneratorOffers:
@@ -149,15 +153,15 @@ class HistoryRecorder(Generators):
         """Keep the day's outcome."""
         self._days[market].append(_observed_day(outlook, outcome, self._design.offers == "daily"))
 
-    def draw_histories(self, days: int, rng: np.random.Generator) -> dict[str, History]:
-        """Make up each market's history from the first `days` days that were recorded.
+    def draw_histories(self, day_count: int, rng: np.random.Generator) -> dict[str, History]:
+        """Make up each market's history from the first `day_count` days that were recorded.
 
         They are repeated backwards to the length that the settings ask for, and noise is added.
         """
         settings = self._design.forecast
         exact: dict[str, History] = {}
         for market, recorded in self._days.items():
-            repeated = [recorded[day % days] for day in range(-settings.history_days, 0)]
+            repeated = [recorded[day % day_count] for day in range(-settings.history_days, 0)]
             price = np.stack([day.price for day in repeated], axis=1)
             # A market that did not open is expected at the day-ahead price.
             stand_in = 0.0 if market == DAY_AHEAD else exact[DAY_AHEAD].price

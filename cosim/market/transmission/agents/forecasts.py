@@ -2,6 +2,9 @@
 
 An *agent* is a generator that chooses its own offers. A day has 48 *slots*, or with daily offers
 one that holds its means. Days are numbered from the start of the history.
+
+A *family* is a type of distribution, with a mean mu, a spread sigma and perhaps shapes. A *term*
+is a named explanatory variable, and a *formula* lists the terms of each of those parameters.
 """
 
 from datetime import date
@@ -25,9 +28,9 @@ from .gamlss import (
 )
 from .selection import select_terms
 
-_MIN_MW = 0.01
+_MIN_MW = 0.01  # Lower volumes are recorded as this.
 _DAYS_BETWEEN_SELECTIONS = 28
-_MAX_DAYS_ADDED = 365
+_MAX_DAYS_ADDED = 365  # to the history's arrays at one time
 _DAYS_A_WEEK = 7
 # Agents whose prices have been equal to this many decimals share their price models.
 _PRICE_DECIMALS = 4
@@ -59,14 +62,14 @@ class Forecasts:
 
     def __init__(self, settings: ForecastSettings, opening: History, first_day: date) -> None:
         """`opening` ends on the day before `first_day`."""
-        _, days, slots = opening.price.shape
-        self.failed_fits = 0
+        _, day_count, slot_count = opening.price.shape
+        self.failed_fits = 0  # a count
         self._settings = settings
-        self._slots = slots
-        self._price_lags = (1,) if slots == 1 else (1, 2, _DAYS_A_WEEK)  # in days
+        self._slot_count = slot_count
+        self._price_lags = (1,) if slot_count == 1 else (1, 2, _DAYS_A_WEEK)  # in days
         self._history = opening._replace(mw=np.maximum(opening.mw, _MIN_MW))
-        self._first_ordinal = first_day.toordinal() - days
-        self._today = days
+        self._first_ordinal = first_day.toordinal() - day_count
+        self._today = day_count
         self._window_start = 0
         self._window_stop = 0
         self._calendars: dict[range, Terms] = {}
@@ -77,7 +80,7 @@ class Forecasts:
         self._price_models: dict[tuple[int, str], FittedModel] = {}  # and by family
         self._mean_fits: dict[tuple[int, tuple[str, ...]], LeastSquaresFit] = {}  # and by terms
         self._selected_formulas: dict[tuple[int, str], Formula] = {}  # and by family
-        self._selected_on = days
+        self._selected_on = day_count
 
     def begin_day(self, day: date, load_mw: Floats) -> None:
         """Make `day` the one to forecast. `load_mw` is its expected load, by slot."""
@@ -92,8 +95,12 @@ class Forecasts:
 
     def observe(self, price: Floats, mw: Floats) -> None:
         """Record the day's outcome, [agent, slot]. Where there was no price, yesterday repeats."""
-        for past, new in (self._history.price, price), (self._history.mw, np.maximum(mw, _MIN_MW)):
-            past[:, self._today] = np.where(np.isnan(price), past[:, self._today - 1], new)
+        today = self._today
+        history = self._history
+        was_closed = np.isnan(price)
+        mw = np.maximum(mw, _MIN_MW)
+        history.price[:, today] = np.where(was_closed, history.price[:, today - 1], price)
+        history.mw[:, today] = np.where(was_closed, history.mw[:, today - 1], mw)
 
     def volume_mw(self, agent: int) -> Any:
         """Forecast an agent's volume today, by slot."""
@@ -155,7 +162,7 @@ class Forecasts:
         observed = _lagged(self._history.price[agent], self._window, lag=0).ravel()
         terms = self._price_terms(agent, self._window)
         formula = self._price_formula(agent, family, observed, terms)
-        if self._slots == 1:
+        if self._slot_count == 1:
             return self._fit(family, observed, terms, formula)
         # Half-hourly series are long, so all families share one mu from least squares.
         key = (agent, formula[MU])
@@ -202,16 +209,16 @@ class Forecasts:
         """What explains an agent's prices on some days, with a row for each day and slot."""
         prices = self._history.price[agent]
         terms = {f"lag_{lag}": _lagged(prices, days, lag) for lag in self._price_lags}
-        if self._slots > 1:
+        if self._slot_count > 1:
             lowest_yesterday = prices[days.start - 1 : days.stop - 1].min(axis=1)
-            terms["lowest"] = lowest_yesterday.repeat(self._slots)[:, None]
+            terms["lowest"] = lowest_yesterday.repeat(self._slot_count)[:, None]
             terms.update(self._calendar_terms(days))
         return terms
 
     def _volume_terms(self, agent: int, days: range) -> Terms:
         """What explains an agent's volumes on some days, with a row for each day and slot."""
         terms = {"lag_1": _lagged(self._history.mw[agent], days, lag=1)}
-        if self._slots > 1:
+        if self._slot_count > 1:
             terms["load"] = _lagged(self._history.load_mw, days, lag=0)
             terms.update(self._calendar_terms(days))
         return terms
@@ -221,8 +228,8 @@ class Forecasts:
         if days not in self._calendars:
             weekday = (self._first_ordinal + np.array(days)) % _DAYS_A_WEEK
             self._calendars[days] = {
-                "weekday": np.eye(_DAYS_A_WEEK)[weekday, 1:].repeat(self._slots, axis=0),
-                "period": np.tile(np.eye(self._slots)[:, 1:], (len(days), 1)),
+                "weekday": np.eye(_DAYS_A_WEEK)[weekday, 1:].repeat(self._slot_count, axis=0),
+                "period": np.tile(np.eye(self._slot_count)[:, 1:], (len(days), 1)),
             }
         return self._calendars[days]
 

@@ -1,8 +1,11 @@
 """GAMLSS: regression in which every parameter of a distribution has its own linear predictor.
 
-The parameters are numbered: mu, sigma, and then the family's shapes. Each has a *predictor*, which
-is a constant plus a weighted sum of *terms*. Mu is its predictor, sigma is the exponential of its
-own, and a shape follows its link.
+GAMLSS stands for generalised additive models for location, scale and shape. A *family* is a type
+of distribution. Its parameters are numbered: the mean mu, the spread sigma, and then any shapes.
+Each has a *predictor*, which is a constant plus a weighted sum of *terms* (explanatory variables).
+Mu equals its predictor, log sigma equals its predictor, and each shape has a rule of its own.
+
+A fit starts from least squares, and `_LikelihoodSearch` then maximises the likelihood.
 """
 
 import math
@@ -19,6 +22,9 @@ Terms = Mapping[str, Floats]  # by name, each [observation, column]
 Formula = tuple[tuple[str, ...], ...]  # by parameter, the names of its terms
 
 MU, SIGMA = range(2)
+# One parameter's coefficients are a constant, and then a slope for each column of its terms.
+_CONSTANT = 0
+_SLOPES = slice(1, None)
 
 _MIN_SIGMA = 0.01
 _MAX_SIGMA = 1e6
@@ -59,9 +65,9 @@ class FittedModel(NamedTuple):
         """Mu, sigma and the shapes, by observation. One that has no terms is a single number."""
         predictors = []
         for names, coefficients in zip(self.formula, self.coefficients, strict=True):
-            predictor = coefficients[0]
+            predictor = coefficients[_CONSTANT]
             if names:
-                predictor = predictor + _columns(terms, names) @ coefficients[1:]
+                predictor = predictor + _columns(terms, names) @ coefficients[_SLOPES]
             predictors.append(predictor)
         return _parameters(self.family, predictors)
 
@@ -216,8 +222,8 @@ class _LikelihoodSearch:
             change = x[block]
             if parameter in self._whitened:
                 whitened = self._whitened[parameter]
-                slopes = whitened.whitening @ change[1:]
-                change = np.r_[change[0] - whitened.means @ slopes, slopes]
+                slopes = whitened.whitening @ change[_SLOPES]
+                change = np.r_[change[_CONSTANT] - whitened.means @ slopes, slopes]
             # At the start, only mu had any slopes.
             start = np.pad(coefficients[parameter], (0, len(change) - len(coefficients[parameter])))
             coefficients[parameter] = self._scales[parameter] * change + start
@@ -228,7 +234,7 @@ class _LikelihoodSearch:
         for parameter, block in self._blocks.items():
             change = x[block.start]
             if parameter in self._columns:
-                change = change + self._columns[parameter] @ x[block][1:]
+                change = change + self._columns[parameter] @ x[block][_SLOPES]
             predictors[parameter] = self._starts[parameter] + self._scales[parameter] * change
         return predictors
 

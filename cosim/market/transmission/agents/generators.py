@@ -18,7 +18,8 @@ from ...settings import MarketSettings
 from ...wholesale.strategies import make_learner
 from ..opf.offers import CostCurves
 
-# The markets. Generators make separate offers in the last two only in re-dispatch's `thesis` mode.
+# The markets. The last two are for raising and lowering output to relieve the network. They have
+# offers of their own only in the `thesis` mode of re-dispatch, which follows Kiose (2015).
 DAY_AHEAD = "day_ahead"
 INCREMENT = "increment"
 DECREMENT = "decrement"
@@ -29,7 +30,7 @@ BELIEFS = {
     "forecast_price": "GBP/MWh",
     "forecast_sigma": "GBP/MWh",
     "forecast_mw": "MW",
-    "family": "index",
+    "family": "index",  # which of the families of distributions it forecast with
 }
 
 
@@ -69,9 +70,9 @@ class DayOutcome(NamedTuple):
     profit_gbp: Floats
 
     @classmethod
-    def zeros(cls, periods: int, agents: int) -> "DayOutcome":
+    def zeros(cls, period_count: int, agent_count: int) -> "DayOutcome":
         """An outcome that is to be filled in period by period."""
-        shape = (periods, agents)
+        shape = (period_count, agent_count)
         return cls(price=np.zeros(shape), mw=np.zeros(shape), profit_gbp=np.zeros(shape))
 
 
@@ -112,14 +113,14 @@ class Generators:
         return 0
 
     def _make_learners(
-        self, settings: MarketSettings, actions: int, seed: int
+        self, settings: MarketSettings, action_count: int, seed: int
     ) -> dict[str, RothErev]:
-        """For each market, the agents' learners, which choose among `actions` actions."""
+        """For each market, the agents' learners, which choose among so many actions."""
         return {
             market: make_learner(
                 settings.learning,
-                agents=len(self.agents),
-                actions=actions,
+                agent_count=len(self.agents),
+                action_count=action_count,
                 rng=stream(seed, f"market/offers/{market}"),
             )
             for market in self.markets
@@ -127,7 +128,7 @@ class Generators:
 
 
 class MarginGenerators(Generators):
-    """Agents that choose a margin on each of their cost curve's two coefficients, once a day.
+    """Agents that choose a profit margin on their cost curve's intercept and slope, once a day.
 
     An action is a pair of margins from a grid. Under the strategy `roth-erev` the agents learn
     which pay, and under `random` they never do.
@@ -136,7 +137,9 @@ class MarginGenerators(Generators):
     def __init__(self, settings: MarketSettings, units: Sequence[Unit], seed: int) -> None:
         super().__init__(settings, units)
         self._margins = np.linspace(0, self._design.largest_margin, self._design.margins)
-        self._learners = self._make_learners(settings, actions=len(self._margins) ** 2, seed=seed)
+        self._learners = self._make_learners(
+            settings, action_count=len(self._margins) ** 2, seed=seed
+        )
         self._learns = settings.strategy == "roth-erev"
         self._last_actions: dict[str, Ints] = {}
 
@@ -145,7 +148,7 @@ class MarginGenerators(Generators):
         actions = self._learners[market].choose()
         self._last_actions[market] = actions
         intercept_choice, slope_choice = np.divmod(actions, len(self._margins))
-        # A margin is a share of an offer, which lies above cost. A bid lies below cost by it.
+        # An offer is cost / (1 - margin), and a bid to buy output back is cost * (1 - margin).
         multiples = 1 - self._margins if market == DECREMENT else 1 / (1 - self._margins)
         cost = self._true_cost
         # The change goes by size, so that a cost below zero moves the same way as any other.

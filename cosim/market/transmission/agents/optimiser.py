@@ -20,9 +20,9 @@ from .families import Family
 _GRID_STEP = 0.125
 _GRID_Z = np.sinh(np.arange(-40, 41) * _GRID_STEP)
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
-_REFINEMENTS = 14
-_MIN_BID_MULTIPLE = 0.001
-_TIE_GBP_PER_MWH = 1e-9
+_REFINEMENTS = 14  # steps of golden section, which narrow the range about 800-fold
+_MIN_BID_MULTIPLE = 0.001  # the lowest bid, as a share of marginal cost
+_TIE_GBP_PER_MWH = 1e-9  # a smaller gain is no reason to leave marginal cost
 
 
 class BestOffer(NamedTuple):
@@ -50,7 +50,7 @@ def optimise(
         true_cost: The true curves, which broadcast to the shape of `mw`.
         mw: The forecast volumes. Each is optimised by itself.
         family: The distribution of the market price.
-        parameters: Its mu, sigma and shapes, which broadcast to the shape of `mw`.
+        parameters: Its mean mu, spread sigma and shapes, which broadcast to the shape of `mw`.
         cap: The highest price that may be offered.
         selling: True for offers, which are never below marginal cost, and False for bids, which
             are never above it.
@@ -61,7 +61,7 @@ def optimise(
     side = 1 if selling else -1
     # A multiple of a cost that is zero or less is no mark-up, so such a curve is shifted instead.
     is_scalable = true_cost.intercept > 0
-    # The allowed prices run from the truthful one to the boldest.
+    # The allowed prices run from marginal cost (truthful) to the furthest from it (boldest).
     if selling:
         boldest = np.maximum(marginal_cost, cap)
         min_price = marginal_cost

@@ -1,7 +1,8 @@
-"""Generators' separate offers for re-dispatch, in the `thesis` mode of Kiose (2015).
+"""Generators' separate offers for re-dispatch, which moves output to relieve overloaded lines.
 
-In that mode increments and decrements are two more markets. Their curves start again from zero
-volume, and generators learn in each from its own profits.
+They are made only in the `thesis` mode, which follows Kiose (2015). There, increments (rises in
+output) and decrements (falls) are two more markets. Their curves start again from zero volume,
+and generators learn in each from its own profits.
 """
 
 from typing import NamedTuple

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints, sum_by
+from ....core.arrays import Floats, Ints, slices_of, sum_by
 from ....errors import RunError
 from ...wholesale.auction import NEGLIGIBLE_MW, PRICE_FLOOR
 from ..network import TransmissionNetwork
@@ -13,9 +13,9 @@ from .programme import ProgrammeSolution, ProgrammeSolver, QuadraticProgramme
 
 # A smaller excess over a limit is only the solver's tolerance.
 OVERLOAD_MW = 1e-4
-_BINDING_PRICE = 1e-6
-_NEGLIGIBLE_FACTOR = 1e-9
-_MAX_NEW_LINES = 12
+_BINDING_PRICE = 1e-6  # GBP/MWh; a line whose shadow price is larger is at its limit
+_NEGLIGIBLE_FACTOR = 1e-9  # a smaller transfer factor is left out of the programme
+_MAX_NEW_LINES = 12  # added in one round, since relieving the worst often relieves the rest
 # A line stays in the programme for this many solves after its limit last bound.
 _SOLVES_WATCHED = 8
 # The programme's first row balances energy, and each of the others limits a line.
@@ -44,9 +44,11 @@ class _PowerFlow(NamedTuple):
 class Dispatcher:
     """Solves one optimal power flow after another on a network.
 
-    It starts from the copper-plate dispatch, and adds constraints only for lines that turn out
-    to be overloaded. Few lines ever bind, and they change slowly, so it goes on *watching* those
-    that have lately bound, and adds them as soon as any line is overloaded.
+    It starts from the *copper-plate* dispatch, which ignores the network, and adds constraints
+    only for lines that turn out to be overloaded.
+
+    Few lines ever bind, and they change slowly. So it goes on *watching* those that have lately
+    bound, and adds them as soon as any line is overloaded.
     """
 
     def __init__(self, network: TransmissionNetwork, cap: float) -> None:
@@ -54,7 +56,7 @@ class Dispatcher:
         self._factors = network.factors
         self._limit_mw = network.limit_mw
         self._cap = cap
-        self._nodes = len(network.nodes)
+        self._node_count = len(network.nodes)
         self._solves_left_watched = np.zeros(len(network.lines), dtype=np.int64)
         self._last_inputs = np.zeros(0, dtype=np.int64)
         self._last_dispatch: Dispatch | None = None
@@ -85,7 +87,8 @@ class Dispatcher:
         Raises:
             RunError: If not even shedding and spilling give a dispatch.
         """
-        # With hourly demand, every other period repeats the one before, bit for bit.
+        # With hourly demand, every other period repeats the one before, so the last answer is
+        # kept. The inputs are compared by their bits, which is why they are viewed as integers.
         inputs = np.concatenate(
             [
                 offers.node,
@@ -116,7 +119,7 @@ class Dispatcher:
         limits: bool,
     ) -> Dispatch:
         """Try the offers alone, and add shedding and spilling only if needed or cheaper."""
-        zeros = np.zeros(self._nodes)
+        zeros = np.zeros(self._node_count)
         flow = self._power_flow(offers, fixed_mw, limits)
         if flow is not None:
             would_shed = sheddable_mw[flow.price > self._cap].any()
@@ -125,18 +128,19 @@ class Dispatcher:
                 price = np.clip(flow.price, PRICE_FLOOR, self._cap)
                 return Dispatch(flow.mw, price, flow.flow_mw, shed_mw=zeros, spilt_mw=zeros)
 
-        nodes = np.arange(self._nodes)
-        at_cap = CostCurves(np.full(self._nodes, self._cap), zeros)
-        at_floor = CostCurves(np.full(self._nodes, PRICE_FLOOR), zeros)
+        nodes = np.arange(self._node_count)
+        at_cap = CostCurves(np.full(self._node_count, self._cap), zeros)
+        at_floor = CostCurves(np.full(self._node_count, PRICE_FLOOR), zeros)
         shedding = NodalOffers(nodes, at_cap, low_mw=zeros, high_mw=sheddable_mw)
         spilling = NodalOffers(nodes, at_floor, low_mw=-spillable_mw, high_mw=zeros)
         flow = self._power_flow(offers.plus(shedding).plus(spilling), fixed_mw, limits)
         if flow is None:
             raise RunError("No dispatch keeps the transmission network within its limits.")
-        count = len(offers.node)
-        shed_mw, spilt_mw = abs(flow.mw[count:]).reshape(2, self._nodes)
+        offered, shed, spilt = slices_of([len(offers.node), len(nodes), len(nodes)])
+        shed_mw = abs(flow.mw[shed])
+        spilt_mw = abs(flow.mw[spilt])
         return Dispatch(
-            mw=flow.mw[:count],
+            mw=flow.mw[offered],
             price=np.clip(flow.price, PRICE_FLOOR, self._cap),
             flow_mw=flow.flow_mw,
             shed_mw=shed_mw * (shed_mw > OVERLOAD_MW),
@@ -148,7 +152,7 @@ class Dispatcher:
         # An offer with no range is just a fixed injection.
         mw = offers.low_mw.copy()
         is_movable = offers.high_mw - offers.low_mw > NEGLIGIBLE_MW
-        fixed_mw = fixed_mw + sum_by(offers.node, mw * ~is_movable, self._nodes)
+        fixed_mw = fixed_mw + sum_by(offers.node, mw * ~is_movable, self._node_count)
         movable = offers.only(is_movable)
         wanted_mw = -float(fixed_mw.sum())
 
@@ -159,12 +163,12 @@ class Dispatcher:
             moved_mw, one_price = unconstrained
         else:
             return None
-        price = np.full(self._nodes, one_price)
+        price = np.full(self._node_count, one_price)
 
         is_watched = self._solves_left_watched > 0
         lines = np.zeros(0, dtype=np.int64)  # those in the programme
         while True:
-            flow_mw = self._factors @ (fixed_mw + sum_by(movable.node, moved_mw, self._nodes))
+            flow_mw = self._factors @ (fixed_mw + sum_by(movable.node, moved_mw, self._node_count))
             if not limits or not self.overloads(flow_mw):
                 break
             if not is_movable.any():

@@ -79,18 +79,17 @@ def copper_plate(offers: NodalOffers, total_mw: float) -> tuple[Floats, float] |
     # The supply curve has a *level* at each price where an offer starts or ends. At a level it
     # jumps by the flat offers there, and up to the next it rises in a straight line.
     level_price, level = np.unique(np.concatenate([start_price, end_price]), return_inverse=True)
-    levels = len(level_price)
-    start_level = level[: len(range_mw)]
-    end_level = level[len(range_mw) :]
-    jump_mw = sum_by(start_level, range_mw * is_flat, levels)
-    starting = sum_by(start_level, mw_per_price, levels)
-    ending = sum_by(end_level, mw_per_price, levels)
+    level_count = len(level_price)
+    start_level, end_level = level.reshape(2, -1)
+    jump_mw = sum_by(start_level, range_mw * is_flat, level_count)
+    starting = sum_by(start_level, mw_per_price, level_count)
+    ending = sum_by(end_level, mw_per_price, level_count)
     gradient = (starting - ending).cumsum()  # MW for each GBP/MWh above a level
     supply_mw = jump_mw.cumsum()
     supply_mw[1:] += (gradient[:-1] * np.diff(level_price)).cumsum()
 
     # Find the first level that supplies enough, and come back down by what it has to spare.
-    marginal = min(int(supply_mw.searchsorted(wanted_mw - NEGLIGIBLE_MW)), levels - 1)
+    marginal = min(int(supply_mw.searchsorted(wanted_mw - NEGLIGIBLE_MW)), level_count - 1)
     price = level_price.item(marginal)
     spare_mw = max(supply_mw.item(marginal) - wanted_mw, 0.0)
     marginal_jump_mw = jump_mw.item(marginal)

@@ -31,7 +31,9 @@ _SLOWER_BUT_SURER = {"presolve": "on", "solver": "ipm"}
 _BASE_ITERATIONS = 100
 _ITERATIONS_PER_ROW_OR_COLUMN = 4
 
+# A column this near to a bound counts as at it.
 _AT_BOUND = 1e-6
+# The largest `price_error` that is accepted from the active-set method, and from chords.
 _ACCEPTED_PRICE_ERROR = 1e-3
 _CHORD_PRICE_ERROR = 1e-6
 # The chords' ends, as multiples of a width on each side of the latest solution.
@@ -76,7 +78,7 @@ class _Attempt(NamedTuple):
 class ProgrammeSolver:
     """Solves programmes one after another, each from a cold start."""
 
-    # Passing a model to HiGHS clears its basis, and each solve leaves the options as they were.
+    # Passing a model to HiGHS clears its last solution, and each solve restores the options.
     NOT_STATE = ("_highs",)
 
     def __init__(self) -> None:
@@ -132,17 +134,18 @@ class ProgrammeSolver:
         return attempt
 
     def _run(self, problem: QuadraticProgramme) -> _Attempt:
-        rows, columns = problem.matrix.shape
+        row_count, column_count = problem.matrix.shape
         entry_column, entry_row = np.nonzero(problem.matrix.T)
-        counting = np.arange(columns + 1, dtype=np.int32)
-        max_iterations = _BASE_ITERATIONS + _ITERATIONS_PER_ROW_OR_COLUMN * (columns + rows)
+        counting = np.arange(column_count + 1, dtype=np.int32)
+        size = column_count + row_count
+        max_iterations = _BASE_ITERATIONS + _ITERATIONS_PER_ROW_OR_COLUMN * size
         self._highs.setOptionValue("qp_iteration_limit", max_iterations)
         # This method takes no keywords.
         self._highs.passModel(
-            columns,
-            rows,
+            column_count,
+            row_count,
             len(entry_row),  # the matrix's entries
-            columns if problem.square.any() else 0,  # the Hessian's entries
+            column_count if problem.square.any() else 0,  # the Hessian's entries
             _MATRIX_BY_COLUMN,
             _TRIANGULAR_HESSIAN,
             _MINIMISE,
@@ -158,7 +161,7 @@ class ProgrammeSolver:
             counting,  # the Hessian is diagonal: its columns' starts, its rows and its values
             counting[:-1],
             2 * problem.square,
-            np.zeros(columns, dtype=np.int32),  # no column is an integer
+            np.zeros(column_count, dtype=np.int32),  # no column is an integer
         )
         status = run_alone(self._highs)
         if status != _OPTIMAL:
