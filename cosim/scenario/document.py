@@ -6,12 +6,13 @@ the empty key is the whole document.
 
 import io
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.error import MarkedYAMLError, ReusedAnchorWarning, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
 from ..core.limits import MAX_YAML_CHARACTERS, MAX_YAML_DEPTH, MAX_YAML_VALUES
@@ -155,7 +156,11 @@ class _YamlReader:
         self._values_read = 0
 
     def read(self, text: str) -> Document:
-        root = self._yaml.compose(text)
+        """Return the document that the text holds. An empty text has None as its data."""
+        with warnings.catch_warnings():
+            # YAML lets an anchor be defined again, and an alias then means the latest before it.
+            warnings.simplefilter("ignore", ReusedAnchorWarning)
+            root = self._yaml.compose(text)
         if root is not None:
             self._document.data = self._read_value(root, key=())
         return self._document

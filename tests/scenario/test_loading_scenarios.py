@@ -1,3 +1,4 @@
+import warnings
 from datetime import date
 from pathlib import Path
 
@@ -30,6 +31,23 @@ def test_bundled_scenarios_load(name):
     scenario = cosim.load_scenario(name)
     assert scenario.name == name
     assert scenario.description
+
+
+def test_an_anchor_may_be_defined_twice(write):
+    path = write(
+        "start: 2025-01-13\n"
+        "days: &x 1\n"
+        "seed: *x\n"
+        "feeders:\n"
+        "  - {source: ieee13, represents: &x 2}\n"
+        "  - {source: ieee123, represents: *x}\n"
+    )
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.simplefilter("always")
+        scenario = cosim.load_scenario(path)
+    assert not shown
+    assert (scenario.days, scenario.seed) == (1, 1)
+    assert [feeder.represents for feeder in scenario.feeders] == [2, 2]
 
 
 def test_baseline_shows_the_defaults(write):
