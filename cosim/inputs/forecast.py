@@ -1,4 +1,8 @@
-"""A national series such as demand or wind, and forecasts of it that use nothing but the past."""
+"""A national series such as demand or wind, and forecasts of it that use nothing but the past.
+
+Arrays are by *period*, which is a half-hour of the run. A *slot* is a half-hour of the local day,
+0 to 47, which recurs daily.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,11 +11,11 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.clock import SLOTS_PER_DAY
 
-# Relative errors at dawn and dusk say little about the day. So a period teaches nothing if its
-# scale is below this share of the first day's peak.
+# Solar's relative errors at dawn and dusk say little about the day. So a period is not learnt from
+# if its scale is below this share of the first day's peak.
 _MIN_SHARE_OF_PEAK_SCALE = 0.05
 _PERIODS_IN_SHORTEST_DAY = 46
-_NO_PERIOD = -1
+_NO_PERIOD = -1  # stands for the last period observed, until there is one
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class Series:
     outlook: Floats  # by period, what was expected days ahead
     persistence: float  # the share of the latest error that is expected to remain a period later
     scale: Floats | None = None  # Errors are proportional to this. None makes them absolute.
-    learning_rate: float = 0.0  # for a bias that recurs at the same time each day
+    learning_rate: float = 0.0  # the share of each error that is added to its slot's lasting bias
     momentum: float = 0.0  # the share of the error's latest change that is expected to recur
 
     def times(self, factor: float) -> "Series":

@@ -1,7 +1,8 @@
 """National demand and weather for a run, from files where given and synthetic otherwise.
 
 *Embedded* wind and solar are connected to distribution networks, so NESO sees them only as lower
-demand. A *load factor* is output as a share of capacity.
+demand. A *load factor* is output as a share of capacity. A `Series` holds both the *outturn*, which
+is what happens, and the *outlook*, which is what was expected days ahead.
 """
 
 from dataclasses import dataclass, field, replace
@@ -20,10 +21,13 @@ from .markets.outturn import read_national_demand, read_wind_output
 
 # A roof in the sun peaks higher than the national average, which smooths over cloud and aspect.
 _ROOF_OVER_NATIONAL = 1.2
-# Above 1, since embedded output and capacity are both estimates.
+# Embedded output beyond this many times its capacity is refused as being in the wrong unit. The
+# limit is above 1, since output and capacity are both estimates.
 _MAX_LOAD_FACTOR = 2.0
 
-# How the forecast errors of measured series behave. `Series` explains each term.
+# How the forecast errors of measured series behave. Persistence is the share of an error that is
+# left a period later, and momentum the share of its latest change that recurs. The learning rate is
+# the share of an error that is taken as a lasting bias at that time of day.
 _DEMAND_PERSISTENCE = 0.98
 _DEMAND_LEARNING_RATE = 0.3
 _SOLAR_PERSISTENCE = 0.97

@@ -2,6 +2,10 @@
 
 Each `Series` has a slow random part that forecasters know days ahead, and a fast part that nobody
 does. A `usual_` function gives the mean for the time of year, without either.
+
+A `Series` holds the *outturn* (both parts), the *outlook* (the slow part alone), and the
+*persistence*: the share of a forecast's error that is left a period later. Constants that end in
+`_DAY` are days of the year, and those in `_STD` are standard deviations.
 """
 
 import math
@@ -54,8 +58,9 @@ _DEMAND_SURPRISE_STD = 0.015
 _DEMAND_PERSISTENCE = 0.96
 # The demand table has a column for each of these days of the year, for weekdays and then weekends.
 _SEASON_DAYS = (15, 106, 197, 289)
-_DAY_KINDS = 2
+_DAY_TYPE_COUNT = 2  # weekdays and weekends
 
+# Smoothed noise starts this long before the run, so that its start from rest has faded away.
 _WARM_UP_TIME_CONSTANTS = 6
 
 
@@ -125,20 +130,21 @@ def gross_demand_mw(clock: Clock, seed: int) -> Series:
 
 
 def usual_gross_demand_mw(clock: Clock) -> Floats:
-    """Return the mean gross demand for the half-hour, kind of day and time of year.
+    """Return the mean gross demand for the half-hour, type of day and time of year.
 
     It is interpolated between four seasons of a least-squares fit to NESO's figures for 2024.
     """
-    seasons = len(_SEASON_DAYS)
+    season_count = len(_SEASON_DAYS)
     lines = files(__package__).joinpath("gross_demand_shape.csv").read_text("utf-8").splitlines()
-    figure_columns = range(1, 1 + _DAY_KINDS * seasons)
+    # Each row is a half-hour of the day, which its first column names.
+    figure_columns = range(1, 1 + _DAY_TYPE_COUNT * season_count)
     table_gw = np.loadtxt(lines, delimiter=",", skiprows=1, usecols=figure_columns)
-    shape_gw = table_gw.reshape(SLOTS_PER_DAY, _DAY_KINDS, seasons)
+    shape_gw = table_gw.reshape(SLOTS_PER_DAY, _DAY_TYPE_COUNT, season_count)
     by_season_gw = shape_gw[clock.slot, clock.weekend.astype(int)]  # [period, season]
     # A season's weight is 1 on its own day, and falls to 0 on its neighbours' days.
     season_weights = [
         np.interp(clock.day_of_year, _SEASON_DAYS, only_this_season, period=365)
-        for only_this_season in np.eye(seasons)
+        for only_this_season in np.eye(season_count)
     ]
     demand_mw: Floats = 1000 * (by_season_gw * np.column_stack(season_weights)).sum(axis=1)
     return demand_mw
@@ -168,7 +174,10 @@ def _yearly_cycle(clock: Clock, peak_day: int) -> Floats:
 
 
 def _cold_spell(clock: Clock, seed: int) -> Floats:
-    """Return how much colder than usual it is, in standard deviations. Every call agrees."""
+    """Return how much colder than usual it is, in standard deviations.
+
+    Every call gives the same series, so demand and temperature share their cold spells.
+    """
     return _smooth_noise(clock, seed, "temperature", time_constant_periods=60)
 
 
@@ -180,7 +189,7 @@ def _logistic(logit: Floats) -> Floats:
 def _smooth_noise(
     clock: Clock, seed: int, stream_name: str, *, time_constant_periods: float
 ) -> Floats:
-    """Draw noise of unit variance, filtered twice because a country's weather turns gradually."""
+    """Sample noise of unit variance, filtered twice because a country's weather turns gradually."""
     memory = math.exp(-1 / time_constant_periods)
     warm_up = int(_WARM_UP_TIME_CONSTANTS * time_constant_periods)
     rough = _autoregression(stream(seed, stream_name), warm_up + clock.size, memory=memory)
@@ -190,8 +199,9 @@ def _smooth_noise(
 
 
 def _autoregression(rng: np.random.Generator, size: int, *, memory: float) -> Floats:
-    """Draw a stationary first-order autoregression of unit variance."""
+    """Sample a stationary first-order autoregression of unit variance."""
     shocks = rng.standard_normal(size)
+    # The first value has unit variance already. Later shocks only replace the variance that fades.
     shocks[1:] *= math.sqrt(1 - memory**2)
     return _fading_sum(shocks, memory)
 

@@ -26,6 +26,7 @@ def with_zones(*names: str) -> tuple[str, ...]:
 def without_footer(table: Table, time_column: str) -> Table:
     """Move any closing lines of text, such as a legend, from a table's rows to its preamble.
 
+    The preamble is all the text around a table, which is searched for units and time zones.
     A row that holds a figure, such as a total, is never taken for such a line.
     """
     row_count = len(table.rows)
@@ -33,7 +34,9 @@ def without_footer(table: Table, time_column: str) -> Table:
     earliest_start = max(row_count - _MAX_FOOTER_ROWS, 0)
     while footer_start > earliest_start and _is_prose(table, footer_start - 1, time_column):
         footer_start -= 1
-    if footer_start in (0, row_count):
+    is_all_prose = footer_start == 0  # Then the rows are bad data, and are left to be refused.
+    has_no_footer = footer_start == row_count
+    if is_all_prose or has_no_footer:
         return table
     footer = [", ".join(cells) for cells in table.rows[footer_start:]]
     body = table.select(range(footer_start))
@@ -89,6 +92,7 @@ def _is_prose(table: Table, row: int, time_column: str) -> bool:
 
 
 def _is_figure(cell: str) -> bool:
+    """Say whether a cell is a number. Its value is not used, so either decimal mark will do."""
     try:
         read_number(cell, decimal_mark=lambda _: ".")
     except ValueError:

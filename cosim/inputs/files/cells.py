@@ -1,4 +1,11 @@
-"""`Table`: a user's table once it is open, with its columns by name and its cells as numbers."""
+"""`Table`: a user's table once it is open, with its columns by name and its cells as numbers.
+
+The hard part is reading a figure rightly. Its unit may be in its heading, its row or the *preamble*
+(the lines of text around the table), and a number such as 1,234 needs the table's decimal mark.
+
+Headings are compared by *keys*, which are their letters and digits in lower case. A column's
+*position* is its index in the header.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -45,7 +52,7 @@ class Table:
     log: ReadingLog = field(default_factory=ReadingLog)
 
     def __post_init__(self) -> None:
-        # A selection of rows keeps these, since any row of the file may show the decimal mark.
+        # A table made by `select` keeps every row here, since any may show the decimal mark.
         self._all_rows = self.rows
         self._position_by_name: dict[str, int | None] = {}
 
@@ -59,7 +66,7 @@ class Table:
         return None
 
     def find_or_first(self, *names: str) -> str:
-        """Return the first of `names` that is a column, or else the first of them all."""
+        """Return the first of `names` that is a column, or else `names[0]`, to read as blank."""
         return self.find(*names) or names[0]
 
     def heading(self, column: str) -> str:
@@ -89,7 +96,9 @@ class Table:
         """Return the positions of the columns that have a cell which is not blank."""
         filled: set[int] = set()
         for row in self.rows:
-            filled.update(compress(count(), row))  # A row may have thousands of blank cells.
+            # A row may have thousands of blank cells, so this avoids a Python loop over them.
+            filled_positions = compress(count(), row)
+            filled.update(filled_positions)
             if len(filled) == len(self.header):
                 break
         return filled
@@ -157,7 +166,7 @@ class Table:
         """
         heading = self.heading(column)
         heading_unit = unit_of(heading)
-        if wanted not in UNITS:
+        if wanted not in UNITS:  # It is not a power, an energy or a price.
             return heading_unit
         if not heading_unit and full_key(heading).startswith(wanted.lower()):
             heading_unit = wanted  # as in a column called kWh
@@ -168,7 +177,8 @@ class Table:
                 return cell.currency
         if self._unit_column or self._currency_column:
             row_unit = self._unit_in_row(row, wanted)
-            # Only a currency overrules the heading, since a row's unit may be another column's.
+            # A row's unit may be meant for another column, so it overrules the heading only if it
+            # names a foreign currency.
             is_other_currency = is_price(wanted) and row_unit not in UNITS
             if row_unit and (is_other_currency or not heading_unit):
                 return row_unit
@@ -226,12 +236,16 @@ class Table:
         """
         whole_key = full_key(column)
         candidates = self._positions_by_key.get(whole_key, [])
-        exact = [at for at in candidates if full_key(self.header[at]) == whole_key]
+        exact = [
+            position for position in candidates if full_key(self.header[position]) == whole_key
+        ]
         if exact:
             return exact
         key = column_key(column)
         candidates = self._positions_by_key.get(key, [])
-        same_outside_brackets = [at for at in candidates if column_key(self.header[at]) == key]
+        same_outside_brackets = [
+            position for position in candidates if column_key(self.header[position]) == key
+        ]
         return same_outside_brackets or candidates
 
     @cached_property
@@ -273,7 +287,10 @@ class Table:
         return self._find_single(_CURRENCY_COLUMNS)
 
     def _find_single(self, names: Sequence[str]) -> str | None:
-        """Return the first name that just one column has. Several would each go with a figure."""
+        """Return the first of `names` that exactly one column has.
+
+        If several columns are called `Unit`, none of them gives the unit of the whole row.
+        """
         for name in names:
             if len(self._positions_by_key.get(column_key(name), [])) == 1:
                 return name
@@ -303,7 +320,8 @@ class Table:
             return next(iter(marks_shown))
         mark_in_setting = _MARK_OF_SETTING[self.conventions.decimal_mark]
         if self.delimiter == "," and not marks_shown:
-            # The setting may be meant for another table, and this one's points are decimal.
+            # A comma-separated file nearly always has decimal points. A setting of `comma` may be
+            # meant for another file, so here it decides only a number that has a comma.
             if mark_in_doubt == "," and mark_in_setting == ",":
                 self.log.note_assumption("has its commas read as decimal, by inputs.decimal_mark")
                 return ","

@@ -13,6 +13,7 @@ from ...errors import file_error
 MAX_HEADER_LINE = 50  # The header is looked for on this many lines.
 _DELIMITERS = ",;\t|"
 _MAX_LINES_IN_HEADER = 5  # A quoted heading may go on to the next line.
+# These keep the search for a header quick in a file with enormous lines.
 _MAX_HEADER_CHARACTERS = 100_000
 _MAX_SEARCHED_CHARACTERS = 1_000_000
 
@@ -37,15 +38,15 @@ def without_blank_end(cells: list[str]) -> list[str]:
     if cells and cells[-1]:
         return cells
     # A spreadsheet may pad every row to its 16,384th column, so this avoids a Python loop.
-    filled_column_numbers = compress(count(1), cells)
+    filled_column_numbers = compress(count(start=1), cells)
     return cells[: max(filled_column_numbers, default=0)]
 
 
 def header_candidates(text: str) -> Iterator[HeaderCandidate]:
     """Yield each of the first lines split by each delimiter, its commonest delimiter first."""
-    lines = text[:_MAX_SEARCHED_CHARACTERS].split("\n")
-    lines = lines[: MAX_HEADER_LINE + _MAX_LINES_IN_HEADER]
-    lines = [line[:_MAX_HEADER_CHARACTERS] + "\n" for line in lines]
+    searched_lines = text[:_MAX_SEARCHED_CHARACTERS].split("\n")
+    top_lines = searched_lines[: MAX_HEADER_LINE + _MAX_LINES_IN_HEADER]
+    lines = [line[:_MAX_HEADER_CHARACTERS] + "\n" for line in top_lines]
     for index, line in enumerate(lines[:MAX_HEADER_LINE]):
         header_lines = lines[index : index + _MAX_LINES_IN_HEADER]
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
@@ -57,7 +58,10 @@ def header_candidates(text: str) -> Iterator[HeaderCandidate]:
 
 
 def rows_above(text: str, header: HeaderCandidate) -> list[list[str]]:
-    """List the cells of each line above the header. A title's quotes need not be in pairs."""
+    """List the cells of each line above the header.
+
+    They are split without the `csv` module, since a title may have a quote that is never closed.
+    """
     *lines, _rest_of_file = text.split("\n", maxsplit=header.number - 1)
     rows = []
     for line in lines:

@@ -21,7 +21,7 @@ from .text import plain_characters
 
 _JSON_OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]])')  # '{"' or '[{', but not '[Title]'
 _WHITESPACE = re.compile(r"\s*")  # the line break between two documents
-_MAX_DEPTH = 6
+_MAX_DEPTH = 6  # how many levels of nesting are searched for tables
 # Records that share no field, or that nest, could make a vast table from a small file.
 _MAX_CELLS_PER_CHARACTER = 2
 _CELLS_ALWAYS_ALLOWED = 1_000_000
@@ -80,7 +80,7 @@ class JsonContents:
         depth = len(keys)
         if _is_list_of_records(value):
             for item in value:
-                self._add_records(name, _flattened(item, {}, depth))
+                self._add_records(name, _flattened(item, outer_cells={}, depth=depth))
         elif not isinstance(value, dict):
             items = value if isinstance(value, list) else [value]
             texts = [_text(item) for item in items if _is_cell(item)]
@@ -91,7 +91,9 @@ class JsonContents:
             self._add_records(name, _records_from_columns(value))
         elif _is_records_by_time(value):
             for time, item in value.items():
-                self._add_records(name, _flattened({"time": time} | item, {}, depth))
+                self._add_records(
+                    name, _flattened({"time": time} | item, outer_cells={}, depth=depth)
+                )
         elif depth < _MAX_DEPTH:
             for key, inner in value.items():
                 self._collect(inner, (*keys, _text(key)))
@@ -126,7 +128,7 @@ def _documents(path: Path, text: str) -> Iterator[Any]:
         except RecursionError:
             cause = "its JSON is nested too deeply to be a table"
             raise file_error(path, cause, "Download it again.") from None
-        # A line of JSON Lines is a record, and not a response that has only facts.
+        # An object of single values is taken for one line of JSON Lines, and so for a table's row.
         is_record = isinstance(document, dict) and all(map(_is_cell, document.values()))
         yield [document] if is_record else document
 

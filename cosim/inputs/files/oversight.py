@@ -22,7 +22,7 @@ class ReadingLog:
     assumptions: dict[str, None] = field(default_factory=dict)  # a set that keeps its order
 
     def start(self, file_name: str, unread: dict[int, str]) -> None:
-        """Take these columns as unread, and report to any enclosing `noting_oversights`."""
+        """Take these columns as unread, and add this log to any enclosing `noting_oversights`."""
         self.file_name = file_name
         self.unread = unread
         open_logs = _open_logs.get()
@@ -72,7 +72,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def _notes_from(logs: list[ReadingLog]) -> list[str]:
-    """Write one note for each different clause, since a folder may hold a thousand like files."""
+    """Write one note for each different clause, since a folder may hold a thousand alike."""
     file_names_by_clause: dict[str, list[str]] = defaultdict(list)
     for log in logs:
         for clause in log.clauses():

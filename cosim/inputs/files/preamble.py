@@ -1,4 +1,4 @@
-"""What a file says around its table: titles, facts such as its currency, and legends."""
+"""A table's *preamble*: the titles, legends and facts, such as a currency, that surround it."""
 
 import re
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from .headings import column_key
 
+# Text beyond these limits is dropped, so that searching a preamble stays quick.
 _MAX_LINES = 200
 _MAX_LINE_CHARACTERS = 2000
 _MAX_HEADING_CHARACTERS = 200

@@ -1,7 +1,8 @@
 """Opening a user's table, whether it is a CSV, Excel or JSON file.
 
 The caller names the columns that it needs. They show which line is the header, and which sheet of
-a workbook or part of a JSON response is the table.
+a workbook or part of a JSON response is the table. Any text above the header is kept as the
+table's *preamble*, since it may state a unit or a time zone.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -93,7 +94,7 @@ def _read_any_format(path: Path, required: RequiredColumns) -> Table:
 
 
 def _data_columns(table: Table) -> dict[int, str]:
-    """Name, by position, the columns that the user would expect to be read."""
+    """Name the columns that the user would expect to be read, by their index in the header."""
     names = {}
     for position in sorted(table.filled_columns()):
         heading = table.header[position]
@@ -193,7 +194,7 @@ def _no_header_error(
     path: Path, candidates: Iterable[list[str]], required: RequiredColumns
 ) -> InputError:
     """Make the error that says what the row most like a header lacks."""
-    all_names = missing_columns([], required)
+    all_names = missing_columns(headings=[], required=required)
     nearest = min(candidates, key=lambda cells: len(missing_columns(cells, required)), default=[])
     missing = missing_columns(nearest, required)
     cause = "no column named " + ", ".join(f"'{name}'" for name in missing)
@@ -207,7 +208,8 @@ def _fill(table: Table, rows: Iterator[NumberedRow], *, may_restart: bool = True
     """Fill a blank table from `rows`, of which the first is the header, and return the table.
 
     The blank table's header is as wide as a row may be. Open-Meteo's files hold up to three
-    tables: one row of current weather, the series, and daily figures. Only the series is kept.
+    tables: one row of current weather, the series, and daily figures. Only the series is kept: if
+    a second header follows a single row, the filling starts again there, once (`may_restart`).
     """
     header = next(rows).cells
     table.header[: len(header)] = [str(heading) for heading in header]
@@ -232,8 +234,10 @@ def _fill(table: Table, rows: Iterator[NumberedRow], *, may_restart: bool = True
         table.rows.append(row.cells)
         table.lines.append(row.number)
 
-    widest_row = max(map(len, table.rows), default=0)
-    del table.header[max(len(header), widest_row) :]
+    # Drop the blank headings at the right, under which no row has a cell.
+    max_row_width = max(map(len, table.rows), default=0)
+    column_count = max(len(header), max_row_width)
+    del table.header[column_count:]
     if len(table.header) > _MAX_COLUMNS:
         cause = f"it has over {_MAX_COLUMNS:,} columns"
         raise file_error(table.path, cause, "Keep only those needed.", place="header")

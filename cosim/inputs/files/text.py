@@ -76,6 +76,7 @@ def wide_encoding(data: bytes) -> str | None:
         return "utf-16"
     # Without a byte-order mark, each form shows itself by where it pads a Latin letter with zeros.
     sample = data[:_SAMPLE_BYTES]
+    # For each form, these are the bytes that would be zero. "A" is 41 00 in utf-16-le, say.
     padding_by_encoding = {
         "utf-32-le": sample[2::4] + sample[3::4],
         "utf-32-be": sample[0::4] + sample[1::4],

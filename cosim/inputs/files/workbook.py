@@ -28,7 +28,8 @@ Sheets = dict[str, list[NumberedRow]]  # by name
 _UNCALCULATED = "#UNCALCULATED"  # stands for a formula that was saved without its result
 _MAX_ROWS = 1_048_576  # as in Excel
 _MAX_EXACT_INTEGER = 1e15  # Excel keeps 15 digits.
-# Spreadsheets pack at up to about 30 to 1. Far tighter, a small file could take minutes to read.
+# Real spreadsheets are compressed by up to about 30 to 1. A small file that is compressed far more
+# could take minutes to read.
 _MAX_PACKING_RATIO = 100
 _BYTES_ALWAYS_ALLOWED = 2 * 10**6
 _SHORTEST_FILLED_CELL = b"<c><v>1</v></c>"
@@ -77,12 +78,12 @@ def _unpack(path: Path, data: bytes) -> bytes:
         if sum(member.file_size for member in packed.infolist()) > MAX_FILE_BYTES:
             raise _too_large_error(path)
         for name in packed.namelist():
-            part = packed.read(name)
+            contents = packed.read(name)
             if "worksheets/" in name:
-                part = _strip_sheet(path, part, max_bytes)
-            if copy.tell() + len(part) > max_bytes:
+                contents = _strip_sheet(path, contents, max_bytes)
+            if copy.tell() + len(contents) > max_bytes:
                 raise _too_tightly_packed_error(path)
-            unpacked.writestr(name, part)
+            unpacked.writestr(name, contents)
     return copy.getvalue()
 
 
@@ -95,7 +96,8 @@ def _strip_sheet(path: Path, xml: bytes, max_bytes: int) -> bytes:
     filled_cell_count = xml.count(b"</v>")
     if filled_cell_count * len(_SHORTEST_FILLED_CELL) > max_bytes:
         raise _too_tightly_packed_error(path)
-    # A cell or row without a number takes its place from those before it, which must then stay.
+    # A cell or row that states no address (`r=`) is located by counting those before it. So empty
+    # ones are removed only if what follows has an address, or is the end of the row or sheet.
     xml = _remove(xml, _EMPTY_CELLS, only_before=_ROW_END_OR_NUMBERED_CELL)
     return _remove(xml, _EMPTY_ROWS, only_before=_SHEET_END_OR_NUMBERED_ROW)
 
@@ -123,6 +125,7 @@ def _read_visible_sheets(path: Path, data: bytes) -> Sheets:
     for sheet in values.worksheets:
         if sheet.sheet_state != "visible":
             continue
+        # In a workbook without formulas, each row of values is paired with an empty row.
         formula_rows = _rows_of(formulas[sheet.title]) if formulas else repeat(())
         row_pairs = zip(_rows_of(sheet), formula_rows, strict=False)
         filled_rows = []

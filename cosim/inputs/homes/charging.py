@@ -1,4 +1,4 @@
-"""Reading a table of home charging sessions, from which simulated vehicles draw their own."""
+"""Reading a table of home charging sessions, from which simulated vehicles sample their own."""
 
 from datetime import datetime
 from pathlib import Path
@@ -16,16 +16,16 @@ from ..values.dates import read_instants
 _START_COLUMNS = with_zones("start_date", "start", "start_time", "plug_in", "arrival")
 _END_COLUMNS = with_zones("end_date", "end", "end_time", "plug_out", "departure")
 _ENERGY_COLUMNS = ("energy", "kwh", "energy_kwh")
-_MAX_SESSION_KWH = 250.0
+_MAX_SESSION_KWH = 250.0  # more than a car's battery holds, so probably in the wrong unit
 _FIRST_SLOT_OF_DRIVERS_DAY = 8  # A driver's day runs from 04:00 to 04:00.
-_SATURDAY = 5
+_SATURDAY = 5  # as `date.weekday` counts
 
 
 class ChargingRecord(NamedTuple):
     """Recorded charging sessions. Each array is by session."""
 
-    slot: Ints  # the local half-hour of plugging in; from 48 for the small hours of the next day
-    stay: Ints  # how many periods the vehicle is plugged in
+    slot: Ints  # the local half-hour of plugging in: 8 is 04:00, and 48 the next midnight
+    stay: Ints  # how many half-hours the vehicle is plugged in
     energy_kwh: Floats
     weekend: Bools  # whether the driver's day, which ends at 04:00, is a Saturday or Sunday
 
@@ -33,9 +33,9 @@ class ChargingRecord(NamedTuple):
 def read_charging(path: Path, notes: list[str]) -> ChargingRecord:
     """Read sessions, with their starts and ends rounded to half-hours. Raises InputError."""
     table = read_table(path, [_START_COLUMNS, _END_COLUMNS, _ENERGY_COLUMNS])
-    start_s = _read_times(table, table.find_or_first(*_START_COLUMNS), notes, part="start")
+    start_s = _read_times(table, table.find_or_first(*_START_COLUMNS), notes, start_or_end="start")
     end_column = table.find_or_first(*_END_COLUMNS)
-    end_s = _read_times(table, end_column, notes, part="end")
+    end_s = _read_times(table, end_column, notes, start_or_end="end")
     energy_kwh = _read_energy_kwh(table)
     backwards_rows = np.flatnonzero(end_s < start_s).tolist()
     if backwards_rows:
@@ -65,16 +65,16 @@ def read_charging(path: Path, notes: list[str]) -> ChargingRecord:
     )
 
 
-def _read_times(table: Table, column: str, notes: list[str], *, part: str) -> Ints:
+def _read_times(table: Table, column: str, notes: list[str], *, start_or_end: str) -> Ints:
     """Read each session's "start" or "end", in seconds since 1970 UTC.
 
     A column such as `start_date` may have its times of day beside it, in `start_time`.
     """
-    time_column = table.find(f"{part}_time") if column == f"{part}_date" else None
+    time_column = table.find(f"{start_or_end}_time") if column == f"{start_or_end}_date" else None
     times_s = read_instants(table, column, notes, time_column=time_column)
     cells = table.texts(time_column or column)
     if cells and not any(":" in cell for cell in cells):
-        remedy = f"Add them, or a column '{part}_time'."
+        remedy = f"Add them, or a column '{start_or_end}_time'."
         raise InputError(table.column_problem(column, "it has no times of day", remedy))
     return times_s
 

@@ -13,9 +13,10 @@ _TO_COLUMNS = ("to", "target")
 
 
 def read_edges(path: Path, households: int) -> Ints:
-    """Read the two households of each link, as an array [link, end].
+    """Read the numbers of the two households in each link, as an array [link, end].
 
-    Raises InputError unless the file numbers them from 0 to `households - 1`.
+    `households` is how many the scenario has. Raises InputError unless the file numbers them
+    from 0 to `households - 1`.
     """
     table = read_table(path, [_FROM_COLUMNS, _TO_COLUMNS])
     if not table.rows:
@@ -26,14 +27,15 @@ def read_edges(path: Path, households: int) -> Ints:
     return np.column_stack([sources, targets])
 
 
-def _read_households(table: Table, column: str, households: int) -> Ints:
+def _read_households(table: Table, column: str, household_count: int) -> Ints:
+    """Read the household at one end of each link."""
     numbers = np.zeros(len(table.rows), dtype=np.int64)
     for row, text in enumerate(table.texts(column)):
         # There may be millions of links, so plain digits skip the general reader.
         number = float(text) if text.isdecimal() else table.number(row, column)
-        if not (number.is_integer() and 0 <= number < households):
+        if not (number.is_integer() and 0 <= number < household_count):
             cause = f"there is no household {text}"
-            remedy = f"Number the scenario's households from 0 to {households - 1}."
+            remedy = f"Number the scenario's households from 0 to {household_count - 1}."
             raise InputError(table.problem(row, column, cause, remedy))
         numbers[row] = number
     return numbers

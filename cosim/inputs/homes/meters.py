@@ -1,7 +1,11 @@
 """Turning households' smart-meter readings into demand on a run's days.
 
 The readings need not be from the run's year. Days here are UTC days, counted from 1970, and a
-*meter-day* is one meter's 48 readings on one day.
+*meter-day* is one meter's 48 readings on one day. A *slot* is a half-hour of a day, 0 to 47, and a
+*period* is a half-hour of the run.
+
+Each day of the run borrows from each meter the meter-day that is most like it. A *profile* is one
+meter's demand over the run, made either in that way or from a few weeks earlier or later.
 """
 
 from datetime import datetime, timedelta
@@ -22,7 +26,7 @@ _NEAR_ENOUGH = f"the same weekday within {_MAX_DAYS_AWAY} days of each of the ru
 # A meter that serves several homes gives each another week, so that they do not move as one.
 _WEEK_SHIFTS = (0, 1, -1, 2, -2, 3, -3)
 _YEAR_DAYS = 365.2425
-_OTHER_WEEKDAY_PENALTY_DAYS = 1000
+_OTHER_WEEKDAY_PENALTY_DAYS = 1000  # more than any distance within a year
 _OTHER_YEAR_PENALTY_PER_DAY = 1e-6  # only enough to break a tie
 _CACHED_DAYS = 3
 
@@ -96,10 +100,10 @@ class _MeterDays(NamedTuple):
 
     kw: Floats  # [row, half-hour of the UTC day]
     day: Ints  # by row
-    summer_time_slots: Ints  # by row, how far local time was ahead of UTC
-    interpolated_slots: Ints  # by row, how many readings were missing
+    summer_time_slots: Ints  # by row, how many half-hours local time was ahead of UTC
+    interpolated_count: Ints  # by row, how many readings were missing
     meter: Ints  # by row, numbered from 0 without gaps
-    first_rows: Ints  # by meter
+    first_rows: Ints  # by meter, the row at which its days start
 
     def distance_days(self, day: int) -> Floats:
         """Return by row how far its day is from `day` in the year, whichever years they are in.
@@ -125,6 +129,7 @@ class _MeterDays(NamedTuple):
         distance = self.distance_days(day)
         min_distance = self.min_by_meter(distance)
         nearest = np.flatnonzero(distance == min_distance[self.meter])
+        # Rows are in order of meter, so a meter's is the first of these at or after its first row.
         return nearest[nearest.searchsorted(self.first_rows)]
 
     def of_meters(self, is_kept: Bools) -> "_MeterDays":
@@ -135,7 +140,7 @@ class _MeterDays(NamedTuple):
             kw=self.kw[rows],
             day=self.day[rows],
             summer_time_slots=self.summer_time_slots[rows],
-            interpolated_slots=self.interpolated_slots[rows],
+            interpolated_count=self.interpolated_count[rows],
             meter=meter,
             first_rows=first_rows,
         )
@@ -153,15 +158,16 @@ def _usable_meter_days(readings: list[KwhByHalfHour]) -> _MeterDays:
         in_time_order = half_hours.argsort()
         days, slots = np.divmod(half_hours[in_time_order], SLOTS_PER_DAY)
         kw = np.array(list(kwh_by_half_hour.values()))[in_time_order] / PERIOD_HOURS
+        # Each day's readings are a run of `count` from `start`, in the sorted arrays.
         dates, starts, counts = np.unique(days, return_index=True, return_counts=True)
         for day, start, count in zip(dates.tolist(), starts, counts, strict=True):
-            missing_slots = SLOTS_PER_DAY - count
-            if missing_slots > _MAX_MISSING_SLOTS:
+            missing_count = SLOTS_PER_DAY - count
+            if missing_count > _MAX_MISSING_SLOTS:
                 continue
             on_day = slice(start, start + count)
             kw_by_row.append(np.interp(all_slots, slots[on_day], kw[on_day]))
             day_by_row.append(day)
-            interpolated_by_row.append(missing_slots)
+            interpolated_by_row.append(missing_count)
             meter_by_row.append(meter_number)
 
     # A meter with no usable day drops out of the numbering.
@@ -171,7 +177,7 @@ def _usable_meter_days(readings: list[KwhByHalfHour]) -> _MeterDays:
         kw=np.reshape(kw_by_row, (-1, SLOTS_PER_DAY)),
         day=np.array(day_by_row, dtype=np.int64),
         summer_time_slots=np.array([_summer_time_slots(day) for day in day_by_row]),
-        interpolated_slots=np.array(interpolated_by_row, dtype=np.int64),
+        interpolated_count=np.array(interpolated_by_row, dtype=np.int64),
         meter=meter,
         first_rows=first_rows,
     )
@@ -186,11 +192,12 @@ def _meter_days_in_season(
     if not meter_count:
         raise _out_of_season_error(path, readings)
     is_kept = np.ones(meter_count, bool)
-    borrowed_days = np.zeros(meter_count, np.int64)
+    borrowed_day_count = np.zeros(meter_count, np.int64)
     for day in run_days:
-        nearest_days = meter_days.min_by_meter(meter_days.distance_days(day))
-        is_kept &= nearest_days <= _MAX_DAYS_AWAY
-        borrowed_days += nearest_days > 0
+        min_distance_days = meter_days.min_by_meter(meter_days.distance_days(day))
+        is_kept &= min_distance_days <= _MAX_DAYS_AWAY
+        lacks_this_date = min_distance_days > 0
+        borrowed_day_count += lacks_this_date
     if not is_kept.any():
         raise _out_of_season_error(path, readings)
 
@@ -201,12 +208,12 @@ def _meter_days_in_season(
             f"{path.name}: {left_out} of {len(readings)} meters are left out, as they have "
             f"no day of readings on {_NEAR_ENOUGH}."
         )
-    if borrowed := borrowed_days[is_kept].sum():
+    if borrowed := borrowed_day_count[is_kept].sum():
         notes.append(
             f"{path.name} lacks {borrowed:,} of the run's {kept_count * len(run_days):,} "
             "meter-days (UTC): each takes the same weekday at the nearest time of year."
         )
-    if interpolated := kept.interpolated_slots.sum():
+    if interpolated := kept.interpolated_count.sum():
         notes.append(f"{path.name} has {interpolated:,} missing half-hours interpolated.")
     return kept
 

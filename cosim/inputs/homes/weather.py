@@ -2,8 +2,12 @@
 
 The file need not be from the run's year. It may also be a *typical year*, such as PVGIS's, which
 takes each month from a different year. Times here are in seconds since 1970 UTC.
+
+Each *period* (a half-hour of the run) takes the value interpolated at its middle, from the nearest
+year in which the file covers that date. The *lead-in* is the unrecorded day before the run.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
@@ -23,7 +27,7 @@ from ..values.numerals import read_number
 from .weather_columns import IRRADIANCE, TEMPERATURE, Measurements, Timing, read_quantity
 
 _TIME_COLUMNS = with_zones("datetime", "timestamp", "date_time", "time")
-_MAX_GAP_S = 6 * HOUR_S
+_MAX_GAP_S = 6 * HOUR_S  # the longest gap between two figures that is interpolated across
 _RATED_W_PER_M2 = 1000  # the irradiance at which a panel is rated
 _PERFORMANCE_RATIO = 0.85  # a roof's output over its rating, at that irradiance
 _TYPICAL_YEAR = 2001  # Any year without a 29 February would do.
@@ -127,20 +131,20 @@ def _irradiance_lag_s(file: _WeatherFile, irradiance: Measurements, notes: list[
         f"{table.path.name} has its sunshine read as the mean of the {step_s / MINUTE_S:g} minutes "
         f"{side} each time, as the publisher of such columns gives it."
     )
-    return float(irradiance.timing.value) * step_s
+    lag_steps = float(irradiance.timing.value)  # half a step, earlier or later
+    return lag_steps * step_s
 
 
 def _read_lag_hours(path: Path, written: str) -> float:
+    """Read a file's irradiance time offset. Raises InputError unless it is from -1 to 1 hours."""
     # A decimal comma has been split as if it were between two cells.
     number = written.replace(", ", ".")
-    try:
+    with suppress(ValueError):
         lag_hours = read_number(number, decimal_mark=lambda mark: mark)
-    except ValueError:
-        lag_hours = np.inf
-    if abs(lag_hours) > 1:
-        cause = f"its irradiance time offset, '{written}', is not a part of an hour"
-        raise file_error(path, cause, "Download it again.")
-    return lag_hours
+        if abs(lag_hours) <= 1:
+            return lag_hours
+    cause = f"its irradiance time offset, '{written}', is not a part of an hour"
+    raise file_error(path, cause, "Download it again.")
 
 
 def _on_clock(
@@ -186,7 +190,8 @@ def _samples_of(file: _WeatherFile, values_by_row: Floats, quantity: str) -> _Sa
     is_usable = ~np.isnan(values_by_row)
     if file.is_typical_year:
         times_s = _in_typical_year(file.times_s)
-        # 29 February has become a second 28th, so it does not move back to where it was.
+        # Leave out 29 February, which has become a second 28th. Its rows are the only ones that do
+        # not return to their own time when they are moved back to their own year.
         moved_back_s = _years_later(times_s, _years(file.times_s) - _TYPICAL_YEAR)
         is_usable &= moved_back_s == file.times_s
     rows = np.flatnonzero(is_usable)
@@ -215,9 +220,10 @@ def _interpolate_in_nearest_year(
     if len(samples.times_s) < 2:
         return values, is_borrowed
     years_apart = np.subtract.outer(np.unique(_years(samples.times_s)), np.unique(_years(times_s)))
-    # A first or last sample may reach into a year that has none.
-    shifts = np.unique([years_apart - 1, years_apart, years_apart + 1]).tolist()
-    for years in sorted(shifts, key=abs):
+    # Try every shift, in whole years, that could lay a time on the samples, the smallest first. One
+    # more either way is tried, as a first or last sample may cover the edge of a neighbouring year.
+    shifts_years = np.unique([years_apart - 1, years_apart, years_apart + 1]).tolist()
+    for years in sorted(shifts_years, key=abs):
         shifted_s = _years_later(times_s, years)
         is_new = np.isnan(values) & _is_covered(shifted_s, samples)
         values[is_new] = np.interp(shifted_s[is_new], samples.times_s + lag_s, samples.values)
@@ -228,7 +234,7 @@ def _interpolate_in_nearest_year(
 def _is_covered(times_s: Ints, samples: _Samples) -> Bools:
     """Say whether each time is within the samples' span, and not in a long gap between two."""
     sample_s = samples.times_s
-    # The last sample stands for the hour that it starts.
+    # The span reaches half an hour before the first sample, and an hour after the last.
     is_in_span = (times_s >= sample_s[0] - PERIOD_SECONDS) & (times_s <= sample_s[-1] + HOUR_S)
     next_sample = np.clip(sample_s.searchsorted(times_s), 1, len(sample_s) - 1)
     gap_s = sample_s[next_sample] - sample_s[next_sample - 1]
@@ -239,7 +245,7 @@ def _is_covered(times_s: Ints, samples: _Samples) -> Bools:
 def _fill_unrecorded_days(values: Floats, recorded: range) -> None:
     """Fill gaps in the lead-in from the day after, and gaps after the run from the day before."""
     lead_in_gaps = np.flatnonzero(np.isnan(values[: recorded.start]))
-    for period in lead_in_gaps[::-1]:
+    for period in lead_in_gaps[::-1]:  # Latest first, as one gap may be filled from a later one.
         values[period] = values[min(period + SLOTS_PER_DAY, recorded.stop - 1)]
     for period in np.flatnonzero(np.isnan(values)):
         values[period] = values[period - SLOTS_PER_DAY]

@@ -17,7 +17,11 @@ from ..files.headings import bracketed, column_key
 
 
 class Timing(Enum):
-    """What a figure's time stands for. The value is how many steps later the figure is centred."""
+    """Whether a row's time is its figure's instant, or the end or start of a mean over one step.
+
+    A step is the time between rows. The value is how many steps after the row's time the figure
+    is centred.
+    """
 
     INSTANT = 0.0
     END_OF_MEAN = -0.5
@@ -27,11 +31,11 @@ class Timing(Enum):
 class ColumnLayout(NamedTuple):
     """One way in which a file may give a quantity.
 
-    Each of `parts` is a pattern for headings. The parts are added, as direct and diffuse sunshine
-    are. Several columns that match one part are different places, and are averaged.
+    Each of `components` is a pattern for headings. The components are added, as direct and diffuse
+    sunshine are. Several columns that match one component are different sites, and are averaged.
     """
 
-    parts: list[str]
+    components: list[str]
     timing: Timing = Timing.INSTANT
 
 
@@ -55,22 +59,22 @@ class Measurements(NamedTuple):
 
 
 # Patterns for the keys of headings
-_PLACE = r"(location|site)?\d*"  # the end of "temperaturesite2"
+_SITE = r"(location|site)?\d*"  # the end of "temperaturesite2"
 _OUTDOORS = r"(outdoor|outside|external|ambient|drybulb)?(air)?"  # the start of "ambientairtemp"
 # "temperaturec", "temperature2m" or "t2m"
-_USUAL_TEMPERATURE = rf"((air|outdoor)?temp(erature)?(c|degc|2m)?|t2m){_PLACE}"
+_USUAL_TEMPERATURE = rf"((air|outdoor)?temp(erature)?(c|degc|2m)?|t2m){_SITE}"
 # "ambienttemp", "tempair" or "drybulbcelsius"
 _OTHER_TEMPERATURE = (
-    rf"({_OUTDOORS}temp(erature)?(air|out|outside)?|drybulb)(c|degc|celsius)?{_PLACE}"
+    rf"({_OUTDOORS}temp(erature)?(air|out|outside)?|drybulb)(c|degc|celsius)?{_SITE}"
 )
 # "tempf" or "temperaturekelvin"
 _TEMPERATURE_IN_OTHER_UNIT = (
-    rf"{_OUTDOORS}temp(erature)?(2m)?(?P<unit>f|degf|fahrenheit|k|kelvin){_PLACE}"
+    rf"{_OUTDOORS}temp(erature)?(2m)?(?P<unit>f|degf|fahrenheit|k|kelvin){_SITE}"
 )
 # "ghi" or "irradiancewm2"
-_USUAL_IRRADIANCE = rf"(irradiance|ghi|solar(radiation|irradiance)?)(wm2)?{_PLACE}"
+_USUAL_IRRADIANCE = rf"(irradiance|ghi|solar(radiation|irradiance)?)(wm2)?{_SITE}"
 # "globalhorizontalirradiance" or "solarrad"
-_GLOBAL_IRRADIANCE = rf"(global(horizontal|solar)?(irradiance|radiation)|solarrad)(wm2)?{_PLACE}"
+_GLOBAL_IRRADIANCE = rf"(global(horizontal|solar)?(irradiance|radiation)|solarrad)(wm2)?{_SITE}"
 _SURFACE_IRRADIANCE = r"swgdn|(irradiance|radiation)surface"  # "swgdn" or "radiationsurface"
 
 # "°F" or "temperatures in K". Kelvin also names places, so it counts only where a unit would stand.
@@ -130,7 +134,7 @@ IRRADIANCE = WeatherQuantity(
 
 
 class _MatchedColumn(NamedTuple):
-    """A heading that matches one part of a layout."""
+    """A heading that matches one component of a layout."""
 
     heading: str
     unit_in_name: str  # such as "F" for `temp_f`, and usually empty
@@ -146,14 +150,16 @@ def read_quantity(table: Table, quantity: WeatherQuantity) -> Measurements | Non
         for heading in table.header
     }
     for layout in quantity.layouts:
-        columns_by_part = [_matching_columns(key_by_heading, part) for part in layout.parts]
-        if not all(columns_by_part):
+        columns_by_component = [
+            _matching_columns(key_by_heading, pattern) for pattern in layout.components
+        ]
+        if not all(columns_by_component):
             continue
         total = np.zeros(len(table.rows))
         headings = []
-        for columns in columns_by_part:
-            by_place = [_read_column(table, column, quantity) for column in columns]
-            total += np.mean(by_place, axis=0)
+        for columns in columns_by_component:
+            by_site = [_read_column(table, column, quantity) for column in columns]
+            total += np.mean(by_site, axis=0)
             headings += [column.heading for column in columns]
         return Measurements(values=total, columns=headings, timing=layout.timing)
     return None

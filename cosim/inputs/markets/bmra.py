@@ -2,6 +2,9 @@
 
 The Balancing Mechanism Reporting Agent (BMRA) sends one message a line. An ISPSTACK message is one
 balancing action, and a NETBSAD message holds one settlement period's price adjusters.
+
+A *stack* is all the bids and offers that were accepted in one settlement period. The *adjusters*
+are added to the imbalance price that is worked out from it.
 """
 
 import re
@@ -19,9 +22,9 @@ UNIT_ID = "Id"
 PRICE = "Original Price"
 VOLUME = "Volume"
 PAIR = "Bid Offer Pair Id"
-SYSTEM_FLAG = "SO Flag"
-SHORT_DURATION_FLAG = "CADL Flag"
-RESERVE_FLAG = "STOR Provider Flag"
+SYSTEM_FLAG = "SO Flag"  # taken for a system reason, such as a network constraint
+SHORT_DURATION_FLAG = "CADL Flag"  # shorter than the continuous acceptance duration limit
+RESERVE_FLAG = "STOR Provider Flag"  # from short-term operating reserve
 SCARCITY_PRICE = "Reserve Scarcity Price"
 LOSS_MULTIPLIER = "Transmission Loss Multiplier"
 BUY_ADJUSTER = "Buy Price Adjustment"
@@ -43,7 +46,7 @@ _COLUMN_OF_ACTION_FIELD = {
 _COLUMN_OF_ADJUSTER_FIELD = {"SD": DATE, "SP": PERIOD, "A6": BUY_ADJUSTER, "A3": SELL_ADJUSTER}
 # An action is identified by its date, period, side (bid or offer) and sequence number.
 _IDENTIFYING_FIELDS = ("SD", "SP", "BO", "SN")
-# TM follows every other input, so a line without it has been cut short.
+# IV is the volume. TM is the last field that we read, so a line without it has been cut short.
 _REQUIRED_FIELDS = (*_IDENTIFYING_FIELDS, "IV", "TM")
 _DATE_CHARACTERS = len("2024:10:26")
 # "subject=BMRA.SYSTEM.ISPSTACK, message={SD=2024:10:26:00:00:00:GMT,SP=1"
@@ -105,8 +108,8 @@ def adjuster_table(path: Path, messages: MessagesBySubject) -> Table:
 def _parse_fields(text: str) -> dict[str, str]:
     """Parse text such as `SP=1,IV=20.5`."""
     fields = {}
-    for pair in text.split(","):
-        field, _, value = pair.partition("=")
+    for assignment in text.split(","):
+        field, _, value = assignment.partition("=")
         fields[field.strip()] = value.strip()
     return fields
 

@@ -1,7 +1,11 @@
 """Laying a table of market figures on a run's settlement periods.
 
 The table's rows may be by settlement period or by start time, in any order, and may repeat or
-revise one another.
+revise one another. Rows shorter than a period are averaged, and of two publications the later
+counts.
+
+A run's *recorded* days are those in its results. Its clock also has the *lead-in*, which is the day
+before them, and a few days after them. A file must cover only the recorded days.
 """
 
 from collections import defaultdict
@@ -69,7 +73,8 @@ class HalfHourlyFile:
     Args:
         table: The open table.
         clock: The run's calendar.
-        units: The unit in which each column is wanted. The first column is the main one.
+        units: The unit in which each column is wanted. The first column is the main one: a row
+            that is blank there may be at a time that the clocks skip.
         hourly: Whether a row may be about an hour, and so give its figure to two periods.
         blanks: The cells, in lower case, that mean there is no figure.
 
@@ -91,12 +96,14 @@ class HalfHourlyFile:
         self.notes: list[str] = []
         self._units = dict(units)
         self._blanks = blanks
-        self._kinds_noted: set[str] = set()
+        self._topics_noted: set[str] = set()
         self._used_rows: set[int] = set()  # those that have given a figure for a recorded day
+        first_recorded_day = clock.day[clock.recorded[0]]
         last_recorded_day = clock.day[clock.recorded[-1]]
-        self._recorded_dates = frozenset(clock.dates[1 : last_recorded_day + 1])
+        self._recorded_dates = frozenset(clock.dates[first_recorded_day : last_recorded_day + 1])
 
-        main_cells = table.texts(next(iter(units)))
+        main_column = next(iter(units))
+        main_cells = table.texts(main_column)
         blank_rows = frozenset(row for row, text in enumerate(main_cells) if text.lower() in blanks)
         self._timeline = Timeline(
             table,
@@ -145,7 +152,8 @@ class HalfHourlyFile:
                     value_by_step[step] = value
         if day in self._recorded_dates:
             self._used_rows.update(row_by_step.values())
-        means: Floats = np.reshape(value_by_step, (periods_in(day), -1)).mean(axis=1)
+        by_period_and_step = np.reshape(value_by_step, (periods_in(day), -1))
+        means: Floats = by_period_and_step.mean(axis=1)
         return means
 
     def series(
@@ -194,11 +202,11 @@ class HalfHourlyFile:
         day = self.clock.dates[self.clock.day[period]]
         return f"{day} period {self.clock.settlement_period[period]}"
 
-    def note(self, clause: str, *, kind: str = "") -> None:
-        """Add a note made of the file's name and a clause. Only the first of each kind is kept."""
-        kind = kind or clause
-        if kind not in self._kinds_noted:
-            self._kinds_noted.add(kind)
+    def note(self, clause: str, *, topic: str = "") -> None:
+        """Add a note made of the file's name and a clause. Only the first on each topic is kept."""
+        topic = topic or clause
+        if topic not in self._topics_noted:
+            self._topics_noted.add(topic)
             self.notes.append(f"{self.table.path.name} {clause}.")
 
     @cached_property
@@ -233,7 +241,7 @@ class HalfHourlyFile:
         clock = self.clock
         lead_in_gaps = np.flatnonzero(np.isnan(values[: clock.recorded.start]))
         if lead_in_gaps.size:
-            same_time_next_day = clock.period_at(1, clock.slot[lead_in_gaps])
+            same_time_next_day = clock.period_at(day=1, slots=clock.slot[lead_in_gaps])
             values[lead_in_gaps] = values[same_time_next_day]
             self.note(f"lacks the lead-in day, {clock.dates[0]}: the first day stands in")
         if np.isnan(values[clock.recorded.stop : clock.steps]).any():
@@ -255,14 +263,14 @@ class HalfHourlyFile:
         is_revised = (
             self._published_s is not None
             and self._published_s[row] != self._published_s[used_row]
-            # Samples every five minutes share a period too.
+            # Rows with different start times are samples within one period, and not revisions.
             and table.heading("Start Time") not in other_differences
         )
         if is_revised:
             clause = f"has several publications, first of {when}: the latest counts"
-            self.note(clause, kind="revised")
+            self.note(clause, topic="revised")
         elif agrees:
-            self.note(f"repeats rows, first {when}: each counts once", kind="repeats")
+            self.note(f"repeats rows, first {when}: each counts once", topic="repeats")
         else:
             cause = f"{when} has another value in {table.place(used_row)}"
             remedy = "Delete the wrong row."

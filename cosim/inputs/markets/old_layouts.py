@@ -64,24 +64,27 @@ def _read_system_price_pages(path: Path) -> Table:
 
 
 def _read_index_records(path: Path, text: str) -> Table:
-    """Read lines that each start with their kind: HDR, a MID record, or FTR and a count of MIDs."""
+    """Read a file of market index data, in which each line starts with its type.
+
+    HDR is a header, MID is a record, and FTR is a footer that counts the records before it.
+    """
     rows = []
     lines = []
     records_since_footer = 0
     remedy = "Download the file again."
     for number, line in enumerate(text.split("\n"), start=1):
-        kind, *cells = [cell.strip() for cell in line.rstrip(", \t").split(",")]
-        if kind == "MID" and len(cells) == len(_INDEX_HEADER):
+        line_type, *cells = [cell.strip() for cell in line.rstrip(", \t").split(",")]
+        if line_type == "MID" and len(cells) == len(_INDEX_HEADER):
             rows.append(cells)
             lines.append(number)
             records_since_footer += 1
-        elif kind == "FTR":
+        elif line_type == "FTR":
             if cells != [str(records_since_footer)]:
                 counted = "".join(cells)
                 cause = f"the footer counts {counted} records but there are {records_since_footer}"
                 raise file_error(path, cause, remedy, place=f"row {number}")
             records_since_footer = 0
-        elif kind != "HDR" and (kind or cells):
+        elif line_type != "HDR" and (line_type or cells):
             cause = "it is not MID, provider, date, period, price, volume"
             raise file_error(path, cause, remedy, place=f"row {number}")
     return Table(path, _INDEX_HEADER, rows=rows, lines=lines, delimiter=",")

@@ -1,7 +1,8 @@
 """Reading national demand and wind output, in the layouts of NESO and Elexon.
 
 *Outturn* is what happened. Elexon serves outturn, forecasts and kindred quantities under the same
-headings, so what a file is shows only in its `dataset`, its `boundary` or when it was published.
+headings. So what a file holds shows only in its *dataset* (Elexon's code for the series), its
+*boundary* (the part of the country), or when it was published.
 """
 
 import re
@@ -29,7 +30,9 @@ _WIND_COLUMNS = ("WIND", "Generation", "Quantity")
 _FUEL_COLUMNS = ("Fuel Type", "Psr Type", "Production Type")
 _WIND_FUELS = ("wind", "wind onshore", "wind offshore")
 
-# Elexon's datasets, the most fitting first.
+# Elexon's datasets, the most fitting first. INDO and ITSDO are the outturn of national demand and
+# of transmission system demand, and NDF and TSDF their forecasts. FUELHH, AGWS and AGPT are the
+# outturn of generation by fuel, and WINDFOR and DGWS are forecasts of wind.
 _TRANSMISSION_DEMAND_DATASETS = ("ITSDO", "TSDF")
 _DEMAND_DATASETS = ("INDO", "NDF", *_TRANSMISSION_DEMAND_DATASETS)
 _WIND_DATASETS = ("FUELHH", "AGWS", "AGPT", "WINDFOR", "DGWS")
@@ -126,7 +129,8 @@ def _wind_fuels_to_add(table: Table, fuel_column: str) -> list[RowFilter]:
 def _select_dataset(table: Table, preferred: tuple[str, ...]) -> tuple[Table, str | None]:
     """Return the rows of the first `preferred` dataset that the file has, and its name.
 
-    A file that names no dataset is returned whole, with None. One with only others is refused.
+    A file that names no dataset is returned whole, with None. A file that has only datasets which
+    are not `preferred` is refused.
     """
     in_rows = {text.upper() for text in table.texts("Dataset") if text}
     in_preamble = " ".join(table.preamble.values("datasets")).upper()

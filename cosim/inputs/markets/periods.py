@@ -42,9 +42,9 @@ START_COLUMNS = with_zones(
 _END_COLUMNS = with_zones("Delivery End", "End Time", "End", "Period End", "Interval End")
 _SHORT_STEPS_S = (5 * MINUTE_S, 10 * MINUTE_S, 15 * MINUTE_S)
 _ODD_DIGITS = ("1", "3", "5", "7", "9")
-_ISO_UTC_TIME = re.compile(
-    r"(?P<to_minute>\d{4}-\d\d-\d\dT\d\d:\d\d)(:00)?Z"
-)  # "2024-10-26T17:30Z"
+# "2024-10-26T17:30Z"
+_ISO_UTC_TIME = re.compile(r"(?P<to_minute>\d{4}-\d\d-\d\dT\d\d:\d\d)(:00)?Z")
+_NO_STATED_LENGTH = 0  # of a row that has no end time
 
 
 class Span(NamedTuple):
@@ -69,7 +69,7 @@ class Timeline:
 
     Attributes:
         days: The settlement date of each row.
-        step_s: The longest step of which a period, and every row's span, is a whole number.
+        step_s: The longest time that divides exactly into both a period and every row's span.
     """
 
     def __init__(
@@ -84,9 +84,11 @@ class Timeline:
         self._table = table
         self._notes = notes
         self.days: list[date] = []
-        # By start time, every span is read at once. By period, each is read when it is needed.
+        # A table by start time has every span read at once, into this list. For a table of numbered
+        # periods the list stays empty, and `span` reads each row when it is needed.
         self._spans: list[Span] = []
-        self._numbered_length_s = PERIOD_SECONDS
+        self._numbered_length_s = PERIOD_SECONDS  # of each row, if periods are numbered
+        # A column of start times beside numbered periods, until one is found to disagree.
         self._start_column_to_check: str | None = None
 
         date_column = table.find(*DATE_COLUMNS)
@@ -128,13 +130,15 @@ class Timeline:
         column = table.find_or_first(*START_COLUMNS)
         starts_s = read_starts(table, column, self._notes, blank_rows=blank_rows)
         stated_lengths_s = _stated_lengths_s(table, column)
-        if not any(stated_lengths_s) and "start" not in column.lower():
+        has_no_ends = all(length == _NO_STATED_LENGTH for length in stated_lengths_s)
+        if has_no_ends and "start" not in column.lower():
             self._notes.append(
                 f"{table.path.name} has its times read as the starts of their periods."
             )
         length_s = _usual_length_s(starts_s, allowed_lengths_s)
         for row, start_s in enumerate(starts_s.tolist()):
-            # Where the clocks change, the end is an hour out, so the row above is the guide.
+            # A row keeps the length of the row above unless it states one that is allowed. Across a
+            # clock change, the stated length is an hour out.
             if stated_lengths_s[row] in allowed_lengths_s:
                 length_s = stated_lengths_s[row]
             if start_s % min(length_s, PERIOD_SECONDS):
@@ -198,7 +202,7 @@ def _usual_length_s(starts_s: Ints, allowed_lengths_s: set[int]) -> int:
 
 
 def _stated_lengths_s(table: Table, start_column: str) -> list[int]:
-    """List by row how far the clock moves from its start to its end, or 0 if it has no end.
+    """List by row the seconds from its start to its end, or `_NO_STATED_LENGTH`.
 
     The end may be in the same cell as the start, or in a column of its own.
     """
@@ -212,5 +216,5 @@ def _stated_lengths_s(table: Table, start_column: str) -> list[int]:
         if end:
             lengths_s.append((split_stamp(end).seconds - split_stamp(start).seconds) % DAY_S)
         else:
-            lengths_s.append(0)
+            lengths_s.append(_NO_STATED_LENGTH)
     return lengths_s

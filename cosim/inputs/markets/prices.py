@@ -1,6 +1,8 @@
 """Reading published prices: system prices, day-ahead prices and the market index.
 
-Prices are in GBP/MWh, and arrays are by period of the run's clock unless they say otherwise.
+Prices are in GBP/MWh, and arrays are by period of the run's clock unless they say otherwise. A
+*slot* is a half-hour of the local day, 0 to 47. The *lead-in* is the unrecorded day before the run,
+and *training days* come before that, to give demand that follows prices a reference price.
 """
 
 import math
@@ -32,8 +34,8 @@ _AREA_COLUMNS = ("Area", "Map Code", "Area Map Code", "Delivery Area", "Bidding 
 _BRITISH_AREA = re.compile(r"\b(GB|UK)\b(?!\()")  # "BZN|GB", but not the interconnector "GB(IFA)"
 _INDEX_PRICE_COLUMNS = ("Market Index Price", "Price")
 _INDEX_VOLUME_COLUMNS = ("Market Index Volume", "Volume")
-_MAX_INDEX_PROVIDERS = 20
-_TRAILING_DAYS = 7
+_MAX_INDEX_PROVIDERS = 20  # Elexon has two, so far more shows a wrong column.
+_TRAILING_DAYS = 7  # how many days' prices the trailing mean covers
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class PriceSeries:
 class IndexDay(NamedTuple):
     """One day of the market index, by settlement period."""
 
-    prices: Floats  # the providers', weighted by volume; NaN where there is none
+    prices: Floats  # the providers' mean, weighted by volume; NaN where nothing was traded or given
     untraded: Bools  # where every provider reports no volume, as against a gap in the file
 
 
@@ -75,7 +77,9 @@ def read_system_prices(path: Path, clock: Clock, training_days: int = 0) -> Syst
     niv_mwh = file.complete_series(_NIV)
     history = _read_history(file, training_days)
 
-    # A lead-in that the first day stands in for is the future, so it teaches and accepts nothing.
+    # Where the file lacks the lead-in, `complete_series` has copied in the first day's figures,
+    # which nobody could know yet. So the trailing mean uses only prices that the file really has,
+    # and those periods get no imbalance, which means that no bid or offer is accepted in them.
     published_prices = (file.series(_SBP) + file.series(_SSP)) / 2
     lead_in_gaps = np.flatnonzero(np.isnan(published_prices[: clock.recorded.start]))
     niv_mwh[lead_in_gaps] *= 0
@@ -111,7 +115,7 @@ class MarketIndex:
         self._price_column = table.find_or_first(*_INDEX_PRICE_COLUMNS)
         self._volume_column = table.find_or_first(*_INDEX_VOLUME_COLUMNS)
         units = {self._price_column: _PRICE_UNIT, self._volume_column: "MWh"}
-        # A gap here is only noted, so nothing but an empty cell may pass for one.
+        # A gap here gives only a note, so text such as "n/a" is refused, not taken as a gap.
         self.file = HalfHourlyFile(table, clock, units, blanks=("",))
 
         column = table.find("Market Index Data Provider Id", "Data Provider") or "Provider"
@@ -126,6 +130,7 @@ class MarketIndex:
         period_count = periods_in(day)
         total_gbp = np.zeros(period_count)
         total_mwh = np.zeros(period_count)
+        # A period is untraded until a provider shows otherwise. A file without rows is all gaps.
         untraded = np.full(period_count, bool(self.providers))
         for provider in self.providers:
             prices = self.file.day(day, self._price_column, where=provider)
@@ -188,9 +193,9 @@ def _day_ahead_column(table: Table) -> str:
     return table.find_or_first(*_DAY_AHEAD_COLUMNS)
 
 
-def _days_before_lead_in(clock: Clock, count: int) -> list[date]:
-    """List the last `count` dates before the clock's first, in order."""
-    return [clock.dates[0] - timedelta(days=days_back) for days_back in range(count, 0, -1)]
+def _days_before_lead_in(clock: Clock, day_count: int) -> list[date]:
+    """List the last `day_count` dates before the clock's first, in order."""
+    return [clock.dates[0] - timedelta(days=days_back) for days_back in range(day_count, 0, -1)]
 
 
 def _read_history(file: HalfHourlyFile, training_days: int) -> list[tuple[int, float]]:
@@ -227,12 +232,12 @@ def _trailing_mean(file: HalfHourlyFile, published_prices: Floats) -> Floats:
         remember(slots_of(earlier_day), prices)
 
     trailing_mean = np.full(clock.size, np.nan)
-    previous_auction = 0
+    previous_auction_period = 0
     for day in range(len(clock.dates)):
-        auction = clock.auction_period(day)
-        newly_ended = slice(previous_auction, auction)
+        auction_period = clock.auction_period(day)
+        newly_ended = slice(previous_auction_period, auction_period)
         remember(clock.slot[newly_ended], published_prices[newly_ended])
-        previous_auction = auction
+        previous_auction_period = auction_period
 
         known_means = [fmean(recent) for recent in recent_by_slot if recent]
         if known_means:

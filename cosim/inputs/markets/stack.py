@@ -2,6 +2,9 @@
 
 A *stack* is every bid and offer that the system operator accepted in one settlement period. The
 imbalance price is worked out from it. Prices and adjusters are in GBP/MWh.
+
+Elexon works a period out more than once, and a download may hold several *calculations* of it, or
+repeat rows. `_distinct_rows` keeps one row for each action.
 """
 
 import math
@@ -57,7 +60,8 @@ _UNNEEDED_COLUMNS = (
     "Net Sell Price Volume Adjustment Energy",
     "Net Sell Price Volume Adjustment System",
 )
-# What follows if a table has none of these columns.
+# What follows if a table has none of these columns. The *de minimis test* drops tiny volumes, and
+# normally adds up each unit's bid-offer pair first.
 _EFFECT_OF_ABSENCE = {
     (SYSTEM_FLAG,): "no action counts as taken for system reasons",
     (SHORT_DURATION_FLAG, _DURATION): "no action counts as short-lived",
@@ -67,6 +71,7 @@ _EFFECT_OF_ABSENCE = {
 _BLANK_CELLS = ("", "null")
 _TRUE_CELLS = ("t", "true", "y", "yes", "1")
 _FALSE_CELLS = ("f", "false", "n", "no", "0", *_BLANK_CELLS)
+# Real multipliers for transmission losses are near 1, so one outside this range is a mistake.
 _MIN_LOSS_MULTIPLIER = 0.5
 _MAX_LOSS_MULTIPLIER = 1.5
 
@@ -78,12 +83,12 @@ class Action(NamedTuple):
 
     mwh: float  # positive for a buy (an offer), negative for a sell (a bid)
     price: float  # NaN if it has none
-    unit: str | int = ""
+    unit: str | int = ""  # the generator or other balancing unit that acted
     pair: int | None = None  # the unit's bid-offer pair; None outside the balancing mechanism
-    flagged: bool = False  # for system reasons, or for being short-lived
-    scarcity_price: float = math.nan  # for short-term operating reserve
+    flagged: bool = False  # marked as taken for system reasons, or as short-lived
+    scarcity_price: float = math.nan  # NaN unless it is short-term operating reserve that has one
     loss_multiplier: float = 1.0
-    minutes: float = math.inf  # how long the acceptance lasted
+    minutes: float = math.inf  # how long the acceptance lasted; infinite if not stated
 
 
 @dataclass
@@ -138,10 +143,10 @@ def one_sided_warnings(path: Path, stacks: Stacks) -> list[str]:
     Elexon serves the two apart, and half a stack gives a plausible but wrong price.
     """
     warnings = []
-    for side, sign in {"bids": -1, "offers": 1}.items():
+    for side, is_on_side in {"bids": _is_bid, "offers": _is_offer}.items():
         periods_without = []
         for period, stack in stacks.items():
-            if not any(sign * action.mwh > 0 for action in stack.actions):
+            if not any(is_on_side(action) for action in stack.actions):
                 periods_without.append(period)
         if periods_without:
             day, number = periods_without[0]
@@ -152,6 +157,14 @@ def one_sided_warnings(path: Path, stacks: Stacks) -> list[str]:
                 "end to end."
             )
     return warnings
+
+
+def _is_bid(action: Action) -> bool:
+    return action.mwh < 0
+
+
+def _is_offer(action: Action) -> bool:
+    return action.mwh > 0
 
 
 def _open_stack_table(path: Path, notes: list[str]) -> Table:
@@ -180,26 +193,29 @@ def _distinct_rows(
     """List the rows, less those that repeat an action or that a later calculation has replaced.
 
     Only Elexon's sequence number or acceptance id shows that two rows are one action. Without
-    either, like rows may be two like acceptances, so both are kept with a note.
+    either, two equal rows may be two separate acceptances, so both are kept with a note.
+
+    Rows are visited from the latest published, and the first with each *identity* is kept. An older
+    row is refused if a later calculation has given its sequence number to another action.
     """
     sequence_numbers = table.texts(_SEQUENCE_NUMBER)
     acceptance_ids = table.texts("Acceptance Id")
+    # Without publication times, all rows count as published at the same moment.
     created_s = publication_times(table) or [0] * len(actions)
     # Actions are compared as text, in which NaN equals NaN.
     figures = [repr(action) for action in actions]
 
     kept_row_by_identity: dict[Hashable, int] = {}
-    latest_row_by_position: dict[Hashable, int] = {}
+    latest_row_by_stack_entry: dict[Hashable, int] = {}
     latest_first = sorted(range(len(actions)), key=lambda row: -created_s[row])
     for row in latest_first:
         action = actions[row]
-        identity: Hashable = row
+        identity: Hashable = row  # A row with neither a number nor an id is an action of its own.
         if sequence_numbers[row]:
             # Each calculation numbers a period's bids, and its offers, afresh.
-            is_offer = action.mwh > 0
-            position = (periods[row], is_offer, sequence_numbers[row])
-            identity = (position, acceptance_ids[row], action.unit, action.pair)
-            latest_row = latest_row_by_position.setdefault(position, row)
+            stack_entry = (periods[row], _is_offer(action), sequence_numbers[row])
+            identity = (stack_entry, acceptance_ids[row], action.unit, action.pair)
+            latest_row = latest_row_by_stack_entry.setdefault(stack_entry, row)
             is_superseded = created_s[latest_row] != created_s[row]
             if is_superseded and identity not in kept_row_by_identity:
                 cause = f"{table.place(latest_row)} has the same number, from a later calculation"
@@ -249,7 +265,8 @@ def _read_periods(table: Table, notes: list[str]) -> list[Period]:
 
 
 def _read_action(table: Table, row: int) -> Action:
-    pair = _optional_figure(table, row, PAIR, default=math.nan)
+    """Read one row as an action. Only its volume must be given."""
+    pair_number = _optional_figure(table, row, PAIR, default=math.nan)
     unit = table.text(row, UNIT_ID)
     is_reserve = _flag(table, row, RESERVE_FLAG)
     loss_multiplier = _optional_figure(table, row, LOSS_MULTIPLIER, default=1.0)
@@ -264,11 +281,12 @@ def _read_action(table: Table, row: int) -> Action:
     scarcity_price = math.nan
     if is_reserve:
         scarcity_price = _optional_price(table, row, SCARCITY_PRICE, default=math.nan)
+    has_bid_offer_pair = bool(unit) and not math.isnan(pair_number)
     return Action(
         mwh=mwh,
         price=price,
         unit=unit,
-        pair=int(pair) if unit and not math.isnan(pair) else None,
+        pair=int(pair_number) if has_bid_offer_pair else None,
         flagged=is_for_system or is_short_lived,
         scarcity_price=scarcity_price,
         loss_multiplier=loss_multiplier,

@@ -2,6 +2,9 @@
 
 A column is read as a whole, since one date such as 26/10/2024 settles whether all the others have
 the day or the month first. What stays ambiguous is refused.
+
+A *stamp* is one cell split into its date (still as text), its seconds since midnight and its zone.
+A *series* is a table of figures through time, whose days are expected to be consecutive.
 """
 
 import re
@@ -44,7 +47,8 @@ def read_days(table: Table, column: str, notes: list[str] | None) -> list[date]:
     for cell in set(cells):
         stamp = split_stamp(cell)
         # Any other time than midnight stays in the text, which is then refused.
-        day_text_of[cell] = cell if stamp.seconds else stamp.day
+        is_midnight = stamp.seconds == 0
+        day_text_of[cell] = stamp.day if is_midnight else cell
     day_texts = [day_text_of[cell] for cell in cells]
     dates = _read_dates(table, column, day_texts, notes=notes)
     return [dates[text] for text in day_texts]
@@ -105,13 +109,16 @@ def one_date(text: str) -> date:
 
 
 def _join_dates_and_times(date_cells: list[str], times: list[str]) -> list[str]:
-    """Join each row's date and time. A blank time becomes "?", so is refused and not midnight."""
+    """Join each row's date and time. A blank time becomes "?", lest it be read as midnight."""
     day_of = {cell: split_stamp(cell).day for cell in set(date_cells)}
     return [f"{day_of[cell]} {time or '?'}" for cell, time in zip(date_cells, times, strict=True)]
 
 
 def _implied_zones(cells: list[str], ranges: dict[str, TimeRange]) -> list[tzinfo | None]:
-    """List by row the zone after the end of its range, or UTC if the time is in PVGIS's form."""
+    """List by row any zone that its cell implies without writing it after the start time.
+
+    `00:00 - 01:00 CET` implies CET. The solar database PVGIS writes `20241026:1710`, and means UTC.
+    """
     zone_of: dict[str, tzinfo | None] = {}
     for cell, time_range in ranges.items():
         if is_pvgis_stamp(cell):

@@ -23,8 +23,8 @@ _SPACE_OR_APOSTROPHE = re.compile(r"[\s'\u2019]")  # the separator in "1 234" or
 
 _OTHER_MARK = {",": ".", ".": ","}
 _DASHES_AS_MINUS = str.maketrans("\u2212\u2013", "--")
-_MAX_CHARACTERS = 100
-_MAX_EXACT_DIGITS = 15
+_MAX_CHARACTERS = 100  # Longer text is not a number, and the patterns would be slow on it.
+_MAX_EXACT_DIGITS = 15  # A float holds any whole number of this many digits exactly.
 
 
 class AmbiguousNumber(ValueError):
@@ -115,7 +115,10 @@ def _last_mark(number: str) -> str:
 
 
 def _undecorated(written: str) -> str:
-    """Drop a pound sign and spaces between thousands, and write `(5)` or `5-` as `-5`."""
+    """Drop a pound sign and spaces between thousands, and write `(5)` or `5-` as `-5`.
+
+    Text that is too long to be a number comes back empty, which no pattern of a number matches.
+    """
     if len(written) > _MAX_CHARACTERS:
         return ""
     number = written.translate(_DASHES_AS_MINUS)

@@ -2,6 +2,9 @@
 
 There are two steps: finding which zone the file gives to each row, and finding that zone's offset
 at the row's time. A time that could be either of two instants is refused.
+
+The hard case is the hour that autumn's clock change repeats. Each of its times must come twice, in
+two *passes*, and the order of the rows then shows which pass is the earlier.
 """
 
 import re
@@ -9,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Container, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -44,7 +47,7 @@ Zones = Sequence[tzinfo]
 class WrittenTimes(NamedTuple):
     """A table's times as they are written. The last four fields are by row."""
 
-    columns: list[str]  # the one with the time of day comes first
+    columns: list[str]  # where they were read from, with the column of times of day first
     local_s: list[int]  # what the clock showed, in seconds since it showed the start of 1970
     zones: list[tzinfo | None]  # written after the time
     implied_zones: list[tzinfo | None]  # to use only if the file names no zone
@@ -52,7 +55,11 @@ class WrittenTimes(NamedTuple):
 
 
 class _Offsets(NamedTuple):
-    """Seconds ahead of UTC at a local time. The two differ only in an hour when clocks change."""
+    """Seconds ahead of UTC at a local time.
+
+    The two differ only in an hour when clocks change. In the hour that spring skips, the offset
+    before the change is the smaller. In the hour that autumn repeats, it is the larger.
+    """
 
     before_change_s: int
     after_change_s: int
@@ -114,17 +121,16 @@ def _zones_by_row(table: Table, times: WrittenTimes, notes: list[str]) -> list[Z
         return [[zone] for zone in times.zones if zone]
 
     headings = [table.heading(column) for column in times.columns]
-    file_zones = _zones_in_headings(headings)
-    row_zones: list[Zones] = [()] * len(table.rows)
-    if file_zones:
-        if file_zones[0] not in (UTC, LONDON):
-            _note_zone(table, file_zones[0], notes)
+    heading_zones = _zones_in_headings(headings)
+    column_zones: list[Zones] = [()] * len(table.rows)  # by row
+    if heading_zones:
+        file_zones = heading_zones
+        if heading_zones[0] not in (UTC, LONDON):
+            _note_zone(table, heading_zones[0], notes)
     else:
-        row_zones = _zones_in_column(table) or row_zones
-        file_zones = zones_in_preamble(table.preamble, headings[0])
-        if "local" in " ".join(headings).lower():
-            file_zones = [zone for zone in file_zones if zone != UTC] or [LONDON]
-        if not any(row_zones):
+        column_zones = _zones_in_column(table) or column_zones
+        file_zones = _zones_around_table(table, headings)
+        if not any(column_zones):
             if file_zones:
                 _note_zone(table, file_zones[0], notes)
             else:
@@ -133,7 +139,9 @@ def _zones_by_row(table: Table, times: WrittenTimes, notes: list[str]) -> list[Z
     setting = table.conventions.time_zone
     setting_zones = [ZoneInfo(setting)] if setting else []
     zones: list[Zones] = []
-    for written, in_row, implied in zip(times.zones, row_zones, times.implied_zones, strict=True):
+    for written, in_row, implied in zip(
+        times.zones, column_zones, times.implied_zones, strict=True
+    ):
         fallback = [implied] if implied else setting_zones
         if written:
             zones.append([written])
@@ -147,6 +155,17 @@ def _zones_in_headings(headings: list[str]) -> list[tzinfo]:
     for heading in headings:
         zones += zones_in_label(heading)
     return list(dict.fromkeys(zones))
+
+
+def _zones_around_table(table: Table, headings: list[str]) -> list[tzinfo]:
+    """List the zones that the lines around the table give to its column of times.
+
+    A heading that says "local" rules out UTC, and means British time if no other zone is named.
+    """
+    zones = zones_in_preamble(table.preamble, headings[0])
+    if "local" in " ".join(headings).lower():
+        return [zone for zone in zones if zone != UTC] or [LONDON]
+    return zones
 
 
 def _zones_in_column(table: Table) -> list[Zones]:
@@ -202,28 +221,28 @@ def _offsets_by_row(times: WrittenTimes, zones_by_row: list[Zones]) -> list[int]
     second_pass_offset_s: dict[int, int] = {}  # by row
     for row, (local_s, zones) in enumerate(zip(times.local_s, zones_by_row, strict=True)):
         before_s, after_s = _agreed_offsets(row, local_s, zones)
-        if before_s < after_s and row not in times.blank_rows:
+        is_skipped_hour = before_s < after_s
+        is_repeated_hour = before_s > after_s
+        if is_skipped_hour and row not in times.blank_rows:
             cause = "is in the hour that the clocks skip"
             raise _UnclearTime(row, cause, _clock_change_remedy(zones[0]))
-        if before_s > after_s:
+        if is_repeated_hour:
             rows_by_repeated_time[local_s].append(row)
             second_pass_offset_s[row] = after_s
         offsets_s.append(before_s)
 
+    if not rows_by_repeated_time:
+        return offsets_s
+    runs_forwards = _runs_forwards(times.local_s)
     for rows in rows_by_repeated_time.values():
-        # A file of several meters passes through the hour twice for each.
-        for start in range(0, len(rows), 2):
-            pair = rows[start : start + 2]
-            if len(pair) < 2 or not _are_two_passes(times.local_s, pair[0], pair[1]):
-                row = pair[0]
+        # The rows come in twos, as a file of several meters passes through the hour twice for each.
+        for upper_row, lower_row in zip_longest(rows[0::2], rows[1::2]):
+            if lower_row is None or not _are_two_passes(times.local_s, upper_row, lower_row):
                 cause = "is in the hour that the clocks repeat, so it could be either of two times"
-                raise _UnclearTime(row, cause, _clock_change_remedy(zones_by_row[row][0]))
-
-    if rows_by_repeated_time:
-        later_of_pair = 1 if _runs_forwards(times.local_s) else 0
-        for rows in rows_by_repeated_time.values():
-            for row in rows[later_of_pair::2]:
-                offsets_s[row] = second_pass_offset_s[row]
+                remedy = _clock_change_remedy(zones_by_row[upper_row][0])
+                raise _UnclearTime(upper_row, cause, remedy)
+            second_pass_row = lower_row if runs_forwards else upper_row
+            offsets_s[second_pass_row] = second_pass_offset_s[second_pass_row]
     return offsets_s
 
 
@@ -234,7 +253,8 @@ def _agreed_offsets(row: int, local_s: int, zones: Zones) -> _Offsets:
     """
     quarter_hour = local_s // _QUARTER_HOUR_S
     if not zones:
-        if any(_offsets_at(LONDON, quarter_hour)):
+        is_british_summer_time = any(_offsets_at(LONDON, quarter_hour))
+        if is_british_summer_time:
             remedy = "Set inputs.time_zone to UTC or Europe/London, or add (UTC) to the heading."
             raise _UnclearTime(row, "is in summer time, and could be UTC or local", remedy)
         return _offsets_at(UTC, quarter_hour)
@@ -257,6 +277,7 @@ def _agreed_offsets(row: int, local_s: int, zones: Zones) -> _Offsets:
 def _offsets_at(zone: tzinfo, quarter_hour: int) -> _Offsets:
     """Return a zone's offsets at a local time, counted in quarter-hours from 1970."""
     local = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=quarter_hour * _QUARTER_HOUR_S)
+    # Around a clock change, `fold` chooses between the offsets before it (0) and after it (1).
     before = local.replace(fold=0).utcoffset() or timedelta()
     after = local.replace(fold=1).utcoffset() or timedelta()
     return _Offsets(int(before.total_seconds()), int(after.total_seconds()))

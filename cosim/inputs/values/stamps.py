@@ -10,14 +10,14 @@ from typing import NamedTuple
 from .durations import DAY_S, HOUR_S, MINUTE_S
 from .zones import zone_after_time
 
-MAX_STAMP_CHARACTERS = 100
+MAX_STAMP_CHARACTERS = 100  # Longer text is not a time, and the patterns would be slow on it.
 
 # The end of "2024-10-26t17:30:00.5+01:00" or "26 oct 2024, 5:30 pm bst", in lower case
 _TIME_OF_DAY = re.compile(
     r"(?:[t\s,]+|^)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
     r"\s*(?P<am_or_pm>[ap]m\b)?\s*(?P<zone>.*)$"
 )
-# "20241026:1710"
+# "20241026:1710", as the solar database PVGIS writes
 _PVGIS_STAMP = re.compile(r"(?P<day>\d{8}):(?P<hour>[01]\d|2[0-3])(?P<minute>[0-5]\d)")
 # "1729963800" or "1729963800000": seconds or milliseconds since 1970, from 2001 to 2030
 _UNIX_TIME = re.compile(r"(?P<seconds>1[0-8]\d{8})(000)?")
@@ -34,8 +34,8 @@ class Stamp(NamedTuple):
     """A date and time as one cell writes them."""
 
     day: str  # empty if the cell has only a time
-    seconds: int  # since midnight
-    zone: tzinfo | None
+    seconds: int  # since midnight, and 0 if the cell has only a date
+    zone: tzinfo | None  # None if the cell names none
 
 
 class TimeRange(NamedTuple):
@@ -84,7 +84,7 @@ def split_ranges(cells: list[str]) -> dict[str, TimeRange]:
     """Split a column of cells such as `13.01.2025 00:00 - 13.01.2025 01:00`, by each cell's text.
 
     In `06:00-07:00`, the second part could be an offset from UTC. It is taken for the end of a
-    range if the column has more different ones than a zone has offsets.
+    range if the column has more than two different second parts, since a zone has only two offsets.
     """
     texts = set(cells)
     tight_ranges = {}

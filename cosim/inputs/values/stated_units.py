@@ -1,7 +1,10 @@
 """Finding a figure's unit outside its heading: in its row, or in the lines around its table.
 
-`wanted` is always the key of `UNITS` in which the caller wants the figure. It tells a statement
-about this figure from one about another column.
+The lines around a table are its *preamble*. `wanted` is the unit in which the caller wants the
+figure, such as "MW". A unit of another dimension is taken to be about another column.
+
+A unit that cannot be converted, such as "EUR" or "pence" alone, is returned all the same, so that
+the caller refuses the figure.
 """
 
 import re
@@ -113,9 +116,11 @@ def _units_in_prose(preamble: Preamble) -> list[str]:
 def _price_units_in_preamble(
     preamble: Preamble, heading: str, price_units: list[str]
 ) -> tuple[str, ...]:
-    """Add to the `price_units` of a preamble any currency that it names without an energy.
+    """Return the units that a preamble could be giving to a column of prices.
 
-    Where the column is known to be in pounds, mentions of other money are dropped instead.
+    `price_units` are the whole units that it mentions, such as p/kWh. A foreign currency or pence
+    that it names alone counts too. But if the heading says pounds, or the text says that prices
+    were converted to pounds, only units in sterling count.
     """
     text = _EXCHANGE_RATE.sub("", "\n".join(preamble.lines))
     is_in_pounds = names_pounds(heading) or _CONVERTED_TO_POUNDS.search(text)

@@ -2,6 +2,10 @@
 
 A zone is either a *region*, whose clocks change for summer, or a fixed offset from UTC. The same
 word can be both: `CET` in a heading is the region, and after one time it is UTC+1.
+
+How readily a word counts as a zone depends on where it is. A *label* is a heading or cell that is
+known to be about times, so `Paris` is enough. In *prose*, such as the *preamble* (the lines around
+a table), only a name that is beyond doubt counts.
 """
 
 import re
@@ -17,7 +21,7 @@ from ..files.preamble import Preamble
 from .durations import HOUR_S
 from .numerals import read_number
 
-_MAX_OFFSET_HOURS = 14
+_MAX_OFFSET_HOURS = 14  # No zone on Earth is further from UTC.
 _MAX_LABEL_CHARACTERS = 200
 _MINUS_SIGN = "\u2212"
 _CENTRAL_EUROPE = ZoneInfo("CET")
@@ -41,7 +45,7 @@ _ABBREVIATIONS = (
     _Abbreviations(_EASTERN_EUROPE, winter="eet", summer="eest", winter_offset_hours=2),
 )
 
-# Names of zones. Those whose examples are in lower case are for text in lower case.
+# Names of zones. A pattern whose example is in lower case is matched against lowered text.
 
 # "french" or "the netherlands"
 _CENTRAL_COUNTRY_PATTERN = (
@@ -98,6 +102,7 @@ _TIME_IN_BRITISH_ZONE = re.compile(_TIME_PATTERN + r"(UTC|GMT|BST)\b(?![+-])")  
 _ABOUT_MAKING_THE_FILE = re.compile(
     r"(export|download|generat|creat|retriev|print|updat|publish|extract|sav)ed", re.IGNORECASE
 )
+# Text that looks like a zone's name, but is not one.
 _ONLY_LIKE_A_ZONE = re.compile(
     r"(https?://|www\.)[^\s?]+"  # "www.example.org/europe/data"
     r"|(?<![\d:] )\bEST \d{4}\b"  # "EST 1990"
@@ -119,7 +124,7 @@ def zones_in_label(label: str) -> list[tzinfo]:
     """
     text = label[:_MAX_LABEL_CHARACTERS].replace(_MINUS_SIGN, "-")
     if not _IANA_NAME.search(text):
-        # Part the words of `time_utc` and `startTimeUTC`.
+        # Put spaces between the words of `time_utc` and `startTimeUTC`.
         text = _TIME_WORD.sub(r"\1 ", text.replace("_", " "))
     zones = _zones_in_prose(text)
 
@@ -156,7 +161,7 @@ def stated_zones(text: str) -> tuple[tzinfo, ...]:
 def zone_from_seconds(text: str) -> tzinfo:
     """Read a number of seconds ahead of UTC as a fixed zone. Raises UnknownZone."""
     with suppress(ValueError):
-        seconds = read_number(text, decimal_mark=lambda _: None)
+        seconds = read_number(text, decimal_mark=lambda _: None)  # 3,600 is refused as ambiguous.
         if abs(seconds) <= _MAX_OFFSET_HOURS * HOUR_S:
             return timezone(timedelta(seconds=round(seconds)))
     raise UnknownZone(f"utc_offset_seconds {text}")
@@ -187,7 +192,10 @@ def zone_after_time(suffix: str) -> tzinfo | None:
 
 
 def region_of_winter_time(zone: tzinfo) -> tzinfo | None:
-    """Return the region whose winter abbreviation gave `zone_after_time` this zone, if any did."""
+    """Return the region of a fixed offset that is named for winter time, or else None.
+
+    `zone_after_time` makes such offsets. For the one called `cet`, the region is central Europe.
+    """
     name = zone.tzname(None)
     for names in _ABBREVIATIONS:
         if name == names.winter:
@@ -199,7 +207,8 @@ def _zones_in_line(line: str) -> Sequence[tzinfo]:
     """List the zones that one line of a preamble gives to the table's times."""
     if labelled := _LABELLED_ZONE.search(line):
         return stated_zones(labelled["zone"])
-    # The time at which a file was made says nothing of its rows' times.
+    # A zone after one time of day may be about that time alone. So it is dropped if the line says
+    # when the file was made, and in any other line if it is British.
     if _ABOUT_MAKING_THE_FILE.search(line):
         line = _TIME_IN_ANY_ZONE.sub("", line)
     else:
