@@ -1,5 +1,6 @@
-"""Cliff's adaptive trader (1997), which households, aggregators and generators can all use.
+"""A rule by which sellers adjust their asking prices to what the market has been paying.
 
+It is Cliff's adaptive trader (1997), and households, aggregators and generators can all use it.
 Each seller moves its asking price towards a goal, such as the price that was last paid:
 
     aim = goal, plus or minus up to 5 % of it at random
@@ -13,14 +14,14 @@ import numpy as np
 from .arrays import Bools, Floats
 
 BiddingMode = Literal["adaptive", "marginal_cost", "price_following"]
-_MOMENTUM = 0.05
+_MOMENTUM = 0.05  # the share of a seller's last move that carries into its next
 _MAX_OVERSHOOT = 0.05  # how far beyond its goal a seller may aim, as a share of the goal
 _MIN_OPENING_RATIO = 1.05  # of price to cost
 _MAX_OPENING_RATIO = 1.35
 
 
 def draw_opening_price(cost: Floats, rng: np.random.Generator) -> Floats:
-    """Draw each seller's first asking price, which is 5 to 35 % above its cost."""
+    """Choose each seller's first asking price at random, 5 to 35 % above its cost."""
     return cost * rng.uniform(_MIN_OPENING_RATIO, _MAX_OPENING_RATIO, cost.shape)
 
 

@@ -17,13 +17,13 @@ def extremes(values: Floats) -> tuple[float, float]:
     return values.item(values.argmin()), values.item(values.argmax())
 
 
-def sum_by(group: Ints, values: Floats, groups: int) -> Floats:
-    """The total of `values` in each group numbered 0 to `groups` - 1."""
+def sum_by(group: Ints, values: Floats, group_count: int) -> Floats:
+    """The total of `values` in each group. `group` gives each value's group, numbered from 0."""
     # bincount gives integers for empty input, whatever the weights' type.
-    return np.bincount(group, values, groups).astype(np.float64, copy=False)
+    return np.bincount(group, values, group_count).astype(np.float64, copy=False)
 
 
 def slices_of(sizes: Sequence[int]) -> list[slice]:
-    """Where each part lies, when parts of these sizes are joined end to end."""
+    """The slice that each array takes up, when arrays of these sizes are joined end to end."""
     boundaries = accumulate(sizes, initial=0)
     return [slice(start, stop) for start, stop in pairwise(boundaries)]

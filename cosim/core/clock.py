@@ -1,4 +1,9 @@
-"""The settlement calendar. Periods are numbered in UTC from the start of the lead-in day."""
+"""The settlement calendar: which day and local time each half-hour of a run has.
+
+A *period* is one half-hour of the run, numbered from 0 at the start of the *lead-in*: the day
+before `start`, which is simulated but not recorded. A *slot* is a half-hour of the local day, 0 to
+47, so it recurs daily. The autumn clock change repeats two slots, and the spring one skips two.
+"""
 
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
@@ -13,6 +18,7 @@ PERIOD_SECONDS = 1800
 PERIOD_HOURS = 0.5
 SLOTS_PER_DAY = 48
 GATE_CLOSURE_PERIODS = 2  # from gate closure to delivery
+# How far ahead the network operator sets an envelope (import and export limits per connection).
 # An envelope takes a step to reach the aggregators, and their offers one more to reach the market.
 ENVELOPE_LEAD_PERIODS = GATE_CLOSURE_PERIODS + 2
 SETTLEMENT_LAG_PERIODS = 2  # from delivery to settlement
@@ -49,8 +55,7 @@ class Clock:
     """The calendar of a run of `days` days from `start`, as arrays indexed by period.
 
     Day 0 is the lead-in, the day before `start`. The calendar goes on for a few days after the
-    run, for plans and forecasts. A *slot* is the half-hour shown on a local clock, 0 to 47, so the
-    autumn change repeats two slots and the spring change skips two.
+    run, for plans and forecasts.
 
     Attributes:
         dates: The date of each day.
@@ -59,7 +64,7 @@ class Clock:
         steps: How many periods are stepped: the lead-in, the recorded ones, and those that settle
             the last.
         size: How many periods the calendar has, which is the length of the arrays below.
-        day: Each period's day, as a place in `dates`.
+        day: Each period's day, as an index into `dates`.
         settlement_period: Each period's number within its day, from 1.
         slot: Each period's slot.
         day_of_year: Each period's day of the year, from 1.
@@ -69,19 +74,22 @@ class Clock:
     def __init__(self, start: date, days: int) -> None:
         self.dates = [start + timedelta(days=n) for n in range(-1, days + _DAYS_BEYOND_END)]
         self.epoch = day_start(self.dates[0])
-        lengths = [periods_in(day) for day in self.dates]
-        self._day_starts = [0, *np.cumsum(lengths).tolist()]
-        self.recorded = range(self.periods_of(1).start, self.periods_of(days).stop)
+        period_counts = [periods_in(day) for day in self.dates]
+        self._day_starts = [0, *np.cumsum(period_counts).tolist()]
+        first_day = self.periods_of(day=1)
+        last_day = self.periods_of(day=days)
+        self.recorded = range(first_day.start, last_day.stop)
         self.steps = self.recorded.stop + SETTLEMENT_LAG_PERIODS
-        self.size: int = sum(lengths)
+        self.size: int = sum(period_counts)
 
-        self.day: Ints = np.repeat(np.arange(len(lengths)), lengths)
-        self.settlement_period: Ints = np.concatenate([np.arange(1, n + 1) for n in lengths])
+        self.day: Ints = np.repeat(np.arange(len(period_counts)), period_counts)
+        self.settlement_period: Ints = np.concatenate([np.arange(1, n + 1) for n in period_counts])
         self.slot: Ints = np.concatenate([slots_of(day) for day in self.dates])
         days_of_year = [day.timetuple().tm_yday for day in self.dates]
-        self.day_of_year: Ints = np.repeat(days_of_year, lengths)
-        self.weekend = np.repeat([day.weekday() >= _SATURDAY for day in self.dates], lengths)
-        # Local time in slots since day 0. It waits while the autumn's hour repeats, to stay sorted.
+        self.day_of_year: Ints = np.repeat(days_of_year, period_counts)
+        self.weekend = np.repeat([day.weekday() >= _SATURDAY for day in self.dates], period_counts)
+        # Each period's local time, in slots since day 0. The running maximum holds it still while
+        # the autumn's hour repeats, so that it stays sorted for `period_at` to search.
         self._local_slots = np.maximum.accumulate(self.day * SLOTS_PER_DAY + self.slot)
 
     def start_of(self, period: int) -> datetime:

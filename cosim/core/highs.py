@@ -1,4 +1,4 @@
-"""Solving with HiGHS on one thread, without disturbing the user's own use of it."""
+"""Running the optimiser HiGHS on one thread, without disturbing the user's own use of it."""
 
 from collections.abc import Mapping
 

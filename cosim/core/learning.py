@@ -4,15 +4,17 @@ import numpy as np
 
 from .arrays import Floats, Ints
 
-_REMEMBERED_PROFITS = 30
+_REMEMBERED_PROFITS = 30  # how many of an agent's latest profits a new one is compared with
 _MAX_REWARD = 3.0  # in standard deviations, either way
 _ROUNDING = 1e-9  # Profits that vary by less than this share of their size count as constant.
 
 
 class RothErev:
-    """Erev and Roth's learner as modified by Nicolaisen, Petrov and Tesfatsion (2001).
+    """Agents that learn from their profits which of a fixed set of actions to play.
 
-    Each agent has a propensity for each action, and chooses by softmax. After each round:
+    The rule is Erev and Roth's, as modified by Nicolaisen, Petrov and Tesfatsion (2001). Each agent
+    has a *propensity* for each action, and plays it with a chance in proportion to
+    exp(propensity / temperature). After each round, the propensities become:
 
         the action played:  (1 - recency) * propensity + (1 - experimentation) * reward
         every other one:    (1 - recency + experimentation / (actions - 1)) * propensity
@@ -21,8 +23,8 @@ class RothErev:
     agents of every size.
 
     Args:
-        agents: How many agents there are.
-        actions: How many actions each chooses among.
+        agent_count: How many agents there are.
+        action_count: How many actions each chooses among.
         rng: The source of their choices.
         recency: The share of each propensity that is forgotten in a round.
         experimentation: How far the actions that were not played are kept in favour.
@@ -34,20 +36,20 @@ class RothErev:
 
     def __init__(
         self,
-        agents: int,
-        actions: int,
+        agent_count: int,
+        action_count: int,
         rng: np.random.Generator,
         recency: float = 0.1,
         experimentation: float = 0.2,
         temperature: float = 1.0,
     ) -> None:
-        self._unplayed_growth = experimentation / (actions - 1) if actions > 1 else 0.0
+        self._unplayed_growth = experimentation / (action_count - 1) if action_count > 1 else 0.0
         if self._unplayed_growth >= recency:
             raise ValueError(
                 "the propensities of actions that are never played would grow without limit",
                 "Keep experimentation / (actions - 1) below recency.",
             )
-        self.propensity = np.ones((agents, actions))
+        self.propensity = np.ones((agent_count, action_count))  # [agent, action]
         self._rng = rng
         self._recency = recency
         self._experimentation = experimentation
@@ -63,11 +65,12 @@ class RothErev:
         return shares
 
     def choose(self) -> Ints:
-        """Draw an action for each agent."""
-        draws = self._rng.random((len(self.propensity), 1))
-        # The last total is left out, since rounding could put it below a draw.
+        """Choose an action for each agent at random, by its `probabilities`."""
+        random_numbers = self._rng.random((len(self.propensity), 1))
+        # The action is the number of cumulative probabilities that the random number has passed.
+        # The last is 1 and is left out, since rounding could put it below the random number.
         thresholds = self.probabilities().cumsum(axis=1)[:, :-1]
-        chosen: Ints = (thresholds <= draws).sum(axis=1)
+        chosen: Ints = (thresholds <= random_numbers).sum(axis=1)
         return chosen
 
     def learn(self, played: Ints, profit: Floats) -> None:

@@ -21,7 +21,7 @@ class Ledger:
     """One model's payments between `parties`, which become rows of the table `cash`.
 
     Every posting has a payer and a payee, so a period's balances sum to zero. A party is given by
-    its place in `parties`.
+    its index in `parties`.
     """
 
     def __init__(self, parties: Sequence[str]) -> None:
@@ -30,7 +30,10 @@ class Ledger:
         self._balances_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(len(self.parties)))
 
     def pay_each(self, period: int, payer: int, gbp: Floats) -> None:
-        """Pay each of the first `len(gbp)` parties its amount. A negative amount is a charge."""
+        """Post a payment from `payer` to each of several parties. A negative amount is a charge.
+
+        Party `i` gets `gbp[i]`, so these payees must be the first in `parties`.
+        """
         balances = self._balances_gbp[period]
         balances[: len(gbp)] += gbp
         balances[payer] -= gbp.sum()
@@ -42,7 +45,10 @@ class Ledger:
         balances[payer] -= gbp
 
     def close(self, period: int) -> Row:
-        """Each party's net receipts for the period, which the ledger then forgets."""
+        """Return each party's net receipts for the period, and forget them.
+
+        The recorder adds this row to those of other models' ledgers for the same period.
+        """
         balances = self._balances_gbp[period]
         del self._balances_gbp[period]
         return Row(self.table, period, balances)

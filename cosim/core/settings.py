@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Share = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(ge=0, le=1)]  # a fraction of some whole
 # The upper limit is far above real use, and keeps products of settings finite.
 Positive = Annotated[float, Field(gt=0, le=1_000_000)]
 NonNegative = Annotated[float, Field(ge=0, le=1_000_000)]
@@ -27,6 +27,6 @@ class Idle(NamedTuple):
     A block's name stands for all its keys, and `*` for every item of a list.
     """
 
-    reason: str  # follows "has no effect, as"
+    reason: str  # the end of the sentence "KEY has no effect, as ..."
     keys: Sequence[str]
-    but: Sequence[str] = ()  # the keys among them that are still read
+    but: Sequence[str] = ()  # exceptions: the keys within `keys` that are still read

@@ -11,14 +11,14 @@ from types import FrameType
 from typing import Any
 
 TERMINATED = 128 + signal.SIGTERM  # the exit status that a shell would report
-_REPEAT_AFTER_S = 0.05
+_REPEAT_AFTER_S = 0.05  # the wait before a lost stop signal is sent again
 
 _Handler = Callable[[int, FrameType | None], object]
 
 
 @contextmanager
 def stopping_cleanly() -> Iterator[None]:
-    """Let SIGTERM unwind the program as Ctrl-C does, and see that neither is lost.
+    """Let SIGTERM unwind the program as Ctrl-C does, and see that neither signal is lost.
 
     A batch system's signal would otherwise leave temporary folders and child processes behind.
     A program that has its own handler keeps it.
@@ -27,6 +27,7 @@ def stopping_cleanly() -> Iterator[None]:
         if _on_main_thread() and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
             signal.signal(signal.SIGTERM, _exit_on_sigterm)
             undo.callback(signal.signal, signal.SIGTERM, signal.SIG_DFL)
+            # On the way out, put back the hook that the next line replaces.
             undo.callback(setattr, sys, "unraisablehook", sys.unraisablehook)
             sys.unraisablehook = partial(_repeat_lost_stop, sys.unraisablehook)
         yield

@@ -7,8 +7,15 @@ from pathlib import Path
 from platform import python_version
 
 _LIBRARIES = (
-    *("gb-cosim", "mosaik", "simpy", "OpenDSSDirect.py", "dss-python"),
-    *("numpy", "scipy", "highspy", "h5py"),
+    "gb-cosim",
+    "mosaik",
+    "simpy",
+    "OpenDSSDirect.py",
+    "dss-python",
+    "numpy",
+    "scipy",
+    "highspy",
+    "h5py",
 )
 _PACKAGE = Path(__file__).parent.parent
 

@@ -1,6 +1,10 @@
 """The loop of one settlement period, as data: who takes part, and who tells whom what.
 
-mosaik is wired from this, and `Loop.step` follows it too. `core/messages/` has what is sent.
+A period is a fixed order of *stages*. A `Role` is a type of participant in one stage, and an `Edge`
+is one message between two roles. A message to an earlier stage arrives in the next period.
+
+mosaik is wired from these lists, and `Loop.step` follows them too. `core/messages/` defines what
+is sent. A `Site` holds the models of one feeder, and `Models` holds those of the whole run.
 """
 
 from collections.abc import Callable
@@ -12,31 +16,58 @@ from ..customers.agents import CustomerAgent
 # In the order in which they act within a period. These are also the simulators' names in mosaik.
 STAGES = ("Market", "Aggregators", "NetworkOperator", "Customers", "Grid", "Recorder")
 # Messages that have several senders. They arrive as a list, in the order of the senders' names,
-# because the order of a sum changes its last digits.
+# because the order of a sum changes its last digits. "outside" is what other people's simulators
+# did on each feeder.
 GATHERED = ("metering", "outside", "rows")
 
 
 class Role(NamedTuple):
-    """A kind of participant. One without a `name` exists once for each feeder, and has its name.
+    """A type of participant, of which a run has either one in all or one on each feeder.
 
-    No feeder's name can hold a space, so none clashes with another entity of its stage.
+    A participant on a feeder takes the feeder's name. No feeder's name can hold a space, so a role
+    that shares its stage with such participants has a space in its own `name`.
     """
 
     stage: str
     model: str  # the name of its model in mosaik
-    name: str | None = None
+    name: str | None = None  # of its one participant, or None if each feeder has one
     takes_part: Callable[[Models], object] = lambda models: True  # true if a run has this role
 
+    @property
+    def on_each_feeder(self) -> bool:
+        """Whether each feeder has a participant in this role, rather than the run having one."""
+        return self.name is None
 
-MARKET = Role("Market", "Market", "market")
-FIRMS = Role("Aggregators", "Aggregators", "all firms", lambda models: models.sites or models.city)
-PORTFOLIO = Role("Aggregators", "Portfolio")
-OPERATOR = Role("NetworkOperator", "Operator")
-BIDDERS = Role("Customers", "Community", "all customers", lambda models: models.city)
-SUPPLIER = Role("Customers", "Supplier", "the supplier", lambda models: models.suppliers)
-HOUSEHOLDS = Role("Customers", "Households")
-FEEDER = Role("Grid", "Feeder")
-RECORDER = Role("Recorder", "Recorder", "recorder")
+
+def _has_anything_to_trade(models: Models) -> bool:
+    """Whether the run has feeders, or a *city*: customers who bid their flexible capacity."""
+    return bool(models.sites or models.city)
+
+
+MARKET = Role(stage="Market", model="Market", name="market")
+# All the aggregators, as the market sees them.
+FIRMS = Role(
+    stage="Aggregators", model="Aggregators", name="all firms", takes_part=_has_anything_to_trade
+)
+# The aggregators' devices on one feeder.
+PORTFOLIO = Role(stage="Aggregators", model="Portfolio")
+OPERATOR = Role(stage="NetworkOperator", model="Operator")
+# The customers who bid their flexible capacity to aggregators.
+BIDDERS = Role(
+    stage="Customers",
+    model="Community",
+    name="all customers",
+    takes_part=lambda models: models.city,
+)
+SUPPLIER = Role(
+    stage="Customers",
+    model="Supplier",
+    name="the supplier",
+    takes_part=lambda models: models.suppliers,
+)
+HOUSEHOLDS = Role(stage="Customers", model="Households")
+FEEDER = Role(stage="Grid", model="Feeder")
+RECORDER = Role(stage="Recorder", model="Recorder", name="recorder")
 
 ROLES = (MARKET, FIRMS, PORTFOLIO, OPERATOR, BIDDERS, SUPPLIER, HOUSEHOLDS, FEEDER, RECORDER)
 
@@ -77,10 +108,12 @@ def _is_elastic(site: Site) -> bool:
 
 
 def _has_envelopes(site: Site) -> bool:
+    """Whether the operator gives aggregators import and export limits for each connection."""
     return site.portfolio.applies_for_envelopes
 
 
-def _draw_flexibility(site: Site) -> object:
+def _sample_flexibility(site: Site) -> object:
+    """The devices' state at the start, with a forecast whose errors use up random numbers."""
     return site.households.draw_opening_flexibility()
 
 
@@ -92,6 +125,7 @@ def _opening_bids(models: Models) -> object:
 EDGES = (
     Edge(MARKET, "news", FIRMS),
     Edge(MARKET, "news", SUPPLIER),
+    # How far recent prices lay above the usual ones, for households whose demand follows them.
     Edge(MARKET, "price_excess", HOUSEHOLDS, only_if=_is_elastic),
     Edge(FIRMS, "statement", BIDDERS),
     Edge(PORTFOLIO, "request", OPERATOR),
@@ -110,9 +144,9 @@ EDGES = (
     Edge(OPERATOR, "envelope", PORTFOLIO, only_if=_has_envelopes),
     Edge(BIDDERS, "submission", FIRMS, opening=_opening_bids),
     Edge(HOUSEHOLDS, "metering", MARKET),
-    # Each opening draws a forecast, so results depend on there being two, in this order.
-    Edge(HOUSEHOLDS, "flexibility", PORTFOLIO, opening=_draw_flexibility),
-    Edge(HOUSEHOLDS, "flexibility", OPERATOR, opening=_draw_flexibility),
+    # Each `opening` uses random numbers, so results depend on there being two, in this order.
+    Edge(HOUSEHOLDS, "flexibility", PORTFOLIO, opening=_sample_flexibility),
+    Edge(HOUSEHOLDS, "flexibility", OPERATOR, opening=_sample_flexibility),
     Edge(FEEDER, "grid_state", OPERATOR),
     Edge(FEEDER, "grid_state", HOUSEHOLDS),
 )

@@ -54,7 +54,8 @@ class Simulation:
             self._loop = Loop(models, self._recording)
             self._recording.begin(models)
             self._loop.checkpoints.begin(has_other_simulators=False)
-            self._held = on_failure.pop_all()
+            # Nothing failed, so the models and the recording stay open until `close`.
+            self._on_close = on_failure.pop_all()
         self._clock = models.clock
         self._thread_pools = ThreadpoolController()
         self._next_period = 0
@@ -67,14 +68,15 @@ class Simulation:
         return self._next_period >= self._clock.recorded.stop
 
     def step(self) -> None:
-        """Deliver one recorded period. The first call runs the lead-in day before it.
+        """Deliver one recorded period. The first call first runs the unrecorded day before it.
 
         Raises:
             RunError: If the run is done or closed, or if it cannot go on, which closes it.
         """
         if self.done:
             raise RunError("Every period has been stepped. Call finish() for the results.")
-        self._step_until(max(self._next_period, self._clock.recorded.start) + 1)
+        period = max(self._next_period, self._clock.recorded.start)
+        self._step_until(stop=period + 1)
 
     def finish(self) -> Results:
         """Step any periods that are left, settle the last ones, and return the results.
@@ -93,7 +95,7 @@ class Simulation:
     def close(self) -> None:
         """Stop the run. The periods that have been settled stay in `out`."""
         self._closed = True
-        self._held.close()
+        self._on_close.close()
 
     def __enter__(self) -> Self:
         return self
@@ -102,6 +104,7 @@ class Simulation:
         self.close()
 
     def _step_until(self, stop: int) -> None:
+        """Step the periods that are left before `stop`. Any failure closes the run."""
         if self._closed:
             raise RunError("This simulation has been closed. Make a new one.")
         try:

@@ -1,4 +1,8 @@
-"""The loop in a mosaik world: a simulator for each stage, and a connection for each link."""
+"""The loop in a mosaik world: a simulator for each stage, and a connection for each link.
+
+A *stage* is one of those that act in turn in a period, such as the Market or the Grid. A *link* is
+one message between two participants, and each participant becomes a mosaik entity.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -65,7 +69,8 @@ class OwnSimulators:
         """
         # mosaik does not accept None as initial data, so False stands for no message.
         initial_data = {message: False if opening is None else opening}
-        # A shift of one second reaches the step before. mosaik drops a longer one's initial data.
+        # `time_shifted=True` delays by one second, which is enough to miss this period's step. A
+        # shift of a whole period would not do, as mosaik would drop its initial data.
         self.world.connect(source, target, message, time_shifted=True, initial_data=initial_data)
 
     def _start(self, stages: Sequence[str], **params: Any) -> None:

@@ -1,7 +1,13 @@
-"""What each stage does in a period: it hands its messages to its models, and returns theirs."""
+"""What each stage does in a period: it hands its messages to its models, and returns theirs.
+
+The stages act in the order of this file. A `Site` holds one feeder's models. An *envelope* is the
+network operator's import and export limits for each connection. The *desk* meters and trades what
+other people's simulators do on the feeders. `rows` are figures for the result tables.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, Protocol
 
 from ..aggregators.outside import OutsideDesk
@@ -103,7 +109,10 @@ class CustomerStage:
         self._agents = customer_agents(models)
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
-        """Let the agents of all customers act, then meter every feeder, then set its devices."""
+        """Let the customers' agents act, then meter every feeder, then set its devices.
+
+        An agent, such as the supplier, acts for the customers of all feeders at once.
+        """
         outbox: Outbox = {}
         permissions = [inbox[feeder]["permission"] for feeder in self._households]
         for name, agent in self._agents.items():
@@ -111,7 +120,7 @@ class CustomerStage:
         # Every feeder is metered first, since a tariff may follow what they all used.
         for feeder, households in self._households.items():
             outbox[feeder] = {"metering": None, "rows": []}
-            if period:
+            if period > 0:  # The first period has none before it to meter.
                 metering, rows = households.meter(inbox[feeder]["grid_state"])
                 outbox[feeder] = {"metering": replace(metering, feeder=feeder), "rows": rows}
         for feeder, households in self._households.items():
@@ -131,7 +140,7 @@ class GridStage:
         self.feeders = {site.feeder.name: site.feeder for site in sites}
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
-        """Send each feeder's state, with three of its figures apart for other simulators."""
+        """Send each feeder's state. Three of its figures also go singly, for other simulators."""
         outbox = {}
         for name, feeder in self.feeders.items():
             state, rows = feeder.step(inbox[name]["loads"], inbox[name].get("set_points"))
@@ -153,6 +162,7 @@ class RecorderStage:
 
     def step(self, period: int, inbox: Inbox) -> Outbox:
         """Give the recorder all the rows that were sent in this period."""
-        rows = [row for rows in inbox[RECORDER.name]["rows"] for row in rows]
+        rows_by_sender = inbox[RECORDER.name]["rows"]
+        rows = list(chain.from_iterable(rows_by_sender))
         self.recording.recorder.step(period, rows)
         return {}

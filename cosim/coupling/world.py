@@ -1,4 +1,8 @@
-"""A scenario's mosaik World: building, running and closing it."""
+"""A scenario's mosaik World: building, running and closing it.
+
+The world holds our own simulators, one for each stage of a period, and any *other simulators*
+that the scenario or the caller connects to them.
+"""
 
 import os
 import re
@@ -37,7 +41,7 @@ class CoupledWorld:
 
     world: mosaik.World
     epoch: datetime
-    """mosaik's time 0 in UTC: the start of the lead-in day. Time is in seconds."""
+    """mosaik's time 0 in UTC: the start of the unrecorded lead-in day. Time is in seconds."""
     until: int
     """The mosaik time at which the run ends."""
     market: Entity
@@ -155,7 +159,7 @@ class CoupledWorld:
         try:
             self._while_running.enter_context(stopping_cleanly())
             # Our matrices are small. More threads would only spin, at twice the CPU time or more.
-            self._while_running.enter_context(threadpool_limits(1, "blas"))
+            self._while_running.enter_context(threadpool_limits(limits=1, user_api="blas"))
             self._step_to_the_end()
         except SimulationError as error:
             raise RunError(str(error)) from error
@@ -216,11 +220,13 @@ class CoupledWorld:
     def _begin_recording(self) -> None:
         """Open the results and start the Recorder. It comes last, so a mistake writes nothing."""
         self._recording.begin(self._models)
-        recorder_entity = self._simulators.start_recorder(when_wired=self._add_outside_tables)
+        recorder_entity = self._simulators.start_recorder(
+            when_wired=self._add_other_simulators_tables
+        )
         self._output_log.send_rows_to(recorder_entity)
-        self._loop_entity_count += 1
+        self._loop_entity_count += 1  # The Recorder's entity is one of ours too.
 
-    def _add_outside_tables(self) -> None:
+    def _add_other_simulators_tables(self) -> None:
         """Give the results the tables that other simulators bring, once all are connected."""
         self._output_log.add_to_results(self._recording.recorder)
         self._entity_factory.add_to_results(self._recording.recorder)
@@ -256,7 +262,10 @@ def _start_settings(simulator: str, keywords: dict[str, Any]) -> StartSettings:
 
 
 def _simulators_in_cycle(error: ScenarioError) -> list[str]:
-    """The simulators that mosaik's error names. One version has them in its text, one in a list."""
+    """The simulators in the cycle that mosaik's error is about, or none for any other error.
+
+    One version of mosaik names them in the error's text, and another in its attribute `cycle`.
+    """
     in_text = re.findall(r"sid='([^']+)'", str(error))
     return in_text or [str(simulator) for simulator in getattr(error, "cycle", ())]
 

@@ -4,6 +4,7 @@ mosaik passes them by reference and keeps them, so nobody changes an array once 
 `coupling/edges.py` says who sends which to whom.
 """
 
+from ..zip_columns import I_KW, P_KW, Z_KW
 from .dispatch import (
     Application,
     Baseline,
@@ -19,9 +20,6 @@ from .dispatch import (
     Request,
 )
 from .grid import (
-    I_KW,
-    P_KW,
-    Z_KW,
     CompositeLoads,
     Connections,
     DeviceReading,

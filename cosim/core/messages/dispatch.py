@@ -1,7 +1,14 @@
 """The messages by which aggregators, the network operator and customers dispatch devices.
 
+In each period the aggregators send a `Request` of set-points, the network operator answers with a
+`Permission`, and the customers report their `Flexibility`. Some periods earlier, aggregators may
+have made an `Application` for an `Envelope`, which is each connection's import and export limits.
+
 Powers are kW and positive for import, unless a comment says otherwise. A feeder's devices are
-numbered kind by kind. A device's *baseline* is what it would do if it were never dispatched.
+numbered one kind after another (a *kind* is vehicles or batteries, say). A device's *baseline* is
+what it would do if it were never dispatched. A *connection* is one phase of one of the feeder's
+loads, and a *firm* is an aggregator. `zip_parts` has six columns: a load's constant-impedance,
+constant-current and constant-power parts in kW, and then in kvar.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,12 +27,12 @@ class Baseline(NamedTuple):
 
 
 class PowerLimits(NamedTuple):
-    """What each device can do in a period, in kW."""
+    """What each device can do in a period. Every array is by device."""
 
     alone_kw: Floats  # what it does without a set-point
     baseline_kw: Floats
-    floor_kw: Floats  # the least that it can draw
-    min_kw: Floats  # the least that it obeys, since its household would otherwise lose out
+    floor_kw: Floats  # the lowest power that it can reach, if its household's needs are ignored
+    min_kw: Floats  # the lowest set-point that it obeys, as its household would lose out below it
     max_kw: Floats
 
 
@@ -45,7 +52,7 @@ class DeviceOutlook(Protocol):
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
     ) -> None:
-        """Add devices that are set to `kw` to each connection's load. Call `room` first."""
+        """Add the devices, set to `kw`, into `zip_parts` and `export_kw`. Call `room` first."""
 
     def discharges(self, kw: Floats) -> list[Discharge]:
         """The export that `add_load` adds, device by device."""
@@ -55,23 +62,26 @@ class DeviceOutlook(Protocol):
 class Outlook:
     """What the network operator knows of a coming period: devices' telemetry, and a forecast."""
 
-    zip_parts: Floats  # [connection, 6], of undispatchable demand, with the forecast's error
+    zip_parts: Floats  # [connection, ZIP column], of undispatchable demand, with forecast error
     pv_kw: Floats  # [connection], with the forecast's error
-    solar_pu: float
-    devices: Sequence[DeviceOutlook]
-    later: Baseline | None  # for the period whose envelope is due
-    inverter_kw: Floats | None = None  # [connection], the rating of the inverters that are awake
+    solar_pu: float  # PV output over its rating
+    devices: Sequence[DeviceOutlook]  # one for each kind
+    later: Baseline | None  # for the later period whose envelope is being set now
+    inverter_kw: Floats | None = None  # [connection], inverters' rating; PV's count only by day
 
 
 class Dispatched(NamedTuple):
-    """How far each device's import was below its baseline's, at each stage of one period."""
+    """How far each device's import was below its baseline's, at each stage of one period.
 
-    set_kw: Floats  # NaN for one that had no set-point
-    requested_kw: Floats  # within its own limits
-    permitted_kw: Floats  # after the network operator's cut
-    delivered_kw: Floats
+    Every array is by device, and positive for less import.
+    """
+
+    set_kw: Floats  # by its set-point, or NaN if it had none
+    requested_kw: Floats  # once the set-point is brought within the device's own limits
+    permitted_kw: Floats  # after the network operator's curtailment
+    delivered_kw: Floats  # as metered
     bought_kw: Floats  # the part of `set_kw` that the network operator bought
-    bought_gbp: Floats
+    bought_gbp: Floats  # what the network operator paid for `bought_kw`
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,13 +90,16 @@ class Flexibility:
 
     period: int
     devices: Mapping[str, object]  # the state of each kind that the feeder has
-    last_wear_kwh: Floats  # [firm], discharge above the baseline's in the period before
+    last_wear_kwh: Floats  # [firm], the extra discharge that dispatch caused in the period before
     outlook: Outlook | None = None  # only for an operator that has a policy
-    dispatched: Dispatched | None = None  # two periods before, of devices under contracts
+    dispatched: Dispatched | None = None  # two periods ago, for the devices that are under contract
 
 
 class Application(NamedTuple):
-    """What aggregators would like each device to do in the period whose envelope is due."""
+    """What aggregators would like each device to do, in the period of the next envelope.
+
+    Every array is by device.
+    """
 
     plan_kw: Floats  # NaN for a device that has no aggregator, or is not plugged in
     urgent_kw: Floats  # the part of the plan that cannot safely be left until later
@@ -95,11 +108,14 @@ class Application(NamedTuple):
 
 
 class LocalOffers(NamedTuple):
-    """What aggregators ask for moving each device from its set-point. NaN is no offer."""
+    """The prices at which the network operator may move each device from its set-point.
+
+    Every array is by device. Prices are GBP/MWh, and NaN where a device makes no offer.
+    """
 
     less_import_price: Floats
     more_import_price: Floats
-    balancing_kw: Floats  # accepted nationally, and positive for less import
+    balancing_kw: Floats  # what the national market has accepted, positive for less import
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,8 +127,9 @@ class Envelope:
 
     period: int
     import_kw: Floats  # [connection], above the baseline
-    export_kw: Floats  # [connection], below it
-    lowest_kw: Floats  # [device], its part of those limits, or NaN if it did not apply
+    export_kw: Floats  # [connection], below the baseline
+    # [device], the range that those limits leave it. NaN for one that was in no `Application`.
+    lowest_kw: Floats
     highest_kw: Floats
 
 
@@ -124,8 +141,8 @@ class Request:
     set_point_kw: Floats  # [device]; NaN leaves a device uncontrolled
     application: Application | None = None
     local_offers: LocalOffers | None = None
-    owner: Ints | None = None  # [device], its aggregator, if that may have changed
-    max_local_kw: Floats | None = None  # [device], how far `local_offers` go
+    owner: Ints | None = None  # [device], its firm's index; only sent if that may have changed
+    max_local_kw: Floats | None = None  # [device], the largest move that `local_offers` cover
 
 
 class Purchase(NamedTuple):
@@ -140,6 +157,7 @@ class Permission:
     """The Network operator's answer to a `Request`, which goes to the Customers."""
 
     request: Request
-    share: Floats  # how far each device may go from its baseline towards its set-point
-    payment_gbp: Floats | None = None  # [firm], at market scale, for changing the set-points
+    share: Floats  # [device], of the way from its baseline (0) to its set-point (1) that it may go
+    # [firm], paid for changing the set-points, times the number of feeders that this one represents
+    payment_gbp: Floats | None = None
     purchase: Purchase | None = None  # what the payment bought

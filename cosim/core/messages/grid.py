@@ -1,7 +1,11 @@
 """The messages to and from a feeder's power flow.
 
 A *connection* is one phase of one of the feeder model's loads. A load is described by its *ZIP
-parts*: the power at nominal voltage that has constant impedance, current and power.
+parts*: the power that it draws at nominal voltage as constant impedance (Z), constant current (I)
+and constant power (P). `zip_parts` has six columns: those three in kW, then in kvar.
+
+A *volt-watt curve* caps an inverter's export as its voltage rises. *Dispatch* is any difference
+between what a device does and its *baseline*, which is what it would do uncontrolled.
 """
 
 from collections.abc import Sequence
@@ -9,11 +13,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..arrays import Floats, Ints
-
-# The columns of `zip_parts` that hold active power.
-Z_KW = 0
-I_KW = 1
-P_KW = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,12 +24,12 @@ class Connections:
 
 
 class Discharge(NamedTuple):
-    """What each device of one kind would export, before any volt-watt curve."""
+    """What each device of one kind, such as each battery, would export before volt-watt's cap."""
 
-    connection: Ints
-    kw: Floats  # zero or negative for a device that is not exporting
-    rated_kw: float
-    roof_kw: Floats | float = 0.0  # the rating of the PV with which it shares its cap
+    connection: Ints  # [device]
+    kw: Floats  # [device], positive for export
+    rated_kw: float  # of each device's inverter
+    roof_kw: Floats | float = 0.0  # [device], the rating of the rooftop PV under the same cap
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,11 +40,12 @@ class CompositeLoads:
     """
 
     period: int
-    zip_parts: Floats  # [connection, 6]: Z, I and P parts in kW, then in kvar, at nominal voltage
+    zip_parts: Floats  # [connection, ZIP column], positive for import
     export_kw: Floats  # [connection], at constant power and unity power factor
     solar_pu: float  # PV output over its rating, for the feeder model's own PV
-    inverter_kw: Floats | None = None  # [connection], the rating of the inverters that are awake
-    dispatch_kw: Floats | None = None  # [connection, 2]: I and P parts of real less baseline import
+    inverter_kw: Floats | None = None  # [connection], inverters' rating; PV's count only by day
+    # [connection, 2]: the import that dispatch adds, as its I part and then its P part.
+    dispatch_kw: Floats | None = None
     discharges: Sequence[Discharge] = ()
 
 
@@ -53,14 +53,15 @@ class CompositeLoads:
 class SetPoints:
     """The Network operator's orders to the Grid, which replace the feeder's own controls.
 
-    They hold for one period. A reactive share is of the most that a unit can give at its output:
-    1 supplies, -1 absorbs.
+    They hold for one period. A *reactive share* is a unit's kvar over the most that it can give at
+    its present kW: 1 supplies that much, and -1 absorbs it.
     """
 
     period: int
     taps: Floats
-    capacitor_states: Floats  # [step]
-    reactive_share: Floats  # each connection's inverters, then each of the model's own DG units
+    capacitor_states: Floats  # [capacitor step]
+    # One for each connection's inverters, then one for each generator in the feeder model itself.
+    reactive_share: Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +73,7 @@ class GridState:
 
     period: int
     converged: bool
-    connection_pu: Floats  # of each connection's own nominal voltage
+    connection_pu: Floats  # [connection], its voltage over its own nominal voltage
     taps: Floats
     v_min_pu: float
     v_max_pu: float
@@ -83,7 +84,10 @@ class GridState:
 
 
 class DeviceReading(NamedTuple):
-    """Another simulator's device: its departure from baseline, and its latest bid-offer pair."""
+    """Another simulator's device: its departure from baseline, and its latest bid-offer pair.
+
+    An offer is to import less, and a bid is to import more. Prices are GBP/MWh.
+    """
 
     moved_kw: float  # positive for less import
     offer_kw: float
@@ -99,5 +103,5 @@ class OutsideReading:
     period: int
     feeder: str
     converged: bool
-    injected_kw: float  # by them all, the devices included
-    devices: dict[str, DeviceReading]
+    injected_kw: float  # into the feeder by all those simulators, their devices included
+    devices: dict[str, DeviceReading]  # by name

@@ -1,11 +1,14 @@
 """The messages between the market and those who trade or are metered in it.
 
 Volumes are MW and positive for selling, which for an aggregator means less import. Prices are
-GBP/MWh. A `firm` axis follows the scenario's order of aggregators. A `kind` axis follows
-`devices/registry.py`, and then has any further bid-offer pairs.
+GBP/MWh. A `firm` axis follows the scenario's order of aggregators.
 
-With a transmission network, a firm holds one position at each *place*, which is a node that has
-feeders. The `firm` axis then repeats for each place in turn.
+In balancing, an *offer* is to import less and a *bid* is to import more. A `pair` axis counts a
+firm's bid-offer pairs: one for each kind of device, in the order of `devices/registry.py`, and
+then any that `BalancingOffers.with_pairs` has added.
+
+With a transmission network, a firm trades separately at each *place*, which is a node that has
+feeders. The `firm` axis then has every firm at place 0, every firm at place 1, and so on.
 """
 
 from dataclasses import dataclass, replace
@@ -53,11 +56,11 @@ class AuctionResult:
 
 @dataclass(frozen=True, slots=True)
 class BalancingOffers:
-    """Aggregators' notification, bids and offers for one period. Volumes are not negative."""
+    """Aggregators' notified plans, bids and offers for one period. Bid and offer MW are >= 0."""
 
     period: int
-    notified_mw: Floats  # [firm], signed
-    offer_mw: Floats  # [firm, kind], as are the rest
+    notified_mw: Floats  # [firm], the dispatch that it plans, positive for less import
+    offer_mw: Floats  # [firm, pair], as are the rest
     offer_price: Floats
     bid_mw: Floats
     bid_price: Floats
@@ -77,9 +80,12 @@ class BalancingOffers:
 
 
 class Clearing(NamedTuple):
-    """How a period was balanced. A market that pays as bid publishes no others' offers."""
+    """How a period was balanced: the volume needed, its price, and the competing offers.
 
-    need_mw: float  # positive when short
+    The two arrays are by competing offer. A market that pays as bid leaves them empty.
+    """
+
+    need_mw: float  # positive when the system is short
     price: float  # what the last MWh in that direction was worth to its provider
     others_price: Floats  # the offers of providers other than the aggregators
     others_mw: Floats
@@ -99,43 +105,47 @@ class MarketNews:
     auction_call: range | None  # the auction for these periods closes at the next step
     auction: AuctionResult | None
     fills: tuple[Fill, ...]  # of the orders sent in the last period
-    accepted_share: Floats  # [firm, kind]: of this period's offer if positive, of its bid if not
+    # [firm, pair], from -1 to 1: 0.5 accepts half of this period's offer, and -0.5 half of its bid.
+    accepted_share: Floats
     place_prices: Floats | None = None  # [place], this period's day-ahead prices
     clearing: Clearing | None = None  # this and the next are only sent where customers bid
     receipts_gbp: Floats | None = None  # [firm], for the period that has just been settled
 
     def at(self, place: int) -> "MarketNews":
-        """The news as one place sees it: its own prices, and each firm's position there."""
+        """The news as one place sees it: its own prices, and each firm's trades there."""
         if self.place_prices is None:
             return self
-        firms = len(self.accepted_share) // len(self.place_prices)
-        first = place * firms
-        positions = slice(first, first + firms)
+        firm_count = len(self.accepted_share) // len(self.place_prices)
+        # The stretch of the `firm` axis that belongs to this place.
+        firms_here = slice(place * firm_count, (place + 1) * firm_count)
         auction = self.auction
         if auction and auction.place_prices is not None:
             auction = AuctionResult(
                 periods=auction.periods,
                 prices=auction.place_prices[:, place],
-                sold_mw=auction.sold_mw[:, positions],
+                sold_mw=auction.sold_mw[:, firms_here],
             )
         fills = tuple(
-            fill._replace(firm=fill.firm - first)
+            fill._replace(firm=fill.firm - firms_here.start)
             for fill in self.fills
-            if first <= fill.firm < first + firms
+            if firms_here.start <= fill.firm < firms_here.stop
         )
         return replace(
             self,
             day_ahead_price=self.place_prices.item(place),
             auction=auction,
             fills=fills,
-            accepted_share=self.accepted_share[positions],
+            accepted_share=self.accepted_share[firms_here],
             place_prices=None,
         )
 
 
 @dataclass(frozen=True, slots=True)
 class Metering:
-    """Metered energy, sent to the Market at market scale. Positive means less import."""
+    """A feeder's metered departure from its baseline, which is sent to the Market.
+
+    Energy is positive for less import, and is multiplied by the number of feeders represented.
+    """
 
     period: int
     dispatch_mwh: Floats  # [firm]
@@ -150,4 +160,4 @@ class Trading:
     day_ahead_mw: Floats | None  # [period, firm], answering the auction call
     orders: tuple[Order, ...]
     balancing: BalancingOffers
-    metering: Metering | None = None  # of flexible capacity, in the period before
+    metering: Metering | None = None  # of the capacity that customers bid, in the period before

@@ -10,7 +10,7 @@ from ..arrays import Floats
 class Derivation(NamedTuple):
     """How a table is worked out from raw readings, a day's rows at a time for speed."""
 
-    width: int  # of a row as it is sent
+    width: int  # how many raw readings a row has when it is sent
     of_block: Callable[[Floats], Floats]  # from [period, reading] to [period, column]
 
 
@@ -23,7 +23,7 @@ class TableSpec:
     units: tuple[str, ...]
     feeder: str = ""
     occasional: bool = False  # it holds only the periods for which a row is sent
-    derived: Derivation | None = None
+    derived: Derivation | None = None  # None if rows are stored as they are sent
 
     def occasionally(self) -> "TableSpec":
         """A copy that holds only the periods for which a row is sent."""
@@ -31,7 +31,7 @@ class TableSpec:
 
     @classmethod
     def of(cls, name: str, units: dict[str, str], feeder: str = "") -> "TableSpec":
-        """A table from each column's unit, by the column's name."""
+        """Make a table from a dict whose keys are its columns, and whose values their units."""
         return cls(name, tuple(units), tuple(units.values()), feeder)
 
     @classmethod

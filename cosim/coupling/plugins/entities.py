@@ -1,6 +1,8 @@
 """The entities of ours that other simulators connect to, made and wired only when asked for.
 
-Their attributes are plain floats, which `adapters/catalogue.py` describes.
+Their attributes are plain floats, which `adapters/catalogue.py` describes. In names here, *outside*
+means other people's simulators, and the *desk* is the aggregators' model that meters and trades
+what they do. A `Site` holds the models of one feeder.
 """
 
 import re
@@ -20,7 +22,8 @@ from ..stages import DESK
 MODELS = ("Bus", "Load", "Regulator", "Source", "Device", "Prices")
 # A user gives these parameters, but they only say where an entity goes, and mosaik never sees them.
 _PLACING_PARAMS = ("feeder", "aggregator")
-# We give our simulators these parameters, and a user may not.
+# We give our simulators these parameters, and a user may not. `part` is the object in our models,
+# such as a feeder or a contract, that the entity reads and sets.
 _INTERNAL_PARAMS = ("name", "part")
 _UNSEEN_BY_OPERATOR = (
     "The network operator's forecasts leave out other simulators' loads and generation, and "
@@ -46,7 +49,7 @@ class EntityFactory:
         )
         self._desk_entity: Entity | None = None
         self._metered_sites: dict[str, Site] = {}  # by feeder
-        self._names: set[str] = set()
+        self._names: set[str] = set()  # of the entities made so far
 
     def create(self, model: str, name: str, params: Mapping[str, Any]) -> Entity:
         """Make one entity. A `Device` has one child, its `Dispatch`.
@@ -120,7 +123,8 @@ class EntityFactory:
         """The site of the entity's feeder. Raises InputError if the entity cannot go there."""
         sites = {site.feeder.name: site for site in self._models.sites}
         site = sites[_choose(name, params, key="feeder", choices=list(sites))]
-        if len(set(self._models.market.places.values())) > 1:
+        transmission_nodes = set(self._models.market.places.values())
+        if len(transmission_nodes) > 1:
             cause = "the feeders are at more than one transmission node"
             raise _refusal(name, cause, "Put them all at one node, or run each apart.")
         if model == "Regulator" and site.feeder.plan.steered:

@@ -1,4 +1,4 @@
-"""Watching every request to another simulator, so that its failure names it and hangs nothing.
+"""Turning any failure of another simulator into an error that names it, and never a hang.
 
 mosaik talks to each simulator through a proxy. Its own proxy waits for ever on a process that
 died between two requests.
@@ -66,7 +66,10 @@ class GuardedProxy(BaseProxy):
     async def send(self, request: Any) -> Any:
         """Call one of the simulator's methods, unless its connection is already lost."""
         method, arguments, _ = request
-        action = f"its step at {arguments[0]} s" if method == "step" else method
+        action = method
+        if method == "step":
+            time_s = arguments[0]
+            action = f"its step at {time_s} s"
         if self._socket and self._socket.lost:
             raise RunError(f"Simulator {self._name} died or closed its connection before {action}")
         return await self._watch(action, self._proxy.send(request))

@@ -14,7 +14,8 @@ from .units import unit_of
 class OutputLog:
     """Connects outputs to the Logger simulator, which sends the Recorder their half-hourly means.
 
-    The Logger is started only for the first output, which may be before or after the Recorder is.
+    The Logger is not started until an output is recorded. That may be before or after the Recorder
+    starts, so whichever of the two comes second connects them.
     """
 
     def __init__(self, world: mosaik.World) -> None:

@@ -33,9 +33,10 @@ def _advance_behind_ancestors(
 ) -> None:
     """Update a simulator's progress, without overlooking a step that an ancestor has under way.
 
-    While a simulator in another process is stepping, 3.6 lets those that it wakes run on past that
-    step, and then fails with "cannot progress backwards". So each such step is put back in its
-    simulator's queue for as long as mosaik is looking.
+    mosaik 3.6 works out progress from the ancestors' queues of next steps, and a step leaves its
+    queue when it starts. While an ancestor in another process is in mid-step, `sim` may therefore
+    run on past that step, and mosaik then fails with "cannot progress backwards". So each step
+    under way is put back at the head of its queue while mosaik's own function runs.
     """
     if not sim.triggering_ancestors:
         mosaiks_advance(sim, world)

@@ -23,7 +23,7 @@ from ...inputs.user_code import import_code
 from ...scenario.simulators import StartSettings
 from .guard import GRACE_S, GuardedProxy, WatchedSocket
 
-_POLL_S = 0.05
+_POLL_S = 0.05  # between checks of whether a command has connected or exited
 _STDERR = 2  # its file descriptor
 _LOCALHOST = "127.0.0.1"
 _ANY_FREE_PORT = 0
@@ -74,7 +74,8 @@ class Launcher(Starter):
         self._process = None
         try:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(GRACE_S if self._proxy else 0)  # One that never connected gets none.
+                # A process that never connected has no files to finish, so is not waited for.
+                process.wait(timeout=GRACE_S if self._proxy else 0)
         finally:
             _kill_with_children(process)
             process.wait()
@@ -160,7 +161,9 @@ def _instantiate(sim_id: str, class_path: str) -> mosaik_api_v3.Simulator:
 
     source, _, name = class_path.rpartition(":")
     with redirect_stdout(sys.stderr):
-        simulator_class: Any = getattr(import_code(source, True, refuse), name, None)
+        # A scenario's simulators have passed `check_trust`, and a Python caller chose its own.
+        module = import_code(source, allow_code=True, refuse=refuse)
+        simulator_class: Any = getattr(module, name, None)
         if not (isinstance(simulator_class, type) and hasattr(simulator_class, "step")):
             raise refuse(f"{source} has no mosaik simulator called '{name}'", "Check its name.")
         try:

@@ -174,7 +174,7 @@ def _connect(
     """Make one connection, converting its units."""
     source, output_name = _find_attribute(entities, connection.source, "output")
     target, input_name = _find_attribute(entities, connection.target, "input")
-    # These two are time-based, so mosaik takes each of their attributes for an input as well.
+    # mosaik lets any attribute of a time-based simulator be an input. These two have only outputs.
     if target.sid in ("Market", "Aggregators"):
         raise _refusal(f"'{input_name}' is an output", "Swap `source` and `target`.")
     scale = _total_scale(connection, output_name=output_name, input_name=input_name)
@@ -187,7 +187,7 @@ def _connect(
         options["transform"] = _converter(connection, scale)
     if connection.initial is not None:
         options["initial_data"] = {output_name: connection.initial}
-    with warnings.catch_warnings(), _using_cache(world, not shift_s):
+    with warnings.catch_warnings(), _using_cache(world, use_cache=not shift_s):
         warnings.filterwarnings("ignore", "Gave initial data")  # It is used all the same.
         world.connect(source, target, (output_name, input_name), **options)
 
@@ -196,6 +196,7 @@ def _total_scale(connection: ConnectionSettings, output_name: str, input_name: s
     """The factor between the two attributes' units, times the connection's own `scale`."""
     unit_factor = conversion_factor(source=output_name, target=input_name)
     if connection.scale is not None:
+        # Where the units cannot be converted, the user's scale is taken to convert them.
         return connection.scale * (unit_factor or 1)
     if unit_factor is None:
         cause = f"{unit_of(output_name)} cannot be converted to {unit_of(input_name)}"
@@ -222,8 +223,9 @@ def _converter(connection: ConnectionSettings, scale: float) -> Callable[[Any], 
 def _using_cache(world: mosaik.World, use_cache: bool) -> Iterator[None]:
     """Say whether the connections that are made in the block use mosaik's cache of outputs.
 
-    The cache forgets values that a time-shifted connection still needs, so those go without. Its
-    public switch is for a whole world, and would make other simulators' events repeat.
+    The cache forgets values that a time-shifted connection still needs, so such connections must
+    not use it. mosaik's public switch turns it off for a whole world, which would make other
+    simulators' events repeat, so a private attribute is set for one connection at a time.
     """
     world._async_world.use_cache = use_cache
     try:
@@ -233,7 +235,7 @@ def _using_cache(world: mosaik.World, use_cache: bool) -> Iterator[None]:
 
 
 def _with_epoch(value: Any, epoch: str) -> Any:
-    """`value`, with `{epoch}` filled in wherever it has text, however deeply nested."""
+    """Copy `value`, with `{epoch}` in any nested text replaced by the date of mosaik's time 0."""
     if isinstance(value, dict):
         return {key: _with_epoch(item, epoch) for key, item in value.items()}
     if isinstance(value, list):
@@ -242,5 +244,5 @@ def _with_epoch(value: Any, epoch: str) -> Any:
 
 
 def _refusal(cause: str, remedy: str) -> InputError:
-    """A problem without its place, which `_Wiring._noting_problems` adds."""
+    """An error without a file or key, which `_Wiring._noting_problems` adds."""
     return InputError(Problem("", "", cause, remedy))
