@@ -2,6 +2,9 @@
 
 The schema checks each key by itself. This module adds the checks that span several keys. Those
 that run before the schema see raw YAML, so they pass over any value of the wrong type.
+
+A *document* is the scenario's plain values, with the file and line of each. A *block* is a YAML
+mapping, and a *firm* is an aggregator.
 """
 
 from typing import Any
@@ -15,7 +18,7 @@ from .paths import resolve_feeder_source, resolve_input_paths, resolve_model_pat
 from .schema import Scenario, name_from
 from .schema_errors import complain_of, explain
 
-_MAX_POOLING_FIRMS = 30
+_MAX_POOLING_FIRMS = 30  # aggregators, in a run whose customers bid their capacity to them
 
 
 def checked(document: Document) -> Scenario:
@@ -35,7 +38,7 @@ def checked(document: Document) -> Scenario:
         complain_of(invalid, document, explain)
     else:
         _check_training_days(document, scenario)
-        _check_city(document, scenario)
+        _check_capacity_trading(document, scenario)
         _check_transmission(document, scenario)
         for fault in scenario.simulators.faults():
             document.complain(("simulators", *fault.key), fault.cause, fault.remedy)
@@ -115,7 +118,10 @@ def _check_firm_names(document: Document) -> None:
 
 
 def _check_training_days(document: Document, scenario: Scenario) -> None:
-    """Refuse elastic demand without the training days that give it a reference price."""
+    """Refuse demand that follows prices, if no training days set its reference price.
+
+    Training days come before the run, and their mean price at each time of day is the reference.
+    """
     if scenario.market.training_days:
         return
     cause = "elastic demand needs a reference price"
@@ -126,7 +132,7 @@ def _check_training_days(document: Document, scenario: Scenario) -> None:
         document.complain(("customers", "elasticity"), cause, remedy)
 
 
-def _check_city(document: Document, scenario: Scenario) -> None:
+def _check_capacity_trading(document: Document, scenario: Scenario) -> None:
     """Refuse what customers' capacity bids and the flexibility market cannot work with."""
     firm_count = len(scenario.aggregators.active)
     if scenario.customers.capacity.enabled and firm_count > _MAX_POOLING_FIRMS:

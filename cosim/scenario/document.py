@@ -22,6 +22,7 @@ Key = tuple[str | int, ...]
 
 _STANDARD_TAG_PREFIX = "tag:yaml.org,2002:"
 _MERGE_TAG = f"{_STANDARD_TAG_PREFIX}merge"  # that of the key in `<<: *block`
+# ruamel converts scalars with these tags. Any other scalar, even a date, is kept as its text.
 _CONVERTED_TAGS = ("int", "float", "bool", "null")
 _OTHER_PLAIN_TAGS = ("str", "timestamp", "seq", "map")
 _NO_BREAK_SPACE = "\xa0"
@@ -65,7 +66,7 @@ class Document:
         return value if isinstance(value, dict) else {}
 
     def complain(self, key: Key, cause: str, remedy: str) -> None:
-        """Record a problem with a key, against the file and line that it came from."""
+        """Record a problem with a key, naming the file and line that the key came from."""
         origin = self.origin(key)
         places = []
         if origin.line:
@@ -90,6 +91,7 @@ class Document:
         replaced_keys: set[Key] = set()
 
         def merge(old: Any, new: Any, key_in_other: Key) -> Any:
+            """Return `new` laid over `old`, and note its origin and whether it replaced `old`."""
             new_origins[at + key_in_other] = other.origin(key_in_other)
             if not (isinstance(old, dict) and isinstance(new, dict)):
                 replaced_keys.add(at + key_in_other)
@@ -166,6 +168,7 @@ class _YamlReader:
         return self._document
 
     def _read_value(self, node: Node, key: Key) -> Any:
+        """Turn a node, and all that is inside it, into plain values."""
         # Aliases let a short file stand for a vast or endless one.
         if self._values_read > MAX_YAML_VALUES or len(key) > MAX_YAML_DEPTH:
             raise _too_large_error(self._file)
@@ -207,7 +210,8 @@ class _YamlReader:
                 self._document.complain(inner_key, cause, "Keep one.")
             block[name] = self._read_value(value_node, inner_key)
         for merged_node in merged_nodes:
-            block = self._read_merged(merged_node, (*key, "<<")) | block
+            merged = self._read_merged(merged_node, (*key, "<<"))
+            block = merged | block
         return block
 
     def _read_merged(self, node: Node, key: Key) -> dict[str, Any]:

@@ -14,8 +14,8 @@ from ..core.settings import Idle
 from .schema import Scenario
 from .switches import switched_off
 
-# Notes are stored as text, so this one template both writes an idle note and recognises it. It is
-# also used as a pattern, so must hold no character that is special in one.
+# Notes are stored as text, so this one template both writes an idle note and recognises it. It
+# becomes part of a regular expression, so must hold no character that is special there.
 _NOTE_TEMPLATE = "{keys} {verb} no effect, as {reason}"
 _KEY_SEPARATOR = ", "
 _KEY_PATTERN = r"[\w.]+"  # "feeders.0.node"
@@ -33,7 +33,7 @@ _LISTS_OF_BLOCKS = ("firms", "feeders")
 def idle_keys(scenario: Scenario, further: Iterable[Idle] = ()) -> dict[str, list[str]]:
     """List the changed keys that nothing reads, each under the first reason that covers it.
 
-    `further` are the reasons that only the scenario's files show.
+    `further` gives more idle keys, which are known only once the scenario's data files are read.
     """
     changed = list(changed_keys(scenario))
     already_named: set[str] = set()
@@ -80,4 +80,5 @@ def changed_keys(block: BaseModel, prefix: str = "") -> Iterator[str]:
 def _is_within(key: str, outer_keys: Iterable[str]) -> bool:
     """Say whether a key is, or lies inside, one of the outer keys. In those, `*` is any item."""
     general_key = ".".join("*" if part.isdecimal() else part for part in key.split("."))
+    # The closing dots keep `market.wind` from matching `market.wind_capacity_mw`.
     return any(f"{general_key}.".startswith(f"{outer}.") for outer in outer_keys)

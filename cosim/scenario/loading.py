@@ -71,7 +71,7 @@ def recheck(scenario: Scenario) -> Scenario:
 
 
 def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
-    """Return a checked scenario from what the public functions accept: one, a name or a file."""
+    """Return a checked scenario, given a `Scenario`, a bundled name or a YAML file."""
     return recheck(given) if isinstance(given, Scenario) else load_scenario(given)
 
 
@@ -112,9 +112,9 @@ def _explain_not_found(source: str, folder: Path) -> tuple[str, str]:
 
 
 def _read_with_bases(path: Path, extended_by: tuple[Path, ...]) -> Document:
-    """Read a scenario file, laid over the one that it extends, and so on.
+    """Read a scenario file, laid over its *base*: the one that it extends, which may have a base.
 
-    `extended_by` are the files that led to this one, by which a loop is noticed.
+    `extended_by` lists the files that led to this one. Meeting one of them again shows a loop.
     """
     document = _read_one_file(path)
     if "extends" not in document.data:

@@ -1,4 +1,8 @@
-"""Changing one key of a scenario that is being loaded, as `--set` and `overrides` do."""
+"""Changing one key of a scenario that is being loaded, as `--set` and `overrides` do.
+
+A *block* is a YAML mapping, and a *container* is a block or a list. A dotted key such as
+`feeders.0.represents` is held as a path, `("feeders", 0, "represents")`.
+"""
 
 import os
 from collections.abc import Mapping
@@ -27,9 +31,9 @@ def apply_override(
     container = document.data
     for depth, part in enumerate(parts):
         if not isinstance(container, list):
-            key += (part,)
+            key = (*key, part)
         elif part.isdecimal() and int(part) < len(container):
-            key += (int(part),)
+            key = (*key, int(part))
         else:
             problem = Problem(
                 file=label,
@@ -39,24 +43,31 @@ def apply_override(
             )
             document.problems.append(problem)
             return
-        if len(key) < len(parts):
+        # The last part names the value to set. Each part before it names a container to go into.
+        is_last_part = depth == len(parts) - 1
+        if not is_last_part:
             container = _open_container(document, container, key=key, origin=origin)
     document.overlay(Document(data=_plain(value), origins={(): origin}), at=key)
 
 
 def _open_container(document: Document, parent: Any, *, key: Key, origin: Origin) -> Any:
     """Return the block or list at `key`, which is in `parent`. Put one there if there is none."""
+    parent_key = key[:-1]
     part = key[-1]
     container = parent.get(part) if isinstance(parent, dict) else parent[part]
+    is_feeder_list = key == ("feeders",)
+    is_one_feeder = parent_key == ("feeders",)
     # A feeder may have been given by its source alone, as `feeders: ieee13` or as `- ieee13`.
-    if isinstance(container, str) and key == ("feeders",):
+    if is_feeder_list and isinstance(container, str):
         container = [container]
-    elif isinstance(container, str) and key == ("feeders", part):
+    elif is_one_feeder and isinstance(container, str):
         container = {"source": container}
     elif not isinstance(container, dict | list):
         container = _default_list(key) or {}
         document.origins[key] = origin
-    # A feeder's path must still start from the file that gave it, and not from the override.
+    # An override may later become this block's origin. A `source` in the block, such as a feeder's
+    # path, must still start from the file that gave it, so its origin is pinned now. In a block
+    # without a `source`, the extra origin does no harm.
     document.origins.setdefault((*key, "source"), document.origin(key))
     parent[part] = container
     return container

@@ -2,6 +2,9 @@
 
 A relative path starts from the folder of the file that wrote it, which may be a scenario that
 another extends. This happens before the schema's check, so a value of the wrong type is left alone.
+
+A *document* is the scenario's plain values, with the file and line of each. A *key* is the path to
+one value, such as `("inputs", "demand")`. A *bundled* name is of data that come with the product.
 """
 
 import os
@@ -92,7 +95,10 @@ def _resolve_simulator_paths(document: Document) -> None:
 
 
 def _with_folder_filled_in(document: Document, value: Any, key: Key) -> Any:
-    """Copy the value at `key`, with `{folder}` in any text as that of the file which wrote it."""
+    """Copy the value at `key`, replacing `{folder}` in any text that is nested in it.
+
+    The replacement is the folder of the scenario file in which that text was written.
+    """
     if isinstance(value, dict):
         return {
             name: _with_folder_filled_in(document, item, (*key, name))

@@ -17,7 +17,8 @@ from ..market.settings import MarketSettings
 from ..regulation.settings import NetworkOperatorSettings
 from .simulators import SimulatorsSettings
 
-FORMAT = 1
+FORMAT = 1  # the newest version of the scenario format that can be read
+_MAX_NAME_CHARACTERS = 64  # as `Name` allows
 
 
 class Scenario(Settings):
@@ -62,7 +63,7 @@ class Scenario(Settings):
 def name_from(path: str) -> str:
     """Turn the name of a file or folder into a valid `Name`."""
     name = re.sub(r"[^A-Za-z0-9_-]+", "_", PurePath(path).stem)
-    return name.strip("_-")[:64] or "unnamed"
+    return name.strip("_-")[:_MAX_NAME_CHARACTERS] or "unnamed"
 
 
 def feeder_name(feeder: FeederSettings) -> str:

@@ -94,10 +94,10 @@ def _keys_allowed_in(block: Key) -> list[str]:
     for part in block:
         if get_origin(annotation) in (list, dict):
             # The part is an item's number or the user's own name, so step to the items' type.
-            annotation = get_args(annotation)[-1]
+            annotation = get_args(annotation)[-1]  # the X of list[X] or of dict[Name, X]
         else:
             annotation = annotation.model_fields[part].annotation
         is_optional = type(None) in get_args(annotation)
         if is_optional:
-            annotation = get_args(annotation)[0]
+            annotation = get_args(annotation)[0]  # the X of X | None
     return list(annotation.model_fields)

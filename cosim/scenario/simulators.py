@@ -14,6 +14,7 @@ from ..inputs.user_code import ALLOW_CODE
 from .document import Key
 
 OURS = "cosim"  # the name by which a scenario refers to this product's own simulators
+# Simulators that come with the product, and so run without --allow-code.
 _TRUSTED_CLASSES = ("cosim.adapters.example:Battery",)
 _CLASS_REFERENCE = re.compile(r".+:\w+")  # "mosaik_csv:CSV" or "pv.py:Roof"
 _ADDRESS = re.compile(r".+:(?P<port>\d{1,5})")  # "localhost:5555"
@@ -116,8 +117,10 @@ class SimulatorsSettings(Settings):
         for number, attribute in enumerate(self.record):
             attributes["record", number] = attribute
         entities = list(self.entities)
-        for place, attribute in attributes.items():
-            yield from _check_reference(place, attribute, form="ENTITY.ATTRIBUTE", known=entities)
+        for attribute_key, attribute in attributes.items():
+            yield from _check_reference(
+                attribute_key, attribute, form="ENTITY.ATTRIBUTE", known=entities
+            )
 
     def files(self) -> list[Path]:
         """List the simulators' files of code, and every file that a parameter names."""
@@ -130,7 +133,10 @@ class SimulatorsSettings(Settings):
         return [Path(text).absolute() for text in texts if os.path.isfile(text)]  # noqa: PTH113
 
     def check_trust(self, scenario: str, allow_code: bool) -> None:
-        """Raise InputError that says what the named scenario would run, unless that is allowed."""
+        """Refuse to start other people's code, unless `allow_code` is true.
+
+        The InputError says what each simulator would run. `scenario` is the scenario's name.
+        """
         if allow_code:
             return
         problems = []
@@ -168,7 +174,10 @@ def _source_of(class_reference: str) -> str:
 def _check_reference(
     key: Key, reference: str, *, form: str, known: list[str]
 ) -> Iterator[NamingFault]:
-    """Yield a fault unless a reference has two parts, as `form` has, and the first is `known`."""
+    """Yield a fault unless a reference reads OWNER.MEMBER, and its owner is among the `known`.
+
+    `form` words that pattern for messages, as in "SIMULATOR.MODEL".
+    """
     owner, _, member = reference.partition(".")
     if not member:
         yield NamingFault(key, f"'{reference}' has only one part", f"Write {form}.")
