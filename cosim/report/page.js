@@ -18,6 +18,22 @@ function unpack({ dtype, bdata }) {
   return new ARRAY_TYPES[dtype](bytes.buffer);
 }
 
+// Lists the times of a line that has gaps. Its points are `dx` milliseconds apart, except that one
+// which ends a step before a gap has the same time as the point after it.
+function withTimes(trace) {
+  if (!trace.ends_before_gaps) return trace;
+  const { x0, dx, ends_before_gaps, ...rest } = trace;
+  const ends = new Set(ends_before_gaps);
+  const y = unpack(trace.y);
+  const x = [];
+  let timeMs = Date.parse(`${x0}Z`);
+  for (let point = 0; point < y.length; point++) {
+    x.push(new Date(timeMs).toISOString().replace("Z", ""));
+    if (!ends.has(point)) timeMs += dx;
+  }
+  return { ...rest, x, y };
+}
+
 // Draws a figure again after its arrays have been changed in place for a slider's frame.
 function redraw(element, { data, layout }, frame) {
   layout.datarevision = frame;
@@ -151,7 +167,7 @@ async function drawAll() {
   const charts = [...document.querySelectorAll(".chart")];
   for (const chart of charts) {
     const { network, ...figure } = dataOf(chart);
-    await Plotly.newPlot(chart, { ...figure, config: CONFIG });
+    await Plotly.newPlot(chart, { ...figure, data: figure.data.map(withTimes), config: CONFIG });
     if (network) await slideNetwork(chart, network);
   }
   const movers = await Promise.all([...document.querySelectorAll(".feeder")].map(drawFeeder));

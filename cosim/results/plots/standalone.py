@@ -16,6 +16,7 @@ _MIN_HEIGHT_PX = 340  # before the heading is added
 _TITLE_PX = 45
 _SUBTITLE_LINE_PX = 21
 _SUBTITLE_CHARACTERS = 100  # as many as fit Plotly's default width
+_COMPACT_TIME_KEYS = ("x0", "dx", "ends_before_gaps")
 
 
 def standalone_figure(chart: Chart, data: PlotData) -> "go.Figure":
@@ -84,6 +85,10 @@ def _with_times(trace: Trace) -> Trace:
     if "z" in trace:  # A heat map needs its step, in case it has only one column.
         return trace | {"x0": str(trace["x0"])}
     step = np.timedelta64(round(trace["dx"]), "ms")
-    times = trace["x0"] + step * np.arange(len(trace["y"]))
-    rest = {key: value for key, value in trace.items() if key not in ("x0", "dx")}
+    # A point that ends a step before a gap has the same time as the point after it.
+    moves_on = np.ones(len(trace["y"]), dtype=np.int64)
+    moves_on[trace.get("ends_before_gaps", [])] = 0
+    steps_before = np.cumsum(moves_on) - moves_on
+    times = trace["x0"] + step * steps_before
+    rest = {key: value for key, value in trace.items() if key not in _COMPACT_TIME_KEYS}
     return rest | {"x": times}

@@ -1,6 +1,6 @@
 """Drawing series against time, as panels above one another that share a time axis.
 
-A long series is thinned to keep the figure small, in a way that keeps every peak and dip.
+A long series is thinned to keep the figure small, in a way that keeps every peak, dip and gap.
 """
 
 import math
@@ -107,12 +107,20 @@ def extreme_places(low: Floats, high: Floats, width: int) -> Ints:
 def thinned(values: Floats, max_values: int) -> tuple[Floats, float]:
     """Shorten a series to about `max_values` by keeping each stretch's lowest and highest value.
 
-    Returns the values that are kept, and how many periods each of them stands for.
+    A series with gaps keeps a third value of each stretch: a gap if the stretch has one, and else
+    its first value. Returns the values that are kept, and how many periods each stands for.
     """
     if len(values) <= max_values:
         return values, 1.0
-    width = math.ceil(2 * len(values) / max_values)
-    return values[extreme_places(values, values, width)], width / 2
+    is_gap = np.isnan(values)
+    kept_a_stretch = 3 if is_gap.any() else 2
+    width = math.ceil(kept_a_stretch * len(values) / max_values)
+    kept = extreme_places(values, values, width)
+    if is_gap.any():
+        starts = range(0, len(values), width)
+        gap_or_first = [start + is_gap[start : start + width].argmax() for start in starts]
+        kept = np.sort(np.concatenate([kept, gap_or_first]))
+    return values[kept], width / kept_a_stretch
 
 
 def _without_empty_lines(panels: Sequence[Panel]) -> list[Panel]:
@@ -187,18 +195,32 @@ def _panel_title(title: str, top: float) -> dict[str, Any]:
 
 
 def _step_trace(line: Line, style: int, start: np.datetime64, max_values: int) -> Trace:
-    """Draw a line that holds each value level for its period."""
+    """Draw a line that holds each value level for its period.
+
+    Plotly draws a step only as far as the next point that has a value. So the last value, and each
+    value before a gap, is repeated at the end of its period.
+
+    Points are `dx` apart from `x0`, since listing their times would make the line five times as
+    large. The exception is a repeat before a gap, which shares its time with the gap's first point.
+    `ends_before_gaps` lists those repeats, for `page.js` and `standalone.py` to work out the times.
+    """
     values, periods_a_value = thinned(line.values, max_values)
+    has_value = np.isfinite(values)
+    before_gaps = np.flatnonzero(has_value[:-1] & ~has_value[1:])
+    points = np.insert(values, before_gaps + 1, values[before_gaps])
     dash = _DASHES[style // PALETTE_SIZE % len(_DASHES)]
     trace = {
         "name": escaped(line.label),
         "x0": start,
         "dx": periods_a_value * PERIOD_MS,
-        "y": np.append(values, values[-1]),  # The last step needs an end.
+        "y": np.append(points, points[-1]),
         "mode": "lines",
         "line": {"color": colour(style), "width": line.width, "shape": "hv", "dash": dash},
     }
+    if before_gaps.size:
+        earlier_repeats = np.arange(len(before_gaps))
+        trace["ends_before_gaps"] = (before_gaps + 1 + earlier_repeats).tolist()
     # Plotly would fill across a gap, and so hide a period that has no solution.
-    if line.fill and np.isfinite(values).all():
+    if line.fill and has_value.all():
         trace |= {"fill": "tonexty", "fillcolor": "rgba(120,120,120,0.15)"}
     return trace

@@ -242,7 +242,9 @@ def test_unsolved_periods_are_gaps_and_are_owned_up_to(run, street):
     solved = results.table("feeder")["converged"].to_numpy()
     assert 0 < solved.sum() < len(solved)
     figure = results.plot.voltage()
-    assert np.isfinite(figure.data[0].y[:-1]).tolist() == solved.tolist()
+    # Where a step ends at a gap, two points share a time. The later one starts the period.
+    from_time = dict(zip(figure.data[0].x, figure.data[0].y, strict=True))
+    assert np.isfinite(list(from_time.values())[:-1]).tolist() == solved.tolist()
     assert f"No good power flow in {(~solved).sum()} half-hour" in figure.layout.title.text
     with pytest.raises(cosim.InputError, match="that period has no good power flow"):
         results.plot.voltage_map(period=int(solved.argmin()))
