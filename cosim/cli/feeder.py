@@ -70,7 +70,7 @@ def faults(feeder: FeederSource, as_json: Json = False) -> None:
             bus.three_phase_a.values(),
             bus.line_to_ground_a.values(),
             bus.line_to_line_a.values(),
-            [max(pair.values()) for pair in bus.double_line_to_ground_a.values()],
+            [max(by_phase.values()) for by_phase in bus.double_line_to_ground_a.values()],
         )
         cells = [f"{max(amps):.0f}" if amps else "-" for amps in currents_by_kind]
         rows.append([name, *cells])
@@ -155,12 +155,14 @@ def _print_summary(name: str, flow: dict[str, Any]) -> None:
         typer.echo(f"{label:<19}{text}")
 
 
-def _extreme(min_or_max: Callable[..., str], by_place: dict[str, float], template: str) -> str:
+def _extreme(
+    min_or_max: Callable[..., str], by_node_or_bus: dict[str, float], template: str
+) -> str:
     """Say what the lowest or the highest value is, and where."""
-    if not by_place:
+    if not by_node_or_bus:
         return "no three-phase bus"
-    place = min_or_max(by_place, key=by_place.get)
-    return f"{template.format(by_place[place])} at {place}"
+    where = min_or_max(by_node_or_bus, key=by_node_or_bus.get)
+    return f"{template.format(by_node_or_bus[where])} at {where}"
 
 
 def _print_most_loaded(loading_pct: dict[str, float]) -> None:

@@ -1,4 +1,9 @@
-"""The commands that work on real market data: imbalance-price and marginal-cost."""
+"""The commands that work on real market data: imbalance-price and marginal-cost.
+
+A stack is the list of balancing actions that were accepted for one settlement period. NIV is their
+net imbalance volume, positive when the system is short. SBP and SSP are the system buy and sell
+prices that follow from them.
+"""
 
 import math
 from enum import StrEnum, auto
@@ -67,6 +72,7 @@ def marginal_cost(
     as_json: Json = False,
 ) -> None:
     """Estimate a plant's marginal cost from its accepted offers."""
+    # The estimate fits a distribution of price at each output, and draws a line along its median.
     from ..inputs.files.oversight import noting_oversights
     from ..market.transmission.marginal_cost import estimate, read_offers
 
@@ -76,13 +82,14 @@ def marginal_cost(
     print_notes(notes)
     cost = fit.variable_cost_gbp_per_mwh
     slope = fit.cost_slope_gbp_per_mw2h
+    distribution = fit.family  # the name of the one that fitted best
     if as_json:
         print_json(fit._asdict())
     else:
         # The total cost has slope x MW², so the marginal cost rises at twice the slope.
         typer.echo(
             f"Marginal cost: {cost:.2f} {2 * slope:+.4g} x MW, in GBP/MWh, from the "
-            f"{fit.offers_kept:,} of {fit.offers:,} offers at or below the {fit.family} "
+            f"{fit.offers_kept:,} of {fit.offers:,} offers at or below the {distribution} "
             f"median.\nIn a fleet: variable_cost_gbp_per_mwh {cost:.2f}, "
             f"cost_slope_gbp_per_mw2h {slope:.4g}"
         )

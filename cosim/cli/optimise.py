@@ -1,4 +1,9 @@
-"""The command that optimises a feeder's taps, capacitors and DG reactive power."""
+"""The command that optimises a feeder's taps, capacitors and DG reactive power.
+
+DG is distributed generation. Each *case* lets the search move a different set of equipment. Its
+*front* holds the settings that no other beats on both losses and unbalance, and its *best
+compromise* is the one point chosen from that front.
+"""
 
 import math
 from dataclasses import asdict

@@ -52,7 +52,7 @@ def chosen_scenario(
     """Load the scenario that a command names, as its flags change it. `--set` comes last."""
     from ..scenario.loading import load, read_setting
 
-    # Each is the flag to blame for a fault, the scenario key, and its value.
+    # An override is the flag that an error message should name, a scenario key, and its value.
     overrides: list[tuple[str, str, Any]] = []
     if feeder is not None:
         overrides.append(("--feeder", "feeders", [feeder]))

@@ -60,11 +60,11 @@ def python_warnings_hidden() -> Iterator[None]:
     """
     show_other = warnings.showwarning
 
-    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+    def show(message: Warning | str, category: type[Warning], *source_line: Any) -> None:
         if category is ResumeWarning:
             print_warnings([str(message)])
         else:
-            show_other(message, category, *place)
+            show_other(message, category, *source_line)
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CosimWarning)
@@ -79,7 +79,7 @@ def reporting_interruption(folder: Path, advice: str = "") -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        if any(folder.glob("[!.]*")):
+        if any(folder.glob("[!.]*")):  # Hidden files are not results.
             print_message(f"\nInterrupted. What had been done is in {folder}{advice}")
         raise
 

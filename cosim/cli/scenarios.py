@@ -147,7 +147,7 @@ def check(
     )
     for site in models.sites:
         counts = site.households.population.counts
-        listing = ", ".join(f"{kind} {count:,}" for kind, count in counts.items())
+        listing = ", ".join(f"{noun} {count:,}" for noun, count in counts.items())
         typer.echo(f"  {site.feeder.name}: {listing}")
     print_notes(models.about["notes"])
     print_warnings(models.about["warnings"])

@@ -42,12 +42,12 @@ def sweep(
     from ..report.sweep import answer, main_table
     from ..studies.sweep.file import read_sweep
 
-    plan = read_sweep(source)
-    folder = user_path(out) if out else Path("runs", f"{plan.name}-sweep")
+    definition = read_sweep(source)
+    folder = user_path(out) if out else Path("runs", f"{definition.name}-sweep")
     advice = ". Run the sweep again, without --force, to do the rest."
-    with reporting_interruption(folder, advice), progress_bar(plan.name) as progress:
+    with reporting_interruption(folder, advice), progress_bar(definition.name) as progress:
         tables = commands.sweep_tables(
-            plan,
+            definition,
             folder,
             workers=workers,
             scheduler=scheduler,
@@ -57,8 +57,8 @@ def sweep(
             progress=progress,
             announce=print_message,
         )
-    header, *rows = main_table(plan, tables, tables.outputs[:_MAX_OUTPUTS])
-    typer.echo("\n".join(answer(plan, tables)) + "\n")
+    header, *rows = main_table(definition, tables, tables.outputs[:_MAX_OUTPUTS])
+    typer.echo("\n".join(answer(definition, tables)) + "\n")
     if 0 < len(rows) <= _MAX_ROWS:
         print_table(header, rows)
     print_closing(folder, notes=tables.notes, warnings=tables.warnings)

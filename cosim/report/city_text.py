@@ -1,6 +1,7 @@
 """The text summary's findings on customers who bid capacity, and on the market that they bid in.
 
-A *finding* is a label and the words that follow it.
+A *finding* is a label and the words that follow it. A household's *disposition* scores its goodwill
+to its aggregator, from -1 to 1. The Hurst exponent is above 0.5 if the price tends to persist.
 """
 
 from ..results.summary.values import Summary

@@ -28,8 +28,8 @@ from .text import worst_first
 Summaries = Mapping[str, Summary]
 
 _UNCHECKED = "none"
-_ROUNDS_TO_ZERO = 0.5
-_MIN_EARNINGS_RANGE_GBP = 0.01
+_ROUNDS_TO_ZERO = 0.5  # A smaller figure would be written as 0.
+_MIN_EARNINGS_RANGE_GBP = 0.01  # gives the colour scale some length if no earnings changed
 
 
 class _BarChart(NamedTuple):
@@ -52,10 +52,13 @@ _BAR_CHARTS = (
 
 
 class _Harm(NamedTuple):
-    """What dispatch added under a policy. Less harm sorts first, by violations before overloads."""
+    """The numbers of violations and overloads that dispatch added under a policy.
 
-    violations: int
-    overloads: int
+    Two of these compare by their violations, and by their overloads if those are equal.
+    """
+
+    violation_count: int
+    overload_count: int
 
 
 def write_comparison(out: Path, summaries: Summaries, files: Mapping[str, Path]) -> Path:
@@ -107,7 +110,7 @@ def _worst_feeder_section(
             name: PlotData(open_files.enter_context(open_store(files[name])), summary, feeder)
             for name, summary in summaries.items()
         }
-        reference, *_ = runs.values()
+        reference, *_ = runs.values()  # the run without dispatch
         (prices,) = price_panels(reference)
         panels = [
             prices._replace(title="Prices without dispatch"),
@@ -180,11 +183,11 @@ def _answer(summaries: Summaries, labels: Mapping[str, str]) -> list[str]:
         name: _Harm(summaries[name]["added_violations"], summaries[name]["added_overloads"] or 0)
         for name in policies
     }
-    any_overloads = any(added.overloads for added in harm.values())
+    any_overloads = any(added.overload_count for added in harm.values())
 
     def in_words(added: _Harm) -> str:
-        words = plural(added.violations, "violation")
-        return f"{words} and {plural(added.overloads, 'overload')}" if any_overloads else words
+        words = plural(added.violation_count, "violation")
+        return f"{words} and {plural(added.overload_count, 'overload')}" if any_overloads else words
 
     periods = plural(summaries[reference]["periods"], "half-hour")
     violations = plural(summaries[reference]["violations"], "voltage violation")

@@ -1,4 +1,8 @@
-"""The report of an optimisation: each case's Pareto front, settings and voltages."""
+"""The report of an optimisation: each case's Pareto front, settings and voltages.
+
+Each *case* lets the search move a different set of equipment. Its *front* holds the settings that
+no other beats on both losses and unbalance. A `style` is a number that picks a colour and a marker.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

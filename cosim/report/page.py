@@ -62,7 +62,8 @@ def _network_sentences(summary: Summary) -> list[str]:
     if summary["violations"]:
         name = worst_first(feeders)[0]
         feeder = feeders[name]
-        key, extreme = ("v_min", "lowest") if feeder["under_voltages"] else ("v_max", "highest")
+        key = "v_min" if feeder["under_voltages"] else "v_max"
+        extreme = "lowest" if feeder["under_voltages"] else "highest"
         sentences += [
             "A violation is one customer node outside its limits for one half-hour.",
             f"The {extreme} voltage on {name} was at node {feeder[f'{key}_node']}, "
@@ -82,9 +83,13 @@ def _trading_sentences(summary: Summary) -> list[str]:
     """Say how much flexibility the aggregators got, at what price, and what they made of it."""
     sentences = []
     if summary["feeders"] and summary["profit_by_aggregator_gbp"]:
-        copies = sum(feeder["represents"] for feeder in summary["feeders"].values())
+        represented_count = sum(feeder["represents"] for feeder in summary["feeders"].values())
         profit_gbp = summary["aggregator_profit_gbp"]
-        scale = "" if copies == 1 else f", over the {copies:,.10g} feeders that the market saw"
+        scale = (
+            ""
+            if represented_count == 1
+            else f", over the {represented_count:,.10g} feeders that the market saw"
+        )
         sentences.append(
             f"Aggregators asked for {summary['flex_requested_kwh']:,.0f} kWh of flexibility here "
             f"and got {summary['flex_delivered_kwh']:,.0f} kWh. "

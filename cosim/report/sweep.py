@@ -1,4 +1,10 @@
-"""A sweep's answer in words and tables, which the command prints, and its HTML report."""
+"""A sweep's answer in words and tables, which the command prints, and its HTML report.
+
+A *case* is one combination of the swept scenario keys, or *parameters*, and is run once for each
+seed. An *output* is a figure of a run's summary, and its *drivers* are the parameters in a
+regression of it. The *hosting capacity* is the highest value of one parameter that keeps some
+outputs within limits.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,12 +30,12 @@ _MAX_OUTPUTS_IN_WORDS = 3
 
 def answer(sweep: Sweep, tables: SweepTables) -> list[str]:
     """Give the hosting capacity in words if it was asked for, and else the first few outputs."""
-    cases = len(groups(records(tables.runs), sweep.parameters))
-    sentences = [f"{plural(len(tables.runs), 'run')} of {plural(cases, 'case')}."]
+    case_count = len(groups(records(tables.runs), sweep.parameters))
+    sentences = [f"{plural(len(tables.runs), 'run')} of {plural(case_count, 'case')}."]
     if sweep.hosting:
         return sentences + _hosting_in_words(sweep, tables)
     for output in tables.outputs[:_MAX_OUTPUTS_IN_WORDS]:
-        sentences += _output_in_words(tables, output, cases)
+        sentences += _output_in_words(tables, output, case_count)
     return sentences
 
 
@@ -79,9 +85,9 @@ def _hosting_in_words(sweep: Sweep, tables: SweepTables) -> list[str]:
         if other_keys:
             clause += f" with {case_label(row, other_keys)}"
         clauses.append(f"{clause};")
-    left_out = len(tables.hosting) - _MAX_HOSTING_CLAUSES
-    if left_out > 0:
-        clauses.append(f"and {left_out} more in the table;")
+    left_out_count = len(tables.hosting) - _MAX_HOSTING_CLAUSES
+    if left_out_count > 0:
+        clauses.append(f"and {left_out_count} more in the table;")
     last_clause = clauses.pop().rstrip(";:")
     return [*clauses, f"{last_clause}."]
 
@@ -93,7 +99,8 @@ def _capacity_in_words(sweep: Sweep, row: Record) -> str:
     real_limits = {*sweep.hosting.at_most, "the range tried"}
     undecided = real_limits.isdisjoint(row["limited_by"].split(", "))
     reason = f", because of {row['limited_by']}"
-    if np.isnan(row["in_every_seed"]):
+    no_value_passed = np.isnan(row["in_every_seed"])
+    if no_value_passed:
         return f"unknown{reason}" if undecided else "none"
     capacity = cell(row["in_every_seed"])
     counted = sweep.hosting.count
@@ -102,14 +109,14 @@ def _capacity_in_words(sweep: Sweep, row: Record) -> str:
     return f"at least {capacity}{reason}" if undecided else capacity
 
 
-def _output_in_words(tables: SweepTables, output: str, cases: int) -> list[str]:
+def _output_in_words(tables: SweepTables, output: str, case_count: int) -> list[str]:
     """Give the range of an output's median over the cases, and its largest driver."""
     medians = tables.summary["p50"][tables.summary["output"] == output]
     low = cell(medians.min())
     high = cell(medians.max())
     if low != high:
         span = f"runs from {low} to {high}"
-    elif cases > 1:
+    elif case_count > 1:
         span = f"is {low} in every case"
     else:
         span = f"is {low}"

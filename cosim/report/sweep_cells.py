@@ -32,8 +32,8 @@ def cases_have_own_names(sweep: Sweep) -> bool:
 
 
 def case_label(row: Record, keys: Sequence[str]) -> str:
-    """Describe a row by some of its keys. Each goes by its last part, unless two share that."""
-    last_parts = [key.rpartition(".")[2] for key in keys]
+    """Describe a row by some of its keys. Dotted keys lose their prefixes, unless two clash."""
+    last_parts = [key.split(".")[-1] for key in keys]
     names = last_parts if len(set(last_parts)) == len(keys) else keys
     return ", ".join(f"{name} {cell(row[key])}" for name, key in zip(names, keys, strict=True))
 

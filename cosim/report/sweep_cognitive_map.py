@@ -1,5 +1,8 @@
 """Drawing a sweep's cognitive map: its concepts on a circle, joined by weighted arrows.
 
+A *concept* is a swept key or an output. An arrow is the user's belief that one concept raises or
+lowers another, and its weight is what a regression over the sweep's runs found.
+
 Points are complex numbers, x + iy, so multiplying by a direction turns an offset to face that way.
 """
 
@@ -23,7 +26,7 @@ _CAPTION = (
 _ARROW_GAP = 0.08
 _KEEP_RIGHT = 0.03j
 _NAME_RADIUS = 1.08
-_CENTRED_WITHIN = 0.3
+_CENTRED_WITHIN = 0.3  # A name this near the vertical axis is centred on its point.
 
 
 def cognitive_map_blocks(sweep: Sweep, links: pd.DataFrame) -> list[Block]:
@@ -86,6 +89,7 @@ def _arrow(
     if np.isnan(weight):
         return [arrow | {"arrowcolor": "#aaa", "arrowwidth": 1}]
     ink = colour(RED if weight < 0 else BLUE)
+    # The weight is written nearer the tail, clear of the weight of any arrow the other way.
     label = _text_at(0.6 * tail + 0.4 * head, f"{weight:+.2f}{'' if as_expected else '*'}")
     return [
         arrow | {"arrowcolor": ink, "arrowwidth": 1 + 2 * min(abs(weight), 1)},

@@ -1,4 +1,9 @@
-"""A sweep's figures: how each output responds to the parameters, and which of them drives it."""
+"""A sweep's figures: how each output responds to the parameters, and which of them drives it.
+
+A *parameter* is a swept scenario key, an *output* is a figure of a run's summary, and a *case* is
+one combination of the parameters. `drivers` are the rows of an output's regression, one for each
+parameter.
+"""
 
 from typing import NamedTuple
 
@@ -88,33 +93,35 @@ def drivers_figure(drivers: list[Record]) -> Figure:
 def _arrange(sweep: Sweep, cases: list[Record], drivers: list[Record]) -> _Arrangement:
     """Choose the horizontal axis, and how the other parameters divide the cases into series.
 
-    The axis is the hosting key, or the cases' names, or else the number that matters most. Each
-    combination of the other parameters is a line. If the lines would be too many or have one point
-    each, the cases are scattered, and coloured only by the parameters that are not numbers.
+    The axis is the parameter whose hosting capacity (highest acceptable value) is sought, or the
+    cases' names, or else the numeric parameter that is most important in the regression.
+
+    Each combination of the other parameters is a line. If the lines would be too many or have one
+    point each, the cases are scattered, and coloured only by the parameters that are not numbers.
     """
-    numbers = [key for key in sweep.parameters if all(is_number(case[key]) for case in cases)]
+    numeric_keys = [key for key in sweep.parameters if all(is_number(case[key]) for case in cases)]
     if sweep.hosting:
         x_key = sweep.hosting.key
     elif cases_have_own_names(sweep):
         x_key = "name"
     else:
         importance = {row["parameter"]: row["importance"] for row in drivers}
-        x_key = max(numbers or sweep.parameters, key=lambda key: importance.get(key, 0))
+        x_key = max(numeric_keys or sweep.parameters, key=lambda key: importance.get(key, 0))
 
     other_keys = [key for key in sweep.parameters if key != x_key]
     line_count = len(groups(cases, other_keys))
     scattered = line_count > _MAX_SERIES or line_count == len(cases)
     series_keys = other_keys
     if scattered:
-        series_keys = [key for key in other_keys if key not in numbers]
+        series_keys = [key for key in other_keys if key not in numeric_keys]
         if x_key == "name" or len(groups(cases, series_keys)) > _MAX_SERIES:
             series_keys = []
     return _Arrangement(
         x_key=x_key,
-        x_is_number=x_key in numbers,
+        x_is_number=x_key in numeric_keys,
         other_keys=other_keys,
         series_keys=series_keys,
-        joined=x_key in numbers and not scattered,
+        joined=x_key in numeric_keys and not scattered,
     )
 
 

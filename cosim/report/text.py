@@ -1,4 +1,8 @@
-"""A run's summary as lines of text, which `cosim run` prints and the report ends with."""
+"""A run's summary as lines of text, which `cosim run` prints and the report ends with.
+
+A feeder that is solved stands for `represents` like it in the market. Energy is for the solved
+feeders, and money is for all that they represent.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -67,7 +71,7 @@ def worst_first(feeders: Mapping[str, Summary]) -> list[str]:
 
 
 def limits_in_words(feeder: Summary) -> list[str]:
-    """Describe each pair of a feeder's voltage limits, in volts and with the reason for it."""
+    """Describe each band of voltage that a feeder allows, in volts and with the reason for it."""
     return list(dict.fromkeys(band["description"] for band in feeder["voltage_limits"] or ()))
 
 
@@ -171,9 +175,11 @@ def _profit_findings(summary: Summary) -> list[Finding]:
     profit = f"{summary['aggregator_profit_gbp']:,.2f} GBP"
     findings = []
     if by_firm_gbp and feeders:
-        homes = round(sum(feeder["represents"] * feeder["households"] for feeder in feeders))
-        copies = sum(feeder["represents"] for feeder in feeders)
-        scale = f"{plural(homes, 'household')} on {plural(copies, 'feeder')}"
+        household_count = round(
+            sum(feeder["represents"] * feeder["households"] for feeder in feeders)
+        )
+        represented_count = sum(feeder["represents"] for feeder in feeders)
+        scale = f"{plural(household_count, 'household')} on {plural(represented_count, 'feeder')}"
         findings.append(("Aggregator profit", f"{profit}, from {scale}"))
     elif by_firm_gbp and "households" in summary:
         findings.append(("Aggregator profit", profit))
@@ -206,8 +212,8 @@ def _finance_findings(finance: Summary) -> list[Finding]:
         if firm["trading"]:
             state = f"{firm['customers']:,.0f} customers; {business_model_in_words(firm)}"
         findings.append((f"  {name} ", f"{firm['net_income_gbp']:z,.0f} GBP; {state}"))
-    basis = f"if every year were like {these_days(finance['days'])}"
-    findings.append(("NPV", f"{finance['npv_gbp']:z,.0f} GBP, {basis}"))
+    assumption = f"if every year were like {these_days(finance['days'])}"
+    findings.append(("NPV", f"{finance['npv_gbp']:z,.0f} GBP, {assumption}"))
     if finance["hhi"] is not None and len(finance["firms"]) > 1:
         findings.append(("HHI", f"{finance['hhi']:,.0f} at the end"))
     if finance["insurer_net_gbp"]:

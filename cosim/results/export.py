@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, Problem
 from .folder import whole_file, write_whole
 from .reader import Results, open_store
-from .store import Store
+from .store import WHOLE_RUN, Store
 
 if TYPE_CHECKING:
     from ..grid.export import StoredCircuit
@@ -36,9 +36,9 @@ def export_csv(results: Results, folder: Path, force: bool = False) -> list[Path
     Raises:
         InputError: If a file exists and `force` is false, or a folder cannot be made.
     """
-    tables: dict[Path, tuple[str, str]] = {}
+    tables: dict[Path, tuple[str, str]] = {}  # each file's table name and feeder
     with open_store(results.path) as store:
-        for feeder in ("", *store.feeders):
+        for feeder in (WHOLE_RUN, *store.feeders):
             subfolder = folder / feeder if len(store.feeders) > 1 else folder
             for name in results.tables:
                 if store.has(name, feeder):
@@ -82,7 +82,7 @@ def recorded_script(results: Results, period: int, feeder: str | None = None) ->
         if not store.has("loads", feeder):
             raise refusal("its loads were not recorded", "Run again with record.loads: true.")
         network = store.row("network", feeder, period)
-        if network["outcome"]:
+        if network["outcome"]:  # It is 0 if solved, and else a code for the failure.
             raise refusal("it has no good solution to reproduce", "Choose another period.")
         dg_kvar = store.row("dg_kvar", feeder, period) if store.has("dg_kvar", feeder) else {}
         return period_script(
@@ -103,7 +103,11 @@ def _stored_circuit(store: Store, feeder: str, period: int) -> "StoredCircuit":
 
     script = store.of_feeder(feeder, "script")
     if store.has("outside_loads", feeder):
-        branches = [Branch(*fields) for fields in json.loads(store.of_feeder(feeder, "outside"))]
+        # "Outside" loads are other simulators'. Each sits on a branch: one phase of a terminal.
+        branches = [
+            Branch(terminal=terminal, bus=bus, kv=kv)
+            for terminal, bus, kv in json.loads(store.of_feeder(feeder, "outside"))
+        ]
         outside_loads = np.array(list(store.row("outside_loads", feeder, period).values()))
         script = "\n".join([script, *outside_commands(branches, outside_loads)])
     return StoredCircuit(script, store.of_feeder(feeder, "loads"))

@@ -17,7 +17,7 @@ from .folder import in_use
 from .journal import JournalledFile
 from .layout import FORMAT, RESULTS_FILE, table_path
 from .plots.methods import Plots
-from .store import Store, texts
+from .store import WHOLE_RUN, Store, texts
 from .summary.headline import summarise
 from .summary.notebook import summary_html
 
@@ -41,7 +41,7 @@ class Results:
     """
 
     def __init__(self, path: Path, keep_alive: object = None) -> None:
-        # A run that was given no folder has a temporary one, which lasts while this refers to it.
+        # A run that was given no folder has a temporary one, deleted when `keep_alive` is.
         self._keep_alive = keep_alive
         self.path = path.resolve()
         with open_store(self.path) as store:
@@ -113,15 +113,15 @@ class Results:
         return frame
 
     def _owner_of_table(self, store: Store, name: str, feeder: str | None) -> str:
-        """Return the feeder whose table the user means, or "" for a table of the whole run."""
+        """Return the feeder whose table the user means, or `WHOLE_RUN` if it is no feeder's."""
         if name not in self.tables:
             raise _refusal(self.path, f"there is no table '{name}'", suggest(name, self.tables))
         if feeder is None and store.has(name):
-            return ""
+            return WHOLE_RUN
         # A wrong name is refused even for a table of the whole run.
         feeder = store.choose_feeder(feeder)
         if store.has(name):
-            return ""
+            return WHOLE_RUN
         if not store.has(name, feeder):
             cause = f"feeder {feeder} has no table '{name}'"
             raise _refusal(self.path, cause, "Choose another feeder.")
@@ -169,8 +169,10 @@ def open_store(path: Path) -> Iterator[Store]:
     with ExitStack() as opened:
         try:
             disk = opened.enter_context(JournalledFile(path))
-            # A run that was killed as it wrote left a journal, which h5py sees only through `disk`.
+            # A run that was killed while writing leaves a journal of changes beside the file.
+            # Reading through `disk` takes that journal into account.
             source = disk if disk.pending else path
+            # No cache of chunks is kept, since a wide table is read once, a block at a time.
             file = opened.enter_context(h5py.File(source, "r", rdcc_nbytes=0))
         except PermissionError as error:
             cause = f"it cannot be read ({error.strerror})"

@@ -1,7 +1,8 @@
 """Reading arrays from an open result file, without pandas.
 
 docs/results.md describes the file. A table is an array of [period, column] that belongs either to
-the whole run or to one feeder. In the methods here, an empty `feeder` means the whole run.
+the whole run or to one feeder. Most have a row for each half-hour period. Daily, weekly, monthly
+and yearly tables have fewer rows, and `periods_of` says which period each row belongs to.
 """
 
 import json
@@ -13,6 +14,8 @@ import numpy as np
 from ..core.arrays import Floats
 from ..errors import InputError, Problem, suggest
 from .layout import BLOCK_PERIODS, table_path
+
+WHOLE_RUN = ""  # in place of a feeder's name, for a table that belongs to no feeder
 
 _JSON_DATASETS = ("about", "loads")
 
@@ -47,23 +50,23 @@ class Store:
             names += self.file[f"feeders/{feeder}/tables"]
         return list(dict.fromkeys(names))
 
-    def has(self, table: str, feeder: str = "") -> bool:
+    def has(self, table: str, feeder: str = WHOLE_RUN) -> bool:
         """Say whether the file has a table."""
         return table_path(table, feeder) in self.file
 
-    def has_rows(self, table: str, feeder: str = "") -> bool:
+    def has_rows(self, table: str, feeder: str = WHOLE_RUN) -> bool:
         """Say whether the file has a daily, weekly, monthly or yearly table with a row in it."""
         return self.has(table, feeder) and bool(self.periods_of(table, feeder))
 
-    def columns(self, table: str, feeder: str = "") -> list[str]:
+    def columns(self, table: str, feeder: str = WHOLE_RUN) -> list[str]:
         """List the names of a table's columns."""
         return texts(self.file[table_path(table, feeder)]["columns"])
 
-    def units(self, table: str, feeder: str = "") -> list[str]:
+    def units(self, table: str, feeder: str = WHOLE_RUN) -> list[str]:
         """List the unit of each of a table's columns."""
         return texts(self.file[table_path(table, feeder)]["units"])
 
-    def by_column(self, table: str, feeder: str = "") -> dict[str, Floats]:
+    def by_column(self, table: str, feeder: str = WHOLE_RUN) -> dict[str, Floats]:
         """Read a whole table, as an array for each column. For a wide table, use `blocks`."""
         values = self._values(table, feeder)[: self.periods]
         return dict(zip(self.columns(table, feeder), values.T, strict=True))
@@ -76,13 +79,13 @@ class Store:
         parts = [block[:, wanted] for block in self.blocks(table)]
         return np.concatenate([no_periods, *parts]).T
 
-    def periods_of(self, table: str, feeder: str = "") -> list[int]:
+    def periods_of(self, table: str, feeder: str = WHOLE_RUN) -> list[int]:
         """List the period of each row of a daily, weekly, monthly or yearly table."""
         periods: list[int] = self.file[table_path(table, feeder)]["periods"][()].tolist()
         return periods
 
     def row(self, table: str, feeder: str, period: int) -> dict[str, float]:
-        """Read one row of a table, by column."""
+        """Read one row of a table, by column. For a daily or rarer table, give the row's index."""
         values = self._values(table, feeder)[period]
         return dict(zip(self.columns(table, feeder), values.tolist(), strict=True))
 
@@ -91,7 +94,7 @@ class Store:
         values = self._values(table, feeder)
         return np.array([values[period] for period in periods])
 
-    def blocks(self, table: str, feeder: str = "") -> Iterator[Floats]:
+    def blocks(self, table: str, feeder: str = WHOLE_RUN) -> Iterator[Floats]:
         """Read a table about a day at a time, as arrays of [period, column], to save memory."""
         values = self._values(table, feeder)
         for start in range(0, self.periods, BLOCK_PERIODS):

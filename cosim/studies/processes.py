@@ -30,7 +30,7 @@ _WAKE_EVERY_S = 0.2
 
 # These two are used only inside a worker process.
 _job_running = threading.Lock()
-_told_to_stop = threading.Event()
+_stop_requested = threading.Event()
 
 
 def cores() -> int:
@@ -69,7 +69,7 @@ def run_all(
             progress(done, len(jobs))
         return
     with _one_thread_in_children(), _worker_pool(workers) as pool:
-        _block_ctrl_c()  # Workers inherit this, and would else print tracebacks as they start.
+        _block_ctrl_c()  # Workers inherit the block, so Ctrl-C cannot hit them as they start.
         try:
             futures = [pool.submit(_work_unless_stopped, work, job) for job in jobs]
         finally:
@@ -92,12 +92,12 @@ def _one_thread_in_children() -> Iterator[None]:
 
 
 @contextmanager
-def _worker_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+def _worker_pool(worker_count: int) -> Iterator[ProcessPoolExecutor]:
     """Give a pool whose running jobs are interrupted when the block ends."""
     context = get_context("spawn")
     workers_end, parents_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(
-        workers, mp_context=context, initializer=_stop_when_closed, initargs=(workers_end,)
+        worker_count, mp_context=context, initializer=_stop_when_closed, initargs=(workers_end,)
     )
     try:
         yield pool
@@ -128,12 +128,12 @@ def _stop_when_closed(pipe: Any) -> None:
     """
 
     def interrupt_job(*_: object) -> None:
-        if _told_to_stop.is_set() and _job_running.locked():
+        if _stop_requested.is_set() and _job_running.locked():
             raise KeyboardInterrupt
 
     def watch_pipe() -> None:
         connection.wait([pipe])
-        _told_to_stop.set()
+        _stop_requested.set()
         _thread.interrupt_main()
         if parent := parent_process():
             parent.join()
@@ -147,5 +147,5 @@ def _stop_when_closed(pipe: Any) -> None:
 
 def _work_unless_stopped(work: Callable[[T], None], job: T) -> None:
     with _job_running:
-        if not _told_to_stop.is_set():
+        if not _stop_requested.is_set():
             work(job)

@@ -1,4 +1,10 @@
-"""Pricing a file of real balancing stacks, period by period, for `cosim imbalance-price`."""
+"""Pricing a file of real balancing stacks, period by period, for `cosim imbalance-price`.
+
+A *stack* is the list of balancing actions that were accepted for one settlement period. Elexon's
+rules strip volume from it in stages (de minimis, arbitrage, NIV and PAR tagging), and what is left
+sets the system buy and sell prices, SBP and SSP. Some periods take the *market index price* of
+short-term trades instead.
+"""
 
 import csv
 import math
@@ -16,6 +22,7 @@ from ..market.balancing.imbalance_price import ERAS, Pricing, Rules, price_perio
 # Each period's market index price in GBP/MWh: NaN where the file has a gap, and None where
 # nothing was traded.
 _IndexPrices = Mapping[Period, float | None]
+_UNKNOWN_PRICE = math.nan
 
 _ITEM_COLUMNS = (
     "settlement_date",
@@ -72,11 +79,12 @@ def price_stacks(
     unpriced = []  # periods that need the index price, when it is not known
     for period, stack in stacks.items():
         rules = _rules_for(period, stack, path)
-        index_price = index_prices.get(period, math.nan)
+        index_price = index_prices.get(period, _UNKNOWN_PRICE)
         pricings[period] = _price(stack, rules, index_price)
         if index_price is None:
-            # An unknown index price spreads to the result exactly when the period needs it.
-            if _lacks_a_price(_price(stack, rules, math.nan)):
+            # Nothing was traded. To learn whether that mattered, price the period again with an
+            # unknown index price: the result then lacks a price only if the index was needed.
+            if _lacks_a_price(_price(stack, rules, _UNKNOWN_PRICE)):
                 untraded.append(period)
         elif _lacks_a_price(pricings[period]):
             unpriced.append(period)
@@ -105,8 +113,8 @@ def _read_index_prices(path: Path, periods: Collection[Period]) -> tuple[_IndexP
     prices = {}
     for day, number in periods:
         index = by_day[day]
-        slot = number - 1  # Settlement periods count from 1.
-        prices[day, number] = None if index.untraded[slot] else index.prices.item(slot)
+        row = number - 1  # Settlement periods count from 1.
+        prices[day, number] = None if index.untraded[row] else index.prices.item(row)
     return prices, notes
 
 
@@ -130,7 +138,7 @@ def _price(stack: Stack, rules: Rules, index_price: float | None) -> Pricing:
 
 
 def _lacks_a_price(pricing: Pricing) -> bool:
-    return math.isnan(pricing.sbp + pricing.ssp)
+    return math.isnan(pricing.sbp) or math.isnan(pricing.ssp)
 
 
 def _scarcity_notes(period: Period, stack: Stack, rules: Rules) -> list[str]:
@@ -166,11 +174,12 @@ def _label(period: Period) -> str:
 
 def _item_rows(period: Period, stack: Stack, pricing: Pricing) -> list[list[object]]:
     """Make a row of `_ITEM_COLUMNS` for each action of one stack."""
+    day, number = period
     stages = pricing.after_de_minimis, pricing.after_arbitrage, pricing.after_niv, pricing.after_par
     rows: list[list[object]] = []
     for item, action in enumerate(stack.actions):
         volumes_mwh = [round(stage[item], 6) + 0.0 for stage in stages]  # + 0.0 turns -0.0 into 0.0
         price = "" if math.isnan(pricing.final_price[item]) else pricing.final_price[item]
-        line = stack.lines[item]
-        rows.append([*period, line, action.mwh, *volumes_mwh, price, pricing.repriced[item]])
+        line = stack.lines[item]  # of the input file
+        rows.append([day, number, line, action.mwh, *volumes_mwh, price, pricing.repriced[item]])
     return rows

@@ -1,4 +1,7 @@
-"""Making a report's blocks from the catalogue of a run's figures, and from its summary."""
+"""Making a report's blocks from the catalogue of a run's figures, and from its summary.
+
+A `Block` is one figure or table on the page. Figures are named as in `results/plots/catalogue.py`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -19,7 +22,7 @@ class SummaryField(NamedTuple):
     format_spec: str = "z,.0f"
 
     def cell(self, figures: Summary) -> str:
-        """Write this field's value in a block of the summary."""
+        """Look this field up in one dict of the summary, and write its value as text."""
         return number_or_dash(figures[self.key], self.format_spec)
 
 
@@ -58,6 +61,6 @@ def summary_table(
     title: str = "",
     caption: str = "",
 ) -> Block:
-    """Make a table with a row for each field, and a column for each block of the summary."""
+    """Make a table with a row for each field, and a column for each dict of the summary."""
     rows = [[field.label, *map(field.cell, columns.values())] for field in fields]
     return Block(title=title, caption=caption, header=["", *columns], rows=rows)

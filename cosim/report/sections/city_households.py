@@ -1,4 +1,9 @@
-"""The report's section on households who bid capacity: over time, by place, and the traced few."""
+"""The report's section on households who bid capacity: over time, on maps, and one by one.
+
+A household's *disposition* scores its goodwill to its aggregator, from -1 to 1. *Traced* households
+are the few whose every day was recorded. A *connection* is one load of the feeder's circuit, which
+may serve several households. "Up" is importing less, and "down" is importing more.
+"""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -51,8 +56,8 @@ def _most_curtailed_feeders(data: PlotData) -> list[PlotData]:
     """Choose the feeders whose households lost most, or only the first if nobody lost anything."""
     feeders = [data.for_feeder(name) for name in data.store.feeders]
     feeders.sort(key=lambda feeder: -np.nansum(connection_means(feeder).lost_gbp))
-    shown = _MAX_FEEDERS if data.summary["households"]["lost_gbp"] else 1
-    return feeders[:shown]
+    shown_count = _MAX_FEEDERS if data.summary["households"]["lost_gbp"] else 1
+    return feeders[:shown_count]
 
 
 def _most_curtailed_connections(data: PlotData) -> Block:
@@ -73,7 +78,7 @@ def _most_curtailed_connections(data: PlotData) -> Block:
 
 def _traced_table(data: PlotData) -> Block:
     """Tabulate what each traced household is like, and how it fared."""
-    days = data.store.by_column("traced_households")
+    by_day = data.store.by_column("traced_households")
     rows = []
     for home in shown_households(data.summary):
         number = home["household"]
@@ -84,15 +89,15 @@ def _traced_table(data: PlotData) -> Block:
                 f"{home['links']:,}",
                 f"{home['up_kw']:.3f} / {home['down_kw']:.3f}",
                 f"{home['up_cost_gbp_per_mwh']:,.0f} / {home['down_cost_gbp_per_mwh']:,.0f}",
-                _firms_joined(days[f"{number}.aggregator"], data.store.about["aggregators"]),
-                f"{days[f'{number}.earnings_gbp'].sum():,.2f}",
-                f"{days[f'{number}.paused'].sum():,.0f}",
+                _firms_joined(by_day[f"{number}.aggregator"], data.store.about["aggregators"]),
+                f"{by_day[f'{number}.earnings_gbp'].sum():,.2f}",
+                f"{by_day[f'{number}.paused'].sum():,.0f}",
             )
         )
     return Block(title="Traced households", header=_TRACED_HEADER, rows=rows)
 
 
 def _firms_joined(firm_by_day: Floats, firms: Sequence[str]) -> str:
-    """Name a household's aggregators in turn, from their places in `firms`. NaN means none."""
+    """Name a household's aggregators in turn, from its index into `firms` by day (NaN: none)."""
     names = ["none" if np.isnan(firm) else firms[int(firm)] for firm in firm_by_day]
     return ", ".join(name for name, _ in groupby(names))

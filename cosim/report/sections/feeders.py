@@ -1,4 +1,8 @@
-"""The report's first sections: the market against time, and each of the worst feeders."""
+"""The report's first sections: the market against time, and each of the worst feeders.
+
+A voltage's *margin* is its distance in pu from the nearer limit, and is negative outside the
+limits.
+"""
 
 import numpy as np
 
@@ -28,12 +32,12 @@ def market_and_feeder_sections(data: PlotData) -> list[Section]:
     """Lay out the market and the feeders with most violations.
 
     A lone feeder shares one timeline with the market, so that its voltage lines up with prices.
-    The feeders that are drawn share each kind of figure's allowance of values. With Plotly's own
-    5 MB, those allowances keep the file under 15 MB however long the run.
+    Each kind of figure may hold only so many values, divided equally among the feeders drawn.
+    With Plotly's own 5 MB, that keeps the file under 15 MB however long the run.
     """
     feeders = worst_first(data.summary["feeders"])
     drawn = feeders[:MAX_FEEDERS]
-    shares = max(len(drawn), 1)
+    drawn_count = max(len(drawn), 1)
     market = panels_of(data, "prices", "tariff", "imbalance")
     simulators = panels_of(data, "simulators")
 
@@ -41,13 +45,13 @@ def market_and_feeder_sections(data: PlotData) -> list[Section]:
     if len(feeders) > 1:
         sections.append(Section("Feeders", [_table_of_feeders(data, feeders)]))
     if len(feeders) != 1:
-        sections.append(Section("Market", [_timeline(data, [*market, *simulators], shares)]))
+        sections.append(Section("Market", [_timeline(data, [*market, *simulators], drawn_count)]))
     for name in drawn:
         feeder = data.for_feeder(name)
         panels = panels_of(feeder, *FEEDER_PANELS)
         if len(feeders) == 1:
             panels = [*market, *panels, *simulators]
-        sections.append(Section(f"Feeder {name}", _feeder_blocks(feeder, panels, shares)))
+        sections.append(Section(f"Feeder {name}", _feeder_blocks(feeder, panels, drawn_count)))
     return sections
 
 
@@ -63,19 +67,19 @@ def _table_of_feeders(data: PlotData, names: list[str]) -> Block:
     )
 
 
-def _timeline(data: PlotData, panels: list[Panel], shares: int) -> Block:
-    chart = timeline_chart("", panels, data.start, max_values=MAX_LINE_VALUES // shares)
+def _timeline(data: PlotData, panels: list[Panel], drawn_count: int) -> Block:
+    chart = timeline_chart("", panels, data.start, max_values=MAX_LINE_VALUES // drawn_count)
     return Block(figure=chart.figure)
 
 
-def _feeder_blocks(data: PlotData, panels: list[Panel], shares: int) -> list[Block]:
+def _feeder_blocks(data: PlotData, panels: list[Panel], drawn_count: int) -> list[Block]:
     """Lay out a feeder's map, its timeline, its heat map and its worst voltages."""
     blocks = []
     if can_draw("voltage_map", data):
-        blocks.append(feeder_map_block(data, MAX_FEEDER_MAP_VALUES // shares))
-    blocks.append(_timeline(data, panels, shares))
+        blocks.append(feeder_map_block(data, MAX_FEEDER_MAP_VALUES // drawn_count))
+    blocks.append(_timeline(data, panels, drawn_count))
     if can_draw("voltage_heatmap", data):
-        chart = voltage_heatmap_chart(data, MAX_CELLS // shares)
+        chart = voltage_heatmap_chart(data, MAX_CELLS // drawn_count)
         blocks.append(Block(title=chart.title, caption=chart.caption, figure=chart.figure))
         blocks += [_worst_periods(data), _worst_nodes(data)]
     return blocks
@@ -86,6 +90,7 @@ def _worst_periods(data: PlotData) -> Block:
     worst = worst_by_period(data)
     nodes = data.store.columns(CUSTOMER_VOLTAGES, data.feeder)
     violations = data.feeder_table("network")["violations"]
+    solved = np.isfinite(worst.margin_pu)
     rows = [
         (
             data.store.label(period),
@@ -94,7 +99,7 @@ def _worst_periods(data: PlotData) -> Block:
             f"{violations[period]:,.0f}",
         )
         for period in np.argsort(worst.margin_pu, kind="stable")[:_WORST_ROWS]
-        if worst.margin_pu[period] < np.inf
+        if solved[period]
     ]
     header = ("Period", "Worst node", "Voltage, pu", "Violations")
     return Block(title="Worst periods", header=header, rows=rows, half_width=True)
@@ -104,6 +109,7 @@ def _worst_nodes(data: PlotData) -> Block:
     """List the customer nodes with most violations, and then with the least margin to a limit."""
     worst = worst_by_node(data)
     nodes = data.store.columns(CUSTOMER_VOLTAGES, data.feeder)
+    ranked = np.lexsort((worst.margin_pu, -worst.violations))  # The last key sorts first.
     rows = [
         (
             nodes[node],
@@ -111,7 +117,7 @@ def _worst_nodes(data: PlotData) -> Block:
             f"{worst.margin_pu[node]:+.4f}",
             f"{worst.violations[node]:,}",
         )
-        for node in np.lexsort((worst.margin_pu, -worst.violations))[:_WORST_ROWS]
+        for node in ranked[:_WORST_ROWS]
     ]
     header = ("Node", "Worst voltage, pu", "Margin, pu", "Violations")
     return Block(title="Worst nodes", header=header, rows=rows, half_width=True)

@@ -1,4 +1,9 @@
-"""The report's section on aggregators as businesses: their accounts, appraisal and risk."""
+"""The report's section on aggregators as businesses: their accounts, appraisal and risk.
+
+A firm either sells the flexible capacity that customers bid, or only dispatches their devices. Its
+hedge is a put, which pays whatever it retains short of a strike price. VaR is value at risk, and
+CVaR is conditional value at risk. docs/finance.md defines every figure.
+"""
 
 from collections.abc import Mapping
 
@@ -68,14 +73,14 @@ def finance_section(data: PlotData) -> Section:
     else:
         accounts = [*_TRADING_IN_DEVICES, *_COSTS_AND_BALANCES]
         appraisal = [*_MARGINS, *_INVESTMENT]
-    basis = (
+    assumptions = (
         f"As if every year were like {these_days(finance['days'])}. The required return is "
         f"{finance['required_return_pct']:.1f} % a year."
     )
     blocks = [
         *chart_blocks(data, "finance", title=""),
         summary_table(accounts, firms, title="Accounts of the whole run, GBP"),
-        summary_table(appraisal, firms, title="Appraisal", caption=basis),
+        summary_table(appraisal, firms, title="Appraisal", caption=assumptions),
     ]
     if sells_capacity:
         blocks.append(summary_table(_RISK, firms, title="Risk, GBP/MWh", caption=_RISK_CAPTION))

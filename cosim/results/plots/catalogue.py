@@ -2,6 +2,8 @@
 
 The report and `Results.plot` both draw from this list. To add a figure, write a function that draws
 it, list it here with what it needs, give `Plots` a method for it, and place it in the report.
+
+A `Need` is something that the run must have recorded. A `Panel` is a set of lines against time.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,7 +39,7 @@ class ChartEntry(NamedTuple):
     needs: Sequence[Need] = ()
 
 
-# Needs are checked in order, so each may take the earlier ones for granted.
+# Needs are checked in order, so a later one may read data that an earlier one has found.
 _GOODWILL = (needs.BIDDERS, needs.WEEK_OF_GOODWILL)
 _TRACED = (*_GOODWILL, needs.TRACED_HOUSEHOLDS)
 _HOUSEHOLD_MAP = (*_GOODWILL, needs.BUSES)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Floats
-from ..store import Store
+from ..store import WHOLE_RUN, Store
 from ..summary.values import Summary
 
 
@@ -19,7 +19,7 @@ class PlotData:
 
     store: Store
     summary: Summary
-    feeder: str = ""
+    feeder: str = WHOLE_RUN
     period: int | None = None
 
     def for_feeder(self, feeder: str) -> "PlotData":

@@ -26,8 +26,8 @@ class Chart:
     """A figure with the words that explain it, which are plain text.
 
     `axis_titles` has fuller titles for when the figure stands alone, away from the report's
-    headings. Its keys are places in Plotly's layout, such as "yaxis2". `at_market_scale` marks
-    money that is for all the feeders that the market saw, and not only for those that were solved.
+    headings. Its keys are paths in Plotly's layout, such as "yaxis2". `at_market_scale` marks
+    money that is multiplied by `represents`, the number of feeders that each solved one stands for.
     """
 
     title: str

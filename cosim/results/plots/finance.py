@@ -1,4 +1,9 @@
-"""The aggregators as businesses, day by day."""
+"""Figures of the aggregators as businesses, day by day.
+
+A firm offers households a contract: a share of the price, of which the firm keeps a *margin*, or
+their own bid, or a fixed price. Its *put* is the value of insurance against earning too little, and
+so measures its risk. Only runs in which customers bid capacity have the table `offers`.
+"""
 
 from dataclasses import replace
 
@@ -12,7 +17,7 @@ from .data import PlotData
 from .drawing import Chart
 from .timeline import Line, Panel, held_over_periods, timeline_chart
 
-_MAX_VALUES = 120_000
+_MAX_PLOTTED_VALUES = 120_000  # over all of a figure's lines, beyond which they are thinned
 # The Herfindahl-Hirschman index above which the UK and the US call a market highly concentrated.
 _HIGH_HHI = (2000, 2500)
 
@@ -27,7 +32,9 @@ def finance_chart(data: PlotData) -> Chart:
         put = {name: firm["put"] for name, firm in columns_by_firm(store, "risk").items()}
         put_panel = Panel("Value of the put", "Value", "GBP/MWh", _daily_lines(store, put))
         panels = [*_competition_panels(store), *panels, put_panel]
-    chart = timeline_chart("Aggregators as businesses", panels, data.start, max_values=_MAX_VALUES)
+    chart = timeline_chart(
+        "Aggregators as businesses", panels, data.start, max_values=_MAX_PLOTTED_VALUES
+    )
     return replace(chart, at_market_scale=True)
 
 

@@ -6,7 +6,7 @@ from .data import PlotData
 from .drawing import BLUE, RED
 from .timeline import Line, Panel
 
-_MAX_NODES = 3
+_MAX_NODES = 3  # transmission nodes whose own prices are drawn
 
 
 def price_panels(data: PlotData) -> list[Panel]:
@@ -33,10 +33,10 @@ def price_panels(data: PlotData) -> list[Panel]:
 def tariff_panels(data: PlotData) -> list[Panel]:
     """Draw each retail price beside the day-ahead price."""
     lines = []
-    # Retail styles start after those of the wholesale prices.
+    # Styles are numbers. Retail prices start at red, after those of the wholesale prices.
     for style, (column, price) in enumerate(data.store.by_column("tariff").items(), start=RED):
-        place, _, _ = column.rpartition(".")  # This is empty if there is only one retail price.
-        lines.append(Line(f"Retail {place}".strip(), price, style))
+        whose, _, _ = column.rpartition(".")  # This is empty if there is only one retail price.
+        lines.append(Line(f"Retail {whose}".strip(), price, style))
     lines.append(Line("Day-ahead", data.store.by_column("market")["day_ahead_price"], style=BLUE))
     return [Panel("Retail tariff", "Price", "GBP/MWh", lines)]
 

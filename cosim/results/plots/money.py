@@ -1,4 +1,7 @@
-"""Bars of who paid whom over the whole run, from its ledger. Amounts are at the market's scale."""
+"""Bars of who paid whom over the whole run, from its ledger.
+
+Amounts are for all the feeders in the market: each solved feeder counts `represents` times.
+"""
 
 from ...core.ledger import INSURER, NETWORK_OPERATOR
 from ..store import Store

@@ -11,7 +11,7 @@ from .money import active_parties
 
 
 class Need(NamedTuple):
-    """A condition on a run. `cause` says what is missing, and `remedy` which key would give it."""
+    """A condition on a run. `cause` says what is missing, and `remedy` how to get it."""
 
     is_met: Callable[[PlotData], object]  # Its result is taken as true or false.
     cause: str

@@ -36,7 +36,8 @@ def standalone_figure(chart: Chart, data: PlotData) -> "go.Figure":
     repeated = f"<b>{escaped(chart.title)}</b>"
     notes = layout.get("annotations", [])
     layout["annotations"] = [note for note in notes if note["text"] != repeated]
-    if "legend2" not in layout:
+    has_one_legend = "legend2" not in layout
+    if has_one_legend:
         # A lone legend goes on the right at its full length, clear of the heading.
         layout["legend"] = {"traceorder": "normal"}
     layout["template"] = "none"
@@ -44,8 +45,8 @@ def standalone_figure(chart: Chart, data: PlotData) -> "go.Figure":
     traces = [_with_times(trace) for trace in chart.figure["data"]]
     # Older versions of Plotly do not know a legend's `maxheight`, and can do without it.
     figure = go.Figure({"data": traces, "layout": layout}, skip_invalid=True)
-    for place, title in chart.axis_titles.items():
-        figure.layout[f"{place}.title.text"] = escaped(title)
+    for path, title in chart.axis_titles.items():
+        figure.layout[f"{path}.title.text"] = escaped(title)
     return figure
 
 
@@ -56,9 +57,9 @@ def _about_the_run(chart: Chart, data: PlotData) -> str:
     if not data.store.complete:
         sentences.append(f"Incomplete: it stopped after {plural(data.store.periods, 'half-hour')}.")
     if data.feeder:
-        unsolved = int((data.feeder_table("feeder")["converged"] == 0).sum())
-        if unsolved:
-            sentences.append(f"No good power flow in {plural(unsolved, 'half-hour')}.")
+        unsolved_count = int((data.feeder_table("feeder")["converged"] == 0).sum())
+        if unsolved_count:
+            sentences.append(f"No good power flow in {plural(unsolved_count, 'half-hour')}.")
     if chart.at_market_scale:
         sentences.append(market_scale_note(data.summary))
     return " ".join(sentences)

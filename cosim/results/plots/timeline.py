@@ -32,9 +32,9 @@ TIME_MARGIN = {"l": 105, "r": 180, "t": 30, "b": 50, "autoexpand": False}
 # How many values a timeline may hold over all its lines, unless it is given another limit.
 MAX_LINE_VALUES = 600_000
 
-_MIN_VALUES_A_LINE = 100
+_MIN_VALUES_A_LINE = 100  # however many lines share the limit
 _PANEL_PX = 140
-_GAP_PX = 62
+_GAP_PX = 62  # between panels
 _DASHES = ("solid", "dot", "dash")  # for each round of the palette
 
 
@@ -43,7 +43,7 @@ class Line(NamedTuple):
 
     label: str
     values: Floats
-    style: int | None = None  # Its colour. By default this is the line's place in its panel.
+    style: int | None = None  # Its colour. By default this is the line's index in its panel.
     fill: bool = False  # whether to shade down to the line before
     width: float = 1.3
 
@@ -88,19 +88,20 @@ def timeline_chart(
     return Chart(title, _stack(panels, start, max_values), caption, axis_titles)
 
 
-def extreme_places(low: Floats, high: Floats, width: int) -> Ints:
-    """Find two places in each stretch of `width` values, and return them all in order.
+def extreme_indices(low: Floats, high: Floats, width: int) -> Ints:
+    """Divide two series into stretches of `width` values, and find each stretch's extremes.
 
-    They are the places of the stretch's lowest `low` and of its highest `high`.
+    Returns two indices for each stretch, in order: of its lowest `low` and of its highest `high`.
+    NaN is passed over, unless the stretch has nothing else.
     """
     starts = np.arange(0, len(low), width)
 
-    def places_of_minima(values: Floats) -> Any:
+    def indices_of_minima(values: Floats) -> Any:
         padded = np.full(len(starts) * width, np.inf)
         padded[: len(values)] = np.where(np.isnan(values), np.inf, values)
         return starts + padded.reshape(-1, width).argmin(axis=1)
 
-    pairs = np.column_stack([places_of_minima(low), places_of_minima(-high)])
+    pairs = np.column_stack([indices_of_minima(low), indices_of_minima(-high)])
     return np.sort(pairs, axis=1).ravel()
 
 
@@ -115,7 +116,7 @@ def thinned(values: Floats, max_values: int) -> tuple[Floats, float]:
     is_gap = np.isnan(values)
     kept_a_stretch = 3 if is_gap.any() else 2
     width = math.ceil(kept_a_stretch * len(values) / max_values)
-    kept = extreme_places(values, values, width)
+    kept = extreme_indices(values, values, width)
     if is_gap.any():
         starts = range(0, len(values), width)
         gap_or_first = [start + is_gap[start : start + width].argmax() for start in starts]
@@ -136,7 +137,7 @@ def _stack(panels: Sequence[Panel], start: np.datetime64, max_values: int) -> Fi
     """Give each panel a band of the figure's height, with its own axes, title and legend."""
     lines = [line for panel in panels for line in panel.lines]
     max_values_a_line = max(max_values // max(len(lines), 1), _MIN_VALUES_A_LINE)
-    periods = max((len(line.values) for line in lines), default=0)
+    period_count = max((len(line.values) for line in lines), default=0)
     height_px = max(len(panels), 1) * (_PANEL_PX + _GAP_PX) - _GAP_PX
 
     traces = []
@@ -152,7 +153,7 @@ def _stack(panels: Sequence[Panel], start: np.datetime64, max_values: int) -> Fi
             TIME_TITLE if row == len(panels) - 1 else "",
             type="date",
             anchor=f"y{suffix}",
-            range=[start, start + periods * PERIOD],
+            range=[start, start + period_count * PERIOD],
             tickfont={"size": 10},
         )
         if row > 0:
@@ -163,8 +164,8 @@ def _stack(panels: Sequence[Panel], start: np.datetime64, max_values: int) -> Fi
 
         in_panel = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "legend": f"legend{suffix}"}
         in_panel["yhoverformat"] = ".4f" if panel.unit == "pu" else ",.5~r"
-        for place, line in enumerate(panel.lines):
-            style = place if line.style is None else line.style
+        for line_number, line in enumerate(panel.lines):
+            style = line_number if line.style is None else line.style
             traces.append(_step_trace(line, style, start, max_values_a_line) | in_panel)
     return figure(
         traces, height_px + 80, margin=TIME_MARGIN, hovermode="x", showlegend=True, **layout
@@ -190,8 +191,8 @@ def _legend(top: float) -> dict[str, Any]:
 
 
 def _panel_title(title: str, top: float) -> dict[str, Any]:
-    place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
-    return {"text": f"<b>{escaped(title)}</b>", "showarrow": False, **place}
+    position = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "yanchor": "bottom"}
+    return {"text": f"<b>{escaped(title)}</b>", "showarrow": False, **position}
 
 
 def _step_trace(line: Line, style: int, start: np.datetime64, max_values: int) -> Trace:

@@ -17,7 +17,10 @@ _SAME_LIMIT_PU = 1e-9
 
 
 def feeder_summary(store: Store, feeder: str) -> dict[str, Any]:
-    """Work out the summary's block `feeders.NAME`. No figure is multiplied by `represents`."""
+    """Work out the summary's block `feeders.NAME`.
+
+    Figures are for this one feeder, however many like it the market sees (`represents`).
+    """
     network = store.by_column("network", feeder)
     power = store.by_column("feeder", feeder)
     flexibility = store.by_column("flexibility", feeder)
@@ -30,7 +33,7 @@ def feeder_summary(store: Store, feeder: str) -> dict[str, Any]:
         **about,
         **_extreme_voltage(store, feeder, "v_min"),
         **_extreme_voltage(store, feeder, "v_max"),
-        "limits_pu": [float(low_pu.max()), float(high_pu.min())],
+        "limits_pu": [float(low_pu.max()), float(high_pu.min())],  # the tightest of any node
         "limits_vary": bool(np.ptp(low_pu) + np.ptp(high_pu) > _SAME_LIMIT_PU),
         "voltage_limits": voltage_limits,
         **_violations(store, feeder),
@@ -53,10 +56,11 @@ def _extreme_voltage(store: Store, feeder: str, key: str) -> dict[str, Any]:
     by_period_pu = store.by_column("network", feeder)[f"{key}_pu"]
     if np.isnan(by_period_pu).all():
         return {f"{key}_pu": None, f"{key}_node": None, f"{key}_when": None}
-    sign = -1 if key == "v_min" else 1
-    period = int(np.nanargmax(sign * by_period_pu))
+    lowest = key == "v_min"
+    period = int(np.nanargmin(by_period_pu) if lowest else np.nanargmax(by_period_pu))
     by_node_pu = store.row("customer_voltage_pu", feeder, period)
-    node = max(by_node_pu, key=lambda node: sign * by_node_pu[node])
+    min_or_max = min if lowest else max
+    node = min_or_max(by_node_pu, key=lambda node: by_node_pu[node])
     return {f"{key}_pu": by_node_pu[node], f"{key}_node": node, f"{key}_when": store.label(period)}
 
 
@@ -92,7 +96,7 @@ def _highest_pct(store: Store, feeder: str, quantity: str) -> dict[str, Any]:
     """Find the highest "loading" or "unbalance" of the run, and the branch or bus that had it."""
     table = f"{quantity}_pct"
     highest_pct = None
-    place = None
+    branch_or_bus = None
     if store.has(table, feeder):
         columns = store.columns(table, feeder)
         by_column_pct = np.full(len(columns), np.nan)
@@ -100,8 +104,8 @@ def _highest_pct(store: Store, feeder: str, quantity: str) -> dict[str, Any]:
             by_column_pct = np.fmax(by_column_pct, np.fmax.reduce(block))
         if not np.isnan(by_column_pct).all():
             highest_pct = float(np.nanmax(by_column_pct))
-            place = columns[np.nanargmax(by_column_pct)]
-    return {f"max_{quantity}_pct": highest_pct, f"max_{quantity}_at": place}
+            branch_or_bus = columns[np.nanargmax(by_column_pct)]
+    return {f"max_{quantity}_pct": highest_pct, f"max_{quantity}_at": branch_or_bus}
 
 
 def _regulation(store: Store, feeder: str) -> dict[str, Any]:
@@ -125,8 +129,8 @@ def _bills_and_comfort(store: Store, feeder: str) -> dict[str, float]:
         bills = store.by_column("bills", feeder)
         figures["bill_gbp"] = float(bills["bill_gbp"].sum())
         figures["baseline_bill_gbp"] = float(bills["baseline_bill_gbp"].sum())
-    for kind in "heat_pumps", "hot_water":
-        if store.has(kind, feeder):
-            degree_hours = store.by_column(kind, feeder)["discomfort_degree_hours"]
-            figures[f"{kind}_discomfort_degree_hours"] = float(degree_hours.sum())
+    for device in "heat_pumps", "hot_water":
+        if store.has(device, feeder):
+            degree_hours = store.by_column(device, feeder)["discomfort_degree_hours"]
+            figures[f"{device}_discomfort_degree_hours"] = float(degree_hours.sum())
     return figures

@@ -1,7 +1,11 @@
 """The aggregators' daily accounts, as financial statements and investment appraisals.
 
 Firms keep accounts when customers bid capacity, or with `aggregators.finance.device_accounts`.
-docs/finance.md defines the figures. Here `days` is always one firm's items, each an array by day.
+docs/finance.md defines the figures. `daily` is always one firm's items, each an array by day.
+
+A firm's contract pays households a share of the price (`share_payments_gbp`), of which it keeps a
+`margin`, or else their bid or a fixed price (`other_payments_gbp`). Its hedge is a put, which pays
+whatever it retains short of a strike price. HHI is the sum of the squared market shares, in %.
 """
 
 from typing import Any
@@ -78,11 +82,11 @@ def finance_summary(store: Store) -> dict[str, Any]:
 
     firms = {}
     for name, recorded in columns_by_firm(store, *_DAILY_TABLES).items():
-        days = {item: np.full(len(year_of_day), value) for item, value in _WITHOUT_OFFER.items()}
-        days |= recorded
-        days["years_traded"] = day_length_years * days["trading"]
-        days["customers"] = customers[name]
-        firms[name] = _firm_summary(settings, days, year_of_day)
+        daily = {item: np.full(len(year_of_day), value) for item, value in _WITHOUT_OFFER.items()}
+        daily |= recorded
+        daily["years_traded"] = day_length_years * daily["trading"]
+        daily["customers"] = customers[name]
+        firms[name] = _firm_summary(settings, daily, year_of_day)
 
     def total(item: str) -> float:
         return float(sum(firm[item] for firm in firms.values()))
@@ -108,11 +112,11 @@ def finance_summary(store: Store) -> dict[str, Any]:
 def finance_notes(store: Store, finance: Summary) -> list[str]:
     """List what a reader must know before quoting the summary's block `finance`."""
     notes = []
-    days = finance["days"]
-    if days < _DAYS_A_YEAR:
+    day_count = finance["days"]
+    if day_count < _DAYS_A_YEAR:
         notes.append(
             "Aggregators' NPV, IRR, payback, break-even and returns, and all figures per year, are "
-            f"scaled up from {plural(days, 'day')}. One season or a few price spikes can "
+            f"scaled up from {plural(day_count, 'day')}. One season or a few price spikes can "
             "decide them, so run a year before quoting them."
         )
     if not store.has("offers"):
@@ -125,46 +129,49 @@ def finance_notes(store: Store, finance: Summary) -> list[str]:
 
 
 def _firm_summary(
-    settings: FinanceSettings, days: FirmColumns, year_of_day: Ints
+    settings: FinanceSettings, daily: FirmColumns, year_of_day: Ints
 ) -> dict[str, Any]:
     """Give a firm's statement and appraisal for the whole run, and a statement for each year."""
-    # Each business model, which is a contract with or without a hedge, gets its own number.
-    model = days["contract"] + len(CONTRACTS) * days["hedged"]
-    model_changed = np.abs(np.diff(model[days["trading"] > 0])) > 0
+    # A business model is a contract with or without a hedge. Each gets its own number: the
+    # contract's index, plus the number of contracts if hedged. With no contract it is NaN, which
+    # never counts as a change.
+    model = daily["contract"] + len(CONTRACTS) * daily["hedged"]
+    model_changed = np.abs(np.diff(model[daily["trading"] > 0])) > 0
     by_year = {}
     for year in np.unique(year_of_day):
-        days_of_year = {item: values[year_of_day == year] for item, values in days.items()}
-        by_year[str(year)] = _statement(settings, days_of_year)
+        daily_in_year = {item: values[year_of_day == year] for item, values in daily.items()}
+        by_year[str(year)] = _statement(settings, daily_in_year)
     return {
-        **_statement(settings, days),
-        **_appraisal(settings, days),
+        **_statement(settings, daily),
+        **_appraisal(settings, daily),
         "model_changes": int(np.count_nonzero(model_changed)),
         "years": by_year,
     }
 
 
-def _statement(settings: FinanceSettings, days: FirmColumns) -> dict[str, Any]:
+def _statement(settings: FinanceSettings, daily: FirmColumns) -> dict[str, Any]:
     """Give a firm's flows over some days, its stocks at their end and its yearly returns."""
-    flows = {item: float(days[item].sum()) for item in _FLOWS}
-    payments_gbp = float(days["share_payments_gbp"].sum() + days["other_payments_gbp"].sum())
+    flows = {item: float(daily[item].sum()) for item in _FLOWS}
+    payments_gbp = float(daily["share_payments_gbp"].sum() + daily["other_payments_gbp"].sum())
     revenue_gbp = flows["sales_gbp"] + flows["other_trading_gbp"] + flows["hedge_payouts_gbp"]
     income_gbp = flows["net_income_gbp"]
 
     # Capital is weighted by how long it was held, so that income over it is a yearly rate.
     # Profit that is waiting to be paid out is not capital that shareholders have put in.
-    years = days["years_traded"]
-    equity_gbp_years = settings.capital.equity_per_capex * float(days["capex_gbp"] @ years)
-    assets_gbp_years = float((days["plant_gbp"] + days["cash_gbp"]) @ years)
+    years = daily["years_traded"]
+    equity_gbp_years = settings.capital.equity_per_capex * float(daily["capex_gbp"] @ years)
+    assets_gbp_years = float((daily["plant_gbp"] + daily["cash_gbp"]) @ years)
     required_pct = 100 * required_return(settings.capital)
 
     # Each measure of risk is a mean over the days with sales, weighted by their volume.
-    sold = days["delivered_mwh"] > 0
-    sold_mwh = days["delivered_mwh"][sold]
+    sold = daily["delivered_mwh"] > 0
+    sold_mwh = daily["delivered_mwh"][sold]
     risks = {
-        f"{item}_gbp_per_mwh": ratio(days[item][sold] @ sold_mwh, sold_mwh.sum()) for item in _RISKS
+        f"{item}_gbp_per_mwh": ratio(daily[item][sold] @ sold_mwh, sold_mwh.sum())
+        for item in _RISKS
     }
 
-    last_day = {item: values[-1] for item, values in days.items()}
+    last_day = {item: values[-1] for item, values in daily.items()}
     contract = last_day["contract"]
     return {
         "trading": bool(last_day["trading"]),
@@ -172,7 +179,7 @@ def _statement(settings: FinanceSettings, days: FirmColumns) -> dict[str, Any]:
         "hedged": bool(last_day["hedged"]),
         **{item: finite_or_none(last_day[item]) for item in _STOCKS},
         **flows,
-        "days_traded": int(days["trading"].sum()),
+        "days_traded": int(daily["trading"].sum()),
         "revenue_gbp": revenue_gbp,
         "customer_payments_gbp": payments_gbp,
         "profit_margin_pct": ratio(100 * income_gbp, revenue_gbp),
@@ -184,15 +191,15 @@ def _statement(settings: FinanceSettings, days: FirmColumns) -> dict[str, Any]:
     }
 
 
-def _appraisal(settings: FinanceSettings, days: FirmColumns) -> dict[str, float | None]:
+def _appraisal(settings: FinanceSettings, daily: FirmColumns) -> dict[str, float | None]:
     """Appraise a firm as an investment, as if every year were like the days on which it traded."""
     figures: dict[str, float | None] = dict.fromkeys(_APPRAISAL_KEYS)
-    years = float(days["years_traded"].sum())
+    years = float(daily["years_traded"].sum())
     if not years:
         return figures
 
     def per_year(item: str) -> float:
-        return float(days[item].sum()) / years
+        return float(daily[item].sum()) / years
 
     sales_gbp = per_year("sales_gbp")
     sold_mwh = per_year("delivered_mwh")
@@ -205,7 +212,7 @@ def _appraisal(settings: FinanceSettings, days: FirmColumns) -> dict[str, float 
         - per_year("hedge_premiums_gbp")
     )
     retained_gbp = sales_gbp - share_payments_gbp - other_payments_gbp + other_income_gbp
-    capex_gbp = float(days["capex_gbp"][-1])
+    capex_gbp = float(daily["capex_gbp"][-1])
 
     npv_gbp, irr, payback_years = appraise(settings.capital, capex_gbp, retained_gbp, opex_gbp)
     figures["npv_gbp"] = npv_gbp
@@ -220,12 +227,12 @@ def _appraisal(settings: FinanceSettings, days: FirmColumns) -> dict[str, float 
             kept_share=1 - share_payments_gbp / sales_gbp,
             paid_gbp_per_mwh=other_payments_gbp / sold_mwh,
         )
-    mean_customers = float(days["customers"] @ days["years_traded"]) / years
+    mean_customers = float(daily["customers"] @ daily["years_traded"]) / years
     if mean_customers:
         figures["break_even_customers"] = break_even_customers(
             settings.costs,
             settings.capital,
             retained_gbp / mean_customers,
-            hedged=bool(days["hedged"][-1]),
+            hedged=bool(daily["hedged"][-1]),
         )
     return figures

@@ -92,7 +92,11 @@ def _mean_prices(store: Store) -> dict[str, Any]:
 
 
 def _money(store: Store, feeders: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """Work out the aggregators' profit and the network operator's cost, at the market's scale."""
+    """Work out the aggregators' profit and the network operator's cost.
+
+    Both are for all the feeders in the market: each solved feeder counts `represents` times.
+    The table `cash` has each party's receipts less its payments.
+    """
     cash = store.by_column("cash")
     profit_gbp = {firm: float(cash[firm].sum()) for firm in store.about["aggregators"]}
     wear_gbp = float(sum(_wear_gbp(store, feeder) for feeder in feeders.values()))
@@ -156,10 +160,10 @@ def _notes(store: Store, business: Summary) -> list[str]:
 def _market_notes(store: Store) -> list[str]:
     """Note any offers that were too small to accept, and any demand that went unserved."""
     notes = []
-    passed_over = int((store.by_column("balancing")["below_minimum_mw"] > 0).sum())
-    if passed_over:
+    too_small_count = int((store.by_column("balancing")["below_minimum_mw"] > 0).sum())
+    if too_small_count:
         notes.append(
-            f"In {passed_over} of {store.periods} periods an aggregator's offer or bid was in "
+            f"In {too_small_count} of {store.periods} periods an aggregator's offer or bid was in "
             "merit but below the balancing mechanism's minimum size, and was passed over. See the "
             "feeder's `represents` and market.balancing_minimum_mw (1 MW by default)."
         )

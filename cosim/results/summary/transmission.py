@@ -1,6 +1,7 @@
 """Headline figures of a market on a transmission network, and its score against real prices.
 
-A *line* here is a branch or a boundary: anything whose flow has a limit.
+A *line* here is anything whose flow has a limit: a branch, or a boundary, which is a group of
+branches. *Re-dispatch* is the system operator's changes to generation, to relieve full lines.
 """
 
 from typing import Any
@@ -23,7 +24,7 @@ def observed_price_mape_pct(store: Store) -> float | None:
     """
     observed = store.by_column("observed")["price"]
     simulated = store.by_column("market")["day_ahead_price"]
-    scored = (observed != 0) & ~np.isnan(observed + simulated)
+    scored = (observed != 0) & ~np.isnan(observed) & ~np.isnan(simulated)
     if not scored.any():
         return None
     return 100 * float(abs(1 - simulated[scored] / observed[scored]).mean())
@@ -31,8 +32,10 @@ def observed_price_mape_pct(store: Store) -> float | None:
 
 def observed_price_notes(store: Store) -> list[str]:
     """Note how many periods the percentage error leaves out for a price of zero, if any."""
-    zeros = int((store.by_column("observed")["price"] == 0).sum())
-    return [f"MAPE leaves out {zeros} periods with an observed price of 0."] if zeros else []
+    zero_count = int((store.by_column("observed")["price"] == 0).sum())
+    return (
+        [f"MAPE leaves out {zero_count} periods with an observed price of 0."] if zero_count else []
+    )
 
 
 def transmission_summary(store: Store) -> dict[str, Any]:
@@ -75,9 +78,9 @@ def transmission_notes(store: Store) -> list[str]:
             f"{table[column].sum() * PERIOD_HOURS:,.1f} MWh of {action} in {acted.sum()} periods, "
             f"first in {store.label(int(acted.argmax()))}. {cause}"
         )
-    failed_fits = int(table["failed_fits"].sum())
-    if failed_fits:
-        notes.append(f"{failed_fits} forecast models could not be fitted, and were normal.")
+    failed_fit_count = int(table["failed_fits"].sum())
+    if failed_fit_count:
+        notes.append(f"{failed_fit_count} forecast models could not be fitted, and were normal.")
     return notes
 
 
@@ -105,6 +108,6 @@ def _full_lines(store: Store) -> Bools:
 def _most_often_full(store: Store, full: Bools) -> dict[str, int]:
     """Name the lines that are most often true in `full`, each with its number of periods."""
     lines = store.columns("flow_mw")
-    periods = full.sum(axis=0)
-    ranked = np.argsort(-periods, kind="stable")[:_MAX_LINES_NAMED].tolist()
-    return {lines[line]: int(periods[line]) for line in ranked if periods[line]}
+    period_counts = full.sum(axis=0)
+    ranked = np.argsort(-period_counts, kind="stable")[:_MAX_LINES_NAMED].tolist()
+    return {lines[line]: int(period_counts[line]) for line in ranked if period_counts[line]}

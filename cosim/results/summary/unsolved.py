@@ -1,4 +1,7 @@
-"""Warnings that say which periods have no good power flow, and why."""
+"""Warnings that say which periods have no good power flow, and why.
+
+An *outside* load is one that another simulator, connected to the run, set on the feeder.
+"""
 
 from typing import NamedTuple
 
@@ -68,6 +71,7 @@ def _diagnose(store: Store, feeder: str, periods: list[int]) -> str:
     as `solvable_pct`. The worst period has the smallest share, or NaN if no share solved.
     """
     row_of = {period: row for row, period in enumerate(store.periods_of("unsolved", feeder))}
+    # NaN becomes -1, so that it is below every real share.
     solvable_pct = np.nan_to_num(store.by_column("unsolved", feeder)["solvable_pct"], nan=-1)
     period = min(periods, key=lambda period: solvable_pct[row_of[period]])
     worst = store.row("unsolved", feeder, row_of[period])
@@ -103,9 +107,9 @@ def _describe_excess_load(worst: dict[str, float], label: str, outside: _Outside
     share = f"only about {worst['solvable_pct']:.0f} % of that"
     if worst["solvable_pct"] < 1:
         share = "less than 1 % of that"
-    kind = "past the feeder's limit of power transfer" if exporting else "voltage collapse"
+    diagnosis = "past the feeder's limit of power transfer" if exporting else "voltage collapse"
     return (
-        f"This is {kind}. {when} {load}. The feeder can carry {share}, "
+        f"This is {diagnosis}. {when} {load}. The feeder can carry {share}, "
         f"with voltages from {worst['v_min_pu']:.2f} to {worst['v_max_pu']:.2f} pu. "
         "Check the number of households and devices, their phases, and the lines' impedances."
     )
@@ -115,11 +119,12 @@ def _largest_outside_load(store: Store, feeder: str, period: int) -> _OutsideLoa
     """Find the largest power that another simulator set in a period, if any set one."""
     if not store.has("outside_loads", feeder):
         return None
-    # Each load has columns such as NAME.z_kw and NAME.p_kvar, which add up to its complex power.
+    # A load has kW and kvar columns for its constant impedance (z), current (i) and power (p),
+    # such as NAME.z_kw and NAME.p_kvar. They add up to its complex power, positive when drawn.
     kva: dict[str, complex] = {}
     for column, value in store.row("outside_loads", feeder, period).items():
-        name, _, part = column.rpartition(".")
-        kva[name] = kva.get(name, 0) + value * (1j if part.endswith("kvar") else 1)
+        name, _, quantity = column.rpartition(".")
+        kva[name] = kva.get(name, 0) + value * (1j if quantity.endswith("kvar") else 1)
     largest = max(kva, key=lambda name: abs(kva[name]), default="")
     if not kva.get(largest):
         return None
@@ -127,5 +132,7 @@ def _largest_outside_load(store: Store, feeder: str, period: int) -> _OutsideLoa
     size = f"{abs(mva.real):,.6g} MW"
     if mva.imag:
         size += f" and {abs(mva.imag):,.6g} Mvar"
-    kind = "generation" if mva.real < 0 else "load"
-    return _OutsideLoad(f"the outside {kind} '{largest}' was sent {size}", abs(kva[largest]))
+    load_or_generation = "generation" if mva.real < 0 else "load"
+    return _OutsideLoad(
+        f"the outside {load_or_generation} '{largest}' was sent {size}", abs(kva[largest])
+    )

@@ -9,9 +9,9 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ..store import Store, texts
 
-# A summary, or a block of one. docs/results.md lists the keys.
+# A run's summary, or a block of one: a dict within it. docs/results.md lists the keys.
 Summary = Mapping[str, Any]
-# One firm's columns of some tables, by the name that follows the firm's.
+# One firm's columns of some tables, by item: column FIRM.sales_gbp is under "sales_gbp".
 FirmColumns = dict[str, Floats]
 
 

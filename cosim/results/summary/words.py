@@ -61,11 +61,14 @@ def key_figures(summary: Summary) -> list[KeyFigure]:
 
 
 def market_scale_note(summary: Summary) -> str:
-    """Say how many feeders the run's money is for. The note is empty if that is one, or none."""
-    copies = sum(feeder["represents"] for feeder in summary["feeders"].values())
-    if copies in (0, 1):
+    """Say how many feeders the run's money is for. The note is empty if that is one, or none.
+
+    Each solved feeder stands for `represents` like it in the market.
+    """
+    represented_count = sum(feeder["represents"] for feeder in summary["feeders"].values())
+    if represented_count in (0, 1):
         return ""
-    return f"Money is for the {plural(copies, 'feeder')} that the market saw."
+    return f"Money is for the {plural(represented_count, 'feeder')} that the market saw."
 
 
 def plural(amount: float, one: str, many: str = "") -> str:
@@ -79,6 +82,6 @@ def number_or_dash(value: float | None, format_spec: str) -> str:
     return "-" if value is None else format(value, format_spec)
 
 
-def these_days(days: int) -> str:
+def these_days(day_count: int) -> str:
     """Name the run's days, to end the phrase "if every year were like"."""
-    return "this one day" if days == 1 else f"these {days:,} days"
+    return "this one day" if day_count == 1 else f"these {day_count:,} days"

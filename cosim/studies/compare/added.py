@@ -7,7 +7,8 @@ from ...core.arrays import Bools, Floats
 from ...results.reader import open_store
 from ...results.store import Store
 
-# Is given a run, a feeder's name and a block of a table's rows. Says which values break a limit.
+# A function of a run, a feeder's name and some rows of a table, as [period, column]. It says which
+# of those values break a limit.
 _LimitTest = Callable[[Store, str, Floats], Bools]
 
 

@@ -1,4 +1,7 @@
-"""A comparison as one table that a person reads, and the notes that go beneath it."""
+"""A comparison of policies as one table that a person reads, and the notes that go beneath it.
+
+`summaries` always holds each run's summary by the run's name, in the order of the table's columns.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -103,7 +106,8 @@ def _merge_alike(
     alike: Sequence[str], runs_by_note: Mapping[str, list[str]], run_count: int
 ) -> list[str]:
     """Of notes that differ only in their numbers, quote the first run's and name the other runs."""
-    first_run = runs_by_note[alike[0]][0]
+    first_note = alike[0]
+    first_run = runs_by_note[first_note][0]
     lines = []
     other_runs = []
     for note in alike:

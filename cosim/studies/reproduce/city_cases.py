@@ -1,4 +1,10 @@
-"""The runs that reproduce Howorth (2023), at a tenth of his city and over shorter times."""
+"""The runs that reproduce Howorth (2023), at a tenth of his city and over shorter times.
+
+Howorth's thesis simulates a city whose households bid their flexibility to aggregators (firms). A
+firm groups the bids into *buckets* that it offers to the market, and may *hedge* its income. A
+household's *disposition* is its goodwill to its firm, and it spreads by *gossip*. "Case 1" is the
+thesis's own name.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,8 +24,8 @@ MEDIUM_DAYS = 56  # Households cannot pause for four weeks.
 SEASON_DAYS = 125  # Demand first answers the price after two months.
 YEAR_DAYS = 366  # Firms choose a business model after a year.
 
-HOUSEHOLDS = 5000
-_BUSINESSES = 450
+HOUSEHOLD_COUNT = 5000
+_BUSINESS_COUNT = 450
 _SCALE = 0.1  # of the thesis's city, and so of each firm's fixed costs
 _FIXED_COSTS = "capex_gbp", "opex_gbp_per_year", "hedging_capex_gbp", "hedging_opex_gbp_per_year"
 
@@ -68,8 +74,8 @@ class CityCase(NamedTuple):
             "feeders": [],
             "days": self.days,
             "seed": seed,
-            "customers.without_feeders.households": HOUSEHOLDS,
-            "customers.without_feeders.businesses": _BUSINESSES,
+            "customers.without_feeders.households": HOUSEHOLD_COUNT,
+            "customers.without_feeders.businesses": _BUSINESS_COUNT,
         }
         for key in _FIXED_COSTS:
             overrides[f"aggregators.finance.costs.{key}"] = _SCALE * getattr(CostSettings(), key)

@@ -1,5 +1,8 @@
 """Judging the simulated results of Howorth (2023) against our runs of the city.
 
+Howorth's thesis simulates households who bid their flexibility to aggregators. A *case* is one of
+the variants in `city_cases.py`, and each function here judges some of his claims from a few cases.
+
 Cases that are compared share their seeds. An ordering agrees if it holds for the means over
 seeds, and a single figure if it is within a quarter of the published one. Prices are the
 flexibility market's, in GBP/MWh, and arrays are by seed unless a comment says otherwise.
@@ -17,7 +20,7 @@ from ..sweep.tables import figures
 from . import worked_examples
 from .city_cases import (
     BUCKET_METHODS,
-    HOUSEHOLDS,
+    HOUSEHOLD_COUNT,
     MEDIUM_DAYS,
     PRICE_DRIVERS,
     REPEAT_SEEDS,
@@ -29,7 +32,7 @@ from .claims import TOLERANCE, Claim, Finding, is_near, listed
 
 _Runs = Mapping[str, Sequence[Mapping[str, Any]]]  # summaries, by the case's name and by seed
 
-_NATIONAL_HOUSEHOLDS = 20e6
+_NATIONAL_HOUSEHOLD_COUNT = 20e6
 _NOISE_GBP_PER_MWH = 5.0  # The thesis treats a smaller difference as none.
 # These widen the ends of a published range.
 _BELOW = 1 - TOLERANCE
@@ -40,7 +43,7 @@ def judge(runs: _Runs) -> list[Finding]:
     """Judge the worked examples, and then every simulated claim, each marked with its scale."""
     findings = [claim.as_finding("city") for claim in worked_examples.claims()]
     seed_count = len(runs["base"])
-    for claims_of, days, seeds in (
+    for claims_of, days, seeds_run in (
         (_noise, SHORT_DAYS, len(REPEAT_SEEDS)),
         (_competition, SHORT_DAYS, seed_count),
         (_price_drivers, SHORT_DAYS, seed_count),
@@ -53,7 +56,7 @@ def judge(runs: _Runs) -> list[Finding]:
         (_first_year_firms, YEAR_DAYS, seed_count),
         (_first_year_benefits, YEAR_DAYS, seed_count),
     ):
-        scale = f"{HOUSEHOLDS:,} households, {days} days, {seeds} seeds"
+        scale = f"{HOUSEHOLD_COUNT:,} households, {days} days, {seeds_run} seeds"
         findings += [claim.as_finding("city", scale) for claim in claims_of(runs)]
     return findings
 
@@ -89,7 +92,10 @@ def _competition(runs: _Runs) -> Iterator[Claim]:
 
 
 def _price_drivers(runs: _Runs) -> Iterator[Claim]:
-    """Judge the signs, and then the order, of the drivers' effects. Arrays here are by driver."""
+    """Judge the signs, and then the order, of the drivers' effects. Arrays here are by driver.
+
+    A driver is a scenario key, and its swing is the change in price from its low to its high value.
+    """
     swings = np.array(
         [
             (_price(runs, f"{name} high") - _price(runs, f"{name} low")).mean()
@@ -249,13 +255,13 @@ def _first_year_prices(runs: _Runs) -> Iterator[Claim]:
 def _first_year_firms(runs: _Runs) -> Iterator[Claim]:
     firms_by_seed = [list(summary["finance"]["firms"].values()) for summary in runs["case 1"]]
     all_firms = list(chain.from_iterable(firms_by_seed))
-    model_changes = sum(firm["model_changes"] for firm in all_firms)
-    hedging_changes = sum(map(_changed_hedging, all_firms))
+    model_change_count = sum(firm["model_changes"] for firm in all_firms)
+    hedging_change_count = sum(map(_changed_hedging, all_firms))
     yield Claim(
         "Firms that change their business model at the first year end",
         published="0 to 4 changes each in five years, and never of hedging",
-        ours=f"{model_changes} of {len(all_firms)}, {hedging_changes} of hedging",
-        agrees=hedging_changes == 0,
+        ours=f"{model_change_count} of {len(all_firms)}, {hedging_change_count} of hedging",
+        agrees=hedging_change_count == 0,
     )
 
     offered = [firm["contract"] for firm in all_firms]
@@ -291,7 +297,7 @@ def _first_year_benefits(runs: _Runs) -> Iterator[Claim]:
     national_gbp_bn = {}
     for party in benefits[0]:
         city_gbp = np.mean([by_party[party] for by_party in benefits])
-        national_gbp_bn[party] = city_gbp * _NATIONAL_HOUSEHOLDS / HOUSEHOLDS / 1e9
+        national_gbp_bn[party] = city_gbp * _NATIONAL_HOUSEHOLD_COUNT / HOUSEHOLD_COUNT / 1e9
     total = sum(national_gbp_bn.values())
     yield Claim(
         "National benefit, GBP bn a year",

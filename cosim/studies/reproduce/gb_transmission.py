@@ -3,6 +3,9 @@
 The market is run with truthful offers, and then with learnt offers under four designs. A design
 has `nodal` prices or `redispatch`, and pays a `uniform` price or `pay_as_bid`. The thesis's
 experiment 1 is `nodal_uniform`, and its experiment 2 is `redispatch_uniform`.
+
+Re-dispatch relieves full lines by *increments* and *decrements* of generators' output. It is run in
+the mode `thesis`, which is Kiose's: on separate offers and bids that start from zero volume.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

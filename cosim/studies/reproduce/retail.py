@@ -4,6 +4,10 @@ They find that the adaptive price is smoother, and so is the demand that answers
 the standard deviation (SD) of a day's hourly values. The report's week of Elspot prices is not
 ours to ship. A figure is the mean over seeds, and a size agrees if it is within a quarter of the
 published one.
+
+A *cluster* is a group of homes with the same *activities*, such as laundry. Prices fall into
+*zones*, and an activity is blocked while the price is in too dear a zone. A *slot* is a half-hour
+of the day.
 """
 
 import os
@@ -31,7 +35,7 @@ STUDY = "retail-pricing"
 ELSPOT_FILE = "retail/elspot-estonia-2013-01.csv"
 
 _HOURS_PER_DAY = 24
-_SLOTS_PER_HOUR = 2
+_HALF_HOURS_PER_HOUR = 2
 _SECONDS_PER_HOUR = 3600
 
 _ESTONIA_START_S = int(datetime(2013, 1, 7, tzinfo=UTC).timestamp())
@@ -39,7 +43,7 @@ _ESTONIA_START_S = int(datetime(2013, 1, 7, tzinfo=UTC).timestamp())
 # report's first day, and sets its prices for 10 January, the second.
 _ESTONIA_DAYS = 4
 _ZONE_EDGES_EUR_PER_MWH = [35.0, 40.0, 45.0, 50.0]
-_HOMES = 1000
+_HOME_COUNT = 1000
 _OUTDOOR_C = -3.0
 _PUBLISHED_FALL_PCT = 57.0
 _GB_DAYS = 4
@@ -164,16 +168,19 @@ def _last_day_demand_kw(cluster: ClusterSettings, prices: Floats, seed: int) -> 
     slots = np.arange(SLOTS_PER_DAY)
     outdoor_c = np.full(SLOTS_PER_DAY, _OUTDOOR_C)
     activities = [
-        Activity(settings, _HOMES, stream(seed, settings.name)) for settings in cluster.activities
+        Activity(settings, _HOME_COUNT, stream(seed, settings.name))
+        for settings in cluster.activities
     ]
     for hourly_prices in prices:
-        day_prices = DayPrices(hourly_prices.repeat(_SLOTS_PER_HOUR), hourly_prices.mean())
+        day_prices = DayPrices(hourly_prices.repeat(_HALF_HOURS_PER_HOUR), hourly_prices.mean())
         zones = price_zones(cluster, day_prices)
         activity_kw = np.array(
             [activity.day(slots, outdoor_c, zones).kw for activity in activities]
         )
     total_kw = activity_kw.sum(axis=0)  # by slot and home
-    hourly_kw: Floats = total_kw.reshape(_HOURS_PER_DAY, _SLOTS_PER_HOUR * _HOMES).mean(axis=1)
+    hourly_kw: Floats = total_kw.reshape(_HOURS_PER_DAY, _HALF_HOURS_PER_HOUR * _HOME_COUNT).mean(
+        axis=1
+    )
     return hourly_kw
 
 
@@ -205,15 +212,15 @@ def _gb_smoothness(tariff_kind: str, seed: int) -> _Smoothness:
     """Run the bundled scenario under one tariff. Demand is for one home."""
     changes = {"seed": seed, "days": _GB_DAYS, "customers.tariff.kind": tariff_kind}
     results = run_without_report(load_scenario(STUDY, changes))
-    homes = sum(feeder["households"] for feeder in results.summary["feeders"].values())
+    home_count = sum(feeder["households"] for feeder in results.summary["feeders"].values())
     price = results.table("tariff")["retail_price"].to_numpy()
-    home_kw = results.table("activities")["total_kw"].to_numpy() / homes
+    home_kw = results.table("activities")["total_kw"].to_numpy() / home_count
     return _Smoothness(price_sd=_mean_daily_sd(price), demand_sd_kw=_mean_daily_sd(home_kw))
 
 
 def _mean_daily_sd(by_period: Floats) -> float:
     """Give the SD of each day's hourly means, averaged over the days."""
-    by_day_and_hour = by_period.reshape(_GB_DAYS, _HOURS_PER_DAY, _SLOTS_PER_HOUR).mean(axis=2)
+    by_day_and_hour = by_period.reshape(_GB_DAYS, _HOURS_PER_DAY, _HALF_HOURS_PER_HOUR).mean(axis=2)
     return float(by_day_and_hour.std(axis=1).mean())
 
 

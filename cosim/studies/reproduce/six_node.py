@@ -2,6 +2,10 @@
 
 Experiment 1 has nodal prices. Experiment 3 has one day-ahead price, and then re-dispatch through
 increments and decrements. Experiments 2 and 4 repeat them with shocks to supply and demand.
+
+A GenCo is a generator and an LSE is a load. Re-dispatch is run in the mode `thesis`, which is
+Kiose's: on separate offers and bids that start from zero volume. *Sigma* is the spread of a
+generator's price forecast, and a *chance* is how likely it thinks its offer is to be accepted.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,6 +23,7 @@ _MARKETS = "day_ahead", "increment", "decrement"
 _MAX_JUDGED_DAYS = 200
 _GENCO3_COST_GBP_PER_MWH = 25
 
+# Each shock scales a unit by a random factor between `least` and `most`.
 _SHOCKS = [
     {"units": ["GenCo5"], "least": 0.3, "most": 1.0},
     {"units": ["LSE4"], "least": 1.0, "most": 1.2},
@@ -36,7 +41,8 @@ _EXPERIMENTS: dict[int, dict[str, Any]] = {
 def history_days(days: int) -> int:
     """Give the length of the made-up price history that a run of `days` starts from.
 
-    Offers depend on how far the run has diluted the history, so it shrinks in proportion.
+    Generators forecast from that history and the run's own prices together. So a shorter run gets a
+    shorter history, in the thesis's proportion of one day in ten.
     """
     return days // 10
 
@@ -162,7 +168,7 @@ def _effect_of_shocks(
     gencos: Sequence[int],
     published: float,
 ) -> Iterator[Claim]:
-    """Judge the ratio of some generators' offers to theirs in the experiment before.
+    """Judge how shocks change some generators' offers, as a ratio to the experiment before.
 
     The thesis's "offers" are read both as prices and as multiples, since a price also rises with
     the volume sold. A ratio agrees if it differs from 1 by half to twice as much as the published.

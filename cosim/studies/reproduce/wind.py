@@ -3,6 +3,10 @@
 The scenarios `wind-a`, `wind-b` and `wind-c` are three mixes of plant, with more wind in each.
 A figure is the mean over seeds. A range agrees if each end is within a quarter of the published
 range's width, and an ordering agrees if it holds for the means.
+
+The system is *long* when it has too much generation, and the `imbalance` columns are then positive.
+The *main price* is the system buy price (SBP) when it is short, and else the sell price (SSP). The
+*reference price* is what elastic demand takes as usual for each half-hour of the day.
 """
 
 from collections.abc import Iterator, Sequence
@@ -43,7 +47,10 @@ _Figures = dict[str, Floats]  # what `measure` gives for one mix, with each figu
 def findings(
     studies: Sequence[str], seeds: Sequence[int], on_case_done: OnCaseDone
 ) -> list[Finding]:
-    """Measure the mixes in `studies` and the less windy ones before them, and judge the former."""
+    """Judge the claims about each mix in `studies`.
+
+    A mix is compared with the less windy ones, so those are run too.
+    """
     needed = ["wind-a", "wind-b"] if "wind-c" in studies else ["wind-a"]
     mixes: dict[str, _Figures] = {}
     for name in dict.fromkeys([*needed, *studies]):
@@ -91,7 +98,7 @@ def _imbalance_and_prices(tables: MarketTables) -> dict[str, float]:
     market = tables["market"]
     main_price = np.where(market["niv_mwh"] > 0, market["sbp"], market["ssp"])
     system_prices = np.concatenate([market["sbp"], market["ssp"]])
-    day_ahead_mw = tables["system"]["imbalance_1100_mw"]
+    day_ahead_mw = tables["system"]["imbalance_1100_mw"]  # at 11:00 on the day before
     gate_closure_mw = tables["system"]["imbalance_mw"]
     return {
         "main_price_sd": main_price.std(),
@@ -119,7 +126,9 @@ def _demand_response(tables: MarketTables, reference_price: Floats) -> dict[str,
     was_dear = _by_day(tables["market"]["sbp"]) > reference_price
 
     fall_pct = 100 * (1 - demand_mw / usual_mw)
-    day_after_dear_pct = fall_pct[1:][was_dear[:-1]]
+    # Arrays are [day, half-hour]. Set each day but the first beside the day before it.
+    was_dear_day_before = was_dear[:-1]
+    day_after_dear_pct = fall_pct[1:][was_dear_day_before]
     return {
         "fall_after_dear_pct": day_after_dear_pct.mean() if day_after_dear_pct.size else np.nan,
         "peak_fall_pct": 100 * (1 - demand_mw.max(axis=1) / usual_mw.max(axis=1)).mean(),
@@ -300,10 +309,10 @@ def _ordering(
     quantity: str, *, published: str, first: Floats, second: Floats, first_is_higher: bool = True
 ) -> Claim:
     """Judge a claim that one figure is above another, or below it. Both are by seed."""
-    lead = first - second if first_is_higher else second - first
-    support = f"holds for {(lead > 0).sum()} of {len(lead)} seeds"
+    gap = first - second if first_is_higher else second - first
+    support = f"holds for {(gap > 0).sum()} of {len(gap)} seeds"
     ours = f"{first.mean():,.1f} and {second.mean():,.1f} ({support})"
-    return Claim(quantity, published=published, ours=ours, agrees=lead.mean() > 0)
+    return Claim(quantity, published=published, ours=ours, agrees=gap.mean() > 0)
 
 
 def _mean_and_span(by_seed: Floats) -> str:

@@ -2,6 +2,8 @@
 
 Most are of one aggregator with 10,000 households. Under a pay-as-bid contract it pays them their
 bid and keeps the rest of the price. Under a share contract it keeps a margin of the price.
+`beta` is the firm's risk against the stock market's, which sets the return that it must earn. A
+*put* is insurance that pays whatever the firm retains for each MWh short of a *strike* price.
 """
 
 from collections.abc import Iterator
@@ -31,18 +33,18 @@ from .claims import Claim, is_near, listed
 
 _COSTS = CostSettings()
 _CAPITAL = CapitalSettings()
-_HOUSEHOLDS = 10_000.0
+_HOUSEHOLD_COUNT = 10_000.0
 _HOUSEHOLD_MWH_PER_YEAR = 0.56
 _BUSINESS_MWH_PER_YEAR = 4.9
-_FIRM_MWH_PER_YEAR = _HOUSEHOLDS * _HOUSEHOLD_MWH_PER_YEAR
+_FIRM_MWH_PER_YEAR = _HOUSEHOLD_COUNT * _HOUSEHOLD_MWH_PER_YEAR
 _NATIONAL_MWH_PER_YEAR = 80e6
 _BID_GBP_PER_MWH = 70.0
 _MARGIN = 0.5
 # The thesis's hourly prices are unpublished, so their mean stands in for them.
 _MEAN_PRICE_GBP_PER_MWH = 200.0
 
-_CAPEX_GBP = capex_gbp(_COSTS, _HOUSEHOLDS, hedged=0.0)
-_OPEX_GBP = opex_gbp_per_year(_COSTS, _HOUSEHOLDS, hedged=0.0)
+_CAPEX_GBP = capex_gbp(_COSTS, _HOUSEHOLD_COUNT, hedged=0.0)
+_OPEX_GBP = opex_gbp_per_year(_COSTS, _HOUSEHOLD_COUNT, hedged=0.0)
 _DEPRECIATION_GBP = _CAPEX_GBP / _COSTS.depreciation_years
 
 
@@ -54,7 +56,10 @@ class BreakEven(NamedTuple):
 
 
 def fitted_capital(beta: float) -> CapitalSettings:
-    """Give the inputs that yield the thesis's break-even prices. Those in its text do not."""
+    """Give capital settings that were fitted to yield the thesis's break-even prices.
+
+    The settings that the thesis states do not yield them.
+    """
     return CapitalSettings(market_return=0.1432, equity_per_capex=1.02, beta=beta)
 
 
@@ -76,6 +81,7 @@ def put_values(volatility: float = 0.2, strike: float = 10.0) -> list[float]:
     """
     valuer = Valuer(RiskSettings(volume_volatility=volatility, bid_volatility=volatility))
     every_contract = np.ones(len(CONTRACTS))
+    # Each array is by contract: share, pay-as-bid, fixed price.
     exposure = Exposure(
         price=100 * every_contract,
         volatility=volatility * every_contract,
@@ -132,7 +138,10 @@ def _exact_claims() -> Iterator[Claim]:
     )
 
     benefits = BenefitSettings(pass_through=0.1)
-    savings_gbp = [wholesale_saving_gbp(benefits, cut, _NATIONAL_MWH_PER_YEAR) for cut in (30, 50)]
+    savings_gbp = [
+        wholesale_saving_gbp(benefits, price_fall, _NATIONAL_MWH_PER_YEAR)
+        for price_fall in (30, 50)
+    ]
     yield _same_digits(
         "National value of 30 and 50 GBP/MWh off the price, GBP bn",
         published=[0.24, 0.4],

@@ -14,7 +14,7 @@ from .keys import CognitiveMap, is_number
 from .regression import varies
 
 _COLUMNS = ["cause", "effect", "expected_sign", "weight", "agrees"]
-_RANK_TOLERANCE = 1e-8
+_RANK_TOLERANCE = 1e-8  # Causes that differ by less than this share move together.
 _MAX_ROUNDS = 1000
 _SETTLED_CHANGE = 1e-9
 
@@ -24,8 +24,9 @@ def weigh(
 ) -> pd.DataFrame:
     """Weigh each link by a standardised regression coefficient, or NaN if the runs cannot tell.
 
-    A swept cause is fitted beside the other swept causes alone, so its weight is its whole effect.
-    Fitted beside a cause that it moves itself, it would lose that effect, or even change sign.
+    Each effect is fitted twice. A fit to all its causes weighs the causes that are outputs. A fit
+    to its swept causes alone weighs those, so that each weight includes what the swept key does by
+    way of the outputs. In the first fit, the outputs would take that part of the weight away.
     """
     concepts = cognitive_map.concepts
     links = cognitive_map.links()
@@ -71,6 +72,7 @@ def _fit(
 
     values = values[:, varying]
     standardised = (values - values.mean(axis=0)) / values.std(axis=0)
+    # The columns follow `names`: the effect, and then its causes.
     effect_column = standardised[:, 0]
     cause_columns = standardised[:, 1:]
     coefficients, _, rank, _ = np.linalg.lstsq(cause_columns, effect_column, rcond=_RANK_TOLERANCE)

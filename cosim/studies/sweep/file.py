@@ -152,15 +152,17 @@ def _seeds(document: Document, keys: SweepKeys) -> list[int | None]:
     return [None]
 
 
-def _located(document: Document, value: Any, place: tuple[str | int, ...]) -> KeyValue:
-    """Join a value to the line of the file at `place`, so that a fault in it can be traced."""
-    origin = document.origin(place)
+def _located(document: Document, value: Any, key_path: tuple[str | int, ...]) -> KeyValue:
+    """Label a value with the line of the file that `key_path` leads to, for error messages."""
+    origin = document.origin(key_path)
     return KeyValue(f"{origin.file}, line {origin.line}", value, origin.folder)
 
 
-def _point_from(document: Document, block: dict[str, Any], place: tuple[str | int, ...]) -> Point:
-    """Make a point of the block of keys and values that stands at `place` in the file."""
-    return {key: _located(document, value, (*place, key)) for key, value in block.items()}
+def _point_from(
+    document: Document, block: dict[str, Any], key_path: tuple[str | int, ...]
+) -> Point:
+    """Make a point of the block of keys and values that `key_path` leads to in the file."""
+    return {key: _located(document, value, (*key_path, key)) for key, value in block.items()}
 
 
 def _listed_points(document: Document, keys: SweepKeys) -> list[Point]:
@@ -185,33 +187,33 @@ def _all_points(document: Document, keys: SweepKeys, listed: list[Point]) -> lis
     for listed_point, *grid_values in itertools.product(listed, *keys.grid.values()):
         grid_block = dict(zip(keys.grid, grid_values, strict=True))
         points.append(shared | listed_point | _point_from(document, grid_block, ("grid",)))
-    samples = _draw_samples(document, keys, example=points[0])
+    samples = _sample_ranges(document, keys, example=points[0])
     return [point | sample for point, sample in itertools.product(points, samples)]
 
 
-def _draw_samples(document: Document, keys: SweepKeys, example: Point) -> list[Point]:
+def _sample_ranges(document: Document, keys: SweepKeys, example: Point) -> list[Point]:
     """Draw points from `ranges`. Without any ranges, give one point that changes nothing.
 
     `example` is any other point of the sweep. Its scenario shows which keys take whole numbers.
     """
     samples: list[Point] = [{} for _ in range(keys.samples or 1)]
     for key, entry in keys.ranges.items():
-        place = ("ranges", key)
-        fractions = _draw_fractions(keys, key, len(samples))
+        key_path = ("ranges", key)
+        fractions = _sample_fractions(keys, key, len(samples))
         if is_choice(entry):
             values = [entry[int(fraction * len(entry))] for fraction in fractions]
         else:
             low, high = entry
-            if _takes_whole_numbers(key, example | {key: _located(document, high, place)}):
+            if _takes_whole_numbers(key, example | {key: _located(document, high, key_path)}):
                 values = [int(value) for value in np.floor(low + fractions * (high - low + 1))]
             else:
                 values = [float(value) for value in low + fractions * (high - low)]
         for sample, value in zip(samples, values, strict=True):
-            sample[key] = _located(document, value, place)
+            sample[key] = _located(document, value, key_path)
     return samples
 
 
-def _draw_fractions(keys: SweepKeys, key: str, count: int) -> Floats:
+def _sample_fractions(keys: SweepKeys, key: str, count: int) -> Floats:
     """Draw how far along its range each sample of one key lies, from 0 up to 1.
 
     Each key has a stream of its own, so adding a range leaves the others' draws alone. A Latin

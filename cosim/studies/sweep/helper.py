@@ -71,9 +71,8 @@ def _listen(from_parent: Iterable[str], lines: SimpleQueue[str], busy: threading
 
 def _run_case(folder: Path, request_json: str) -> JobOutcome:
     """Run one job, whose files are in `folder`. Any failure is returned as its outcome."""
-    from ...coupling.single_run import (
-        run_without_report,  # Only now is it safe for a library to print.
-    )
+    # A library may print as it is imported, so this waits until `serve` has protected the pipes.
+    from ...coupling.single_run import run_without_report
 
     request = _with_local_paths(request_json, folder)
     for name, wanted in request["versions"].items():
@@ -104,8 +103,8 @@ def _run_case(folder: Path, request_json: str) -> JobOutcome:
 def _with_local_paths(request_json: str, folder: Path) -> Any:
     """Parse a job's request, with its packed files' paths pointing into `folder`.
 
-    A user's code that is on this machine too, unchanged, runs where it lies instead. There it is
-    beside the files that it opens.
+    The exception is a user's Python file that this machine also has, unchanged, at its original
+    path. That path is kept, so that the code can still open the files beside it.
     """
     for packed_path, origin in json.loads(request_json)["origins"].items():
         if packed_path.endswith(".py") and _same_bytes(Path(origin), folder / packed_path):

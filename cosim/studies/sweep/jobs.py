@@ -50,7 +50,7 @@ class Packer:
     def __init__(self, allow_code: bool) -> None:
         self._allow_code = allow_code
         self._versions = {name: version(name) for name in _PACKAGES_THAT_AFFECT_RESULTS}
-        self._packed: dict[tuple[str, bool], _PackedFile] = {}
+        self._packed: dict[tuple[str, bool], _PackedFile] = {}  # by path and `is_feeder`
 
     def job(self, scenario: Scenario) -> Job:
         """Make a scenario's job. Raises InputError if a file that it names cannot be read."""
@@ -87,7 +87,10 @@ class Packer:
 
 
 def _file_named_by(value: Any, key: tuple[str, ...]) -> str | None:
-    """Give the file or folder that the scenario's value at `key` names, if it names one."""
+    """Give the file or folder that a value of the scenario names, if it names one.
+
+    `key` is the value's path from the top of the scenario, such as ("feeders", "source").
+    """
     if not isinstance(value, str) or key == ("description",):
         return None
     file, _, _ = value.rpartition(":")  # Code is named as FILE.py:CLASS.
@@ -119,7 +122,7 @@ def _contents(path: Path, is_feeder: bool) -> Iterator[tuple[str, bytes]]:
     from ...grid.reading import read_feeder
 
     if is_feeder and path.is_file():
-        # One script that stands alone, wherever the files that it redirects to may lie.
+        # An OpenDSS script may redirect to files anywhere, so they are all merged into one script.
         yield path.name, read_feeder(str(path)).script.encode()
     elif path.is_file():
         yield path.name, read_bytes(path)

@@ -177,12 +177,14 @@ def _check_map(document: Document, cognitive_map: CognitiveMap) -> None:
     links = cognitive_map.links()
     if not links:
         document.complain(("cognitive_map",), "it has no links", "Add `raises` or `lowers`.")
-    pairs = [(link.cause, link.effect) for link in links]
+    causes_and_effects = [(link.cause, link.effect) for link in links]
     for cause, effect, sign in links:
         heading = "raises" if sign > 0 else "lowers"
-        place = ("cognitive_map", heading, cause)
+        key_path = ("cognitive_map", heading, cause)
         for name in cause, effect:
             if name not in concepts:
-                document.complain(place, f"'{name}' is no concept", suggest(name, concepts))
-        if cause == effect or pairs.count((cause, effect)) > 1:
-            document.complain(place, f"the link to '{effect}' is a loop or a repeat", "Remove it.")
+                document.complain(key_path, f"'{name}' is no concept", suggest(name, concepts))
+        if cause == effect or causes_and_effects.count((cause, effect)) > 1:
+            document.complain(
+                key_path, f"the link to '{effect}' is a loop or a repeat", "Remove it."
+            )

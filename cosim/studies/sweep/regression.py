@@ -2,6 +2,9 @@
 
 Each output is fitted to all the parameters at once. The output and every column of the fit are
 first standardised, to a mean of 0 and a standard deviation of 1, so there is no intercept.
+
+A parameter is a number, or a *choice* such as a policy, whose possible values are its *levels*.
+Its *importance* is its share of the summed sizes of all the parameters' standardised effects.
 """
 
 from collections.abc import Mapping, Sequence
@@ -88,7 +91,7 @@ def _terms(name: str, values: list[Any]) -> list[_Term]:
     if len(levels) > 1 and all(map(is_number, levels)):
         return [_Term(name, None, np.array(values, float))]
     terms = []
-    for level in levels[1:]:
+    for level in levels[1:]:  # The first level is the base that the others are measured against.
         chosen = np.array([value == level for value in values], float)
         terms.append(_Term(name, f"{level} against {levels[0]}", chosen))
     return terms
@@ -150,10 +153,10 @@ def _p_values(observed: Floats, terms: Sequence[_Term]) -> dict[str, float]:
     p_values = {}
     for name in dict.fromkeys(term.parameter for term in terms):
         other_terms = [term for term in terms if term.parameter != name]
-        left_out = len(terms) - len(other_terms)
+        left_out_count = len(terms) - len(other_terms)
         rise = max(_unexplained(observed, other_terms) - unexplained, 0)
-        f_statistic = rise / left_out / (unexplained / degrees_of_freedom)
-        p_values[name] = float(fdtrc(left_out, degrees_of_freedom, f_statistic))
+        f_statistic = rise / left_out_count / (unexplained / degrees_of_freedom)
+        p_values[name] = float(fdtrc(left_out_count, degrees_of_freedom, f_statistic))
     return p_values
 
 
@@ -200,7 +203,8 @@ def _fit(output: str, observed: Floats, terms: Sequence[_Term]) -> list[_Regress
             )
             for column in columns
         ]
-        if term_rows[0].level:
+        is_choice = bool(term_rows[0].level)
+        if is_choice:
             heading_row = blank._replace(parameter=name, standardised=effects[name])
         else:
             heading_row = term_rows.pop()  # A number's only term is its whole effect.

@@ -26,7 +26,7 @@ _RECORDS_FOLDER = "records"
 
 @dataclass
 class _PackedCases:
-    """A sweep's cases as jobs. Cases that come to the same scenario share one key and one job."""
+    """A sweep's cases as jobs. Cases with identical scenarios share one key and one job."""
 
     keys: list[str] = field(default_factory=list)  # one for each case, in the sweep's order
     jobs: dict[str, Job] = field(default_factory=dict)
@@ -62,13 +62,13 @@ def run_sweep(
         if not force:
             outcomes |= _read_records(records, packed.jobs)
         missing = [job for key, job in packed.jobs.items() if key not in outcomes]
-        done_before = len(packed.jobs) - len(missing)
-        announce(f"Runs: {len(missing):,} to do, {done_before:,} done before.")
+        done_count = len(packed.jobs) - len(missing)
+        announce(f"Runs: {len(missing):,} to do, {done_count:,} done before.")
         records.mkdir(parents=True, exist_ok=True)
 
         with closing(_run_jobs(missing, workers, scheduler, announce)) as finished:
             for done, (job, outcome) in enumerate(finished, start=1):
-                if "needs_consent" in outcome:
+                if "needs_consent" in outcome:  # the fields of a Problem that asks for --allow-code
                     raise InputError(Problem(*outcome["needs_consent"]))
                 _write_record(records / job.key, packed.scenarios[job.key], outcome)
                 if "summary" in outcome:

@@ -1,4 +1,9 @@
-"""A sweep's runs as tables: the runs themselves, quantiles over seeds, and hosting capacity."""
+"""A sweep's runs as tables: the runs themselves, quantiles over seeds, and hosting capacity.
+
+A *parameter* is a swept scenario key, an *output* is a figure of a run's summary, and a *case* is
+one combination of the parameters. The *hosting capacity* is the highest value of one parameter that
+keeps some outputs within limits.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -94,7 +99,7 @@ def _dotted_numbers(block: Mapping[str, Any], prefix: str) -> Iterator[tuple[str
 def check_outputs(sweep: Sweep, summary: Mapping[str, Any]) -> None:
     """Raise InputError for an output that one run's summary lacks, to catch a misspelling early.
 
-    A dotted output is let pass, since it may belong to other cases.
+    An output with a dot, such as `finance.npv_gbp`, is not checked: only other cases may have it.
     """
     known = figures(summary)
     for output in sweep.outputs:
@@ -160,15 +165,15 @@ def _run_rows(sweep: Sweep, outcomes: Sequence[tuple[str, JobOutcome]]) -> list[
 
 def _warnings(runs: Sequence[RunRow], finished: Sequence[RunRow]) -> list[str]:
     warnings = []
-    if failed := len(runs) - len(finished):
+    if failed_count := len(runs) - len(finished):
         warnings.append(
-            f"{failed:,} of {len(runs):,} runs failed, and the figures leave them out. "
+            f"{failed_count:,} of {len(runs):,} runs failed, and the figures leave them out. "
             "runs.csv says why. Running the sweep again tries them again."
         )
-    if unsolved := sum(bool(run["non_converged_periods"]) for run in finished):
+    if unsolved_count := sum(bool(run["non_converged_periods"]) for run in finished):
         warnings.append(
-            f"{unsolved:,} runs left out periods without a good power flow, so they understate "
-            "violations. See non_converged_periods in runs.csv."
+            f"{unsolved_count:,} runs left out periods without a good power flow, so they "
+            "understate violations. See non_converged_periods in runs.csv."
         )
     return warnings
 
@@ -220,9 +225,10 @@ def hosting(runs: Sequence[RunRow], parameters: list[str], rule: Hosting) -> pd.
 
 
 def _hosting_capacity(runs: Sequence[RunRow], rule: Hosting) -> dict[str, Any]:
-    """Climb through the values tried, for runs that differ only in `rule.key` and their seed.
+    """Find the highest value of `rule.key` that passes in every seed, and in half of them.
 
-    A seed hosts a value if it keeps the limits there and at every lower value tried.
+    The runs differ only in that key and their seed. A value passes in a seed if the limits are kept
+    there and at every lower value tried. The result is NaN if even the lowest value fails.
     """
     steps = groups(sorted(runs, key=lambda run: run[rule.key]), [rule.key])
     _, lowest_runs = steps[0]
@@ -235,16 +241,16 @@ def _hosting_capacity(runs: Sequence[RunRow], rule: Hosting) -> dict[str, Any]:
     if rule.count:
         row[rule.count] = np.nan
 
-    hosting_seeds = {run["seed"] for run in runs}
+    passing_seeds = {run["seed"] for run in runs}
     first_limits: set[str] = set()  # those broken at the lowest value that breaks any
     for step, step_runs in steps:
         step_limits: set[str] = set()
         for run in step_runs:
             if broken := _broken_limits(run, rule):
-                hosting_seeds.discard(run["seed"])
+                passing_seeds.discard(run["seed"])
                 step_limits.update(broken)
         first_limits = first_limits or step_limits
-        if 2 * len(hosting_seeds) >= seed_count:
+        if 2 * len(passing_seeds) >= seed_count:
             row["in_half_the_seeds"] = step[rule.key]
         if not first_limits:
             row["in_every_seed"] = step[rule.key]

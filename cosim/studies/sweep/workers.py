@@ -81,7 +81,8 @@ def _import_dask() -> Any:
 def _upload_files(client: Any, jobs: Sequence[Job], sweep_id: str) -> dict[bytes, Any]:
     """Send each distinct archive to the cluster once, and give its future.
 
-    Each goes as a task. Unlike scattered data, a task is made again when its worker dies.
+    Each is sent as a task that returns it, because Dask repeats a task whose worker dies. Data sent
+    with `client.scatter` would be lost.
     """
     uploads: dict[bytes, Any] = {}
     for job in jobs:

@@ -1,4 +1,9 @@
-"""Households who bid capacity, against time: their goodwill, and the few who were traced."""
+"""Households who bid capacity, against time: their goodwill, and the few who were traced.
+
+A household's *disposition* to its aggregator runs from -1 to 1. It is a weighted mean of three
+scores: logic (its earnings against what it expected), emotion (its happiness less its anger) and
+social (its neighbours' dispositions). *Traced* households are the few whose every day was recorded.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,16 +16,16 @@ from ..data import PlotData
 from ..drawing import PALETTE_SIZE, Chart, Figure, axis, colour, escaped, figure, marker
 from ..timeline import PERIOD, TIME_TITLE
 
-_MAX_TRACED = 14
-_MAX_MARKED_POINTS = 20
+_MAX_TRACED = 14  # the palette twice: once solid and once dotted
+_MAX_MARKED_POINTS = 20  # A line with more points has no markers.
 _SCORES = ("disposition", "emotion", "logic", "social")
 _TIME_AXIS = {"xaxis": TIME_TITLE}
 
 
 def goodwill_chart(data: PlotData) -> Chart:
     """Draw households' mean disposition to their aggregator by week, and the three parts of it."""
-    weeks = data.store.by_column("goodwill")
-    scores = {name.title(): weeks[name] for name in _SCORES}
+    by_week = data.store.by_column("goodwill")
+    scores = {name.title(): by_week[name] for name in _SCORES}
     lines = _points_in_time(data, "goodwill", scores, unit="Score")
     caption = "Households' mean scores for their own aggregator, from -1 to 1."
     return Chart("Goodwill", lines, caption, axis_titles=_TIME_AXIS)
@@ -56,9 +61,9 @@ def shown_households(summary: Summary) -> list[Summary]:
 
 
 def _traced(data: PlotData, item: str, unit: str) -> Figure:
-    days = data.store.by_column("traced_households")
+    by_day = data.store.by_column("traced_households")
     numbers = [household["household"] for household in shown_households(data.summary)]
-    series = {f"No. {number}": days[f"{number}.{item}"] for number in numbers}
+    series = {f"No. {number}": by_day[f"{number}.{item}"] for number in numbers}
     return _points_in_time(data, "traced_households", series, unit)
 
 

@@ -1,4 +1,9 @@
-"""Maps of a feeder that show what its households earned and lost by bidding, and their goodwill."""
+"""Maps of a feeder that show what its households earned and lost by bidding, and their goodwill.
+
+A *connection* is one load of the feeder's circuit, which may serve several households. A
+household's *disposition* scores its goodwill to its aggregator, from -1 to 1. It is driven by the
+*revenue score*, which sets the household's earnings against what it expected.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -10,7 +15,7 @@ from ..drawing import Chart, Figure, colour_bar, escaped
 from ..feeder.buses import Buses
 
 _MIN_DOT_PX = 7.0
-_MIN_DISPOSITION_RANGE = 0.05
+_MIN_DISPOSITION_RANGE = 0.05  # so that tiny differences do not get strong colours
 _GREY_TO_RED = ((0, "#e3e3e3"), (0.5, "#f08f66"), (1, "#67001f"))
 _GREY_TO_BLUE = ((0, "#e3e3e3"), (1, "#2166ac"))
 _RED_TO_BLUE = ((0, "#b2182b"), (0.5, "#e3e3e3"), (1, "#2166ac"))
@@ -46,6 +51,7 @@ def connection_means(data: PlotData) -> ConnectionMeans:
     """Read the figures of the feeder's connections from its `location_` tables."""
 
     def by_connection_and_row(table: str) -> Floats:
+        """Read a table as [connection, row]. Its rows are in order of time."""
         return np.array(list(data.feeder_table(table).values()))
 
     return ConnectionMeans(
@@ -112,7 +118,7 @@ def _map(
     by_bus = np.full(len(buses.index), np.nan)
     worse_of = np.fmin if bus_shows == "lowest" else np.fmax
     loads = data.store.of_feeder(data.feeder, "loads")
-    for (_, terminal, _), value in zip(loads, by_connection, strict=True):
+    for (_label, terminal, _kv), value in zip(loads, by_connection, strict=True):
         bus_name, _, _ = terminal.partition(".")
         bus = buses.index.get(bus_name.lower())
         if bus is not None:

@@ -1,4 +1,8 @@
-"""Figures of the flexibility market: its price and volumes, and who gains from aggregation."""
+"""Figures of the flexibility market: its price and volumes, and who gains from aggregation.
+
+In this market, aggregators and generators bid to meet the system's imbalance, which is its *need*.
+A *shortage* is a period in which the bids ran out, so that it cleared at the price cap.
+"""
 
 import numpy as np
 
@@ -11,7 +15,8 @@ from ..data import PlotData
 from ..drawing import Chart, bars
 from ..timeline import Line, Panel, held_over_periods, timeline_chart
 
-_MAX_VALUES = 120_000
+_MAX_PLOTTED_VALUES = 120_000  # over all lines, beyond which they are thinned
+_DAY_PERIODS = SLOTS_PER_DAY  # the half-hours in 24 hours
 
 
 def flexibility_market_chart(data: PlotData) -> Chart:
@@ -37,7 +42,9 @@ def flexibility_market_chart(data: PlotData) -> Chart:
         Panel("Who met the need", "Volume", "MW", volumes),
         Panel("Hurst exponent (above 0.5 persists)", "Exponent", "", hurst, limits=[0.5]),
     ]
-    return timeline_chart("The flexibility market", panels, data.start, max_values=_MAX_VALUES)
+    return timeline_chart(
+        "The flexibility market", panels, data.start, max_values=_MAX_PLOTTED_VALUES
+    )
 
 
 def benefits_chart(data: PlotData) -> Chart:
@@ -62,8 +69,8 @@ def benefits_chart(data: PlotData) -> Chart:
 
 def _mean_of_last_day(price: Floats) -> Floats:
     """Average each period's price with those of the 24 hours that it ends, skipping any NaN."""
-    day = np.ones(SLOTS_PER_DAY)
+    day = np.ones(_DAY_PERIODS)
     total = np.convolve(np.nan_to_num(price), day)[: len(price)]
-    priced_periods = np.convolve(np.isfinite(price), day)[: len(price)]
-    mean: Floats = total / np.where(priced_periods > 0, priced_periods, np.nan)
+    priced_count = np.convolve(np.isfinite(price), day)[: len(price)]
+    mean: Floats = total / np.where(priced_count > 0, priced_count, np.nan)
     return mean

@@ -40,30 +40,31 @@ class Buses:
     """A feeder's stored layout: a tree of buses, in which parents come before their children.
 
     Attributes:
-        index: Each bus's place in the arrays, by name.
+        index: Each bus's index in the arrays, by name.
         dot_px: The size of a bus on the map, which is smaller on a larger feeder.
     """
 
     def __init__(self, data: PlotData) -> None:
         self._stored = data.store.file[f"feeders/{data.feeder}/buses"]
-        self._parent = self._stored["parent"][()]  # -1 at a source
-        self.index = {name: place for place, name in enumerate(texts(self._stored["name"]))}
+        self._parent = self._stored["parent"][()]
+        self._is_source = self._parent < 0  # A source has no parent, which is stored as -1.
+        self.index = {name: bus for bus, name in enumerate(texts(self._stored["name"]))}
         self.dot_px = float(np.clip(150 / np.sqrt(len(self._parent)), 3.5, 13))
 
     def distances(self) -> Distances:
         """Measure along the tree in km, or count branches if too many lengths are unknown."""
         lengths = self._stored["length_km"][()]  # of the branch from each bus's parent
         unit = "km"
-        unknown = int(np.isnan(lengths).sum())
-        if unknown > _MAX_UNKNOWN_SHARE * len(lengths) or not np.nansum(lengths):
+        unknown_count = int(np.isnan(lengths).sum())
+        if unknown_count > _MAX_UNKNOWN_SHARE * len(lengths) or not np.nansum(lengths):
             lengths = np.ones(len(lengths))
             unit = "branches"
-        elif unknown:
+        elif unknown_count:
             lengths = np.nan_to_num(lengths)
-            unit = f"km, but for {plural(unknown, 'line')} with no unit"
+            unit = f"km, but for {plural(unknown_count, 'line')} with no unit"
         by_bus = np.zeros(len(lengths))
         for bus, parent in enumerate(self._parent):
-            if parent >= 0:
+            if not self._is_source[bus]:
                 by_bus[bus] = by_bus[parent] + lengths[bus]
         return Distances(by_bus, unit)
 
@@ -80,7 +81,7 @@ class Buses:
         `values`, `sizes_px` and `labels` are by bus, and `colour_axis` turns values into colours.
         Without them the buses are blank, for the report's slider to fill in.
         """
-        position = self._stored["position"][()]
+        position = self._stored["position"][()]  # [bus, x and y]
         # The report holds single precision, which would blur coordinates far from their origin.
         position = position - position.min(axis=0)
         schematic = self._stored["position"].attrs["unit"] == "schematic"
@@ -94,7 +95,7 @@ class Buses:
             buses["marker"] = dot | {"color": values, "size": sizes_px}
             buses["text"] = labels
 
-        source = _trace(position[self._parent < 0], "markers+text") | {
+        source = _trace(position[self._is_source], "markers+text") | {
             "marker": {"symbol": "square-open", "size": 17, "color": "#000"},
             "hoverinfo": "skip",
             "text": "Source",
@@ -114,8 +115,9 @@ class Buses:
 
     def _branch_path(self, position: Floats, schematic: bool) -> Floats:
         """Join all branches into one path of [point, x and y], with NaN to lift the pen."""
-        children = np.flatnonzero(self._parent >= 0)
+        children = np.flatnonzero(~self._is_source)
         tree = np.column_stack([self._parent[children], children])
+        # `loops` are the branches that the tree leaves out, as [branch, its two buses].
         from_bus, to_bus = np.concatenate([tree, self._stored["loops"][()]]).T
         start = position[from_bus]
         end = position[to_bus]

@@ -2,6 +2,7 @@
 
 On a large feeder or a long run, one cell covers several nodes and periods. It then shows the
 voltage among them that has the least margin to a limit, so that no violation is averaged away.
+The margin is the distance in pu from the nearer limit, and is negative outside the limits.
 """
 
 import math
@@ -27,8 +28,8 @@ def voltage_heatmap_chart(data: PlotData, max_cells: int = MAX_CELLS) -> Chart:
     nodes = data.store.columns(CUSTOMER_VOLTAGES, data.feeder)
     order = _by_phase_and_distance(data, nodes)
     nodes_a_row = math.ceil(len(nodes) / _MAX_ROWS)
-    columns = min(max(max_cells * nodes_a_row // len(nodes), _MIN_COLUMNS), _MAX_COLUMNS)
-    periods_a_column = math.ceil(data.store.periods / columns)
+    column_count = min(max(max_cells * nodes_a_row // len(nodes), _MIN_COLUMNS), _MAX_COLUMNS)
+    periods_a_column = math.ceil(data.store.periods / column_count)
 
     labels = []
     for first in range(0, len(nodes), nodes_a_row):
@@ -61,10 +62,11 @@ def voltage_heatmap_chart(data: PlotData, max_cells: int = MAX_CELLS) -> Chart:
 
 
 def _by_phase_and_distance(data: PlotData, nodes: list[str]) -> Ints:
-    """Return the nodes' places, sorted by phase and then by distance from the source."""
+    """Return the nodes' indices, sorted by phase and then by distance from the source."""
     if not has_buses(data):
         return np.arange(len(nodes))
     buses = Buses(data)
+    # A node that is not on the map is sorted as if it were at the first bus, a source.
     bus_of_node = [buses.index.get(bus_of(node), 0) for node in nodes]
     distance = buses.distances().by_bus[bus_of_node]
     phase = np.array([phase_of(node) for node in nodes])
@@ -75,13 +77,13 @@ def _worst_cells_pu(data: PlotData, order: Ints, nodes_a_row: int, periods_a_col
     """Find each cell's voltage with the least margin, as [row, column]. Rows follow `order`."""
     low_pu, high_pu = customer_limits_pu(data)
     rows = np.arange(math.ceil(len(order) / nodes_a_row))
-    columns = math.ceil(data.store.periods / periods_a_column)
+    column_count = math.ceil(data.store.periods / periods_a_column)
     # The nodes of each row, as [row, member]. A short last row repeats its last node.
-    places = np.minimum(np.arange(len(rows) * nodes_a_row), len(order) - 1)
-    members = order[places].reshape(len(rows), nodes_a_row)
+    ranks = np.minimum(np.arange(len(rows) * nodes_a_row), len(order) - 1)
+    members = order[ranks].reshape(len(rows), nodes_a_row)
 
-    cell_margin = np.full((columns, len(rows)), np.inf)
-    cell_pu = np.full((columns, len(rows)), np.nan)
+    cell_margin = np.full((column_count, len(rows)), np.inf)
+    cell_pu = np.full((column_count, len(rows)), np.nan)
     period = 0
     for block_pu in data.store.blocks(CUSTOMER_VOLTAGES, data.feeder):
         block_margin = margin_pu(block_pu, low_pu, high_pu)

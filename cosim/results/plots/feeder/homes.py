@@ -1,4 +1,8 @@
-"""Panels of life in a feeder's homes: the activities that wait for a price, and temperatures."""
+"""Panels of life in a feeder's homes: the activities that wait for a price, and temperatures.
+
+An *activity* is a use of electricity, such as laundry, that a household may put off while the price
+is high. A *cluster* is a group of households with the same activities.
+"""
 
 from ..data import PlotData
 from ..timeline import Line, Panel
@@ -30,21 +34,21 @@ def activity_panels(data: PlotData) -> list[Panel]:
 
 def room_temperature_panels(data: PlotData) -> list[Panel]:
     """Draw how far rooms with heat pumps were from the temperature that households chose."""
-    return [_temperature_panel(data, kind="heat_pumps", subject="Room temperature")]
+    return [_temperature_panel(data, table="heat_pumps", subject="Room temperature")]
 
 
 def hot_water_panels(data: PlotData) -> list[Panel]:
     """Draw how far the water in cylinders was from its set temperature."""
-    return [_temperature_panel(data, kind="hot_water", subject="Hot water")]
+    return [_temperature_panel(data, table="hot_water", subject="Hot water")]
 
 
-def _temperature_panel(data: PlotData, kind: str, subject: str) -> Panel:
-    offset_c = data.feeder_table(kind)
+def _temperature_panel(data: PlotData, table: str, subject: str) -> Panel:
+    offset_c = data.feeder_table(table)
     lines = [
         Line("Coldest", offset_c["coldest_c"]),
         Line("Warmest", offset_c["warmest_c"], fill=True),
         Line("Mean", offset_c["mean_c"]),
     ]
     title = f"{subject} above its setting, and its limits"
-    limits_c = data.store.about["comfort_limits_c"][kind]
+    limits_c = data.store.about["comfort_limits_c"][table]
     return Panel(title, "Above setting", "°C", lines, limits=limits_c)

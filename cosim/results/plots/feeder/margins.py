@@ -40,7 +40,7 @@ class WorstByNode(NamedTuple):
 
     margin_pu: Floats
     voltage_pu: Floats
-    violations: Ints
+    violations: Ints  # how many periods the node spent outside its limits
 
 
 def margin_pu(voltage_pu: Floats, low_pu: Floats, high_pu: Floats) -> Floats:

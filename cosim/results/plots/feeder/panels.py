@@ -1,4 +1,7 @@
-"""Panels of one feeder against time: its dispatch, demand, voltage and equipment."""
+"""Panels of one feeder against time: its dispatch, demand, voltage and equipment.
+
+*Dispatch* is the change that aggregators make to devices' power. It is positive for less import.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""A feeder's voltages in one period, on its map and against distance from the source."""
+"""A feeder's voltages in one period, on its map and against distance from the source.
+
+A *node* is one phase of a bus. A voltage's *margin* is its distance in pu from the nearer limit,
+and is negative outside the limits.
+"""
 
 import numpy as np
 
@@ -16,8 +20,8 @@ from .margins import (
 )
 
 MAP_CAPTION = "Each bus shows its phase nearest to a limit, and is large and dark beyond it."
-_GROWTH_BEYOND_LIMIT = 1.5
-_MANY_BUSES = 1000
+_GROWTH_BEYOND_LIMIT = 1.5  # A bus outside its limits is drawn this many times as wide.
+_MANY_BUSES = 1000  # From this many, the profile's markers are smaller.
 _AXIS_PADDING_PU = 0.005
 
 
@@ -28,35 +32,36 @@ class MappedNodes:
 
     Attributes:
         names: The nodes, as BUS.PHASE. Every array by node is in this order.
-        bus: Each node's place among the buses.
-        low_pu, high_pu: Each node's limits. One without customers has the feeder's tightest.
-        by_phase: The places of the nodes on each phase.
+        bus: The index of each node's bus.
+        low_pu, high_pu: Each node's limits. A node with no customer has the feeder's tightest.
+        by_phase: The indices in `names` of the nodes on each phase.
     """
 
     def __init__(self, data: PlotData) -> None:
         self._data = data
         self._buses = Buses(data)
         all_nodes = data.store.columns("voltage_pu", data.feeder)
-        self._columns = [
+        self._voltage_columns = [
             column for column, node in enumerate(all_nodes) if bus_of(node) in self._buses.index
         ]
-        self.names = [all_nodes[column] for column in self._columns]
+        self.names = [all_nodes[column] for column in self._voltage_columns]
         self.bus = np.array([self._buses.index[bus_of(node)] for node in self.names])
 
-        # Customers' nodes have a table of their own. Find their columns there, and places here.
-        place_of = {node: place for place, node in enumerate(self.names)}
+        # Customers' nodes have a table of their own. For each of them that is on the map, find its
+        # column in that table and its index in `names`.
+        index_of = {node: index for index, node in enumerate(self.names)}
         customers = data.store.columns(CUSTOMER_VOLTAGES, data.feeder)
         self._customer_columns = [
-            column for column, node in enumerate(customers) if node in place_of
+            column for column, node in enumerate(customers) if node in index_of
         ]
-        self._customer_places = [place_of[customers[column]] for column in self._customer_columns]
+        self._customer_indices = [index_of[customers[column]] for column in self._customer_columns]
 
         tightest_low_pu, tightest_high_pu = data.feeder_summary["limits_pu"]
         customer_low_pu, customer_high_pu = customer_limits_pu(data)
         self.low_pu = np.full(len(self.names), tightest_low_pu)
         self.high_pu = np.full(len(self.names), tightest_high_pu)
-        self.low_pu[self._customer_places] = customer_low_pu[self._customer_columns]
-        self.high_pu[self._customer_places] = customer_high_pu[self._customer_columns]
+        self.low_pu[self._customer_indices] = customer_low_pu[self._customer_columns]
+        self.high_pu[self._customer_indices] = customer_high_pu[self._customer_columns]
 
         phases = np.array([phase_of(node) for node in self.names])
         self.by_phase = {
@@ -67,10 +72,10 @@ class MappedNodes:
         """Read the nodes' voltages in some periods, as [period, node]."""
         store = self._data.store
         feeder = self._data.feeder
-        voltage_pu = store.rows("voltage_pu", feeder, periods)[:, self._columns]
+        voltage_pu = store.rows("voltage_pu", feeder, periods)[:, self._voltage_columns]
         # Customers are judged across their own terminals, which need not be to earth.
         customer_pu = store.rows(CUSTOMER_VOLTAGES, feeder, periods)[:, self._customer_columns]
-        voltage_pu[:, self._customer_places] = customer_pu
+        voltage_pu[:, self._customer_indices] = customer_pu
         return voltage_pu
 
     def blank_map(self) -> Figure:
@@ -96,7 +101,10 @@ class MappedNodes:
         return self._buses.map(colours, values=bus_pu, sizes_px=sizes_px, labels=labels)
 
     def blank_profile(self, voltages_pu: Floats) -> Figure:
-        """Draw a trace for each phase, with distances but no voltages, on axes that fit these."""
+        """Draw a trace for each phase, with distances but no voltages yet.
+
+        `voltages_pu` only sets the range of the vertical axis.
+        """
         distances = self._buses.distances()
         marker_px = 5 if len(distances.by_bus) < _MANY_BUSES else 3
         traces: list[Trace] = [

@@ -1,4 +1,9 @@
-"""Generators on a transmission network: their profits, and their offers against their costs."""
+"""Generators on a transmission network: their profits, and their offers against their costs.
+
+A *unit* is a generator. It offers in up to three markets: day-ahead, and then in re-dispatch to
+raise its output (an *increment*) or lower it (a *decrement*). A *design* is a way of handling
+congestion together with a rule of payment. *Sigma* is the spread of a generator's price forecast.
+"""
 
 from typing import NamedTuple
 
@@ -23,8 +28,8 @@ from ..drawing import (
 )
 from ..timeline import Line, Panel, timeline_chart
 
-_MAX_VALUES = 100_000
-_MAX_UNITS = 6
+_MAX_PLOTTED_VALUES = 100_000  # over all of a figure's lines, beyond which they are thinned
+_MAX_UNITS = 6  # With more generators than this, a few technologies get one line each.
 _MAX_TECHNOLOGIES = 4
 _MARKETS = {"day_ahead": "Day-ahead", "increment": "Increment", "decrement": "Decrement"}
 _DESIGNS = {
@@ -57,6 +62,7 @@ def generator_profit_chart(data: PlotData) -> Chart:
         for design, label in _DESIGNS.items():
             by_design[label] = [float(table[f"{design}.{name}"].sum()) for name in technologies]
         caption += "Each design is the market alone, without feeders."
+        # Only Roth-Erev learning goes by profit, and so feels the payment rule.
         if store.about["transmission"]["strategy"] != "roth-erev":
             caption += (
                 " These generators barely respond to the payment rule, so pay-as-bid pays them "
@@ -124,7 +130,9 @@ def generator_offers_chart(data: PlotData) -> Chart:
         caption = "Set market.record_units to see each generator's offers and forecasts."
     if store.has("acceptance_probability"):
         panels += _acceptance_panels(store)
-    return timeline_chart(title, panels, data.start, caption=caption, max_values=_MAX_VALUES)
+    return timeline_chart(
+        title, panels, data.start, caption=caption, max_values=_MAX_PLOTTED_VALUES
+    )
 
 
 def _offer_panels(store: Store, market: str) -> list[Panel]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ...store import Store
+from ...store import WHOLE_RUN, Store
 from ...summary.transmission import FULL_WITHIN_MW
 from ..data import PlotData
 from ..drawing import (
@@ -33,7 +33,7 @@ FLOW_TABLES = {"day_ahead_flow_mw": "After the day-ahead auction", "flow_mw": "A
 
 _MAX_PER_MILLE = np.iinfo(np.uint16).max
 _MAX_NAMED_NODES = 20
-_MAX_NODES_TO_SPACE_EVENLY = 800
+_MAX_NODES_TO_SPACE_EVENLY = 800  # Kamada and Kawai's layout is too slow for more.
 
 
 class LoadingBand(NamedTuple):
@@ -60,7 +60,8 @@ class NetworkMap:
 
     Attributes:
         nodes: The nodes' names.
-        lines: The names of all that has a limit: the branches, and after them any boundaries.
+        lines: The names of the branches, and after them of any boundaries.
+        boundaries: The indices in `lines` of the boundaries: groups of branches with one limit.
         ends: The two nodes of each branch, as [branch, from and to].
         position: Where each node is drawn, as [node, x and y].
         schematic: Whether the positions were made up, because the network gives none.
@@ -73,6 +74,7 @@ class NetworkMap:
         self.nodes = store.columns("nodal_price")
         self.lines = store.columns("flow_mw")
         self.ends = np.array(self._about["ends"], dtype=np.int64).reshape(-1, 2)
+        self.boundaries = range(len(self.ends), len(self.lines))
         self.schematic = not self._about["positions"]
         if self.schematic:
             self.position = _schematic_positions(self.ends, self._about["load_mw"])
@@ -80,8 +82,8 @@ class NetworkMap:
             self.position = np.array(self._about["positions"])
         self._is_small = len(self.nodes) <= _MAX_NAMED_NODES
 
-    def stress(self) -> Floats:
-        """Score each period by its day-ahead loadings. Fourth powers favour the fullest lines."""
+    def loading_scores(self) -> Floats:
+        """Sum each period's day-ahead loadings, as fourth powers so that full lines count most."""
         blocks = self._store.blocks("day_ahead_flow_mw")
         return np.concatenate([((mw / self._limit_mw) ** 4).sum(axis=1) for mw in blocks])
 
@@ -90,7 +92,7 @@ class NetworkMap:
 
         A line within the solver's tolerance of its limit is exactly full, and one beyond is over.
         """
-        flow_mw = abs(self._store.rows(table, "", periods))
+        flow_mw = abs(self._store.rows(table, WHOLE_RUN, periods))
         excess_mw = flow_mw - self._limit_mw
         per_mille = np.floor(FULL_PER_MILLE * flow_mw / self._limit_mw)
         overloaded = np.clip(per_mille, FULL_PER_MILLE + 1, _MAX_PER_MILLE)
@@ -107,6 +109,7 @@ class NetworkMap:
             on_side = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "showlegend": side == 0}
             for trace in *self._band_traces(table, period), *self._node_traces(period):
                 traces.append(trace | on_side)
+            # Each map takes 49 % of the width, with 2 % between them.
             left = 0.51 * side
             domain = [left, 0.49 + left]
             layout[f"xaxis{suffix}"] = hidden | {"domain": domain, "title": {"text": title}}
@@ -156,7 +159,7 @@ class NetworkMap:
             self._markers("Feeders", has_feeder.astype(float), ORANGE, "star", growth_px=12),
         ]
         if period is not None:
-            prices = self._store.row("nodal_price", "", period)
+            prices = self._store.row("nodal_price", WHOLE_RUN, period)
             labels = [f"{escaped(node)}: {price:.2f} GBP/MWh" for node, price in prices.items()]
             for trace in traces:
                 trace["text"] = [labels[node] for node in trace["customdata"]]
@@ -204,10 +207,10 @@ class NetworkMap:
 def transmission_map_chart(data: PlotData) -> Chart:
     """Draw the network's loading in the chosen period, or else in the most loaded."""
     network = NetworkMap(data.store)
-    period = int(network.stress().argmax()) if data.period is None else data.period
+    period = int(network.loading_scores().argmax()) if data.period is None else data.period
     caption = f"{data.store.label(period)}. {MAP_CAPTION}"
     (delivered,) = network.loading_per_mille("flow_mw", [period])
-    boundaries = range(len(network.ends), len(network.lines))
+    boundaries = network.boundaries
     if boundaries:
         loadings = ", ".join(_loading(network.lines[line], delivered[line]) for line in boundaries)
         caption += f" Boundaries as delivered: {loadings}."
@@ -224,18 +227,20 @@ def _schematic_positions(ends: Ints, load_mw: list[float]) -> Floats:
     """Lay a network out from its branches alone, as [node, x and y]. `load_mw` is by node."""
     import networkx as nx
 
-    nodes = len(load_mw)
-    graph: nx.Graph[int] = nx.empty_graph(nodes)
+    node_count = len(load_mw)
+    graph: nx.Graph[int] = nx.empty_graph(node_count)
     graph.add_edges_from(ends.tolist())
-    layout = nx.spectral_layout(graph) if nodes > _MAX_NAMED_NODES else nx.circular_layout(graph)
-    if 2 < nodes <= _MAX_NODES_TO_SPACE_EVENLY:
+    layout = (
+        nx.spectral_layout(graph) if node_count > _MAX_NAMED_NODES else nx.circular_layout(graph)
+    )
+    if 2 < node_count <= _MAX_NODES_TO_SPACE_EVENLY:
         # Nodes that start at one point never part, so each is nudged in its own direction.
-        nudges = 1e-3 * np.array([np.cos(np.arange(nodes)), np.sin(np.arange(nodes))]).T
+        nudges = 1e-3 * np.array([np.cos(np.arange(node_count)), np.sin(np.arange(node_count))]).T
         start = {node: layout[node] + nudges[node] for node in graph}
         layout = nx.kamada_kawai_layout(graph, pos=start)
     # The layout's first axis is its long one. Standing that upright, with most of the demand at
     # the bottom, puts GB the right way up.
-    y, x = np.array([layout[node] for node in range(nodes)]).T
+    y, x = np.array([layout[node] for node in range(node_count)]).T
     if (y - y.mean()) @ load_mw > 0:
         y = -y
     return np.column_stack([x, y])

@@ -1,4 +1,9 @@
-"""Prices on a transmission network: what congestion does to them, and how real they look."""
+"""Prices on a transmission network: what congestion does to them, and how real they look.
+
+In *re-dispatch*, the system operator relieves full lines by buying more output from some generators
+(an *increment*) and less from others (a *decrement*). *Congestion rent* is what loads pay at nodal
+prices, less what generators get.
+"""
 
 import numpy as np
 
@@ -9,10 +14,10 @@ from ..data import PlotData
 from ..drawing import BLACK, PINK, SKY, Chart
 from ..timeline import Line, Panel, lines_of, timeline_chart
 
-_MAX_VALUES = 100_000
-_MAX_NODES = 6
+_MAX_PLOTTED_VALUES = 100_000  # over all of a figure's lines, beyond which they are thinned
+_MAX_NODES = 6  # With more nodes than this, only the feeders' nodes get lines of their own.
 _MAX_FEEDER_NODES = 4
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE = 1e-3  # in MW or GBP. A series that never exceeds this is not drawn.
 
 
 def congestion_chart(data: PlotData) -> Chart:
@@ -37,7 +42,9 @@ def congestion_chart(data: PlotData) -> Chart:
         Panel("The system operator's actions", "Power", "MW", lines_unless_zero(actions)),
         Panel("The money in congestion", "Amount", "GBP", lines_unless_zero(money)),
     ]
-    return timeline_chart("Transmission congestion", panels, data.start, max_values=_MAX_VALUES)
+    return timeline_chart(
+        "Transmission congestion", panels, data.start, max_values=_MAX_PLOTTED_VALUES
+    )
 
 
 def observed_prices_chart(data: PlotData) -> Chart:
@@ -52,7 +59,7 @@ def observed_prices_chart(data: PlotData) -> Chart:
         Panel("Growth over 24 hours", "Growth", "log ratio", lines_of(growth)),
     ]
     title = "Observed and simulated prices"
-    return timeline_chart(title, panels, data.start, max_values=_MAX_VALUES)
+    return timeline_chart(title, panels, data.start, max_values=_MAX_PLOTTED_VALUES)
 
 
 def _day_ahead_prices(store: Store) -> list[Line]:
@@ -71,8 +78,8 @@ def _day_ahead_prices(store: Store) -> list[Line]:
         lines.append(Line("Lowest node", lowest, style=SKY))
         lines.append(Line("Highest node", highest, style=PINK, fill=True))
     lines.append(Line("Load-weighted", market_price, style=BLACK))
-    for style, price in enumerate(store.some_columns("nodal_price", nodes)):
-        lines.append(Line(nodes[style], price, style, width=2))
+    for index, price in enumerate(store.some_columns("nodal_price", nodes)):
+        lines.append(Line(nodes[index], price, style=index, width=2))
     return lines
 
 

@@ -1,7 +1,8 @@
-"""Who gains from aggregation, by Howorth's rule of thumb for how flexibility moves other prices.
+"""Estimating who gains from aggregation, and who loses, in GBP a year.
 
-Aggregators lower the mean price of flexibility below what generators alone would charge. The rule
-passes a fixed share of that fall on to the wholesale price, and from there to retail bills.
+Aggregators lower the mean price of flexibility below what generators alone would charge. A rule of
+thumb from Howorth (2023) passes a fixed share of that fall on to the wholesale price, and from
+there to retail bills.
 """
 
 from typing import NamedTuple
@@ -42,6 +43,7 @@ def benefits_gbp(settings: BenefitSettings, tax_rate: float, year: MarketYear) -
     homes_gbp = wholesale_saving_gbp(settings, year.price_fall, year.household_load_mwh)
     businesses_gbp = wholesale_saving_gbp(settings, year.price_fall, year.business_load_mwh)
     bills_gbp = homes_gbp / settings.wholesale_share_of_bill
+    # Firms' gains before tax. The aggregators' net income is after tax, so that is added back.
     taxable_gbp = {
         "aggregators": year.aggregator_net_income_gbp / (1 - tax_rate),
         "flexible_businesses": year.business_earnings_gbp,

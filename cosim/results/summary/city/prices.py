@@ -1,4 +1,9 @@
-"""Statistics of the flexibility market's clearing price, in GBP/MWh."""
+"""Statistics of the flexibility market's clearing price, in GBP/MWh.
+
+A period's price is NaN if the market did not clear. A *shortage* is a period in which the bids ran
+out, so that it cleared at the price cap. The Hurst exponent measures how far the price persists:
+see `hurst`.
+"""
 
 import math
 from typing import Any
@@ -11,9 +16,9 @@ from ...store import Store
 from ..values import calendar_years, finite_or_none
 
 WEEK_PERIODS = 7 * SLOTS_PER_DAY
-_HURST_PERIODS = 8 * WEEK_PERIODS
-_MIN_WINDOW = 16
-_MIN_WINDOW_SIZES = 3
+_HURST_PERIODS = 8 * WEEK_PERIODS  # how far back each week's exponent looks
+_MIN_WINDOW = 16  # the fewest values whose rescaled range is measured
+_MIN_WINDOW_SIZES = 3  # the fewest points to which a slope is fitted
 _WHITE_NOISE_HURST = 0.5
 
 
@@ -27,9 +32,11 @@ def price_summary(store: Store) -> dict[str, Any]:
     year_of_week = year_of_period[WEEK_PERIODS - 1 :: WEEK_PERIODS]
     by_year = {}
     for year in np.unique(year_of_period):
-        periods = year_of_period == year
-        weeks = year_of_week == year
-        by_year[str(year)] = price_statistics(price[periods], shortage[periods], hursts[weeks])
+        periods_in_year = year_of_period == year
+        weeks_in_year = year_of_week == year
+        by_year[str(year)] = price_statistics(
+            price[periods_in_year], shortage[periods_in_year], hursts[weeks_in_year]
+        )
     alone_price = market["generators_alone_price"][~np.isnan(price)]
     return {
         **price_statistics(price, shortage, hursts),

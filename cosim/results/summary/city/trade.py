@@ -13,7 +13,7 @@ def trade_summary(store: Store, run_years: float) -> dict[str, float | None]:
     firms = columns_by_firm(store, "aggregator_bidding", "capacity_trades").values()
 
     def mean_price(item: str) -> float | None:
-        """Take a plain mean over firms, directions and days."""
+        """Take a plain mean over firms, directions (less or more import) and days."""
         series = []
         for firm in firms:
             series += [firm[f"{direction}_{item}"] for direction in DIRECTIONS]
@@ -21,13 +21,13 @@ def trade_summary(store: Store, run_years: float) -> dict[str, float | None]:
         return ratio(np.nansum(prices), np.isfinite(prices).sum())
 
     offered_mwh = sum(firm["offered_mwh"].sum() for firm in firms)
-    households = sum(by_day.mean() for by_day in store.by_column("contract_mix").values())
+    household_count = sum(by_day.mean() for by_day in store.by_column("contract_mix").values())
     return {
         "mean_target_price": mean_price("target"),
         "mean_asked_price": mean_price("asked"),
         "mean_offered_mw": ratio(offered_mwh, store.periods * PERIOD_HOURS),
         "household_earnings_gbp_per_year": ratio(
-            household_earnings_gbp(store), households * run_years
+            household_earnings_gbp(store), household_count * run_years
         ),
     }
 
