@@ -53,8 +53,10 @@ def period_script(
             supplied. The connections come first, and then the model's own generators.
     """
     connection_count = len(circuit.loads)
+    kvar_of_connections = dg_kvar[:connection_count]
+    kvar_of_generators = dg_kvar[connection_count:]
     if dg_kvar:
-        connection_kvar = [kvar for _, kvar in dg_kvar[:connection_count]]
+        connection_kvar = [kvar for _, kvar in kvar_of_connections]
     else:
         connection_kvar = [0.0] * connection_count
     parts_by_connection = loads.reshape(-1, len(LOAD_PARTS)).tolist()
@@ -72,7 +74,7 @@ def period_script(
                 f"kw={export_kw!r} kvar={export_kvar!r} model=1 status=fixed {VOLTAGE_RANGE}"
             )
     lines.append(f"BatchEdit pvsystem..* irradiance={solar_pu!r}")
-    lines += [kvar_command(label, kvar) for label, kvar in dg_kvar[connection_count:]]
+    lines += [kvar_command(label, kvar) for label, kvar in kvar_of_generators]
     lines += [
         "",
         "! Controls, held",

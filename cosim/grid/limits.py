@@ -1,7 +1,10 @@
 """The voltage limits at customers' nodes, and the reason for them.
 
 Each node gets GB's or North America's standard limits for its voltage level. The scenario's own
-`limits` then replace the lower one, the upper one or both.
+`limits` then replace the lower one, the upper one or both. A node's pair of limits is its *band*.
+
+The country is inferred from the standard voltages between the node and the source, or failing that
+from the model's frequency.
 """
 
 from typing import Any, NamedTuple
@@ -28,7 +31,8 @@ from .wording import volts
 _GB_DECLARED_V = 230
 _GB_LOW_V = 216.2
 _GB_HIGH_V = 253.0
-_GB_TEN_PER_CENT_FROM_V = 0.99 * 132_000 / ROOT3  # 132 kV and above, to neutral
+# The band is 10 % at 132 kV and above, and 6 % below. This is to neutral, less 1 % for rounding.
+_GB_TEN_PER_CENT_FROM_V = 0.99 * 132_000 / ROOT3
 _GB_HZ = 50
 
 _AMERICAN_LOW_PU = 0.95

@@ -35,7 +35,7 @@ class FeederSettings(Settings):
     name: Name | None = None
     """What results call it. By default, the name of its source."""
     represents: Positive = 1.0
-    """How many feeders like it the market sees."""
+    """How many feeders like it the market sees. Its volumes and payments are multiplied by this."""
     households: int | None = Field(default=None, ge=1, le=1_000_000)
     """How many it has, shared among its loads by their nominal power. By default,
     `customers.nominal_kw_per_household` decides."""

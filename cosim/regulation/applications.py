@@ -1,6 +1,9 @@
 """What aggregators apply for ahead of a period, and the operating envelope that answers them.
 
-An application is for power above (import) or below (export) a device's baseline, in three tiers
+An *envelope* is an import limit and an export limit for each connection. Both are measured from
+the *baseline*, which is the power without dispatch.
+
+An application is for power above (import) or below (export) a device's baseline, in three *tiers*
 of falling priority: charging that cannot wait, the rest of the schedule, and room for balancing.
 Each tier counts only what it adds to the tiers before it.
 """
@@ -11,7 +14,7 @@ from ..core.arrays import Floats, sum_by
 from ..core.messages import Application, Envelope
 from .forecast import Forecast
 
-ROUNDING_KW = 1e-6
+ROUNDING_KW = 1e-6  # A smaller power is rounding error, and counts as zero.
 
 
 class Applications:
@@ -25,14 +28,15 @@ class Applications:
         self.baseline = later.loads
         """The forecast loads in that period without dispatch."""
         self._connection = forecast.devices.connection
-        # NaN marks a device that did not apply, and carries through to its part of the envelope.
-        self._baseline_kw = np.where(np.isnan(application.plan_kw), np.nan, later.device_kw)
+        has_applied = ~np.isnan(application.plan_kw)
+        # A device that did not apply gets a baseline of NaN, and so NaN limits in the envelope.
+        self._baseline_kw = np.where(has_applied, later.device_kw, np.nan)
         self._by_device_kw = _tiers_by_device(application, self._baseline_kw)
-        connections = len(self.baseline.export_kw)
+        connection_count = len(self.baseline.export_kw)
         by_tier = []
         for import_and_export_kw in self._by_device_kw:
             by_tier.append(
-                [sum_by(self._connection, kw, connections) for kw in import_and_export_kw]
+                [sum_by(self._connection, kw, connection_count) for kw in import_and_export_kw]
             )
         self.wanted_kw: Floats = np.array(by_tier)
         """What was applied for: [tier, import or export, connection], and never negative."""
@@ -47,7 +51,7 @@ class Applications:
         return granted_kw
 
     def envelope(self, granted_kw: Floats) -> Envelope:
-        """Make the envelope that grants this part of `wanted_kw`.
+        """Make the envelope that grants `granted_kw`, which has the axes of `wanted_kw`.
 
         A connection's devices share each of its tiers in proportion to what they applied for.
         """

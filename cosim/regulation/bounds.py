@@ -1,4 +1,8 @@
-"""The voltage and loading bounds that a policy holds dispatch to in one period."""
+"""The voltage and loading bounds that a policy holds dispatch to in one period.
+
+A *limit* is the feeder's own. A *bound* is what the operator aims for: the limit, less a safety
+margin for the error of its forecast.
+"""
 
 import numpy as np
 
@@ -10,7 +14,7 @@ from .settings import Margins
 # little, so without this slack one broken limit would stop all dispatch.
 SLACK_PU = 2e-4
 SLACK_PCT = 0.2
-# This is further than the solver's tolerance can move a voltage.
+# Bounds lie this far inside the limits, so that the solver's tolerance cannot cross a limit.
 _ROUNDING_PU = 2e-6
 # The exchange rate that lets a thermal excess be compared with a voltage one.
 _PCT_PER_PU = 1000
@@ -20,7 +24,7 @@ _NO_MARGINS = Margins(voltage_pu=0.0, thermal_pct=0.0)
 class Bounds:
     """The feeder's limits, narrowed by the operator's margins unless `margins` is false.
 
-    `baseline` is the flow without dispatch. Given one, each bound allows for where it stands:
+    `baseline` is the flow without dispatch. If it is given, the bounds depend on that flow:
 
     - Where the baseline keeps a limit, the margin takes at most half of the headroom left.
     - Where the baseline breaks a limit, dispatch may make it worse only by a small slack.
@@ -39,8 +43,8 @@ class Bounds:
         margins: bool = True,
         restore_broken: bool = False,
     ) -> None:
-        low_pu = network.plan.low_pu + _ROUNDING_PU
-        high_pu = network.plan.high_pu - _ROUNDING_PU
+        low_pu = network.description.low_pu + _ROUNDING_PU
+        high_pu = network.description.high_pu - _ROUNDING_PU
         max_pct = np.full(len(network.meter.names), 100 - _ROUNDING_PU * _PCT_PER_PU)
         margin_pu, margin_pct = network.settings.margins if margins else _NO_MARGINS
         if baseline is None:
@@ -50,6 +54,7 @@ class Bounds:
             return
 
         def upper_bound(level: Floats, limit: Floats, *, margin: float, slack: float) -> Floats:
+            """The bound on a voltage or loading that is at `level` without dispatch."""
             if_kept = limit - np.minimum(margin, (limit - level) / 2)
             if_broken = limit - margin / 2 if restore_broken else level + slack
             return np.where(level > limit, if_broken, if_kept)

@@ -1,4 +1,9 @@
-"""The loads that the operator expects in the coming period, for any share of the dispatch."""
+"""The loads that the operator expects in the coming period, however much dispatch it permits.
+
+A device's *baseline* is its power without dispatch, and its *dispatch* is the change from that
+which an aggregator asks for. A *share* is the fraction of the dispatch that is permitted, from 0
+to 1. A *kind* of device is a type, such as vehicles or batteries.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +16,7 @@ from ..core.zip_columns import P_KW
 
 
 class DeviceRegister(NamedTuple):
-    """The operator's register of one feeder's devices, which are numbered kind by kind."""
+    """The operator's list of one feeder's devices. Those of one kind are numbered together."""
 
     connection: Ints  # [device], the number of its connection point
     owner: Ints  # [device], the number of its aggregator, or the count of firms if it has none
@@ -47,10 +52,12 @@ class Forecast:
         self.min_kw = limits.min_kw
         """Below this, a vehicle would leave short or a home would be cold."""
         self.max_kw = limits.max_kw
-        self._floor_kw = limits.floor_kw
-        is_uncontrolled = np.isnan(request.set_point_kw)
-        wanted_kw = np.where(is_uncontrolled, limits.alone_kw, request.set_point_kw)
-        self.requested_kw = np.clip(wanted_kw, self.min_kw, self.max_kw)
+        """The most that each device can import."""
+        self._floor_kw = limits.floor_kw  # A cut may take a device below `min_kw`, down to this.
+
+        has_set_point = ~np.isnan(request.set_point_kw)
+        wanted_kw = np.where(has_set_point, request.set_point_kw, limits.alone_kw)
+        self.requested_import_kw = np.clip(wanted_kw, self.min_kw, self.max_kw)
         """What each device does if all dispatch is permitted."""
 
     def device_kw(self, share: Floats | float, purchase_kw: Floats | None = None) -> Floats:
@@ -58,16 +65,17 @@ class Forecast:
 
         `purchase_kw` first takes that much import off each device's request.
         """
-        requested_kw = self.requested_kw
+        target_kw = self.requested_import_kw
         if purchase_kw is not None:
-            requested_kw = requested_kw - purchase_kw
-        permitted_kw = requested_kw + (1 - share) * (self.baseline_kw - requested_kw)
+            target_kw = target_kw - purchase_kw
+        permitted_kw = target_kw + (1 - share) * (self.baseline_kw - target_kw)
         kw: Floats = np.clip(permitted_kw, self._floor_kw, self.max_kw)
         return kw
 
     def loads(self, device_kw: Floats) -> CompositeLoads:
         """Each connection's load: the forecast demand and PV, plus devices at these powers."""
         outlook = self._outlook
+        # [connection, 6]: kW of constant impedance, current and power, then kvar of the same.
         zip_parts = outlook.zip_parts.copy()
         export_kw = outlook.pv_kw.copy()
         discharges = []
@@ -85,10 +93,11 @@ class Forecast:
 
     def _power_limits(self) -> PowerLimits:
         """Join the power limits of every kind of device."""
+        # [field of `PowerLimits`, device], so that each kind fills in all its fields at once.
         limits_kw = np.zeros((len(PowerLimits._fields), len(self.devices.connection)))
         for kind, members in zip(self._outlook.devices, self._kind_slices, strict=True):
             limits_kw[:, members] = kind.room(self._last_voltage_pu)
-        return PowerLimits(*limits_kw)
+        return PowerLimits._make(limits_kw)
 
 
 def with_more_import(loads: CompositeLoads, change_kw: Floats | float) -> CompositeLoads:

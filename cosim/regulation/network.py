@@ -23,7 +23,9 @@ class Flow:
     loading_pct: Floats
     """The loading of each rated line and transformer."""
     losses_kw: float
+    """The feeder's total losses."""
     solution: Solution
+    """The solver's whole result, which has the taps and capacitor states."""
     conductors_pct: Complexes
     """The current in each rated conductor, as a phasor in per cent of its rating."""
 
@@ -33,26 +35,28 @@ class OperatorCircuit:
 
     It has three kinds of power flow, which differ in what sets the taps and capacitors: `flow`,
     `held_flow` and `steered_flow`. Each returns None if there is no good solution.
+
+    `description` is what the copy was built from, with the feeder's connections and limits.
     """
 
-    def __init__(self, plan: FeederDescription, settings: NetworkOperatorSettings) -> None:
-        self.plan = plan
+    def __init__(self, description: FeederDescription, settings: NetworkOperatorSettings) -> None:
+        self.description = description
         self.settings = settings
         margins = settings.margins
         # What the operator aims to keep within: the feeder's limits, narrowed by the margins.
-        self.low_pu = plan.low_pu + margins.voltage_pu
-        self.high_pu = plan.high_pu - margins.voltage_pu
+        self.low_pu = description.low_pu + margins.voltage_pu
+        self.high_pu = description.high_pu - margins.voltage_pu
         self.max_loading_pct = 100 - margins.thermal_pct
-        self.engine = Engine(plan.model)
+        self.engine = Engine(description.model)
         self.solver = Solver(
             self.engine,
-            plan.points,
-            inverters=plan.inverters,
-            steered=plan.steered,
+            description.points,
+            inverters=description.inverters,
+            steered=description.steered,
             for_trials=True,
-            local_hours=plan.local_hours,
+            local_hours=description.local_hours,
         )
-        self._customer_nodes = plan.nodes.only(plan.served)
+        self._customer_nodes = description.nodes.only(description.served)
         self.meter = LoadingMeter(self.engine)
         # Where the real feeder's controls were in the last period that was solved.
         self.last_taps = self.solver.controls.taps()
@@ -71,7 +75,7 @@ class OperatorCircuit:
         # A regulator that another simulator sets cannot respond, so the model's must not either.
         for name in grid.taps_held:
             self.engine.dss.RegControls.Name(name)
-            self.engine.dss.RegControls.MaxTapChange(0)
+            self.engine.dss.RegControls.MaxTapChange(0)  # It may move by no steps.
 
     def last_taps_by_name(self) -> dict[str, int]:
         """Each regulator's tap in the last period."""
@@ -104,7 +108,7 @@ class OperatorCircuit:
             solution.ControlMode(control_mode)
 
     def steered_flow(self, loads: CompositeLoads, set_points: SetPoints) -> Flow | None:
-        """Solve with these set-points in place of the feeder's own controls."""
+        """Solve with these taps, capacitor states and reactive powers, and no automatic control."""
         return self._solve(loads, set_points)
 
     def _solve(

@@ -38,13 +38,14 @@ def flexibility_offers(forecast: Forecast) -> FlexibilityOffers:
     def offered_kw(possible_kw: Floats, price: Floats) -> Floats:
         if request.max_local_kw is not None:
             possible_kw = np.minimum(possible_kw, request.max_local_kw)
-        return np.where(np.isnan(price), 0.0, np.maximum(possible_kw, 0))
+        is_offered = ~np.isnan(price)
+        return np.where(is_offered, np.maximum(possible_kw, 0), 0.0)
 
-    requested_kw = forecast.requested_kw
+    requested_import_kw = forecast.requested_import_kw
     return FlexibilityOffers(
-        less_import_kw=offered_kw(requested_kw - forecast.min_kw, prices.less_import_price),
+        less_import_kw=offered_kw(requested_import_kw - forecast.min_kw, prices.less_import_price),
         less_import_gbp_per_mwh=prices.less_import_price,
-        more_import_kw=offered_kw(forecast.max_kw - requested_kw, prices.more_import_price),
+        more_import_kw=offered_kw(forecast.max_kw - requested_import_kw, prices.more_import_price),
         more_import_gbp_per_mwh=prices.more_import_price,
     )
 
@@ -65,15 +66,16 @@ def checked_purchase_kw(given: object, offers: FlexibilityOffers) -> Floats:
 
 
 def priced_purchase(
-    purchase_kw: Floats, given_price: object, *, connection: Ints, connections: int
+    purchase_kw: Floats, given_price: object, *, connection: Ints, connection_count: int
 ) -> Purchase:
     """Pay each device its connection's price, in GBP/MWh, for its reduction in import.
 
-    `connection` is the number of each device's connection point, and `connections` their count.
+    `purchase_kw` is by device and positive for less import, and `connection` is the number of each
+    device's connection point.
     """
     if given_price is None:
         raise PolicyError("gave a purchase without a price. Give `price_gbp_per_mwh`.")
-    price = one_for_each(given_price, "a price", count=connections, item="connection")
+    price = one_for_each(given_price, "a price", count=connection_count, item="connection")
     if not np.isfinite(price).all():
         raise PolicyError("gave a price that is NaN or infinite.")
     return Purchase(kw=purchase_kw, gbp=purchase_kw * price[connection] * _MWH_PER_KW)

@@ -1,6 +1,12 @@
 """One feeder's network operator: it forecasts, asks its policy, and carries out the decision.
 
 Every policy, bundled or a user's, comes through here, and every decision is checked alike.
+*Dispatch* is the change from a device's usual power that an aggregator asks for. A decision may:
+
+- permit each device only a *share* of its dispatch, from 0 to 1, which is to *cut* the rest;
+- publish an *envelope*, which is each connection's import and export limits in a later period;
+- set taps, capacitors and reactive power;
+- *purchase* a change in devices' import, for which their aggregators are paid.
 """
 
 from collections.abc import Iterator, Sequence
@@ -39,6 +45,7 @@ from .tables import checked_rows
 
 # A smaller purchase is rounding, and leaves the device's set-point as it was.
 MIN_PURCHASE_KW = 1e-4
+_NO_LIMIT_KW = np.inf
 
 
 class OperatorAccounts(NamedTuple):
@@ -47,7 +54,12 @@ class OperatorAccounts(NamedTuple):
     feeder: str
     represents: float  # how many feeders like it exist, which scales its payments
     parties: Sequence[str]  # the ledger's, with the aggregators first
-    firms: int  # the number of aggregators
+    firm_count: int  # the number of aggregators
+
+    @property
+    def aggregators(self) -> slice:
+        """The aggregators' entries in an array by party, or by owner of devices."""
+        return slice(self.firm_count)
 
 
 class OperatorOutputs(NamedTuple):
@@ -62,14 +74,19 @@ class OperatorOutputs(NamedTuple):
 class Operator:
     """The network operator of one feeder. Close it to free its model of the feeder.
 
-    Without a policy it has no model, and permits all dispatch.
+    Args:
+        policy: The policy's class. Without one, the operator has no model and permits all dispatch.
+        settings: The scenario's `network_operator` block.
+        description: The feeder's circuit and limits, from which the operator builds its model.
+        devices: Each device's connection point and aggregator.
+        accounts: The feeder's name, and who is paid for purchases.
     """
 
     def __init__(
         self,
         policy: type[Policy] | None,
         settings: NetworkOperatorSettings,
-        plan: FeederDescription,
+        description: FeederDescription,
         devices: DeviceRegister,
         accounts: OperatorAccounts,
     ) -> None:
@@ -85,7 +102,7 @@ class Operator:
         with _blaming(policy, f"When made for {accounts.feeder}, with no arguments"):
             self._policy = policy()
         self._ledger = Ledger(accounts.parties)
-        self._network = OperatorCircuit(plan, settings)
+        self._network = OperatorCircuit(description, settings)
         setup = FeederSetup(accounts.feeder, self._network)
         try:
             with _blaming(policy, f"When preparing for {accounts.feeder}"):
@@ -124,10 +141,12 @@ class Operator:
         if not isinstance(decision, Decision):
             raise PolicyError(f"returned {type(decision).__name__}. Return a cosim.Decision.")
         period = situation.period
-        share = one_for_each(
+        permitted_share = one_for_each(
             decision.share, "a share", count=len(situation.connection), item="device", within=(0, 1)
         )
-        envelope = _envelope(decision, situation, always=self._policy.publishes_envelopes)
+        envelope = _envelope(
+            decision, situation, publishes_envelopes=self._policy.publishes_envelopes
+        )
         set_points = checked_set_points(
             situation.network,
             period,
@@ -137,36 +156,48 @@ class Operator:
             hold_controls_at=decision.hold_controls_at,
         )
         rows = checked_rows(self.tables, decision.table_rows, period)
-        purchase = _purchase(decision, situation, share)
+        purchase = _purchase(decision, situation, permitted_share)
         if purchase is None:
-            return OperatorOutputs(Permission(request, share), envelope, rows, set_points)
+            return OperatorOutputs(Permission(request, permitted_share), envelope, rows, set_points)
 
         cash_row = self._pay_aggregators(period, purchase.gbp)
         is_moved = np.abs(purchase.kw) > MIN_PURCHASE_KW
-        moved_kw = situation.forecast.requested_kw - purchase.kw
+        # Set-points are positive for import, and a purchase is positive for less import.
+        moved_kw = situation.forecast.requested_import_kw - purchase.kw
         permission = Permission(
             replace(request, set_point_kw=np.where(is_moved, moved_kw, request.set_point_kw)),
-            share=share,
-            payment_gbp=np.array(cash_row.values[: self._accounts.firms]),
+            share=permitted_share,
+            payment_gbp=np.array(cash_row.values[self._accounts.aggregators]),
             purchase=purchase,
         )
         return OperatorOutputs(permission, envelope, [*rows, cash_row], set_points)
 
     def _pay_aggregators(self, period: int, by_device_gbp: Floats) -> Row:
-        """Pay each firm for its devices, at the market's scale, and return the ledger's row."""
+        """Pay each aggregator for its devices, and return what each party received, as a row.
+
+        Payments are multiplied by the number of feeders that this one represents.
+        """
         accounts = self._accounts
-        owners = accounts.firms + 1  # The last stands for devices that have no aggregator.
-        by_owner_gbp = sum_by(self._devices.owner, by_device_gbp, owners)
-        by_firm_gbp = by_owner_gbp[: accounts.firms] * accounts.represents
-        self._ledger.pay_each(period, accounts.parties.index(NETWORK_OPERATOR), by_firm_gbp)
+        # The owners are the aggregators, and then one more for the devices that have none.
+        owner_count = accounts.firm_count + 1
+        by_owner_gbp = sum_by(self._devices.owner, by_device_gbp, owner_count)
+        by_firm_gbp = by_owner_gbp[accounts.aggregators] * accounts.represents
+        payer = accounts.parties.index(NETWORK_OPERATOR)
+        self._ledger.pay_each(period, payer, by_firm_gbp)
         return self._ledger.close(period)
 
 
-def _envelope(decision: Decision, situation: Situation, *, always: bool) -> Envelope | None:
-    """Make the decision's envelope. With `always`, a decision without limits grants everything."""
+def _envelope(
+    decision: Decision, situation: Situation, *, publishes_envelopes: bool
+) -> Envelope | None:
+    """Turn the decision's import and export limits, or its grant by tier, into an envelope.
+
+    A tier is a level of priority in what aggregators applied for. If the decision gives neither
+    limits nor a grant, a policy that publishes envelopes grants everything, and any other has None.
+    """
     limits = (decision.import_limit_kw, decision.export_limit_kw)
     has_limits = any(limit is not None for limit in limits)
-    if not always and not has_limits and decision.granted_by_tier_kw is None:
+    if not publishes_envelopes and not has_limits and decision.granted_by_tier_kw is None:
         return None
     applications = situation.applications
     if decision.granted_by_tier_kw is not None:
@@ -175,13 +206,13 @@ def _envelope(decision: Decision, situation: Situation, *, always: bool) -> Enve
         granted_kw = _checked_grant(decision.granted_by_tier_kw, applications.wanted_kw)
         return applications.envelope(granted_kw)
 
-    connections = len(situation.network.plan.points)
+    connection_count = situation.network.description.connection_count
     limit_kw = []
     for limit in limits:
-        given = np.inf if limit is None else limit
+        given = _NO_LIMIT_KW if limit is None else limit
         limit_kw.append(
             one_for_each(
-                given, "a limit", count=connections, item="connection", within=NOT_NEGATIVE
+                given, "a limit", count=connection_count, item="connection", within=NOT_NEGATIVE
             )
         )
     return applications.envelope(applications.grant_within(np.array(limit_kw)))
@@ -197,27 +228,29 @@ def _checked_grant(given: object, wanted_kw: Floats) -> Floats:
     return granted_kw
 
 
-def _purchase(decision: Decision, situation: Situation, share: Floats) -> Purchase | None:
+def _purchase(decision: Decision, situation: Situation, permitted_share: Floats) -> Purchase | None:
     """What the decision buys from each device and pays for it, or None if it buys nothing."""
     if decision.purchase_kw is None:
         return None
     # The offers are made afresh, since the policy may have changed its own arrays in place.
     purchase_kw = checked_purchase_kw(decision.purchase_kw, flexibility_offers(situation.forecast))
-    # A cut would scale the purchase back too, and leave the operator paying for nothing.
-    if (share[np.abs(purchase_kw) > MIN_PURCHASE_KW] < 1).any():
+    # A share below 1 would scale the purchase back too, so the operator would pay for nothing.
+    is_bought_from = np.abs(purchase_kw) > MIN_PURCHASE_KW
+    if (permitted_share[is_bought_from] < 1).any():
         raise PolicyError("cut a device that it also bought from. Give such a device a share of 1.")
     return priced_purchase(
         purchase_kw,
         decision.price_gbp_per_mwh,
         connection=situation.connection,
-        connections=len(situation.network.plan.points),
+        connection_count=situation.network.description.connection_count,
     )
 
 
 @contextmanager
 def _blaming(policy: type[Policy], where: str) -> Iterator[None]:
-    """Turn an exception into a RunError that names the policy, the place and the policy's line.
+    """Turn an exception into a RunError that names the policy and the line at which it failed.
 
+    `where` opens the message, as in "In period 3 on gb-lv".
     Left alone, mosaik would report any TypeError in a step as a failure to serialise the inputs.
     """
     try:

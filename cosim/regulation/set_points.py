@@ -1,4 +1,8 @@
-"""From the taps, capacitors and reactive power that a policy asks for to the grid's set-points."""
+"""Checking the taps, capacitors and reactive power that a policy asks for, and making set-points.
+
+A *position* is a regulator's tap, or a capacitor step's state: 1 for on. A *reactive share* is a
+fraction of the most kvar that an inverter or generator (DG) can give: 1 supplies and -1 absorbs.
+"""
 
 from collections.abc import Mapping
 
@@ -31,7 +35,7 @@ def checked_set_points(
     names_positions = taps is not None or capacitors is not None
     if not names_positions and reactive_share is None and hold_controls_at is None:
         return None
-    if names_positions and not network.plan.steered:
+    if names_positions and not network.description.steered:
         raise PolicyError("set taps or capacitors. Give its class `steers = True`.")
 
     if hold_controls_at is None:
@@ -57,7 +61,7 @@ def checked_set_points(
 
 
 def _positions(
-    kind: str,
+    control_type: str,
     last: dict[str, int],
     wanted: NamedPositions | None,
     ranges: Mapping[str, tuple[int, int]],
@@ -66,16 +70,18 @@ def _positions(
     if wanted is None:
         wanted = {}
     if not isinstance(wanted, Mapping):
-        raise PolicyError(f"gave {type(wanted).__name__}. Give a dict by the name of each {kind}.")
+        given = type(wanted).__name__
+        raise PolicyError(f"gave {given}. Give a dict by the name of each {control_type}.")
     positions = dict(last)
     for name, position in wanted.items():
         if name not in last:
             remedy = suggest(str(name), last) if last else "This feeder has none."
-            raise PolicyError(f"set '{name}', which is no {kind}. {remedy}")
+            raise PolicyError(f"set '{name}', which is no {control_type}. {remedy}")
         low, high = ranges[name]
         if np.ndim(position) or position not in range(low, high + 1):
             raise PolicyError(
-                f"set {kind} {name} to {position!r}. Give a whole number from {low} to {high}."
+                f"set {control_type} {name} to {position!r}. "
+                f"Give a whole number from {low} to {high}."
             )
         positions[name] = position
     return np.array(list(positions.values()), np.float64)
@@ -83,10 +89,10 @@ def _positions(
 
 def _reactive_shares(network: OperatorCircuit, given: Floats | float | None) -> Floats:
     """A share for each connection's inverters, then for each of the model's own DG units."""
-    count = len(network.plan.points) + len(network.solver.units)
+    count = network.description.connection_count + len(network.solver.units)
     if given is None:
         return np.zeros(count)
-    if not network.plan.steered:
+    if not network.description.steered:
         raise PolicyError("set reactive power. Give its class `steers = True`.")
     return one_for_each(
         given, "a reactive share", count=count, item="connection or DG unit", within=(-1, 1)

@@ -17,7 +17,7 @@ POLICIES = {
     "local_market": "local_market:LocalMarket",
     "volt_var": "volt_var:VoltVar",
 }
-# The default margins for a forecast error of 1.
+# The default margins are these, times the forecast error.
 _VOLTAGE_MARGIN_PU = 0.05
 _THERMAL_MARGIN_PCT = 50.0
 
@@ -35,7 +35,8 @@ class VoltVarSettings(Settings):
     losses_gbp_per_mwh: NonNegative = 80.0
     """The value of losses, to weigh against the wear of operations."""
     payback_hours: Positive = 4.0
-    """An operation that only saves losses must pay for itself in this time."""
+    """How long a saving in losses is taken to last. A tap or capacitor moves only for losses if
+    the kW saved x these hours x `losses_gbp_per_mwh` / 1000 exceeds its wear."""
     dg_delay_periods: int = Field(default=0, ge=0, le=1_000_000)
     """How many periods DG stays at unity power factor once taps and capacitors are not enough."""
 
@@ -54,11 +55,13 @@ class NetworkOperatorSettings(Settings):
     thermal_margin_pct: float | None = Field(default=None, ge=0, le=50)
     """How far below 100 % loading the operator aims. By default, 50 x `forecast_error`."""
     allocation: Literal["most_volume", "fair_share"] = "most_volume"
-    """How `envelopes` divides the feeder's headroom among connection points."""
+    """How `envelopes` divides the feeder's headroom among connection points. `most_volume` grants
+    the most kW, which favours homes near the transformer. `fair_share` spreads it more evenly."""
     primacy: Literal["local", "national"] = "local"
-    """With `national`, `local_market` may not undo an accepted balancing action."""
+    """With `national`, `local_market` may not undo an accepted balancing action. With `local`,
+    it may."""
     price_cap_gbp_per_mwh: Positive = 500.0
-    """The most that `local_market` pays."""
+    """The most that `local_market` pays. A limit that costs more to keep stays broken."""
     tap_cost_gbp: NonNegative = 0.05
     """The wear of moving one tap changer by one step, under any policy."""
     capacitor_cost_gbp: NonNegative = 0.1

@@ -8,8 +8,8 @@ from cosim.core.messages import CompositeLoads
 
 
 def loads_of(network, share, change_kw=0.0):
-    parts = np.zeros((len(network.plan.points), 6))
-    parts[:, 2] = [share * point.nominal_kw for point in network.plan.points]
+    parts = np.zeros((len(network.description.points), 6))
+    parts[:, 2] = [share * point.nominal_kw for point in network.description.points]
     parts[:, 2] += change_kw
     return CompositeLoads(0, parts, np.zeros(len(parts)), 0.0)
 

@@ -54,7 +54,7 @@ def test_a_regulator_does_not_undo_what_the_local_market_buys(run, regulated):
         decision = decide(self, situation)
         if decision.purchase_kw is not None and 48 <= situation.period < 96:
             forecast, period = situation.forecast, situation.period - 48
-            kw = forecast.requested_kw - decision.purchase_kw
+            kw = forecast.requested_import_kw - decision.purchase_kw
             loads = forecast.loads(np.clip(kw, forecast.min_kw, forecast.max_kw))
             unrelieved[period] = situation.flow().solution.taps.item()
             if_free[period] = situation.network.flow(loads).solution.taps.item()

@@ -1,4 +1,8 @@
-"""Bolted short-circuit currents at every bus, from the impedance that OpenDSS sees there."""
+"""Bolted short-circuit currents at every bus, from the impedance that OpenDSS sees there.
+
+OpenDSS gives each bus's open-circuit voltages and impedance matrix. A fault is a set of paths of no
+impedance between the bus's nodes, and its currents are those that leave no voltage across any path.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -9,11 +13,10 @@ from ...core.arrays import Floats
 from ...errors import RunError
 from ..model import FeederModel
 from ..opendss.context import Dss, DssError, complaint
-from ..opendss.elements import CUSTOMER_CLASSES, GENERATION_CLASSES, elements
+from ..opendss.elements import CUSTOMER_CLASSES, GENERATION_CLASSES, GROUND, elements
 from ..opendss.engine import Engine
 from ..opendss.regulators import neutralise_taps
 from ..survey.nodes import Nodes, survey
-from ..survey.wiring import GROUND
 from ..wording import listing
 
 # No real supply is this strong: a source above it stands for an infinite bus.
@@ -105,9 +108,12 @@ def fault_study(model: FeederModel) -> FaultStudy:
 
 
 def _infinite_source_notes(dss: Dss) -> list[str]:
+    """A note on each source whose three-phase fault level is beyond any real supply's."""
     notes = []
     for source in elements(dss, "vsource"):
-        if float(dss.Properties.Value("MVASC3")) > _INFINITE_MVA:
+        # `elements` has made this source OpenDSS's active element, whose properties are read.
+        fault_level_mva = float(dss.Properties.Value("MVASC3"))
+        if fault_level_mva > _INFINITE_MVA:
             notes.append(
                 f"{source.label} has almost no impedance. Unless the model has the supply's "
                 "impedance elsewhere, currents near it are too high."
@@ -123,19 +129,21 @@ def _solve_with_sources_only(dss: Dss) -> list[str]:
         if is_shunt:
             disabled.append(capacitor)
     neutralise_taps(dss)
-    for part in disabled:
-        dss.Circuit.Disable(part.label)
+    for element in disabled:
+        dss.Circuit.Disable(element.label)
     dss.Text.Command("Set ControlMode=off")
     dss.Text.Command("Solve")
-    generation = [part.label for part in disabled if part.kind in GENERATION_CLASSES]
+    generation = [element.label for element in disabled if element.class_name in GENERATION_CLASSES]
     if not generation:
         return []
     return [f"The currents leave out what these would add: {listing(generation)}."]
 
 
 def _faults_by_bus(dss: Dss, nodes: Nodes) -> dict[str, BusFaults]:
+    """Each energised bus's fault currents, after a solution in fault-study mode."""
+    # A node's number is the 2 of `671.2`, and its position is its index in `Engine.volts`.
     numbers = [name.rpartition(".")[2] for name in nodes.names]
-    number_at_position = dict(zip(nodes.index.tolist(), numbers, strict=True))
+    number_at_position = dict(zip(nodes.position.tolist(), numbers, strict=True))
     # A bus's matrix follows this order of its nodes, not the order of their numbers.
     matrix_order: dict[str, list[str]] = {}
     for name in dss.Circuit.AllNodeNames():
@@ -145,7 +153,7 @@ def _faults_by_bus(dss: Dss, nodes: Nodes) -> dict[str, BusFaults]:
     buses = {}
     for bus, phase_nodes in nodes.phases_by_bus.items():
         first_phase = phase_nodes[0]
-        measured_from = int(nodes.against[first_phase])
+        measured_from = int(nodes.reference_position[first_phase])
         has_neutral_wire = measured_from != GROUND and not nodes.floating[first_phase]
         neutral = number_at_position[measured_from] if has_neutral_wire else None
         dss.Circuit.SetActiveBus(bus)
@@ -155,6 +163,7 @@ def _faults_by_bus(dss: Dss, nodes: Nodes) -> dict[str, BusFaults]:
 
 
 def _bus_faults(network: _TheveninEquivalent, phases: list[str]) -> BusFaults:
+    """The currents of every type of fault on these phases of one bus."""
     pairs = list(combinations(phases, 2))
     return BusFaults(
         three_phase_a=network.to_ground_a(*phases) if len(phases) == 3 else {},

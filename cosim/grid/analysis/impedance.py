@@ -51,8 +51,8 @@ def line_matrices(model: FeederModel, configuration: str) -> LineMatrices:
         frequency_hz = dss.Solution.Frequency()
     impedance_ohm = resistance_ohm + 1j * reactance_ohm
     susceptance_us = 2 * math.pi * frequency_hz * capacitance_nf / 1000
-    phases = math.isqrt(len(impedance_ohm))  # OpenDSS gives each matrix as a flat list.
+    phase_count = math.isqrt(len(impedance_ohm))  # OpenDSS gives each matrix as a flat list.
     return LineMatrices(
-        impedance_ohm_per_km=impedance_ohm.reshape(phases, phases),
-        susceptance_us_per_km=susceptance_us.reshape(phases, phases),
+        impedance_ohm_per_km=impedance_ohm.reshape(phase_count, phase_count),
+        susceptance_us_per_km=susceptance_us.reshape(phase_count, phase_count),
     )

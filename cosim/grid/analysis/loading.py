@@ -26,9 +26,9 @@ class LoadingMeter:
     """Measures the current in every rated line and transformer, in per cent of its rating.
 
     Asking OpenDSS for each element's currents is slow, so they come from the node voltages and
-    the elements' admittances, all in one sparse product. Only an element that a control can tap
-    or open, which changes its admittances, is asked. After tapping or opening any other by hand,
-    make a new meter.
+    the elements' admittances, all in one sparse product. An element that a control can tap or open
+    has no fixed admittances, so OpenDSS is still *asked* for its currents. After tapping or opening
+    any other element by hand, make a new meter.
 
     Attributes:
         names: The rated elements, such as `line.l1` and `transformer.t1`.
@@ -96,30 +96,32 @@ class LoadingMeter:
         Each column of `readings` is one solution's `Engine.volts`, followed by what `asked` gave.
         """
         _, position_count = self.admittance.shape
-        loading_pct = self.admittance @ readings[:position_count]
-        loading_pct[self.asked_rows] = readings[position_count:]
+        volts, asked_pct = np.split(readings, [position_count])
+        loading_pct = self.admittance @ volts
+        loading_pct[self.asked_rows] = asked_pct
         return self.by_element(np.abs(loading_pct)) if self.names else np.abs(loading_pct)
 
 
 def _rated_elements(engine: Engine) -> list[_RatedElement]:
+    """The lines and transformers that have a rating. Each is read as OpenDSS's active element."""
     dss = engine.dss
     ratings = StatedRatings(engine.model.script)
     rated = []
-    for part in elements(dss, "line", *TRANSFORMER_CLASSES):
-        ratings_a = ratings.conductor_ratings_a(dss, part)
+    for element in elements(dss, "line", *TRANSFORMER_CLASSES):
+        ratings_a = ratings.conductor_ratings_a(dss, element)
         if ratings_a is None:
             continue
         pct_per_a = 100 / ratings_a
         # OpenDSS lists an element's own admittance matrix column by column.
         admittance = np.array(dss.CktElement.YPrim()).view(np.complex128)
         pct_per_v = admittance.reshape(len(ratings_a), -1).T * pct_per_a[:, None]
-        element = _RatedElement(
-            label=part.label,
-            nodes=list(chain.from_iterable(part.nodes)),
+        rated_element = _RatedElement(
+            label=element.label,
+            nodes=list(chain.from_iterable(element.nodes)),
             pct_per_a=pct_per_a,
             pct_per_v=pct_per_v[pct_per_a > 0],
         )
-        rated.append(element)
+        rated.append(rated_element)
     return rated
 
 

@@ -1,4 +1,4 @@
-"""A feeder with its automatic controls off, solved at whichever positions it is given."""
+"""A feeder with its automatic controls off, solved at given taps and capacitor steps."""
 
 import math
 from collections.abc import Mapping, Sequence

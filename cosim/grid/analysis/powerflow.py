@@ -11,7 +11,7 @@ from ...errors import RunError
 from ..model import FeederModel
 from ..opendss.context import Dss
 from ..opendss.elements import elements, labels
-from ..opendss.engine import Engine
+from ..opendss.engine import CONTROLS_OFF, Engine
 from ..opendss.regulators import hold_taps, read_taps
 from ..opendss.rounding import soften_links
 from ..survey.load_phases import misrated_note, miswired_note
@@ -77,12 +77,13 @@ def _read_solution(engine: Engine, nodes: Nodes, earlier_notes: list[str]) -> Po
     unbalance = UnbalanceMeter(nodes)
     kw_into_source, kvar_into_source = dss.Circuit.TotalPower()
     voltage_pu = nodes.per_unit(volts)
-    across_v = volts[nodes.index] - volts[nodes.against]
+    across_v = volts[nodes.position] - volts[nodes.reference_position]
     live_names = _names_where(nodes, nodes.live)
 
     notes = [*earlier_notes, *setting_notes(dss)]
     notes += misrated_note(dss, nodes, "so they do not draw their kW")
-    if cut_off := _names_where(nodes, nodes.live & (voltage_pu < _CUT_OFF_PU)):
+    cut_off = _names_where(nodes, nodes.live & (voltage_pu < _CUT_OFF_PU))
+    if cut_off:
         notes.append(f"A switch or protection has cut off these nodes: {listing(cut_off)}.")
     losses_w, _losses_var = dss.Circuit.Losses()
     return PowerFlow(
@@ -90,7 +91,7 @@ def _read_solution(engine: Engine, nodes: Nodes, earlier_notes: list[str]) -> Po
         source_kvar=-kvar_into_source,
         losses_kw=losses_w / 1000,
         voltage_pu=_by_name(live_names, voltage_pu[nodes.live]),
-        voltage_to_ground_pu=_by_name(nodes.names, np.abs(volts[nodes.index]) / nodes.base_v),
+        voltage_to_ground_pu=_by_name(nodes.names, np.abs(volts[nodes.position]) / nodes.base_v),
         angle_deg=_by_name(live_names, np.angle(across_v[nodes.live], deg=True)),
         line_to_line_nodes=_names_where(nodes, nodes.floating),
         neutral_nodes=_names_where(nodes, nodes.neutral),
@@ -119,7 +120,7 @@ def setting_notes(dss: Dss) -> list[str]:
     load_multiplier = dss.Solution.LoadMult()
     if load_multiplier != 1:
         notes.append(f"The model scales its loads by LoadMult={load_multiplier:g}.")
-    if dss.Solution.ControlMode() < 0:
+    if dss.Solution.ControlMode() == CONTROLS_OFF:
         notes.append("The model switches its controls off, so no regulator or capacitor acts.")
     faults = [fault.name for fault in elements(dss, "fault")]
     if faults:
@@ -138,6 +139,7 @@ def _frequency_note(dss: Dss) -> list[str]:
     solved_hz = dss.Solution.Frequency()
     rescaled = {}
     for label in labels(dss, "vsource", "line", "reactor", "transformer"):
+        # `labels` has made this element OpenDSS's active one, whose properties are read.
         base_hz = float(dss.Properties.Value("BaseFreq"))
         if base_hz != solved_hz:
             rescaled[label] = base_hz

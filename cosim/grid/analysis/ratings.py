@@ -18,7 +18,10 @@ _DEFAULT_OVERLOAD = 1.1  # OpenDSS's NormHkVA over the nameplate kVA, unless the
 
 
 class StatedRatings:
-    """Finds each element's rating. Only the flat script tells a stated 400 A from the default."""
+    """Finds each element's rating.
+
+    OpenDSS cannot tell a stated 400 A from its default, so the model's `script` is searched too.
+    """
 
     def __init__(self, script: str) -> None:
         self._rated_labels: set[str] = set()  # the objects whose NormAmps the script sets
@@ -31,19 +34,19 @@ class StatedRatings:
             if "normamps=" in line and statement:
                 self._record_rated(statement)
 
-    def conductor_ratings_a(self, dss: Dss, part: Element) -> Floats | None:
+    def conductor_ratings_a(self, dss: Dss, element: Element) -> Floats | None:
         """The rating of each conductor of a line or transformer, or None if it has no rating.
 
-        `part` must be OpenDSS's active element. The conductors are in order of terminal, and a
+        `element` must be OpenDSS's active element. The conductors are in order of terminal, and a
         transformer's neutrals have an infinite rating.
         """
-        if part.kind != "line":
-            return _transformer_ratings_a(dss, part)
+        if element.class_name != "line":
+            return _transformer_ratings_a(dss, element)
         rating_a = float(dss.CktElement.NormalAmps())
-        if rating_a == _DEFAULT_LINE_A and not self._is_stated(dss, part):
+        if rating_a == _DEFAULT_LINE_A and not self._is_stated(dss, element):
             return None
-        conductors = 2 * len(part.nodes[0])  # at both ends
-        return np.full(conductors, rating_a) if rating_a > 0 else None
+        conductor_count = 2 * len(element.first_terminal)  # at both ends
+        return np.full(conductor_count, rating_a) if rating_a > 0 else None
 
     def _record_rated(self, statement: str) -> None:
         verb, label, *_ = split_words(statement)
@@ -65,7 +68,10 @@ class StatedRatings:
 
 
 def _transformer_ratings_a(dss: Dss, transformer: Element) -> Floats | None:
-    """Each conductor's current at the nameplate kVA, or at NormHkVA where the model sets that."""
+    """Each conductor's current at the nameplate kVA, or at NormHkVA where the model sets that.
+
+    `transformer` must be OpenDSS's active element.
+    """
     winding_kva = np.array(winding_values(dss, "kVAs"), np.float64)
     winding_kv = np.array(winding_values(dss, "kVs"), np.float64)
     overload = float(dss.Properties.Value("NormHkVA")) / winding_kva[0]
@@ -76,7 +82,7 @@ def _transformer_ratings_a(dss: Dss, transformer: Element) -> Floats | None:
     phase_a = winding_kva / winding_kv
     if transformer.phases > 1:
         phase_a /= math.sqrt(3)
-    conductors_per_winding = len(transformer.nodes[0])
+    conductors_per_winding = len(transformer.first_terminal)
     ratings_a = np.full((len(winding_kva), conductors_per_winding), np.inf)
     ratings_a[:, : transformer.phases] = phase_a[:, None]
     return ratings_a.ravel()

@@ -25,15 +25,15 @@ class UnbalanceMeter:
         self.names = tuple(buses)
         phase_nodes = np.array(list(buses.values()), np.int64).reshape(-1, 3).T
         # [phase, bus]: the positions in `Engine.volts` between which each voltage is measured.
-        self._index = np.ascontiguousarray(nodes.index[phase_nodes])
-        self._against = np.ascontiguousarray(nodes.against[phase_nodes])
+        self._positions = np.ascontiguousarray(nodes.position[phase_nodes])
+        self._reference_positions = np.ascontiguousarray(nodes.reference_position[phase_nodes])
 
     def read(self, volts: Complexes) -> Floats:
         """Each bus's largest departure of a phase's magnitude from the mean, in per cent of it.
 
         `volts` is `Engine.volts`, and may have a column for each of several solutions.
         """
-        magnitude_v = np.abs(volts[self._index] - volts[self._against])
+        magnitude_v = np.abs(volts[self._positions] - volts[self._reference_positions])
         # Adding the three phases is quicker than `mean` on arrays this small.
         mean_v = (magnitude_v[0] + magnitude_v[1] + magnitude_v[2]) / 3
         return _per_cent(np.abs(magnitude_v - mean_v).max(axis=0), mean_v)
@@ -41,7 +41,7 @@ class UnbalanceMeter:
     def sequence_ratio(self, volts: Complexes) -> Floats:
         """Each bus's negative-sequence voltage, in per cent of its positive-sequence voltage."""
         # Sorted, so that a bus whose phases are numbered in reverse order reads the same.
-        negative_v, positive_v = np.sort(np.abs(_TO_SEQUENCES @ volts[self._index]), axis=0)
+        negative_v, positive_v = np.sort(np.abs(_TO_SEQUENCES @ volts[self._positions]), axis=0)
         return _per_cent(negative_v, positive_v)
 
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from ...core.arrays import Floats
 from .context import Dss
-from .elements import ANY_CONDUCTOR, edit, elements, quoted
+from .elements import ANY_CONDUCTOR, FIRST_TERMINAL, edit, elements, quoted
 from .regulators import TapChangers, read_taps
 
 _NO_STATES = np.zeros(0)
-_FIRST_TERMINAL = 1
 
 
 class ControlState(NamedTuple):
@@ -31,8 +30,8 @@ class ControlState(NamedTuple):
 class Controls:
     """A circuit's regulators and switched capacitors.
 
-    The switched capacitors are those that have a control. On a feeder that is `steered` by the
-    operator, every other shunt capacitor is one too.
+    The switched capacitors are those that have a control. On a `steered` feeder, whose taps and
+    capacitors the network operator sets, every other shunt capacitor is switched too.
 
     Attributes:
         regulators: The regulator controls' names, in the order of every array of taps.
@@ -55,7 +54,7 @@ class Controls:
         self._held = False
         self._last_taps: list[int] = []
         self._last_taps_array: Floats = np.zeros(0)
-        # A model may start a winding between two taps, and a tap number could not describe that.
+        # A model may start a winding between two taps. This moves it to a whole tap.
         self.restore(self.taps(), self.capacitor_states())
 
     @cached_property
@@ -108,7 +107,7 @@ class Controls:
         states = []
         for name in self._capacitors:
             dss.Capacitors.Name(name)
-            closed = not dss.CktElement.IsOpen(_FIRST_TERMINAL, ANY_CONDUCTOR)
+            closed = not dss.CktElement.IsOpen(FIRST_TERMINAL, ANY_CONDUCTOR)
             states += [state if closed else 0 for state in dss.Capacitors.States()]
         return np.array(states, dtype=np.float64)
 

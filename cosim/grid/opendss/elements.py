@@ -1,6 +1,10 @@
 """Listing a circuit's elements as plain data, and writing the commands that edit them.
 
-An element's *kind* is its OpenDSS class, and its *label* is `kind.name`, both in lower case.
+An element's *label* is its OpenDSS class and its name in lower case, such as `line.650632`.
+A node's *position* is its index in `Engine.volts`, where ground comes first.
+
+OpenDSS answers most questions about one *active element*, which stays active until another is
+chosen. `elements` and `labels` make each element active in turn, and their callers rely on that.
 """
 
 import json
@@ -10,12 +14,18 @@ from typing import Any
 
 from .context import Dss
 
-# Kinds that join nodes directly, that join them through windings, and that give or take power.
+# Classes that join nodes directly, that join them through windings, and that give or take power.
 SERIES_CLASSES = ("line", "reactor", "capacitor")
 TRANSFORMER_CLASSES = ("transformer", "autotrans")
 GENERATION_CLASSES = ("generator", "pvsystem", "storage", "vccs", "isource")
 CUSTOMER_CLASSES = ("load", "indmach012", *GENERATION_CLASSES)
-ANY_CONDUCTOR = 0  # for `IsOpen`, which counts conductors from 1
+GROUND = 0  # its position
+WITHOUT_GROUND = slice(GROUND + 1, None)  # the positions that have a row in the admittance matrix
+
+# For `IsOpen`, which counts terminals and conductors from 1.
+FIRST_TERMINAL = 1
+ANY_CONDUCTOR = 0
+_ONLY_STATED = 0  # the options of `ToJSON` that leave out properties at their defaults
 # OpenDSS's parser takes any of these pairs as quote marks.
 _QUOTE_MARKS = (('"', '"'), ("'", "'"), ("[", "]"), ("{", "}"), ("(", ")"))
 
@@ -24,32 +34,35 @@ _QUOTE_MARKS = (('"', '"'), ("'", "'"), ("[", "]"), ("{", "}"), ("(", ")"))
 class Element:
     """How one element is wired."""
 
-    kind: str
+    class_name: str  # in OpenDSS, such as `line`
     name: str
-    phases: int
+    phases: int  # how many it has
     buses: tuple[str, ...]  # by terminal
-    nodes: tuple[
-        tuple[int, ...], ...
-    ]  # [terminal][conductor]: a place in `Engine.volts`, 0 if ground
+    nodes: tuple[tuple[int, ...], ...]  # [terminal][conductor]: a position in `Engine.volts`
     closed: tuple[tuple[bool, ...], ...]  # [terminal][conductor]: false where it has been opened
     delta: tuple[bool, ...]  # by winding, for a transformer: whether it is in delta
 
     @property
     def label(self) -> str:
         """The element's full name in OpenDSS, such as `line.650632`."""
-        return f"{self.kind}.{self.name}"
+        return f"{self.class_name}.{self.name}"
+
+    @property
+    def first_terminal(self) -> tuple[int, ...]:
+        """The position of each conductor's node at the element's first terminal."""
+        return self.nodes[0]
 
 
-def elements(dss: Dss, *kinds: str) -> Iterator[Element]:
-    """The enabled elements of these kinds. Each is OpenDSS's active element as it is yielded."""
+def elements(dss: Dss, *classes: str) -> Iterator[Element]:
+    """The enabled elements of these classes. Each is OpenDSS's active element as it is yielded."""
     active = dss.CktElement
-    for label in labels(dss, *kinds):
-        kind, _, name = label.partition(".")
+    for label in labels(dss, *classes):
+        class_name, _, name = label.partition(".")
         nodes = _nodes_by_terminal(dss)
         closed = tuple(_closed_conductors(dss, terminal + 1) for terminal in range(len(nodes)))
-        connections = winding_values(dss, "Conns") if kind in TRANSFORMER_CLASSES else []
+        connections = winding_values(dss, "Conns") if class_name in TRANSFORMER_CLASSES else []
         yield Element(
-            kind=kind,
+            class_name=class_name,
             name=name,
             phases=active.NumPhases(),
             buses=_buses(dss),
@@ -59,24 +72,28 @@ def elements(dss: Dss, *kinds: str) -> Iterator[Element]:
         )
 
 
-def labels(dss: Dss, *kinds: str) -> Iterator[str]:
-    """The labels of the enabled elements of these kinds, which may be controls and meters too.
+def labels(dss: Dss, *classes: str) -> Iterator[str]:
+    """The labels of the enabled elements of these classes, which may be controls and meters too.
 
     Each is OpenDSS's active element as it is yielded.
     """
-    for kind in kinds:
-        for name in _names(dss, kind):
-            dss.Circuit.SetActiveElement(f"{kind}.{name}")
+    for class_name in classes:
+        for name in _names(dss, class_name):
+            dss.Circuit.SetActiveElement(f"{class_name}.{name}")
             if dss.CktElement.Enabled():
-                yield f"{kind}.{name.lower()}"
+                yield f"{class_name}.{name.lower()}"
 
 
-def class_names(dss: Dss, family: str) -> list[str]:
-    """OpenDSS's classes of one family, such as `TControlClass`, in lower case."""
+def class_names(dss: Dss, parent_class: str) -> list[str]:
+    """The names, in lower case, of OpenDSS's classes that have this parent class.
+
+    The parents are `TControlClass` (controls), `TMeterClass` (meters), `TPCClass` (loads, sources
+    and generators) and `TPDClass` (lines, transformers and the like).
+    """
     names = []
     for name in dss.Basic.Classes():
         dss.Basic.SetActiveClass(name)
-        if dss.ActiveClass.ActiveClassParent() == family:
+        if dss.ActiveClass.ActiveClassParent() == parent_class:
             names.append(name.lower())
     return names
 
@@ -84,9 +101,9 @@ def class_names(dss: Dss, family: str) -> list[str]:
 def switched_out_buses(dss: Dss) -> set[str]:
     """The buses at the ends of disabled lines and transformers."""
     buses: set[str] = set()
-    for kind in *SERIES_CLASSES, *TRANSFORMER_CLASSES:
-        for name in _names(dss, kind):
-            dss.Circuit.SetActiveElement(f"{kind}.{name}")
+    for class_name in *SERIES_CLASSES, *TRANSFORMER_CLASSES:
+        for name in _names(dss, class_name):
+            dss.Circuit.SetActiveElement(f"{class_name}.{name}")
             if not dss.CktElement.Enabled():
                 buses.update(_buses(dss))
     return buses
@@ -94,7 +111,9 @@ def switched_out_buses(dss: Dss) -> set[str]:
 
 def stated_properties(dss: Dss) -> dict[str, Any]:
     """The properties that the model gave the active element, in lower case and with % as `pct`."""
-    return {name.lower(): value for name, value in json.loads(dss.Element.ToJSON(0)).items()}
+    return {
+        name.lower(): value for name, value in json.loads(dss.Element.ToJSON(_ONLY_STATED)).items()
+    }
 
 
 def quoted(name: str) -> str:
@@ -115,9 +134,9 @@ def winding_values(dss: Dss, name: str) -> list[str]:
     return str(dss.Properties.Value(name)).strip("[] ").replace(",", " ").split()
 
 
-def _names(dss: Dss, kind: str) -> list[str]:
-    """The names of all the elements of one kind, enabled or not."""
-    dss.Basic.SetActiveClass(kind)
+def _names(dss: Dss, class_name: str) -> list[str]:
+    """The names of all the elements of one class, enabled or not."""
+    dss.Basic.SetActiveClass(class_name)
     return list(dss.ActiveClass.AllNames()) if dss.ActiveClass.Count() else []
 
 
@@ -128,16 +147,16 @@ def _buses(dss: Dss) -> tuple[str, ...]:
 
 def _nodes_by_terminal(dss: Dss) -> tuple[tuple[int, ...], ...]:
     """The node of each conductor of the active element, terminal by terminal."""
-    conductors = dss.CktElement.NumConductors()
+    conductor_count = dss.CktElement.NumConductors()
     nodes = [int(node) for node in dss.CktElement.NodeRef()]
-    starts = range(0, len(nodes), conductors)
-    return tuple(tuple(nodes[start : start + conductors]) for start in starts)
+    starts = range(0, len(nodes), conductor_count)
+    return tuple(tuple(nodes[start : start + conductor_count]) for start in starts)
 
 
 def _closed_conductors(dss: Dss, terminal: int) -> tuple[bool, ...]:
     """Whether each conductor is closed at a terminal of the active element, counted from 1."""
     active = dss.CktElement
-    conductors: int = active.NumConductors()
+    conductor_count: int = active.NumConductors()
     if not active.IsOpen(terminal, ANY_CONDUCTOR):
-        return (True,) * conductors
-    return tuple(not active.IsOpen(terminal, conductor + 1) for conductor in range(conductors))
+        return (True,) * conductor_count
+    return tuple(not active.IsOpen(terminal, conductor + 1) for conductor in range(conductor_count))

@@ -86,12 +86,12 @@ class Engine:
         self.close()
 
     def positions(self) -> dict[str, int]:
-        """Each node's place in `volts`, by its name in lower case. Ground's name is empty."""
+        """Each node's position in `volts`, by its name in lower case. Ground's name is empty."""
         names = ["", *self.dss.Circuit.YNodeOrder()]
         return {name.lower(): position for position, name in enumerate(names)}
 
     def volts(self) -> Complexes:
-        """A copy of the node voltages in the order of the Y matrix. Index 0 is ground."""
+        """A copy of the node voltages in the order of the Y matrix. Ground comes first."""
         return self.live_volts().copy()
 
     def live_volts(self) -> Complexes:
@@ -113,7 +113,7 @@ class Engine:
     def totals(self) -> CircuitTotals:
         """The latest solution's totals as OpenDSS counts them, without shunt elements' losses."""
         api = self.dss.dss_lib
-        answer = self._answer_pointer
+        answer = self._answer_pointer  # `answer[0]` follows the C pointer, to an array.
         api.Circuit_Get_Losses_GR()
         losses_kw = answer[0][_ACTIVE] / 1000  # This one comes in watts.
         api.Circuit_Get_TotalPower_GR()
@@ -130,7 +130,7 @@ class Engine:
 
     def build(self) -> None:
         """Number the nodes and work out every admittance, as the next solution would."""
-        self.dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, True)
+        self.dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, AllocateVI=True)
         self.forget_solution()
 
     def singular(self) -> bool:
@@ -196,7 +196,7 @@ class Engine:
 
     def _refuse_loose_nodes(self) -> None:
         """Raise InputError if any node's column of the admittance matrix is empty."""
-        _, _, column_starts = self.dss.YMatrix.getYsparse(False)
+        _, _, column_starts = self.dss.YMatrix.getYsparse(factor=False)
         is_empty = np.diff(column_starts) == 0
         loose = [node.lower() for node in compress(self.dss.Circuit.YNodeOrder(), is_empty)]
         if loose:

@@ -21,13 +21,13 @@ class UnitOutput(NamedTuple):
 def steerable(dss: Dss) -> tuple[str, ...]:
     """The labels of the units whose kvar can be set: all but those that regulate their voltage."""
     labels = []
-    for part in elements(dss, "generator"):
-        dss.Generators.Name(part.name)
+    for element in elements(dss, "generator"):
+        dss.Generators.Name(element.name)
         if dss.Generators.Model() != HOLDS_ITS_VOLTAGE:
-            labels.append(part.label)
+            labels.append(element.label)
     if any(elements(dss, "invcontrol", "expcontrol")):  # These set the PV systems' kvar.
         return tuple(labels)
-    return (*labels, *(part.label for part in elements(dss, "pvsystem")))
+    return (*labels, *(element.label for element in elements(dss, "pvsystem")))
 
 
 def output(dss: Dss, label: str) -> UnitOutput:
@@ -35,8 +35,8 @@ def output(dss: Dss, label: str) -> UnitOutput:
 
     Its reactive power is limited to a power factor of 0.95, and by its kVA rating.
     """
-    kind, _, name = label.partition(".")
-    units = dss.Generators if kind == "generator" else dss.PVsystems
+    class_name, _, name = label.partition(".")
+    units = dss.Generators if class_name == "generator" else dss.PVsystems
     units.Name(name)
     kw = float(units.kW())
     rated_kva = float(units.kVARated())
@@ -49,7 +49,8 @@ def supplied_kvar(dss: Dss, label: str) -> float:
     """The reactive power that an element supplies to the feeder in the latest solution."""
     dss.Circuit.SetActiveElement(label)
     drawn_kw_and_kvar = dss.CktElement.Powers()
-    return -float(sum(drawn_kw_and_kvar[1::2]))
+    drawn_kvar = drawn_kw_and_kvar[1::2]  # Each conductor has its kW and then its kvar.
+    return -float(sum(drawn_kvar))
 
 
 def kvar_command(label: str, kvar: float) -> str:

@@ -110,7 +110,7 @@ def hold_taps(engine: Engine, taps: Mapping[str, int]) -> None:
         if dss.RegControls.TapNumber() != tap:
             remedy = f"Use {tap_range.low} to {tap_range.high}."
             problems.append(Problem(engine.model.name, place, "it is out of range", remedy))
-        dss.RegControls.MaxTapChange(0)
+        dss.RegControls.MaxTapChange(0)  # Its control may now move it by no steps.
     if problems:
         raise InputError(*problems)
 

@@ -1,7 +1,7 @@
 """Replacing a model's loads with one composite load for each of their phases.
 
-A composite load stands for all the households at one *connection*. It is a ZIP load, whose
-coefficients a run sets in each period.
+A composite load stands for all the households at one *connection*. It is a ZIP load: a sum of
+constant-impedance, constant-current and constant-power parts, which a run sets in each period.
 """
 
 from collections import Counter
@@ -44,6 +44,11 @@ class Connection(NamedTuple):
     kv: float  # the rated voltage between its ends
     nominal_kw: float  # this phase's share of the model's load
     ends: tuple[str, str]  # the names of its two nodes, with an empty name for ground
+
+    @property
+    def first_node(self) -> str:
+        """The name of the node at its first end, which is normally its phase wire."""
+        return self.ends[0]
 
     @property
     def scale(self) -> LoadScale:
@@ -136,7 +141,7 @@ class _CompositeLoadList:
         """Add a connection for each of these phases of a load, and return the new ones."""
         first_new = len(self.connections)
         # Two phases of a load are on one node if it lists fewer nodes than it has phases.
-        for phase, count in Counter(phases).items():
+        for phase, repeat_count in Counter(phases).items():
             numbers = [str(phase_number(end)) for end in phase.ends]
             name = ".".join([load.name, *(number for number in numbers if number != "0")])
             while name in self._names:  # A load's own name may end in a phase's number.
@@ -147,7 +152,7 @@ class _CompositeLoadList:
                 load=f"load.cosim_{len(self.connections)}",
                 bus=".".join([load.buses[0], *numbers]),
                 kv=phase.kv,
-                nominal_kw=count * load_kw / load.phases,
+                nominal_kw=repeat_count * load_kw / load.phases,
                 ends=phase.ends,
             )
             self.connections.append(connection)
@@ -155,14 +160,17 @@ class _CompositeLoadList:
 
 
 def _written_kw(dss: Dss, load: Element) -> float:
-    """A load's kW, times the model's load multiplier if it follows that. It becomes active."""
+    """A load's kW, times the model's load multiplier if it follows that. This selects the load."""
     dss.Loads.Name(load.name)
     multiplier = dss.Solution.LoadMult() if dss.Loads.Status() == _FOLLOWS_LOAD_MULTIPLIER else 1
     return float(dss.Loads.kW() * multiplier)
 
 
 def _refuse_exported_period(engine: Engine) -> None:
-    """A run would take one half-hour's loads as the feeder's own, and its taps would not move."""
+    """Raise InputError if the model is one period that `cosim export` wrote.
+
+    A run would take that half-hour's loads as the feeder's own, and its taps would not move.
+    """
     if "cosim_0" in engine.dss.Loads.AllNames():
         cause = "it is one period that `cosim export` wrote, with its loads and controls fixed"
         remedy = "Run the feeder that it came from, or solve this one with `cosim powerflow`."
@@ -170,7 +178,7 @@ def _refuse_exported_period(engine: Engine) -> None:
 
 
 def _refuse_controls_on_loads(engine: Engine) -> None:
-    """A capacitor control that measures one of the model's loads would measure nothing in a run."""
+    """Raise InputError for a capacitor control that measures a load, which a run would disable."""
     problems = []
     for control in engine.dss.CapControls:
         measured = control.MonitoredObj().lower()
@@ -186,6 +194,7 @@ def _refuse_controls_on_loads(engine: Engine) -> None:
 def _definition(connection: Connection) -> str:
     """The command that makes a connection's composite load, at first of constant power."""
     scale = connection.scale
+    # `zipv` is the Z, I and P shares of the kW, those of the kvar, and a cut-off voltage.
     return (
         f"New {connection.load} phases=1 bus1={quoted(connection.bus)} kv={connection.kv!r} "
         f"kw={scale.kw!r} kvar={scale.kvar!r} status=fixed model={ZIP_MODEL} "

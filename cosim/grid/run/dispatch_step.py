@@ -1,4 +1,7 @@
-"""The step in voltage that dispatch causes between periods, before any control has responded."""
+"""The step in voltage that dispatch causes between periods, before any control has responded.
+
+Dispatch is the change in devices' power that aggregators bring about.
+"""
 
 import math
 from typing import NamedTuple
@@ -20,7 +23,7 @@ UNKNOWN_STEP = VoltageStep(math.nan, math.nan)
 
 
 class _SolvedPeriod(NamedTuple):
-    dispatch_kw: Floats  # as in `CompositeLoads`
+    dispatch_kw: Floats  # [connection, 2]: extra import at constant current, and at constant power
     customer_pu: Floats
 
 

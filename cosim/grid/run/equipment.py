@@ -1,6 +1,7 @@
 """What a run does with each part of a model, and notes on all that it does not follow.
 
-The lists here say what is followed. Any other class, shape or option is named in a note.
+To *follow* something is to model it as the script states it. The lists here say what is followed.
+Any other class, shape or option is named in a note.
 """
 
 import re
@@ -66,8 +67,8 @@ _TREATMENT_OF_CLASS = {
     "relay": _NO_PROTECTION,
 }
 _AS_WRITTEN = _Treatment("", "These elements stay as written in every period")
-# For every other class, by OpenDSS's name for its family.
-_TREATMENT_OF_FAMILY = {
+# For every other class, by OpenDSS's name for its parent class.
+_TREATMENT_OF_PARENT_CLASS = {
     # What such a control did would be in neither the results nor an exported period.
     "TControlClass": _Treatment("enabled=no", "These controls are switched off in a run"),
     "TMeterClass": _Treatment("", "These meters and monitors are not read in a run"),
@@ -80,9 +81,9 @@ def adapt_equipment(engine: Engine) -> Adaptation:
     """The commands and notes for every part of a model but its loads. `engine` is not changed."""
     dss = engine.dss
     commands = []
-    parts_by_effect: dict[str, list[str]] = {}
+    subjects_by_effect: dict[str, list[str]] = {}
     for label, treatment in _treated_elements(dss):
-        parts_by_effect.setdefault(treatment.effect, []).append(label)
+        subjects_by_effect.setdefault(treatment.effect, []).append(label)
         if treatment.change:
             commands.append(edit(label, treatment.change))
     cut_ins = _pv_cut_ins(dss)
@@ -90,17 +91,22 @@ def adapt_equipment(engine: Engine) -> Adaptation:
     options = " ".join(f"{name}={value}" for name, value in _RUN_OPTIONS.items())
     commands.append(f"Set {options} tolerance=1e-6")
 
-    parts_by_effect |= {
+    subjects_by_effect |= {
         "A run does not follow the shapes of these": list(_elements_with_shapes(dss)),
         "These capacitor controls follow the local time of day": timed_controls(dss),
         "A run does not follow these settings": _unfollowed_options(engine.model.script),
     }
-    notes = [f"{effect}: {listing(parts)}." for effect, parts in parts_by_effect.items() if parts]
+    notes = [
+        f"{effect}: {listing(subjects)}."
+        for effect, subjects in subjects_by_effect.items()
+        if subjects
+    ]
     return Adaptation(commands, notes + cut_ins.notes)
 
 
 def timed_controls(dss: Dss) -> list[str]:
     """The labels of the capacitor controls that read the clock."""
+    # `labels` makes each control OpenDSS's active element, whose properties are read.
     return [
         label
         for label in labels(dss, "capcontrol")
@@ -110,12 +116,12 @@ def timed_controls(dss: Dss) -> list[str]:
 
 def _treated_elements(dss: Dss) -> Iterator[tuple[str, _Treatment]]:
     """The label of each element that a run does not simply follow, with its treatment."""
-    for family, family_treatment in _TREATMENT_OF_FAMILY.items():
-        for kind in class_names(dss, family):
-            if kind in _FOLLOWED_CLASSES:
+    for parent_class, default_treatment in _TREATMENT_OF_PARENT_CLASS.items():
+        for class_name in class_names(dss, parent_class):
+            if class_name in _FOLLOWED_CLASSES:
                 continue
-            treatment = _TREATMENT_OF_CLASS.get(kind, family_treatment)
-            for label in labels(dss, kind):
+            treatment = _TREATMENT_OF_CLASS.get(class_name, default_treatment)
+            for label in labels(dss, class_name):
                 yield label, treatment
 
 
@@ -127,7 +133,7 @@ def _pv_cut_ins(dss: Dss) -> Adaptation:
     commands = []
     with_cut_in = []
     for label in labels(dss, "pvsystem"):
-        stated = stated_properties(dss)
+        stated = stated_properties(dss)  # of the element that `labels` has just made active
         cut_in_pct = stated.get("pctcutin", stated.get("pctcutout", 0.0))
         cut_out_pct = stated.get("pctcutout", min(cut_in_pct, _OPENDSS_CUT_IN_PCT))
         commands.append(edit(label, f"%cutin={cut_in_pct} %cutout={cut_out_pct}"))
@@ -142,8 +148,9 @@ def _pv_cut_ins(dss: Dss) -> Adaptation:
 def _elements_with_shapes(dss: Dss) -> Iterator[str]:
     """Each element that names a shape in time, with the properties that do so."""
     # Loads come last, so that a long list of them does not hide the others.
-    for kind in sorted(class_names(dss, "TPCClass"), key=lambda kind: kind == "load"):
-        for label in labels(dss, kind):
+    loads_last = sorted(class_names(dss, "TPCClass"), key=lambda name: name == "load")
+    for class_name in loads_last:
+        for label in labels(dss, class_name):
             shapes = [
                 f"{name}={value}"
                 for name, value in stated_properties(dss).items()

@@ -1,4 +1,8 @@
-"""A feeder in a run: it solves each period, judges the voltages and says what to record."""
+"""A feeder in a run: it solves each period, judges the voltages and says what to record.
+
+A *connection* is one phase of one of the model's loads. Its *composite load* is the sum of the
+households there. DG is distributed generation.
+"""
 
 from typing import NamedTuple
 
@@ -33,12 +37,17 @@ class FeederDescription(NamedTuple):
     model: FeederModel  # with composite loads in place of its own
     points: tuple[Connection, ...]  # those composite loads
     nodes: Nodes
-    served: Ints  # the places in `nodes` of those that serve customers
+    served: Ints  # the indices in `nodes` of those that serve customers
     low_pu: Floats  # the voltage limits of each served node
     high_pu: Floats
     inverters: InverterSettings | None = None
     steered: bool = False  # whether the operator sends set-points
     local_hours: Floats | None = None  # the time of day at the start of each period
+
+    @property
+    def connection_count(self) -> int:
+        """How many connections, and so composite loads, the feeder has."""
+        return len(self.points)
 
 
 class Feeder:
@@ -92,6 +101,7 @@ class Feeder:
 
         engine = Engine(prepared.model)
         self._engine = engine
+        # A period's slot is its half-hour of the local day, counted from 0 at midnight.
         local_hours = clock.slot.astype(np.float64) * PERIOD_HOURS if clock else None
         self._solver = Solver(
             engine, points, inverters=inverters, steered=steered, local_hours=local_hours
@@ -132,9 +142,9 @@ class Feeder:
         self._engine.close()
 
     def open_to_outside(self) -> OutsideEquipment:
-        """Let other simulators add loads and set taps, and return the object by which they do.
+        """Return the object through which other simulators add loads and set taps.
 
-        It is made at the first call, so that a feeder without them spends no time on it.
+        The object is made at the first call, so that a feeder without them spends no time on it.
         """
         if self._solver.outside:
             return self._solver.outside

@@ -29,7 +29,7 @@ class Meters:
     """
 
     def __init__(self, feeder: str, engine: Engine, nodes: Nodes, record: RecordSettings) -> None:
-        self._live_positions = nodes.index[nodes.live]
+        self._live_positions = nodes.position[nodes.live]
         self._live_base_v = nodes.base_v[nodes.live, None]
         self._loading = LoadingMeter(engine) if record.loading else None
         asked_count = len(self._loading.asked_rows) if self._loading else 0
@@ -64,7 +64,7 @@ class Meters:
 
 
 def _derived(table: TableSpec, width: int, work_out: Callable[[Complexes], Floats]) -> TableSpec:
-    """`table`, made from readings of `width` floats.
+    """Copy `table`, marking it as worked out from readings of `width` floats each.
 
     `work_out` turns complex readings, [entry, period], into the table's values, [column, period].
     """

@@ -89,7 +89,7 @@ def _solve_without_load(engine: Engine, customers: Nodes) -> Floats:
     dss = engine.dss
     old_order = list(engine.positions())
     controls = class_names(dss, "TControlClass")
-    other_controls = [kind for kind in controls if kind not in _VOLTAGE_CONTROLS]
+    other_controls = [class_name for class_name in controls if class_name not in _VOLTAGE_CONTROLS]
     for label in list(labels(dss, *CUSTOMER_CLASSES, "fault", *other_controls)):
         dss.Circuit.Disable(label)
     try:
@@ -118,6 +118,7 @@ def _likely_causes(
     explained_pu = band.nominal_pu * rating.factor * math.prod(cause.factor for cause in causes)
     causes.append(_unexplained_cause(voltage_pu / explained_pu))
 
+    # With this sign, a larger `direction * factor` pushes further towards the broken limit.
     direction = 1 if voltage_pu > band.high_pu else -1
     causes.sort(key=lambda cause: -direction * cause.factor)
     likely = [cause for cause in causes if direction * (cause.factor - 1) > _MIN_EFFECT]
@@ -131,7 +132,7 @@ def _likely_causes(
 def _causes_upstream(dss: Dss, supply: Supply) -> list[_Cause]:
     """The effect of each transformer on the way back to the source, and of the source itself."""
     causes = []
-    for step in supply.chain():
+    for step in supply.chain():  # Each is a transformer, but the last is the source.
         dss.Circuit.SetActiveElement(step.label)
         if step.upstream:
             causes += _transformer_causes(dss, step, step.upstream)

@@ -1,8 +1,9 @@
-"""Loads, generation and taps that other simulators set, at any bus of a feeder.
+"""Loads, generation and taps that *outside* simulators set: other people's, coupled to a feeder.
 
-A *terminal* is one simulator's place on the feeder: a bus and some of its phases. It draws a ZIP
-load, in which generation is negative. That is shared equally among its *branches*, which are
-single-phase OpenDSS loads, one for each phase.
+A *terminal* is where one such simulator connects: a bus and some of its phases. It draws a ZIP
+load, in which generation is negative. The load's six `zip_parts` are its kW of constant impedance,
+current and power at nominal voltage, and then its kvar of the same. A terminal's load is shared
+equally among its *branches*, which are single-phase OpenDSS loads, one for each phase.
 """
 
 import math
@@ -54,7 +55,7 @@ class OutsideEquipment:
     For each power flow, call `request`, then `apply`, and after the solution `meter_load_kw`.
 
     Attributes:
-        terminals: The terminals' names. A terminal's number is its place here.
+        terminals: The terminals' names. A terminal's number is its index here.
         branches: Every terminal's phases.
         held_taps: The tap of each regulator that has been sent one, by the regulator's name.
     """
@@ -68,7 +69,7 @@ class OutsideEquipment:
         self.held_taps: dict[str, int] = {}
         self._tap_ranges: dict[str, tuple[int, int]] = {}  # the lowest and the highest
         # The rest are by branch.
-        self._branch_nodes: list[int] = []  # places in `nodes`
+        self._branch_nodes: list[int] = []  # indices in `nodes`
         self._load_indices: list[int] = []  # numbers in OpenDSS
         self._terminal_of_branch = np.zeros(0, np.int64)
         self._branch_share = np.zeros(0)  # of its terminal's power
@@ -86,7 +87,9 @@ class OutsideEquipment:
         node_order = dss.Circuit.YNodeOrder()
         name_at_position = ["", *node_order]  # Ground comes first, and has no name.
         for node in chosen_nodes:
-            self._add_branch(node, return_node=name_at_position[self._nodes.against[node]])
+            self._add_branch(
+                node, return_node=name_at_position[self._nodes.reference_position[node]]
+            )
         self._engine.build()
         assert node_order == dss.Circuit.YNodeOrder(), "a load on live nodes renumbered them"
         self.terminals.append(name)
@@ -134,7 +137,7 @@ class OutsideEquipment:
             dss.Loads.ZipV([*coefficients, _NO_CUT_OFF_PU])
         for regulator, tap in self.held_taps.items():
             dss.RegControls.Name(regulator)
-            dss.RegControls.MaxTapChange(0)
+            dss.RegControls.MaxTapChange(0)  # Its own control may move it by no steps.
             if dss.RegControls.TapNumber() != tap:  # Any move rebuilds the admittance matrix.
                 dss.RegControls.TapNumber(tap)
         self._branch_pu = np.ones(len(self.branches))
@@ -156,7 +159,7 @@ class OutsideEquipment:
 
     def nominal_kw(self) -> Floats:
         """What each terminal would draw at nominal voltage."""
-        return self._drawn_kw(1.0)
+        return self._drawn_kw(branch_pu=1.0)
 
     def describe_largest_power(self) -> str:
         """A sentence that names the terminal with the most power, or nothing if none has any."""
@@ -186,7 +189,7 @@ class OutsideEquipment:
         for terminal, drawn_kw in enumerate(self.served_kw()):
             injected_kw = 0.0 - drawn_kw  # Negating would record an idle terminal as -0.
             phase_pu = self.voltage_pu(terminal)
-            row += [injected_kw, phase_pu.min(), phase_pu.max()]
+            row += [injected_kw, phase_pu.min(), phase_pu.max()]  # as in `_SERVED_UNITS`
         return np.array(row)
 
     def taps(self) -> dict[str, int]:
@@ -211,6 +214,7 @@ class OutsideEquipment:
         )
         name = _LOAD_NAME.format(len(self.branches))
         definition = _load_definition(name, branch, kw=_SCALE_KW, kvar=_SCALE_KW, model=ZIP_MODEL)
+        # It starts at constant power. `apply` replaces these coefficients before any solution.
         dss.Text.Command(f"{definition} zipv=[0 0 1 0 0 1 0]")
         dss.Loads.Name(name)
         self._load_indices.append(dss.Loads.Idx())
@@ -238,7 +242,7 @@ class OutsideEquipment:
         return TableSpec.of(name, columns, self._feeder)
 
     def _nodes_of(self, bus: str, phases: Sequence[int] | None) -> list[int]:
-        """The places in `nodes` of these phases of a bus, or else of all its live phases."""
+        """The indices in `nodes` of these phases of a bus, or else of all its live phases."""
         buses = self._nodes.phases_by_bus
         if not buses.get(bus):
             raise self._refusal(f"there is no live bus '{bus}'", suggest(bus, buses))
@@ -258,13 +262,13 @@ class OutsideEquipment:
         return InputError(Problem(f"feeder {self._feeder}", "", cause, remedy))
 
 
-def outside_commands(branches: Sequence[Branch], parts: Floats) -> list[str]:
+def outside_commands(branches: Sequence[Branch], asked_row: Floats) -> list[str]:
     """Commands that add one period's terminals to an exported circuit, as plain OpenDSS loads.
 
-    `parts` is a row of the table `outside_loads`. Each branch gets one load for each of its Z, I
-    and P parts that is not zero.
+    `asked_row` is a row of the table `outside_loads`. Each branch gets one load for each of its Z,
+    I and P parts that is not zero.
     """
-    by_terminal = parts.reshape(-1, ZIP_COLUMNS)
+    by_terminal = asked_row.reshape(-1, ZIP_COLUMNS)
     phase_counts = Counter(branch.terminal for branch in branches)
     commands = []
     for number, branch in enumerate(branches):

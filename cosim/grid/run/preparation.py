@@ -1,4 +1,7 @@
-"""Turning a feeder's model into the circuit that a run solves, and the limits that judge it."""
+"""Turning a feeder's model into the circuit that a run solves, and the limits that judge it.
+
+A *composite load* is the sum of the households on one phase of one of the model's loads.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -26,8 +29,8 @@ class PreparedFeeder(NamedTuple):
     model: FeederModel
     connections: tuple[Connection, ...]
     nodes: Nodes
-    node_order: list[str]  # that of the model as written, by which `nodes` are numbered
-    served: Ints  # the customers' places in `nodes`
+    node_order: list[str]  # the names in the unprepared model's `Engine.volts`, as `nodes` assumes
+    served: Ints  # the indices in `nodes` of those that serve customers
     limits: VoltageLimits
     drawing: Drawing
     notes: tuple[str, ...]

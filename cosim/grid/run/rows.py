@@ -156,6 +156,7 @@ class FeederRows:
         }
         export_kw = loads.export_kw
         if self._records_regulation:
+            # Without inverter control, all the export is given at unity power factor.
             inverters = solution.inverters or InverterOutput(export_kw, kvar=0 * export_kw)
             export_kw = inverters.export_kw
             kvar = np.concatenate([inverters.kvar, solution.unit_kvar])
@@ -201,5 +202,5 @@ def _load_units(connection_names: tuple[str, ...]) -> dict[str, str]:
 
 
 def _loads_row(zip_parts: Floats, export_kw: Floats) -> Floats:
-    """A row of the table `loads`: each connection's six ZIP parts and then its export."""
+    """A row of the table `loads`: each connection's values in the order of `LOAD_PARTS`."""
     return np.concatenate((zip_parts, export_kw[:, None]), axis=1).ravel()

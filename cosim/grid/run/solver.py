@@ -2,6 +2,9 @@
 
 `Solver.solve` sets the circuit's equipment and loads, has OpenDSS solve it, and checks the result.
 The folder `solving` has the parts that it calls on.
+
+A *composite load* is the sum of the households at one connection. It follows the *ZIP law*: at V pu
+it draws Z V² + I V + P. DG is distributed generation, and *outside* means other simulators.
 """
 
 from dataclasses import replace
@@ -67,7 +70,9 @@ class Solver:
         local_hours: Floats | None = None,
     ) -> None:
         self._engine = engine
-        self._connection_count = len(connections)
+        # A set-point has a reactive share for each connection's inverters, then for each DG unit.
+        self._inverter_slice = slice(len(connections))
+        self._unit_slice = slice(len(connections), None)
         self.controls = Controls(engine.dss, steered)
         self._circuit_loads = CircuitLoads(engine, connections, skip_unchanged=for_trials)
         self._audit = PowerAudit(engine, connections)
@@ -128,8 +133,8 @@ class Solver:
         """The node voltages if the last solution's loads change and no control responds.
 
         `change_kw` is [connection, 2]: the constant-current and constant-power parts. The result
-        is None if there is no solution. The next solution starts from the voltages that it would
-        have, so asking changes no later result.
+        is None if there is no solution. OpenDSS's voltages are put back afterwards, so asking
+        changes no later result.
         """
         volts_before = self._engine.volts()
         self._circuit_loads.add_kw(change_kw)
@@ -160,7 +165,7 @@ class Solver:
         return volts
 
     def state_saving(self) -> None:
-        """Copy OpenDSS's state into an attribute, which leaves later solutions as they would be."""
+        """Copy OpenDSS's state into an attribute, for a saved run. No later solution changes."""
         if self._equipment_with_memory:
             equipment = listing(self._equipment_with_memory)
             raise UnsavableState(f"OpenDSS does not give out the inner state of {equipment}")
@@ -192,8 +197,8 @@ class Solver:
             self.controls.release()
             self._generation.set_reactive_shares(None)
             return None
-        inverter_shares = set_points.reactive_share[: self._connection_count]
-        unit_shares = set_points.reactive_share[self._connection_count :]
+        inverter_shares = set_points.reactive_share[self._inverter_slice]
+        unit_shares = set_points.reactive_share[self._unit_slice]
         self.controls.hold(set_points.taps, set_points.capacitor_states)
         self._generation.set_reactive_shares(unit_shares)
         return KVAR_PER_KW * inverter_shares
@@ -208,7 +213,7 @@ class Solver:
         volts = self._engine.volts()
         if not self._engine.converged():
             return FlowOutcome.DID_NOT_CONVERGE
-        # An audit fails on voltages that are not finite, so it saves the time of looking for them.
+        # An audit would fail on voltages that are not finite, so only look for them without one.
         if not audit and not np.isfinite(volts).all():
             return FlowOutcome.DID_NOT_CONVERGE
         connection_pu = self._circuit_loads.voltage_pu(volts)
@@ -232,7 +237,7 @@ class Solver:
         tap_operations = _steps_between(self._last_taps, taps) if audit else 0.0
         capacitor_states = self.controls.capacitor_states()
         unit_kvar = self._generation.unit_kvar.copy()
-        # Keywords would double the time that this takes, so the names here are the fields' own.
+        # Positional, since keywords would double the time. Each variable has its field's name.
         return Solution(
             volts,
             connection_pu,

@@ -42,6 +42,7 @@ def loadability(
     solver: Solver, loads: CompositeLoads, connections: Sequence[Connection], customers: Nodes
 ) -> Loadability:
     """Scale customers' and other simulators' powers down together until the feeder solves."""
+    # At nominal voltage, a load is the sum of its constant-impedance, -current and -power kW.
     net_kw = loads.zip_parts[:, KW_PARTS].sum(axis=1) - loads.export_kw
     demand = Loadability(
         demand_kw=float(net_kw.sum()), heaviest_phase_pct=_heaviest_phase_pct(net_kw, connections)
@@ -58,7 +59,7 @@ def loadability(
 
 def _heaviest_phase_pct(net_kw: Floats, connections: Sequence[Connection]) -> float:
     """The most loaded phase's share of the power. A connection counts on its first node's phase."""
-    first_nodes = [connection.ends[0] for connection in connections]
+    first_nodes = [connection.first_node for connection in connections]
     phases = [phase_number(node) for node in first_nodes]
     phase_kw = np.abs(np.bincount(phases, weights=net_kw))
     if not phase_kw.any():
@@ -68,10 +69,10 @@ def _heaviest_phase_pct(net_kw: Floats, connections: Sequence[Connection]) -> fl
 
 def _largest_solvable(solver: Solver, loads: CompositeLoads) -> tuple[float, Complexes] | None:
     """The largest share of the load that has a solution, found by bisection, and its voltages."""
-    volts = solver.volts_at_share(loads, 1.0)
+    volts = solver.volts_at_share(loads, share=1.0)
     if volts is not None:
         return 1.0, volts
-    volts = solver.volts_at_share(loads, 0.0)
+    volts = solver.volts_at_share(loads, share=0.0)
     if volts is None:
         return None
     solved_share = 0.0

@@ -91,7 +91,7 @@ class _ModelReader:
         return problem
 
     def _start_circuit(self, default_hz: str) -> None:
-        """Forget the circuit so far, as `Clear` does. Variables and the frequency outlast it."""
+        """Forget the circuit so far, as `Clear` does. Variables and the frequency are kept."""
         self._circuit = FlatCircuit(self._dss, self._notes, default_hz)
         self._editor = Editor(self._circuit, self._finder, self._notes)
         self._options = OptionSetter(

@@ -23,8 +23,9 @@ from .diagnostics import Place, ScriptError
 
 Result = TypeVar("Result")
 
-# The processor time that one statement may take. The IEEE 8500-node feeder is given over two
-# minutes, and its slowest statement takes under a second.
+# The processor time that one statement may take: a fixed time, plus some for each byte of the
+# model's files. The IEEE 8500-node feeder is given over two minutes, and its slowest statement
+# takes under a second.
 _BASE_SECONDS = 10.0
 _SECONDS_PER_BYTE = 1e-4
 
@@ -37,7 +38,7 @@ _STDERR = 2
 class Watchdog:
     """Tells the parent process which statement is being read, and ends a child that is stuck.
 
-    The place is kept in memory that both processes share, so the parent has it even after a crash.
+    Its file and line are kept in shared memory, so the parent has them even after a crash.
     """
 
     def __init__(self, master_file: Path) -> None:
@@ -53,7 +54,7 @@ class Watchdog:
     def start_statement(self, place: Place) -> None:
         """Record the place of the next statement, and start timing it."""
         path = os.fsencode(place.path)
-        _PACKED_PLACE.pack_into(self._shared_place, 0, place.line, len(path), path)
+        self._shared_place[:] = _PACKED_PLACE.pack(place.line, len(path), path)
         self._restart_timer()
 
     def allow_time_for(self, file_bytes: int) -> None:
@@ -79,7 +80,7 @@ def read_in_child(read: Callable[[Path, Watchdog], Result], master_file: Path) -
     """
     watchdog = Watchdog(master_file)
     receiver, sender = Pipe(duplex=False)
-    # No other thread can be holding the guard's lock at the fork, which the child would wait for.
+    # `guarded` takes a lock. If another thread held it at the fork, the child would wait for ever.
     with guarded(), receiver, sender:
         child_id = _fork()
         if child_id is None:

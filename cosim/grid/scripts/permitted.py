@@ -2,6 +2,7 @@
 
 A command or option that is not listed here is left out. So is a property that writes a file.
 All names are in lower case.
+The *flat script* is the user's model rewritten as one script that only builds the circuit.
 """
 
 from .diagnostics import Notes, ScriptError

@@ -1,4 +1,8 @@
-"""Carrying out or leaving out each option of a script's `Set` and `Solve` commands."""
+"""Carrying out or leaving out each option of a script's `Set` and `Solve` commands.
+
+The *flat script* is the user's model rewritten as one script that only builds the circuit.
+A *snapshot* is a single power flow, with no time series.
+"""
 
 from ...core.limits import MAX_ITERATIONS
 from . import permitted

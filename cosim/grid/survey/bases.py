@@ -20,7 +20,7 @@ from .supplies import Supply
 _OPENDSS_BASES_KV = [0.208, 0.48, 12.47, 24.9, 34.5, 115.0, 230.0]
 
 _DEFAULT_BASE_TOLERANCE = 0.005  # Nobody chose such a base, so it must match almost exactly.
-_UNLOADED_TOLERANCE = 0.05
+_UNLOADED_TOLERANCE = 0.05  # how far a base may be from the bus's voltage without load
 # A winding may be rated up to 10 % above its network's voltage, but hardly below it.
 _MAX_RATING_OVER_BASE = 1.101
 _MAX_BASE_OVER_RATING = 1.05
@@ -78,7 +78,7 @@ def choose_bases(
 
     Args:
         names: Every node's name.
-        phases_by_bus: Each energised bus's live phases, as places in `names`.
+        phases_by_bus: Each energised bus's live phases, as indices in `names`.
         stated: The model's base for every bus.
         unloaded_v: Each node's voltage to neutral without load.
         supplies: The source or winding that feeds each node.
@@ -90,7 +90,7 @@ def choose_bases(
     }
     for bus, phases in phases_by_bus.items():
         median_phase = sorted(phases, key=unloaded_v.item)[len(phases) // 2]
-        bus_v = unloaded_v.item(median_phase) or 1.0
+        bus_v = unloaded_v.item(median_phase) or 1.0  # It may become a base, so it cannot be 0.
         supply = supplies[median_phase]
         nominal_v = supply.nominal_v if supply else bus_v
         base = stated[bus]
@@ -129,6 +129,7 @@ def _can_be_right(base: StatedBase, supply: Supply | None, unloaded_v: float) ->
         return math.isclose(base.base_v, supply.nominal_v, rel_tol=_DEFAULT_BASE_TOLERANCE)
     if is_near_230_v(base.base_v) and is_near_230_v(supply.rated_v):
         return True
+    # Some models give a transformer the right ratio, but ratings far from its real voltages.
     rating_is_only_a_ratio = far_apart(supply.rated_v, unloaded_v)
     fits_unloaded = math.isclose(base.base_v, unloaded_v, rel_tol=_UNLOADED_TOLERANCE)
     if rating_is_only_a_ratio and fits_unloaded:

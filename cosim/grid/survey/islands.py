@@ -9,7 +9,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.csgraph import connected_components
 
 from ..opendss.context import Dss
-from ..opendss.elements import Element, elements, quoted
+from ..opendss.elements import GROUND, Element, elements, quoted
 
 EARTH_PREFIX = "reactor.cosim_earth_"  # how the labels of the earthing reactors begin
 
@@ -18,13 +18,13 @@ def admittance_matrix(dss: Dss) -> csc_array:
     """OpenDSS's matrix Y, in siemens. Its rows are those of `Engine.volts`, less ground."""
     size = dss.Circuit.NumNodes()
     # OpenDSS hands the matrix over only once it has tried to factorise it.
-    return csc_array(tuple(dss.YMatrix.getYsparse(True)), shape=(size, size))
+    return csc_array(tuple(dss.YMatrix.getYsparse(factor=True)), shape=(size, size))
 
 
 def earthing_commands(dss: Dss) -> list[str]:
     """Commands that add a reactor to ground at each node of an island that has none yet."""
-    part_count, part_of_row = connected_components(admittance_matrix(dss) != 0, directed=False)
-    if part_count == 1:
+    island_count, island_of_row = connected_components(admittance_matrix(dss) != 0, directed=False)
+    if island_count == 1:
         return []
     source_rows = []
     for source in _voltage_sources(dss):
@@ -34,9 +34,9 @@ def earthing_commands(dss: Dss) -> list[str]:
         if reactor.label.startswith(EARTH_PREFIX):
             earthed_rows += _matrix_rows(reactor)
 
-    is_fed = np.isin(part_of_row, part_of_row[source_rows])
+    is_fed = np.isin(island_of_row, island_of_row[source_rows])
     # A node that is an island by itself conducts only to ground, as a wye load's does.
-    is_alone = np.bincount(part_of_row)[part_of_row] == 1
+    is_alone = np.bincount(island_of_row)[island_of_row] == 1
     rows = np.setdiff1d(np.flatnonzero(~is_fed & ~is_alone), earthed_rows)
     names = dss.Circuit.YNodeOrder()
     return [
@@ -49,11 +49,15 @@ def _voltage_sources(dss: Dss) -> list[Element]:
     """The elements that can hold up a voltage: sources, and grid-forming inverters."""
     sources = list(elements(dss, "vsource"))
     for inverter in elements(dss, "storage", "pvsystem"):
+        # `elements` has made this inverter OpenDSS's active element, whose properties are read.
         if dss.Properties.Value("ControlMode").lower() == "gfm":
             sources.append(inverter)
     return sources
 
 
-def _matrix_rows(part: Element) -> list[int]:
-    """The rows of Y for the nodes at an element's first terminal. Ground, position 0, has none."""
-    return [position - 1 for position in part.nodes[0] if position]
+def _matrix_rows(element: Element) -> list[int]:
+    """The rows of Y for the nodes at an element's first terminal.
+
+    Y leaves out ground, so a node's row is one less than its position in `Engine.volts`.
+    """
+    return [position - 1 for position in element.first_terminal if position != GROUND]

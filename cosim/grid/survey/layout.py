@@ -26,10 +26,10 @@ class Drawing:
     """A feeder's tree and layout as arrays, which is how a result file keeps them."""
 
     buses: tuple[str, ...]
-    parent: Ints  # [bus], as a place in `buses`, and -1 at a source
+    parent: Ints  # [bus], as an index in `buses`, and -1 at a source
     length_km: Floats  # [bus], of the branch from the parent, and NaN for a line with no unit
     position: Floats  # [bus, x and y]
-    loops: Ints  # [loop, its two ends], as places in `buses`
+    loops: Ints  # [loop, its two ends], as indices in `buses`
     schematic: bool
 
 
@@ -38,13 +38,13 @@ def drawing(engine: Engine) -> Drawing:
     lengths_km = branch_lengths(engine)
     tree = grow_tree(engine, lengths_km)
     bus_layout = layout(engine, tree)
-    place = {name: number for number, name in enumerate(tree.buses)}
+    bus_index = {name: number for number, name in enumerate(tree.buses)}
     parents = []
     parent_lengths_km = []
     for name, bus in tree.buses.items():
-        parents.append(_NO_PARENT if bus.parent is None else place[bus.parent])
+        parents.append(_NO_PARENT if bus.parent is None else bus_index[bus.parent])
         parent_lengths_km.append(lengths_km[bus.parent][name] if bus.parent else 0.0)
-    loops = [(place[first], place[second]) for first, second in tree.loops]
+    loops = [(bus_index[first], bus_index[second]) for first, second in tree.loops]
     return Drawing(
         buses=tuple(tree.buses),
         parent=np.array(parents, np.int64),

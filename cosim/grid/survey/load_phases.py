@@ -1,13 +1,15 @@
-"""The phases of a load: which nodes each draws between, and at what rated voltage."""
+"""The phases of a load: which nodes each draws between, and at what rated voltage.
+
+A node's *position* is its index in `Engine.volts`. A plain `node` is its index in `Nodes`.
+"""
 
 from typing import NamedTuple
 
 from ..opendss.context import Dss
-from ..opendss.elements import CUSTOMER_CLASSES, Element, elements
+from ..opendss.elements import CUSTOMER_CLASSES, GROUND, Element, elements
 from ..wording import listing
 from .nodes import Nodes
 from .standard_voltages import MULTIPLES_OF_PHASE_V, ROOT3, is_low_voltage
-from .wiring import GROUND
 
 # How far a load's rating may lie from its supply's voltage. At low voltage, this accepts a 220 V
 # load on a 250 V supply. At high voltage, it refuses OpenDSS's default of 12.47 kV on 11 kV.
@@ -28,12 +30,12 @@ class LoadPhases:
 
     def __init__(self, nodes: Nodes) -> None:
         self._nodes = nodes
-        self._node_at = {position: node for node, position in enumerate(nodes.index.tolist())}
+        self._node_at = {position: node for node, position in enumerate(nodes.position.tolist())}
 
     def of(self, dss: Dss, load: Element) -> list[LoadPhase]:
         """The load's energised phases. This makes the load OpenDSS's active one."""
         dss.Loads.Name(load.name)
-        wires = load.nodes[0]
+        wires = load.first_terminal
         rated_kv = dss.Loads.kV()
         if dss.Loads.IsDelta():
             pairs = [(wires[i], wires[(i + 1) % len(wires)]) for i in range(load.phases)]
@@ -45,7 +47,7 @@ class LoadPhases:
         return [self._rate_phase(ends, rated_kv) for ends in pairs if self._is_energised(ends)]
 
     def _nodes_at(self, ends: tuple[int, int]) -> list[int]:
-        """The ends that are not at ground, as places in `Nodes`."""
+        """The ends that are not at ground, as indices in `Nodes`."""
         return [self._node_at[end] for end in ends if end != GROUND]
 
     def _is_energised(self, ends: tuple[int, int]) -> bool:
@@ -102,14 +104,15 @@ def miswired_note(dss: Dss) -> list[str]:
     Leaving out `phases=1` is a common slip. OpenDSS then supplies the missing nodes itself.
     """
     miswired = []
-    for part in elements(dss, *CUSTOMER_CLASSES):
+    for element in elements(dss, *CUSTOMER_CLASSES):
+        # `elements` has made this one OpenDSS's active element, which `CktElement` describes.
         _bus, *written_nodes = dss.CktElement.BusNames()[0].split(".")
-        phase_nodes = [str(number) for number in dss.CktElement.NodeOrder()[: part.phases]]
-        lists_too_few = 0 < len(written_nodes) < part.phases
-        repeats_or_grounds_a_phase = len(set(phase_nodes) - {"0"}) < part.phases
+        phase_nodes = [str(number) for number in dss.CktElement.NodeOrder()[: element.phases]]
+        lists_too_few = 0 < len(written_nodes) < element.phases
+        repeats_or_grounds_a_phase = len(set(phase_nodes) - {"0"}) < element.phases
         if lists_too_few or repeats_or_grounds_a_phase:
             on_nodes = ".".join(phase_nodes)
-            miswired.append(f"{part.label} ({part.phases} phases, on nodes {on_nodes})")
+            miswired.append(f"{element.label} ({element.phases} phases, on nodes {on_nodes})")
     if not miswired:
         return []
     cause = (

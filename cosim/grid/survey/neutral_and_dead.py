@@ -1,4 +1,7 @@
-"""Finding the nodes whose voltage is not judged: neutrals, and those that no source reaches."""
+"""Finding the nodes whose voltage is not judged: neutrals, and those that no source reaches.
+
+A *wire* is a set of nodes that metal joins. A node's *position* is its index in `Engine.volts`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +15,7 @@ from ..wording import listing
 from .node_names import group_by_bus, number_of
 from .wiring import Wiring
 
-_MIN_LIVE_V = 1.0
+_MIN_LIVE_V = 1.0  # A lower voltage counts as none.
 # In an earthed system, a live phase has at least this share of the highest voltage at its bus.
 _MIN_LIVE_SHARE = 0.25
 _LAST_PHASE_NUMBER = 3
@@ -31,7 +34,7 @@ class NodeRoles(NamedTuple):
 
 
 def find_roles(
-    names: Sequence[str], *, index: Ints, unloaded_v: Floats, wiring: Wiring
+    names: Sequence[str], *, positions: Ints, unloaded_v: Floats, wiring: Wiring
 ) -> NodeRoles:
     """Tell neutrals and dead nodes from live phases.
 
@@ -40,7 +43,7 @@ def find_roles(
 
     Args:
         names: Every node's name.
-        index: Each node's position in `Engine.volts`, by which `wiring` goes.
+        positions: Each node's position, by which the arrays of `wiring` are indexed.
         unloaded_v: The size of each node's voltage to ground, without load.
         wiring: Which nodes are joined by metal.
     """
@@ -49,26 +52,28 @@ def find_roles(
         bus_max_v[members] = unloaded_v[members].max()
     bus_is_energised = bus_max_v >= _MIN_LIVE_V
 
-    grounded = wiring.grounded[index]
+    grounded = wiring.grounded[positions]
     # Without a path to ground, a live phase can sit at any voltage, so only zero counts as low.
     grounded_min_v = np.maximum(_MIN_LIVE_SHARE * bus_max_v, _MIN_LIVE_V)
     is_low = unloaded_v < np.where(grounded, grounded_min_v, _MIN_LIVE_V)
 
     numbered_as_neutral = np.array([number_of(name) > _LAST_PHASE_NUMBER for name in names])
-    is_shared = np.array([wiring.connection_count[position] > 1 for position in index.tolist()])
+    is_shared = np.array([wiring.connection_count[position] > 1 for position in positions.tolist()])
     is_neutral_wire = is_low & numbered_as_neutral & is_shared
-    at_star = wiring.at_star[index]
+    at_star = wiring.at_star[positions]
     is_star_point = at_star & (is_low | ~grounded)
     neutral = bus_is_energised & (is_neutral_wire | is_star_point)
 
     # An earthing point may be a bus of its own, with no live phase.
-    wire = wiring.wire[index]
+    wire = wiring.wire[positions]
     joined_to_neutral = np.isin(wire, wire[neutral])
     neutral |= is_low & joined_to_neutral & (at_star | numbered_as_neutral)
     return NodeRoles(neutral=neutral, dead=is_low & ~neutral)
 
 
-def dead_node_notes(dss: Dss, dead_names: dict[int, str], parts: list[Element]) -> list[str]:
+def dead_node_notes(
+    dss: Dss, dead_names: dict[int, str], circuit_elements: list[Element]
+) -> list[str]:
     """Notes that name the dead nodes, and the loads and generators on them.
 
     `dead_names` has each dead node's name, by its position in `Engine.volts`.
@@ -76,23 +81,23 @@ def dead_node_notes(dss: Dss, dead_names: dict[int, str], parts: list[Element]) 
     if not dead_names:
         return []
     wired_buses = switched_out_buses(dss)
-    for part in parts:
-        if part.kind not in CUSTOMER_CLASSES:
-            wired_buses.update(part.buses)
+    for element in circuit_elements:
+        if element.class_name not in CUSTOMER_CLASSES:
+            wired_buses.update(element.buses)
 
     misspelt = []
     cut_off = []
-    for part in parts:
-        if part.kind not in CUSTOMER_CLASSES:
+    for element in circuit_elements:
+        if element.class_name not in CUSTOMER_CLASSES:
             continue
-        dead_nodes = [dead_names[node] for node in part.nodes[0] if node in dead_names]
+        dead_nodes = [dead_names[node] for node in element.first_terminal if node in dead_names]
         if not dead_nodes:
             continue
-        bus = part.buses[0]
+        bus = element.buses[0]
         if bus in wired_buses:
-            cut_off.append(f"{part.label} (node {dead_nodes[0]})")
+            cut_off.append(f"{element.label} (node {dead_nodes[0]})")
         else:
-            misspelt.append(f"{part.label} (bus {bus})")
+            misspelt.append(f"{element.label} (bus {bus})")
 
     all_dead = listing(list(dead_names.values()))
     notes = [f"No source reaches these nodes, so they are not judged: {all_dead}."]

@@ -18,7 +18,7 @@ def number_of(node_name: str) -> int:
 
 
 def group_by_bus(names: Sequence[str], chosen: Bools) -> dict[str, list[int]]:
-    """Each bus's chosen nodes in order of their numbers, as places in `names`."""
+    """Each bus's chosen nodes in order of their numbers, as indices in `names`."""
     buses: dict[str, list[int]] = {}
     for node in np.flatnonzero(chosen).tolist():
         buses.setdefault(bus_of(names[node]), []).append(node)

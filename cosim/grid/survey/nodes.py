@@ -1,4 +1,11 @@
-"""Surveying a feeder's nodes: which are live phases, and how each one's voltage is measured."""
+"""Surveying a feeder's nodes: which are live phases, and how each one's voltage is measured.
+
+The survey solves a copy of the circuit without load. From those voltages and the wiring it tells
+live phases from neutrals and dead nodes, finds what feeds each, and chooses its voltage base.
+
+Nodes are numbered in two ways. A node's *index* is its entry in the arrays of `Nodes`. Its
+*position* is its entry in `Engine.volts`, which is in another order and has ground first.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,8 +18,10 @@ from ...errors import InputError, Problem
 from ..opendss.context import DssError, complaint
 from ..opendss.elements import (
     CUSTOMER_CLASSES,
+    GROUND,
     SERIES_CLASSES,
     TRANSFORMER_CLASSES,
+    WITHOUT_GROUND,
     Element,
     elements,
 )
@@ -24,7 +33,7 @@ from .neutral_and_dead import NodeRoles, dead_node_notes, find_roles
 from .node_names import group_by_bus
 from .standard_voltages import ROOT3
 from .supplies import NoLoadState, Supply, trace_supplies
-from .wiring import GROUND, Wiring, earthed_star_points, trace_wiring
+from .wiring import Wiring, earthed_star_points, trace_wiring
 
 
 @dataclass(frozen=True)
@@ -36,13 +45,13 @@ class Nodes:
     """
 
     names: tuple[str, ...]  # such as `632.1`
-    index: Ints  # the node's position in `Engine.volts`
+    position: Ints  # the node's position in `Engine.volts`
     base_v: Floats  # line to ground, and always positive
     neutral: Bools
     dead: Bools  # No source reaches it.
     floating: Bools  # It is a live phase with no neutral and no path to ground, as in a delta.
     notes: tuple[str, ...]  # for the user, on dead nodes and on bases that were replaced
-    against: Ints  # the position in `Engine.volts` of the node that it is measured from
+    reference_position: Ints  # that of the node that it is measured from, which may be ground
     unloaded_v: Complexes  # to ground, without load, at neutral taps and a source of 1 pu
     high_leg: Bools  # It is the high leg of a four-wire delta, whose base is above its bus's.
     supplies: tuple[Supply | None, ...]  # the source or winding that feeds it, if any does
@@ -54,7 +63,7 @@ class Nodes:
 
     @cached_property
     def phases_by_bus(self) -> dict[str, list[int]]:
-        """Each bus's live phases in order of their numbers, as places in `names`."""
+        """Each bus's live phases in order of their numbers, as node indices."""
         return group_by_bus(self.names, self.live)
 
     @cached_property
@@ -64,46 +73,50 @@ class Nodes:
 
     @cached_property
     def _all_to_ground(self) -> bool:
-        return not self.against.any()
+        return bool((self.reference_position == GROUND).all())
 
     def per_unit(self, volts: Complexes) -> Floats:
         """The size of the voltage that a customer at each node would see, given `Engine.volts`."""
-        across = volts[self.index]
+        across = volts[self.position]
         if not self._all_to_ground:  # A run calls this every period, and most feeders skip it.
-            across -= volts[self.against]
+            across -= volts[self.reference_position]
         return np.abs(across) / self.across_base_v
 
-    def only(self, places: Ints) -> "Nodes":
-        """The nodes at these places in `names`."""
+    def only(self, indices: Ints) -> "Nodes":
+        """The nodes that have these indices."""
         return Nodes(
-            names=tuple(self.names[place] for place in places),
-            index=self.index[places],
-            base_v=self.base_v[places],
-            neutral=self.neutral[places],
-            dead=self.dead[places],
-            floating=self.floating[places],
+            names=tuple(self.names[node] for node in indices),
+            position=self.position[indices],
+            base_v=self.base_v[indices],
+            neutral=self.neutral[indices],
+            dead=self.dead[indices],
+            floating=self.floating[indices],
             notes=self.notes,
-            against=self.against[places],
-            unloaded_v=self.unloaded_v[places],
-            high_leg=self.high_leg[places],
-            supplies=tuple(self.supplies[place] for place in places),
+            reference_position=self.reference_position[indices],
+            unloaded_v=self.unloaded_v[indices],
+            high_leg=self.high_leg[indices],
+            supplies=tuple(self.supplies[node] for node in indices),
         )
 
     def renumbered(self, old_order: list[str], engine: Engine) -> "Nodes":
         """The same nodes, for an engine whose `volts` are in another order.
 
-        `old_order` names the positions to which `index` and `against` refer now. A dead node that
+        `old_order` is the name of the node at each position, as `self` has them. A dead node that
         the new engine lacks is put at ground.
         """
-        positions = engine.positions()
-        new_position = np.array([positions.get(name, GROUND) for name in old_order], np.int64)
-        return replace(self, index=new_position[self.index], against=new_position[self.against])
+        position_of = engine.positions()
+        new_position = np.array([position_of.get(name, GROUND) for name in old_order], np.int64)
+        return replace(
+            self,
+            position=new_position[self.position],
+            reference_position=new_position[self.reference_position],
+        )
 
 
 class _References(NamedTuple):
     """What each node's voltage is measured from. The fields are those of `Nodes`."""
 
-    against: Ints
+    reference_position: Ints
     floating: Bools
 
 
@@ -124,31 +137,34 @@ def _survey_copy(probe: Engine) -> Nodes:
     dss = probe.dss
     bases_in_model = stated_bases(dss)
     names = tuple(dss.Circuit.AllNodeNames())
-    positions = probe.positions()
-    index = np.array([positions[name.lower()] for name in names], np.int64)
-    parts = [
-        part
-        for part in elements(
+    position_of = probe.positions()
+    position = np.array([position_of[name.lower()] for name in names], np.int64)
+    circuit_elements = [
+        element
+        for element in elements(
             dss, "vsource", *TRANSFORMER_CLASSES, *SERIES_CLASSES, *CUSTOMER_CLASSES
         )
-        if not part.label.startswith(EARTH_PREFIX)
+        if not element.label.startswith(EARTH_PREFIX)
     ]
-    wiring = trace_wiring(parts, earthed_star_points(dss), position_count=len(names) + 1)
-    volts = _solve_without_load(probe, parts)
+    position_count = len(names) + 1  # Ground has a position too.
+    wiring = trace_wiring(circuit_elements, earthed_star_points(dss), position_count)
+    volts = _solve_without_load(probe, circuit_elements)
 
-    roles = find_roles(names, index=index, unloaded_v=np.abs(volts[index]), wiring=wiring)
+    roles = find_roles(names, positions=position, unloaded_v=np.abs(volts[position]), wiring=wiring)
     if not roles.live.any():
         remedy = "Check the source's voltage and frequency."
         raise InputError(Problem(probe.model.name, "", "no node is energised", remedy))
-    against, floating = _choose_references(names, index=index, roles=roles, wiring=wiring)
+    reference_position, floating = _choose_references(
+        names, position=position, roles=roles, wiring=wiring
+    )
 
     # Each node's voltage to neutral, or its equivalent where there is no neutral.
-    phase_v = np.abs(volts[index] - volts[against]) / np.where(floating, ROOT3, 1)
+    phase_v = np.abs(volts[position] - volts[reference_position]) / np.where(floating, ROOT3, 1)
     phase_v_by_position = np.zeros(len(volts))
-    phase_v_by_position[index] = np.where(roles.live, phase_v, 0)
+    phase_v_by_position[position] = np.where(roles.live, phase_v, 0)
     no_load = NoLoadState(wire=wiring.wire, volts=volts, phase_v=phase_v_by_position)
-    supply_by_wire = trace_supplies(dss, parts, no_load)
-    supplies = tuple(supply_by_wire.get(wire) for wire in wiring.wire[index].tolist())
+    supply_by_wire = trace_supplies(dss, circuit_elements, no_load)
+    supplies = tuple(supply_by_wire.get(wire) for wire in wiring.wire[position].tolist())
 
     bases = choose_bases(
         names,
@@ -157,41 +173,42 @@ def _survey_copy(probe: Engine) -> Nodes:
         unloaded_v=phase_v,
         supplies=supplies,
     )
-    dead_names = {int(index[node]): names[node] for node in np.flatnonzero(roles.dead)}
+    dead_names = {int(position[node]): names[node] for node in np.flatnonzero(roles.dead)}
     return Nodes(
         names=names,
-        index=index,
+        position=position,
         base_v=bases.base_v,
         neutral=roles.neutral,
         dead=roles.dead,
         floating=floating,
-        notes=(*bases.notes, *dead_node_notes(dss, dead_names, parts)),
-        against=against,
-        unloaded_v=volts[index],
+        notes=(*bases.notes, *dead_node_notes(dss, dead_names, circuit_elements)),
+        reference_position=reference_position,
+        unloaded_v=volts[position],
         high_leg=bases.high_leg,
         supplies=supplies,
     )
 
 
 def _choose_references(
-    names: tuple[str, ...], *, index: Ints, roles: NodeRoles, wiring: Wiring
+    names: tuple[str, ...], *, position: Ints, roles: NodeRoles, wiring: Wiring
 ) -> _References:
     """Measure each live phase from its bus's neutral wire, from the next phase, or from ground."""
     floating = np.zeros(len(names), np.bool_)
-    against = np.full(len(names), GROUND, np.int64)
-    neutral_wires_by_bus = group_by_bus(names, roles.neutral & wiring.on_line[index])
+    reference_position = np.full(len(names), GROUND, np.int64)
+    neutral_wires_by_bus = group_by_bus(names, roles.neutral & wiring.on_line[position])
     for bus, phases in group_by_bus(names, roles.live).items():
-        ungrounded = [node for node in phases if not wiring.grounded[index[node]]]
+        ungrounded = [node for node in phases if not wiring.grounded[position[node]]]
         if bus in neutral_wires_by_bus:
             first_neutral = neutral_wires_by_bus[bus][0]
-            against[phases] = index[first_neutral]
+            reference_position[phases] = position[first_neutral]
         elif len(ungrounded) > 1:
             floating[ungrounded] = True
-            against[ungrounded] = np.roll(index[ungrounded], -1)  # 1 from 2, 2 from 3, 3 from 1
-    return _References(against=against, floating=floating)
+            # Phase 1 is measured from 2, 2 from 3, and 3 from 1.
+            reference_position[ungrounded] = np.roll(position[ungrounded], -1)
+    return _References(reference_position=reference_position, floating=floating)
 
 
-def _solve_without_load(probe: Engine, parts: list[Element]) -> Complexes:
+def _solve_without_load(probe: Engine, circuit_elements: list[Element]) -> Complexes:
     """Switch off every customer and solve at neutral taps.
 
     Returns the node voltages for a source of 1 pu, in the order that `Engine.volts` had with load.
@@ -200,24 +217,26 @@ def _solve_without_load(probe: Engine, parts: list[Element]) -> Complexes:
     order_with_load = dss.Circuit.YNodeOrder()
     try:
         neutralise_taps(dss)
-        for part in parts:
-            if part.kind in CUSTOMER_CLASSES:
-                dss.Circuit.Disable(part.label)
-        # CalcVoltageBases solves the circuit without letting any control act.
+        for element in circuit_elements:
+            if element.class_name in CUSTOMER_CLASSES:
+                dss.Circuit.Disable(element.label)
+        # CalcVoltageBases solves the circuit without letting any control act. It needs a list of
+        # bases to choose from. Any list will do, since only the voltages are used.
         dss.Text.Commands("Set VoltageBases=[1]\nCalcVoltageBases")
     except DssError as error:
         cause = f"it cannot be solved even without load. OpenDSS says: {complaint(error)}"
         raise InputError(Problem(probe.model.name, "", cause, "Correct the model.")) from None
 
     # A node that only customers touched has gone, and is given 0 V like ground.
-    volts_without_ground = probe.volts()[1:]
+    volts_without_ground = probe.volts()[WITHOUT_GROUND]
     volts_by_name = dict(zip(dss.Circuit.YNodeOrder(), volts_without_ground, strict=True))
     node_volts = [volts_by_name.get(name, 0) for name in order_with_load]
-    volts = np.array([0, *node_volts], np.complex128)
+    ground_v = 0
+    volts = np.array([ground_v, *node_volts], np.complex128)
     if not np.isfinite(volts).all():
         cause = "it cannot be solved even without load"
         remedy = "Look for an element without impedance, or one that is joined to nothing."
         raise InputError(Problem(probe.model.name, "", cause, remedy))
-    dss.Vsources.First()
-    source_pu = float(dss.Vsources.PU()) or 1.0
+    dss.Vsources.First()  # This selects the circuit's own source.
+    source_pu = float(dss.Vsources.PU()) or 1.0  # A source at 0 pu cannot be scaled up.
     return volts / source_pu

@@ -1,6 +1,8 @@
 """Which source or transformer winding feeds each conductor, and at what rated voltage.
 
 Ratings come from the equipment itself, so they can be used to check the model's voltage bases.
+A *wire* is a set of nodes that metal joins, and each node is given by its position in
+`Engine.volts`.
 """
 
 import math
@@ -12,7 +14,7 @@ from typing import NamedTuple
 
 from ...core.arrays import Complexes, Floats, Ints
 from ..opendss.context import Dss
-from ..opendss.elements import TRANSFORMER_CLASSES, Element, winding_values
+from ..opendss.elements import GROUND, TRANSFORMER_CLASSES, Element, winding_values
 from .standard_voltages import (
     ACROSS_BOTH_LEGS,
     BETWEEN_PHASES,
@@ -23,7 +25,6 @@ from .standard_voltages import (
     is_american,
     is_gb,
 )
-from .wiring import GROUND
 
 _SAME_RATING_TOLERANCE = 1e-3
 
@@ -41,8 +42,8 @@ class Supply:
     three_phase: bool
     upstream: "Supply | None" = None  # what feeds the primary winding
     primary_v: float = math.nan  # the primary winding's rating
-    primary: int = 0  # the primary's place among the transformer's windings, from 0
-    secondary: int = 0  # the secondary's place among them
+    primary: int = 0  # the primary's number among the transformer's windings, from 0
+    secondary: int = 0  # the secondary's number among them
     centre_earthed: bool = False  # whether the secondary's ends are at half of its voltage
 
     def chain(self) -> list["Supply"]:
@@ -64,7 +65,7 @@ class NoLoadState(NamedTuple):
 class _Winding(NamedTuple):
     """An energised winding of a transformer."""
 
-    place: int  # among the transformer's windings, from 0
+    number: int  # among the transformer's windings, from 0
     live_nodes: list[int]  # positions in `Engine.volts`
     phase_v: float  # to neutral, without load
     rated_v: float | None  # to neutral. None for one in series with the line, as in a booster
@@ -79,7 +80,9 @@ class _Crossing(NamedTuple):
     secondary: _Winding
 
 
-def trace_supplies(dss: Dss, parts: list[Element], state: NoLoadState) -> dict[int, Supply]:
+def trace_supplies(
+    dss: Dss, circuit_elements: list[Element], state: NoLoadState
+) -> dict[int, Supply]:
     """The supply of each wire that a voltage source reaches, by the wire's label.
 
     The search goes outwards from the sources, one transformer at a time. Any winding may turn out
@@ -95,14 +98,14 @@ def trace_supplies(dss: Dss, parts: list[Element], state: NoLoadState) -> dict[i
                 waiting.append(wire)
 
     crossings_from_wire: dict[int, list[_Crossing]] = defaultdict(list)
-    for part in parts:
-        if part.kind == "vsource":
-            live_nodes = [node for node in part.nodes[0] if state.phase_v[node]]
-            feed(live_nodes, _source_supply(dss, part))
-        elif part.kind in TRANSFORMER_CLASSES:
-            for primary, secondary in permutations(_live_windings(dss, part, state), 2):
+    for element in circuit_elements:
+        if element.class_name == "vsource":
+            live_nodes = [node for node in element.first_terminal if state.phase_v[node]]
+            feed(live_nodes, _source_supply(dss, element))
+        elif element.class_name in TRANSFORMER_CLASSES:
+            for primary, secondary in permutations(_live_windings(dss, element, state), 2):
                 for wire in state.wire[primary.live_nodes].tolist():
-                    crossings_from_wire[wire].append(_Crossing(part, primary, secondary))
+                    crossings_from_wire[wire].append(_Crossing(element, primary, secondary))
 
     while waiting:
         wire = waiting.popleft()
@@ -129,9 +132,9 @@ def _live_windings(dss: Dss, transformer: Element, state: NoLoadState) -> list[_
     """
     dss.Circuit.SetActiveElement(transformer.label)
     windings = []
-    for place, kv in enumerate(map(float, winding_values(dss, "kVs"))):
-        ends = list(transformer.nodes[place][: max(transformer.phases, 2)])
-        if transformer.kind == "autotrans" and transformer.phases == 1:
+    for number, kv in enumerate(map(float, winding_values(dss, "kVs"))):
+        ends = list(transformer.nodes[number][: max(transformer.phases, 2)])
+        if transformer.class_name == "autotrans" and transformer.phases == 1:
             ends = [ends[0], GROUND]  # Each side is rated to ground.
         live_nodes = [node for node in ends if state.phase_v[node]]
         if not live_nodes:
@@ -139,11 +142,11 @@ def _live_windings(dss: Dss, transformer: Element, state: NoLoadState) -> list[_
         # The lower median, so that the high leg of a four-wire delta is passed over.
         phase_v = median_low(state.phase_v[live_nodes].tolist())
         multiple: float | None = BETWEEN_PHASES
-        if transformer.phases == 1 or transformer.delta[place]:
+        if transformer.phases == 1 or transformer.delta[number]:
             across_v = max(abs(a - b) for a, b in combinations(state.volts[ends], 2))
             multiple = _nearest_multiple(across_v / phase_v)
         winding = _Winding(
-            place=place,
+            number=number,
             live_nodes=live_nodes,
             phase_v=phase_v,
             rated_v=1000 * (kv / multiple) if multiple else None,
@@ -185,8 +188,8 @@ def _supply_through(crossing: _Crossing, upstream: Supply) -> Supply:
         three_phase=three_phase,
         upstream=upstream,
         primary_v=primary_v,
-        primary=primary.place,
-        secondary=secondary.place,
+        primary=primary.number,
+        secondary=secondary.number,
         centre_earthed=secondary.centre_earthed,
     )
 

@@ -26,7 +26,7 @@ BranchLengths = dict[str, dict[str, float]]
 
 @dataclass(frozen=True)
 class TreeBus:
-    """A bus's place in the tree."""
+    """A bus's parent, children and distance from the source."""
 
     parent: str | None  # None at a source
     children: tuple[str, ...]
@@ -79,12 +79,12 @@ def branch_lengths(engine: Engine) -> BranchLengths:
     """Each bus's neighbours over closed branches, and the length to each."""
     dss = engine.dss
     lengths_km: BranchLengths = {}
-    for part in elements(dss, *SERIES_CLASSES, *TRANSFORMER_CLASSES):
-        length_km = _length_km(dss, part)
+    for element in elements(dss, *SERIES_CLASSES, *TRANSFORMER_CLASSES):
+        length_km = _length_km(dss, element)
         closed_ends = [
             bus
-            for bus, conductors_closed in zip(part.buses, part.closed, strict=False)
-            if any(conductors_closed[: part.phases])
+            for bus, conductors_closed in zip(element.buses, element.closed, strict=False)
+            if any(conductors_closed[: element.phases])
         ]
         if not closed_ends:
             continue
@@ -96,11 +96,11 @@ def branch_lengths(engine: Engine) -> BranchLengths:
     return lengths_km
 
 
-def _length_km(dss: Dss, part: Element) -> float:
+def _length_km(dss: Dss, element: Element) -> float:
     """A line's length, or NaN if it has no unit. Switches and other equipment have no length."""
-    if part.kind != "line":
+    if element.class_name != "line":
         return 0.0
-    dss.Lines.Name(part.name)
+    dss.Lines.Name(element.name)
     if dss.Lines.IsSwitch():
         return 0.0
     return float(dss.Lines.Length()) * _KM_PER_UNIT.get(dss.Lines.Units(), math.nan)

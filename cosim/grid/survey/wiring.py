@@ -10,9 +10,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Ints
 from ..opendss.context import Dss
-from ..opendss.elements import TRANSFORMER_CLASSES, Element, elements
-
-GROUND = 0  # its position in `Engine.volts`
+from ..opendss.elements import GROUND, TRANSFORMER_CLASSES, Element, elements
 
 _NodePair = tuple[int, int]
 
@@ -25,31 +23,36 @@ class Wiring:
     grounded: Bools  # whether conductors and windings lead from the node to ground
     at_star: Bools  # whether its wire reaches a transformer's star point, or ground
     on_line: Bools  # whether it is at an end of a series element between two buses
-    connection_count: Counter[int]  # its terminals, each counted once for each of their phases
+    connection_count: Counter[int]  # the terminals at the node, a three-phase one counting as 3
 
 
-def trace_wiring(parts: list[Element], earthed_stars: list[int], position_count: int) -> Wiring:
+def trace_wiring(
+    circuit_elements: list[Element], earthed_stars: list[int], position_count: int
+) -> Wiring:
     """Work out the wiring of these elements. `earthed_stars` is from `earthed_star_points`."""
     conductors = [(GROUND, star) for star in earthed_stars]
     coils: list[_NodePair] = []
     star_points = [GROUND]
     on_line = np.zeros(position_count, np.bool_)
     connection_count: Counter[int] = Counter()
-    for part in parts:
-        for terminal in part.nodes:
-            connection_count.update(terminal * part.phases)
-        if part.kind in TRANSFORMER_CLASSES:
-            coils += _coils(part)
-            star_points += _star_points(part)
-        elif part.kind == "vsource":  # Each phase lies between its two terminals.
-            coils += zip(*part.nodes, strict=True)
-        elif len(part.nodes) == 2 and part.buses[0] != part.buses[1]:
-            conductors += _closed_conductors(part)
-            for terminal in part.nodes:
+    for element in circuit_elements:
+        for terminal in element.nodes:
+            connection_count.update(terminal * element.phases)
+        if element.class_name in TRANSFORMER_CLASSES:
+            coils += _coils(element)
+            star_points += _star_points(element)
+        elif element.class_name == "vsource":  # Each phase lies between its two terminals.
+            coils += zip(*element.nodes, strict=True)
+        elif len(element.nodes) == 2 and element.buses[0] != element.buses[1]:
+            conductors += _closed_conductors(element)
+            for terminal in element.nodes:
                 on_line[list(terminal)] = True
-        elif part.kind == "line" or (part.kind == "reactor" and part.phases == 1):
-            conductors += _closed_conductors(part)  # A jumper, or a neutral's earthing.
+        elif element.class_name == "line" or (
+            element.class_name == "reactor" and element.phases == 1
+        ):
+            conductors += _closed_conductors(element)  # A jumper, or a neutral's earthing.
     wire = _connected_groups(conductors, position_count)
+    # A system is all that conductors and coils join, so it ends only between two windings.
     system = _connected_groups(conductors + coils, position_count)
     return Wiring(
         wire=wire,
@@ -94,12 +97,12 @@ def _star_points(transformer: Element) -> list[int]:
     return [terminal[-1] for terminal, is_delta in windings if not is_delta]
 
 
-def _closed_conductors(part: Element) -> list[_NodePair]:
+def _closed_conductors(element: Element) -> list[_NodePair]:
     """The two ends of each of a series element's conductors that is closed at both."""
-    if len(part.nodes) < 2:
+    if len(element.nodes) < 2:
         return []
-    ends = zip(*part.nodes, strict=True)
-    closed_at_ends = zip(*part.closed, strict=True)
+    ends = zip(*element.nodes, strict=True)
+    closed_at_ends = zip(*element.closed, strict=True)
     return [pair for pair, closed in zip(ends, closed_at_ends, strict=True) if all(closed)]
 
 

@@ -14,7 +14,7 @@ from ...errors import InputError, Problem, suggest
 from .rows import TableRow
 
 _NODE_NUMBERS = {"A": "1", "B": "2", "C": "3"}
-_SAME_LEVEL_TOLERANCE = 0.1
+_SAME_LEVEL_TOLERANCE = 0.1  # Two supplies to one bus may differ in voltage by this share.
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,8 @@ def _spread(
 ) -> None:
     """Add to `buses` all that can be reached from them.
 
-    An open switch is never crossed to a bus that was there before, since it gives it no phases.
+    With `through_open_switches`, buses behind an open switch are added too. A bus that was already
+    known gains no phases through such a switch.
     """
     known_before = set(buses.levels)
     waiting = deque(buses.levels)

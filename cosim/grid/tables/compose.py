@@ -22,7 +22,7 @@ _MAX_SOURCE_PU = 1.2
 
 # CalcVoltageBases could mistake two bases for each other if they are within this ratio.
 _CONFUSABLE_RATIO = 2
-_SAME_BASE_TOLERANCE = 1e-9
+_SAME_BASE_TOLERANCE = 1e-9  # Bases that differ only by rounding are the same base.
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .rows import TableRow
 
-# No conductor's GMR exceeds its radius, but published tables round some up a little.
+# No conductor's geometric mean radius (GMR) exceeds its radius, but tables round some up a little.
 _MAX_GMR_OVER_DIAMETER = 0.55
 _INSULATION_ROUNDING = 0.99  # The stated insulation may overlap the conductor by 1 %.
 _DEFAULT_PERMITTIVITY = 2.3  # relative, of cross-linked polyethylene
@@ -98,7 +98,7 @@ def read_cable(row: TableRow, conductors: dict[str, Conductor]) -> Wire:
             cause = "the insulation does not fit between the conductor and the outside diameter"
             row.fail("insulation_diameter", cause, "Check the sizes and their units.")
     else:
-        # Kersting's model: the dielectric reaches from the conductor to the strands or the tape.
+        # As in Kersting's textbook, the insulation fills the space between core and screen.
         over_insulation_m = screen.equivalent_diameter_m
         thickness_m = (over_insulation_m - core.diameter_m) / 2
 

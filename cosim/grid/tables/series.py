@@ -7,7 +7,8 @@ from .rows import TableRow
 # The usual step-voltage regulator has 32 steps of 5/8 %, which span ±10 %.
 _DEFAULT_TAP_STEPS = 32
 _DEFAULT_STEP_PCT = 0.625
-_MAX_TAP_SPAN_PU = 0.5
+_MAX_TAP_SPAN_PU = 0.5  # each way from neutral
+# A control that aims outside this range must have a wrong `set_v` or `pt_ratio`.
 _MIN_TARGET_PU = 0.8
 _MAX_TARGET_PU = 1.2
 _UNUSED_CT_PRIMARY_A = 300  # OpenDSS needs a value, even without line-drop compensation.
@@ -49,11 +50,11 @@ def read_regulator(row: TableRow) -> TableBranch:
     phases = row.phase_letters("phases")
     from_terminal = terminal(row.name("from_bus"), phases)
     to_terminal = terminal(row.name("to_bus"), phases)
-    steps = row.count("steps", default=_DEFAULT_TAP_STEPS)
-    span_pu = steps / 2 * row.positive("step_pct", default=_DEFAULT_STEP_PCT) / 100  # each way
-    if steps % 2 or span_pu >= _MAX_TAP_SPAN_PU:
+    step_count = row.count("steps", default=_DEFAULT_TAP_STEPS)
+    span_pu = step_count / 2 * row.positive("step_pct", default=_DEFAULT_STEP_PCT) / 100  # each way
+    if step_count % 2 or span_pu >= _MAX_TAP_SPAN_PU:
         remedy = "Give an even number, half up and half down, that spans less than ±50 %."
-        row.fail("steps", f"{steps} steps cannot span ±{100 * span_pu:g} %", remedy)
+        row.fail("steps", f"{step_count} steps cannot span ±{100 * span_pu:g} %", remedy)
     control = _regulator_control(row)
     target_v = row.number("set_v") * row.number("pt_ratio")
     rated_kva = row.positive("kva", default=0)
@@ -66,7 +67,7 @@ def read_regulator(row: TableRow) -> TableBranch:
             f"New Transformer.{row.id} Phases={len(phases)} Windings=2 "
             f"Buses=[{from_terminal} {to_terminal}] kVs=[{kv:.8g} {kv:.8g}] "
             f"kVAs=[{kva:g} {kva:g}] XHL=0.001 %LoadLoss=0.00001 ppm_Antifloat=0 "
-            f"Wdg=2 NumTaps={steps} MinTap={1 - span_pu:.8g} MaxTap={1 + span_pu:.8g}"
+            f"Wdg=2 NumTaps={step_count} MinTap={1 - span_pu:.8g} MaxTap={1 + span_pu:.8g}"
         )
         if not rated_kva:
             transformer += " NormHkVA=0"  # Its loading is then not reported.
@@ -76,7 +77,11 @@ def read_regulator(row: TableRow) -> TableBranch:
 
 
 def _regulator_control(row: TableRow) -> str:
-    """The command for a regulator's control. Its settings are in volts after the PT."""
+    """The command for a regulator's control.
+
+    Its settings are in volts on the secondary of its potential transformer (PT). Line-drop
+    compensation also needs the primary rating of its current transformer (CT).
+    """
     compensator_r_v = row.number("r_v", default=0)
     compensator_x_v = row.number("x_v", default=0)
     set_v = row.positive("set_v")

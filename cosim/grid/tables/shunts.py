@@ -16,8 +16,8 @@ _ZIP_SUM_TOLERANCE = 0.001
 # Outside this range OpenDSS turns any load into an impedance. Its own range is only ±5 %.
 _VOLTAGE_RANGE = "VMinpu=0.6 VMaxpu=1.4"
 
-_KVA_ROUNDING = 0.999
-_RATED_KV_TOLERANCE = 0.2
+_KVA_ROUNDING = 0.999  # A generator's output may exceed its rounded rating by 0.1 %.
+_RATED_KV_TOLERANCE = 0.2  # how far a stated kV may be from the bus's, as a share
 
 
 def load_command(row: TableRow, buses: TracedBuses) -> str:
@@ -40,11 +40,11 @@ def load_command(row: TableRow, buses: TracedBuses) -> str:
 
 def capacitor_command(row: TableRow, buses: TracedBuses) -> str:
     """The command for a row of capacitors.csv, whose kvar is shared equally among its steps."""
-    steps = row.count("steps", default=1)
-    step_kvar = row.positive("kvar") / steps
-    kvar_list = " ".join([f"{step_kvar:.8g}"] * steps)
+    step_count = row.count("steps", default=1)
+    step_kvar = row.positive("kvar") / step_count
+    kvar_list = " ".join([f"{step_kvar:.8g}"] * step_count)
     connection = _connection_properties(row, buses)
-    return f"New Capacitor.{row.id} {connection} NumSteps={steps} kvar=[{kvar_list}]"
+    return f"New Capacitor.{row.id} {connection} NumSteps={step_count} kvar=[{kvar_list}]"
 
 
 def generator_command(row: TableRow, buses: TracedBuses) -> str:

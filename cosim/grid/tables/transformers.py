@@ -17,7 +17,7 @@ _CENTRE_TAP = "centre tap"
 _NEXT_PHASE = {"A": "B", "B": "C", "C": "A"}
 _PREVIOUS_PHASE = {"A": "C", "B": "A", "C": "B"}
 
-_PRIMARY_KV_TOLERANCE = 0.12
+_PRIMARY_KV_TOLERANCE = 0.12  # how far `from_kv` may be from the supply's kV, as a share
 _MIN_TAP_PU = 0.8
 _MAX_TAP_PU = 1.2
 
@@ -132,8 +132,8 @@ def _centre_tap(row: TableRow, *, from_kv: float, to_kv: float) -> _Windings:
     x_pct = row.positive("x_pct")
     tap_pu = _tap_pu(row)
     leg_kv = to_kv / 2
-    primary_to_leg_x_pct = 1.2 * x_pct
-    leg_to_leg_x_pct = 0.8 * x_pct
+    primary_to_leg_x_pct = 1.2 * x_pct  # 0.8 X + 0.4 X
+    leg_to_leg_x_pct = 0.8 * x_pct  # 0.4 X + 0.4 X
     command = (
         f"New Transformer.{row.id} Phases=1 Windings=3 Buses=[{primary} {to_bus}.1.0 {to_bus}.0.2] "
         f"kVs=[{from_kv:.8g} {leg_kv:.8g} {leg_kv:.8g}] kVAs=[{kva:.8g} {kva:.8g} {kva:.8g}] "

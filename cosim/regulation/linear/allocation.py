@@ -1,8 +1,16 @@
 """Dividing a feeder's headroom so that it is safe however little of it each connection uses.
 
+A *limit* is the upper or the lower end of one voltage or one conductor's loading. Its *headroom*
+is how far the baseline, which is the load without dispatch, stays from it. Headroom "in kW" is the
+power that would use it all up, at the connection that affects the limit most.
+
 Load on one phase raises the voltage on another, so nobody is counted on to help. Each limit is
 held at its own *worst case*, in which every connection goes as far as it may in the direction
-that harms that limit. Headroom "in kW" is in kW at the connection nearest to its limit.
+that harms that limit.
+
+A linear programme chooses each connection's *envelope*: the import and export that it is granted.
+Power flows at the worst cases then measure each limit's *gain*, which is the headroom really used
+over what the linear model says. The programme is solved again with those gains.
 """
 
 from typing import NamedTuple
@@ -23,12 +31,12 @@ _TARGET_SHARE = 0.99  # The programme aims to use this much.
 _AT_TARGET_SHARE = _TARGET_SHARE - 1e-3  # A limit that is expected to reach this one binds.
 _FULL_SHARE = 0.96  # Using this much wastes too little to correct.
 _UNCOVERED_SHARE = 0.002  # A limit needs its own flow if the nearest one misses this much.
-_MIN_HEADROOM = 1e-9
-_MAX_OWN_FLOWS = 6
-_MAX_PASSES = 4
-# A limit's gain is the headroom that a power flow shows used, over what the linear model says.
-_FIRST_GAIN = 1.1
-_MIN_MEASURED_GAIN = 0.5
+_MIN_HEADROOM = 1e-9  # so that a limit with no headroom can still be divided by
+_MAX_OWN_FLOWS = 6  # in a pass, for single limits that their group's flow covers poorly
+_MAX_PASSES = 4  # of solving the programme and measuring the gains
+
+_FIRST_GAIN = 1.1  # The linear model is some 10 % out at the limits.
+_MIN_MEASURED_GAIN = 0.5  # A limit allows at most twice what the linear model says.
 # The range of gains that is remembered for the next period.
 _MIN_GAIN = 0.8
 _MAX_GAIN = 1.3
@@ -39,7 +47,7 @@ class _Headroom(NamedTuple):
 
     baseline: CompositeLoads
     limits: Bounds  # without margins
-    to_limit: Floats  # in the unit of the limit's level
+    to_limit: Floats  # in pu for a voltage, and in per cent for a loading
     usable: Floats  # what may be granted, after the margin
     usable_kw: Floats
 
@@ -61,14 +69,15 @@ class Allocator:
         worth: Floats,
         scheduled_kw: Floats | None = None,
     ) -> Floats:
-        """Return the part of `wanted_kw` that is granted, and learn the gains for next time.
+        """Return how much of `wanted_kw` is granted, and learn the gains for next time.
 
         Args:
             baseline: The loads without dispatch. If they cannot be solved, nothing is granted.
             wanted_kw: Departures from the baseline, [tier, import or export, connection].
+                None is negative. A tier is one level of priority.
             worth: The worth of a kW in each tier.
-            scheduled_kw: The part that is expected to be used, [import or export, connection].
-                Its help to a limit counts towards the margin, but never towards the limit itself.
+            scheduled_kw: What is expected to be used, [import or export, connection]. Where that
+                power relieves a limit, the operator's safety margin is reduced by the relief.
         """
         if not wanted_kw.any():
             return wanted_kw
@@ -111,7 +120,7 @@ class Allocator:
         """The headroom that each limit's worst case uses, by the linear model.
 
         For an upper limit with sensitivities s, that is max(s, 0) @ import + max(-s, 0) @ export.
-        Writing max(s, 0) as (|s| + s) / 2 gives both of a level's limits from two products.
+        Writing max(s, 0) as (|s| + s) / 2 gives the upper and lower limits from two products.
         """
         import_32 = import_kw.astype(np.float32)
         export_32 = export_kw.astype(np.float32)
@@ -125,10 +134,12 @@ class Allocator:
     ) -> Floats:
         """Solve the programme for the `watched` limits, measure their gains by flows, and repeat.
 
-        `wanted_kw` and the result are [tier, column].
+        `wanted_kw` and the result are [tier, column]. The columns are every connection's import,
+        then every connection's export.
         """
         scale = self.sensitivity.nearest_per_kw[watched, np.newaxis]
         use_per_import = self.sensitivity.headroom_used_per_kw(watched) / scale
+        # [watched limit, column]: the kW of headroom that a granted kW uses in the worst case.
         harm = np.hstack([np.maximum(use_per_import, 0), np.maximum(-use_per_import, 0)])
         tier, column = np.nonzero(wanted_kw)
         self._programme.begin(
@@ -183,7 +194,7 @@ class Allocator:
 
         A flow for every limit would be too slow. So each group of like limits shares a flow, and
         each limit takes the flow nearest to its own worst case, plus a cautious linear estimate
-        of the rest. The tightest limits that are still poorly covered then get their own flows.
+        of the rest. The tightest limits that rely much on that estimate then get their own flows.
 
         Args:
             headroom: The baseline, and its distance from every limit.
@@ -196,6 +207,7 @@ class Allocator:
         nearest_per_kw = self.sensitivity.nearest_per_kw[checked]
         usable_kw = headroom.usable_kw[checked]
         real_kw = np.zeros(len(checked))
+        # How much of each worst case is only estimated. It is infinite until a flow is solved.
         uncovered_kw = np.full(len(checked), np.inf)
 
         def solve_case(imports: Bools) -> None:
@@ -215,6 +227,7 @@ class Allocator:
             solve_case(imports=harm_to_group > 0)
         for _ in range(_MAX_OWN_FLOWS):
             is_uncovered = uncovered_kw > _UNCOVERED_SHARE * usable_kw
+            # The share of its headroom that each limit uses, or zero if a flow covers it well.
             doubtful_share = real_kw / usable_kw * is_uncovered
             if doubtful_share.max(initial=0) < _FULL_SHARE:
                 break
@@ -238,12 +251,15 @@ def _limit_groups(network: OperatorCircuit, sensitivity: Sensitivity) -> Ints:
 
     Each phase has two groups: the limits that import on it harms most, and those that export does.
     """
-    live_nodes = [point.ends[0] for point in network.plan.points]
+    live_nodes = [point.first_node for point in network.description.points]
     phase_names = [node.rpartition(".")[2] for node in live_nodes]
     _, phase_of_connection = np.unique(phase_names, return_inverse=True)
     nearest = sensitivity.nearest_connection
     phase = phase_of_connection[nearest]
     import_raises = sensitivity.per_kw[np.arange(len(nearest)), nearest] > 0
-    upper_groups = 2 * phase + import_raises
-    lower_groups = 2 * phase + ~import_raises
+
+    export_group = 2 * phase
+    import_group = export_group + 1
+    upper_groups = np.where(import_raises, import_group, export_group)
+    lower_groups = np.where(import_raises, export_group, import_group)
     return np.concatenate([upper_groups, lower_groups])

@@ -10,8 +10,8 @@ from ...errors import RunError
 # Two rows are alike if the cosine of the angle between them is at least this. Neighbours have
 # nearly the same row, and adding the worst of them usually satisfies the rest.
 _ALIKE_COSINE = 0.9
-_NEGLIGIBLE_COEFFICIENT = 1e-7
-_FEASIBILITY_TOLERANCE = 1e-5
+_NEGLIGIBLE_COEFFICIENT = 1e-7  # A smaller one is left out of the model.
+_FEASIBILITY_TOLERANCE = 1e-5  # A constraint is broken only if it is exceeded by more.
 
 
 class LinearProgramme:
@@ -73,9 +73,11 @@ class LinearProgramme:
         bounds = upper[candidates]
         not_added = ~np.isin(candidates, self.added)
         while True:
-            x_by_column = np.bincount(self._column, self._x * self._sign, rows.shape[1])
-            excess = (rows @ x_by_column - bounds) * not_added
-            broken = np.flatnonzero(excess > _FEASIBILITY_TOLERANCE)
+            x_by_column = np.bincount(
+                self._column, weights=self._x * self._sign, minlength=rows.shape[1]
+            )
+            excess = rows @ x_by_column - bounds
+            broken = np.flatnonzero((excess > _FEASIBILITY_TOLERANCE) & not_added)
             if not broken.size:
                 return self._x
             worst_first = broken[np.argsort(-excess[broken], kind="stable")]
@@ -90,7 +92,7 @@ class LinearProgramme:
         return -np.array(self._highs.getSolution().row_dual[: len(self.added)])
 
     def _add_constraints(self, matrix: Floats, bounds: Floats) -> None:
-        """Add `matrix @ x <= bounds` to the model. HiGHS takes sparse arrays, by position."""
+        """Add `matrix @ x <= bounds` to the model. HiGHS takes the matrix as sparse rows."""
         count = len(bounds)
         row, variable = np.nonzero(np.abs(matrix) > _NEGLIGIBLE_COEFFICIENT)
         values = matrix[row, variable]

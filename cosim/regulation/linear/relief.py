@@ -1,4 +1,9 @@
-"""The cheapest changes to devices' power that bring the coming period within bounds."""
+"""The cheapest changes to devices' power that bring the coming period within bounds.
+
+The *bounds* are the voltage and loading limits less the operator's safety margins, and *headroom*
+is the distance to one of them. In each *pass*, a linear programme chooses the changes and a power
+flow tests them. The next pass starts from the headroom that this flow showed.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -19,7 +24,10 @@ _SETTLED_SHARE = 0.02
 
 
 class Moves(NamedTuple):
-    """Ways to move devices from their requested power, by move. A device may have several."""
+    """Ways to move devices from their requested power. Each array has one entry for each move.
+
+    A device may have several moves, such as at different costs.
+    """
 
     device: Ints
     sign: Floats  # 1 for more import, and -1 for less
@@ -60,12 +68,13 @@ class Relief:
             forecast: The coming period's loads, and the devices' requested power.
             bounds: What the flow must keep within.
             moves: The changes to choose from.
-            penalty: The cost of leaving a limit short by a kW at the connection nearest to it.
+            penalty: The cost of each kW by which a bound stays broken. The kW are those of the
+                connection that affects the bound most.
             start: A change whose flow was solved, around which the first pass is linearised.
             solve: The power flow that checks each pass.
         """
         connection = forecast.devices.connection
-        connections = self._sensitivity.per_kw.shape[1]
+        connection_count = self._sensitivity.per_kw.shape[1]
         self._programme.begin(
             cost=moves.cost,
             max_x=moves.max_kw,
@@ -78,10 +87,10 @@ class Relief:
             assert last.flow is not None
             moved_kw = self._cheapest_moves(
                 headroom=self._sensitivity.headroom(last.flow, bounds),
-                last_change_kw=sum_by(connection, last.change_kw, connections),
+                last_change_kw=sum_by(connection, last.change_kw, connection_count),
             )
             change_kw = sum_by(moves.device, moves.sign * moved_kw, len(connection))
-            flow = solve(forecast.loads(forecast.requested_kw + change_kw))
+            flow = solve(forecast.loads(forecast.requested_import_kw + change_kw))
             tried = TriedChange(change_kw, flow)
             yield tried
             difference_kw = np.abs(change_kw - last.change_kw).sum()

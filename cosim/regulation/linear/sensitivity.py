@@ -3,6 +3,8 @@
 A flow's *levels* are one vector: each customer node's voltage in pu, then each rated conductor's
 loading in per cent, which is negative when the current is reversed. Each level has two *limits*.
 They are numbered with every level's upper limit first, and then every level's lower limit.
+
+The sensitivities come from solving the admittance matrix for one more kW at each connection.
 """
 
 from collections.abc import Iterator
@@ -16,12 +18,13 @@ from ...core.arrays import Complexes, Floats, Ints
 from ...core.messages import CompositeLoads
 from ...core.zip_columns import P_KW, ZIP_COLUMNS
 from ...errors import RunError
+from ...grid.opendss.elements import WITHOUT_GROUND
 from ..bounds import Bounds
 from ..network import Flow, OperatorCircuit
 
 _BATCH = 256  # connections at a time, to bound the memory that a large feeder needs
 _LIGHT_LOAD = 0.5  # of each connection's nominal kW
-_LOAD_ITERATIONS = 3
+_LOAD_ITERATIONS = 3  # in which the existing loads respond to the change in voltage
 _MIN_PER_KW = 1e-12  # so that a level which no connection moves can still be divided by
 
 
@@ -34,13 +37,13 @@ class Sensitivity:
 
     def __init__(self, network: OperatorCircuit) -> None:
         self._network = network
-        plan = network.plan
-        load_kw = np.array([_LIGHT_LOAD * point.nominal_kw for point in plan.points])
+        description = network.description
+        load_kw = np.array([_LIGHT_LOAD * point.nominal_kw for point in description.points])
         flow = _solve_at(network, load_kw)
         volts = flow.solution.volts
         # A customer's voltage is measured between its node and a neutral, ground or other phase.
-        node = plan.nodes.index[plan.served]
-        reference = plan.nodes.against[plan.served]
+        node = description.nodes.position[description.served]
+        reference = description.nodes.reference_position[description.served]
         # Dividing by the phasor makes the real part of a change the change in its magnitude.
         pu_per_volt = flow.voltage_pu / (volts[node] - volts[reference])
         conductor_pct_per_volt = network.meter.admittance
@@ -87,7 +90,9 @@ class Sensitivity:
 
     def headroom_used_per_kw(self, limits: Ints) -> Floats:
         """How much of these limits' headroom a kW of import uses: [limit, connection]."""
-        is_lower, level = np.divmod(limits, len(self.per_kw))
+        level_count = len(self.per_kw)
+        is_lower = limits >= level_count
+        level = limits % level_count
         sign: Floats = np.where(is_lower, -1.0, 1.0)
         used: Floats = self.per_kw[level] * sign[:, np.newaxis]
         return used
@@ -108,8 +113,8 @@ def _solve_at(network: OperatorCircuit, load_kw: Floats) -> Flow:
     flow = network.held_flow(loads)
     if flow is None:
         raise RunError(
-            f"The network operator cannot solve {network.plan.model.name} even at light load. "
-            "Try the feeder with `cosim powerflow`."
+            f"The network operator cannot solve {network.description.model.name} even at light "
+            "load. Try the feeder with `cosim powerflow`."
         )
     return flow
 
@@ -124,40 +129,46 @@ def _node_volts_per_kw(
     admittances, but at constant power they draw more as the voltage falls. The response depends
     on dV, so the solution is repeated a few times.
     """
-    points = network.plan.points
+    points = network.description.points
     count = len(points)
-    size = len(volts) - 1  # Node 0 is ground, which Y leaves out.
-    admittance = csc_array(tuple(network.engine.dss.YMatrix.getYsparse(False)), shape=(size, size))
+    size = len(volts[WITHOUT_GROUND])  # Y has no row for ground.
+    sparse_arrays = network.engine.dss.YMatrix.getYsparse(factor=False)
+    admittance = csc_array(tuple(sparse_arrays), shape=(size, size))
     factors = splu(admittance)
-    incidence = _incidence(network, nodes=len(volts))
+    incidence = _incidence(network, node_count=len(volts))
     # These three are columns, by connection.
     across_v = (incidence @ volts)[:, np.newaxis]
     load_va = 1000 * load_kw[:, np.newaxis]
     load_siemens = np.array(
-        [[np.conj(complex(*point.scale)) / (1000 * point.kv**2)] for point in points]
+        [
+            [np.conj(complex(point.scale.kw, point.scale.kvar)) / (1000 * point.kv**2)]
+            for point in points
+        ]
     )
 
     for first in range(0, count, _BATCH):
         width = min(_BATCH, count - first)
+        # [connection, connection of the batch]: each column has 1 kW at one connection.
         one_kw_amps = np.eye(count, width, k=-first) * np.conj(1000 / across_v)
         change_v = np.zeros((len(volts), width), np.complex128)
         for _ in range(_LOAD_ITERATIONS):
             dv = incidence @ change_v
             amps = one_kw_amps - np.conj(load_va * dv / across_v**2) - load_siemens * dv
-            change_v[1:] = factors.solve(-(incidence.T @ amps)[1:])
+            change_v[WITHOUT_GROUND] = factors.solve(-(incidence.T @ amps)[WITHOUT_GROUND])
         yield change_v
 
 
-def _incidence(network: OperatorCircuit, nodes: int) -> csr_array:
+def _incidence(network: OperatorCircuit, node_count: int) -> csr_array:
     """The matrix, [connection, node], that turns node voltages into those across connections."""
-    node_number = network.engine.positions()
+    position_of = network.engine.positions()
     ends = []
-    for point in network.plan.points:
-        ends += [node_number[end] for end in point.ends]
-    count = len(network.plan.points)
+    for point in network.description.points:
+        ends += [position_of[end] for end in point.ends]
+    count = network.description.connection_count
+    # Each row has two entries: +1 at the connection's first node, and -1 at its second.
     signs = np.tile([1.0, -1.0], count)
     row_starts = np.arange(0, 2 * count + 1, 2)
-    return csr_array((signs, np.array(ends), row_starts), shape=(count, nodes))
+    return csr_array((signs, np.array(ends), row_starts), shape=(count, node_count))
 
 
 def _forward_rotation(current_per_kw: NDArray[np.complex64]) -> Complexes:

@@ -1,7 +1,8 @@
-"""Coordinated voltage regulation of one loading, in the five cases of Pakka and Rylatt (2016).
+"""Finding the best taps, capacitors and reactive power for one loading, in five cases.
 
-Each case frees more of the feeder's equipment, and NSGA-II finds its front of losses against
-unbalance.
+Each case frees more of the feeder's equipment, as in Pakka and Rylatt (2016). DG is distributed
+generation. In each case the genetic algorithm NSGA-II finds the *front*: the settings that no
+other beats on both losses and voltage unbalance.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,7 +27,7 @@ from .problem import (
 )
 from .search import pareto_front, search
 
-# The paper's buses. It gives no ratings.
+# The DG to add to the IEEE 123-bus feeder, by bus. The buses are the paper's, and the kW are ours.
 IEEE123_DG_KW = {"8": 300.0, "44": 300.0, "81": 300.0}
 POPULATION = 60
 GENERATIONS = 80
@@ -53,7 +54,7 @@ _CASES = (
 
 
 class _SearchSpace(NamedTuple):
-    """What a case comes to on one feeder. Two cases with equal spaces are the same search."""
+    """The settings that a case may try on one feeder. Equal spaces make the same search."""
 
     lowest: list[int]  # by control
     highest: list[int]
@@ -168,7 +169,7 @@ def _search_space(
 def _obvious_starts(
     problem: VoltVarProblem, own_controls: PointWithProfile | None
 ) -> list[ControlVector]:
-    """Everything at zero, and where the feeder's own controls settle."""
+    """Two settings to start from: all zeros, and where the feeder's own controls settle."""
     starts = [(0,) * len(problem.ranges)]
     if own_controls:
         settled = own_controls.point
@@ -202,7 +203,11 @@ def _describe(
 
 
 def _best_compromise(front: Sequence[Point]) -> int:
-    """The index of the point whose worse objective is nearest, in per cent, to the front's best."""
+    """The index of the point that best balances losses against unbalance.
+
+    Each point's two objectives are some per cent above the best on the front. The point is chosen
+    whose larger percentage is least.
+    """
     objectives = np.array([[point.losses_kw, point.unbalance] for point in front])
     best = objectives.min(axis=0)
     relative_gap = (objectives - best) / np.maximum(best, _MIN_OBJECTIVE)

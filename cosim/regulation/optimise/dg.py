@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...errors import InputError, Problem, suggest
 from ...grid.model import FeederModel
-from ...grid.opendss.elements import elements, quoted
+from ...grid.opendss.elements import GROUND, elements, quoted
 from ...grid.opendss.engine import Engine
 from ...grid.opendss.generation import steerable
 from ...grid.opendss.rounding import soften_links
@@ -15,7 +15,7 @@ from ...grid.survey.nodes import Nodes, survey
 
 # In a period that is exported from a run, households' export is generators with this prefix.
 _HOUSEHOLD_EXPORT = "generator.cosim_"
-_RATED_POWER_FACTOR = 0.95
+_RATED_POWER_FACTOR = 0.95  # An added unit's kVA is its kW over this.
 # At OpenDSS's own tolerance, losses are uncertain by more than a front's points differ.
 _TIGHT_TOLERANCE = "Set tolerance=1e-6"
 
@@ -56,19 +56,20 @@ def _generator_command(nodes: Nodes, bus: str, kw: float) -> str:
 
     phase_nodes = nodes.phases_by_bus[bus]
     wires = [wire_of(node) for node in phase_nodes]
-    phases = len(wires)
+    phase_count = len(wires)
     kv = float(nodes.base_v[phase_nodes].min()) / 1000
-    if phases > 1:  # OpenDSS then wants the line-to-line voltage.
+    if phase_count > 1:  # OpenDSS then wants the line-to-line voltage.
         kv *= math.sqrt(3)
     is_delta = bool(nodes.floating[phase_nodes].any())
-    neutral = nodes.against[phase_nodes[0]]  # its number in the engine, and 0 for ground
-    if not is_delta and neutral:
-        wires.append(wire_of(nodes.index.tolist().index(neutral)))
-    if is_delta and phases == 2:  # To OpenDSS, a unit between two wires has one phase.
-        phases = 1
+    neutral_position = nodes.reference_position[phase_nodes[0]]  # in `Engine.volts`
+    if not is_delta and neutral_position != GROUND:
+        neutral_node = nodes.position.tolist().index(neutral_position)
+        wires.append(wire_of(neutral_node))
+    if is_delta and phase_count == 2:  # To OpenDSS, a unit between two wires has one phase.
+        phase_count = 1
     return (
         f"New {quoted('generator.dg_' + bus)} bus1={quoted('.'.join([bus, *wires]))} "
-        f"phases={phases} conn={'delta' if is_delta else 'wye'} kv={kv!r} "
+        f"phases={phase_count} conn={'delta' if is_delta else 'wye'} kv={kv!r} "
         f"kw={kw!r} kvar=0 kva={kw / _RATED_POWER_FACTOR!r} model=1 status=fixed {VOLTAGE_RANGE}"
     )
 

@@ -1,4 +1,8 @@
-"""Losses, unbalance and voltage limits as functions of taps, capacitors and DG reactive power."""
+"""Losses, unbalance and voltage limits as functions of taps, capacitors and DG reactive power.
+
+DG is distributed generation. A *setting* gives a whole number to every control:
+see `ControlVector`.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,7 +18,7 @@ from ...grid.analysis.unbalance import UnbalanceMeter
 from ...grid.limits import Frequencies, VoltageLimits
 from ...grid.model import FeederModel
 from ...grid.opendss.controls import shunt_capacitors
-from ...grid.opendss.elements import edit
+from ...grid.opendss.elements import ANY_CONDUCTOR, FIRST_TERMINAL, edit
 from ...grid.opendss.engine import Engine
 from ...grid.opendss.generation import output, supplied_kvar
 from ...grid.opendss.regulators import read_taps
@@ -44,18 +48,18 @@ UNSOLVED = Score(losses_kw=1e12, unbalance=1e12, excess_pu=1e12)
 
 @dataclass(frozen=True)
 class Point:
-    """One setting of the feeder and what comes of it. The fields are the keys of the JSON."""
+    """One setting of the controls, and its power flow. The fields are the keys of the JSON."""
 
     losses_kw: float
     unbalance: float
-    feasible: bool
-    negative_sequence: float
+    feasible: bool  # whether every voltage is within its limits
+    negative_sequence: float  # the sum over three-phase buses, in per cent of positive sequence
     v_min_pu: float
     v_max_pu: float
-    max_loading_pct: float | None
-    taps: dict[str, int]
-    capacitors: dict[str, int]
-    dg_kvar: dict[str, float]
+    max_loading_pct: float | None  # None if nothing has a rating
+    taps: dict[str, int]  # by regulator, in steps from neutral
+    capacitors: dict[str, int]  # by bank, the number of steps that are on
+    dg_kvar: dict[str, float]  # by DG group, positive when supplied
 
 
 class PointWithProfile(NamedTuple):
@@ -156,9 +160,9 @@ class VoltVarProblem:
             self.dg_groups.append(PositionRange(name, lowest=-steps, highest=steps))
         self.ranges = (*self.regulators, *self.capacitors, *self.dg_groups)
         first_group = len(self.regulators) + len(self.capacitors)
-        self._tap_part = slice(len(self.regulators))
-        self._capacitor_part = slice(len(self.regulators), first_group)
-        self._dg_part = slice(first_group, None)
+        self._tap_slice = slice(len(self.regulators))
+        self._capacitor_slice = slice(len(self.regulators), first_group)
+        self._dg_slice = slice(first_group, None)
 
     def __enter__(self) -> Self:
         return self
@@ -180,14 +184,14 @@ class VoltVarProblem:
         assert solution
         volts, losses_kw = solution
         dg_kvar = {}
-        for name, steps in _by_name(self.dg_groups, controls[self._dg_part]).items():
+        for name, steps in _by_name(self.dg_groups, controls[self._dg_slice]).items():
             if self._max_kvar[name]:  # Some of the group's units are connected.
                 dg_kvar[name] = sum(self._max_kvar[name].values()) * steps / KVAR_STEPS
         return self.meter.describe(
             volts,
             losses_kw,
-            taps=_by_name(self.regulators, controls[self._tap_part]),
-            capacitors=_by_name(self.capacitors, controls[self._capacitor_part]),
+            taps=_by_name(self.regulators, controls[self._tap_slice]),
+            capacitors=_by_name(self.capacitors, controls[self._capacitor_slice]),
             dg_kvar=dg_kvar,
         )
 
@@ -208,14 +212,14 @@ class VoltVarProblem:
 
     def _solve(self, controls: ControlVector) -> tuple[Complexes, float] | None:
         """Return the node voltages and the losses in kW, or None if there is no solution."""
-        wanted_steps = controls[self._dg_part]
+        wanted_steps = controls[self._dg_slice]
         for group, unit_kvar in enumerate(self._max_kvar.values()):
             steps = wanted_steps[group]
             if steps != self._kvar_steps[group]:  # Editing a unit is slow, so skip those in place.
                 share = steps / KVAR_STEPS
                 self._feeder.set_kvar({label: kvar * share for label, kvar in unit_kvar.items()})
                 self._kvar_steps[group] = steps
-        return self._feeder.solve(controls[self._tap_part], controls[self._capacitor_part])
+        return self._feeder.solve(controls[self._tap_slice], controls[self._capacitor_slice])
 
 
 def _by_name(ranges: Sequence[PositionRange], positions: Sequence[int]) -> dict[str, int]:
@@ -234,7 +238,7 @@ def solve_with_own_controls(
     steps_on = {}
     for name in shunt_capacitors(dss):
         dss.Capacitors.Name(name)
-        is_open = dss.CktElement.IsOpen(1, 0)  # any conductor of its first terminal
+        is_open = dss.CktElement.IsOpen(FIRST_TERMINAL, ANY_CONDUCTOR)
         steps_on[name] = 0 if is_open else int(sum(dss.Capacitors.States()))
     dg_kvar = {}
     for name, labels in groups.items():

@@ -1,4 +1,7 @@
-"""NSGA-II, from pymoo, over whole-numbered settings of a feeder's controls."""
+"""Searching whole-numbered settings of a feeder's controls for low losses and unbalance.
+
+The search is pymoo's genetic algorithm NSGA-II. A setting's *genes* are the controls that may move.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -48,6 +51,7 @@ def search(
     algorithm = NSGA2(
         pop_size=population,
         sampling=np.vstack([np.array(starts)[:, free], random_genes]),
+        # A low `eta` puts children far from their parents, so that rounding seldom undoes a change.
         crossover=SBX(prob=0.9, eta=3, vtype=float, repair=RoundingRepair()),
         mutation=PM(prob=1.0, eta=8, vtype=float, repair=RoundingRepair()),
         eliminate_duplicates=_RepeatFinder(),
@@ -126,7 +130,7 @@ def pareto_front(scores: dict[ControlVector, Score]) -> list[ControlVector]:
         return [] if score == UNSOLVED else [nearest]
     front = []
     min_unbalance = np.inf
-    for score, controls in sorted(feasible):
+    for score, controls in sorted(feasible):  # A `Score` sorts by its losses first.
         if score.unbalance < min_unbalance:
             front.append(controls)
             min_unbalance = score.unbalance

@@ -1,4 +1,12 @@
-"""The `curtail` policy: scaling dispatch back pro rata, just before delivery."""
+"""The `curtail` policy: scaling dispatch back pro rata, just before delivery.
+
+*Dispatch* is the change from a device's *baseline* power that an aggregator asks for. A device's
+*share* is the fraction of its dispatch that is permitted, and the *cut* is the rest. The *bounds*
+are the feeder's voltage and loading limits, less the operator's safety margins.
+
+Power flows search for the largest share that keeps within bounds. Vehicles that would then leave
+short of charge get some back, as far as the limits themselves allow.
+"""
 
 from collections.abc import Callable
 
@@ -14,14 +22,19 @@ from .situation import Situation
 _RELATIVE_PRECISION = 0.01
 # However small the cut is, the search needs no finer share of the dispatch than this.
 _ABSOLUTE_PRECISION = 1e-4
-_MAX_INTERPOLATIONS = 5
-# Two trials this share of the precision either side of the edge are close enough to end on.
+_MAX_INTERPOLATIONS = 5  # After this many trials, the search halves its interval instead.
+# A trial aims this share of the precision to one side of the estimated edge. It is under a half,
+# so that one trial on each side ends the search.
 _OFFSET = 0.45
 _ROUNDING_KW = 1e-3
 _MAX_SPARED_SINGLY = 8  # vehicles tried one by one in a period
 
 FirstCut = Callable[[Bounds, Flow], tuple[Floats, Flow | None]]
-"""From the bounds and the flow under all dispatch, to a share by device and the flow under it."""
+"""A function that makes a targeted cut before the pro-rata one.
+
+It takes the bounds and the flow with all dispatch. It returns each device's share, and the flow
+with those shares.
+"""
 
 
 class Curtail(Policy):
@@ -35,17 +48,17 @@ class Curtail(Policy):
 def permitted_share(situation: Situation, first_cut: FirstCut | None = None) -> Floats | float:
     """Find the most dispatch that keeps within bounds, with every device scaled alike.
 
-    If a cut is needed, `first_cut` may first choose a share for each device, and only what it
-    leaves is scaled. The result is one share for all devices, or one for each.
+    If a cut is needed, `first_cut` may first choose a share for each device, and those shares
+    are then scaled. The result is one share for all devices, or one for each.
     """
     if not situation.requested_kw.any():
         return 1.0
     network = situation.network
-    full_flow = situation.flow(1.0)
+    full_flow = situation.flow(share=1.0)
     # Most periods pass on the plain bounds, which saves solving the baseline.
     if Bounds(network).are_met_by(full_flow):
         return 1.0
-    baseline = situation.flow(0.0)
+    baseline = situation.flow(share=0.0)
     bounds = Bounds(network, baseline)
     if bounds.are_met_by(full_flow):
         return 1.0
@@ -123,10 +136,12 @@ def _spare_urgent_charging(situation: Situation, share: Floats | float, limits: 
     shortfall_kw = forecast.min_kw - forecast.device_kw(shares)
     wants_more_import = situation.requested_kw < 0
     short = np.flatnonzero((shortfall_kw > _ROUNDING_KW) & wants_more_import)
+    # Both this and `situation.requested_kw` are negative, since they ask for more import.
     needed_dispatch_kw = (forecast.baseline_kw - forecast.min_kw)[short]
     needed_share = np.minimum(needed_dispatch_kw / situation.requested_kw[short], 1)
 
     def spared(chosen: slice | int) -> Floats:
+        """The shares, with the chosen entries of `short` given the charge that they need."""
         trial = shares.copy()
         trial[short[chosen]] = needed_share[chosen]
         return trial

@@ -1,4 +1,12 @@
-"""The `envelopes` policy: limits on each connection's dispatch, published before gate closure."""
+"""The `envelopes` policy: limits on each connection's dispatch, published before gate closure.
+
+An *envelope* says how far above (import) and below (export) its *baseline*, the power without
+dispatch, each connection may go. Aggregators apply for one in three *tiers* of falling priority,
+and the policy grants what is worth most and keeps the feeder's limits.
+
+Just before delivery it checks a fresh forecast. If a limit would break, it *cuts* the dispatch that
+is worth least: each device keeps only a *share* of its dispatch, from 0 to 1.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +27,8 @@ from .situation import Situation
 # The worth of a kW in each tier. Charging that cannot wait comes first, then schedules, then room
 # for balancing, which is seldom called on.
 _TIER_WORTH = np.array([10000.0, 50.0, 1.0])
+# All but the last tier, which is room for balancing. These are expected to be used.
+_SCHEDULED_TIERS = slice(-1)
 # The cost of leaving a limit broken, which no dispatch is worth.
 _BROKEN_LIMIT_PENALTY = 1e6
 # For a fair share, each quarter of what a connection wants is worth a third of the one before.
@@ -101,6 +111,7 @@ class Envelopes(Policy):
         block, device = np.nonzero(blocks.kw > ROUNDING_KW)
         if not device.size:
             return np.ones(len(requested_kw)), full_flow
+        # Taking back dispatch that was for less import, which is positive, gives more import.
         moves_to_baseline = Moves(
             device=device,
             sign=np.sign(requested_kw[device]),
@@ -127,16 +138,22 @@ def _dispatch_by_tier(situation: Situation, limits: _PublishedLimits) -> Floats:
     """
     forecast = situation.forecast
     requested_kw = situation.requested_kw
+    # By connection. The minus is because dispatch is positive for less import.
     more_import_kw = -sum_by(situation.connection, requested_kw, len(limits.import_kw))
     within_limits_kw = np.clip(more_import_kw, -limits.export_kw, limits.import_kw)
     inside_share = ratio(within_limits_kw, more_import_kw)[situation.connection]
 
-    total_kw = np.abs(forecast.device_kw(0.0) - forecast.requested_kw)
+    total_kw = np.abs(forecast.device_kw(share=0.0) - forecast.requested_import_kw)
     # Only extra import can be urgent, and only as far as the device's minimum.
-    can_wait_kw = np.where(requested_kw < 0, forecast.requested_kw - forecast.min_kw, np.inf)
+    wants_more_import = requested_kw < 0
+    can_wait_kw = np.where(
+        wants_more_import, forecast.requested_import_kw - forecast.min_kw, np.inf
+    )
     not_urgent_kw = np.minimum(total_kw, can_wait_kw)
     outside_kw = np.minimum((1 - inside_share) * np.abs(requested_kw), not_urgent_kw)
-    return np.array([total_kw - not_urgent_kw, not_urgent_kw - outside_kw, outside_kw])
+    urgent_kw = total_kw - not_urgent_kw
+    inside_kw = not_urgent_kw - outside_kw
+    return np.array([urgent_kw, inside_kw, outside_kw])
 
 
 def allocate(
@@ -148,8 +165,7 @@ def allocate(
     more than its last, which spreads the headroom among connections.
     """
     blocks = _in_blocks(wanted_kw, worth, fair)
-    # The last tier is room for balancing. The others are schedules, which are expected to be used.
-    scheduled_kw = wanted_kw[:-1].sum(axis=0)
+    scheduled_kw = wanted_kw[_SCHEDULED_TIERS].sum(axis=0)
     by_block_kw = allocator.allocate(baseline, blocks.kw, blocks.worth, scheduled_kw)
     by_tier_kw: Floats = np.add.reduceat(by_block_kw, blocks.first_of_tier)
     return by_tier_kw
@@ -161,13 +177,14 @@ def _in_blocks(tiers_kw: Floats, worth: Floats, fair: bool) -> _Blocks:
     The first tier is always shared fairly, so that no vehicle is left with nothing.
     """
     is_first = np.arange(len(worth)) == 0
-    counts = np.where(is_first | fair, len(_QUARTER_WORTH), 1)
+    block_counts = np.where(is_first | fair, len(_QUARTER_WORTH), 1)
     block_worth = [
-        tier_worth * _QUARTER_WORTH[:count] for tier_worth, count in zip(worth, counts, strict=True)
+        tier_worth * _QUARTER_WORTH[:count]
+        for tier_worth, count in zip(worth, block_counts, strict=True)
     ]
-    one_block_kw = (tiers_kw.T / counts).T  # Transposed, so that the division is by tier.
+    one_block_kw = (tiers_kw.T / block_counts).T  # Transposed, so that the division is by tier.
     return _Blocks(
-        kw=one_block_kw.repeat(counts, axis=0),
+        kw=one_block_kw.repeat(block_counts, axis=0),
         worth=np.concatenate(block_worth),
-        first_of_tier=counts.cumsum() - counts,
+        first_of_tier=block_counts.cumsum() - block_counts,
     )

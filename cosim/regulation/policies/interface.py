@@ -2,6 +2,10 @@
 
 For each feeder the operator makes one `Policy` and hands it a `FeederSetup`. Then, before every
 period, it hands the policy a `Situation` and gets back a `Decision`.
+
+*Dispatch* is the change from a device's *baseline* power that an aggregator asks for. An *envelope*
+limits each connection's dispatch, and the one that is *due* is for four periods from now. A *tier*
+is a level of priority in what aggregators apply for. DG is distributed generation.
 """
 
 from collections.abc import Iterable, Mapping
@@ -30,7 +34,7 @@ class Decision:
     share: Floats | float = 1.0
     """How much of its dispatch each device may deliver, from 0 to 1."""
     taps: NamedPositions | None = None
-    """Taps by regulator. With these or `capacitors`, the feeder's own controls rest."""
+    """Taps by regulator. With these or `capacitors`, the feeder's own controls do not act."""
     capacitors: NamedPositions | None = None
     """States by capacitor step, such as {"bank.1": 1}."""
     import_limit_kw: Floats | float | None = None
@@ -45,7 +49,7 @@ class Decision:
     """The reactive power of each connection's inverters, then of each of `FeederSetup.dg_units`.
 
     It is a share of the most that the unit can give: 1 supplies and -1 absorbs. As with `taps`,
-    the feeder's own controls then rest.
+    the feeder's own controls then do not act.
     """
     purchase_kw: Floats | float | None = None
     """What is bought from each device, within `Situation.offers`. Positive means less import."""
@@ -66,7 +70,9 @@ class FeederSetup:
     def __init__(self, name: str, network: OperatorCircuit) -> None:
         self.name = name
         """The feeder's name in the results."""
-        self.connections: tuple[str, ...] = tuple(point.name for point in network.plan.points)
+        self.connections: tuple[str, ...] = tuple(
+            point.name for point in network.description.points
+        )
         """The name of each connection point, in the order of their numbers."""
         self.dg_units: tuple[str, ...] = tuple(network.solver.units)
         """The feeder model's own generators and PV systems that a policy with `steers` can set."""

@@ -1,4 +1,9 @@
-"""The `local_market` policy: buying flexibility at least cost, at a price for each location."""
+"""The `local_market` policy: buying flexibility at least cost, at a price for each location.
+
+Aggregators offer to move devices from their requested power. If the forecast breaks a *bound*,
+which is a voltage or loading limit less the operator's safety margin, a linear programme chooses
+the cheapest offers and a power flow tests them. Each such attempt is a *pass*.
+"""
 
 import numpy as np
 
@@ -20,7 +25,7 @@ class LocalMarket(Policy):
     """Refuses nothing, and buys the cheapest changes that bring the feeder within its limits.
 
     The market clears just before delivery, when national balancing acceptances are known. A limit
-    that is broken even without dispatch is bought off like any other.
+    that is broken even without dispatch is relieved like any other.
     """
 
     runs_local_market = True
@@ -37,15 +42,15 @@ class LocalMarket(Policy):
         network = situation.network
         if Bounds(network).are_met_by(situation.flow()):
             return _NO_PURCHASE
-        bounds = Bounds(network, situation.flow(0.0), restore_broken=True)
+        bounds = Bounds(network, situation.flow(share=0.0), restore_broken=True)
         offers = self._usable_offers(situation)
         # Solved again, so that the model's taps stand where the dispatch would take them.
         flow = situation.flow()
         min_excess = _total_excess(bounds, flow)
         start_change_kw = np.zeros(len(situation.requested_kw))
         if flow is None:  # There is nothing to price, so start from the loads without dispatch.
-            flow = situation.flow(0.0)
-            start_change_kw = situation.requested_kw
+            flow = situation.flow(share=0.0)
+            start_change_kw = situation.requested_kw  # This much more import undoes the dispatch.
         if flow is None or not offers.device.size or not min_excess:
             return _NO_PURCHASE
 
@@ -85,7 +90,10 @@ class LocalMarket(Policy):
         )
 
     def _usable_offers(self, situation: Situation) -> Moves:
-        """The offers that are under the price cap, and that the rule on primacy allows."""
+        """The offers that are under the price cap, and that may be bought.
+
+        Under `national` primacy, none may undo a balancing action that its aggregator has sold.
+        """
         offers = situation.offers
         # Both arrays are [direction, device].
         max_kw = np.array([offers.less_import_kw, offers.more_import_kw])
@@ -110,8 +118,9 @@ def _accepted_from_owner_kw(situation: Situation) -> Floats:
     offers = situation.forecast.request.local_offers
     assert offers is not None
     owner = situation.forecast.devices.owner
-    owners = int(owner.max(initial=0)) + 1
-    return sum_by(owner, np.nan_to_num(offers.balancing_kw), owners)[owner]
+    owner_count = int(owner.max(initial=0)) + 1
+    by_owner_kw = sum_by(owner, np.nan_to_num(offers.balancing_kw), owner_count)
+    return by_owner_kw[owner]
 
 
 def _total_excess(bounds: Bounds, flow: Flow | None) -> float:

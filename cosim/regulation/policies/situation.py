@@ -1,4 +1,9 @@
-"""What the operator tells a policy before each period, and the forecasts that it can ask for."""
+"""What the operator tells a policy before each period, and the forecasts that it can ask for.
+
+*Dispatch* is the change from a device's *baseline* power that an aggregator asks for. An *envelope*
+is each connection's import and export limits, measured from its baseline. The *margin* is how far
+inside the feeder's limits the operator aims, to allow for the error of its forecast.
+"""
 
 from functools import cached_property
 
@@ -15,7 +20,7 @@ from ..set_points import NamedPositions, checked_set_points
 class Situation:
     """What the operator knows of one feeder just before a period.
 
-    Devices are numbered kind by kind, with vehicles first. `network`, `forecast`, `last`,
+    Devices are numbered type by type, with vehicles first. `network`, `forecast`, `last`,
     `applications` and `loads` are internal, and may change in any release.
     """
 
@@ -25,9 +30,10 @@ class Situation:
         self.network = network
         self.forecast = forecast
         self.last = last
+        """The feeder's state in the period before, or None in the first period."""
         self.period: int = forecast.period
-        """The coming period, counted from the start of the lead-in day."""
-        self.requested_kw: Floats = forecast.baseline_kw - forecast.requested_kw
+        """The coming period, counted from the start of the lead-in (warm-up) day."""
+        self.requested_kw: Floats = forecast.baseline_kw - forecast.requested_import_kw
         """The dispatch asked of each device. Positive means less import."""
         self.connection: Ints = forecast.devices.connection
         """The number of each device's connection point."""
@@ -64,7 +70,7 @@ class Situation:
 
         Raises:
             RunError: The feeder cannot take a set-point, a purchase was not offered, or the
-                policy's class does not declare the power that an argument needs.
+                policy's class lacks the flag, such as `steers`, that an argument needs.
         """
         set_points = checked_set_points(
             self.network,

@@ -1,4 +1,7 @@
-"""The `volt_var` policy: setting taps, capacitors and DG reactive power together, every period."""
+"""The `volt_var` policy: setting taps, capacitors and DG reactive power together, every period.
+
+DG is distributed generation: households' inverters, and the feeder model's own generators.
+"""
 
 from collections import Counter
 
@@ -40,9 +43,14 @@ class VoltVar(Policy):
         # Capacitor steps are named `bank.1`, `bank.2` and so on, bank by bank.
         self._capacitor_steps = controls.steps
         bank_sizes = list(Counter(step.rpartition(".")[0] for step in controls.steps).values())
-        self._banks = len(bank_sizes)
-        self._bank_of_step = np.repeat(np.arange(self._banks), bank_sizes)
+        self._bank_count = len(bank_sizes)
+        self._bank_of_step = np.repeat(np.arange(self._bank_count), bank_sizes)
+        # For each step, how many steps of its bank come on before it.
         self._rank_in_bank = np.array([rank for size in bank_sizes for rank in range(size)])
+
+        # Where the taps and the banks lie in a position.
+        self._tap_slice = slice(len(self._regulators))
+        self._bank_slice = slice(len(self._regulators), None)
 
         ranges = list(controls.changers.ranges.values())
         ranges += [(0, size) for size in bank_sizes]
@@ -50,11 +58,11 @@ class VoltVar(Policy):
         self._highest = np.array([highest for _, highest in ranges], np.int64)
         self._operation_gbp = np.repeat(
             [network.settings.tap_cost_gbp, network.settings.capacitor_cost_gbp],
-            [len(self._regulators), self._banks],
+            [len(self._regulators), self._bank_count],
         )
         self._group_of_unit = _reactive_groups(network)
-        self._groups = int(self._group_of_unit.max()) + 1
-        self._unity_power_factor = np.zeros(self._groups, np.int64)
+        self._group_count = int(self._group_of_unit.max()) + 1
+        self._unity_power_factor = np.zeros(self._group_count, np.int64)
         self._bands = penalty_bands(network)
         self._periods_outside_limits = 0  # in a row, with taps and capacitors doing their best
 
@@ -115,7 +123,7 @@ class VoltVar(Policy):
         export_kw = np.zeros(len(loads.export_kw)) if follows_curve else loads.export_kw
         # The model's own units always count as producing.
         output = np.concatenate([export_kw, np.ones(len(self._network.solver.units))])
-        can_help = sum_by(self._group_of_unit, output, self._groups) > 0
+        can_help = sum_by(self._group_of_unit, output, self._group_count) > 0
         max_steps = np.where(can_help, _REACTIVE_STEPS, 0)
 
         def cost_gbp(_losses_kw: Floats, steps: Ints) -> Floats:
@@ -133,14 +141,14 @@ class VoltVar(Policy):
 
     def _last_position(self) -> Ints:
         """The position that the real taps and capacitors had in the last period."""
-        steps_on = sum_by(self._bank_of_step, self._network.last_capacitor_states, self._banks)
+        steps_on = sum_by(self._bank_of_step, self._network.last_capacitor_states, self._bank_count)
         return np.concatenate([self._network.last_taps, steps_on]).astype(np.int64)
 
     def _solve(self, loads: CompositeLoads, position: Ints, reactive_steps: Ints) -> Flow | None:
         """Solve a trial. It goes to the model as arrays, since a search makes dozens a period."""
         set_points = SetPoints(
             period=loads.period,
-            taps=position[: len(self._regulators)].astype(np.float64),
+            taps=position[self._tap_slice].astype(np.float64),
             capacitor_states=self._capacitor_states(position).astype(np.float64),
             reactive_share=self._reactive_share(reactive_steps),
         )
@@ -148,7 +156,7 @@ class VoltVar(Policy):
 
     def _capacitor_states(self, position: Ints) -> Bools:
         """Whether each capacitor step is on. A bank's steps come on in order."""
-        steps_on = position[len(self._regulators) :]
+        steps_on = position[self._bank_slice]
         is_on: Bools = self._rank_in_bank < steps_on[self._bank_of_step]
         return is_on
 
@@ -164,8 +172,8 @@ def _reactive_groups(network: OperatorCircuit) -> Ints:
     """
     substation_of = _substations(network.engine)
     keys = []
-    for point in network.plan.points:
-        live_node = point.ends[0]
+    for point in network.description.points:
+        live_node = point.first_node
         bus, _, phase = live_node.rpartition(".")
         keys.append(f"{substation_of.get(bus, bus)} {phase}")
     keys += network.solver.units
@@ -175,13 +183,19 @@ def _reactive_groups(network: OperatorCircuit) -> Ints:
 
 def _substations(engine: Engine) -> dict[str, str]:
     """For each bus, the nearest bus upstream that a source or a polyphase transformer feeds."""
-    transformers = {
-        part.buses[:2] for part in elements(engine.dss, *TRANSFORMER_CLASSES) if part.phases > 1
+    transformer_ends = {
+        element.buses[:2]
+        for element in elements(engine.dss, *TRANSFORMER_CLASSES)
+        if element.phases > 1
     }
     substation_of: dict[str, str] = {}
     for name, bus in topology(engine).buses.items():  # A parent comes before its children.
         parent = bus.parent
-        if parent is None or (parent, name) in transformers or (name, parent) in transformers:
+        if (
+            parent is None
+            or (parent, name) in transformer_ends
+            or (name, parent) in transformer_ends
+        ):
             substation_of[name] = name
         else:
             substation_of[name] = substation_of[parent]

@@ -1,8 +1,11 @@
-"""A local search over whole-numbered control positions, on a linear model that flows confirm.
+"""Searching for better tap, capacitor or reactive-power positions near the present ones.
+
+The search measures one step of each control, follows that linear model downhill, and has a power
+flow confirm the result.
 
 A *position* has one whole number for each control, such as a tap. A flow's *readings* are one
 vector: each customer node's voltage in pu, each rated element's loading in per cent, and last
-the losses in kW.
+the losses in kW. A reading's *band* is its limits, narrowed by the operator's safety margin.
 """
 
 from collections.abc import Callable
@@ -12,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Bools, Floats, Ints
 from ..network import Flow, OperatorCircuit
 
 # Weights, in GBP so that they add to real costs. Nobody pays them. They put a broken voltage limit
@@ -21,9 +24,9 @@ _GBP_PER_VIOLATION = 20.0
 _GBP_PER_PU_OF_MARGIN = 2000.0
 _GBP_PER_PCT_OF_OVERLOAD = 0.2
 _MIN_SAVING_GBP = 1e-6
-_MAX_ROUNDS = 4
-_MAX_STEPS_IN_A_MOVE = 2
-_LOSSES = -1  # their place in the readings
+_MAX_ROUNDS = 4  # of descending and confirming
+_MAX_STEPS_IN_A_MOVE = 2  # A move is one step, or a pair of steps.
+_LOSSES = -1  # their index in the readings
 
 
 class SolvedPosition(NamedTuple):
@@ -42,6 +45,16 @@ class PenaltyBands(NamedTuple):
     limit_low: Floats
     limit_high: Floats
 
+    def only(self, chosen: Bools) -> "PenaltyBands":
+        """The bands of the chosen readings."""
+        return PenaltyBands(
+            aim_low=self.aim_low[chosen],
+            aim_high=self.aim_high[chosen],
+            gbp_per_unit=self.gbp_per_unit[chosen],
+            limit_low=self.limit_low[chosen],
+            limit_high=self.limit_high[chosen],
+        )
+
     def penalty_gbp(self, readings: Floats) -> Floats:
         """The penalty of each candidate, from readings that are [candidate, reading]."""
         outside = np.maximum(np.maximum(self.aim_low - readings, readings - self.aim_high), 0)
@@ -51,20 +64,23 @@ class PenaltyBands(NamedTuple):
 
 
 def penalty_bands(network: OperatorCircuit) -> PenaltyBands:
-    """Make a feeder's bands. Only a voltage can be a violation, and losses have no band."""
-    plan = network.plan
-    rated_elements = len(network.meter.names)
+    """Make a feeder's bands. Only a voltage can be a violation, and losses have no band.
+
+    An end that does not apply is infinite.
+    """
+    description = network.description
+    rated_count = len(network.meter.names)
 
     def by_reading(voltages: Floats, *, loading: float, losses: float) -> Floats:
-        return np.concatenate([voltages, np.full(rated_elements, loading), [losses]])
+        return np.concatenate([voltages, np.full(rated_count, loading), [losses]])
 
-    voltage_weights = np.full(len(plan.served), _GBP_PER_PU_OF_MARGIN)
+    voltage_weights = np.full(len(description.served), _GBP_PER_PU_OF_MARGIN)
     return PenaltyBands(
         aim_low=by_reading(network.low_pu, loading=-np.inf, losses=-np.inf),
         aim_high=by_reading(network.high_pu, loading=network.max_loading_pct, losses=np.inf),
         gbp_per_unit=by_reading(voltage_weights, loading=_GBP_PER_PCT_OF_OVERLOAD, losses=0),
-        limit_low=by_reading(plan.low_pu, loading=-np.inf, losses=-np.inf),
-        limit_high=by_reading(plan.high_pu, loading=np.inf, losses=np.inf),
+        limit_low=by_reading(description.low_pu, loading=-np.inf, losses=-np.inf),
+        limit_high=by_reading(description.high_pu, loading=np.inf, losses=np.inf),
     )
 
 
@@ -145,7 +161,7 @@ class LocalSearch:
             near_low = readings - reach < self.bands.aim_low
             near_high = readings + reach > self.bands.aim_high
             near = near_low | near_high
-            near_bands = PenaltyBands(*(values[near] for values in self.bands))
+            near_bands = self.bands.only(near)
             for moves in move_sets:
                 candidates = position + moves
                 in_range = ((candidates >= self.lowest) & (candidates <= self.highest)).all(axis=1)

@@ -77,6 +77,6 @@ def test_unbalance_by_hand_and_against_opendss():
         _, positive, negative = engine.dss.Bus.SeqVoltages()
     at = meter.names.index("675")
     assert meter.sequence_ratio(volts)[at] == pytest.approx(100 * negative / positive)
-    volts[nodes.index[nodes.phases_by_bus["675"]]] = [104, 99j, -97]
+    volts[nodes.position[nodes.phases_by_bus["675"]]] = [104, 99j, -97]
     assert meter.read(volts)[at] == pytest.approx(4)
     assert "645" not in meter.names

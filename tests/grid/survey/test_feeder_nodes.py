@@ -83,5 +83,5 @@ def test_a_survey_leaves_the_engine_as_it_was_and_maps_nodes_by_name():
         nodes = survey(engine)
         assert np.array_equal(engine.volts(), before)
         assert nodes.names == tuple(engine.dss.Circuit.AllNodeNames())
-        ours = np.abs(before[nodes.index]) / nodes.base_v
+        ours = np.abs(before[nodes.position]) / nodes.base_v
         assert ours == pytest.approx(np.array(engine.dss.Circuit.AllBusMagPu()))

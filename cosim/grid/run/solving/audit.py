@@ -1,7 +1,8 @@
 """Checking that a solution's source power equals its load plus its losses.
 
-The composite load is worked out from the ZIP law, and the source power and losses come from
-OpenDSS, so each checks the other. The check fails if OpenDSS did not serve what it was asked to.
+Households' load is worked out here, as Z V² + I V + P at each connection's voltage V. The source
+power and losses come from OpenDSS, so each checks the other. The check fails if OpenDSS did not
+serve what it was asked to.
 """
 
 import math
@@ -14,7 +15,7 @@ from ....core.arrays import Complexes, Floats
 from ....core.messages import CompositeLoads
 from ....core.zip_columns import KW_PARTS, zip_kw
 from ...opendss.context import Dss
-from ...opendss.elements import class_names, elements, labels
+from ...opendss.elements import GROUND, class_names, elements, labels
 from ...opendss.engine import CircuitTotals, Engine
 from ...opendss.rounding import rounding_allowance_kw
 from ..connections import Connection
@@ -46,7 +47,8 @@ class PowerAudit:
 
     def __init__(self, engine: Engine, connections: Sequence[Connection]) -> None:
         self._engine = engine
-        self._tolerance_kw = _MISMATCH_OF_NOMINAL * sum(each.nominal_kw for each in connections)
+        nominal_kw = sum(connection.nominal_kw for connection in connections)
+        self._tolerance_kw = _MISMATCH_OF_NOMINAL * nominal_kw
         self._model_customers = _model_customers(engine.dss, connections)
         self._sources_off_ground = _sources_off_ground(engine.dss)
         self._lossy_shunts = _lossy_shunts(engine.dss)
@@ -73,12 +75,13 @@ class PowerAudit:
             load_kw += sum(map(self._drawn_kw, self._model_customers))
         if outside:
             load_kw += outside.meter_load_kw(volts)
-            if math.isnan(load_kw):
+            if math.isnan(load_kw):  # One of those loads is outside its range of voltage.
                 return FlowOutcome.VOLTAGE_COLLAPSED
         source_kw, source_kvar, losses_kw = self._totals()
         mismatch_kw = abs(source_kw - load_kw - losses_kw)
+        balances = mismatch_kw <= self._tolerance_kw
         # The wider tolerance is slow to work out, and is seldom needed.
-        if mismatch_kw <= self._tolerance_kw or mismatch_kw <= self._wider_kw(loads, outside):
+        if balances or mismatch_kw <= self._wider_tolerance_kw(loads, outside):
             return FeederPowers(source_kw, source_kvar, losses_kw, load_kw)
         return FlowOutcome.POWER_DID_NOT_BALANCE
 
@@ -102,7 +105,7 @@ class PowerAudit:
             losses_kw += sum(map(self._drawn_kw, self._lossy_shunts))
         return CircuitTotals(source_kw, source_kvar, losses_kw)
 
-    def _wider_kw(self, loads: CompositeLoads, outside: OutsideEquipment | None) -> float:
+    def _wider_tolerance_kw(self, loads: CompositeLoads, outside: OutsideEquipment | None) -> float:
         """The mismatch that a good solution can have, given all that flows in it, and rounding."""
         flowing_kw = np.abs(loads.zip_parts[:, KW_PARTS]).sum() + loads.export_kw.sum()
         flowing_kw += sum(abs(self._drawn_kw(label)) for label in self._model_customers)
@@ -116,14 +119,19 @@ class PowerAudit:
         dss = self._engine.dss
         dss.Circuit.SetActiveElement(label)
         kw_and_kvar = dss.CktElement.Powers()
-        return float(sum(kw_and_kvar[::2]))
+        return float(sum(kw_and_kvar[::2]))  # Each conductor has its kW and then its kvar.
 
 
 def _model_customers(dss: Dss, connections: Sequence[Connection]) -> list[str]:
     """The labels of the loads, generators and motors that a run keeps from the model."""
     composite = {connection.load for connection in connections}
-    kinds = [kind for kind in class_names(dss, "TPCClass") if kind not in _SOURCE_CLASSES]
-    return [label for label in labels(dss, *kinds) if label not in composite]
+    # `TPCClass` is the parent class of everything that gives or takes power.
+    classes = [
+        class_name
+        for class_name in class_names(dss, "TPCClass")
+        if class_name not in _SOURCE_CLASSES
+    ]
+    return [label for label in labels(dss, *classes) if label not in composite]
 
 
 def _sources_off_ground(dss: Dss) -> list[str]:
@@ -131,7 +139,7 @@ def _sources_off_ground(dss: Dss) -> list[str]:
     sources = []
     for source in elements(dss, "vsource"):
         _, star_nodes = source.nodes
-        if any(star_nodes):
+        if any(node != GROUND for node in star_nodes):
             sources.append(source.label)
     return sources
 

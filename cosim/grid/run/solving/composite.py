@@ -1,5 +1,8 @@
 """The composite loads in OpenDSS: sending them each period's powers, and reading their voltages.
 
+A composite load is the sum of the households at one connection. Its six *ZIP parts* are its kW of
+constant impedance, current and power at nominal voltage, and then its kvar of the same.
+
 Changing a load's kW would make OpenDSS rebuild its admittance matrix. So each load keeps a fixed
 kW and kvar, its `scale`, and only its ZIP coefficients change. They need not sum to one:
 
@@ -14,6 +17,7 @@ import numpy as np
 from ....core.arrays import Complexes, Floats
 from ....core.messages import CompositeLoads
 from ....core.zip_columns import I_KW, KVAR_PARTS, KW_PARTS, P_KVAR, P_KW, ZIP_COLUMNS
+from ...opendss.elements import GROUND
 from ...opendss.engine import Engine
 from ..connections import Connection
 from .solution import InverterOutput
@@ -37,20 +41,22 @@ class CircuitLoads:
     ) -> None:
         self._engine = engine
         position = engine.positions()
-        ends = np.array([[position[end] for end in each.ends] for each in connections])
+        ends = np.array([[position[end] for end in connection.ends] for connection in connections])
         self._first_node, self._second_node = ends.T.copy()
-        self._all_to_ground = not self._second_node.any()
+        self._all_to_ground = bool((self._second_node == GROUND).all())
         self._rated_v = np.array([1000 * connection.kv for connection in connections])
 
+        # [connection, ZIP part]: the coefficient that gives one kW, or one kvar.
         self._per_scale = np.empty((len(connections), ZIP_COLUMNS))
-        self._per_scale[:, KW_PARTS] = [[1 / each.scale.kw] for each in connections]
-        self._per_scale[:, KVAR_PARTS] = [[1 / each.scale.kvar] for each in connections]
+        self._per_scale[:, KW_PARTS] = [[1 / connection.scale.kw] for connection in connections]
+        self._per_scale[:, KVAR_PARTS] = [[1 / connection.scale.kvar] for connection in connections]
         self._per_scale_kw = self._per_scale[:, P_KW].copy()
 
         # OpenDSS reads this array through pointers, so it is only ever changed in place.
         self._zipv = np.zeros((len(connections), _ZIPV_LENGTH))
         self._coefficients = self._zipv[:, :ZIP_COLUMNS]
         self._constant_kw_coefficient = self._zipv[:, P_KW]
+        # NaN equals nothing, so the first `send` finds that every load has changed.
         self._sent_zipv = np.full_like(self._zipv, np.nan) if skip_unchanged else None
 
         dss = engine.dss

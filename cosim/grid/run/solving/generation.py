@@ -11,7 +11,7 @@ from ...opendss.generation import kvar_command, output, steerable
 
 
 class ModelGeneration:
-    """The model's own DG: the sunshine on its PV systems, and its reactive power.
+    """The model's own generation: the sunshine on its PV systems, and its reactive power.
 
     Attributes:
         units: The labels of the units whose reactive power the operator sets. There are none
@@ -56,7 +56,8 @@ class ModelGeneration:
         if self._solar_pu is not None:
             self.set_sunshine(self._solar_pu)
         for number, kvar in enumerate(self.unit_kvar.tolist()):
-            if not np.isnan(kvar):
+            was_ever_set = not np.isnan(kvar)
+            if was_ever_set:
                 self._set_kvar(number, kvar)
 
     def _set_kvar(self, number: int, kvar: float) -> None:

@@ -7,6 +7,7 @@ power flow is repeated until the voltages that the inverters act on are the volt
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....core.arrays import Floats, sum_by
 from ....core.messages import CompositeLoads
@@ -22,7 +23,7 @@ _SETTLED_PU = 1e-5
 _MAX_FLOWS = 60
 # How often inverters and taps may answer one another before they count as hunting.
 _MAX_ROUNDS = 12
-_MIN_DAMPING = 0.02
+_MIN_DAMPING = 0.02  # Each flow corrects at least this share of the error, so that none is wasted.
 
 
 class _Curve(NamedTuple):
@@ -30,6 +31,12 @@ class _Curve(NamedTuple):
 
     voltage_pu: Floats
     power_pu: Floats  # a share of an inverter's rating
+
+    @classmethod
+    def through(cls, corners: ArrayLike) -> "_Curve":
+        """The curve through these pairs of voltage and power."""
+        voltage_pu, power_pu = np.array(corners).T
+        return cls(voltage_pu=voltage_pu, power_pu=power_pu)
 
     def at(self, voltage_pu: Floats) -> Floats:
         return np.interp(voltage_pu, self.voltage_pu, self.power_pu)
@@ -39,8 +46,8 @@ class InverterCurves:
     """The volt-var and volt-watt curves of IEEE 1547-2018, as far as `settings` turn them on."""
 
     def __init__(self, settings: InverterSettings) -> None:
-        volt_var = _Curve(*np.array(settings.volt_var_curve).T)
-        volt_watt = _Curve(*np.array(settings.volt_watt_curve).T)
+        volt_var = _Curve.through(settings.volt_var_curve)
+        volt_watt = _Curve.through(settings.volt_watt_curve)
         self._volt_var = volt_var if settings.volt_var else None
         self._volt_watt = volt_watt if settings.volt_watt else None
 
@@ -68,19 +75,20 @@ class InverterCurves:
 def _curtailed_kw(loads: CompositeLoads, cap_pu: Floats) -> Floats:
     """The export that the volt-watt cap takes off each connection.
 
+    `cap_pu` is the share of its inverters' rating that a home at each connection may give.
     Each home has its own cap, and cannot borrow a neighbour's rating. So batteries and vehicles
     are cut one by one. The rest of the export is PV, which is all at one share of its rating.
     """
-    connections = len(cap_pu)
+    connection_count = len(cap_pu)
     pv_kw = loads.export_kw
-    curtailed_kw = np.zeros(connections)
+    curtailed_kw = np.zeros(connection_count)
     for devices in loads.discharges:
         wanted_kw = np.maximum(devices.kw, 0)
-        pv_kw = pv_kw - sum_by(devices.connection, wanted_kw, connections)
+        pv_kw = pv_kw - sum_by(devices.connection, wanted_kw, connection_count)
         cut_kw = np.maximum(wanted_kw - discharge_limit_kw(devices, cap_pu, loads.solar_pu), 0)
         # PV that shares a battery's cap is cut less than the sum below assumes.
         cut_kw -= extra_pv_kw(devices, cap_pu, loads.solar_pu)
-        curtailed_kw += sum_by(devices.connection, cut_kw, connections)
+        curtailed_kw += sum_by(devices.connection, cut_kw, connection_count)
     if loads.solar_pu > 0:
         curtailed_kw += pv_kw * np.maximum(1 - cap_pu / loads.solar_pu, 0)
     return np.maximum(curtailed_kw, 0)  # Rounding can leave it just below zero.
@@ -109,7 +117,7 @@ class CurveFollower:
         """Leave the solution in the engine, and return the inverters' output or why there is none.
 
         Inverters take seconds and taps a minute. So in each round the inverters settle first, and
-        then taps and capacitors act. It ends when those no longer change the voltages.
+        then taps and capacitors act. The rounds end when those no longer change the voltages.
         `start_pu` is a first guess at each connection's voltage.
         """
         voltage_pu = start_pu

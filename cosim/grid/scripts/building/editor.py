@@ -1,4 +1,8 @@
-"""Carrying out the statements that define and change objects, such as `New`, `Edit` and `~`."""
+"""Carrying out the statements that define and change objects, such as `New`, `Edit` and `~`.
+
+The *flat script* is the user's model rewritten as one script that only builds the circuit.
+A faulty object that no power flow needs is left out of it, and any other fault is an error.
+"""
 
 import re
 from collections.abc import Iterator

@@ -1,14 +1,18 @@
-"""The flat script as it grows, with a context of OpenDSS that runs each line as it is added."""
+"""Building the flat script line by line, and running each line in OpenDSS as it is added.
+
+The *flat script* is the user's model rewritten as one script that only builds the circuit.
+A *context* is one instance of OpenDSS. A line that begins with `~` continues the last object.
+"""
 
 from contextlib import suppress
 
 from ...opendss.context import Dss, DssError
-from ...opendss.engine import CONTROLS_DID_NOT_SETTLE, ITERATIONS
+from ...opendss.engine import CONTROLS_DID_NOT_SETTLE, CONTROLS_OFF, ITERATIONS
 from ..diagnostics import Notes, Place, ScriptError
 from ..parsing.words import Word, as_one_word
 
 _SWITCH_STATES = {1: "open", 2: "close"}  # by OpenDSS's number for a switch control's action
-_FREQUENCY_LINE = 1  # the place in `lines` of `Set DefaultBaseFrequency`, just after `Clear`
+_FREQUENCY_LINE = 1  # the index in `lines` of `Set DefaultBaseFrequency`, just after `Clear`
 _GIVE_THE_MASTER = "Give the master file: the one that has or leads to 'New Circuit'."
 
 
@@ -55,7 +59,10 @@ class FlatCircuit:
         self._context_is_out_of_date = True
 
     def cut_back_to(self, line_count: int) -> None:
-        """Keep only the script's first lines. The context keeps even an object that it refused."""
+        """Keep only the script's first lines.
+
+        The context is then out of date, since OpenDSS keeps even an object that it refused.
+        """
         del self.lines[line_count:]
         self.continued_label = None
         self._context_is_out_of_date = True
@@ -112,7 +119,7 @@ class FlatCircuit:
         return str(self.dss.Element.Name()).lower() == label.lower()
 
     def has_nodes(self, label: str) -> bool:
-        """Whether OpenDSS has numbered an element's nodes, or need not as it is disabled."""
+        """Whether OpenDSS has numbered an element's nodes. A disabled element counts as True."""
         self.dss.Circuit.SetActiveElement(label)
         if not self.dss.CktElement.Enabled():
             return True
@@ -175,7 +182,7 @@ class FlatCircuit:
 
     def _throw_switches(self) -> None:
         """Do now what switch controls would do in the first solution, so the wiring is known."""
-        controls_are_off = self.dss.Solution.ControlMode() < 0
+        controls_are_off = self.dss.Solution.ControlMode() == CONTROLS_OFF
         if controls_are_off:
             return
         controls = self.dss.SwtControls

@@ -1,4 +1,8 @@
-"""Turning a statement's words into the properties that go into the flat script."""
+"""Turning a statement's words into the properties that go into the flat script.
+
+The *flat script* is the user's model rewritten as one script that only builds the circuit.
+A *word* is one `name=value` of a statement, or a value alone.
+"""
 
 from ..diagnostics import Notes, ScriptError
 from ..files.curves import CURVE_CLASSES
@@ -12,7 +16,7 @@ from .sizes import check_node_count
 
 # Types of property that OpenDSS fills from a file row by row, so that a blank row counts.
 _NUMBER_ARRAY_TYPES = ("DoubleArray", "DoubleDArray", "IntegerArray")
-# Besides a bus, these give an element its place in the circuit.
+# Besides a bus, these attach an element to the circuit.
 _ATTACHING_PROPERTIES = ("Element", "MonitoredObj", "Like")
 
 

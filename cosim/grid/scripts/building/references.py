@@ -1,5 +1,6 @@
-"""Following the properties that name other objects, to learn which objects a power flow needs.
+"""Learning which objects a power flow needs, from the properties that name other objects.
 
+An object's `fault` is a mistake in its definition, for which it was left out of the circuit.
 A reference to a faulty line code is an error, since the line's impedance comes from the code. A
 reference to a faulty or missing load shape is usually just dropped, since a snapshot reads no
 shapes. But a shape with `UseActual=yes` holds kW, and sets the power of a load that is given it.
@@ -103,7 +104,7 @@ class ReferenceChecker:
         is_growth = shape_class.name == "GrowthShape"
         if not _can_set_power(owner, reference):
             sets_power = False
-        elif shape is None:  # The missing shape was meant to, if nothing else gives the power.
+        elif shape is None:  # With no power of its own, the owner must have relied on the shape.
             sets_power = not owner.states_power
         else:
             sets_power = shape.use_actual and not _overrides_power(later_properties)

@@ -2,6 +2,7 @@
 
 A fault in a monitor, a curve or a line code is no reason to refuse a model that never uses it.
 Such an object is left out, and its fault is raised only if something turns out to need it.
+The *flat script* is the user's model rewritten as one script that only builds the circuit.
 """
 
 from dataclasses import dataclass, replace
@@ -117,6 +118,7 @@ class ObjectRegister:
             if not member.fault:
                 sound.append(member)
         left_out = [member for member in recorded if member.fault]
+        # Only the last entry's identity matters: it is the object that a `~` line would continue.
         if recorded and recorded[-1].fault:
             return sound + left_out
         return left_out + sound

@@ -19,13 +19,13 @@ class _CountRange(NamedTuple):
 
 
 _COUNT_RANGES = {
-    "Phases": _CountRange(1, MAX_CONDUCTORS, "conductors"),
-    "NPhases": _CountRange(0, MAX_CONDUCTORS, "conductors"),
-    "NConds": _CountRange(1, MAX_CONDUCTORS, "conductors"),
+    "Phases": _CountRange(1, MAX_CONDUCTORS, "conductor_count"),
+    "NPhases": _CountRange(0, MAX_CONDUCTORS, "conductor_count"),
+    "NConds": _CountRange(1, MAX_CONDUCTORS, "conductor_count"),
     "NDC": _CountRange(0, MAX_CONDUCTORS),
-    "Windings": _CountRange(2, MAX_WINDINGS, "terminals"),
-    "NPts": _CountRange(0, MAX_CURVE_POINTS, "points"),
-    "NumHarm": _CountRange(0, MAX_CURVE_POINTS, "points"),
+    "Windings": _CountRange(2, MAX_WINDINGS, "terminal_count"),
+    "NPts": _CountRange(0, MAX_CURVE_POINTS, "point_count"),
+    "NumHarm": _CountRange(0, MAX_CURVE_POINTS, "point_count"),
     "NumSteps": _CountRange(1, MAX_OTHER_COUNT),
     "NVariables": _CountRange(0, MAX_OTHER_COUNT),
     "Seasons": _CountRange(0, MAX_OTHER_COUNT),
@@ -36,23 +36,24 @@ _MAX_NODES = MAX_CONDUCTORS + 1  # with a neutral
 _MAX_PLAIN_DIGITS = 99  # Python refuses to convert a very long number.
 _BYTES_PER_POINT = 24  # three arrays of doubles
 _BYTES_PER_ADMITTANCE = 400  # an element's several matrices, and its share of the system's
-_MAX_ORDINARY_ORDER = 16  # A matrix up to this size is in proportion to the line that defines it.
+_MAX_ORDINARY_ORDER = 16  # An admittance matrix with up to this many rows is not counted.
 
 
 @dataclass(frozen=True)
 class ObjectSize:
     """The largest counts that an object has had, itself or from objects that it copies."""
 
-    conductors: int = 3
-    terminals: int = 2
-    points: int = 0
+    conductor_count: int = 3
+    terminal_count: int = 2
+    point_count: int = 0
 
     @property
     def memory_bytes(self) -> int:
         """Roughly what OpenDSS takes for this object, beyond what any object takes."""
-        matrix_order = (self.conductors + 1) * self.terminals
-        admittances = matrix_order**2 if matrix_order > _MAX_ORDINARY_ORDER else 0
-        return admittances * _BYTES_PER_ADMITTANCE + self.points * _BYTES_PER_POINT
+        # The matrix has a row for each conductor and a neutral, at each terminal.
+        matrix_order = (self.conductor_count + 1) * self.terminal_count
+        admittance_count = matrix_order**2 if matrix_order > _MAX_ORDINARY_ORDER else 0
+        return admittance_count * _BYTES_PER_ADMITTANCE + self.point_count * _BYTES_PER_POINT
 
     def with_property(self, word: Word) -> "ObjectSize":
         """The size once a property is set. Raises ScriptError if it is a count out of range."""
@@ -70,9 +71,11 @@ class ObjectSize:
     def with_counts_of(self, other: "ObjectSize", *, copy_points: bool) -> "ObjectSize":
         """The size after taking on another's conductors and terminals, and perhaps its points."""
         return ObjectSize(
-            conductors=max(self.conductors, other.conductors),
-            terminals=max(self.terminals, other.terminals),
-            points=max(self.points, other.points) if copy_points else self.points,
+            conductor_count=max(self.conductor_count, other.conductor_count),
+            terminal_count=max(self.terminal_count, other.terminal_count),
+            point_count=max(self.point_count, other.point_count)
+            if copy_points
+            else self.point_count,
         )
 
 
@@ -95,7 +98,10 @@ def integer_value(word: Word) -> int:
 
 @lru_cache
 def _evaluate_in_opendss(value: str, quote: str) -> int:
-    """Have OpenDSS work out a value such as `(2 3 *)`, as a load's Class, which sizes nothing."""
+    """Have OpenDSS work out a value such as `(2 3 *)`.
+
+    The value is given to a spare load as its `Class`, an integer for which no memory is allocated.
+    """
     with borrowed() as dss:
         dss.Text.Command("New Circuit.sums")
         dss.Text.Command(f"New Load.count {Word('Class', value, quote)}")

@@ -1,4 +1,8 @@
-"""Adding a checked `New` or `Edit` statement to the flat script, as one line."""
+"""Adding a checked `New` or `Edit` statement to the flat script, as one line.
+
+The *flat script* is the user's model rewritten as one script that only builds the circuit.
+In OpenDSS, the verb `~` gives more properties to the last object.
+"""
 
 from dataclasses import replace
 
@@ -51,7 +55,7 @@ class StatementWriter:
             curve = inline_curve_file(
                 word, class_name, dss=circuit.dss, data_files=self._data_files, notes=self._notes
             )
-            self._objects.resize(target, replace(target.size, points=curve.points))
+            self._objects.resize(target, replace(target.size, point_count=curve.point_count))
             verb = "~"
             piece = curve.properties
         self._run(verb, target, piece)

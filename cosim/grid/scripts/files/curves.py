@@ -1,4 +1,4 @@
-"""Rewriting load shapes and other curves whose numbers are in a file, to carry those numbers."""
+"""Replacing the name of a curve's file, such as a load shape's, with the numbers in that file."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class InlinedCurve(NamedTuple):
     """Properties that hold a file's numbers, and the number of points that the curve then has."""
 
     properties: list[Word]
-    points: int
+    point_count: int
 
 
 def reads_curve_file(class_name: str, word: Word) -> bool:
@@ -65,28 +65,28 @@ def inline_curve_file(
         file = array_file
         arrays = [word.name]
 
-    stated_points = int(dss.Properties.Value(count_property))
+    stated_count = int(dss.Properties.Value(count_property))
     rows_per_point = 2 if word.name == "Points" else 1  # `Points` lists x and y in turn.
     columns = data_files.read_numbers(
-        file, column_count=len(arrays), max_rows=stated_points * rows_per_point
+        file, column_count=len(arrays), max_rows=stated_count * rows_per_point
     )
-    points = len(columns[0]) // rows_per_point
-    if not points:
+    point_count = len(columns[0]) // rows_per_point
+    if not point_count:
         raise ScriptError(f"the file in '{word}' is empty", "Fill it, or remove the curve.")
     properties = [
-        Word(array, " ".join(column[: points * rows_per_point]), "[")
+        Word(array, " ".join(column[: point_count * rows_per_point]), "[")
         for array, column in zip(arrays, columns, strict=True)
     ]
-    if points == stated_points:
-        return InlinedCurve(properties, points)
+    if point_count == stated_count:
+        return InlinedCurve(properties, point_count)
 
-    if not stated_points:
+    if not stated_count:
         notes.remark(
             f"OpenDSS reads no points until {count_property} is set, but the whole file was read"
         )
     elif word.name in ("QMult", "Hour"):
         notes.remark(f"A file with fewer rows than {count_property} shortened its whole curve")
-    return InlinedCurve([Word(count_property, str(points)), *properties], points)
+    return InlinedCurve([Word(count_property, str(point_count)), *properties], point_count)
 
 
 def _arrays_in_whole_curve_file(dss: Dss, class_name: str, word: Word) -> list[str]:

@@ -1,6 +1,6 @@
 """Reading the numbers, names and bus coordinates in the data files that a script names.
 
-Numbers stay as text, since they go straight into the flat script.
+Numbers stay as text, since they go straight into the rewritten script, which names no file.
 """
 
 import math
@@ -79,7 +79,8 @@ class DataFileReader:
     ) -> list[list[str]]:
         """Adjacent columns of numbers, as [column][row]. A blank row is a row of zeros.
 
-        Rows after `max_rows` are not looked at. If it is 0, the last row is the last with a value.
+        Rows after `max_rows` are ignored. If it is 0, all rows are read, except blank ones
+        at the end.
         """
         path = self._finder.use(file.written_path)
         if file.form in _BINARY_TYPES:

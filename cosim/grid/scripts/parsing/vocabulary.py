@@ -35,7 +35,7 @@ class Vocabulary:
                 self._positions.setdefault(name[:length].lower(), position)
 
     def position(self, written: str) -> int | None:
-        """The place in `names` of the name that the script means, or None if none fits."""
+        """The index in `names` of the name that the script means, or None if none fits."""
         return self._positions.get(written.lower())
 
     def full_name(self, written: str) -> str | None:
@@ -95,7 +95,7 @@ def with_full_names(words: Iterable[Word], vocabulary: Vocabulary, owner: str) -
     A value without a name takes the name after the previous word's, so a line's `bus1=a b` becomes
     `Bus1=a Bus2=b`. `owner` is the class or command, for the ScriptError if a name does not fit.
     """
-    previous = -1
+    previous = -1  # so that a first value without a name takes the first name
     for word in words:
         position = vocabulary.position(word.name) if word.name else previous + 1
         if position is None:
