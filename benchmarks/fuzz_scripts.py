@@ -93,93 +93,93 @@ ODD_VALUES = [
 ODD_BYTES = [*(bytes([byte]) for byte in b"\0\x1a\xff\x81\r\n!~ "), b"\xef\xbb\xbf", b"/*"]
 
 
-def random_value(draw: random.Random, dss_class: DssClass, name: str) -> str:
+def random_value(rng: random.Random, dss_class: DssClass, name: str) -> str:
     """A value for a property, mostly of the right type, since a wrong one is refused at once."""
     property_type = dss_class.property_types[name]
-    if draw.random() < 0.1:
-        return draw.choice(ODD_VALUES)
+    if rng.random() < 0.1:
+        return rng.choice(ODD_VALUES)
     if name in dss_class.referenced_classes:
-        return random_reference(draw, dss_class, name)
+        return random_reference(rng, dss_class, name)
     if property_type.startswith("Bus"):
-        bus = draw.choice("abcde")
-        node_count = draw.choice([0, 0, 1, 3, 9, 49, 300])
+        bus = rng.choice("abcde")
+        node_count = rng.choice([0, 0, 1, 3, 9, 49, 300])
         return bus + ".1" * node_count
     if property_type.startswith(("Boolean", "Enabled")):
-        return draw.choice(["yes", "no"])
+        return rng.choice(["yes", "no"])
     if "Enum" in property_type:  # OpenDSS takes a choice by its number or its initial.
-        return draw.choice(["1", "2", "3", "6", "8", *"acdfilmnoprstvwy"])
-    if property_type.endswith(("Array", "Matrix", "List")) and draw.random() < 0.8:
-        length = draw.choice([1, 2, 3, 6, 40, 500])
-        return str(draw.choices(SMALL_NUMBERS, k=length))
-    return draw.choice(NUMBERS)
+        return rng.choice(["1", "2", "3", "6", "8", *"acdfilmnoprstvwy"])
+    if property_type.endswith(("Array", "Matrix", "List")) and rng.random() < 0.8:
+        length = rng.choice([1, 2, 3, 6, 40, 500])
+        return str(rng.choices(SMALL_NUMBERS, k=length))
+    return rng.choice(NUMBERS)
 
 
-def random_reference(draw: random.Random, dss_class: DssClass, name: str) -> str:
+def random_reference(rng: random.Random, dss_class: DssClass, name: str) -> str:
     """A value for a property that names one or more other objects."""
-    reference = draw.choice(["line.x", "line.y", "load.x", "transformer.x", "fuse.x"])
+    reference = rng.choice(["line.x", "line.y", "load.x", "transformer.x", "fuse.x"])
     if not dss_class.referenced_classes[name].endswith("Element"):
-        reference = draw.choice("xxxz")  # The class is implied. No object is called z at first.
+        reference = rng.choice("xxxz")  # The class is implied. No object is called z at first.
     if dss_class.property_types[name].endswith("Array"):
-        repeated = f"{reference} " * draw.randint(1, 6)
+        repeated = f"{reference} " * rng.randint(1, 6)
         return f"[{repeated}]"
     return reference
 
 
-def random_statement(draw: random.Random) -> str:
+def random_statement(rng: random.Random) -> str:
     """An option with an odd value, a command with odd arguments, or a change to an object."""
-    if draw.random() < 0.15:
-        return f"Set {draw.choice(language().options.names)}={draw.choice(ODD_VALUES)}"
-    if draw.random() < 0.2:
-        arguments = draw.choices(ODD_VALUES + ["line.x", "line.y"] * 9, k=draw.randint(0, 3))
-        return " ".join([draw.choice(language().commands.names), *arguments])
-    dss_class = draw.choice(list(language().classes.values()))
-    names = draw.choices(dss_class.properties.names, k=draw.randint(0, 4))
-    if draw.random() < 0.4:  # Counts, buses and references come first in most classes.
-        names = draw.choices(dss_class.properties.names[:4], k=2) + names
-    opening = draw.choice(["New {}.z", "New {}.z", "New {}.x", "Edit {}.x", "BatchEdit {}..*"])
-    properties = [f"{name}={random_value(draw, dss_class, name)}" for name in names]
+    if rng.random() < 0.15:
+        return f"Set {rng.choice(language().options.names)}={rng.choice(ODD_VALUES)}"
+    if rng.random() < 0.2:
+        arguments = rng.choices(ODD_VALUES + ["line.x", "line.y"] * 9, k=rng.randint(0, 3))
+        return " ".join([rng.choice(language().commands.names), *arguments])
+    dss_class = rng.choice(list(language().classes.values()))
+    names = rng.choices(dss_class.properties.names, k=rng.randint(0, 4))
+    if rng.random() < 0.4:  # Counts, buses and references come first in most classes.
+        names = rng.choices(dss_class.properties.names[:4], k=2) + names
+    opening = rng.choice(["New {}.z", "New {}.z", "New {}.x", "Edit {}.x", "BatchEdit {}..*"])
+    properties = [f"{name}={random_value(rng, dss_class, name)}" for name in names]
     return " ".join([opening.format(dss_class.name), *properties])
 
 
-def damage_one_line(draw: random.Random, data: bytes) -> bytes:
+def damage_one_line(rng: random.Random, data: bytes) -> bytes:
     """A file's contents with one of its lines lost, repeated or spoilt."""
     lines = data.split(b"\n")
-    target = draw.randrange(len(lines))
+    target = rng.randrange(len(lines))
     line = lines[target]
     words = line.split(b" ")
-    match draw.choice(["lose line", "repeat line", "odd bytes", "lose word", "odd value"]):
+    match rng.choice(["lose line", "repeat line", "odd bytes", "lose word", "odd value"]):
         case "lose line":
             del lines[target]
         case "repeat line":
-            lines.insert(draw.randrange(len(lines)), line)
+            lines.insert(rng.randrange(len(lines)), line)
         case "odd bytes":
-            start = draw.randint(0, len(line))
-            odd_bytes = draw.choice([*ODD_BYTES, draw.randbytes(3)])
-            end = start + draw.randint(0, 2)
+            start = rng.randint(0, len(line))
+            odd_bytes = rng.choice([*ODD_BYTES, rng.randbytes(3)])
+            end = start + rng.randint(0, 2)
             lines[target] = line[:start] + odd_bytes + line[end:]
         case "lose word":
-            del words[draw.randrange(len(words))]
+            del words[rng.randrange(len(words))]
             lines[target] = b" ".join(words)
         case "odd value":
-            position = draw.randrange(len(words))
+            position = rng.randrange(len(words))
             name, equals, _value = words[position].rpartition(b"=")
-            words[position] = name + equals + draw.choice(ODD_VALUES).encode()
+            words[position] = name + equals + rng.choice(ODD_VALUES).encode()
             lines[target] = b" ".join(words)
     return b"\n".join(lines)
 
 
 def write_model(seed: int, folder: Path) -> None:
     """Write the sound model into a new folder, with one to three changes that the seed decides."""
-    draw = random.Random(seed)
+    rng = random.Random(seed)
     files = {name: text.encode() for name, text in FILES.items()}
-    for _ in range(draw.choice([1, 1, 2, 3])):
-        if draw.random() < 0.3:
-            name = draw.choice([*files, "master.dss"])
-            files[name] = damage_one_line(draw, files[name])
+    for _ in range(rng.choice([1, 1, 2, 3])):
+        if rng.random() < 0.3:
+            name = rng.choice([*files, "master.dss"])
+            files[name] = damage_one_line(rng, files[name])
         else:
             lines = files["master.dss"].split(b"\n")
-            position = draw.randint(draw.choice(FIRST_INSERTION_LINES), LAST_INSERTION_LINE)
-            lines.insert(position, random_statement(draw).encode())
+            position = rng.randint(rng.choice(FIRST_INSERTION_LINES), LAST_INSERTION_LINE)
+            lines.insert(position, random_statement(rng).encode())
             files["master.dss"] = b"\n".join(lines)
     folder.mkdir()
     for name, data in files.items():

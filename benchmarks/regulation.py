@@ -28,6 +28,7 @@ SUMMED = (
 
 
 def measure(changes, totals):
+    """Run one seed without dispatch and in every case, and add the figures to `totals`."""
     alone = cosim.run(cosim.load_scenario("gb-lv", {**changes, "aggregators.enabled": False}))
     totals["no dispatch"].update({key: alone.summary[key] for key in SUMMED})
     need_kwh = alone.table("households").vehicles_kw.sum() * PERIOD_HOURS
@@ -46,6 +47,7 @@ def measure(changes, totals):
         if "envelopes" in results.tables:
             total.update(results.table("envelopes").sum().to_dict())
         # Charging put off across the run's first or last midnight is bought or sold only once.
+        # `edge_gbp` is the value of that net energy, which is shown taken off the profit.
         sold_mwh = results.table("dispatch").delivered_kw.sum() * PERIOD_HOURS / 1000
         price = results.summary["mean_day_ahead_price"]
         total["edge_gbp"] += sold_mwh * scenario.feeders[0].represents * price
@@ -56,7 +58,9 @@ def measure(changes, totals):
 
 
 def show(totals):
-    alone, none = totals.pop("no dispatch"), totals["none"]
+    """Print a row for each case, and then what envelopes cost in CPU time."""
+    alone = totals.pop("no dispatch")
+    none = totals["none"]
     print(
         f"Without dispatch: {alone['violations']} violations, {alone['need_kwh']:,.0f} kWh charged."
     )

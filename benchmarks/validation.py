@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,7 +58,16 @@ FOUR_BUS_LOADS = {
 }
 
 
+class Gap(NamedTuple):
+    """How far our phasor is from a published one, in size and in angle."""
+
+    as_printed: str
+    pct: float
+    deg: float  # NaN if the published angle is unreadable
+
+
 def published(data, feeder, table):
+    """The rows of one of IEEE's published tables for a feeder."""
     with (data / "feeders" / feeder / "published" / f"{table}.csv").open(
         newline="", encoding="utf-8"
     ) as file:
@@ -65,7 +75,10 @@ def published(data, feeder, table):
 
 
 def at_published_taps(data, feeder, stock=False):
-    """Gaps from IEEE's solution, of the bundled tables or of OpenDSS's own model of the feeder."""
+    """How far our power flow is from IEEE's, with the regulators held at IEEE's taps.
+
+    It solves the bundled tables, or with `stock` the model that comes with OpenDSS.
+    """
     rows = published(data, feeder, "regulator_taps")
     taps = {f"{row['regulator']}{row['phase']}".lower(): int(row["tap"]) for row in rows}
     buses = {"xfxfm1": "634"}  # IEEE lists the 13-bus transformer's secondary twice.
@@ -80,10 +93,11 @@ def at_published_taps(data, feeder, stock=False):
     elif feeder == "ieee123":
         taps["rg1"] = taps.pop("rg1a")
     flow = power_flow(read_feeder(source), taps)
-    gaps_pu, gaps_deg = [], []
+    gaps_pu = []
+    gaps_deg = []
     for row in published(data, feeder, "voltages"):
         bus = row["node"].lower()
-        if bus != "610":
+        if bus != "610":  # It has no neutral, so our voltages there are between phases.
             node = f"{buses.get(bus, bus)}.{'ABC'.index(row['phase']) + 1}"
             gaps_pu.append(abs(flow.voltage_pu[node] - float(row["v_pu"])))
             gaps_deg.append(abs(flow.angle_deg[node] - float(row["angle_deg"])))
@@ -154,7 +168,7 @@ def four_bus_tables(folder, direction, loading, connection):
 
 
 def four_bus_gaps(data, direction, loading, label):
-    """For each published value of one case: its name, its gap in per cent and in degrees."""
+    """A `Gap` for each published value of one case of the 4-bus feeder."""
     connection = CONNECTIONS[label]
     with tempfile.TemporaryDirectory() as folder:
         four_bus_tables(Path(folder), direction, loading, connection)
@@ -163,6 +177,7 @@ def four_bus_gaps(data, direction, loading, label):
     with Engine(model) as engine:
         engine.solve()
         dss = engine.dss
+        # Bus 2 is on the primary, side 0, and buses 3 and 4 are on the secondary.
         for bus, side in zip("234", (0, 1, 1), strict=True):
             dss.Circuit.SetActiveBus(bus)
             volts = np.array(dss.Bus.Voltages()).view(complex)[:3]
@@ -180,7 +195,8 @@ def four_bus_gaps(data, direction, loading, label):
             value = ours[row["location"], row["quantity"]]
             turn = np.exp(-1j * np.radians(float(row["angle_deg"] or "nan")))
             gap_pct = 100 * abs(abs(value) / float(row["magnitude"]) - 1)
-            gaps.append((row["as_printed"], gap_pct, abs(np.angle(value * turn, deg=True))))
+            gap_deg = abs(np.angle(value * turn, deg=True))
+            gaps.append(Gap(as_printed=row["as_printed"], pct=gap_pct, deg=gap_deg))
     return gaps
 
 
@@ -234,7 +250,8 @@ def main(data):
         [[name, f"{ohms:.5f}", f"{100 * share:.2f}"] for name, (ohms, share) in found.items()],
     )
 
-    rows, outliers = [], []
+    rows = []
+    outliers = []
     for label, connection in CONNECTIONS.items():
         found = [
             gap
@@ -242,10 +259,13 @@ def main(data):
             for loading in ("balanced", "unbalanced")
             for gap in four_bus_gaps(data, direction, loading, label)
         ]
-        close = [gap for gap in found if gap[1] < 0.2 and gap[2] < 0.2]
+        close = [gap for gap in found if gap.pct < 0.2 and gap.deg < 0.2]
         outliers += [[connection, *gap] for gap in found if gap not in close]
-        worst = [f"{max(gap[i] for gap in close):.3f}" for i in (1, 2)]
-        rows.append([connection, f"{len(close)} of {len(found)}", *worst])
+        worst_pct = max(gap.pct for gap in close)
+        worst_deg = max(gap.deg for gap in close)
+        rows.append(
+            [connection, f"{len(close)} of {len(found)}", f"{worst_pct:.3f}", f"{worst_deg:.3f}"]
+        )
     table(["Connection", "Values within 0.2 % and 0.2°", "Worst %", "Worst degrees"], rows)
     table(
         ["Connection", "As printed", "Gap, %", "Gap, degrees"],
@@ -265,7 +285,8 @@ def main(data):
     rows = []
     for entry in ENTRY_FILES:
         path = data / "feeders" / entry
-        flow, (source_kw, losses_kw) = power_flow(read_feeder(str(path))), plain_opendss(path)
+        flow = power_flow(read_feeder(str(path)))
+        source_kw, losses_kw = plain_opendss(path)
         gap = max(abs(flow.source_kw / source_kw - 1), abs(flow.losses_kw / losses_kw - 1))
         rows.append(
             [

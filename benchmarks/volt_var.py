@@ -27,6 +27,7 @@ def row(*cells: object) -> None:
 
 
 def plain(script: str) -> Any:
+    """Load a script into plain OpenDSS, with its automatic controls off."""
     dss = opendssdirect.NewContext()
     dss.Text.Commands(f"{script}\nSet controlmode=off maxiterations=100")
     return dss
@@ -36,9 +37,10 @@ def cases() -> None:
     """The five cases on ieee123, with every point of every front solved again in plain OpenDSS."""
     model = read_feeder("ieee123")
     study = optimise(model, IEEE123_DG_KW, LimitSettings())
-    worst = np.zeros(2)
+    worst = np.zeros(2)  # the largest gap in losses, and in unbalance
     for case in study.cases:
-        dss = plain(with_dg(model, IEEE123_DG_KW if case.number > 3 else {}).script)
+        has_dg = case.number > 3  # Cases 4 and 5 connect the distributed generation.
+        dss = plain(with_dg(model, IEEE123_DG_KW if has_dg else {}).script)
         for point in case.front:
             commands = [f"Edit regcontrol.{name} tapnum={n}" for name, n in point.taps.items()]
             commands += [f"Edit capacitor.{c} states=[{n}]" for c, n in point.capacitors.items()]
@@ -61,6 +63,7 @@ def cases() -> None:
 
 
 def _unbalance(dss: Any) -> float:
+    """The sum over three-phase buses of a phase's largest departure from the mean, in per cent."""
     total = 0.0
     for bus in dss.Circuit.AllBusNames():
         dss.Circuit.SetActiveBus(bus)
@@ -86,19 +89,32 @@ def _search_from_zero(
     )
 
 
+def _control_ranges(problem: VoltVarProblem) -> tuple[Any, Any]:
+    """Each control's lowest position, and each one's highest."""
+    lowest = np.array([control.lowest for control in problem.ranges])
+    highest = np.array([control.highest for control in problem.ranges])
+    return lowest, highest
+
+
+def _front_objectives(scores: dict[ControlVector, Score]) -> Any:
+    """The losses and unbalance of the best of these settings, as [setting, objective]."""
+    front = [scores[controls] for controls in pareto_front(scores)]
+    return np.array([(score.losses_kw, score.unbalance) for score in front])
+
+
 def hypervolume() -> None:
     """NSGA-II against every setting of ieee13's three regulators and two capacitors."""
     with VoltVarProblem(with_dg(read_feeder("ieee13"), {}), LimitSettings(), {}) as problem:
-        lowest, highest = np.array([each[1:] for each in problem.ranges]).T
+        lowest, highest = _control_ranges(problem)
         space = itertools.product(*map(range, lowest, highest + 1))
         truth = {decision: problem.evaluate(decision) for decision in space}
-    best = np.array([truth[each][:2] for each in pareto_front(truth)])
+    best = _front_objectives(truth)
     volume = HV(ref_point=best.max(axis=0) + 0.1 * np.ptp(best, axis=0))
     feasible = sum(score.excess_pu == 0 for score in truth.values())
     print(f"{len(truth)} settings, {feasible} feasible, {len(best)} on the true front.")
     for seed in SEEDS:
         tried = _search_from_zero(truth.__getitem__, lowest, highest, seed)
-        share = volume(np.array([tried[each][:2] for each in pareto_front(tried)])) / volume(best)
+        share = volume(_front_objectives(tried)) / volume(best)
         row(f"seed {seed}", f"{len(tried)} evaluations", f"{100 * share:.2f} % of the hypervolume")
 
 
@@ -107,7 +123,8 @@ def evaluation() -> None:
     model = with_dg(read_feeder("ieee123"), IEEE123_DG_KW)
     with Engine(model) as engine:
         groups = dg_groups(engine)
-    dss, seconds = plain(model.script), np.zeros(2)
+    dss = plain(model.script)
+    seconds = np.zeros(2)  # in our evaluations, and in the bare solutions
 
     def timed(decision: ControlVector) -> Score:
         started = time.process_time()
@@ -116,13 +133,13 @@ def evaluation() -> None:
         for regulator, tap in zip(problem.regulators, decision, strict=False):
             dss.Transformers.Name(regulator.name)
             dss.Transformers.Wdg(2)
-            dss.Transformers.Tap(1 + 0.00625 * tap)
+            dss.Transformers.Tap(1 + 0.00625 * tap)  # Each step is 5/8 %.
         dss.Solution.Solve()
         seconds[:] += between - started, time.process_time() - between
         return score
 
     with VoltVarProblem(model, LimitSettings(), groups) as problem:
-        lowest, highest = np.array([each[1:] for each in problem.ranges]).T
+        lowest, highest = _control_ranges(problem)
         started = time.process_time()
         count = len(_search_from_zero(timed, lowest, highest, seed=1))
         whole_s = time.process_time() - started - seconds[1]
