@@ -20,8 +20,13 @@ from cosim.core.clock import PERIOD_SECONDS
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.run.feeder import Feeder
 
+# An OpenDSS load's ZIPV has Z, I and P coefficients for kW and for kvar, then a cut-off voltage.
+ZIP_PARTS = 6
+ZIPV_SIZE = 7
+
 
 def period_ms(overrides: dict[str, Any]) -> float:
+    """Run `city` with these keys changed, and give the CPU time of one period."""
     with cosim.build_world(cosim.load_scenario("city", overrides)) as coupled:
         start = time.process_time()
         coupled.run()
@@ -29,48 +34,62 @@ def period_ms(overrides: dict[str, Any]) -> float:
 
 
 def against_bare(days: int) -> tuple[float, float, float]:
-    """A period of the city; of OpenDSS given the same loads; and of its Solve calls alone."""
-    seen, last, step = defaultdict(list), {}, Feeder.step
+    """Milliseconds a period for the city, for OpenDSS on the same loads, and for Solve alone."""
+    loads_seen = defaultdict(list)  # each feeder's loads, by period
+    last_state = {}  # each feeder's latest state
+    step = Feeder.step
 
     def watched(feeder: Feeder, loads: Any, *rest: Any) -> Any:
-        seen[feeder].append(loads)
-        last[feeder], rows = step(feeder, loads, *rest)
-        return last[feeder], rows
+        loads_seen[feeder].append(loads)
+        last_state[feeder], rows = step(feeder, loads, *rest)
+        return last_state[feeder], rows
 
     with patch.object(Feeder, "step", watched):
         city_ms = period_ms({"days": days})
     with ExitStack() as engines:
-        bare = [Bare(engines.enter_context(Engine(f.plan.model)), f, seen[f]) for f in seen]
-        steps, solving, start = len(bare[0].zipv), 0.0, time.process_time()
-        for period in range(steps):
+        bare = [
+            Bare(engines.enter_context(Engine(f.plan.model)), f, loads_seen[f]) for f in loads_seen
+        ]
+        period_count = len(bare[0].zipv)
+        solving = 0.0
+        start = time.process_time()
+        for period in range(period_count):
             solving += sum(each.solve(period) for each in bare)
         whole = time.process_time() - start
         source_kw = [-each.dss.Circuit.TotalPower()[0] for each in bare]
-        assert np.allclose(source_kw, [last[f].source_kw for f in seen], 1e-3), "not the same flows"
-    return city_ms, 1000 * whole / steps, 1000 * solving / steps
+        assert np.allclose(source_kw, [last_state[f].source_kw for f in loads_seen], 1e-3), (
+            "not the same flows"
+        )
+    return city_ms, 1000 * whole / period_count, 1000 * solving / period_count
 
 
 class Bare:
-    """Loads are worked out beforehand, and set by the quickest call that OpenDSS has."""
+    """One feeder's power flows in OpenDSS alone, as the least that a run could cost.
+
+    Loads are worked out beforehand, and set by the quickest call that OpenDSS has.
+    """
 
     def __init__(self, engine: Engine, feeder: Feeder, loads: list[Any]) -> None:
-        self.dss, points = engine.dss, feeder.plan.points
-        self.zipv = np.zeros((len(loads), len(points), 7))
-        self.zipv[..., :6] = [each.zip_parts for each in loads]
-        self.zipv[..., :6] /= np.repeat([point.scale for point in points], 3, axis=1)
-        self.now = np.zeros((len(points), 7))
+        self.dss = engine.dss
+        points = feeder.plan.points
+        self.zipv = np.zeros((len(loads), len(points), ZIPV_SIZE))
+        self.zipv[..., :ZIP_PARTS] = [each.zip_parts for each in loads]
+        self.zipv[..., :ZIP_PARTS] /= np.repeat([point.scale for point in points], 3, axis=1)
+        self.now = np.zeros((len(points), ZIPV_SIZE))
         first = self.dss.dss_ffi.cast("double*", self.dss.dss_ffi.from_buffer(self.now))
-        self.loads = []
+        self.loads = []  # each load's index in OpenDSS, and a C pointer to its row of `now`
         for row, point in enumerate(points):
             self.dss.Loads.Name(point.load.partition(".")[2])
-            self.loads.append((self.dss.Loads.Idx(), first + 7 * row))
+            self.loads.append((self.dss.Loads.Idx(), first + ZIPV_SIZE * row))
 
     def solve(self, period: int) -> float:
-        self.now[:], api = self.zipv[period], self.dss.dss_lib
-        select, set_zipv = api.Loads_Set_idx, api.Loads_Set_ZIPV
+        """Set a period's loads and solve. Give the CPU seconds of the solution alone."""
+        self.now[:] = self.zipv[period]
+        select = self.dss.dss_lib.Loads_Set_idx
+        set_zipv = self.dss.dss_lib.Loads_Set_ZIPV
         for index, coefficients in self.loads:
             select(index)
-            set_zipv(coefficients, 7)
+            set_zipv(coefficients, ZIPV_SIZE)
         start = time.process_time()
         self.dss.Solution.Solve()
         spent = time.process_time() - start
@@ -79,11 +98,13 @@ class Bare:
 
 
 def alone(days: int, scale: float, **more: Any) -> float:
+    """Milliseconds a period without feeders, for `scale` times the bundled city's customers."""
     counts = {"households": round(50000 * scale), "businesses": round(4500 * scale)}
     return period_ms({"days": days, "feeders": [], "customers.without_feeders": counts, **more})
 
 
 def speed(days: int, repeats: int) -> None:
+    """Print the city's cost against OpenDSS's, for the run with the median ratio."""
     runs = sorted((against_bare(days) for _ in range(repeats)), key=lambda run: run[0] / run[1])
     city, bare, solves = runs[len(runs) // 2]
     print(f"A period of city                    {city:7.1f} ms")
@@ -94,6 +115,7 @@ def speed(days: int, repeats: int) -> None:
 
 
 def size(days: int, repeats: int) -> None:
+    """Print the cost without feeders, at three numbers of customers."""
     runs = [[alone(days, scale) for scale in (0.1, 1, 10)] for _ in range(repeats)]
     for customers, times in zip((5450, 54500, 545000), zip(*runs, strict=True), strict=True):
         print(f"Without feeders, {customers:7,} customers {median(times):7.1f} ms")
@@ -117,11 +139,13 @@ def feeders(days: int, repeats: int) -> None:
 
 
 def print_steps(runs: list[list[float]]) -> None:
+    """Print the median ratio of each size's time to that of the size before."""
     steps = (median(run[n + 1] / run[n] for run in runs) for n in range(2))
     print("Ten times the customers costs {:.1f} times, and then {:.1f} times".format(*steps))
 
 
 def options(days: int, repeats: int) -> None:
+    """Print the cost without feeders, under several other settings."""
     for name, more in {
         "as bundled": {},
         "rebound and under-delivery": {"customers.capacity": {"enabled": True}},
@@ -134,6 +158,7 @@ def options(days: int, repeats: int) -> None:
 
 
 def memory(days: int, repeats: int) -> None:
+    """Print one long run's peak memory and the size of its results."""
     import resource  # not on Windows
 
     def peak_mb() -> float:

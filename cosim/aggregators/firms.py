@@ -1,4 +1,12 @@
-"""The aggregators' trading of households' devices, in which each firm has one national position."""
+"""The aggregators' trading of households' devices, in which each firm has one national position.
+
+Each period, every *plan* (the schedule for one feeder's devices of one kind) gives set-points for
+now and a *position* for `LEAD` periods ahead: its dispatch, and what it can offer and bid for
+balancing. *Dispatch* is how far import is below what the devices would draw if left alone, so it is
+sold like generation. The firms add the positions up and trade them. An *envelope* is the network
+operator's limit on import and export in a coming period. *At market scale* means multiplied by the
+number of like feeders that each feeder represents.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -70,12 +78,12 @@ class Aggregators:
         clock: Clock,
         parties: Sequence[str],
     ) -> None:
-        """`parties` are the ledger's, of which the firms come first."""
+        """`parties` names the ledger's accounts, of which the firms' come first."""
         self._settings = settings
         self._wear_gbp_per_mwh = wear_gbp_per_mwh
         self._portfolios = portfolios
         self._clock = clock
-        self._firms = len(settings.active)
+        self._firm_count = len(settings.active)
         self._ledger = Ledger(parties)
         self._prices = np.full(clock.size, _OPENING_GUESS_GBP_PER_MWH)
         self._auctioned = np.zeros(clock.size, bool)
@@ -103,7 +111,8 @@ class Aggregators:
     ) -> AggregatorActions:
         """Step every plan, and take their sum to the day-ahead, intraday and balancing markets.
 
-        `rebound_mw` is flexible capacity's rebound by firm, to be notified and traded with it.
+        `rebound_mw` is further dispatch by firm, to be notified and traded with the plans'. It
+        comes from customers who bid their capacity, as they make up for earlier deliveries.
         """
         if news.auction:
             self._take_auction_result(news.auction, news.period, states)
@@ -112,7 +121,7 @@ class Aggregators:
         del self._contracted_mw[news.period]
 
         # [kind, field of `Position`, firm], at market scale
-        positions = np.zeros((len(kind_names()), len(Position._fields), self._firms))
+        positions = np.zeros((len(kind_names()), len(Position._fields), self._firm_count))
         requests = []
         for portfolio, state, envelope in zip(self._portfolios, states, envelopes, strict=True):
             set_points_kw = _step_plans(portfolio, state, envelope, news, positions)
@@ -155,7 +164,7 @@ class Aggregators:
             plan.local_offers(state.devices[kind], kw, price)
             for (kind, plan), kw in zip(portfolio.plans.items(), set_points_kw, strict=True)
         ]
-        costs = LocalOffers(*_join_kinds(by_kind, fields=len(LocalOffers._fields)))
+        costs = LocalOffers(*_join_kinds(by_kind, field_count=len(LocalOffers._fields)))
         margin = self._settings.balancing_margin_gbp_per_mwh
         return LocalOffers(
             less_import_price=np.maximum(costs.less_import_price, 0) + margin,
@@ -184,7 +193,7 @@ class Aggregators:
 
     def _day_ahead_mw(self, periods: range, states: Sequence[Flexibility]) -> Floats:
         """What to sell in the auction, as [period, firm]."""
-        mw = np.zeros((len(periods), self._firms))
+        mw = np.zeros((len(periods), self._firm_count))
         for portfolio, state in zip(self._portfolios, states, strict=True):
             for kind, plan in portfolio.plans.items():
                 kw = plan.day_ahead_kw(state.devices[kind], periods)
@@ -192,7 +201,7 @@ class Aggregators:
         return mw
 
     def _intraday_orders(self, period: int, notified_mw: Floats) -> tuple[Order, ...]:
-        """Orders for the gap between each firm's final plan and what it has already sold."""
+        """Order the gap between each firm's final plan and its sales so far. Positive MW sell."""
         price = self._prices.item(period)
         margin = self._settings.intraday_margin_gbp_per_mwh
         gaps_mw = (notified_mw - self._contracted_mw[period]).tolist()
@@ -204,6 +213,7 @@ class Aggregators:
 
     def _balancing_offers(self, period: int, positions: Floats) -> BalancingOffers:
         """One offer and one bid for each firm and kind, at its devices' mean cost and a margin."""
+        # These are the fields of `Position`, each as [firm, kind].
         dispatch_mw, offer_mw, offer_cost, bid_mw, bid_saving = positions.transpose(1, 2, 0)
         margin = self._settings.balancing_margin_gbp_per_mwh
         offer_mw = offer_mw * (offer_mw > _SMALLEST_ORDER_MW)
@@ -219,7 +229,7 @@ class Aggregators:
 
     def _pay_for_wear(self, period: int, states: Sequence[Flexibility]) -> Row:
         """Pay households for discharge beyond their baselines', and give the row of cash."""
-        mwh = np.zeros(self._firms)
+        mwh = np.zeros(self._firm_count)
         for portfolio, state in zip(self._portfolios, states, strict=True):
             mwh += to_market(state.last_wear_kwh, portfolio.represents)
         households = self._ledger.parties.index(HOUSEHOLDS)
@@ -238,22 +248,24 @@ def _step_plans(
     allowances = _allowances(envelope, news.period + LEAD, portfolio)
     set_points_kw = []
     for (kind, plan), allowance in zip(portfolio.plans.items(), allowances, strict=True):
-        number = kind_names().index(kind)
-        kw, position = plan.step(state.devices[kind], news.accepted_share[:, number], allowance)
+        kind_number = kind_names().index(kind)
+        kw, position = plan.step(
+            state.devices[kind], news.accepted_share[:, kind_number], allowance
+        )
         set_points_kw.append(kw)
-        positions[number] += to_market(np.array(position), portfolio.represents)
+        positions[kind_number] += to_market(np.array(position), portfolio.represents)
     return set_points_kw
 
 
 def _application(portfolio: Portfolio, state: Flexibility) -> Application:
     """What all of a feeder's devices would like to do in the period whose envelope is due."""
     by_kind = [plan.application(state.devices[kind]) for kind, plan in portfolio.plans.items()]
-    return Application(*_join_kinds(by_kind, fields=len(Application._fields)))
+    return Application(*_join_kinds(by_kind, field_count=len(Application._fields)))
 
 
-def _join_kinds(by_kind: Sequence[tuple[Floats, ...]], fields: int) -> Floats:
+def _join_kinds(by_kind: Sequence[tuple[Floats, ...]], field_count: int) -> Floats:
     """Join each kind's arrays into one [field, device] array. There may be no kinds."""
-    return np.concatenate([np.zeros((fields, 0)), *by_kind], axis=1)
+    return np.concatenate([np.zeros((field_count, 0)), *by_kind], axis=1)
 
 
 def _allowances(
@@ -263,5 +275,7 @@ def _allowances(
     if envelope is None:
         return [None] * len(portfolio.plans)
     assert envelope.period == period
-    parts = slices_of([plan.size for plan in portfolio.plans.values()])
-    return [Allowance(envelope.lowest_kw[part], envelope.highest_kw[part]) for part in parts]
+    slices = slices_of([plan.size for plan in portfolio.plans.values()])
+    return [
+        Allowance(envelope.lowest_kw[devices], envelope.highest_kw[devices]) for devices in slices
+    ]

@@ -1,4 +1,9 @@
-"""Offering, dispatching and paying devices that other simulators model, and metering the rest."""
+"""Offering, dispatching and paying devices that other simulators model, and metering the rest.
+
+An *outside* device is one that another person's simulator models. A *bid-offer pair* is its offer
+to import less and its bid to import more, each with a price. *At market scale* means multiplied by
+the number of like feeders that each feeder represents.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -56,10 +61,10 @@ class OutsideDesk:
     Everything else that other simulators inject is the supplier's.
     """
 
-    def __init__(self, parties: Sequence[str], firms: int, margin_gbp_per_mwh: float) -> None:
+    def __init__(self, parties: Sequence[str], firm_count: int, margin_gbp_per_mwh: float) -> None:
         self.contracts: list[Contract] = []
         self._ledger = Ledger(parties)
-        self._firms = firms
+        self._firm_count = firm_count
         self._margin_gbp_per_mwh = margin_gbp_per_mwh
         self._feeders: dict[str, _ServedFeeder] = {}
         self._tables: dict[str, TableSpec] = {}
@@ -83,8 +88,8 @@ class OutsideDesk:
         `readings` are of the period before, and there are none in the first period.
         """
         metering, rows = self._settle(readings) if readings else (None, [])
-        other_pairs = trading.balancing.offer_mw.shape[1]
-        self._dispatch(news.period, news.accepted_share[:, other_pairs:])
+        earlier_pair_count = trading.balancing.offer_mw.shape[1]
+        self._dispatch(news.period, news.accepted_share[:, earlier_pair_count:])
         offers = self._add_offers(trading.balancing, readings)
         return replace(trading, balancing=offers), metering, rows
 
@@ -92,7 +97,11 @@ class OutsideDesk:
         return [contract for contract in self.contracts if contract.feeder == feeder]
 
     def _dispatch(self, period: int, accepted_share: Floats) -> None:
-        """Instruct each device. `accepted_share` is [firm, contract], or empty before any offer."""
+        """Instruct each device to deliver what the market accepted of its bid-offer pair.
+
+        `accepted_share` is [firm, contract]: of the offer if positive, and of the bid if negative.
+        It is empty before any offer.
+        """
         for number, contract in enumerate(self.contracts):
             if contract.firm is None:
                 continue
@@ -112,29 +121,35 @@ class OutsideDesk:
         devices: dict[str, DeviceReading] = {}
         for reading in readings:
             devices |= reading.devices
-        offer_mw, offer_price, bid_mw, bid_price = np.zeros((4, self._firms, len(self.contracts)))
+        shape = (self._firm_count, len(self.contracts))
+        offer_mw = np.zeros(shape)
+        offer_price = np.zeros(shape)
+        bid_mw = np.zeros(shape)
+        bid_price = np.zeros(shape)
         for number, contract in enumerate(self.contracts):
             device = devices.get(contract.name)
             if contract.firm is None or device is None:
                 continue
             contract.offered[offers.period] = device
-            pair = (contract.firm, number)
+            cell = (contract.firm, number)
             kw = np.array([device.offer_kw, device.bid_kw])
-            offer_mw[pair], bid_mw[pair] = to_market(kw, self._feeders[contract.feeder].represents)
-            offer_price[pair] = device.offer_price + self._margin_gbp_per_mwh
-            bid_price[pair] = device.bid_price - self._margin_gbp_per_mwh
+            offer_mw[cell], bid_mw[cell] = to_market(kw, self._feeders[contract.feeder].represents)
+            offer_price[cell] = device.offer_price + self._margin_gbp_per_mwh
+            bid_price[cell] = device.bid_price - self._margin_gbp_per_mwh
         return offers.with_pairs(offer_mw, offer_price, bid_mw, bid_price)
 
     def _settle(self, readings: Sequence[OutsideReading]) -> tuple[Metering, list[Row]]:
         """Pay each device for what it delivered, and divide the energy among the parties."""
         period = readings[0].period
-        supplier = self._firms  # its place follows the firms'
-        mwh = np.zeros(self._firms + 1)
-        gbp = np.zeros(self._firms)
+        # Energy is by party: each firm, and then the supplier.
+        supplier = self._firm_count
+        party_count = self._firm_count + 1
+        mwh = np.zeros(party_count)
+        gbp = np.zeros(self._firm_count)
         rows = []
         for reading in readings:
             feeder = self._feeders[reading.feeder]
-            kw = np.zeros(self._firms + 1)
+            kw = np.zeros(party_count)
             kw[supplier] = reading.injected_kw
             figures = []
             for contract in self._contracts_on(reading.feeder):
@@ -163,8 +178,12 @@ class OutsideDesk:
 def _dispatch_rows(
     feeder: _ServedFeeder, period: int, instructed_kw: float, delivered_kw: float
 ) -> list[Row]:
-    """One device's additions to the households' tables. All that is requested is permitted."""
-    kwh = (abs(instructed_kw) * PERIOD_HOURS, abs(delivered_kw) * PERIOD_HOURS, 0.0)
+    """One device's rows for the households' tables, in which rows for the same period add up.
+
+    The network operator does not curtail outside devices, so all that is requested is permitted.
+    """
+    unmet_charge_kwh = 0.0
+    kwh = (abs(instructed_kw) * PERIOD_HOURS, abs(delivered_kw) * PERIOD_HOURS, unmet_charge_kwh)
     return [
         Row(feeder.dispatch_table, period, (instructed_kw, instructed_kw, delivered_kw)),
         Row(feeder.energy_table, period, kwh),

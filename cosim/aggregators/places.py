@@ -1,6 +1,7 @@
 """Trading on a transmission network, where each node has its own price and its own positions.
 
-A *place* is a node that has feeders.
+A *place* is a node that has feeders. Each place has a *desk*, an `Aggregators` model of all the
+firms that trades only that place's feeders. A *portfolio* is the firms' plans for one feeder.
 """
 
 from collections.abc import Callable, Sequence
@@ -68,21 +69,23 @@ class AggregatorsByPlace:
 def _joined(tradings: Sequence[Trading]) -> Trading:
     """All places' trading as one message, whose `firm` axis repeats for each place in turn."""
     offers = [trading.balancing for trading in tradings]
-    firms = len(offers[0].notified_mw)
-    day_ahead_mw = [each.day_ahead_mw for each in tradings if each.day_ahead_mw is not None]
+    firm_count = len(offers[0].notified_mw)
+    day_ahead_mw = [
+        trading.day_ahead_mw for trading in tradings if trading.day_ahead_mw is not None
+    ]
     orders = []
     for place, trading in enumerate(tradings):
-        orders += [order._replace(firm=place * firms + order.firm) for order in trading.orders]
+        orders += [order._replace(firm=place * firm_count + order.firm) for order in trading.orders]
     return replace(
         tradings[0],
         day_ahead_mw=np.hstack(day_ahead_mw) if day_ahead_mw else None,
         orders=tuple(orders),
         balancing=BalancingOffers(
             period=offers[0].period,
-            notified_mw=np.concatenate([each.notified_mw for each in offers]),
-            offer_mw=np.concatenate([each.offer_mw for each in offers]),
-            offer_price=np.concatenate([each.offer_price for each in offers]),
-            bid_mw=np.concatenate([each.bid_mw for each in offers]),
-            bid_price=np.concatenate([each.bid_price for each in offers]),
+            notified_mw=np.concatenate([offer.notified_mw for offer in offers]),
+            offer_mw=np.concatenate([offer.offer_mw for offer in offers]),
+            offer_price=np.concatenate([offer.offer_price for offer in offers]),
+            bid_mw=np.concatenate([offer.bid_mw for offer in offers]),
+            bid_price=np.concatenate([offer.bid_price for offer in offers]),
         ),
     )

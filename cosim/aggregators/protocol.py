@@ -31,7 +31,8 @@ class AggregatorModel(Protocol):
     ) -> AggregatorActions:
         """Dispatch this period's devices, and trade for later periods.
 
-        `states`, `envelopes` and the requests follow the scenario's order of feeders.
+        `states` describes the devices, and `envelopes` has the network operators' limits on import
+        and export. Both, and the requests, follow the scenario's order of feeders.
         `submission` is what customers have bid, and is None where nobody bids.
         """
 

@@ -18,7 +18,8 @@ class FirmSettings(Settings):
     hedged: bool = False
     """Whether it at first insures what it retains from flexible capacity."""
     entrant: bool = False
-    """It waits outside that market until published accounts show more than the required return."""
+    """Whether it stays out of the market for flexible capacity until the other firms' published
+    accounts show more than the return that shareholders require."""
 
     @model_validator(mode="after")
     def _check_entrant_has_no_share(self) -> Self:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..aggregators.finance.accounts import DeviceAccounts
-from ..core.arrays import sum_by
 from ..core.clock import Clock
 from ..customers.households import Households
+from ..devices.ownership import sum_by_firm
 from ..scenario.schema import Scenario
 
 
@@ -22,12 +22,12 @@ def make_device_accounts(
     names = [firm.name for firm in scenario.aggregators.active]
     if not (settings.device_accounts and names and feeders) or scenario.has_bidders:
         return None
-    no_firm = len(names)
-    customers = np.zeros(len(names))
+    no_firm = len(names)  # the number after the last firm's
+    customer_counts = np.zeros(len(names))
     for feeder, households in zip(scenario.feeders, feeders, strict=True):
         # A home counts once however many devices it has, and not at all if none is dispatched.
         firm = np.full(len(households.population.owner), no_firm)
         for group in households.groups.values():
             np.minimum.at(firm, group.customer, group.owner)
-        customers += sum_by(firm, np.full(len(firm), feeder.represents), no_firm + 1)[:no_firm]
-    return DeviceAccounts(settings, names, customers, clock)
+        customer_counts += sum_by_firm(firm, np.full(len(firm), feeder.represents), len(names))
+    return DeviceAccounts(settings, names, customer_counts, clock)

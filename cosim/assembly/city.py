@@ -18,7 +18,7 @@ from ..scenario.schema import Scenario
 
 
 def bidders_notes(scenario: Scenario) -> list[str]:
-    """A note on the devices that bidders' lost earnings might be thought to cover."""
+    """A note that households' lost earnings count only part of what a policy costs devices."""
     blocks = scenario.customers.device_blocks
     devices = [f"customers.{name}" for name, block in blocks.items() if block.share]
     regulated = scenario.network_operator.policy != "none"
@@ -56,7 +56,7 @@ def survey_city(
     market: BaseMarket,
     populations: Sequence[Population],
 ) -> Capacity | None:
-    """Count the customers, size a flexibility market to them, and draw the capacity they bid.
+    """Count the customers, size a flexibility market to them, and sample their capacity.
 
     The result is None if nobody bids. `populations` has one for each of the scenario's feeders.
     """
@@ -67,9 +67,9 @@ def survey_city(
     census = take_census(city, populations, [feeder.represents for feeder in scenario.feeders])
     loads = expected_loads(clock, weather, scenario.customers.businesses.annual_kwh)
     if has_own_market:
-        customers = census.totals()
-        demand_mw = loads.kw @ customers / 1000
-        mean_demand_mw = float(loads.yearly_mean_kw @ customers) / 1000
+        customer_counts = census.totals()
+        demand_mw = loads.kw @ customer_counts / 1000
+        mean_demand_mw = float(loads.yearly_mean_kw @ customer_counts) / 1000
         cast(FlexibilityMarket, market).serve(demand_mw, mean_demand_mw)
     if not scenario.has_bidders:
         return None

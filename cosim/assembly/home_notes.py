@@ -23,11 +23,13 @@ def partial_effect_notes(scenario: Scenario) -> Iterator[str]:
             "The flexibility market has no day-ahead price for the tariff to follow, so it is "
             "flat. Give inputs.day_ahead_prices."
         )
-    untypical = sum(each.share for each in customers.clusters if not each.typical_appliances)
-    if inputs.meter_readings and 0 < untypical < 1:
+    untypical_share = sum(
+        cluster.share for cluster in customers.clusters if not cluster.typical_appliances
+    )
+    if inputs.meter_readings and 0 < untypical_share < 1:
         yield (
-            f"inputs.meter_readings has no effect on the {untypical:.0%} of homes that are in "
-            "clusters with `typical_appliances: false`."
+            f"inputs.meter_readings has no effect on the {untypical_share:.0%} of homes that are "
+            "in clusters with `typical_appliances: false`."
         )
 
 
@@ -52,7 +54,7 @@ def _unmoved_demand_notes(customers: CustomerSettings) -> Iterator[str]:
 
 def shared_meter_notes(readings: MeterReadings | None, feeders: Sequence[Households]) -> list[str]:
     """A note if a feeder has more homes than the user's file has meters."""
-    max_homes = max((int(each.demand.clusters.typical.sum()) for each in feeders), default=0)
+    max_homes = max((int(feeder.demand.clusters.typical.sum()) for feeder in feeders), default=0)
     if not readings or max_homes <= readings.meters:
         return []
     return [
@@ -64,7 +66,7 @@ def shared_meter_notes(readings: MeterReadings | None, feeders: Sequence[Househo
 
 
 def rounded_away(settings: CustomerSettings, feeders: Sequence[Households]) -> Iterator[Idle]:
-    """The keys of each kind of device whose share of so few homes comes to none at all."""
+    """The keys that have no effect, because a device's share of the homes rounds to no device."""
     if not feeders:
         return
     counts: Counter[str] = Counter()

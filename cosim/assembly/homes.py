@@ -1,4 +1,8 @@
-"""Making each feeder's customers: their demand, their devices, and their meters and bills."""
+"""Making each feeder's customers: their demand, their devices, and their meters and bills.
+
+A *fleet* is one feeder's devices of one kind, with the aggregators' plan for them. `parties` names
+the ledger's accounts.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -90,7 +94,7 @@ def make_feeder_customers(
         settings,
         firm_shares=[firm.share for firm in scenario.aggregators.active],
         seed=scenario.seed,
-        # Streams go by the feeder's place in the scenario, so renaming it changes no household.
+        # Random streams are named by the feeder's number, so renaming it changes no household.
         feeder=f"feeder {number}",
         households=feeder.households,
         businesses=feeder.businesses,
@@ -137,7 +141,7 @@ def make_households(
 ) -> Households:
     """Make the model that runs the customers of feeder `number`.
 
-    Where customers bid, the feeder's part of the city's `capacity` follows its other devices.
+    Where customers bid, each one's flexible `capacity` is added as one more device, after the rest.
     """
     name = customers.neighbourhood.feeder
     demand = customers.demand

@@ -1,4 +1,9 @@
-"""Reading a scenario's files and making its models, before anything runs or is written."""
+"""Reading a scenario's files and making its models, before anything runs or is written.
+
+A *site* is one feeder with its households and its network operator. The *city* is the model of
+customers who bid their flexible capacity. The market's *places* are the transmission nodes that
+have feeders. Problems are gathered in `Findings`, so that one refusal lists them all.
+"""
 
 import uuid
 from collections.abc import Sequence
@@ -182,7 +187,7 @@ def _make_distribution(
     # Capacity is drawn for all feeders at once, and each feeder's households need their part.
     capacity = None
     if market and not findings.problems:
-        populations = [each.demand.people for each in customers.values()]
+        populations = [feeder.demand.people for feeder in customers.values()]
         with findings.gathering():
             capacity = survey_city(scenario, clock, home_inputs.weather, market, populations)
 

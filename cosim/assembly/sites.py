@@ -47,7 +47,7 @@ def open_feeders(
     Problems go to `findings`. The result is empty if the feeders would have too many customers.
     """
     feeders: dict[int, Feeder] = {}
-    customers = 0.0
+    customer_count = 0.0
     for number, settings in enumerate(scenario.feeders):
         with findings.gathering():
             model = read_feeder(settings.source)
@@ -62,11 +62,12 @@ def open_feeders(
             )
             on_failure.callback(feeder.close)
             feeders[number] = feeder
-            customers += _estimate_customers(scenario, number, feeder)
-            if customers > MAX_CUSTOMERS:
+            customer_count += _estimate_customers(scenario, number, feeder)
+            if customer_count > MAX_CUSTOMERS:
                 findings.problems.append(_too_many_customers(scenario))
                 return {}
-            # The version stands for bundled files, whose paths would only name the user's.
+            # Bundled files are not listed. The package's version identifies them, and their paths
+            # would only show where it is installed.
             if settings.source not in bundled_feeders():
                 findings.files += model.files
             findings.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
@@ -86,18 +87,20 @@ def make_site(
     """Join feeder `number` to its customers, their aggregators' plans and its operator."""
     represents = scenario.feeders[number].represents
     settings = scenario.network_operator
-    needs = policy or Policy  # the base class asks for nothing
-    foresight = Foresight(settings.forecast_error, needs.publishes_envelopes) if policy else None
+    policy_or_default = policy or Policy  # the base class asks for nothing
+    foresight = None
+    if policy:
+        foresight = Foresight(settings.forecast_error, for_envelopes=policy.publishes_envelopes)
     households = make_households(
         scenario, number, customers, capacity=capacity, foresight=foresight, parties=parties
     )
     portfolio = Portfolio(
         represents=represents,
         plans={fleet.group.kind: fleet.plan for fleet in customers.fleets},
-        applies_for_envelopes=needs.publishes_envelopes,
-        offers_locally=needs.runs_local_market,
+        applies_for_envelopes=policy_or_default.publishes_envelopes,
+        offers_locally=policy_or_default.runs_local_market,
     )
-    accounts = OperatorAccounts(feeder.name, represents, parties, households.population.firms)
+    accounts = OperatorAccounts(feeder.name, represents, parties, households.population.firm_count)
     operator = Operator(policy, settings, feeder.plan, _device_register(households), accounts)
     return Site(feeder, households, portfolio, operator)
 
@@ -139,8 +142,8 @@ def _estimate_customers(scenario: Scenario, number: int, feeder: Feeder) -> floa
     """About how many customers a feeder will have, before any memory is given to them."""
     settings = scenario.feeders[number]
     kw_per_household = scenario.customers.nominal_kw_per_household
-    sized = float(np.maximum(feeder.connections.nominal_kw / kw_per_household, 1).sum())
-    return (settings.households or sized) + settings.businesses
+    homes_from_loads = float(np.maximum(feeder.connections.nominal_kw / kw_per_household, 1).sum())
+    return (settings.households or homes_from_loads) + settings.businesses
 
 
 def _too_many_customers(scenario: Scenario) -> Problem:

@@ -2,6 +2,10 @@
 
 It is built in three steps. `take_census` and `Capacity` need every feeder's population, each
 feeder's households then need the capacity, and `build_city` needs those feeders' plans.
+
+The *census* lists all feeders' customers in one order. The *community* is the customers' side:
+their bids, contracts and opinions. The *pool* is the firms' side, which groups those bids into
+offers to the market.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,7 +17,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..aggregators.firms import Aggregators
-from ..core.arrays import sum_by
 from ..core.clock import PERIOD_HOURS, Clock
 from ..core.ledger import BUSINESSES, INSURER
 from ..core.limits import MAX_BIDDERS, MAX_LINKS
@@ -21,6 +24,7 @@ from ..core.messages import Connections, TableSpec
 from ..core.randomness import stream
 from ..customers.population import Population
 from ..devices.kind import DeviceFleet
+from ..devices.ownership import sum_by_firm
 from ..devices.registry import kind_names
 from ..errors import InputError, Problem
 from ..inputs.homes.edges import read_edges
@@ -116,7 +120,7 @@ def build_city(
 ) -> City:
     """Make the customers who bid `capacity`, and add its pool to what `firms` already trade.
 
-    `feeders` goes by name, in the census's order. `parties` are the ledger's.
+    `feeders` is keyed by name, in the census's order. `parties` names the ledger's accounts.
 
     Raises:
         InputError: If the social network is too large, or its file is at fault.
@@ -144,8 +148,8 @@ def build_city(
         device_pay=_device_pay(plans, len(terms.trading), margin),
     )
     about = {
-        "households": census.homes,
-        "businesses": census.size - census.homes,
+        "households": census.home_count,
+        "businesses": census.size - census.home_count,
         "traced_households": community.records.describe(),
         "price_cap_gbp_per_mwh": scenario.price_cap_gbp_per_mwh,
     }
@@ -181,11 +185,11 @@ def _build_community(
 ) -> Community:
     """The customers' side: their bids, their contracts and their opinions."""
     settings = scenario.customers.behaviour
-    homes = capacity.census.homes
+    home_count = capacity.census.home_count
     bidders = Bidders(
         settings,
         cost=capacity.cost,
-        homes=homes,
+        home_count=home_count,
         price_cap=scenario.price_cap_gbp_per_mwh,
         rng=stream(scenario.seed, "households/bidding"),
     )
@@ -199,13 +203,13 @@ def _build_community(
     )
     goodwill = Goodwill(
         settings,
-        links=_social_network(scenario, homes),
-        firms=len(terms.trading),
+        links=_social_network(scenario, home_count),
+        firm_count=len(terms.trading),
         rng=stream(scenario.seed, "households/gossip"),
     )
     connections = {name: feeder.connection_names for name, feeder in feeders.items()}
     records = CommunityRecords(
-        capacity, membership, goodwill, connections=connections, traced=settings.traced
+        capacity, membership, goodwill, connections=connections, traced_count=settings.traced
     )
     return Community(
         settings,
@@ -219,17 +223,17 @@ def _build_community(
     )
 
 
-def _social_network(scenario: CityScenario, homes: int) -> Links:
+def _social_network(scenario: CityScenario, home_count: int) -> Links:
     """Who knows whom, from the user's file or drawn at random."""
     gossip = scenario.customers.behaviour.gossip
     if gossip.edges:
-        return from_edges(read_edges(Path(gossip.edges), homes), homes)
-    links = 0 if gossip.network == "none" else homes * gossip.mean_links // 2
-    if links > MAX_LINKS:
-        cause = f"its social network would have {links:,} links, and {MAX_LINKS:,} is the most"
+        return from_edges(read_edges(Path(gossip.edges), home_count), home_count)
+    link_count = 0 if gossip.network == "none" else home_count * gossip.mean_links // 2
+    if link_count > MAX_LINKS:
+        cause = f"its social network would have {link_count:,} links, and {MAX_LINKS:,} is the most"
         remedy = "Lower customers.behaviour.gossip.mean_links."
         raise InputError(Problem(f"scenario {scenario.name}", "", cause, remedy))
-    return draw_network(gossip, homes, stream(scenario.seed, "households/network"))
+    return draw_network(gossip, home_count, stream(scenario.seed, "households/network"))
 
 
 def _build_pool(
@@ -244,20 +248,20 @@ def _build_pool(
     settings = scenario.aggregators
     census = capacity.census
     names = [firm.name for firm in settings.active]
-    firms = len(names)
+    firm_count = len(names)
     management = Finance(
         settings.finance,
         names=names,
         terms=terms,
         hedged=np.array([firm.hedged for firm in settings.active]),
-        customers=sum_by(census.opening_firm, census.represents, firms + 1)[:firms],
+        customers=sum_by_firm(census.opening_firm, census.represents, firm_count),
         clock=clock,
         seed=scenario.seed,
         parties=parties,
         pays_as_bid=scenario.pays_as_bid,
     )
     records = PoolRecords(
-        firms=names,
+        firm_names=names,
         parties=parties,
         represents=census.represents,
         business=census.business,
@@ -270,7 +274,7 @@ def _build_pool(
         represents=census.represents,
         rebound_periods=capacity.rebound_periods,
         clock=clock,
-        markups=Markups(settings.bidding, firms, scenario.price_cap_gbp_per_mwh, rng),
+        markups=Markups(settings.bidding, firm_count, scenario.price_cap_gbp_per_mwh, rng),
         management=management,
         records=records,
         price_cap=scenario.price_cap_gbp_per_mwh,
@@ -278,7 +282,7 @@ def _build_pool(
 
 
 def _device_pay(
-    plans: Sequence[Sequence[ContractedPlan]], firms: int, margin_gbp_per_mwh: float
+    plans: Sequence[Sequence[ContractedPlan]], firm_count: int, margin_gbp_per_mwh: float
 ) -> DevicePay | None:
     """The model that pays households for their own devices, or None if they have none."""
     fleets = [plan for feeder_plans in plans for plan in feeder_plans]
@@ -287,6 +291,6 @@ def _device_pay(
     return DevicePay(
         customer=np.concatenate([fleet.customer for fleet in fleets]),
         kind=np.concatenate([np.full(len(fleet.customer), fleet.kind) for fleet in fleets]),
-        firms=firms,
+        firm_count=firm_count,
         bid_gbp_per_mwh=margin_gbp_per_mwh,
     )

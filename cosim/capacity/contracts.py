@@ -3,6 +3,11 @@
 Arrays with a `customer` axis cover all feeders, in the order of the census. As with all messages,
 nobody changes an array once it is sent. A *revision* counts the changes to some arrays, so that a
 receiver can keep what it has worked out from them.
+
+Under a `share` contract a customer gets a share of the market's price, under `pay_as_bid` its own
+bid, and under `fixed_price` an agreed price. A *call* is the market's acceptance of a bid.
+*Rebound* is the energy of a delivery being made up in the periods after it. *At market scale* means
+multiplied by the number of real customers that each one stands for.
 """
 
 from typing import NamedTuple
@@ -31,7 +36,7 @@ class Renewals(NamedTuple):
     """The households whose contracts ran out at one month end, at market scale."""
 
     due: float  # their number
-    won: Floats  # [firm], those that stayed with it included
+    won: Floats  # [firm], how many signed with it, counting those that stayed
 
 
 class Contracts(NamedTuple):
@@ -39,7 +44,7 @@ class Contracts(NamedTuple):
 
     firm: Ints
     contract: Ints
-    term: Floats  # the margin, nothing or the fixed price
+    term: Floats  # the firm's margin under `share`, the price under `fixed_price`, or else 0
     revision: int = 0  # one more after each month end
 
 
@@ -68,14 +73,14 @@ class Formula(NamedTuple):
 
 
 class Bids(NamedTuple):
-    """Every customer's whole capacity for one period. Pairs follow `DIRECTIONS`."""
+    """Every customer's whole capacity for one period. Tuples have an array for each direction."""
 
     period: int
     contracts: Contracts
     firm: Ints  # as in `contracts`, but one past the last for a customer who has paused
-    price: tuple[Floats, ...]
+    price: tuple[Floats, ...]  # in GBP/MWh
     kw: tuple[Floats, ...]
-    roster_revision: int  # of `firm` and `contracts`
+    roster_revision: int  # of `firm` and `contracts`, which say who bids and on what terms
     price_revisions: tuple[int, ...]
 
 
@@ -86,7 +91,7 @@ class CapacityResponse(NamedTuple):
     served_kw: Floats  # of what was called
     refused_kw: Floats | None  # of what was called, by the network operator
     bought_kw: Floats | None  # of what was called, but bought back by the network operator
-    local_gbp: Floats | None  # [firm], at market scale: all that it paid
+    local_gbp: Floats | None  # [firm], at market scale: what the network operator paid for that
     rebound_kw: Floats  # due in the next period
 
 

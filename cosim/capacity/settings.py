@@ -34,15 +34,19 @@ class CapacitySettings(Settings):
     rebound_hours: float = Field(default=4.0, ge=0, le=24, multiple_of=0.5)
     """Delivered energy is made up evenly over this time. With 0 it is never made up."""
     delivery_sd: float = Field(default=0.2, ge=0, le=2)
-    """The log-sd of the share of a call that is delivered. 0.2 averages 92 %, and 0 is 100 %."""
+    """The standard deviation of the logarithm of the share of accepted volume that is delivered.
+    0.2 averages 92 %, and 0 is 100 %."""
 
 
 class WeightSettings(Settings):
     """The weights of the three scores in a household's disposition towards a firm."""
 
     emotion: float = Field(default=1.0, ge=0, le=1000)
+    """The weight of happiness less anger, which earnings and neighbours' messages stir."""
     logic: float = Field(default=1.0, ge=0, le=1000)
+    """The weight of the household's earnings against its expectation."""
     social: float = Field(default=1.0, ge=0, le=1000)
+    """The weight of its neighbours' mean disposition."""
 
     @model_validator(mode="after")
     def _check_some_weight(self) -> Self:
@@ -59,6 +63,7 @@ class GossipSettings(Settings):
     edges: str | None = None
     """A CSV file of links, which replaces `network`: `from` and `to`, with households from 0."""
     mean_links: int = Field(default=20, ge=2, le=200, multiple_of=2)
+    """How many others the average household knows."""
     hearing: Share = 0.3
     """The chance that a neighbour hears a message."""
 
@@ -73,7 +78,8 @@ class BehaviourSettings(Settings):
     expectation_gbp_per_year: float = Field(default=10.0, ge=0, le=100000)
     """What a household hopes to earn."""
     weights: WeightSettings = WeightSettings()
-    """Of the three scores in a household's disposition. Only their ratios matter."""
+    """The weights of the three scores in a household's disposition towards a firm. Only their
+    ratios matter."""
     emotion_rate: float = Field(default=0.1, gt=0, le=1)
     """The share of the way to its stimulus that an emotion moves in a week."""
     stimulus_ratio: float = Field(default=1.0, ge=0.01, le=1000)

@@ -14,5 +14,6 @@ class CustomerAgent(Protocol):
     ) -> dict[str, Any]:
         """Take a period's messages and give the replies, before any feeder's devices are set.
 
-        Both go by their names in `coupling/edges.py`. `permissions` has one for each feeder.
+        `received` and the result map messages' names, such as "news" or "rows", to the messages.
+        `permissions` has the network operator's decision on each feeder's dispatch.
         """

@@ -1,4 +1,8 @@
-"""What the network operator is told to expect of one feeder's households."""
+"""What the network operator is told to expect of one feeder's households.
+
+An *envelope* is the operator's limit on import and export, which it sets some periods ahead and so
+needs a longer forecast for.
+"""
 
 from typing import NamedTuple
 
@@ -30,7 +34,7 @@ class LoadForecaster:
     def __init__(self, people: Population, error: float) -> None:
         self._error = error
         self._rng = people.stream("operator's forecast")
-        customers = np.maximum(people.households + people.businesses, 1)
+        customers = np.maximum(people.homes_by_connection + people.businesses_by_connection, 1)
         self._connection_error = _HOME_OVER_FEEDER * error / np.sqrt(customers)
 
     def draw_demand(self, truth: Uncontrolled) -> Uncontrolled:

@@ -1,4 +1,8 @@
-"""Where the customers are on a feeder, and which devices they have."""
+"""Where the customers are on a feeder, and which devices they have.
+
+A *connection* is one phase of one of the feeder model's loads. A *lottery* is a named random order
+of the households, which decides who gets a device first.
+"""
 
 from collections.abc import Sequence
 
@@ -10,7 +14,9 @@ from ..core.randomness import stream
 from ..devices.registry import KINDS
 from .settings import CustomerSettings
 
-# Of the households' nominal power over the model's. Many models give each home a token 1 kW.
+# Every connection gets a household, so the households' nominal power can exceed the feeder model's
+# loads, which are often a token 1 kW a home. Above the first ratio of the two the user gets a note.
+# Above the second, with at least so many extra homes, the note becomes a warning.
 _NOTED_RATIO = 1.2
 _WARNED_RATIO = 2.0
 _WARNED_EXTRA_HOMES = 5
@@ -40,56 +46,60 @@ class Population:
         """
         self._seed = seed
         self._feeder = feeder
-        self.connections = len(connections.names)
-        self.firms = len(firm_shares)
+        self.connection_count = len(connections.names)
+        self.firm_count = len(firm_shares)
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
-        # `households` and `businesses` are the numbers at each connection.
         nominal_kw = connections.nominal_kw
         if households is None:
-            self.households = _rounded_counts(nominal_kw / settings.nominal_kw_per_household)
+            self.homes_by_connection = _rounded_counts(
+                nominal_kw / settings.nominal_kw_per_household
+            )
         else:
             rng = self.stream("population/households")
-            self.households = _share_out(households, nominal_kw, rng)
-        self.businesses = _share_out(businesses, nominal_kw, self.stream("population/businesses"))
-        self.homes = int(self.households.sum())
+            self.homes_by_connection = _share_out(households, nominal_kw, rng)
+        self.businesses_by_connection = _share_out(
+            businesses, nominal_kw, self.stream("population/businesses")
+        )
+        self.home_count = int(self.homes_by_connection.sum())
         if households is None:
             self._compare_with_loads(float(nominal_kw.sum()), settings.nominal_kw_per_household)
 
         # `connection`, `owner` and `customer_pv_kw` are by customer.
-        points = np.arange(self.connections)
+        points = np.arange(self.connection_count)
         self.connection: Ints = np.r_[
-            points.repeat(self.households), points.repeat(self.businesses)
+            points.repeat(self.homes_by_connection), points.repeat(self.businesses_by_connection)
         ]
         contract_draws = self.stream("population/contracts").random(len(self.connection))
         self.owner: Ints = np.searchsorted(np.cumsum(firm_shares), contract_draws, side="right")
         with_pv = self.chosen("roofs", settings.pv.share)
         self.customer_pv_kw: Floats = np.zeros(len(self.connection))
         self.customer_pv_kw[with_pv] = settings.pv.peak_kw
-        self.pv_kw = sum_by(self.connection, self.customer_pv_kw, self.connections)
+        self.pv_kw = sum_by(self.connection, self.customer_pv_kw, self.connection_count)
 
         blocks = settings.device_blocks
         self.device_households = {
             kind.name: kind.choose_households(blocks[kind.block], self) for kind in KINDS
         }
         """The households that have a device, by the name of its kind."""
-        self.counts = self._count(businesses, pv_systems=len(with_pv))
+        self.counts = self._count(businesses, pv_count=len(with_pv))
 
-    def _count(self, businesses: int, pv_systems: int) -> dict[str, int]:
+    def _count(self, business_count: int, pv_count: int) -> dict[str, int]:
         """The numbers of customers and devices, as the results list them.
 
-        A kind that is always listed counts its whole block, so `vehicles` includes `v2g`.
+        A kind of device that is always listed counts all the kinds that share its settings, so
+        `vehicles` includes `v2g`.
         """
-        counts = {"households": self.homes}
-        if businesses:
-            counts["businesses"] = businesses
+        counts = {"households": self.home_count}
+        if business_count:
+            counts["businesses"] = business_count
         devices = {name: len(owners) for name, owners in self.device_households.items()}
         for kind in KINDS:
             if kind.always_listed:
                 alike = [other.name for other in KINDS if other.block == kind.block]
                 counts[kind.name] = sum(devices[name] for name in alike)
-        counts["pv_systems"] = pv_systems
+        counts["pv_systems"] = pv_count
         for name, count in devices.items():
             if count:
                 counts.setdefault(name, count)
@@ -98,16 +108,17 @@ class Population:
     def _compare_with_loads(self, nominal_kw: float, household_kw: float) -> None:
         """Say so if giving every connection a household has made more than the loads stand for."""
         matching = max(round(nominal_kw / household_kw), 1)
-        ratio = self.homes * household_kw / nominal_kw
-        if self.homes <= matching or ratio < _NOTED_RATIO:
+        ratio = self.home_count * household_kw / nominal_kw
+        if self.home_count <= matching or ratio < _NOTED_RATIO:
             return
         finding = (
             f"Each phase of a load gets at least one household, so {nominal_kw:,.6g} kW of loads "
-            f"became {self.homes:,} households. At {household_kw:g} kW each, that is {ratio:.1f} "
-            "times the model's own load. Unless each phase does stand for a home, set the "
-            f"feeder's `households` to {matching:,}, as in --set feeders.0.households={matching}."
+            f"became {self.home_count:,} households. At {household_kw:g} kW each, that is "
+            f"{ratio:.1f} times the model's own load. Unless each phase does stand for a home, set "
+            f"the feeder's `households` to {matching:,}, as in "
+            f"--set feeders.0.households={matching}."
         )
-        serious = ratio > _WARNED_RATIO and self.homes - matching >= _WARNED_EXTRA_HOMES
+        serious = ratio > _WARNED_RATIO and self.home_count - matching >= _WARNED_EXTRA_HOMES
         (self.warnings if serious else self.notes).append(finding)
 
     def stream(self, name: str) -> np.random.Generator:
@@ -116,14 +127,14 @@ class Population:
 
     def rank(self, lottery: str) -> Ints:
         """Each household's place in a named random order."""
-        return self.stream(f"population/{lottery}").random(self.homes).argsort().argsort()
+        return self.stream(f"population/{lottery}").random(self.home_count).argsort().argsort()
 
     def chosen(self, lottery: str, share: float) -> Ints:
         """The households that make up the first `share` of a named random order.
 
-        Raising a share adds households and moves none, so that runs compare pair by pair.
+        Raising a share only adds households, so two runs differ by the added ones alone.
         """
-        count = round(share * self.homes)
+        count = round(share * self.home_count)
         if not count:
             return np.zeros(0, np.int64)
         winners: Bools = self.rank(lottery) < count

@@ -24,7 +24,8 @@ class _LeadingKeys(Settings):
     nominal_kw_per_household: float = Field(default=1.5, ge=0.1, le=100_000)
     """Each phase of a load gets a household for this much nominal power, and at least one."""
     elasticity: Elasticity = 0.0
-    """Of appliances' demand to yesterday's system buy price. Needs `market.training_days`."""
+    """The arc elasticity of appliances' demand to yesterday's system buy price: with -0.1, a price
+    10 % higher lowers demand by about 1 %. Needs `market.training_days`."""
 
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class CustomerSettings(_WithDeviceBlocks):
     @field_validator("clusters")
     @classmethod
     def _check_clusters(cls, clusters: list[ClusterSettings]) -> list[ClusterSettings]:
-        refuse_repeats([each.name for each in clusters], "clusters")
+        refuse_repeats([cluster.name for cluster in clusters], "clusters")
         total = sum(cluster.share for cluster in clusters)
         if total > 1 + 1e-9:
             raise ValueError(f"the shares add up to {total:g}", "Make them add up to 1 or less.")

@@ -1,18 +1,23 @@
 """What aggregators have promised that each device will do, in periods whose gate has closed.
 
 An *offer* is to import less than planned, and a *bid* is to import more. Both are in kW and are
-not negative. A planned power is positive for import.
+not negative. A planned power is positive for import. An *operating envelope* is the network
+operator's limit on import and export.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, sum_by
+from ..core.arrays import Floats, Ints
 from ..core.clock import GATE_CLOSURE_PERIODS
+from .ownership import sum_by_firm
 
 # The plan for this many periods ahead is the last that can still reach the market.
 LEAD = GATE_CLOSURE_PERIODS + 1
+# The rows of the arrays in `Commitments`: the present period, and the fixed periods after it.
+NOW = 0
+LATER = slice(1, None)
 
 
 class Position(NamedTuple):
@@ -62,9 +67,9 @@ class Commitments:
     `plan_kw`, `offer_kw` and `bid_kw` are [periods from now, device].
     """
 
-    def __init__(self, owner: Ints, firms: int) -> None:
-        """`owner` has each device's aggregator, or `firms` for a device without one."""
-        self._firms = firms
+    def __init__(self, owner: Ints, firm_count: int) -> None:
+        """`owner` has each device's aggregator, or `firm_count` for a device without one."""
+        self._firm_count = firm_count
         self.plan_kw = np.zeros((LEAD, len(owner)))
         self.offer_kw = np.zeros((LEAD, len(owner)))
         self.bid_kw = np.zeros((LEAD, len(owner)))
@@ -74,36 +79,37 @@ class Commitments:
     def transfer(self, owner: Ints) -> None:
         """Change the devices' aggregators. Periods already sold stay with their sellers."""
         self._owner = owner
-        self.controlled = np.where(owner < self._firms, 1.0, np.nan)
-        """A factor that turns the figures of devices without an aggregator into NaN."""
+        self.nan_unless_owned = np.where(owner < self._firm_count, 1.0, np.nan)
+        """1 for a device that has an aggregator, and otherwise NaN, to blank its figures."""
 
     def set_points_kw(self, accepted_share: Floats) -> Floats:
         """The present plan, with each firm's acceptance split in proportion to devices' volumes.
 
         `accepted_share` is by firm: of its offer if positive, and of its bid if negative.
         """
-        # NaN releases the devices that have no aggregator.
-        share = np.append(accepted_share, np.nan)[self._sellers[0]]
-        volume_kw = np.where(share > 0, self.offer_kw[0], self.bid_kw[0])
-        kw: Floats = self.plan_kw[0] - share * volume_kw
+        # A device without an aggregator gets a set-point of NaN, which leaves it uncontrolled.
+        share = np.append(accepted_share, np.nan)[self._sellers[NOW]]
+        volume_kw = np.where(share > 0, self.offer_kw[NOW], self.bid_kw[NOW])
+        kw: Floats = self.plan_kw[NOW] - share * volume_kw
         return kw
 
     def outstanding_kw(self) -> tuple[Floats, Floats]:
         """Each device's offers, and its bids, summed over the periods that may yet be accepted."""
-        return self.offer_kw[1:].sum(axis=0), self.bid_kw[1:].sum(axis=0)
+        return self.offer_kw[LATER].sum(axis=0), self.bid_kw[LATER].sum(axis=0)
 
     def advance(self, plan_kw: Floats, offer_kw: Floats, bid_kw: Floats) -> None:
         """Drop the present period, and add the schedule for `LEAD` periods ahead."""
         _shift_in(self.plan_kw, plan_kw)
         _shift_in(self.offer_kw, offer_kw)
         _shift_in(self.bid_kw, bid_kw)
-        self._sellers = [*self._sellers[1:], self._owner]
+        self._sellers = [*self._sellers[LATER], self._owner]
 
     def by_firm(self, values: Floats) -> Floats:
         """Add up devices' values for each firm, leaving out the devices that have no firm."""
-        return sum_by(self._owner, values, self._firms + 1)[: self._firms]
+        return sum_by_firm(self._owner, values, self._firm_count)
 
 
 def _shift_in(rows: Floats, new_row: Floats) -> None:
+    """Drop the first row, move the others up, and put `new_row` last."""
     rows[:-1] = rows[1:]
     rows[-1] = new_row

@@ -1,4 +1,9 @@
-"""The households' side of a kind of device: how the devices obey set-points and are metered."""
+"""The households' side of a kind of device: how the devices obey set-points and are metered.
+
+*Dispatch* is an aggregator's moving a device from its baseline. A *connection* is one phase of one
+of the feeder's loads. *ZIP parts* are a load's constant-impedance, constant-current and
+constant-power parts at nominal voltage: three columns in kW, then three in kvar.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -114,7 +119,7 @@ class DeviceGroup(ABC):
         self.owner = owner
 
     def tariff_followers(self, share: float) -> Bools | None:
-        """Which devices' baselines follow the tariff, or None if none does.
+        """Choose the `share` of devices whose baselines follow the tariff. None means no device.
 
         Raising `share` adds devices and drops none.
         """
@@ -132,7 +137,7 @@ class DeviceGroup(ABC):
 
     def by_connection(self, values: Floats) -> Floats:
         """Add up one value for each device into one for each connection."""
-        return sum_by(self.connection, values, self.neighbourhood.people.connections)
+        return sum_by(self.connection, values, self.neighbourhood.people.connection_count)
 
 
 def curtailed_kw(baseline_kw: Floats, requested_kw: Floats, share: Floats) -> Floats:

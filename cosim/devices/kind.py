@@ -1,4 +1,8 @@
-"""What a kind of dispatchable device must provide to be listed in `registry.py`."""
+"""What a kind of dispatchable device must provide to be listed in `registry.py`.
+
+A *kind* is a type of device, such as batteries. Its *group* simulates one feeder's devices, and its
+*plan* is the aggregators' schedule for them.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

@@ -1,6 +1,10 @@
 """What devices may know of the feeder that they are on.
 
 The `customers` package has the classes that meet these protocols.
+
+A *connection* is one phase of one of the feeder's loads. A *lottery* is a named random order of the
+households. *ZIP parts* are a load's constant-impedance, constant-current and constant-power parts
+at nominal voltage: three columns in kW, then three in kvar.
 """
 
 from typing import NamedTuple, Protocol
@@ -16,11 +20,11 @@ from ..inputs.national import Weather
 class Residents(Protocol):
     """A feeder's customers, numbered from 0: the households, then the businesses."""
 
-    homes: int  # the number of households
-    connections: int  # the number of connection points
-    firms: int  # the number of aggregators
+    home_count: int
+    connection_count: int
+    firm_count: int
     connection: Ints  # [customer]
-    owner: Ints  # [customer], its aggregator's number, or `firms` if it has none
+    owner: Ints  # [customer], its aggregator's number, or `firm_count` if it has none
     customer_pv_kw: Floats  # [customer], the rating of its PV
 
     def stream(self, name: str) -> np.random.Generator:

@@ -1,4 +1,8 @@
-"""The network operator's view of devices whose power does not depend on the voltage."""
+"""The network operator's view of devices whose power does not depend on the voltage.
+
+*ZIP parts* are a load's constant-impedance, constant-current and constant-power parts at nominal
+voltage: three columns in kW, then three in kvar.
+"""
 
 from typing import NamedTuple
 
@@ -24,11 +28,11 @@ class ConstantPowerOutlook(NamedTuple):
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
     ) -> None:
         """Add devices that are set to `kw` to each connection's load and export."""
-        connections = len(export_kw)
+        connection_count = len(export_kw)
         if self.inverter_kw:
-            export_kw += sum_by(self.connection, np.maximum(-kw, 0), connections)
+            export_kw += sum_by(self.connection, np.maximum(-kw, 0), connection_count)
             kw = np.maximum(kw, 0)
-        zip_parts[:, P_KW] += sum_by(self.connection, kw, connections)
+        zip_parts[:, P_KW] += sum_by(self.connection, kw, connection_count)
 
     def discharges(self, kw: Floats) -> list[Discharge]:
         """The export that `add_load` adds, device by device."""

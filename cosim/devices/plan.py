@@ -1,4 +1,9 @@
-"""The aggregators' side of a kind of device: its schedule, and its balancing offers and bids."""
+"""The aggregators' side of a kind of device: its schedule, and its balancing offers and bids.
+
+An *offer* is to import less than planned and a *bid* is to import more. An *operating envelope* is
+the network operator's limit on import and export, and an `Allowance` is each device's part of it.
+`LEAD` periods ahead is the first period that can still reach the market.
+"""
 
 from typing import Any, Protocol
 

@@ -2,7 +2,8 @@
 
 IEEE 1547-2018 caps output at a share of rated power, here `cap_pu`, which is by connection.
 A home's PV and battery are one installation, whose rating is that of its inverters that are
-awake. The battery gives way first, since it keeps its energy. A vehicle's charger stands alone.
+awake. The battery gives way first, since it keeps its energy. A vehicle's charger has its own cap.
+`solar_pu` is PV output over its rating, and a device's *roof* is the PV that shares its cap.
 """
 
 import numpy as np

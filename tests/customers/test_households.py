@@ -38,7 +38,7 @@ def test_431_drawn_homes_meet_the_measured_energy_and_after_diversity_peak(seed)
     demand, days = Demand(people, settings, YEAR, weather), []
     for day in range(1, 367):
         demand.start_day(day)
-        days.append(demand.parts[: len(demand.periods), 0, :3].sum(axis=1) / 431)
+        days.append(demand.zip_parts[: len(demand.periods), 0, :3].sum(axis=1) / 431)
     kw = np.concatenate(days)
     assert kw.sum() / 2 == pytest.approx(3917, rel=0.15)
     assert kw.max() == pytest.approx(1.07, rel=0.15)
@@ -67,7 +67,7 @@ def population(nominal_kw, *counts, **settings):
 
 
 def test_the_population_is_sized_to_the_nominal_load():
-    assert population([0.2, 1.5, 30.0]).households.tolist() == [1, 1, 20]
+    assert population([0.2, 1.5, 30.0]).homes_by_connection.tolist() == [1, 1, 20]
     assert population([2.0] * 300).counts["households"] == 400
 
 
@@ -75,14 +75,14 @@ def test_the_population_is_sized_to_the_nominal_load():
 def test_stated_numbers_are_exact_and_follow_the_nominal_load(count):
     nominal_kw = np.random.default_rng(count).uniform(1, 40, 300)
     people = population(nominal_kw, count, count)
-    for placed in people.households, people.businesses:
+    for placed in people.homes_by_connection, people.businesses_by_connection:
         assert placed.sum() == count
         assert (abs(placed - count * nominal_kw / nominal_kw.sum()) < 1).all()
 
 
 def test_a_business_uses_its_annual_energy():
     kw = businesses.mean_kw(YEAR, YEAR.recorded, 35000)
-    drawn_kw = businesses.draw_kw(kw, np.array([0, 3]), np.random.default_rng(1))
+    drawn_kw = businesses.sample_kw(kw, np.array([0, 3]), np.random.default_rng(1))
     assert drawn_kw.sum(axis=(0, 2)) / 2 == pytest.approx([0, 3 * 35000], rel=0.01)
 
 

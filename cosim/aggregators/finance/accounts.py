@@ -1,4 +1,9 @@
-"""The daily tables of firms' accounts, and the accounts of firms that only dispatch devices."""
+"""The daily tables of firms' accounts, and the accounts of firms that only dispatch devices.
+
+*At market scale* means multiplied by the number of like feeders that each feeder represents. *Share
+payments* go to customers who get a share of their firm's revenue, and a *hedge* insures what the
+firm keeps.
+"""
 
 from calendar import isleap
 from collections import defaultdict
@@ -48,9 +53,21 @@ class DailyAccounts:
         )
 
     def post(self, period: int, years: float, trading: Floats, customers: Floats) -> list[Row]:
-        """Enter the day that `period` ends, and give its rows. `trading` is [`TRADING`, firm]."""
-        _, sales, shared, paid, premiums, payouts, other = trading
-        costs = self._books.post(sales + other + payouts - shared - paid - premiums, years)
+        """Enter the day that `period` ends, and give its rows.
+
+        The day is `years` long, `trading` is [`TRADING`, firm], and `customers` has each firm's
+        number of customers.
+        """
+        gbp = dict(zip(TRADING, trading, strict=True))
+        retained_gbp = (
+            gbp["sales_gbp"]
+            + gbp["other_trading_gbp"]
+            + gbp["hedge_payouts_gbp"]
+            - gbp["share_payments_gbp"]
+            - gbp["other_payments_gbp"]
+            - gbp["hedge_premiums_gbp"]
+        )
+        costs = self._books.post(retained_gbp, years)
         sheet = [getattr(self._books, item) for item in _SHEET]
         accounts, balance_sheets, market_shares = self.tables
         return [
@@ -63,24 +80,27 @@ class DailyAccounts:
 class DeviceAccounts:
     """The accounts of firms that only dispatch devices.
 
-    They follow the rows of `cash`, whichever model pays, so no market or policy can be missed.
+    They add up the rows of the `cash` table, whichever model posts them, so that no payment is
+    missed. The firms are that table's first columns.
     """
 
     def __init__(
         self, settings: FinanceSettings, names: Sequence[str], customers: Floats, clock: Clock
     ) -> None:
-        """`customers` are those whose devices each firm dispatches, at market scale."""
+        """`customers` has how many homes' devices each firm dispatches, at market scale."""
         self._clock = clock
         self._customers = customers
-        firms = len(names)
-        self._books = Books(settings.costs, settings.capital, firms)
-        self._books.resize(customers, hedged=np.zeros(firms, bool), trading=np.ones(firms, bool))
+        firm_count = len(names)
+        self._books = Books(settings.costs, settings.capital, firm_count)
+        self._books.resize(
+            customers, hedged=np.zeros(firm_count, bool), trading=np.ones(firm_count, bool)
+        )
         self._daily = DailyAccounts(self._books, names)
         self._customer_table = TableSpec.uniform(
             "aggregator_customers", tuple(names), "count"
         ).occasionally()
         self.tables = (*self._daily.tables, self._customer_table)
-        self._cash_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(firms))  # by day
+        self._cash_gbp: dict[int, Floats] = defaultdict(lambda: np.zeros(firm_count))  # by day
 
     def step(self, now: int, rows: Iterable[Row]) -> list[Row]:
         """Take all of a step's rows, and give a day's accounts once its last period is settled."""

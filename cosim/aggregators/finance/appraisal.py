@@ -1,4 +1,8 @@
-"""What an aggregator costs, what it must earn, and whether it is worth founding."""
+"""What an aggregator costs, what it must earn, and whether it is worth founding.
+
+What a firm *retains* is its revenue less its payments to customers. Its *hurdle* is what it must
+retain in a year to pay its costs and the return that its shareholders require.
+"""
 
 import math
 from typing import NamedTuple, TypeVar
@@ -11,15 +15,15 @@ from .settings import CapitalSettings, CostSettings
 Amount = TypeVar("Amount", float, Floats)
 
 
-def capex_gbp(costs: CostSettings, customers: Amount, hedged: Amount) -> Amount:
+def capex_gbp(costs: CostSettings, customer_count: Amount, hedged: Amount) -> Amount:
     """The investment for so many customers. `hedged` is 1 if the firm has ever hedged, else 0."""
-    devices = costs.capex_gbp_per_customer * customers
+    devices = costs.capex_gbp_per_customer * customer_count
     return costs.factor * (costs.capex_gbp + devices + costs.hedging_capex_gbp * hedged)
 
 
-def opex_gbp_per_year(costs: CostSettings, customers: Amount, hedged: Amount) -> Amount:
+def opex_gbp_per_year(costs: CostSettings, customer_count: Amount, hedged: Amount) -> Amount:
     """The cost of serving so many customers. `hedged` is 1 while the firm hedges, else 0."""
-    service = costs.opex_gbp_per_customer_year * customers
+    service = costs.opex_gbp_per_customer_year * customer_count
     hedging = costs.hedging_opex_gbp_per_year * hedged
     return costs.factor * (costs.opex_gbp_per_year + service + hedging)
 
@@ -60,9 +64,9 @@ def break_even_customers(
 ) -> float | None:
     """The size that clears the hurdle. None if each further customer only adds to the loss."""
 
-    def yearly_hurdle_gbp(customers: float) -> float:
-        capex = capex_gbp(costs, customers, float(hedged))
-        opex = opex_gbp_per_year(costs, customers, float(hedged))
+    def yearly_hurdle_gbp(customer_count: float) -> float:
+        capex = capex_gbp(costs, customer_count, float(hedged))
+        opex = opex_gbp_per_year(costs, customer_count, float(hedged))
         return hurdle_gbp(costs, capital, capex, opex)
 
     fixed_gbp = yearly_hurdle_gbp(0.0)
@@ -94,7 +98,7 @@ def appraise(capital: CapitalSettings, capex: float, retained_gbp: float, opex: 
     npv_gbp = npv(1 / (1 + capital.discount_rate))
     if flow_gbp <= 0 or capex <= 0:
         return Appraisal(npv_gbp, None, None)
-    # At this factor the last year's flow alone is worth twice the investment.
-    ample = math.pow(2 * capex / flow_gbp, 1 / capital.appraisal_years)
-    irr = 1 / brentq(npv, 0, ample, xtol=1e-14) - 1
+    # The root is below this factor, at which the last flow alone is worth twice the investment.
+    max_discount_factor = math.pow(2 * capex / flow_gbp, 1 / capital.appraisal_years)
+    irr = 1 / brentq(npv, 0, max_discount_factor, xtol=1e-14) - 1
     return Appraisal(npv_gbp, irr, payback_years=capex / flow_gbp)

@@ -1,4 +1,8 @@
-"""The firms' profit and loss and their balance sheets. Every array is by firm."""
+"""The firms' profit and loss and their balance sheets. Every array is by firm.
+
+What a firm *retains* is its revenue less its payments to customers. Its *hurdle* is what it must
+retain in a year to pay its costs and the return that its shareholders require.
+"""
 
 from typing import NamedTuple
 
@@ -7,6 +11,8 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from .appraisal import capex_gbp, hurdle_gbp, net_income_gbp, opex_gbp_per_year
 from .settings import CapitalSettings, CostSettings
+
+_ROUNDING_GBP = 1e-3
 
 
 class DailyResult(NamedTuple):
@@ -24,25 +30,28 @@ class Books:
     There is no debt: shareholders fund every investment and take each year's profit.
     """
 
-    def __init__(self, costs: CostSettings, capital: CapitalSettings, firms: int) -> None:
+    def __init__(self, costs: CostSettings, capital: CapitalSettings, firm_count: int) -> None:
         self._costs = costs
         self._capital = capital
-        self.capex_gbp = np.zeros(firms)  # all that has been invested
-        self.plant_gbp = np.zeros(firms)  # what is left of that after depreciation
-        self.cash_gbp = np.zeros(firms)
-        self.equity_gbp = np.zeros(firms)
-        self.max_customers = np.zeros(firms)
-        self._ever_hedged = np.zeros(firms)
+        self.capex_gbp = np.zeros(firm_count)  # all that has been invested
+        self.plant_gbp = np.zeros(firm_count)  # what is left of that after depreciation
+        self.cash_gbp = np.zeros(firm_count)
+        self.equity_gbp = np.zeros(firm_count)
+        self.max_customers = np.zeros(firm_count)
+        self._ever_hedged = np.zeros(firm_count)
         # These three are yearly rates. The hurdle covers costs and the required return.
-        self._opex_gbp = np.zeros(firms)
-        self._depreciation_gbp = np.zeros(firms)
-        self._hurdle_gbp = np.zeros(firms)
+        self._opex_gbp = np.zeros(firm_count)
+        self._depreciation_gbp = np.zeros(firm_count)
+        self._hurdle_gbp = np.zeros(firm_count)
         # These two are totals so far this year.
-        self._income_gbp = np.zeros(firms)
-        self._shortfall_gbp = np.zeros(firms)
+        self._income_gbp = np.zeros(firm_count)
+        self._shortfall_gbp = np.zeros(firm_count)
 
     def resize(self, customers: Floats, hedged: Bools, trading: Bools) -> None:
-        """Invest in whatever is new. Nothing is recovered when customers leave."""
+        """Invest for any growth or first hedge, and set the yearly costs for the firms' new size.
+
+        `customers` has each firm's number of customers. Nothing is recovered when they leave.
+        """
         costs = self._costs
         self.max_customers = np.maximum(self.max_customers, customers)
         self._ever_hedged = np.maximum(self._ever_hedged, hedged & trading)
@@ -65,7 +74,7 @@ class Books:
         income = net_income_gbp(self._capital, retained_gbp, opex, depreciation)
         tax = retained_gbp - opex - depreciation - income
         # Plant that is written off is bought again, out of the cash that depreciation kept back.
-        renewed = self.capex_gbp * (self.plant_gbp < depreciation - 1e-3)
+        renewed = self.capex_gbp * (self.plant_gbp < depreciation - _ROUNDING_GBP)
         self.plant_gbp += renewed - depreciation
         self.cash_gbp += retained_gbp - opex - tax - renewed
         self.equity_gbp += income

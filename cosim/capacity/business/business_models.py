@@ -1,6 +1,9 @@
 """The yearly decisions: which contract to offer, whether to hedge, and whether to trade at all.
 
 A *business model* is a type of contract together with the choice of whether to hedge.
+
+A firm hedges by buying *puts*, which insure what it keeps from each MWh. The *replay* prices the
+year's sales again under each type of contract.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""The aggregators as businesses: hedges, daily accounts, monthly offers and yearly choices."""
+"""The aggregators as businesses: hedges, daily accounts, monthly offers and yearly choices.
+
+What a firm *retains* is its revenue less its payments to customers, and a *put* insures that amount
+up to a *strike* price for each MWh. A *position* is an accepted sale of a *bucket*, which is a
+group of customers' bids offered as one. `customers` always has each firm's number of customers.
+"""
 
 from collections import deque
 from collections.abc import Sequence
@@ -82,14 +87,14 @@ class Finance(Management):
     ) -> None:
         """Open the firms' books, with the `terms`, hedging and `customers` that they start with.
 
-        `parties` are the ledger's. `pays_as_bid` says that the market pays a bucket what it asked,
-        which makes the bucket's price certain.
+        `parties` names the ledger's accounts. `pays_as_bid` says that the market pays a bucket what
+        it asked, which makes the bucket's price certain.
         """
         super().__init__(terms)
         self._settings = settings
         self._clock = clock
-        self._firms = len(names)
-        self._books = Books(settings.costs, settings.capital, self._firms)
+        self._firm_count = len(names)
+        self._books = Books(settings.costs, settings.capital, self._firm_count)
         self._daily = DailyAccounts(self._books, names)
         self._offers_table = daily_table("offers", _OFFER_UNITS, names)
         self._risk_table = daily_table("risk", _RISK_UNITS, names)
@@ -99,15 +104,21 @@ class Finance(Management):
         self._valuer = Valuer(settings.risk)
         self._expectation = PriceExpectation(pays_as_bid)
         self.insurer = Insurer(self._valuer, settings.risk.revalue_after_change)
-        self._desk = OfferDesk(settings.offers, stream(seed, "aggregators/offers"))
+        self._offer_desk = OfferDesk(settings.offers, stream(seed, "aggregators/offers"))
         if settings.hedging != "by_firm":
-            hedged = np.full(self._firms, settings.hedging == "all")
-        self._offers = Offers(*terms, hedged)
+            hedged = np.full(self._firm_count, settings.hedging == "all")
+        self._offers = Offers(
+            contract=terms.contract,
+            margin=terms.margin,
+            fixed_price=terms.fixed_price,
+            trading=terms.trading,
+            hedged=hedged,
+        )
         self._customers = customers
         self._positions_today: list[Positions] = []  # by period
-        self._trading_today = np.zeros((len(TRADING), self._firms))
+        self._trading_today = np.zeros((len(TRADING), self._firm_count))
         self._monthly_sales = deque([_MonthSales()], maxlen=MONTHS_PER_YEAR)
-        self._replay = YearReplay(self._firms)
+        self._replay = YearReplay(self._firm_count)
         self._months_ended = 0  # in this calendar year
         self._years: list[YearEnd] = []
         self._update_outstanding(tomorrow=clock.dates[1])
@@ -132,7 +143,9 @@ class Finance(Management):
             return []
 
         fixed_strike = self._settings.risk.strike_gbp_per_mwh
-        strike = need_gbp_per_mwh if fixed_strike is None else np.full(self._firms, fixed_strike)
+        strike = (
+            need_gbp_per_mwh if fixed_strike is None else np.full(self._firm_count, fixed_strike)
+        )
         exposure_fields = self._expectation.exposure_fields(trade, forecast, strike)
         firm, bucket, contract = np.nonzero(accepted)
         positions = Positions(
@@ -154,7 +167,8 @@ class Finance(Management):
 
     def pay_for_devices(self, period: int, gbp: Floats, sold: Floats) -> None:
         """Book what was paid for devices, and replay that under each type of contract."""
-        # Even a share is booked here, as the break-even price takes share payments to follow sales.
+        # Payments under share contracts count as other payments too, because the break-even price
+        # assumes that share payments are in proportion to sales of capacity.
         self._trading_today[_OTHER_PAYMENTS] += gbp
         month = self._clock.dates[self._clock.day.item(period)].month - 1
         self._replay.add_device_payments(month, sold, self._offers)
@@ -168,7 +182,7 @@ class Finance(Management):
         offers = self._offers
         self._customers = customers
 
-        risk = np.full((len(RISK_FIGURES), self._firms), np.nan)
+        risk = np.full((len(RISK_FIGURES), self._firm_count), np.nan)
         if self._positions_today:
             positions = Positions.joined(self._positions_today)
             self._book_sales(positions)
@@ -197,14 +211,14 @@ class Finance(Management):
     def end_month(self, last_period: int, renewals: Renewals | None) -> list[Row]:
         """Revise each firm's terms, expecting the last twelve months' mean price."""
         if renewals is not None:
-            self._desk.observe(self._offers, renewals)
+            self._offer_desk.observe(self._offers, renewals)
         sales_gbp = 0.0
         sales_mwh = 0.0
         for sales in self._monthly_sales:
             sales_gbp += sales.gbp
             sales_mwh += sales.mwh
         expected_price = sales_gbp / sales_mwh if sales_mwh else np.nan
-        self._adopt(self._desk.revise(self._offers, expected_price))
+        self._adopt(self._offer_desk.revise(self._offers, expected_price))
         self._monthly_sales.append(_MonthSales())
         self._months_ended += 1
         return []
@@ -223,7 +237,7 @@ class Finance(Management):
             if settings.business.yearly_choice:
                 offers = choose_models(settings, self._replay, offers)
             self._adopt(after_entry(settings, self._years, offers))
-        self._replay = YearReplay(self._firms)
+        self._replay = YearReplay(self._firm_count)
         self._months_ended = 0
         day = self._clock.day.item(last_period)
         self._update_outstanding(tomorrow=self._clock.dates[day + 1])
@@ -231,8 +245,10 @@ class Finance(Management):
 
     def _settle_puts(self, period: int, positions: Positions, premium_gbp_per_mwh: Floats) -> Row:
         """Pass premiums and payouts between the hedged firms and the insurer, and give the cash."""
-        premiums_gbp = positions.by_firm(premium_gbp_per_mwh * positions.accepted_mwh, self._firms)
-        payouts_gbp = positions.by_firm(positions.payout_gbp(positions.exposure), self._firms)
+        premiums_gbp = positions.by_firm(
+            premium_gbp_per_mwh * positions.accepted_mwh, self._firm_count
+        )
+        payouts_gbp = positions.by_firm(positions.payout_gbp(positions.exposure), self._firm_count)
         payouts_gbp = payouts_gbp * self._offers.hedged
         self._trading_today[_PREMIUMS] += premiums_gbp
         self._trading_today[_PAYOUTS] += payouts_gbp
@@ -242,8 +258,8 @@ class Finance(Management):
     def _book_sales(self, positions: Positions) -> None:
         """Enter the day's sales of capacity, which `receive` has so far booked as other trading."""
         trading = self._trading_today
-        trading[_DELIVERED_MWH] = positions.by_firm(positions.delivered_mwh, self._firms)
-        trading[_SALES] = positions.by_firm(positions.sales_gbp, self._firms)
+        trading[_DELIVERED_MWH] = positions.by_firm(positions.delivered_mwh, self._firm_count)
+        trading[_SALES] = positions.by_firm(positions.sales_gbp, self._firm_count)
         trading[_OTHER_TRADING] -= trading[_SALES]
         this_month = self._monthly_sales[-1]
         this_month.gbp += float(trading[_SALES].sum())

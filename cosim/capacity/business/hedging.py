@@ -1,4 +1,9 @@
-"""What a period's sales expose the firms to, and the insurer who sells them puts on that risk."""
+"""What a period's sales expose the firms to, and the insurer who sells them puts on that risk.
+
+What a firm *retains* is its revenue less its payments to customers, and a *put* insures that amount
+up to a *strike* price for each MWh. A *bucket* is a range of one firm's customers' bids, which goes
+to market as one offer.
+"""
 
 from typing import NamedTuple
 

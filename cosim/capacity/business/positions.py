@@ -1,4 +1,9 @@
-"""The firms' accepted sales of capacity, what the firms retain from them, and their risk."""
+"""The firms' accepted sales of capacity, what the firms retain from them, and their risk.
+
+What a firm *retains* is its revenue less its payments to customers, and a *put* insures that amount
+up to a *strike* price for each MWh. A *bucket* is a range of one firm's customers' bids, which goes
+to market as one offer.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -49,9 +54,9 @@ class Positions(NamedTuple):
         """What a put pays on each position: enough to lift what is retained to the strike."""
         return np.maximum(exposure.strike * self.accepted_mwh - self.retained_gbp(exposure), 0)
 
-    def by_firm(self, values: Floats, firms: int) -> Floats:
+    def by_firm(self, values: Floats, firm_count: int) -> Floats:
         """Add up a value of each position for each firm."""
-        return sum_by(self.firm, values, firms)
+        return sum_by(self.firm, values, firm_count)
 
 
 # The rows of the result of `risk_by_firm`.
@@ -63,18 +68,20 @@ def risk_by_firm(positions: Positions, hedged: Bools, valuer: Valuer) -> Floats:
 
     For speed, a firm's positions in one type of contract are merged into their mean by volume.
     """
-    firms = len(hedged)
+    firm_count = len(hedged)
     group = positions.firm * len(CONTRACTS) + positions.contract
 
     def by_firm_and_contract(values: Floats) -> Floats:
-        return sum_by(group, values, firms * len(CONTRACTS)).reshape(firms, len(CONTRACTS))
+        return sum_by(group, values, firm_count * len(CONTRACTS)).reshape(
+            firm_count, len(CONTRACTS)
+        )
 
     accepted_mwh = by_firm_and_contract(positions.accepted_mwh)
     weighted_fields = positions.exposure_fields * positions.accepted_mwh
     field_totals = np.array([by_firm_and_contract(field) for field in weighted_fields])
 
-    figures = np.full((len(RISK_FIGURES), firms), np.nan)
-    for firm in range(firms):
+    figures = np.full((len(RISK_FIGURES), firm_count), np.nan)
+    for firm in range(firm_count):
         traded = accepted_mwh[firm] > 0
         if traded.any():
             mwh = accepted_mwh[firm, traded]

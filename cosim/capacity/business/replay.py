@@ -1,4 +1,8 @@
-"""What each firm would have earned this year, had all its customers held one type of contract."""
+"""What each firm would have earned this year, had all its customers held one type of contract.
+
+What a firm *retains* is its revenue less its payments to customers, and a *put* insures that amount
+up to a *strike* price for each MWh. A *position* is one accepted sale.
+"""
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from .positions import Positions
 from .risk import Valuer
 
 MONTHS_PER_YEAR = 12
-# A day's replay adds up thousands of positions, so each needs only a few draws.
+# A day's replay adds up thousands of positions, so each put needs only a few random samples.
 _DRAWS_PER_POSITION = 16
 
 
@@ -21,21 +25,21 @@ class YearReplay:
     A firm chooses next year's business model from these figures. Months count from 0 for January.
     """
 
-    def __init__(self, firms: int) -> None:
-        self._firms = firms
-        by_firm = (MONTHS_PER_YEAR, firms)
+    def __init__(self, firm_count: int) -> None:
+        self._firm_count = firm_count
+        by_firm = (MONTHS_PER_YEAR, firm_count)
         self.sales_gbp = np.zeros(by_firm)
         self.overheads_gbp = np.zeros(by_firm)  # OPEX and depreciation, without hedging
         self.hedging_overheads_gbp = np.zeros(by_firm)  # what hedging would add to them
-        by_contract = (MONTHS_PER_YEAR, firms, len(CONTRACTS))
+        by_contract = (MONTHS_PER_YEAR, firm_count, len(CONTRACTS))
         self.retained_gbp = np.zeros(by_contract)  # revenue less payments to customers
         self.put_gbp = np.zeros(by_contract)  # the puts' value, and so their premium
         self.payout_gbp = np.zeros(by_contract)  # what the puts would have paid
 
     def add_sales(self, month: int, positions: Positions, offers: Offers, valuer: Valuer) -> None:
         """Add a day's sales of capacity under each contract, on the terms now on offer."""
-        firms = self._firms
-        self.sales_gbp[month] += positions.by_firm(positions.sales_gbp, firms)
+        firm_count = self._firm_count
+        self.sales_gbp[month] += positions.by_firm(positions.sales_gbp, firm_count)
         count = len(positions.firm)
         keeping_all = positions.exposure._replace(
             kept=np.ones(count), bid=np.zeros(count), fixed=np.zeros(count)
@@ -49,9 +53,9 @@ class YearReplay:
             retained_gbp = positions.retained_gbp(exposure)
             put_gbp = valuer.put(exposure, _DRAWS_PER_POSITION) * positions.accepted_mwh
             payout_gbp = positions.payout_gbp(exposure)
-            self.retained_gbp[month, :, contract] += positions.by_firm(retained_gbp, firms)
-            self.put_gbp[month, :, contract] += positions.by_firm(put_gbp, firms)
-            self.payout_gbp[month, :, contract] += positions.by_firm(payout_gbp, firms)
+            self.retained_gbp[month, :, contract] += positions.by_firm(retained_gbp, firm_count)
+            self.put_gbp[month, :, contract] += positions.by_firm(put_gbp, firm_count)
+            self.payout_gbp[month, :, contract] += positions.by_firm(payout_gbp, firm_count)
 
     def add_device_payments(self, month: int, sold: Floats, offers: Offers) -> None:
         """Deduct what each contract would have paid households for what their devices sold."""

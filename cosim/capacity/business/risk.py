@@ -2,6 +2,9 @@
 
 What a firm *retains* is its revenue less its payments to customers. The price, the delivered volume
 and the customers' bids are all uncertain. A put makes up any shortfall below its strike.
+
+A *position* is one sale, a *book* is a firm's positions together, and a *draw* is one random
+outcome of the three uncertain quantities. The *Greeks* are the put's sensitivities.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""The prices that customers ask for their capacity, and how households learn them."""
+"""The prices that customers ask for their capacity, and how households learn them.
+
+The two *directions* are up (less import) and down (more import). A *call* is the market's
+acceptance of a bid. A bid's *trend* is its last move, which adaptive bidding partly repeats.
+"""
 
 import numpy as np
 
@@ -19,30 +23,32 @@ class Bidders:
         self,
         settings: BehaviourSettings,
         cost: Floats,
-        homes: int,
+        home_count: int,
         price_cap: float,
         rng: np.random.Generator,
     ) -> None:
         """`cost` is [direction, customer], in GBP/MWh."""
         self.learning = settings.bidding != "marginal_cost"
         self._rate = 1 - (1 - settings.learning_rate) ** PERIOD_HOURS  # for one period
-        self._homes = homes
+        self._households = slice(home_count)
+        self._businesses = slice(home_count, None)
         self._price_cap = price_cap
         self._rng = rng
         self._cost = np.minimum(cost, price_cap)
         price = self._cost.copy()
         if self.learning:
-            price[:, :homes] = np.minimum(draw_opening_price(price[:, :homes], rng), price_cap)
+            opening_price = draw_opening_price(price[:, self._households], rng)
+            price[:, self._households] = np.minimum(opening_price, price_cap)
         self.price: list[Floats] = list(price)
         """Each direction's bids. An array is replaced, and never changed, since it gets sent."""
         self.revisions = [0] * len(DIRECTIONS)
         """How many times each direction's bids have been replaced."""
-        self._trend = np.zeros((len(DIRECTIONS), homes))
-        self._rejected: list[Bools] = [np.ones(homes, bool) for _ in DIRECTIONS]
+        self._trend = np.zeros((len(DIRECTIONS), home_count))
+        self._rejected: list[Bools] = [np.ones(home_count, bool) for _ in DIRECTIONS]
 
     def learn(self, direction: int, goal: Floats | float, rejected: Bools) -> None:
         """Move households' bids towards a goal, after a call that rejected some of them."""
-        self._rejected[direction] = rejected[: self._homes]
+        self._rejected[direction] = rejected[self._households]
         self._move(direction, self._trend[direction], goal, self._rate)
 
     def imitate(self, listening: Bools, heard_price: Floats) -> None:
@@ -60,8 +66,8 @@ class Bidders:
         """Replace one direction's bids by a step of adaptive bidding, which updates `trend`."""
         old = self.price[direction]
         rejected = self._rejected[direction]
-        home_price = adapt(old[: self._homes], trend, goal, rejected, rate, self._rng)
-        price = np.concatenate([home_price, old[self._homes :]])
+        home_price = adapt(old[self._households], trend, goal, rejected, rate, self._rng)
+        price = np.concatenate([home_price, old[self._businesses]])
         np.maximum(price, self._cost[direction], out=price)
         np.minimum(price, self._price_cap, out=price)
         self.price[direction] = price

@@ -24,11 +24,16 @@ class Census:
     def __init__(self, feeders: Sequence[Population], represents: Sequence[float]) -> None:
         """`represents` says how many feeders each of `feeders` stands for."""
         sizes = [len(people.connection) for people in feeders]
-        business = np.concatenate([np.arange(len(p.connection)) >= p.homes for p in feeders])
+        business = np.concatenate(
+            [np.arange(len(people.connection)) >= people.home_count for people in feeders]
+        )
         order = business.argsort(kind="stable")
-        self._order = order  # each customer's place when the feeders are laid end to end
+        self._order = order  # each customer's index in the feeders' own lists, joined end to end
         self.size = len(order)
-        self.homes = int((~business).sum())
+        self.home_count = int((~business).sum())
+        self.households = slice(self.home_count)
+        """Where the households are in an array by customer."""
+        self.businesses = slice(self.home_count, None)
         self.business: Bools = business[order]
         self.feeder: Ints = np.arange(len(feeders)).repeat(sizes)[order]
         self.connection: Ints = np.concatenate([people.connection for people in feeders])[order]
@@ -39,13 +44,14 @@ class Census:
         """For each feeder, its customers' numbers here, in the feeder's own order."""
 
     def totals(self) -> Floats:
-        """The number of households and the number of businesses, at market scale."""
-        return sum_by(self.business * 1, self.represents, 2)
+        """The numbers of real households and of real businesses that the customers stand for."""
+        return sum_by(self.business.astype(np.int64), self.represents, 2)
 
     def join(self, by_feeder: Sequence[Floats]) -> Floats:
-        """Pick the customers' capacities out of arrays over each feeder's devices.
+        """Turn arrays over each feeder's devices into one array by customer.
 
-        Capacities are a feeder's last devices, and there is one for each customer.
+        A feeder's list of devices ends with one for each customer's flexible capacity. Only the
+        values of those are kept.
         """
         tails = [
             values[-len(members) :] for values, members in zip(by_feeder, self.members, strict=True)

@@ -1,4 +1,9 @@
-"""All the customers as people: they bid, earn, form opinions, talk, pause and switch."""
+"""All the customers as people: they bid, earn, form opinions, talk, pause and switch.
+
+A *call* is the market's acceptance of a bid. To *pause* is to stop bidding out of a poor opinion of
+one's firm. A customer's firm equals the number of firms if it has none. In arrays by customer, the
+households come before the businesses.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -46,8 +51,9 @@ class Community:
         self._settings = settings
         self._clock = clock
         self._regulated = regulated
-        self._homes, self._firms = goodwill.logic.shape
-        self._roster_revision = 0
+        self._home_count, self._firm_count = goodwill.logic.shape
+        self._households = capacity.census.households
+        self._roster_revision = 0  # counts the changes in who bids
         self._decide_who_bids(day=0)
 
     def opening(self) -> Submission:
@@ -57,7 +63,7 @@ class Community:
     def exchange(
         self, received: Mapping[str, Any], permissions: Sequence[Permission]
     ) -> dict[str, Any]:
-        """Do `step`, with the messages under their names in the loop."""
+        """Do `step` for the period loop, which passes and takes messages by name."""
         submission, rows = self.step(received["statement"], permissions)
         return {"submission": submission, "rows": rows}
 
@@ -114,10 +120,11 @@ class Community:
         )
         if not self._regulated:
             return Submission(bids, response, renewals)
-        # An envelope is applied for a step before the bids that it limits are made.
+        # The firms apply for the operator's limits on import and export a step before the bids are
+        # made, so they need the most that the next bids could hold.
         mean_kw = self._offered_kw
         if self._may_resume(now + 1 - SETTLEMENT_LAG_PERIODS):
-            mean_kw = self.capacity.mean_kw * (self.membership.contracts.firm < self._firms)
+            mean_kw = self.capacity.mean_kw * (self.membership.contracts.firm < self._firm_count)
         return Submission(bids, response, renewals, next_kw=self.capacity.kw(period + 1, mean_kw))
 
     def _may_resume(self, settled: int) -> bool:
@@ -136,7 +143,7 @@ class Community:
         ends_week = _ends_week(day)
         ends_month = self._ends_month(day)
         self.membership.end_day(self.paused)
-        messages = self._feel_and_talk() if ends_week else np.full(self._homes, np.nan)
+        messages = self._feel_and_talk() if ends_week else np.full(self._home_count, np.nan)
         renewals = None
         if ends_month:
             self.goodwill.update_social_scores()
@@ -150,9 +157,10 @@ class Community:
 
     def _feel_and_talk(self) -> Floats:
         """Have households react to their earnings and talk. Give the messages each heard."""
-        firm = self.membership.contracts.firm[: self._homes]
-        self.goodwill.update_feelings(firm, np.where(self.paused, np.nan, self.membership.score()))
-        bids = np.column_stack(self.bidders.price)[: self._homes]
+        firm = self.membership.contracts.firm[self._households]
+        score_unless_paused = np.where(self.paused, np.nan, self.membership.score())
+        self.goodwill.update_feelings(firm, score_unless_paused)
+        bids = np.column_stack(self.bidders.price)[self._households]
         messages, heard_price = self.goodwill.talk(firm, bids)
         if self.bidders.learning:
             self.bidders.imitate(messages > 0, heard_price)
@@ -161,11 +169,11 @@ class Community:
     def _decide_who_bids(self, day: int) -> None:
         """Pause the households that think too little of their firm, and resume the others."""
         firm = self.membership.contracts.firm
-        disposition = for_own_firm(self.goodwill.disposition, firm[: self._homes])
+        disposition = for_own_firm(self.goodwill.disposition, firm[self._households])
         self.paused = (disposition < self._settings.pause_below) & (day >= _GRACE_DAYS)
         self._bidding_firm = firm.copy()
-        self._bidding_firm[: self._homes][self.paused] = self._firms
-        self._offered_kw = self.capacity.mean_kw * (self._bidding_firm < self._firms)
+        self._bidding_firm[self._households][self.paused] = self._firm_count
+        self._offered_kw = self.capacity.mean_kw * (self._bidding_firm < self._firm_count)
         self._roster_revision += 1
 
 

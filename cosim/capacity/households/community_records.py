@@ -1,4 +1,9 @@
-"""The tables of households' earnings and goodwill: in all, by location and for a traced few."""
+"""The tables of households' earnings and goodwill: in all, by location and for a traced few.
+
+*Goodwill* is a household's scores for a firm, whose weighted mean is its *disposition*. A *paused*
+household has stopped bidding. *Lost* earnings are those that the network operator's curtailment
+prevented. In arrays by customer, the households come first.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,9 +52,9 @@ class CommunityRecords:
         membership: Membership,
         goodwill: Goodwill,
         connections: Mapping[str, Sequence[str]],
-        traced: int,
+        traced_count: int,
     ) -> None:
-        """Lay out the tables, with `traced` households to follow one by one.
+        """Lay out the tables, with `traced_count` households to follow one by one.
 
         `connections` has the names of each feeder's connection points, by the feeder's name.
         """
@@ -58,12 +63,11 @@ class CommunityRecords:
         self._goodwill = goodwill
         self._connections = connections
         census = capacity.census
-        homes = census.homes
-        self._homes = homes
-        self._represents = census.represents[:homes]
-        self._traced = _spread_by_capacity(capacity, count=traced)
+        home_count = census.home_count
+        self._represents = census.represents[census.households]
+        self._traced = _spread_by_capacity(capacity, count=traced_count)
         self._traced_day_gbp = np.zeros(len(self._traced))
-        self._week_amounts = np.zeros((len(_AMOUNTS), homes))
+        self._week_amounts = np.zeros((len(_AMOUNTS), home_count))
         self._recorded_switches = 0.0
 
         # Connection points are numbered across feeders.
@@ -71,12 +75,13 @@ class CommunityRecords:
         first_point = np.cumsum([0, *point_counts])
         self._points_by_feeder = slices_of(point_counts)
         self._point_count = max(sum(point_counts), 1)
-        self._point_of_home = first_point[census.feeder[:homes]] + census.connection[:homes]
+        point_of_customer = first_point[census.feeder] + census.connection
+        self._point_of_home = point_of_customer[census.households]
 
         self._weekly_table = TableSpec.of("goodwill", _GOODWILL).occasionally()
         self.tables = [self._weekly_table]
         self._traced_table: TableSpec | None = None
-        if traced:
+        if traced_count:
             self._traced_table = _traced_table(self._traced)
             self.tables.append(self._traced_table)
         self._location_tables = [
@@ -110,12 +115,12 @@ class CommunityRecords:
 
     def credit(self, payments: Payments | DevicePayments) -> None:
         """Add a period's payments to the day's and the week's totals."""
-        homes = slice(self._homes)
-        self._week_amounts[_EARNED] += payments.gbp[homes]
+        households = self._capacity.census.households
+        self._week_amounts[_EARNED] += payments.gbp[households]
         self._traced_day_gbp += payments.gbp[self._traced]
         if payments.lost_gbp is not None and payments.curtailed_mwh is not None:
-            self._week_amounts[_LOST] += payments.lost_gbp[homes]
-            self._week_amounts[_CURTAILED] += 1000 * payments.curtailed_mwh[homes]
+            self._week_amounts[_LOST] += payments.lost_gbp[households]
+            self._week_amounts[_CURTAILED] += 1000 * payments.curtailed_mwh[households]
 
     def end_day(self, period: int, bids: Sequence[Floats], paused: Bools) -> list[Row]:
         """The day's row for the traced households. `bids` has each direction's prices."""
@@ -125,8 +130,8 @@ class CommunityRecords:
         contracts = self._membership.contracts
         firm = contracts.firm[traced]
         scores = self._goodwill.scores(traced)
-        _, firms = scores.disposition.shape
-        has_firm = firm < firms
+        _, firm_count = scores.disposition.shape
+        has_firm = firm < firm_count
         figures = [  # [item of `_TRACED`, household]
             *(price[traced] for price in bids),
             *(for_own_firm(score, firm) for score in scores),
@@ -145,14 +150,14 @@ class CommunityRecords:
         count only *members*, the households that have a firm.
         """
         represents = self._represents
-        firm = self._membership.contracts.firm[: self._homes]
+        firm = self._membership.contracts.firm[self._capacity.census.households]
         scores = self._goodwill.scores()
         disposition = for_own_firm(scores.disposition, firm)
         is_member = ~np.isnan(disposition)
-        members = (represents @ is_member) or np.nan
+        member_count = (represents @ is_member) or np.nan
 
         def mean_of_members(values: Floats) -> float:
-            return float(np.nan_to_num(values) @ represents / members)
+            return float(np.nan_to_num(values) @ represents / member_count)
 
         switches = self._membership.switches - self._recorded_switches
         self._recorded_switches += switches
@@ -190,9 +195,9 @@ class CommunityRecords:
 
 def _spread_by_capacity(capacity: Capacity, count: int) -> Ints:
     """Pick households at even steps of rank, from the smallest capacity to the largest."""
-    homes = capacity.census.homes
-    by_capacity = capacity.mean_kw[:, :homes].sum(axis=0).argsort(kind="stable")
-    ranks = np.linspace(0, homes - 1, min(count, homes)).round().astype(int)
+    home_count = capacity.census.home_count
+    by_capacity = capacity.mean_kw[:, capacity.census.households].sum(axis=0).argsort(kind="stable")
+    ranks = np.linspace(0, home_count - 1, min(count, home_count)).round().astype(int)
     picked: Ints = by_capacity[ranks]
     return picked
 

@@ -1,6 +1,9 @@
 """How each household regards each aggregator, from its earnings and what its neighbours say.
 
-The model is Epstein's Agent_Zero, as Howorth (2023) uses it.
+A household has three scores for each firm: emotion, logic and social. Their weighted mean is its
+*disposition*, which decides whether it *pauses* (stops bidding) or switches firm. Each week its
+happiness and its anger move towards a *stimulus*, made of its earnings and of the praise and blame
+that it heard. The model is Epstein's Agent_Zero, as Howorth (2023) uses it.
 """
 
 from typing import NamedTuple
@@ -47,21 +50,22 @@ class GoodwillScores(NamedTuple):
 class Goodwill:
     """Keeps each household's `GoodwillScores` for each firm, and moves them week by week.
 
-    In the arguments, `firm` is each household's aggregator, or one past the last for none.
+    In the arguments, `firm` is the number of each household's aggregator. For a household without
+    one, it equals the number of firms.
     """
 
     def __init__(
-        self, settings: BehaviourSettings, links: Links, firms: int, rng: np.random.Generator
+        self, settings: BehaviourSettings, links: Links, firm_count: int, rng: np.random.Generator
     ) -> None:
         self._settings = settings
         self.links = links
         self._rng = rng
         weights = np.array([weight for _, weight in settings.weights])
         self._weights = weights / weights.sum()
-        self._firms = firms
-        shape = links.shape[0], firms
-        self._feeling = np.zeros((2, *shape))  # happy, then angry
-        self._heard = np.zeros((2, *shape))  # last week's good messages, then its bad ones
+        self._firm_count = firm_count
+        shape = links.shape[0], firm_count
+        self._feeling = np.zeros((2, *shape))  # [happy or angry, household, firm]
+        self._heard = np.zeros((2, *shape))  # the weight of last week's praise and blame
         self.logic = np.zeros(shape)
         self.social = np.zeros(shape)
         self.degree: Ints = np.diff(links.indptr)  # each household's number of neighbours
@@ -83,22 +87,24 @@ class Goodwill:
     def update_feelings(self, firm: Ints, score: Floats) -> None:
         """Move feelings towards the week's earnings and last week's messages, and set logic.
 
-        `score` is each household's revenue score, which becomes its logic score for its own firm.
-        It is NaN for a household that has paused, whose logic score fades instead.
+        `score` is each household's `revenue_score`. A positive one stirs happiness with its own
+        firm, and a negative one anger. The score also becomes its logic score for that firm. A
+        household that has paused has a score of NaN, which stirs nothing and lets its logic fade.
         """
         settings = self._settings
         rate = settings.emotion_rate
         # With fatigue, each further message counts for less.
         heard = np.log1p(self._heard) if settings.fatigue else self._heard
         stimulus = heard / settings.stimulus_ratio
-        members = np.flatnonzero(firm < self._firms)
-        own_firm = (members, firm[members])
-        score = score[members]
-        stimulus[_HAPPY][own_firm] += np.fmax(score, 0)
-        stimulus[_ANGRY][own_firm] += np.fmax(-score, 0)
+        members = np.flatnonzero(firm < self._firm_count)
+        own_firm = (members, firm[members])  # indexes [household, firm]
+        member_score = score[members]
+        has_score = ~np.isnan(member_score)
+        stimulus[_HAPPY][own_firm] += np.where(has_score, np.maximum(member_score, 0), 0)
+        stimulus[_ANGRY][own_firm] += np.where(has_score, np.maximum(-member_score, 0), 0)
         self._feeling += rate * (np.minimum(stimulus, 1) - self._feeling)
         faded_logic = (1 - rate) * self.logic[own_firm]
-        self.logic[own_firm] = np.where(np.isnan(score), faded_logic, score)
+        self.logic[own_firm] = np.where(has_score, member_score, faded_logic)
 
     def talk(self, firm: Ints, bids: Floats) -> tuple[Floats, Floats]:
         """Have households send a week's praise or blame of their own firms to their neighbours.
@@ -110,23 +116,22 @@ class Goodwill:
             How many messages each household heard, and the mean of their senders' bids.
         """
         emotion = for_own_firm(self._feeling[_HAPPY] - self._feeling[_ANGRY], firm)
-        strength = np.nan_to_num(np.abs(emotion))
+        strength = np.nan_to_num(np.abs(emotion))  # zero for a household without a firm
         sending = (strength >= _QUIET_BELOW) & (self._rng.random(len(firm)) < strength)
-        senders = np.count_nonzero(sending)
+        sender_count = np.count_nonzero(sending)
         hearing = draw_hearing(self.links, sending, self._settings.gossip.hearing, self._rng)
 
-        # A message has a column for praise of each firm, then one for blame of each.
-        topics = 2 * self._firms
-        blames = emotion[sending] < 0
-        topic = firm[sending] + np.where(blames, self._firms, 0)
-        content = np.zeros((senders, topics))
-        content[np.arange(senders), topic] = strength[sending]
+        # Each message's weight, as [sender, firm]. A sender speaks only of its own firm.
+        weight = np.zeros((sender_count, self._firm_count))
+        weight[np.arange(sender_count), firm[sending]] = strength[sending]
+        blames = emotion[sending, None] < 0
 
-        # One product adds up the content, the number and the bids of what each household heard.
-        totals = hearing @ np.column_stack([content, np.ones(senders), bids[sending]])
-        praise, blame, messages, bid_totals = np.hsplit(totals, [self._firms, topics, topics + 1])
-        self._heard = np.array([praise, blame])
-        return messages.squeeze(axis=1), bid_totals / np.maximum(messages, 1)
+        # `hearing` is [listener, sender], so a product with it adds up what each listener heard.
+        self._heard[_HAPPY] = hearing @ np.where(blames, 0, weight)
+        self._heard[_ANGRY] = hearing @ np.where(blames, weight, 0)
+        message_count = hearing @ np.ones(sender_count)
+        bid_totals = hearing @ bids[sending]
+        return message_count, bid_totals / np.maximum(message_count, 1)[:, None]
 
     def update_social_scores(self) -> None:
         """Make each household's social score its neighbours' mean disposition, once a month."""
@@ -135,6 +140,6 @@ class Goodwill:
 
 def for_own_firm(scores: Floats, firm: Ints) -> Floats:
     """Each household's score for its own aggregator, or NaN if it has none."""
-    firms = scores.shape[1]
-    score = scores[np.arange(len(firm)), np.minimum(firm, firms - 1)]
-    return np.where(firm < firms, score, np.nan)
+    firm_count = scores.shape[1]
+    score = scores[np.arange(len(firm)), np.minimum(firm, firm_count - 1)]
+    return np.where(firm < firm_count, score, np.nan)

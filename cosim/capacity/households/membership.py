@@ -1,10 +1,17 @@
-"""Customers' twelve-month contracts: what they earn under them, and what they sign next."""
+"""Customers' twelve-month contracts: what they earn under them, and what they sign next.
+
+*Terms* are the contracts that the firms now offer. A household's *revenue score*, from -1 to 1,
+compares its yearly earnings with its expectation. In arrays by customer the households come before
+the businesses, and a firm equal to the number of firms means none. *At market scale* means
+multiplied by the number of real customers that each one stands for.
+"""
 
 from datetime import date
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats, Ints, sum_by
+from ...core.arrays import Bools, Floats, Ints
+from ...devices.ownership import sum_by_firm
 from ..contracts import (
     CONTRACTS,
     FIXED_PRICE,
@@ -42,50 +49,52 @@ class Membership:
         self._census = capacity.census
         self._rng = rng
         census = capacity.census
-        homes = capacity.census.homes
-        self._firms = len(terms.trading)
+        home_count = census.home_count
+        households = census.households
+        self._firm_count = len(terms.trading)
         self.renewal_month: Ints = rng.integers(1, 13, census.size)
         drawn = rng.integers(len(CONTRACTS), size=census.size)
         self.contracts = self._contracts_with(census.opening_firm, terms, drawn if mixed else None)
-        self._mwh_per_day = capacity.mean_kw[:, :homes].mean(axis=0) * 24 / 1000
-        # Opening contracts began before the run, so only their remainder is held to account.
-        self._days_left = _days_to_month_end(start)[self.renewal_month[:homes] - 1]
+        self._mwh_per_day = capacity.mean_kw[:, households].mean(axis=0) * 24 / 1000
+        # Opening contracts began before the run, so earnings are expected only for what is left.
+        self._days_left = _days_to_month_end(start)[self.renewal_month[households] - 1]
         self._years = self._days_left / 365
-        self.earned_gbp = np.zeros(homes)
-        self._offered_mwh = np.zeros(homes)
-        self._sold_mwh = np.zeros(homes)
-        self._lost_gbp = np.zeros(homes)  # to curtailment
-        self._at_market_gbp = np.zeros(homes)  # the worth of what was sold, at the market's price
-        self._at_bid_gbp = np.zeros(homes)  # and at the household's own bid
-        self._bidding_days = np.zeros(homes)
+        self.earned_gbp = np.zeros(home_count)
+        self._offered_mwh = np.zeros(home_count)
+        self._sold_mwh = np.zeros(home_count)
+        self._lost_gbp = np.zeros(home_count)  # to curtailment
+        # The worth of what was sold, at the market's price and at the household's own bid.
+        self._at_market_gbp = np.zeros(home_count)
+        self._at_bid_gbp = np.zeros(home_count)
+        self._bidding_days = np.zeros(home_count)
         # Devices are kept apart from capacity, because they go on earning through a pause.
-        self._devices_gbp = np.zeros(homes)
-        self._devices_lost_gbp = np.zeros(homes)
-        self._devices_sold = np.zeros((len(Formula._fields), homes))  # as in `DevicePayments`
-        self._days = np.zeros(homes)
-        self._poor_years = np.zeros(homes, np.int64)
+        self._devices_gbp = np.zeros(home_count)
+        self._devices_lost_gbp = np.zeros(home_count)
+        self._devices_sold = np.zeros((len(Formula._fields), home_count))  # as in `DevicePayments`
+        self._days = np.zeros(home_count)
+        self._poor_years = np.zeros(home_count, np.int64)
         self.switches = 0.0
-        """At market scale, since the run began."""
+        """How many households have changed firm since the run began, at market scale."""
         self._update_aims()
 
     def credit(self, payments: Payments) -> None:
         """Add a period's sales of capacity to the households' totals."""
-        homes = slice(self._census.homes)
-        mwh = payments.paid_mwh[homes]
-        self.earned_gbp += payments.gbp[homes]
-        self._offered_mwh += payments.offered_mwh[homes]
+        households = self._census.households
+        mwh = payments.paid_mwh[households]
+        self.earned_gbp += payments.gbp[households]
+        self._offered_mwh += payments.offered_mwh[households]
         self._sold_mwh += mwh
-        self._at_market_gbp += (payments.paid_mwh * payments.market_price)[homes]
-        self._at_bid_gbp += mwh * payments.bid_price[homes]
+        self._at_market_gbp += (payments.paid_mwh * payments.market_price)[households]
+        self._at_bid_gbp += mwh * payments.bid_price[households]
         if payments.lost_gbp is not None:
-            self._lost_gbp += payments.lost_gbp[homes]
+            self._lost_gbp += payments.lost_gbp[households]
 
     def credit_devices(self, payments: DevicePayments) -> None:
         """Add a period's sales by devices to the households' totals."""
-        homes = slice(self._census.homes)
-        self._devices_gbp += payments.gbp[homes]
-        self._devices_sold += payments.sold[:, homes]
-        self._devices_lost_gbp += payments.lost_gbp[homes]
+        households = self._census.households
+        self._devices_gbp += payments.gbp[households]
+        self._devices_sold += payments.sold[:, households]
+        self._devices_lost_gbp += payments.lost_gbp[households]
 
     def goal(self, market_price: float) -> Floats:
         """The price that each household aims to bid.
@@ -115,25 +124,30 @@ class Membership:
 
     def lost_score(self) -> Floats:
         """How much higher the revenue score would be with the earnings lost to curtailment."""
-        possible_gbp = self.earned_gbp + self._lost_gbp, self._devices_gbp + self._devices_lost_gbp
-        return np.nan_to_num(self.score(*possible_gbp) - self.score())
+        uncurtailed_score = self.score(
+            gbp=self.earned_gbp + self._lost_gbp,
+            devices_gbp=self._devices_gbp + self._devices_lost_gbp,
+        )
+        return np.nan_to_num(uncurtailed_score - self.score())
 
     def renew(self, today: date, terms: Terms, goodwill: Goodwill) -> Renewals:
         """Sign new contracts at a month end, for those that expire or whose firm has closed."""
         census = self._census
-        firms = self._firms
+        no_firm = self._firm_count
         old = self.contracts
-        homes = census.homes
+        households = census.households
+        # A customer is stranded if its firm has closed. The extra False is for those with no firm.
         stranded = np.append(~terms.trading, False)[old.firm]
-        expired = (self.renewal_month == today.month) & (old.firm < firms)
+        expired = (self.renewal_month == today.month) & (old.firm < no_firm)
         due = expired | stranded
         firm = old.firm.copy()
-        choosing = due[:homes]
+        choosing = due[households]
         self._score_offers(choosing, terms, goodwill)
         moving = self._choose_firms(firm, choosing, stranded, terms, goodwill)
-        firm[:homes][self._judge_year(expired[:homes])] = firms
+        leaving = self._judge_year(expired[households])
+        firm[households][leaving] = no_firm
 
-        offered = self._contracts_with(firm, terms, None)
+        offered = self._contracts_with(firm, terms, contract=None)
         self.contracts = Contracts(
             firm=firm,
             contract=np.where(due, offered.contract, old.contract),
@@ -145,9 +159,10 @@ class Membership:
         self._years[choosing] = 1
         self._clear_totals(choosing)
         self._update_aims()
-        weight = census.represents[:homes] * choosing
-        self.switches += float(weight @ (moving & (firm[:homes] < firms)))
-        return Renewals(float(weight.sum()), sum_by(firm[:homes], weight, firms + 1)[:-1])
+        weight = census.represents[households] * choosing
+        self.switches += float(weight @ (moving & (firm[households] < no_firm)))
+        won = sum_by_firm(firm[households], weight, self._firm_count)
+        return Renewals(due=float(weight.sum()), won=won)
 
     def _choose_firms(
         self, firm: Ints, choosing: Bools, stranded: Bools, terms: Terms, goodwill: Goodwill
@@ -156,18 +171,20 @@ class Membership:
 
         A household moves to the firm that it likes best. A stranded business is placed at random.
         """
-        homes = self._census.homes
+        households = self._census.households
+        businesses = self._census.businesses
+        business_count = self._census.size - self._census.home_count
         disposition = np.where(terms.trading, goodwill.disposition, -np.inf)
-        # Lots break ties among rivals, or the first firm would win them all.
+        # A tiny random amount breaks ties, or the first firm would win them all.
         best = (disposition + 1e-12 * self._rng.random(disposition.shape)).argmax(axis=1)
-        tempted = disposition.max(axis=1) > for_own_firm(disposition, firm[:homes])
-        moving: Bools = choosing & (stranded[:homes] | (tempted & self._settings.switching))
-        firm[:homes][moving] = best[moving]
+        tempted = disposition.max(axis=1) > for_own_firm(disposition, firm[households])
+        moving: Bools = choosing & (stranded[households] | (tempted & self._settings.switching))
+        firm[households][moving] = best[moving]
         if terms.trading.any():
-            placed = self._rng.choice(np.flatnonzero(terms.trading), self._census.size - homes)
-            firm[homes:] = np.where(stranded[homes:], placed, firm[homes:])
+            placed = self._rng.choice(np.flatnonzero(terms.trading), business_count)
+            firm[businesses] = np.where(stranded[businesses], placed, firm[businesses])
         else:
-            firm[:] = self._firms
+            firm[:] = self._firm_count
         return moving
 
     def _clear_totals(self, renewing: Bools) -> None:
@@ -187,39 +204,48 @@ class Membership:
             total[..., renewing] = 0
 
     def _score_offers(self, choosing: Bools, terms: Terms, goodwill: Goodwill) -> None:
-        """Each offer is judged by what the last contract's sales would have earned under it."""
-        sold_mwh = np.where(self._sold_mwh > 0, self._sold_mwh, np.inf)
-        prices = self._at_market_gbp / sold_mwh, self._at_bid_gbp / sold_mwh
-        term = _term(terms, np.arange(self._firms), terms.contract)
+        """Set the `choosing` households' logic score for each firm, in `goodwill`.
+
+        An offer is scored on what the last contract's sales would have earned under it.
+        """
+        sold_mwh = np.where(self._sold_mwh > 0, self._sold_mwh, np.inf)  # so no sales give 0
+        market_price = self._at_market_gbp / sold_mwh
+        bid_price = self._at_bid_gbp / sold_mwh
+        term = _term(terms, np.arange(self._firm_count), terms.contract)
         for firm in np.flatnonzero(terms.trading):
             formula = Formula.of(terms.contract[firm], term[firm])
             devices_gbp = np.array(formula) @ self._devices_sold
-            score = self.score(self._sold_mwh * formula.price(*prices), devices_gbp)
+            score = self.score(self._sold_mwh * formula.price(market_price, bid_price), devices_gbp)
             known = choosing & ~np.isnan(score)
             goodwill.logic[known, firm] = score[known]
 
     def _judge_year(self, expired: Bools) -> Bools:
         """Count each household's poor years in a row, and give those that now leave for good."""
-        whole = expired & (self._years >= 1)
+        ran_full_year = expired & (self._years >= 1)
         limit = self._settings.leave_after_years
         poor = self.earned_gbp + self._devices_gbp < self._expected_gbp
-        self._poor_years[whole] = (self._poor_years[whole] + 1) * poor[whole]
-        return whole & (self._poor_years >= (limit or np.inf))
+        years_in_a_row = np.where(poor, self._poor_years + 1, 0)
+        self._poor_years[ran_full_year] = years_in_a_row[ran_full_year]
+        if limit is None:
+            return np.zeros_like(ran_full_year)
+        return ran_full_year & (self._poor_years >= limit)
 
     def _contracts_with(self, firm: Ints, terms: Terms, contract: Ints | None) -> Contracts:
         """Contracts with each customer's `firm`, of the type given or else the one it offers."""
-        known = np.minimum(firm, self._firms - 1)
-        contract = terms.contract[known] if contract is None else contract
+        # A customer without a firm borrows the last firm's terms, and sells nothing under them.
+        valid_firm = np.minimum(firm, self._firm_count - 1)
+        contract = terms.contract[valid_firm] if contract is None else contract
         contract = np.where(self._census.business, SHARE, contract)
-        return Contracts(firm, contract, _term(terms, known, contract))
+        return Contracts(firm, contract, _term(terms, valid_firm, contract))
 
     def _update_aims(self) -> None:
         """Work out what each household still wants to earn, and the MWh it has left to do so."""
         self._expected_gbp = self._settings.expectation_gbp_per_year * self._years
         self._wanted_gbp: Floats = self._expected_gbp - self._devices_gbp  # from capacity
-        rate = self._sold_mwh / np.where(self._offered_mwh > 0, self._offered_mwh, np.inf)
+        offered_mwh = np.where(self._offered_mwh > 0, self._offered_mwh, np.inf)
+        acceptance_rate = self._sold_mwh / offered_mwh  # zero before anything is offered
         days = np.maximum(self._days_left, 1)
-        to_come_mwh = self._mwh_per_day * days * np.maximum(rate, _MIN_ACCEPTANCE)
+        to_come_mwh = self._mwh_per_day * days * np.maximum(acceptance_rate, _MIN_ACCEPTANCE)
         self._per_mwh_to_come = 1 / np.where(to_come_mwh > 0, to_come_mwh, np.inf)
 
 

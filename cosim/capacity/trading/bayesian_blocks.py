@@ -19,14 +19,14 @@ def best_blocks(weight: Floats, edges: Floats, count: int) -> Ints:
         count: The number of blocks.
 
     Returns:
-        The places in `edges` at which the second and later blocks start, as [histogram, count - 1].
+        The indices in `edges` where the second and later blocks start, as [histogram, count - 1].
     """
-    histograms, edge_count = edges.shape
-    cumulative = np.column_stack([np.zeros(histograms), weight.cumsum(axis=1)])
+    histogram_count, edge_count = edges.shape
+    cumulative = np.column_stack([np.zeros(histogram_count), weight.cumsum(axis=1)])
     ends_after_start = np.tri(edge_count, k=-1, dtype=bool)
     penalty = np.where(ends_after_start, 0.0, -np.inf)
-    starts = np.zeros((histograms, count - 1), dtype=np.int64)
-    for row in range(histograms):
+    starts = np.zeros((histogram_count, count - 1), dtype=np.int64)
+    for row in range(histogram_count):
         # These describe every possible block, as [its last edge, its first edge].
         total = np.maximum(cumulative[row, :, None] - cumulative[row], _TINY)
         width = np.maximum(edges[row, :, None] - edges[row], _TINY)

@@ -1,4 +1,9 @@
-"""Pooling customers' bids in one direction into adjoining ranges of price, firm by firm."""
+"""Pooling customers' bids in one direction into adjoining ranges of price, firm by firm.
+
+Each range is a *bucket*, which goes to market as one offer. A *direction* is up (less import) or
+down (more). The *roster* is who bids, for which firm and under which contract. *At market scale*
+means multiplied by the number of real customers that each one stands for.
+"""
 
 from typing import NamedTuple
 
@@ -32,9 +37,9 @@ class Buckets(NamedTuple):
     mw: Floats
     base_price: Floats  # the customers' mean or highest bid, before the firm's mark-up
 
-    def of_customers(self, customers: int) -> Ints:
+    def of_customers(self, customer_count: int) -> Ints:
         """Each customer's bucket, counted across firms. One who does not bid is past the last."""
-        bucket = np.full(customers, self.sizes.size)
+        bucket = np.full(customer_count, self.sizes.size)
         bucket[self.order] = np.arange(self.sizes.size).repeat(self.sizes.ravel())
         return bucket
 
@@ -46,11 +51,11 @@ class Bucketer:
     For speed, it sorts them again only when their prices, contracts or bidders have changed.
     """
 
-    def __init__(self, settings: BucketSettings, firms: int) -> None:
+    def __init__(self, settings: BucketSettings, firm_count: int) -> None:
         self._settings = settings
-        self._firms = firms
+        self._firm_count = firm_count
         # Each firm's lowest key. The extra one is for customers who do not bid, who sort last.
-        self._firm_keys = np.arange(firms + 1) << (_PRICE_BITS + _CUSTOMER_BITS)
+        self._firm_keys = np.arange(firm_count + 1) << (_PRICE_BITS + _CUSTOMER_BITS)
         # How far through a firm's bids the second and later buckets start, if all are equal.
         self._fractions = np.arange(1, settings.count) / settings.count
         # These are by customer, and hold until the roster changes.
@@ -72,7 +77,7 @@ class Bucketer:
         """
         self._sort_if_changed(bids, direction)
         if not len(self._order):
-            zeros = np.zeros((self._firms, self._settings.count))
+            zeros = np.zeros((self._firm_count, self._settings.count))
             return Buckets(self._order, sizes=zeros.astype(np.int64), mw=zeros, base_price=zeros)
         sorted_kw = kw.take(self._order)
         weighted_price = sorted_kw * self._price
@@ -104,16 +109,16 @@ class Bucketer:
         keys.view(np.float64).sort()  # Read as floats, the keys sort the same way, and quicker.
         self._keys = keys
         self._firm_starts = keys.searchsorted(self._firm_keys)
-        bidders = self._firm_starts[self._firms]
-        self._order = keys[:bidders] & _CUSTOMER_MASK
+        bidder_count = self._firm_starts[self._firm_count]
+        self._order = keys[:bidder_count] & _CUSTOMER_MASK
         self._price = price.take(self._order)
 
     def _bounds(self, edge_prices: Floats) -> Ints:
-        """The places in the sorted bids at which ranges of price meet, as [firm, range + 1].
+        """The indices in the sorted bids at which ranges of price meet, as [firm, range + 1].
 
         The first and last are where the firm's bids start and stop. Equal prices stay together.
         """
-        edge_keys = self._firm_keys[: self._firms, None] | _price_keys(edge_prices)
+        edge_keys = self._firm_keys[: self._firm_count, None] | _price_keys(edge_prices)
         inner = self._keys.searchsorted(edge_keys)
         return np.column_stack([self._firm_starts[:-1], inner, self._firm_starts[1:]])
 
@@ -126,9 +131,9 @@ class Bucketer:
         start = self._firm_starts[:-1, None]
         stop = self._firm_starts[1:, None]
 
-        def price_at(place: Ints) -> Floats:
+        def price_at(index: Ints) -> Floats:
             # A firm without bidders borrows a neighbour's price, and its buckets stay empty.
-            price: Floats = self._price.take(np.minimum(place, stop - 1), mode="clip")
+            price: Floats = self._price.take(np.minimum(index, stop - 1), mode="clip")
             return price
 
         if method == "equal_count":

@@ -1,4 +1,9 @@
-"""Paying households, under their contracts, for what their own devices deliver."""
+"""Paying households, under their contracts, for what their own devices deliver.
+
+*Dispatch* is how far a device's import is below what it would draw if left alone. A *call* is an
+acceptance of its offer or bid, by the national balancing market or by the network operator's local
+one. A household is paid for its devices' sales by its contract's `Formula`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +16,8 @@ from ...core.messages import BalancingOffers, Clearing, Dispatched
 from ..contracts import Contracts, DevicePayments, Formula
 
 _MWH_PER_KW = PERIOD_HOURS / 1000
-_ROUNDING = 1e-6
+# A price this close to the day's mean counts as equal to it.
+_ROUNDING_GBP_PER_MWH = 1e-6
 
 
 class DeviceSales(NamedTuple):
@@ -25,7 +31,7 @@ class _Sale(NamedTuple):
     """What devices were sold for in one period, kept until it is settled."""
 
     contracts: Contracts
-    shifting: Floats  # [GBP or MWh, 1]: what one MWh of less import sells
+    shifting: Floats  # [GBP or MWh, 1]: the value and volume credited for one MWh of less import
     called_kw: Floats  # [device], positive for less import
     premium: Floats  # [device], what its call was paid beyond the price of energy, in GBP/MWh
 
@@ -38,10 +44,10 @@ class DevicePay:
     difference in price. Arrays are by device, over all feeders, and positive for less import.
     """
 
-    def __init__(self, customer: Ints, kind: Ints, firms: int, bid_gbp_per_mwh: float) -> None:
+    def __init__(self, customer: Ints, kind: Ints, firm_count: int, bid_gbp_per_mwh: float) -> None:
         self._customer = customer
         self._kind = kind
-        self._firms = firms
+        self._firm_count = firm_count
         self._bid_gbp_per_mwh = bid_gbp_per_mwh
         self._offers: dict[int, BalancingOffers] = {}
         self._sales: dict[int, _Sale] = {}
@@ -63,11 +69,12 @@ class DevicePay:
         `day_ahead` has the period's price and its day's mean, if an auction priced it.
         """
         if day_ahead:
-            # Shifting is valued against the day's mean. Otherwise a week's end would split the two
-            # ends of a move, each worth far more than the move. Each end is half of the MWh moved.
+            # Moving energy means importing less in one period and more in another. Each is valued
+            # against the day's mean price, or a week that ended between the two would show a large
+            # gain or loss. Each counts as half of the MWh moved.
             energy_price, daily_mean = day_ahead
             shifting_gbp = energy_price - daily_mean
-            shifting_mwh = np.sign(shifting_gbp) / 2 * (abs(shifting_gbp) > _ROUNDING)
+            shifting_mwh = np.sign(shifting_gbp) / 2 * (abs(shifting_gbp) > _ROUNDING_GBP_PER_MWH)
         else:  # The firm settles all shifting as imbalance.
             system_sign = 1 if clearing.need_mw >= 0 else -1
             energy_price = float(np.nan_to_num(clearing.price)) * system_sign
@@ -80,8 +87,10 @@ class DevicePay:
         if offers:
             called = np.flatnonzero(called_kw)
             sign = np.sign(called_kw[called])
-            pair = (contracts.firm[self._customer[called]], self._kind[called])
-            asked_price = np.where(sign > 0, offers.offer_price[pair], -offers.bid_price[pair])
+            firm_and_kind = (contracts.firm[self._customer[called]], self._kind[called])
+            asked_price = np.where(
+                sign > 0, offers.offer_price[firm_and_kind], -offers.bid_price[firm_and_kind]
+            )
             paid_price = clearing.price if clearing.pays_as_cleared else asked_price
             premium[called] = paid_price - sign * energy_price
         shifting = np.array([[shifting_gbp], [shifting_mwh]])
@@ -90,8 +99,9 @@ class DevicePay:
     def settle(self, period: int, feeders: Sequence[Dispatched | None]) -> DeviceSales:
         """Pay each household for a period, from what each feeder's devices did in it."""
         contracts, shifting, called_kw, premium = self._sales.pop(period)
-        has_firm = contracts.firm[self._customer] < self._firms
+        has_firm = contracts.firm[self._customer] < self._firm_count
         joined = np.hstack([feeder for feeder in feeders if feeder])
+        # `joined` is [field of `Dispatched`, device]. Devices without a firm sell nothing.
         dispatched = Dispatched(*np.where(has_firm, joined, 0))
         set_mwh = dispatched.set_kw * _MWH_PER_KW
         bought_mwh = dispatched.bought_kw * _MWH_PER_KW
@@ -101,8 +111,10 @@ class DevicePay:
         stages_mwh = stages_kw * _MWH_PER_KW
         requested_mwh, permitted_mwh, delivered_mwh = stages_mwh
 
-        # A shortfall comes out of the call before the plan, as in the market's settlement. It
-        # only grows from stage to stage, so that a cut is never taken for a delivery.
+        # A device can fall short of its set-point at three stages: by its own limits, by the
+        # operator's curtailment, and at the meter. As in the market's settlement, a shortfall
+        # counts against the call before the planned shifting. It never shrinks from one stage to
+        # the next, so that curtailed energy is not paid as delivered.
         sign = np.sign(called_kw)
         called_mwh = abs(called_kw) * _MWH_PER_KW
         shortfall_mwh = sign * np.nan_to_num(set_mwh - bought_mwh - stages_mwh)

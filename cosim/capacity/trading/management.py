@@ -1,4 +1,10 @@
-"""What a firm's trading desk tells its management, and what the management decides."""
+"""What a firm's trading desk tells its management, and what the management decides.
+
+The *trading desk* sells customers' flexible capacity. A *bucket* is a range of one firm's
+customers' bids, which goes to market as one offer. What a firm *retains* is its revenue less its
+payments to customers. *At market scale* means multiplied by the number of real customers that each
+one stands for.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -52,7 +58,10 @@ class Management:
     def settle(
         self, trade: PoolTrade, forecast: PriceForecast, need_gbp_per_mwh: Floats
     ) -> list[Row]:
-        """Book a period that had a price. The need is `outstanding_gbp` for each MWh to come."""
+        """Book a period that had a price.
+
+        `need_gbp_per_mwh` is `outstanding_gbp` over the MWh expected in the rest of the year.
+        """
         return []
 
     def pay_for_devices(self, period: int, gbp: Floats, sold: Floats) -> None:
@@ -63,7 +72,7 @@ class Management:
         return []
 
     def end_month(self, last_period: int, renewals: Renewals | None) -> list[Row]:
-        """Revise the terms. `renewals` answered those of the month end before, if there was one."""
+        """Revise the terms. `renewals` is how households chose at the month end before, if any."""
         return []
 
     def end_year(self, last_period: int) -> list[Row]:

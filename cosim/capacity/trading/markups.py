@@ -17,7 +17,7 @@ from ..settings import BiddingSettings
 from .management import PoolTrade
 from .trial_clearing import clear_trials
 
-# The mark-ups that a firm may choose.
+# The mark-ups that a firm may choose: 0.8 to 3.0 times its customers' bids.
 FACTORS = np.arange(8, 31) / 10
 _REPLAYED_DAYS = 7
 # A rejected volume below this share of what was offered is only rounding.
@@ -53,15 +53,15 @@ class Markups:
     """
 
     def __init__(
-        self, settings: BiddingSettings, firms: int, cap: float, rng: np.random.Generator
+        self, settings: BiddingSettings, firm_count: int, cap: float, rng: np.random.Generator
     ) -> None:
         self._settings = settings
         self._cap = cap
         self._rng = rng
-        shape = (len(DIRECTIONS), firms)
+        shape = (len(DIRECTIONS), firm_count)
         self.factor = np.ones(shape)
         self._trend = np.zeros(shape)  # the last move in price, which the adaptive rule remembers
-        self.target_price = np.full(shape, np.nan)
+        self.target_price = np.full(shape, np.nan)  # NaN while a firm has no target
         self._today: list[list[_SettledPeriod]] = [[] for _ in DIRECTIONS]
         # For each recent day, what each of `FACTORS` would have left: [direction, firm, factor].
         self._replayed_days: deque[Floats] = deque(maxlen=_REPLAYED_DAYS)
@@ -101,7 +101,7 @@ class Markups:
         self._today[trade.direction].append(_SettledPeriod(offers, clearing))
 
     def end_day(self, need_gbp_per_mwh: Floats) -> None:
-        """Revise the factors. The need is what each firm must retain on each MWh to come."""
+        """Revise the factors. `need_gbp_per_mwh` is what each firm must keep to cover its costs."""
         settings = self._settings
         adaptive = settings.mode == "adaptive"
         if adaptive and settings.target == "profit":
@@ -164,8 +164,8 @@ class Markups:
 
         The result is [firm, factor], in GBP/h summed over the periods.
         """
-        firms = self.factor.shape[1]
-        retained = np.zeros((firms, len(FACTORS)))
+        firm_count = self.factor.shape[1]
+        retained = np.zeros((firm_count, len(FACTORS)))
         if not periods:
             return retained
         day = _stacked_offers(periods)
@@ -175,7 +175,7 @@ class Markups:
         others_price = np.array([clearing.others_price for clearing in clearings], np.float64)
         others_mw = np.array([clearing.others_mw for clearing in clearings], np.float64)
         pays_as_cleared = clearings[0].pays_as_cleared
-        for firm in range(firms):
+        for firm in range(firm_count):
             mw = day.mw[:, firm]
             # An empty bucket takes the price of the one before, so that prices rise by bucket.
             base_price = np.maximum.accumulate(day.base_price[:, firm], axis=1)

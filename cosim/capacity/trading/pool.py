@@ -2,6 +2,10 @@
 
 A *bucket* is a range of one firm's customers' bids, which goes to market as one offer. *Rebound*
 is the energy of a delivery being made up in the periods after it.
+
+A *call* is the market's acceptance of a bid. An `Allowance` is what the network operator's limits
+on import and export leave each customer. *At market scale* means multiplied by the number of real
+customers that each one stands for.
 """
 
 from collections import deque
@@ -13,6 +17,7 @@ from ...core.arrays import Floats, Ints, sum_by
 from ...core.clock import PERIOD_HOURS, Clock
 from ...core.messages import Clearing, Metering, Row
 from ...devices.commitments import LEAD, Allowance
+from ...devices.ownership import sum_by_firm
 from ..contracts import (
     DIRECTIONS,
     DOWN,
@@ -78,16 +83,16 @@ class Pool:
         """`represents` says how many real customers each one stands for."""
         self.management = management
         self.records = records
-        self.firms = len(management.terms.trading)
-        self.buckets = settings.count  # for each firm and direction
-        self.owner: Ints = np.full(len(represents), self.firms)
-        """The firm whose set-point each customer follows in this period, or `firms` for none."""
+        self.firm_count = len(management.terms.trading)
+        self.bucket_count = settings.count  # for each firm and direction
+        self.owner: Ints = np.full(len(represents), self.firm_count)
+        """The firm whose set-point each customer follows now, or `firm_count` for none."""
         self._represents = represents
         self._rebound_periods = rebound_periods
         self._clock = clock
         self._markups = markups
         self._price_cap = price_cap
-        self._bucketers = [Bucketer(settings, self.firms) for _ in DIRECTIONS]
+        self._bucketers = [Bucketer(settings, self.firm_count) for _ in DIRECTIONS]
         self._forecast = PriceForecast()
         self._settler = Settler(represents)
         self._zero_kw = np.zeros(len(represents))
@@ -99,8 +104,8 @@ class Pool:
         self._revision_in_force: int | None = None
         self._renewals: Renewals | None = None
         self._forgone_price = 0.0
-        self._accepted_mwh = np.zeros(self.firms)  # since the run began
-        self._need_gbp_per_mwh = np.zeros(self.firms)  # to cover the rest of the year's costs
+        self._accepted_mwh = np.zeros(self.firm_count)  # since the run began
+        self._need_gbp_per_mwh = np.zeros(self.firm_count)  # to cover the rest of the year's costs
         # The deliveries that will still be rebounding in the period now being offered, and their
         # sum. They are by customer, since rebound follows one who switches.
         self._recent_kw: deque[Floats] = deque()
@@ -113,15 +118,17 @@ class Pool:
         if response is None:
             return None
         self._responses[period] = response
+        # Only rebound that lasts beyond the periods already sold can be notified to the market.
         if self._rebound_periods > LEAD:
             self._recent_kw.append(response.served_kw)
             self._rebounding_kw = self._rebounding_kw + response.served_kw
             if len(self._recent_kw) > self._rebound_periods - LEAD:
                 self._rebounding_kw -= self._recent_kw.popleft()
         moved_kw = self._settler.at_scale(response.moved_kw)
-        mwh = sum_by(self.owner, moved_kw, self.firms + 1) / 1000 * PERIOD_HOURS
+        no_firm = self.firm_count  # the owner's number after the last firm's
+        mwh = sum_by(self.owner, moved_kw, no_firm + 1) / 1000 * PERIOD_HOURS
         # The rebound of a customer who has left its firm is its supplier's.
-        return Metering(period, dispatch_mwh=mwh[: self.firms], supplier_mwh=mwh.item(self.firms))
+        return Metering(period, dispatch_mwh=mwh[:no_firm], supplier_mwh=mwh.item(no_firm))
 
     def dispatch(
         self, period: int, clearing: Clearing, accepted_share: Floats, submission: Submission
@@ -161,11 +168,11 @@ class Pool:
         return PoolDispatch(call, called_kw, set_point_kw, self._forgone_price, new_contracts)
 
     def offer(self, bids: Bids, allowance: Allowance | None) -> BucketPairs:
-        """Cut a later period's bids into buckets, mark them up, and give them as pairs."""
+        """Cut a later period's bids into buckets, mark them up, and make bid-offer pairs."""
         up = self._offer_one_way(bids, UP, allowance)
         down = self._offer_one_way(bids, DOWN, allowance)
         self._offers[bids.period] = [up, down]
-        notified_mw = np.zeros(self.firms)
+        notified_mw = np.zeros(self.firm_count)
         if self._recent_kw:
             owed_kw = self._by_firm(bids.contracts.firm, self._rebounding_kw)
             notified_mw = -owed_kw / (1000 * self._rebound_periods)
@@ -254,7 +261,7 @@ class Pool:
         self._forecast.refresh()
         rows = []
         if period in self._clock.recorded:
-            customers = sum_by(contracts.firm, self._represents, self.firms + 1)[: self.firms]
+            customers = sum_by_firm(contracts.firm, self._represents, self.firm_count)
             rows += management.end_day(period, customers)
             rows += self.records.end_day(period, customers, contracts, self._markups)
             if tomorrow.day == 1:
@@ -272,4 +279,4 @@ class Pool:
 
     def _by_firm(self, firm: Ints, values: Floats) -> Floats:
         """Add customers' values up by firm at market scale, leaving out those without one."""
-        return sum_by(firm, self._settler.at_scale(values), self.firms + 1)[: self.firms]
+        return sum_by_firm(firm, self._settler.at_scale(values), self.firm_count)

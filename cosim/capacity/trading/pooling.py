@@ -1,4 +1,10 @@
-"""Adding the pool of customers' flexible capacity to what the firms do with devices."""
+"""Adding the pool of customers' flexible capacity to what the firms do with devices.
+
+The *pool* groups customers' bids into *buckets*, each of which goes to market as one offer. A
+*plan* schedules one feeder's devices of one kind. An *envelope* is the network operator's limit on
+import and export in a coming period. *Local offers* go to the network operator's own market. A
+feeder's *members* are its customers' numbers in the list of the whole city.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -34,7 +40,7 @@ class ContractedPlan(NamedTuple):
 
     plan: DevicePlan
     customer: Ints  # each device's household, by its number in the census
-    kind: int  # the kind's place in the registry
+    kind: int  # the kind's number in the registry of devices
 
 
 class PoolingAggregators:
@@ -55,7 +61,7 @@ class PoolingAggregators:
     ) -> None:
         """`members` and `plans` are by feeder. `device_pay` is None if there are no plans."""
         self.pool = pool
-        self._firms = firms
+        self._device_trader = firms
         self._members = members
         self._plans = plans
         self._margin_gbp_per_mwh = margin_gbp_per_mwh
@@ -76,14 +82,14 @@ class PoolingAggregators:
         bids = submission.bids
         metering = pool.meter(news.period - 1, submission)
         first_bucket = len(kind_names())
-        accepted_share = news.accepted_share[:, first_bucket : first_bucket + pool.buckets]
+        accepted_share = news.accepted_share[:, first_bucket : first_bucket + pool.bucket_count]
         dispatch = pool.dispatch(news.period, news.clearing, accepted_share, submission)
         statement, pool_rows = self._settle(news, states, submission, dispatch)
         pairs = pool.offer(bids, self._allowance(envelopes))
 
         if bids.contracts.revision != self._planned_revision:
             self._transfer_devices(bids.contracts)
-        devices = self._firms.trade(news, states, envelopes, rebound_mw=pairs.notified_mw)
+        devices = self._device_trader.trade(news, states, envelopes, rebound_mw=pairs.notified_mw)
         self.note_payments(devices.rows)
         device_offers = devices.trading.balancing
         if self._device_pay:
@@ -101,11 +107,11 @@ class PoolingAggregators:
 
     def note_payments(self, rows: Sequence[Row]) -> None:
         """Note the firms' other payments, so that their accounts agree with their cash."""
-        firms = self.pool.firms
+        firm_count = self.pool.firm_count
         for table, period, values in rows:
             if table.name == "cash" and period >= 0:
-                cash_gbp = self._other_cash_gbp.setdefault(period, np.zeros(firms))
-                cash_gbp += values[:firms]
+                cash_gbp = self._other_cash_gbp.setdefault(period, np.zeros(firm_count))
+                cash_gbp += values[:firm_count]  # the firms are the table's first columns
 
     def _settle(
         self,
@@ -140,7 +146,7 @@ class PoolingAggregators:
         pay.dispatch(
             now,
             contracts=self.pool.contracts_in_force,
-            day_ahead=self._firms.day_ahead_price(now),
+            day_ahead=self._device_trader.day_ahead_price(now),
             clearing=clearing,
             accepted_kw=np.concatenate(accepted_kw),
         )
@@ -154,15 +160,16 @@ class PoolingAggregators:
                 fleet.plan.transfer(contracts.firm[fleet.customer])
 
     def _allowance(self, envelopes: Sequence[Envelope | None]) -> Allowance | None:
-        """All feeders' envelopes as limits on each customer's capacity."""
+        """All feeders' envelopes as limits on each customer's capacity, with NaN for no limit."""
         if not any(envelopes):
             return None
         lowest_kw = np.full(len(self.pool.owner), np.nan)
         highest_kw = np.full(len(self.pool.owner), np.nan)
         for envelope, members in zip(envelopes, self._members, strict=True):
             if envelope:
-                lowest_kw[members] = envelope.lowest_kw[-len(members) :]
-                highest_kw[members] = envelope.highest_kw[-len(members) :]
+                capacities = slice(-len(members), None)  # the feeder's last devices
+                lowest_kw[members] = envelope.lowest_kw[capacities]
+                highest_kw[members] = envelope.highest_kw[capacities]
         return Allowance(lowest_kw, highest_kw)
 
     def _with_capacity(
@@ -185,6 +192,7 @@ class PoolingAggregators:
         max_local_kw = None
         if request.local_offers:
             # Capacity is offered locally only to undo what the national market has accepted.
+            # A price of NaN makes no offer.
             called_kw = dispatch.called_kw[members]
             price = dispatch.forgone_price + self._margin_gbp_per_mwh
             undoing = LocalOffers(

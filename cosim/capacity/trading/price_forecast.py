@@ -11,11 +11,11 @@ BANDS = 5
 _YEAR_PERIODS = 365 * 48
 # A band that has seen fewer prices than this uses the prior.
 _MIN_SAMPLE = 48
-# The prior is evenly spaced quantiles of a lognormal.
+# The prior is the sample assumed without enough history: evenly spaced quantiles of a lognormal.
 _PRIOR_SIZE = 256
 _PRIOR_MEAN_GBP_PER_MWH = 200
 _PRIOR_LOG_SD = 0.8
-_PRIOR_HALF_LOG_VARIANCE = 0.32
+_PRIOR_HALF_LOG_VARIANCE = 0.32  # subtracted so that the prior has the mean above
 _QUANTILES = np.array([NormalDist().inv_cdf((n + 0.5) / _PRIOR_SIZE) for n in range(_PRIOR_SIZE)])
 _PRIOR = _PRIOR_MEAN_GBP_PER_MWH * np.exp(_PRIOR_LOG_SD * _QUANTILES - _PRIOR_HALF_LOG_VARIANCE)
 
@@ -23,7 +23,8 @@ _PRIOR = _PRIOR_MEAN_GBP_PER_MWH * np.exp(_PRIOR_LOG_SD * _QUANTILES - _PRIOR_HA
 class PriceForecast:
     """A sample of past clearing prices for each direction and size of imbalance.
 
-    Each direction has `BANDS` bands of imbalance, which are equally common.
+    The directions are up, when the system is short, and down. Each has `BANDS` bands of imbalance,
+    which are equally common.
     """
 
     def __init__(self) -> None:
@@ -40,9 +41,9 @@ class PriceForecast:
 
     def observe(self, need_mw: float, price: float) -> None:
         """Note a period's imbalance, which is positive when short, and its clearing price."""
-        place = self._periods_seen % _YEAR_PERIODS
-        self._need_mw[place] = need_mw
-        self._price[place] = price
+        row = self._periods_seen % _YEAR_PERIODS
+        self._need_mw[row] = need_mw
+        self._price[row] = price
         self._latest_need_mw = need_mw
         self._periods_seen += 1
 

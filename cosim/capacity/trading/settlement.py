@@ -1,6 +1,9 @@
 """Dividing what the pool's buckets earned in a period among the customers in them.
 
 A *bucket* is a range of one firm's customers' bids, which goes to market as one offer.
+
+An *envelope* is the network operator's limit on import and export in a coming period. *At market
+scale* means multiplied by the number of real customers that each one stands for.
 """
 
 from typing import NamedTuple
@@ -109,17 +112,18 @@ class Settler:
         """Add customers' figures up by firm, bucket and type of contract, at market scale."""
         offer = acceptance.offer
         contracts = offer.bids.contracts
+        # A cell is one entry of a [firm, bucket, contract] array, flattened.
         cell = acceptance.bucket * len(CONTRACTS) + contracts.contract
-        cells = acceptance.share.size * len(CONTRACTS)
+        cell_count = acceptance.share.size * len(CONTRACTS)
 
         def by_cell(values: Floats) -> Floats:
             # Customers who are in no bucket fall beyond the last cell.
-            totals = sum_by(cell, values, cells + len(CONTRACTS))[:cells]
+            totals = sum_by(cell, values, cell_count + len(CONTRACTS))[:cell_count]
             return totals.reshape(*acceptance.share.shape, len(CONTRACTS))
 
         weight = self.at_scale(payments.offered_mwh)
         offered_mwh = by_cell(weight)
-        total_weight = np.where(offered_mwh > 0, offered_mwh, np.inf)
+        total_weight = np.where(offered_mwh > 0, offered_mwh, np.inf)  # an empty cell's mean is 0
         return PoolTrade(
             period=period,
             direction=offer.direction,
@@ -139,7 +143,7 @@ class Settler:
 def _curtailed_mwh(
     acceptance: PoolAcceptance, response: CapacityResponse, mwh_per_kw: float
 ) -> Floats | None:
-    """What each customer would also have sold, but for an envelope or a cut at delivery."""
+    """What each customer would also have sold, but for an envelope or curtailment at delivery."""
     offer = acceptance.offer
     if not offer.under_envelope and response.refused_kw is None:
         return None

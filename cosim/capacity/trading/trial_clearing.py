@@ -1,6 +1,8 @@
 """Clearing past periods again, to see how one firm would have fared at other asking prices.
 
-The rule is that of `merit_order.clear`. For speed, all trials and periods are cleared at once.
+The cheapest offers are taken until the need is met, and all are paid the last one's price, as in
+`merit_order.clear`. A *bucket* is one of the firm's offers, and a *trial* is one set of prices for
+them. For speed, all trials and periods are cleared at once.
 """
 
 from typing import NamedTuple
@@ -62,12 +64,14 @@ def _clearing_price(
     Taking the firm's first n buckets, and the rest from rivals, costs the higher of the nth
     bucket's price and the last rival's. The market clears at the least of these costs over n.
     """
-    periods = len(need_mw)
+    period_count = len(need_mw)
     # These are [period, n], for n from none to all of the firm's buckets.
     remaining_mw = need_mw[:, None] - _cumulative(mw)
     rivals_needed = (rivals.cumulative_mw[:, None] < remaining_mw[..., None]).sum(axis=2)
     # Needing no rival costs nothing, and needing more rivals than there are costs the cap.
-    price_by_count = np.column_stack([np.zeros(periods), rivals.price, np.full(periods, cap)])
+    price_by_count = np.column_stack(
+        [np.zeros(period_count), rivals.price, np.full(period_count, cap)]
+    )
     last_rival_price = np.take_along_axis(price_by_count, rivals_needed, axis=1)
 
     without_firm = last_rival_price[:, 0]
@@ -78,13 +82,13 @@ def _clearing_price(
 
 def _volumes_below_and_at(rivals: _RivalStack, price: Floats) -> tuple[Floats, Floats]:
     """The MW that rivals offer below a [trial, period] price, and the MW at just that price."""
-    periods, offers = rivals.price.shape
-    period = np.arange(periods)
+    period_count, offer_count = rivals.price.shape
+    period = np.arange(period_count)
     # Complex numbers sort by period and then by price, so one search serves every period.
     offer_keys = (period[:, None] + 1j * rivals.price).ravel()
     price_keys = period + 1j * price
-    count_below = offer_keys.searchsorted(price_keys, "left") - period * offers
-    count_up_to = offer_keys.searchsorted(price_keys, "right") - period * offers
+    count_below = offer_keys.searchsorted(price_keys, "left") - period * offer_count
+    count_up_to = offer_keys.searchsorted(price_keys, "right") - period * offer_count
     below_mw = rivals.cumulative_mw[period, count_below]
     return below_mw, rivals.cumulative_mw[period, count_up_to] - below_mw
 

@@ -1,4 +1,11 @@
-"""What clusters of households do when the hour, the price and the temperature allow it."""
+"""What clusters of households do when the hour, the price and the temperature allow it.
+
+A *cluster* is a share of the households with the same activities, such as cooking or heating. A
+*price zone* is a range of retail prices, and an activity runs only up to its highest zone. A *slot*
+is a half-hour of the local day, from 0, while periods are numbered through the run. *ZIP parts* are
+a load's constant-impedance, constant-current and constant-power parts at nominal voltage: three
+columns in kW, then three in kvar.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -36,22 +43,24 @@ class ActivityPower(NamedTuple):
 class Activity:
     """One activity in every home of a cluster. What waits is served first in, first out."""
 
-    def __init__(self, settings: ActivitySettings, homes: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, settings: ActivitySettings, home_count: int, rng: np.random.Generator
+    ) -> None:
         self.settings = settings
-        self._homes = homes
+        self._home_count = home_count
         self._rng = rng
         self._hours = within(*settings.hours)
-        self._recent_kw = np.zeros((round(settings.defer_hours / PERIOD_HOURS), homes))
-        self.waiting_kw = np.zeros(homes)  # the energy that waits, as kW for one period
+        self._recent_kw = np.zeros((round(settings.defer_hours / PERIOD_HOURS), home_count))
+        self.waiting_kw = np.zeros(home_count)  # the energy that waits, as kW for one period
 
     def day(self, slots: Ints, outdoor_c: Floats, zones: Ints) -> ActivityPower:
-        """Draw a day's use. Its arguments are by period, and days must come in order.
+        """Sample a day's use. Its arguments are by period, and days must come in order.
 
-        Prices change no draw, so tariffs compare pair by pair.
+        Prices change no random number, so runs with different tariffs want the same energy.
         """
         settings = self.settings
         in_hours = self._hours[slots]
-        wanted_kw, max_kw = self._draw_wanted_kw(in_hours, outdoor_c)
+        wanted_kw, max_kw = self._sample_wanted_kw(in_hours, outdoor_c)
         if settings.highest_zone is None:
             return ActivityPower(wanted_kw, wanted_kw)
         allowed = in_hours & (zones <= settings.highest_zone)
@@ -59,11 +68,11 @@ class Activity:
             return ActivityPower(wanted_kw, wanted_kw * allowed[:, None])
         return ActivityPower(wanted_kw, self._deferred_kw(wanted_kw, allowed, max_kw))
 
-    def _draw_wanted_kw(self, in_hours: Bools, outdoor_c: Floats) -> tuple[Floats, float]:
-        """Draw what homes want as [period, home], and give the most that one can draw at once."""
+    def _sample_wanted_kw(self, in_hours: Bools, outdoor_c: Floats) -> tuple[Floats, float]:
+        """Sample what homes want as [period, home], and give one home's highest power."""
         settings = self.settings
-        chance_draw, size_draw = self._rng.random((2, int(in_hours.sum()), self._homes))
-        wanted_kw = np.zeros((len(in_hours), self._homes))
+        chance_draw, size_draw = self._rng.random((2, int(in_hours.sum()), self._home_count))
+        wanted_kw = np.zeros((len(in_hours), self._home_count))
         if settings.kw:
             min_kw, max_kw = settings.kw
             wanted_kw[in_hours] = min_kw + size_draw * (max_kw - min_kw)
@@ -83,7 +92,7 @@ class Activity:
         max_wait = len(self._recent_kw)
         history_kw = np.concatenate([self._recent_kw, wanted_kw])
         running_kw = history_kw.cumsum(axis=0)
-        # What was wanted too lately to be at its deadline yet.
+        # What was wanted in the last `max_wait` periods may still wait.
         not_yet_due_kw = running_kw[max_wait:] - running_kw[:-max_wait]
         kw = np.zeros_like(wanted_kw)
         for row, is_allowed in enumerate(allowed.tolist()):
@@ -137,26 +146,30 @@ class Clusters:
     """
 
     def __init__(self, clusters: Sequence[ClusterSettings], people: Population) -> None:
-        self._connections = people.connections
+        self._connection_count = people.connection_count
+        # Each cluster takes the next run of households in a random order.
         rank = people.rank("clusters")
-        edges = np.rint(np.cumsum([0, *(each.share for each in clusters)]) * people.homes)
-        self.typical: Bools = np.ones(people.homes, bool)
+        shares = [cluster.share for cluster in clusters]
+        edges = np.rint(np.cumsum([0, *shares]) * people.home_count)
+        self.typical: Bools = np.ones(people.home_count, bool)
         self._clusters: list[_Cluster] = []
         for cluster, first, stop in zip(clusters, edges, edges[1:], strict=False):
             homes = np.flatnonzero((rank >= first) & (rank < stop))
             self.typical[homes] = cluster.typical_appliances
-            activities = [
-                Activity(each, len(homes), people.stream(f"activities/{cluster.name}/{each.name}"))
-                for each in cluster.activities
-            ]
+            activities = []
+            for activity in cluster.activities:
+                rng = people.stream(f"activities/{cluster.name}/{activity.name}")
+                activities.append(Activity(activity, len(homes), rng))
             connections, first_homes = np.unique(people.connection[homes], return_index=True)
             self._clusters.append(_Cluster(cluster, connections, first_homes, activities))
-        names = [f"{c.name}.{each.name}_kw" for c in clusters for each in c.activities]
+        names = []
+        for cluster in clusters:
+            names += [f"{cluster.name}.{activity.name}_kw" for activity in cluster.activities]
         self.columns = (*names, "total_kw", "wanted_kw") if names else ()
 
     def day(self, slots: Ints, outdoor_c: Floats, today: DayPrices | None) -> ActivityDay:
-        """Draw a day of every activity. Without prices, every period is in the cheapest zone."""
-        parts = np.zeros((len(slots), self._connections, 6))
+        """Sample a day of every activity. Without prices, every period is in the cheapest zone."""
+        parts = np.zeros((len(slots), self._connection_count, 6))
         wanted_kw = np.zeros(len(slots))
         columns = []
         for cluster, connections, first_homes, activities in self._clusters:

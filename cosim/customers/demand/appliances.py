@@ -1,4 +1,9 @@
-"""Household appliances, and the composite ZIP load that their changing mix makes."""
+"""Household appliances, and the composite ZIP load that their changing mix makes.
+
+*ZIP parts* are a load's constant-impedance, constant-current and constant-power parts at nominal
+voltage: three columns in kW, then three in kvar. Parts add up over loads, so a whole connection is
+one row of six.
+"""
 
 import math
 from typing import NamedTuple
@@ -33,12 +38,16 @@ _POWER = (0.0, 0.0, 1.0)
 # Cold, lighting and heating are after Bokhari et al. (2014), motors after Arif et al. (2018), and
 # elements after Lu et al. (2008). Switched-mode supplies are taken to hold their power.
 APPLIANCES = {
-    "cold": Appliance((5.03, -8.48, 4.45), (17.44, -28.62, 12.18), 0.8, 0),
+    "cold": Appliance((5.03, -8.48, 4.45), (17.44, -28.62, 12.18), power_factor=0.8, switched_kw=0),
     "electronics": Appliance(_POWER, _POWER, 0.97, 0),
-    "lighting": Appliance((0.54, 0.5, -0.04), (0.46, 0.51, 0.03), 1.0, 0),
-    "motors": Appliance((0.05, 0.31, 0.64), (-0.56, 2.2, -0.64), 0.65, 0.35),
+    "lighting": Appliance((0.54, 0.5, -0.04), (0.46, 0.51, 0.03), power_factor=1.0, switched_kw=0),
+    "motors": Appliance(
+        (0.05, 0.31, 0.64), (-0.56, 2.2, -0.64), power_factor=0.65, switched_kw=0.35
+    ),
     "elements": Appliance(_IMPEDANCE, _IMPEDANCE, 1.0, 1.5),
-    "heating": Appliance((0.92, 0.1, -0.02), (0.15, 0.86, -0.01), 1.0, 1.2),
+    "heating": Appliance(
+        (0.92, 0.1, -0.02), (0.15, 0.86, -0.01), power_factor=1.0, switched_kw=1.2
+    ),
 }
 _PARTS = np.array([appliance.parts() for appliance in APPLIANCES.values()])
 _SWITCHED_KW = np.array([appliance.switched_kw for appliance in APPLIANCES.values()])
@@ -54,7 +63,7 @@ _HEATING_BELOW_C = 14.0
 def composite(kw: Floats) -> Floats:
     """The six ZIP parts of appliances that draw `kw`, whose last axis follows `APPLIANCES`.
 
-    Parts add where coefficients would need weights, so they stay right when a total is zero.
+    Unlike coefficients, parts need no division by the total, which may be zero.
     """
     parts: Floats = kw @ _PARTS
     return parts
@@ -87,10 +96,13 @@ def mean_kw(clock: Clock, weather: Weather, periods: range) -> Floats:
     return np.column_stack([by_name[name] for name in APPLIANCES])
 
 
-def draw_kw(mean: Floats, households: Ints, rng: np.random.Generator) -> Floats:
-    """Demand by period, connection and appliance. Each home switches its large loads at random."""
-    kw = mean[:, None, :] * households[:, None]
+def sample_kw(mean: Floats, homes_by_connection: Ints, rng: np.random.Generator) -> Floats:
+    """Sample the demand as [period, connection, appliance], around one home's `mean` in kW.
+
+    Each home switches its large loads on and off at random.
+    """
+    kw = mean[:, None, :] * homes_by_connection[:, None]
     switched = _SWITCHED_KW > 0
     chance = np.minimum(mean[:, None, switched] / _SWITCHED_KW[switched], 1)
-    kw[:, :, switched] = rng.binomial(households[:, None], chance) * _SWITCHED_KW[switched]
+    kw[:, :, switched] = rng.binomial(homes_by_connection[:, None], chance) * _SWITCHED_KW[switched]
     return kw

@@ -17,7 +17,7 @@ _CLOSED_KW = np.array([_CLOSED.get(name, 0.0) for name in APPLIANCES])
 _WORKING_KW = np.array([_WORKING.get(name, 0.0) for name in APPLIANCES])
 # Demand is this share above its mean on the coldest day of the year.
 _WINTER_EXCESS = 0.14
-_COLDEST_DAY = 20
+_COLDEST_DAY = 20  # of the year
 _MEAN_OPEN = np.trapezoid(_OPEN, _HOURS) / 24 * (5 + 2 * _WEEKEND_OPEN) / 7
 _HOURS_PER_YEAR = 8766
 _YEAR_KWH = (_CLOSED_KW.sum() + _MEAN_OPEN * _WORKING_KW.sum()) * _HOURS_PER_YEAR
@@ -35,7 +35,10 @@ def mean_kw(clock: Clock, periods: range, annual_kwh: float) -> Floats:
     return kw
 
 
-def draw_kw(mean: Floats, businesses: Ints, rng: np.random.Generator) -> Floats:
-    """Demand by period, connection and appliance. Each business varies independently."""
-    size = rng.gamma(businesses / _SPREAD**2, _SPREAD**2, (len(mean), len(businesses)))
+def sample_kw(mean: Floats, business_counts: Ints, rng: np.random.Generator) -> Floats:
+    """Sample the demand as [period, connection, appliance], around one business's `mean` in kW.
+
+    `business_counts` is by connection, and each business varies independently.
+    """
+    size = rng.gamma(business_counts / _SPREAD**2, _SPREAD**2, (len(mean), len(business_counts)))
     return mean[:, None, :] * size[:, :, None]

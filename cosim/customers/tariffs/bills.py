@@ -1,4 +1,7 @@
-"""One feeder's customers' meters, and what they pay their supplier."""
+"""One feeder's customers' meters, and what they pay their supplier.
+
+A *baseline* is what a customer's devices would do if no aggregator dispatched them.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -74,10 +77,10 @@ class Bills:
 
         tariff = self._supplier.settings
         price = self._supplier.retail.item(period)
-        customers = len(demand_kw)
+        customer_count = len(demand_kw)
         periods_today = len(self._clock.periods_of(self._clock.day.item(period)))
         bill_gbp = (import_kwh * price - export_kwh * tariff.export_gbp_per_mwh) / 1000
-        bill_gbp += tariff.standing_gbp_per_day * customers / periods_today
+        bill_gbp += tariff.standing_gbp_per_day * customer_count / periods_today
 
         paid_gbp = np.zeros(self._payee + 1)  # by party, as far as the payee
         paid_gbp[self._payee] = bill_gbp[REAL] * self._represents
@@ -88,9 +91,9 @@ class Bills:
     def _demand_by_customer(self, homes_kw: Floats, businesses_kw: Floats) -> Floats:
         """Share each connection's demand equally among its homes, and among its businesses."""
         people = self._people
-        home_connection = people.connection[: people.homes]
-        business_connection = people.connection[people.homes :]
-        per_home_kw = homes_kw[home_connection] / people.households[home_connection]
-        businesses_there = people.businesses[business_connection]
+        home_connection = people.connection[: people.home_count]
+        business_connection = people.connection[people.home_count :]
+        per_home_kw = homes_kw[home_connection] / people.homes_by_connection[home_connection]
+        businesses_there = people.businesses_by_connection[business_connection]
         per_business_kw = businesses_kw[business_connection] / businesses_there
         return np.concatenate([per_home_kw, per_business_kw])

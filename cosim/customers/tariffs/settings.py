@@ -37,12 +37,12 @@ def _check_edges(edges: list[float]) -> list[float]:
     return edges
 
 
-def _check_coefficients(parts: list[float]) -> list[float]:
+def _check_coefficients(coefficients: list[float]) -> list[float]:
     """Refuse anything but shares of constant impedance, current and power that add up to 1."""
-    too_large = any(abs(part) > _MAX_ZIP_COEFFICIENT for part in parts)
-    if len(parts) != 3 or abs(sum(parts) - 1) > _ZIP_SUM_TOLERANCE or too_large:
+    too_large = any(abs(value) > _MAX_ZIP_COEFFICIENT for value in coefficients)
+    if len(coefficients) != 3 or abs(sum(coefficients) - 1) > _ZIP_SUM_TOLERANCE or too_large:
         raise ValueError("they are not ZIP coefficients", "Give Z, I and P, adding up to 1.")
-    return parts
+    return coefficients
 
 
 Window = Annotated[list[float], AfterValidator(_check_window)]
@@ -97,7 +97,8 @@ class TariffSettings(Settings):
     adder_gbp_per_mwh: Price = 160.0
     """For `real_time` and `adaptive`: network charges, levies and margin, added to wholesale."""
     gain: float = Field(default=0.2, ge=0, le=100)
-    """For `adaptive`: how strongly an hour's price follows its share of yesterday's spending."""
+    """For `adaptive`: an hour's price moves by the share `gain` x (yesterday's spending in that
+    hour / its mean over the hours - 1)."""
     cap_pct: float = Field(default=15.0, ge=0, le=100)
     """For `adaptive`: the most by which it departs from yesterday's day-ahead price."""
     export_gbp_per_mwh: Price = 50.0
@@ -128,7 +129,7 @@ class ZipSettings(Settings):
     reactive: Coefficients | None = None
     """Those of its kvar. By default, the same."""
     power_factor: float = Field(default=1.0, ge=0.1, le=1)
-    """Lagging."""
+    """Its lagging power factor."""
 
 
 class ActivitySettings(Settings):
@@ -144,7 +145,7 @@ class ActivitySettings(Settings):
     hours: list[Window] = Field(default=[[0.0, 24.0]], min_length=1, max_length=SLOTS_PER_DAY)
     """The spans of local hours in which it is wanted."""
     chance: Share = 1.0
-    """That a household wants it in any one of those half-hours."""
+    """The chance that a household wants it in any one of those half-hours."""
     below_c: float | None = Field(default=None, ge=-40, le=50)
     """It is wanted only when it is colder than this outdoors."""
     kw: list[Annotated[float, Field(ge=0, le=1000)]] | None = None
@@ -174,7 +175,8 @@ class ClusterSettings(Settings):
 
     name: Name
     share: Share
-    """Of households. Those in no cluster have the typical appliances and no activities."""
+    """The share of households. Those in no cluster have the typical appliances and no
+    activities."""
     typical_appliances: bool = True
     """Whether its homes have the typical appliances as well as their activities."""
     zone_edges: Edges = [0.85, 0.975, 1.1, 1.22]  # noqa: RUF012
@@ -186,11 +188,11 @@ class ClusterSettings(Settings):
     @model_validator(mode="after")
     def _check_activities(self) -> Self:
         refuse_repeats([activity.name for activity in self.activities], "activities")
-        zones = len(self.zone_edges_gbp_per_mwh or self.zone_edges) + 1
+        zone_count = len(self.zone_edges_gbp_per_mwh or self.zone_edges) + 1
         for activity in self.activities:
-            if (activity.highest_zone or 0) > zones:
+            if (activity.highest_zone or 0) > zone_count:
                 zone = activity.highest_zone
-                cause = f"{activity.name} runs up to zone {zone}, but there are {zones}"
+                cause = f"{activity.name} runs up to zone {zone}, but there are {zone_count}"
                 raise ValueError(cause, "Lower `highest_zone`, or give more edges.")
         return self
 

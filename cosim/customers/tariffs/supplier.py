@@ -1,4 +1,9 @@
-"""The supplier, who sets each day's retail prices on the evening before."""
+"""The supplier, who sets each day's retail prices on the evening before.
+
+*Spot* prices are the day-ahead auction's. A *slot* is a half-hour of the local day, from 0, while
+periods are numbered through the run. *At market scale* means multiplied by the number of like
+feeders that each feeder represents. The *lead-in* is day 0, which runs unrecorded before the start.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -142,7 +147,7 @@ class Suppliers:
     def __init__(self, settings: TariffSettings, clock: Clock, nodes: Sequence[str | None]) -> None:
         """Make a supplier for each distinct node. `nodes` has each feeder's node, or None.
 
-        The market numbers its places in the order in which the nodes first appear.
+        The market numbers these transmission nodes, as its *places*, in order of first appearance.
         """
         self._by_node = {node: Supplier(settings, clock) for node in nodes or [None]}
         self.by_feeder = [self._by_node[node] for node in nodes]

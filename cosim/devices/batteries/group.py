@@ -1,4 +1,10 @@
-"""How a feeder's home batteries behave, with and without dispatch."""
+"""How a feeder's home batteries behave, with and without dispatch.
+
+A *baseline* is what a device would do if it were never dispatched. A *slot* is a half-hour of the
+local day, from 0, while periods are numbered through the run. A *volt-watt curve* caps export when
+the voltage is high. *Wear* is the discharge beyond the baseline's, for which the aggregator pays
+the household.
+"""
 
 import numpy as np
 
@@ -34,7 +40,7 @@ class Batteries(DeviceGroup):
         self._wear_refund_kwh: Floats | float = 0.0
         self._follows_tariff = self.tariff_followers(settings.tariff_share)
         self._last_surplus_kw = np.zeros((SLOTS_PER_DAY, len(customer)))  # [slot, battery]
-        # The lead-in has no yesterday, and stands in for its own.
+        # Day 0, which runs unrecorded before the start, has no yesterday and so uses itself.
         for period in neighbourhood.clock.periods_of(0):
             slot = neighbourhood.clock.slot[period]
             self._last_surplus_kw[slot] = self._surplus_kw(neighbourhood.demand.at(period))
@@ -52,7 +58,8 @@ class Batteries(DeviceGroup):
         self._last_surplus_kw[self.neighbourhood.clock.slot[period]] = surplus_kw
 
         kw = self._uncontrolled_kw(period, surplus_kw, stored_kwh)
-        wanted_kw = np.where(np.isnan(set_point_kw), kw[REAL], set_point_kw)
+        has_no_set_point = np.isnan(set_point_kw)
+        wanted_kw = np.where(has_no_set_point, kw[REAL], set_point_kw)
         requested_kw = battery.limit(wanted_kw, stored_kwh[REAL])
         permitted_kw = curtailed_kw(kw[BASELINE], requested_kw, share)
         kw[REAL] = battery.limit(permitted_kw, stored_kwh[REAL])
@@ -82,7 +89,7 @@ class Batteries(DeviceGroup):
     def meter(self, voltage_pu: Floats, export_cap_pu: Floats | None) -> Floats:
         """Give the power that flowed, and put back in store what a volt-watt curve held back.
 
-        The baseline has the same cap, so that a cut is never mistaken for dispatch.
+        The baseline has the same cap, so that lost export is never mistaken for dispatch.
         """
         if export_cap_pu is None:
             self._wear_refund_kwh = 0.0
@@ -132,11 +139,12 @@ class Batteries(DeviceGroup):
         clock = self.neighbourhood.clock
         periods = clock.periods_of(day)
         self._first_period = periods.start
-        # The day's last envelopes look into the next day, and each level looks a day further.
+        # The network operator's forecasts reach into the next day, and each level needs a day more.
         horizon = len(periods) + ENVELOPE_LEAD_PERIODS + SLOTS_PER_DAY
         prices = self.expected_prices(day, periods.start)[:horizon]
         slots = clock.slot[periods.start : periods.start + horizon]
         levels = home_levels(self.battery, prices, self._last_surplus_kw[slots])
+        # Levels of zero leave the other batteries as they would be without a tariff.
         self._fill_kwh = levels.fill_kwh * self._follows_tariff
         self._keep_kwh = levels.keep_kwh * self._follows_tariff
 

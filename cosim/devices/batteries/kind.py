@@ -17,7 +17,7 @@ class BatteryKind(DeviceKind[BatterySettings]):
     always_listed = True
 
     def choose_households(self, settings: BatterySettings, people: Residents) -> Ints:
-        """Batteries share PV's lottery, so that homes with PV are the first to have one."""
+        """Batteries use PV's random order of homes, so homes with PV are the first to have one."""
         return people.chosen("roofs", settings.share)
 
     def build(
@@ -29,7 +29,7 @@ class BatteryKind(DeviceKind[BatterySettings]):
     ) -> DeviceFleet:
         """Make the batteries of `households`, and their plan."""
         group = Batteries(neighbourhood, settings, households)
-        firms = neighbourhood.people.firms
+        firm_count = neighbourhood.people.firm_count
         return DeviceFleet(
-            group, BatteryPlan(group.owner, firms, settings, neighbourhood.clock.slot)
+            group, BatteryPlan(group.owner, firm_count, settings, neighbourhood.clock.slot)
         )

@@ -1,20 +1,27 @@
-"""How aggregators schedule a feeder's batteries, and find what they can still offer and bid."""
+"""How aggregators schedule a feeder's batteries, and find what they can still offer and bid.
+
+An *offer* is to import less than planned and a *bid* is to import more, if the balancing market
+accepts it. Each step fixes the plan for `LEAD` periods ahead, the first that can still reach the
+market. Offers and bids are *standing* from then until delivery. An `Allowance` is the range of
+power that the network operator's *envelope* (its limit on import and export) leaves each device. A
+*baseline* is what a device would do if it were never dispatched.
+"""
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.clock import PERIOD_HOURS, SLOTS_PER_DAY
 from ...core.messages import Application, LocalOffers
-from ..commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
+from ..commitments import LEAD, NOW, Allowance, Commitments, DeviceSchedule, Position
 from .physics import BatteryModel, BatteryState
 from .policies import StoragePolicy
 from .settings import BatterySettings
 
 # What envelopes have granted fades by this factor each period, and so lasts about two days.
 _MEMORY = 1 - 1 / (2 * SLOTS_PER_DAY)
-# However little is granted, plans count on this share of later periods' power.
+# However little envelopes grant, plans count on this share of the rated power in later periods.
 _MIN_RELIED_ON = 0.1
-# A local offer is priced on a move of the capacity over this number.
+# An offer to the network operator's local market is priced on a move of capacity / this number.
 _LOCAL_STEPS = 20
 
 
@@ -25,23 +32,25 @@ class BatteryPlan:
     time on the day before.
     """
 
-    def __init__(self, owner: Ints, firms: int, settings: BatterySettings, slot: Ints) -> None:
+    def __init__(self, owner: Ints, firm_count: int, settings: BatterySettings, slot: Ints) -> None:
         """`owner` has each battery's aggregator, and `slot` each period's half-hour of the day."""
         self.size = len(owner)
         self.accepted_kw = np.zeros(self.size)
         self._battery = BatteryModel(settings)
         self._wear_gbp_per_mwh = settings.wear_gbp_per_mwh
-        self._promised = Commitments(owner, firms)
-        self._firm_batteries = self._promised.by_firm(np.ones(self.size))
+        self._promised = Commitments(owner, firm_count)
+        self._batteries_per_firm = self._promised.by_firm(np.ones(self.size))
         self._slot = slot
-        self._baseline_kw = np.zeros((SLOTS_PER_DAY, firms))
+        self._baseline_kw = np.zeros((SLOTS_PER_DAY, firm_count))  # [half-hour of the day, firm]
         self._applied_kw = np.zeros(self.size)
-        # Fading totals under envelopes: [applied for or granted, charging or discharging].
-        self._history_kw = np.zeros((2, 2))
+        # Fading totals of the power applied for and granted, each as [charging or discharging].
+        self._applied_total_kw = np.zeros(2)
+        self._granted_total_kw = np.zeros(2)
 
     def reprice(self, prices: Floats, first_period: int, state: BatteryState) -> None:
         """Solve the arbitrage again, counting on as much power as envelopes have been granting."""
-        applied_kw, granted_kw = self._history_kw
+        applied_kw = self._applied_total_kw
+        granted_kw = self._granted_total_kw
         granted_share = np.divide(granted_kw, applied_kw, out=np.ones(2), where=applied_kw > 0)
         self._policy = StoragePolicy(
             self._battery,
@@ -54,14 +63,16 @@ class BatteryPlan:
     def transfer(self, owner: Ints) -> None:
         """Change the batteries' aggregators. Each battery takes an average baseline with it."""
         self._promised.transfer(owner)
-        before = self._firm_batteries
-        average_kw = self._baseline_kw.sum(axis=1, keepdims=True) / max(before.sum(), 1)
-        self._firm_batteries = self._promised.by_firm(np.ones(len(owner)))
-        self._baseline_kw += average_kw * (self._firm_batteries - before)
+        counts_before = self._batteries_per_firm
+        average_kw = self._baseline_kw.sum(axis=1, keepdims=True) / max(counts_before.sum(), 1)
+        self._batteries_per_firm = self._promised.by_firm(np.ones(len(owner)))
+        self._baseline_kw += average_kw * (self._batteries_per_firm - counts_before)
 
     def day_ahead_kw(self, state: BatteryState, periods: range) -> Floats:
         """The expected dispatch as [period, firm], found from each firm's average battery."""
-        stored_kwh = self._promised.by_firm(state.stored_kwh) / np.maximum(self._firm_batteries, 1)
+        stored_kwh = self._promised.by_firm(state.stored_kwh) / np.maximum(
+            self._batteries_per_firm, 1
+        )
         gains_kwh = []
         for period in range(state.period, periods.stop):
             gain_kwh = self._policy.gain_kwh(period, stored_kwh)
@@ -69,7 +80,7 @@ class BatteryPlan:
             gains_kwh.append(gain_kwh)
             stored_kwh = stored_kwh + gain_kwh
         average_kw = self._battery.power_for(np.array(gains_kwh[-len(periods) :]))
-        return self._baseline_kw[self._slot[periods]] - average_kw * self._firm_batteries
+        return self._baseline_kw[self._slot[periods]] - average_kw * self._batteries_per_firm
 
     def step(
         self, state: BatteryState, accepted_share: Floats, allowance: Allowance | None = None
@@ -80,15 +91,15 @@ class BatteryPlan:
             last_slot = self._slot[state.period - 1]
             self._baseline_kw[last_slot] = promised.by_firm(state.last_baseline_kw)
         set_point_kw = promised.set_points_kw(accepted_share)
-        self.accepted_kw = promised.plan_kw[0] - set_point_kw
+        self.accepted_kw = promised.plan_kw[NOW] - set_point_kw
 
         period = state.period + LEAD
         stored_kwh = self._stored_after_commitments(state.stored_kwh, set_point_kw)
         schedule, recovery_kwh = self._schedule(period, stored_kwh, allowance)
         self._planned_kwh = stored_kwh + self._battery.gain_kwh(schedule.kw)
-        promised.advance(*schedule)
+        promised.advance(schedule.kw, schedule.offer_kw, schedule.bid_kw)
         if allowance:
-            self._learn(allowance)
+            self._note_granted_power(allowance)
 
         offer_cost, bid_saving = self._balancing_costs(period, schedule, recovery_kwh)
         return set_point_kw, Position(
@@ -100,9 +111,9 @@ class BatteryPlan:
         )
 
     def application(self, state: BatteryState) -> Application:
-        """What the next `step` would plan without an envelope. None of it is urgent."""
+        """What the next `step` would plan without an envelope. Nothing is urgent, shown as -inf."""
         schedule, _ = self._schedule(state.period + LEAD + 1, self._planned_kwh, None)
-        self._applied_kw = schedule.kw * self._promised.controlled
+        self._applied_kw = schedule.kw * self._promised.nan_unless_owned
         return Application(
             plan_kw=self._applied_kw,
             urgent_kw=np.full(self.size, -np.inf),
@@ -119,18 +130,21 @@ class BatteryPlan:
         level_kwh = np.fmin(np.fmax(level_kwh, step_kwh), battery.capacity_kwh - step_kwh)
         levels_kwh = level_kwh + step_kwh * np.array([[-1], [0], [1]])
         values = self._policy.value(state.period + 1, levels_kwh)
+        # The value in GBP/MWh of the step of stored energy below the level, and of the step above.
         value_below, value_above = np.diff(values, axis=0) / step_kwh
         less_import_price = value_below / battery.efficiency + self._wear_gbp_per_mwh - price
         more_import_price = price - value_above * battery.efficiency
-        controlled = self._promised.controlled
+        nan_unless_owned = self._promised.nan_unless_owned
         return LocalOffers(
-            less_import_price * controlled, more_import_price * controlled, self.accepted_kw
+            less_import_price * nan_unless_owned,
+            more_import_price * nan_unless_owned,
+            self.accepted_kw,
         )
 
     def _stored_after_commitments(self, stored_kwh: Floats, set_point_kw: Floats) -> Floats:
         """The energy left after this period's set-points and the plans that are already fixed."""
         fixed_kw = self._promised.plan_kw.copy()
-        fixed_kw[0] = set_point_kw
+        fixed_kw[NOW] = set_point_kw
         stored_kwh = stored_kwh + self._battery.gain_kwh(fixed_kw).sum(axis=0)
         within_limits_kwh: Floats = np.fmin(np.fmax(stored_kwh, 0), self._battery.capacity_kwh)
         return within_limits_kwh
@@ -158,7 +172,8 @@ class BatteryPlan:
             plan_kw = battery.limit(allowance.clip(plan_kw), stored_kwh)
             level_kwh = stored_kwh + battery.gain_kwh(plan_kw)
 
-        # By the time of an acceptance the following periods are fixed, so they must survive it.
+        # When the market accepts an offer or a bid, the plans for the next periods are already
+        # fixed. So only as much is offered as keeps those plans within the device's limits too.
         lowest_kwh = highest_kwh = level_kwh
         for later in range(period + 1, period + LEAD):
             level_kwh = level_kwh + policy.gain_kwh(later, level_kwh)
@@ -178,7 +193,8 @@ class BatteryPlan:
     ) -> tuple[Floats, Floats]:
         """What each battery's whole offer would cost and its whole bid save, in kW x GBP/MWh.
 
-        An outcome is worth the energy that it leaves `LEAD` periods later, less its wear.
+        There are three outcomes: the plan, the offer accepted and the bid accepted. Each is worth
+        the energy that it leaves `LEAD` periods later, less its wear.
         """
         plan_kw, offer_kw, bid_kw = schedule
         outcome_kw = np.array([plan_kw, plan_kw - offer_kw, plan_kw + bid_kw])
@@ -186,12 +202,11 @@ class BatteryPlan:
         planned_gain_kwh = gain_kwh[0]
         left_kwh = recovery_kwh + gain_kwh - planned_gain_kwh
         worth = self._policy.value(period + LEAD, left_kwh) / PERIOD_HOURS
-        as_planned, after_offer, after_bid = worth + self._wear_gbp_per_mwh * np.minimum(
-            outcome_kw, 0
-        )
+        wear = self._wear_gbp_per_mwh * np.maximum(-outcome_kw, 0)
+        as_planned, after_offer, after_bid = worth - wear
         return as_planned - after_offer, after_bid - as_planned
 
-    def _learn(self, allowance: Allowance) -> None:
+    def _note_granted_power(self, allowance: Allowance) -> None:
         """Note how much of the last application was granted.
 
         Batteries that are often refused start sooner, and sell less day-ahead.
@@ -199,5 +214,6 @@ class BatteryPlan:
         each_way = np.array([[1.0], [-1.0]])  # charging, then discharging
         applied_kw = np.fmax(each_way * self._applied_kw, 0)
         granted_kw = np.fmax(each_way * allowance.clip(self._applied_kw), 0)
-        latest_kw = np.sum([applied_kw, np.minimum(granted_kw, applied_kw)], axis=2)
-        self._history_kw = _MEMORY * self._history_kw + latest_kw
+        granted_kw = np.minimum(granted_kw, applied_kw)
+        self._applied_total_kw = _MEMORY * self._applied_total_kw + applied_kw.sum(axis=1)
+        self._granted_total_kw = _MEMORY * self._granted_total_kw + granted_kw.sum(axis=1)

@@ -33,23 +33,24 @@ def home_levels(battery: BatteryModel, prices: Floats, surplus_kw: Floats) -> Ho
     the cheaper periods will put in first. `surplus_kw` is PV less demand, as [period, battery].
     The levels stop a day short of the prices.
     """
-    periods = len(prices) - SLOTS_PER_DAY
+    period_count = len(prices) - SLOTS_PER_DAY
     round_trip = battery.efficiency**2
     home_gain_kwh = battery.gain_kwh(np.clip(surplus_kw, -battery.power_kw, battery.power_kw))
     full_charge_kwh = battery.power_kw * battery.charge_kwh_per_kw
-    price_now = prices[:periods, None]
-    levels_kwh = np.zeros((len(HomeLevels._fields), periods, surplus_kw.shape[1]))
-    # Work back from a day ahead, for all periods and both levels at once.
+    price_now = prices[:period_count, None]
+    levels_kwh = np.zeros((len(HomeLevels._fields), period_count, surplus_kw.shape[1]))
+    # Work back from a day ahead, for all periods at once. The first axis is [fill or keep].
     for ahead in range(SLOTS_PER_DAY - 1, 0, -1):
-        price_later = prices[ahead : ahead + periods, None]
-        gain_kwh = home_gain_kwh[ahead : ahead + periods]
+        price_later = prices[ahead : ahead + period_count, None]
+        gain_kwh = home_gain_kwh[ahead : ahead + period_count]
         # Filling has to pay for the round trip's loss. Energy that is kept has paid already.
         dearer = np.array([price_later * round_trip > price_now, price_later > price_now])
         cheaper = np.array([price_later < price_now, price_later < price_now * round_trip])
         gain_kwh = np.where(dearer, gain_kwh, np.maximum(gain_kwh, 0))
         gain_kwh = np.where(cheaper, full_charge_kwh, gain_kwh)
         levels_kwh = np.clip(levels_kwh - gain_kwh, 0, battery.capacity_kwh)
-    return HomeLevels(*levels_kwh)
+    fill_kwh, keep_kwh = levels_kwh
+    return HomeLevels(fill_kwh=fill_kwh, keep_kwh=keep_kwh)
 
 
 class StoragePolicy:
@@ -67,14 +68,18 @@ class StoragePolicy:
         first_period: int,
         relied_on: Sequence[float] = (1.0, 1.0),
     ) -> None:
-        """`relied_on` has the shares of later charging and discharging power to count on."""
+        """Solve for `prices`, which are by period from `first_period`.
+
+        `relied_on` has the shares of the rated power that later periods are assumed to allow, for
+        charging and then for discharging.
+        """
         self._battery = battery
         self._first_period = first_period
         charge_share, discharge_share = relied_on
         charge_kwh = battery.power_kw * battery.charge_kwh_per_kw * charge_share
         discharge_kwh = battery.power_kw * battery.discharge_kwh_per_kw * discharge_share
         self.expected_range_kwh = (-discharge_kwh, charge_kwh)
-        """The least and the most gain in a period that is counted on."""
+        """The least and the most change of stored energy in a period, at the power relied on."""
 
         # Both lists are by period.
         self._levels_kwh: list[tuple[float, float]] = []
@@ -90,6 +95,8 @@ class StoragePolicy:
             # Energy held now may also save buying, or be sold, in this period.
             merged = [*bands, (buy_price, charge_kwh), (sell_price, discharge_kwh)]
             merged.sort(reverse=True)
+            # Even an empty battery can supply the most valuable `charge_kwh`, by charging now.
+            # So energy that is already stored is worth the bands after those.
             bands = _bands_between(merged, charge_kwh, charge_kwh + battery.capacity_kwh)
             self._bands.append(bands)
         self._levels_kwh.reverse()

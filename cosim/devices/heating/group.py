@@ -1,6 +1,10 @@
 """How a feeder's heat pumps and hot water cylinders behave, with and without dispatch.
 
 An *offset* is a store's temperature above the one that its household has chosen.
+
+A *store* is a home's rooms or its cylinder of water. A *baseline* is what a device would do if it
+were never dispatched. *Timers* are the thermostat settings that follow the retail tariff. A *slot*
+is a half-hour of the local day, from 0, while periods are numbered through the run.
 """
 
 from abc import abstractmethod
@@ -27,7 +31,7 @@ _COMFORT_COLUMNS = {
 # Relative standard deviations: of homes' sizes, and of one home's heat in a half-hour.
 _SIZE_SPREAD = 0.3
 _USE_SPREAD = 0.2
-_WATER_DRAW_KWH = 1.2  # about a shower
+_WATER_USE_KWH = 1.2  # about a shower
 _ROUNDING_C = 1e-9
 
 
@@ -42,8 +46,8 @@ class HeatState(NamedTuple):
     timers: TariffHeating | None  # None if no thermostat follows the tariff
 
 
-class _DrawnDay(NamedTuple):
-    """A day's use of heat, drawn at random. Figures are for a store of average size."""
+class _SampledDay(NamedTuple):
+    """A day's use of heat, sampled at random. Figures are for a store of average size."""
 
     usual: HeatDay
     use_kw: Floats  # [period, device], the electricity that would replace the heat used
@@ -68,26 +72,32 @@ class Heaters(DeviceGroup):
         self.tables = (self._comfort_table,)
         self.offset_c = np.zeros_like(self.kw)  # [real or baseline, device]
         self._rng = neighbourhood.people.stream(self.kind)
-        self.size: Floats = self._draw_sizes()
+        self.relative_size: Floats = self._sample_sizes()
         """Each store's size, over the average."""
         self._follows_tariff = self.tariff_followers(tariff_share)
         self._timers: TariffHeating | None = None
-        lead_in = neighbourhood.clock.periods_of(0)
-        self._effective_c = float(neighbourhood.weather.temperature_c[lead_in].mean())
-        self._tomorrow = self._draw_day(0)
+        # Day 0 has no yesterday, so the running mean of temperature starts from its own mean.
+        first_day = neighbourhood.clock.periods_of(0)
+        self._effective_c = float(neighbourhood.weather.temperature_c[first_day].mean())
+        self._tomorrow = self._sample_day(0)
         self.start_day(0)
 
     def command(
         self, period: int, set_point_kw: Floats, share: Floats, last_voltage_pu: Floats
     ) -> Command:
-        """Heat for a period. Whatever its set-point, a heater tries to keep its comfort limits."""
+        """Heat for a period. Whatever its set-point, a heater tries to keep its comfort limits.
+
+        `share` is how much of the move from its baseline the network operator lets it make.
+        """
         limits = self._limits(period)
-        wanted_kw = np.where(np.isnan(set_point_kw), limits.alone_kw, set_point_kw)
+        has_no_set_point = np.isnan(set_point_kw)
+        wanted_kw = np.where(has_no_set_point, limits.alone_kw, set_point_kw)
         requested_kw = np.minimum(np.maximum(wanted_kw, limits.min_kw), limits.max_kw)
         permitted_kw = curtailed_kw(limits.baseline_kw, requested_kw, share)
-        self.kw = np.array([np.minimum(permitted_kw, limits.max_kw), limits.baseline_kw])
+        real_kw = np.minimum(permitted_kw, limits.max_kw)
+        self.kw = np.array([real_kw, limits.baseline_kw])  # [real or baseline, device]
         row = period - self._first_period
-        surplus_kw = self.kw / self.size - self._use_kw[row]
+        surplus_kw = self.kw / self.relative_size - self._use_kw[row]
         self.offset_c = self.store.retention * self.offset_c + self._c_per_kw[row] * surplus_kw
         return Command(limits.baseline_kw, requested_kw, permitted_kw)
 
@@ -118,7 +128,10 @@ class Heaters(DeviceGroup):
     def forecast_baseline(
         self, periods: range, forecast: Uncontrolled, skill: ForecastSkill
     ) -> BaselineForecast:
-        """Blend what the baseline will really draw in the last of `periods` with the usual."""
+        """Forecast the baseline's power in the last of `periods`.
+
+        The forecast lies between the true power and the usual one, according to `skill`.
+        """
         offset_c = self.offset_c[BASELINE]
         for period in periods:
             row = period - self._first_period
@@ -132,20 +145,20 @@ class Heaters(DeviceGroup):
         else:
             slot = self.neighbourhood.clock.slot[period]
             usual_kw = np.full(len(true_kw), min(self._today.usual_kw[slot], self._max_kw[row]))
-        kw = skill.blend_kw(true_kw, usual_kw) * self.size
+        kw = skill.blend_kw(true_kw, usual_kw) * self.relative_size
         return BaselineForecast(known_kw=kw, total_kw=kw)
 
     def start_day(self, day: int) -> None:
-        """Draw the use of heat for the day after, and set the tariff's timers for this one."""
+        """Sample tomorrow's use of heat, and set the tariff's timers for `day`."""
         clock = self.neighbourhood.clock
         today = self._tomorrow
-        self._tomorrow = self._draw_day(day + 1)
+        self._tomorrow = self._sample_day(day + 1)
         self._day = day
         self._today = today.usual
         self._first_period = clock.periods_of(day).start
-        self._use_kw = _extended(today.use_kw, self._tomorrow.use_kw)
-        self._c_per_kw = _extended(today.c_per_kw, self._tomorrow.c_per_kw)
-        self._max_kw = _extended(today.max_kw, self._tomorrow.max_kw)
+        self._use_kw = _with_look_ahead(today.use_kw, self._tomorrow.use_kw)
+        self._c_per_kw = _with_look_ahead(today.c_per_kw, self._tomorrow.c_per_kw)
+        self._max_kw = _with_look_ahead(today.max_kw, self._tomorrow.max_kw)
         if self._follows_tariff is not None:
             prices = self.expected_prices(day, self._first_period)
             slots = clock.slot[self._first_period :][: len(prices)]
@@ -167,31 +180,36 @@ class Heaters(DeviceGroup):
         comfort_limits_c = np.array([[store.low_c], [store.high_c]])
         to_limits_kw = to_zero_offset_kw[REAL] + comfort_limits_c / c_per_kw
         to_target_kw = to_zero_offset_kw + self._target_c(period) / c_per_kw
+        # For speed, four rows are clipped at once: the real and the baseline store at the target,
+        # and the real store at the low and the high limit.
         kw = np.clip(np.concatenate([to_target_kw, to_limits_kw]), 0, self._max_kw[row])
-        alone_kw, baseline_kw, min_kw, max_kw = kw * self.size
-        floor_kw = np.zeros(len(self.size))
+        alone_kw, baseline_kw, min_kw, max_kw = kw * self.relative_size
+        floor_kw = np.zeros(len(self.relative_size))
         return PowerLimits(alone_kw, baseline_kw, floor_kw, min_kw, max_kw)
 
-    def _draw_day(self, day: int) -> _DrawnDay:
-        """Draw a day's use of heat. Days must come in order, as each warms or cools the next."""
+    def _sample_day(self, day: int) -> _SampledDay:
+        """Sample a day's use of heat. Days must come in order, as each warms or cools the next."""
         clock = self.neighbourhood.clock
         periods = clock.periods_of(day)
         temperature_c = self.neighbourhood.weather.temperature_c
-        # Buildings remember: the effective temperature is half today's and half yesterday's own.
+        # Buildings warm and cool slowly, so heating follows an effective temperature: the mean of
+        # today's outdoor temperature and yesterday's effective temperature.
         self._effective_c = (float(temperature_c[periods].mean()) + self._effective_c) / 2
         by_slot_c = temperature_c[clock.period_at(day, np.arange(SLOTS_PER_DAY))]
         usual = self._usual_day(self._effective_c, by_slot_c)
         slots = clock.slot[periods]
-        # Drawn for all homes, so that a home's use does not depend on who else has a heater.
-        use_kw = self._draw_use_kw(usual.usual_kw[slots, None], self.neighbourhood.people.homes)
-        return _DrawnDay(
+        # Sampled for all homes, so that a home's use does not depend on who else has a heater.
+        use_kw = self._sample_use_kw(
+            usual.usual_kw[slots, None], self.neighbourhood.people.home_count
+        )
+        return _SampledDay(
             usual=usual,
             use_kw=use_kw[:, self.customer],
             c_per_kw=usual.c_per_kw[slots],
             max_kw=np.full(len(slots), usual.max_kw),
         )
 
-    def _draw_sizes(self) -> Floats:
+    def _sample_sizes(self) -> Floats:
         """Each store's size, over the average."""
         return np.ones(len(self.customer))
 
@@ -200,8 +218,8 @@ class Heaters(DeviceGroup):
         """The average store's day, in this weather."""
 
     @abstractmethod
-    def _draw_use_kw(self, usual_kw: Floats, homes: int) -> Floats:
-        """Draw each home's use around the usual, as [period, home]."""
+    def _sample_use_kw(self, usual_kw: Floats, home_count: int) -> Floats:
+        """Sample each home's use around the usual, as [period, home]."""
 
 
 class HeatPumps(Heaters):
@@ -216,18 +234,18 @@ class HeatPumps(Heaters):
         store = HeatStore.of_rooms(settings)
         super().__init__(neighbourhood, customer, store, settings.tariff_share)
 
-    def _draw_sizes(self) -> Floats:
-        homes = self.neighbourhood.people.homes
-        return self._draw_around_one(_SIZE_SPREAD, (homes,))[self.customer]
+    def _sample_sizes(self) -> Floats:
+        home_count = self.neighbourhood.people.home_count
+        return self._sample_around_one(_SIZE_SPREAD, (home_count,))[self.customer]
 
     def _usual_day(self, effective_c: float, outdoor_c: Floats) -> HeatDay:
         return heating_day(self._settings, effective_c, outdoor_c)
 
-    def _draw_use_kw(self, usual_kw: Floats, homes: int) -> Floats:
-        return usual_kw * self._draw_around_one(_USE_SPREAD, (len(usual_kw), homes))
+    def _sample_use_kw(self, usual_kw: Floats, home_count: int) -> Floats:
+        return usual_kw * self._sample_around_one(_USE_SPREAD, (len(usual_kw), home_count))
 
-    def _draw_around_one(self, spread: float, shape: tuple[int, ...]) -> Floats:
-        """Gamma draws with a mean of 1 and a standard deviation of `spread`."""
+    def _sample_around_one(self, spread: float, shape: tuple[int, ...]) -> Floats:
+        """Gamma samples with a mean of 1 and a standard deviation of `spread`."""
         return self._rng.gamma(spread**-2, spread**2, shape)
 
 
@@ -246,12 +264,12 @@ class HotWater(Heaters):
     def _usual_day(self, effective_c: float, outdoor_c: Floats) -> HeatDay:
         return water_day(self._settings, effective_c)
 
-    def _draw_use_kw(self, usual_kw: Floats, homes: int) -> Floats:
-        kw_per_draw = _WATER_DRAW_KWH / PERIOD_HOURS / self._settings.cop
-        draws = self._rng.poisson(usual_kw / kw_per_draw, (len(usual_kw), homes))
-        return draws.astype(np.float64) * kw_per_draw
+    def _sample_use_kw(self, usual_kw: Floats, home_count: int) -> Floats:
+        kw_per_use = _WATER_USE_KWH / PERIOD_HOURS / self._settings.cop
+        use_counts = self._rng.poisson(usual_kw / kw_per_use, (len(usual_kw), home_count))
+        return use_counts.astype(np.float64) * kw_per_use
 
 
-def _extended(today: Floats, tomorrow: Floats) -> Floats:
-    """Today's periods, and as many of tomorrow's as today's last envelopes look into."""
+def _with_look_ahead(today: Floats, tomorrow: Floats) -> Floats:
+    """Today's periods, and the first of tomorrow's, which the network operator forecasts today."""
     return np.concatenate([today, tomorrow[:ENVELOPE_LEAD_PERIODS]])

@@ -17,7 +17,7 @@ class HeaterKind(DeviceKind[HeaterSettingsT]):
     """What the two kinds of heater have in common."""
 
     def choose_households(self, settings: HeaterSettingsT, people: Residents) -> Ints:
-        """Both kinds share a lottery, so homes with a heat pump are the first with a cylinder."""
+        """Both kinds use one random order, so homes with a heat pump get cylinders first."""
         return people.chosen("heating", settings.share)
 
     def build(
@@ -31,9 +31,9 @@ class HeaterKind(DeviceKind[HeaterSettingsT]):
         group = self._make_group(neighbourhood, settings, households)
         plan = HeatPlan(
             owner=group.owner,
-            firms=neighbourhood.people.firms,
+            firm_count=neighbourhood.people.firm_count,
             store=group.store,
-            sizes=group.size,
+            relative_size=group.relative_size,
             slot=neighbourhood.clock.slot,
         )
         return DeviceFleet(group, plan)

@@ -6,6 +6,8 @@ Heat follows Watson et al.'s (2021) regressions for GB homes with air-source hea
     offset after = retention * offset before + c_per_kw * (power - usual power)
 
 The *effective temperature* is a running mean of the outdoor temperature over the last days.
+
+A *store* is a home's rooms or its cylinder of water, and a *slot* is a half-hour of the day.
 """
 
 import math
@@ -28,7 +30,8 @@ _YEARLY_MEAN_C = 10.5
 _FLOW_C = 45.0  # of the water that leaves a heat pump
 _KWH_PER_LITRE_C = 4.186 / 3600
 _CYLINDER_TIME_CONSTANT_HOURS = 120.0
-# Nobody preheats a house in summer, so the day's own peak limits what a heat pump may do.
+# A heat pump may draw at most this multiple of the day's usual peak. Otherwise dispatch would
+# preheat houses at full power in summer.
 _MAX_OVER_PEAK = 3.0
 
 

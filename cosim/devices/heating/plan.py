@@ -1,18 +1,24 @@
 """How aggregators schedule a feeder's heaters, and find what they can still offer and bid.
 
 An *offset* is a store's temperature above the one that its household has chosen.
+
+An *offer* is to import less than planned and a *bid* is to import more, if the balancing market
+accepts it. Each step fixes the plan for `LEAD` periods ahead, the first that can still reach the
+market. Offers and bids are *standing* from then until delivery. An `Allowance` is the range of
+power that the network operator's *envelope* (its limit on import and export) leaves each device. A
+*baseline* is what a device would do if it were never dispatched.
 """
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.messages import Application, LocalOffers
-from ..commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
+from ..commitments import LATER, LEAD, NOW, Allowance, Commitments, DeviceSchedule, Position
 from .group import HeatState
 from .physics import HeatStore
 from .policies import PLANNED_RANGE, HeatPolicy
 
-# A local offer is priced on a move of the comfort range over this number.
+# An offer to the operator's local market is priced on a move of comfort range / this number.
 _LOCAL_STEPS = 20
 
 
@@ -24,16 +30,20 @@ class HeatPlan:
     """
 
     def __init__(
-        self, owner: Ints, firms: int, store: HeatStore, sizes: Floats, slot: Ints
+        self, owner: Ints, firm_count: int, store: HeatStore, relative_size: Floats, slot: Ints
     ) -> None:
-        """`owner` and `sizes` are by device, and `slot` has each period's half-hour of the day."""
+        """Start with nothing promised.
+
+        `owner` has each heater's aggregator, `relative_size` its store's size over the average,
+        and `slot` each period's half-hour of the day.
+        """
         self.size = len(owner)
         self.accepted_kw = np.zeros(self.size)
         self._store = store
-        self._sizes = sizes
+        self._relative_size = relative_size
         self._slot = slot
-        self._promised = Commitments(owner, firms)
-        self._firm_sizes = self._promised.by_firm(sizes)
+        self._promised = Commitments(owner, firm_count)
+        self._total_size_by_firm = self._promised.by_firm(relative_size)
 
     def reprice(self, prices: Floats, first_period: int, state: HeatState) -> None:
         """Find the cheapest heating again, for these prices and today's weather."""
@@ -47,18 +57,18 @@ class HeatPlan:
     def transfer(self, owner: Ints) -> None:
         """Change the heaters' aggregators."""
         self._promised.transfer(owner)
-        self._firm_sizes = self._promised.by_firm(self._sizes)
+        self._total_size_by_firm = self._promised.by_firm(self._relative_size)
 
     def day_ahead_kw(self, state: HeatState, periods: range) -> Floats:
         """The expected dispatch as [period, firm], found from each firm's average store."""
-        weighted_c = self._promised.by_firm(state.offset_c * self._sizes)
-        offset_c = weighted_c / np.maximum(self._firm_sizes, 1e-9)
+        weighted_c = self._promised.by_firm(state.offset_c * self._relative_size)
+        offset_c = weighted_c / np.maximum(self._total_size_by_firm, 1e-9)
         average_kw = []
         for period in range(state.period, periods.stop):
             kw = self._policy.kw(period, offset_c)
             offset_c = self._policy.after_c(period, offset_c, kw)
             average_kw.append(kw)
-        plan_kw = np.array(average_kw[-len(periods) :]) * self._firm_sizes
+        plan_kw = np.array(average_kw[-len(periods) :]) * self._total_size_by_firm
         dispatch_kw: Floats = self._baseline_kw(state, periods) - plan_kw
         return dispatch_kw
 
@@ -71,17 +81,17 @@ class HeatPlan:
         promised = self._promised
         policy = self._policy
         set_point_kw = promised.set_points_kw(accepted_share)
-        self.accepted_kw = promised.plan_kw[0] - set_point_kw
+        self.accepted_kw = promised.plan_kw[NOW] - set_point_kw
 
         # Run the stores through the periods that are already fixed.
         offset_c = state.offset_c
-        for ahead, kw in enumerate([set_point_kw, *promised.plan_kw[1:]]):
-            offset_c = policy.after_c(state.period + ahead, offset_c, kw / self._sizes)
+        for ahead, kw in enumerate([set_point_kw, *promised.plan_kw[LATER]]):
+            offset_c = policy.after_c(state.period + ahead, offset_c, kw / self._relative_size)
 
         period = state.period + LEAD
         schedule, recovery_c = self._schedule(period, offset_c, allowance)
-        self._planned_c = policy.after_c(period, offset_c, schedule.kw / self._sizes)
-        promised.advance(*schedule)
+        self._planned_c = policy.after_c(period, offset_c, schedule.kw / self._relative_size)
+        promised.advance(schedule.kw, schedule.offer_kw, schedule.bid_kw)
 
         offer_cost, bid_saving = self._balancing_costs(period, schedule, recovery_c)
         (baseline_kw,) = self._baseline_kw(state, range(period, period + 1))
@@ -101,9 +111,9 @@ class HeatPlan:
         period = state.period + LEAD + 1
         schedule, _ = self._schedule(period, self._planned_c, None)
         coolest_c = PLANNED_RANGE * self._store.low_c
-        urgent_kw = self._policy.kw(period, self._planned_c, coolest_c) * self._sizes
+        urgent_kw = self._policy.kw(period, self._planned_c, coolest_c) * self._relative_size
         return Application(
-            plan_kw=schedule.kw * self._promised.controlled,
+            plan_kw=schedule.kw * self._promised.nan_unless_owned,
             urgent_kw=np.minimum(urgent_kw, schedule.kw),
             offer_kw=schedule.offer_kw,
             bid_kw=schedule.bid_kw,
@@ -114,14 +124,15 @@ class HeatPlan:
         policy = self._policy
         store = self._store
         step_c = (store.high_c - store.low_c) / _LOCAL_STEPS
-        level_c = policy.after_c(state.period, state.offset_c, set_point_kw / self._sizes)
+        level_c = policy.after_c(state.period, state.offset_c, set_point_kw / self._relative_size)
         level_c = np.clip(level_c, store.low_c + step_c, store.high_c - step_c)
         costs = policy.cost(state.period + 1, level_c + step_c * np.array([[-1], [0], [1]]))
+        # What power is worth in GBP/MWh, on the step of warmth below the level and on that above.
         value_below, value_above = -np.diff(costs, axis=0) * policy.c_per_kw(state.period) / step_c
-        controlled = self._promised.controlled
+        nan_unless_owned = self._promised.nan_unless_owned
         return LocalOffers(
-            less_import_price=(value_below - price) * controlled,
-            more_import_price=(price - value_above) * controlled,
+            less_import_price=(value_below - price) * nan_unless_owned,
+            more_import_price=(price - value_above) * nan_unless_owned,
             balancing_kw=self.accepted_kw,
         )
 
@@ -129,10 +140,10 @@ class HeatPlan:
         """What the heaters are expected to draw without dispatch, as [period, firm]."""
         if not state.timers:
             usual_kw = [self._policy.baseline_kw(period) for period in periods]
-            return np.outer(usual_kw, self._firm_sizes)
+            return np.outer(usual_kw, self._total_size_by_firm)
         from_now = range(state.period, periods.stop)
         expected_kw = state.timers.expected_kw(state.baseline_offset_c, from_now)[-len(periods) :]
-        return np.array([self._promised.by_firm(kw * self._sizes) for kw in expected_kw])
+        return np.array([self._promised.by_firm(kw * self._relative_size) for kw in expected_kw])
 
     def _schedule(
         self, period: int, offset_c: Floats, allowance: Allowance | None
@@ -144,19 +155,20 @@ class HeatPlan:
         """
         policy = self._policy
         store = self._store
-        max_kw = policy.max_kw * self._sizes
-        plan_kw = policy.kw(period, offset_c) * self._sizes
+        max_kw = policy.max_kw * self._relative_size
+        plan_kw = policy.kw(period, offset_c) * self._relative_size
         if allowance:
             plan_kw = np.clip(allowance.clip(plan_kw), 0, max_kw)
 
-        # By the time of an acceptance the following periods are fixed, so they must survive it.
-        level_c = policy.after_c(period, offset_c, plan_kw / self._sizes)
+        # When the market accepts an offer or a bid, the plans for the next periods are already
+        # fixed. So only as much is offered as keeps those plans within the device's limits too.
+        level_c = policy.after_c(period, offset_c, plan_kw / self._relative_size)
         lowest_c = highest_c = level_c
         for later in range(period + 1, period + LEAD):
             level_c = policy.after_c(later, level_c, policy.kw(later, level_c))
             lowest_c = np.minimum(lowest_c, level_c)
             highest_c = np.maximum(highest_c, level_c)
-        kw_per_c = self._sizes / policy.c_per_kw(period)
+        kw_per_c = self._relative_size / policy.c_per_kw(period)
         standing_offers_kw, standing_bids_kw = self._promised.outstanding_kw()
         offer_kw = np.maximum((lowest_c - store.low_c) * kw_per_c - standing_offers_kw, 0)
         bid_kw = np.maximum((store.high_c - highest_c) * kw_per_c - standing_bids_kw, 0)
@@ -172,10 +184,11 @@ class HeatPlan:
     ) -> tuple[Floats, Floats]:
         """What each heater's whole offer would cost and its whole bid save, in kW x GBP/MWh.
 
-        Each is the change in the cost of all heating from `LEAD` periods later on.
+        Each is the change in the cost of all the heating after the first `LEAD` periods.
         """
+        # The three outcomes: the plan, the offer accepted, and the bid accepted.
         moves_kw = np.array([0 * schedule.kw, -schedule.offer_kw, schedule.bid_kw])
-        moves_c = moves_kw / self._sizes * self._policy.c_per_kw(period)
-        costs = self._policy.cost(period + LEAD, recovery_c + moves_c) * self._sizes
+        moves_c = moves_kw / self._relative_size * self._policy.c_per_kw(period)
+        costs = self._policy.cost(period + LEAD, recovery_c + moves_c) * self._relative_size
         as_planned, after_offer, after_bid = costs
         return after_offer - as_planned, as_planned - after_bid

@@ -2,6 +2,8 @@
 
 Aggregators follow it at day-ahead prices, and some thermostats follow it at retail prices. An
 *offset* is a store's temperature above the one that its household has chosen.
+
+A *store* is a home's rooms or its cylinder of water.
 """
 
 from typing import NamedTuple
@@ -79,6 +81,7 @@ class HeatPolicy:
         grid_c = self._grid_c
         # The small factor keeps a grid point that lies on the edge of the range.
         low_c, high_c = (1 + 1e-9) * PLANNED_RANGE * np.array([store.low_c, store.high_c])
+        # An infinite cost keeps the targets within the planned range.
         out_of_range_cost = np.where((grid_c < low_c) | (grid_c > high_c), np.inf, 0)
         cost_per_c = float(prices.mean() / self._c_per_kw.mean())
         discomfort_cost = 2 * abs(cost_per_c) * (1 - store.retention) * np.maximum(-grid_c, 0)

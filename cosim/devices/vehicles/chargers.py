@@ -2,6 +2,9 @@
 
 A vehicle's *need* is the energy that it must still take before it leaves. Arrays are by vehicle,
 and power is positive when charging.
+
+A *baseline* is what a device would do if it were never dispatched. *Timers* delay charging to a
+retail tariff's cheap periods.
 """
 
 from typing import NamedTuple
@@ -22,7 +25,7 @@ _TAPER_PERIODS = 1.5
 
 
 class Charging(NamedTuple):
-    """A period's charging as the I and P parts of a ZIP load."""
+    """A period's charging, as a constant-current load and a constant-power load."""
 
     constant_current_kw: Floats  # at nominal voltage
     constant_power_kw: Floats

@@ -1,4 +1,8 @@
-"""When vehicles are plugged in and what they need, after DfT's 2017 record of home charging."""
+"""When vehicles are plugged in and what they need, after DfT's 2017 record of home charging.
+
+A *session* is one stay at the home charger. A *slot* is a half-hour of the local day, from 0, while
+periods are numbered through the run.
+"""
 
 from typing import NamedTuple
 
@@ -15,10 +19,14 @@ from .settings import VehicleSettings
 _HOURS = (4, 6, 8, 11, 14, 16, 18, 19.5, 21, 23, 25, 28)
 _ARRIVALS = (0.4, 0.6, 3, 3.9, 4.8, 8.2, 11.3, 8.5, 6.2, 3.4, 0.9, 0.3)
 _OVERNIGHT = (0.1, 0.1, 0.1, 0.2, 0.3, 0.5, 0.72, 0.82, 0.92, 1, 1, 1)
+# Hours above 24, and slots above 47, are after the next midnight.
 _SLOTS = np.arange(2 * _HOURS[0], 2 * _HOURS[-1])
 _CUMULATIVE_ARRIVALS = np.interp((_SLOTS + 0.5) * PERIOD_HOURS, _HOURS, _ARRIVALS).cumsum()
-# A driver who needs more than the stay allows, even at a low voltage, asks only for what fits.
+# A session's energy is at most this share of what full power would give in its stay, so that the
+# charge can finish even at a low voltage.
 _MAX_SHARE_OF_STAY = 0.85
+# Sessions' energies have a gamma distribution of this shape.
+_ENERGY_SHAPE = 2
 
 
 class Sessions(NamedTuple):
@@ -33,7 +41,7 @@ class Sessions(NamedTuple):
     def none(cls) -> "Sessions":
         """No sessions at all."""
         nobody = np.zeros(0, dtype=np.int64)
-        return cls(nobody, nobody, nobody, np.zeros(0))
+        return cls(vehicle=nobody, arrival=nobody, departure=nobody, energy_kwh=np.zeros(0))
 
     def full_power_kw(self, available_kw: Floats | float, period: int) -> Floats:
         """What each session draws in `period` if it charges at full power from its arrival."""
@@ -46,7 +54,7 @@ class Sessions(NamedTuple):
 class Drivers:
     """Draws each day's sessions in turn, from the built-in statistics or the user's record.
 
-    Vehicle n is driven by household `households[n]`. Draws are made for all `homes`, so a home's
+    Vehicle n is driven by household `households[n]`. Samples are made for every home, so a home's
     habits do not depend on who else has a vehicle.
     """
 
@@ -55,14 +63,14 @@ class Drivers:
         clock: Clock,
         settings: VehicleSettings,
         households: Ints,
-        homes: int,
+        home_count: int,
         rng: np.random.Generator,
         record: ChargingRecord | None = None,
     ) -> None:
         self._clock = clock
         self._settings = settings
         self._households = households
-        self._homes = homes
+        self._home_count = home_count
         self._rng = rng
         self._record = record
         self._plugged_until = np.zeros(len(households), dtype=np.int64)
@@ -73,10 +81,12 @@ class Drivers:
         settings = self._settings
         day = self._day
         self._day += 1
-        uniform = self._rng.random((3, self._homes))[:, self._households]
+        uniform = self._rng.random((3, self._home_count))[:, self._households]
         plug_in_draw, arrival_draw, overnight_draw = uniform
-        stay_score: Floats = self._rng.standard_normal(self._homes)[self._households]
-        energy_kwh = self._rng.gamma(2, settings.session_kwh / 2, self._homes)[self._households]
+        stay_z_score: Floats = self._rng.standard_normal(self._home_count)[self._households]
+        energy_scale_kwh = settings.session_kwh / _ENERGY_SHAPE
+        energy_by_home_kwh = self._rng.gamma(_ENERGY_SHAPE, energy_scale_kwh, self._home_count)
+        energy_kwh = energy_by_home_kwh[self._households]
 
         if self._record:
             session = self._recorded_sessions(self._record, day, arrival_draw)
@@ -84,7 +94,9 @@ class Drivers:
             stay = self._record.stay[session]
             energy_kwh = self._record.energy_kwh[session]
         else:
-            arrival_slot, departure_slot = _typical_slots(arrival_draw, overnight_draw, stay_score)
+            arrival_slot, departure_slot = _typical_slots(
+                arrival_draw, overnight_draw, stay_z_score
+            )
             arrival = self._clock.period_at(day, arrival_slot)
             stay = self._clock.period_at(day, departure_slot) - arrival
         stay, energy_kwh = feasible(stay, energy_kwh, settings.charger_kw)
@@ -104,15 +116,15 @@ class Drivers:
 
 
 def _typical_slots(
-    arrival_draw: Floats, overnight_draw: Floats, stay_score: Floats
+    arrival_draw: Floats, overnight_draw: Floats, stay_z_score: Floats
 ) -> tuple[Ints, Ints]:
     """Turn random draws into the half-hours of arrival and of departure, counted from midnight."""
     rank = arrival_draw * _CUMULATIVE_ARRIVALS[-1]
     arrival = _SLOTS[np.searchsorted(_CUMULATIVE_ARRIVALS, rank)]
     overnight = overnight_draw < np.interp(arrival * PERIOD_HOURS, _HOURS, _OVERNIGHT)
     # Both are log-normal. The medians are leaving at 08:24, and staying for two hours.
-    morning_hour = 5 + 3.4 * np.exp(0.6 * stay_score)
-    short_stay_hours = 2 * np.exp(0.8 * stay_score)
+    morning_hour = 5 + 3.4 * np.exp(0.6 * stay_z_score)
+    short_stay_hours = 2 * np.exp(0.8 * stay_z_score)
     departure = np.where(
         overnight, SLOTS_PER_DAY + 2 * morning_hour, arrival + 2 * short_stay_hours
     )

@@ -1,6 +1,10 @@
 """How a feeder's vehicles come, charge and go, with and without dispatch.
 
 A vehicle's *need* is the energy that it must still take before it leaves.
+
+A *session* is one stay at the charger. A *baseline* is what a device would do if it were never
+dispatched. *Timers* delay charging to the retail tariff's cheap periods. Aggregators cannot see the
+real sessions in advance, so they get a forecast made by simulating many *imagined* drivers.
 """
 
 import math
@@ -65,23 +69,24 @@ class Vehicles(DeviceGroup):
             neighbourhood.clock,
             settings,
             households=customer,
-            homes=people.homes,
+            home_count=people.home_count,
             rng=people.stream("driving"),
             record=neighbourhood.charging,
         )
         # Each real vehicle has the same number of imagined ones.
-        imagined = math.ceil(_FORECAST_VEHICLES / count) * count
-        self._expected_weight = count / imagined
+        imagined_count = math.ceil(_FORECAST_VEHICLES / count) * count
+        self._expected_weight = count / imagined_count
         self._imagined_drivers = Drivers(
             neighbourhood.clock,
             settings,
-            households=np.arange(imagined),
-            homes=imagined,
+            households=np.arange(imagined_count),
+            home_count=imagined_count,
             rng=people.stream("forecast"),
             record=neighbourhood.charging,
         )
         self._today = Sessions.none()
-        self._expected_days = [Sessions.none(), self._draw_expected_day()]
+        # The forecast covers three days, and `start_day` moves it on by one.
+        self._expected_days = [Sessions.none(), Sessions.none(), self._draw_expected_day()]
         self.start_day(0)
 
     def command(
@@ -99,7 +104,8 @@ class Vehicles(DeviceGroup):
         max_kw = np.minimum(self.need_kwh[REAL] / PERIOD_HOURS, available_kw)
         min_kw = chargers.required_kw(self.need_kwh[REAL], periods_left, available_kw)
 
-        wanted_kw = np.where(np.isnan(set_point_kw), kw[REAL], set_point_kw)
+        has_no_set_point = np.isnan(set_point_kw)
+        wanted_kw = np.where(has_no_set_point, kw[REAL], set_point_kw)
         requested_kw = np.minimum(np.maximum(wanted_kw, min_kw), max_kw)
         permitted_kw = curtailed_kw(kw[BASELINE], requested_kw, share)
         kw[REAL] = np.minimum(permitted_kw, max_kw)
@@ -169,15 +175,15 @@ class Vehicles(DeviceGroup):
         )
         known_kw = self._baseline_kw(plugged_in, available_kw, periods)
 
-        real = self._sessions
-        real_kw = self._baseline_kw(real, available_kw[real.vehicle], periods) * (
-            real.arrival > now
-        )
+        real_sessions = self._sessions
+        arrives_later = real_sessions.arrival > now
+        real_kw = self._baseline_kw(real_sessions, available_kw[real_sessions.vehicle], periods)
+        real_kw = real_kw * arrives_later
         expected = self._expected
         usual_kw = self._baseline_kw(expected, self.charger_kw, periods) @ (expected.arrival > now)
         away = departure <= periods[-1]
         arrivals_kw = skill.blend_kw(
-            true_kw=sum_by(real.vehicle, real_kw, count),
+            true_kw=sum_by(real_sessions.vehicle, real_kw, count),
             usual_kw=np.where(away, usual_kw * self._expected_weight / max(away.sum(), 1), 0.0),
         )
         return BaselineForecast(known_kw, total_kw=known_kw + arrivals_kw)
@@ -191,8 +197,10 @@ class Vehicles(DeviceGroup):
         self._today = self._drivers.next_day()
         self._sessions = join(yesterday, self._today)
         period_starts = np.arange(periods.start, periods.stop + 1)
+        # For each of the day's periods, the number of the first session that starts in it or later.
         self._first_arrival = np.searchsorted(self._sessions.arrival, period_starts).tolist()
-        self._expected_days = [*self._expected_days[-2:], self._draw_expected_day()]
+        _, *from_yesterday = self._expected_days
+        self._expected_days = [*from_yesterday, self._draw_expected_day()]
         self._expected = join(*self._expected_days)
         if self._follows_tariff is not None:
             earliest = max(periods.start - chargers.LONGEST_STAY, 0)

@@ -40,7 +40,7 @@ class OneWayVehicleKind(DeviceKind[VehicleSettings]):
     ) -> DeviceFleet:
         """Make the vehicles of `households`, and their plan."""
         group = Vehicles(neighbourhood, settings, households)
-        plan = VehiclePlan(group.owner, neighbourhood.people.firms, settings.charger_kw)
+        plan = VehiclePlan(group.owner, neighbourhood.people.firm_count, settings.charger_kw)
         return DeviceFleet(group, plan)
 
 
@@ -64,7 +64,9 @@ class V2gKind(DeviceKind[VehicleSettings]):
     ) -> DeviceFleet:
         """Make the vehicles of `households`, and their plan."""
         group = V2gVehicles(neighbourhood, settings, households)
-        plan = V2gPlan(group.owner, neighbourhood.people.firms, group.charger, wear_gbp_per_mwh)
+        plan = V2gPlan(
+            group.owner, neighbourhood.people.firm_count, group.charger, wear_gbp_per_mwh
+        )
         return DeviceFleet(group, plan)
 
     def rounded_away(self, settings: VehicleSettings, counts: Mapping[str, int]) -> list[Idle]:

@@ -1,6 +1,9 @@
 """The network operator's view of vehicles, whose limits depend on the voltage.
 
 A vehicle's *need* is the energy that it must still take before it leaves.
+
+*ZIP parts* are a load's constant-impedance, constant-current and constant-power parts at nominal
+voltage: three columns in kW, then three in kvar.
 """
 
 from typing import NamedTuple
@@ -45,20 +48,26 @@ class VehicleOutlook:
     ) -> None:
         """Add chargers that are set to `kw` to each connection's load. Call `room` first."""
         charging = chargers.charge(kw, self._real_need_kwh, last_voltage_pu[self.connection])
-        connections = len(export_kw)
-        zip_parts[:, I_KW] += sum_by(self.connection, charging.constant_current_kw, connections)
-        zip_parts[:, P_KW] += sum_by(self.connection, charging.constant_power_kw, connections)
+        connection_count = len(export_kw)
+        zip_parts[:, I_KW] += sum_by(
+            self.connection, charging.constant_current_kw, connection_count
+        )
+        zip_parts[:, P_KW] += sum_by(self.connection, charging.constant_power_kw, connection_count)
 
     def discharges(self, kw: Floats) -> list[Discharge]:
         """Nothing, since these vehicles do not export."""
         return []
 
     def _limits(self, need_kwh: Floats, available_kw: Floats) -> PowerLimits:
-        left = self._telemetry.periods_left
+        periods_left = self._telemetry.periods_left
         deferred_kw = self._telemetry.deferred_kw
-        alone_kw, baseline_kw = chargers.uncontrolled_kw(need_kwh, left, available_kw, deferred_kw)
+        alone_kw, baseline_kw = chargers.uncontrolled_kw(
+            need_kwh, periods_left, available_kw, deferred_kw
+        )
         max_kw = np.minimum(need_kwh[REAL] / PERIOD_HOURS, available_kw)
-        min_kw = np.minimum(chargers.required_kw(need_kwh[REAL], left, available_kw), max_kw)
+        min_kw = np.minimum(
+            chargers.required_kw(need_kwh[REAL], periods_left, available_kw), max_kw
+        )
         floor_kw = np.zeros(len(max_kw))
         return PowerLimits(alone_kw, baseline_kw, floor_kw, min_kw, max_kw)
 
@@ -84,5 +93,7 @@ class V2gOutlook(VehicleOutlook):
         return [Discharge(self.connection, -kw, self._charger_kw)]
 
     def _limits(self, need_kwh: Floats, available_kw: Floats) -> PowerLimits:
-        left = self._telemetry.periods_left
-        return self._charger.limits(need_kwh, left, available_kw, self._telemetry.deferred_kw)
+        periods_left = self._telemetry.periods_left
+        return self._charger.limits(
+            need_kwh, periods_left, available_kw, self._telemetry.deferred_kw
+        )

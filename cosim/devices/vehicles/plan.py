@@ -2,6 +2,12 @@
 
 `need_kw` is the energy that a vehicle must still take, as a power that lasts one period, so that
 needs and powers subtract.
+
+An *offer* is to import less than planned and a *bid* is to import more, if the balancing market
+accepts it. Each step fixes the plan for `LEAD` periods ahead, the first that can still reach the
+market. Offers and bids are *standing* from then until delivery. An `Allowance` is the range of
+power that the network operator's *envelope* (its limit on import and export) leaves each device. A
+*baseline* is what a device would do if it were never dispatched.
 """
 
 import numpy as np
@@ -9,44 +15,49 @@ import numpy as np
 from ...core.arrays import Floats, Ints, sum_by
 from ...core.clock import PERIOD_HOURS
 from ...core.messages import Application, LocalOffers
-from ..commitments import LEAD, Allowance, Commitments, DeviceSchedule, Position
+from ..commitments import LATER, LEAD, NOW, Allowance, Commitments, DeviceSchedule, Position
 from .chargers import LONGEST_STAY
 from .group import VehicleState
 from .policies import ChargingPolicy
 
-# The share of later periods' power that is counted on under envelopes, at first and at most.
-_FIRST_RELIED_ON = 0.2
-_MAX_RELIED_ON = 0.75
+# Later envelopes are unknown, so a plan relies on only a share of the charger's rating in later
+# periods. That share is learned for each vehicle. These are its first and its highest value.
+_FIRST_RELIABLE_SHARE = 0.2
+_MAX_RELIABLE_SHARE = 0.75
 # How quickly that share falls when a vehicle's plan is cut, and rises when it is not.
 _FALL_RATE = 0.3
 _RECOVERY_RATE = 0.05
+# The end of a stay is kept free, to make up for charging that low voltage has slowed.
+_SPARE_PERIODS = 1
 _NEGLIGIBLE_KW = 1e-3
-_ALL = slice(None)
+_ALL_VEHICLES = slice(None)
 _UNLIMITED = Allowance(np.array(-np.inf), np.array(np.inf))
 
 
 class VehiclePlan:
     """The `DevicePlan` for one feeder's vehicles, which charge in the cheapest periods of a stay.
 
-    Vehicles that are plugged in are planned one by one. The rest are forecast.
+    Vehicles that are plugged in are planned one by one. *Latecomers*, which plug in after a
+    period's plan has gone to market, are forecast.
     """
 
-    _DISCHARGES = False
+    _DISCHARGES = False  # whether a vehicle that is full can still be dispatched
 
-    def __init__(self, owner: Ints, firms: int, charger_kw: float) -> None:
-        """`owner` has each vehicle's aggregator, or `firms` for a vehicle without one."""
+    def __init__(self, owner: Ints, firm_count: int, charger_kw: float) -> None:
+        """`owner` has each vehicle's aggregator, or `firm_count` for a vehicle without one."""
         self.size = len(owner)
         self.accepted_kw = np.zeros(self.size)
         self._owner = owner
-        self._firms = firms
+        self._firm_count = firm_count
         self._charger_kw = charger_kw
-        self._promised = Commitments(owner, firms)
-        self._relied_on = np.full(self.size, _FIRST_RELIED_ON)
+        self._promised = Commitments(owner, firm_count)
+        self._reliable_share = np.full(self.size, _FIRST_RELIABLE_SHARE)
         self._applied_kw = np.zeros(self.size)
 
     def reprice(self, prices: Floats, first_period: int, state: VehicleState) -> None:
         """Find the cheapest charging again, and forecast the dispatch of late arrivals."""
         self._policy = self._new_policy(prices, first_period)
+        # The forecast stops two stays short of the last price, as the policy needs later prices.
         self._horizon = range(state.period, first_period + len(prices) - 2 * LONGEST_STAY)
         self._forecast_latecomers(state)
 
@@ -58,7 +69,7 @@ class VehiclePlan:
 
     def day_ahead_kw(self, state: VehicleState, periods: range) -> Floats:
         """The expected dispatch as [period, firm], found from the forecast of sessions."""
-        return self._expected_dispatch_kw(state, periods, LONGEST_STAY)
+        return self._expected_dispatch_kw(state, periods, max_stay=LONGEST_STAY)
 
     def step(
         self, state: VehicleState, accepted_share: Floats, allowance: Allowance | None = None
@@ -68,12 +79,12 @@ class VehiclePlan:
         need_kw = state.need_kwh / PERIOD_HOURS
         self._plan_arrivals(state, need_kw, under_envelopes=allowance is not None)
         set_point_kw = promised.set_points_kw(accepted_share)
-        self.accepted_kw = promised.plan_kw[0] - set_point_kw
+        self.accepted_kw = promised.plan_kw[NOW] - set_point_kw
 
         # Take off what the periods that are already fixed will give.
         period = state.period + LEAD
         plugged_in = state.departure > period
-        later_gain_kw = self._gain_kw(promised.plan_kw[1:]).sum(axis=0)
+        later_gain_kw = self._gain_kw(promised.plan_kw[LATER]).sum(axis=0)
         need_kw = np.fmax(need_kw - self._gain_kw(set_point_kw) - later_gain_kw, 0) * plugged_in
 
         schedule, recovery_need_kw = self._schedule(period, need_kw, state.departure, allowance)
@@ -81,10 +92,10 @@ class VehiclePlan:
             period + LEAD, recovery_need_kw, state.departure
         )
         offer_cost, bid_saving = self._balancing_costs(schedule, cost, saving)
-        promised.advance(*schedule)
+        promised.advance(schedule.kw, schedule.offer_kw, schedule.bid_kw)
         self._unplanned_need_kw = need_kw - self._gain_kw(schedule.kw)
         if allowance:
-            self._learn(allowance)
+            self._note_granted_power(allowance)
 
         if self._owners_changed:
             self._forecast_latecomers(state)
@@ -106,7 +117,7 @@ class VehiclePlan:
         schedule, _ = self._schedule(period, need_kw, state.departure, _UNLIMITED)
         self._applied_kw = schedule.kw
         return Application(
-            plan_kw=schedule.kw * np.where(plugged_in, self._promised.controlled, np.nan),
+            plan_kw=schedule.kw * np.where(plugged_in, self._promised.nan_unless_owned, np.nan),
             urgent_kw=np.minimum(self._urgent_kw(period, need_kw, state.departure), schedule.kw),
             offer_kw=schedule.offer_kw,
             bid_kw=schedule.bid_kw,
@@ -116,10 +127,10 @@ class VehiclePlan:
         """What moving energy between now and later would cost, at day-ahead prices."""
         need_kw = np.fmax(state.need_kwh / PERIOD_HOURS - self._gain_kw(set_point_kw), 0)
         cost, saving = self._policy.marginal_prices(state.period + 1, need_kw, state.departure)
-        controlled = self._promised.controlled
+        nan_unless_owned = self._promised.nan_unless_owned
         return LocalOffers(
-            less_import_price=(self._cost_of_less_import(cost) - price) * controlled,
-            more_import_price=(price - saving) * controlled,
+            less_import_price=(self._cost_of_less_import(cost) - price) * nan_unless_owned,
+            more_import_price=(price - saving) * nan_unless_owned,
             balancing_kw=self.accepted_kw,
         )
 
@@ -151,7 +162,8 @@ class VehiclePlan:
         charger_kw = self._charger_kw
         standing_offers_kw, standing_bids_kw = self._promised.outstanding_kw()
 
-        # New prices must not take the time that standing offers rely on, or bids' energy.
+        # Even if prices have changed, leave time to make up for any standing offer that is
+        # accepted, and leave enough need to absorb the standing bids.
         later_capacity_kw = self._later_capacity_kw(period, departure)
         min_kw = np.minimum(need_kw + standing_offers_kw - later_capacity_kw, charger_kw)
         plan_kw = np.maximum(self._policy.kw(period, need_kw, departure), min_kw)
@@ -165,6 +177,7 @@ class VehiclePlan:
         need_kw = need_kw - plan_kw
         for later in range(period + 1, period + LEAD):
             need_kw -= self._policy.kw(later, need_kw, departure)
+        # An offer needs spare charging time after those periods, and a bid needs a need to meet.
         spare_kw = later_capacity_kw - (LEAD - 1) * charger_kw - need_kw - standing_offers_kw
         offer_kw = np.minimum(np.maximum(spare_kw, 0), plan_kw)
         bid_kw = np.minimum(np.maximum(need_kw - standing_bids_kw, 0), charger_kw - plan_kw)
@@ -175,23 +188,26 @@ class VehiclePlan:
 
     def _later_capacity_kw(self, period: int, departure: Ints) -> Floats:
         """The need that full power can meet after `period`, keeping a stay's last period spare."""
-        capacity_kw: Floats = np.maximum(departure - (period + 2), 0) * self._charger_kw
+        first_later_period = period + 1
+        periods = np.maximum(departure - (first_later_period + _SPARE_PERIODS), 0)
+        capacity_kw: Floats = periods * self._charger_kw
         return capacity_kw
 
     def _reliable_capacity_kw(
-        self, period: int, departure: Ints, vehicles: Ints | slice = _ALL
+        self, period: int, departure: Ints, vehicles: Ints | slice = _ALL_VEHICLES
     ) -> Floats:
         """The need that can safely be left until after `period`, when later envelopes are unknown.
 
         Only part of later periods' power is counted on. A further `LEAD` periods are kept spare,
-        since a cut takes that long to make up.
+        since charging that an envelope refuses cannot be planned again any sooner.
         """
-        periods = np.maximum(departure - (period + 2 + LEAD), 0)
-        capacity_kw: Floats = periods * (self._relied_on[vehicles] * self._charger_kw)
+        first_later_period = period + 1
+        periods = np.maximum(departure - (first_later_period + _SPARE_PERIODS + LEAD), 0)
+        capacity_kw: Floats = periods * (self._reliable_share[vehicles] * self._charger_kw)
         return capacity_kw
 
     def _urgent_kw(
-        self, period: int, need_kw: Floats, departure: Ints, vehicles: Ints | slice = _ALL
+        self, period: int, need_kw: Floats, departure: Ints, vehicles: Ints | slice = _ALL_VEHICLES
     ) -> Floats:
         """The charging in `period` that cannot safely be left until later, under envelopes."""
         reliable_kw = self._reliable_capacity_kw(period, departure, vehicles)
@@ -202,12 +218,12 @@ class VehiclePlan:
         """The least that some vehicles should draw in `period`, under envelopes."""
         return self._urgent_kw(period, need_kw, departure, vehicles)
 
-    def _learn(self, allowance: Allowance) -> None:
+    def _note_granted_power(self, allowance: Allowance) -> None:
         """Note how much of each application was granted. A vehicle often refused charges sooner."""
         applied = np.flatnonzero(self._applied_kw > _NEGLIGIBLE_KW)
         granted_share = np.fmin(allowance.highest_kw[applied] / self._applied_kw[applied], 1)
-        change = _MAX_RELIED_ON * granted_share - self._relied_on[applied]
-        self._relied_on[applied] += change * np.where(change < 0, _FALL_RATE, _RECOVERY_RATE)
+        change = _MAX_RELIABLE_SHARE * granted_share - self._reliable_share[applied]
+        self._reliable_share[applied] += change * np.where(change < 0, _FALL_RATE, _RECOVERY_RATE)
 
     def _plan_arrivals(self, state: VehicleState, need_kw: Floats, under_envelopes: bool) -> None:
         """Give vehicles that have just plugged in a plan for the periods that are already fixed."""
@@ -237,7 +253,7 @@ class VehiclePlan:
 
     def _forecast_latecomers(self, state: VehicleState) -> None:
         """Forecast the dispatch of vehicles that plug in after a period has been notified."""
-        self._latecomers_kw = self._expected_dispatch_kw(state, self._horizon, LEAD)
+        self._latecomers_kw = self._expected_dispatch_kw(state, self._horizon, max_stay=LEAD)
         self._owners_changed = False
 
     def _expected_dispatch_kw(self, state: VehicleState, periods: range, max_stay: int) -> Floats:
@@ -247,8 +263,8 @@ class VehiclePlan:
         """
         vehicle, period, departure, energy_kwh = state.expected
         need_kw = baseline_need_kw = energy_kwh / PERIOD_HOURS
-        owners = self._firms + 1  # the last stands for no aggregator
-        total_kw = np.zeros(len(periods) * owners)
+        owner_count = self._firm_count + 1  # the last stands for no aggregator
+        total_kw = np.zeros(len(periods) * owner_count)
         for _ in range(max_stay):
             live = (period < periods.stop) & (departure > np.maximum(period, periods.start))
             if not self._DISCHARGES:
@@ -266,10 +282,14 @@ class VehiclePlan:
                 due_kw = np.maximum(due_kw - deferred_kw, 0)
             baseline_kw = np.minimum(due_kw, self._charger_kw)
             dispatch_kw = (baseline_kw - kw) * (period >= periods.start)
-            cell = np.maximum(period - periods.start, 0) * owners + self._owner[vehicle]
+            # `total_kw` is [period, owner], flattened.
+            cell = np.maximum(period - periods.start, 0) * owner_count + self._owner[vehicle]
             total_kw += sum_by(cell, dispatch_kw, len(total_kw))
 
             period = period + 1
             need_kw = need_kw - self._gain_kw(kw)
             baseline_need_kw = baseline_need_kw - baseline_kw
-        return state.expected_weight * total_kw.reshape(len(periods), owners)[:, : self._firms]
+        return (
+            state.expected_weight
+            * total_kw.reshape(len(periods), owner_count)[:, : self._firm_count]
+        )

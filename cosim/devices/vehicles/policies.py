@@ -17,6 +17,11 @@ from .chargers import LONGEST_STAY, TwoWayCharger
 # Row n is true in its first n columns.
 _FIRST_N = np.tri(LONGEST_STAY + 1, LONGEST_STAY, -1, dtype=bool)
 _ROUNDING = 1e-9
+# The tables have a column for each number of periods until departure. The deadline is one period
+# before departure, and a vehicle can wait only if a later period also comes before the deadline.
+_GONE = 0
+_BEFORE_DEADLINE = slice(2, None)
+_CAN_WAIT = slice(3, None)
 
 
 class ChargingPolicy:
@@ -31,12 +36,13 @@ class ChargingPolicy:
         self._prices = prices
         self._first_period = first_period
         windows = sliding_window_view(prices, LONGEST_STAY - 1)
+        # For each period, a running count of the following periods that are cheaper than it.
         cheaper_periods = (windows[:, 1:] < windows[:, :1]).cumsum(axis=1)
         # The need that later, cheaper periods can take: [period, periods until departure].
-        # A vehicle that has left draws nothing, and one within two periods of leaving cannot wait.
+        # A vehicle that has left can defer any need, and so draws nothing.
         self._deferrable_kw = np.zeros((len(windows), LONGEST_STAY + 1))
-        self._deferrable_kw[:, 0] = np.inf
-        self._deferrable_kw[:, 3:] = charger_kw * cheaper_periods
+        self._deferrable_kw[:, _GONE] = np.inf
+        self._deferrable_kw[:, _CAN_WAIT] = charger_kw * cheaper_periods
 
     def kw(self, period: int, need_kw: Floats, departure: Ints) -> Floats:
         """What each vehicle should draw in `period`."""
@@ -46,7 +52,7 @@ class ChargingPolicy:
         return kw
 
     def kw_in(self, periods: Ints, need_kw: Floats, departure: Ints) -> Floats:
-        """What each vehicle should draw in a period of its own, in which it is plugged in."""
+        """Like `kw`, but `periods` has a period for each vehicle, in which it is plugged in."""
         deferrable_kw = self._deferrable_kw[periods - self._first_period, departure - periods]
         kw: Floats = np.minimum(np.maximum(need_kw - deferrable_kw, 0), self._charger_kw)
         return kw
@@ -75,10 +81,12 @@ class ChargingPolicy:
 
 
 class V2gPolicy(ChargingPolicy):
-    """Charge down to one need and discharge up to another, found by dynamic programming.
+    """Vehicle-to-grid: charge if the need is above one level, and discharge if below another.
 
-    The cost of a need is convex and has its corners at whole periods' charge, which are called
-    *steps*. So it is carried back through the periods as the price of each further step.
+    Dynamic programming finds both levels. A *step* is the need that one period at full power meets.
+    The cost of meeting a need is convex and bends only at whole steps, so it is carried back
+    through the periods as the price of each further step, which is infinite if time has run out.
+    The *depth* is the greatest need that discharge may leave.
     """
 
     def __init__(
@@ -92,7 +100,7 @@ class V2gPolicy(ChargingPolicy):
         shape = (len(prices) + 1, LONGEST_STAY + 1)  # [period, periods until departure]
         self._step_prices = np.full((*shape, LONGEST_STAY), np.inf, np.float32)
         self._charge_to_kw = np.zeros(shape)
-        self._charge_to_kw[:, 0] = np.inf  # a vehicle that has left does not charge
+        self._charge_to_kw[:, _GONE] = np.inf  # a vehicle that has left does not charge
         self._discharge_to_kw = np.zeros(shape)
         self._solve(prices, wear_gbp_per_mwh)
 
@@ -101,7 +109,7 @@ class V2gPolicy(ChargingPolicy):
         return self.kw_in(np.array(period), need_kw, departure)
 
     def kw_in(self, periods: Ints, need_kw: Floats, departure: Ints) -> Floats:
-        """What each vehicle should draw in a period of its own."""
+        """Like `kw`, but `periods` may have a different period for each vehicle."""
         cell = (periods - self._first_period, np.clip(departure - periods, 0, LONGEST_STAY))
         target_kw = np.maximum(need_kw, self._discharge_to_kw[cell])
         target_kw = np.minimum(target_kw, self._charge_to_kw[cell])
@@ -137,9 +145,9 @@ class V2gPolicy(ChargingPolicy):
             later = self._step_prices[row + 1, 1:-1]  # a period later, each stay is one shorter
 
             steps_to_leave = (later < buy_price).sum(axis=1)
-            self._charge_to_kw[row, 2:] = steps_to_leave * charger.charger_kw
+            self._charge_to_kw[row, _BEFORE_DEADLINE] = steps_to_leave * charger.charger_kw
             steps_to_sell = (later[:, :depth_steps] < sell_price).sum(axis=1)
-            self._discharge_to_kw[row, 2:] = np.minimum(
+            self._discharge_to_kw[row, _BEFORE_DEADLINE] = np.minimum(
                 steps_to_sell * charger.charger_kw, depth_kw
             )
 
@@ -150,7 +158,7 @@ class V2gPolicy(ChargingPolicy):
             with_charging = np.minimum(later, np.maximum(step_below, buy_price))
             step_prices = np.maximum(with_charging, np.minimum(step_above, sell_price))
             # Beyond the depth the cost is not convex, and this errs towards charging early.
-            self._step_prices[row, 2:] = np.maximum.accumulate(step_prices, axis=1)
+            self._step_prices[row, _BEFORE_DEADLINE] = np.maximum.accumulate(step_prices, axis=1)
 
 
 class TariffCharging(NamedTuple):

@@ -1,4 +1,9 @@
-"""How a feeder's vehicle-to-grid (V2G) vehicles behave, which aggregators may also discharge."""
+"""How a feeder's vehicle-to-grid (V2G) vehicles behave, which aggregators may also discharge.
+
+A *baseline* is what a device would do if it were never dispatched. A *volt-watt curve* caps export
+when the voltage is high. *Wear* is the discharged energy, for which the aggregator pays the
+household.
+"""
 
 import numpy as np
 
@@ -40,7 +45,8 @@ class V2gVehicles(Vehicles):
         deferred_kw = self._deferred_kw(period, self.departure)
         limits = self.charger.limits(self.need_kwh, periods_left, available_kw, deferred_kw)
 
-        wanted_kw = np.where(np.isnan(set_point_kw), limits.alone_kw, set_point_kw)
+        has_no_set_point = np.isnan(set_point_kw)
+        wanted_kw = np.where(has_no_set_point, limits.alone_kw, set_point_kw)
         requested_kw = np.minimum(np.maximum(wanted_kw, limits.min_kw), limits.max_kw)
         permitted_kw = curtailed_kw(limits.baseline_kw, requested_kw, share)
         charge_kw = np.array([np.clip(permitted_kw, 0, limits.max_kw), limits.baseline_kw])

@@ -2,6 +2,12 @@
 
 `need_kw` is the energy that a vehicle must still take, as a power that lasts one period. A *gain*
 is a fall in that need. A kW of discharge adds more than a kW to the need, because of losses.
+
+An *offer* is to import less than planned and a *bid* is to import more, if the balancing market
+accepts it. Each step fixes the plan for `LEAD` periods ahead, the first that can still reach the
+market. Offers and bids are *standing* from then until delivery. An `Allowance` is the range of
+power that the network operator's *envelope* (its limit on import and export) leaves each device.
+The *depth* is the greatest need that discharge may leave.
 """
 
 import numpy as np
@@ -20,9 +26,9 @@ class V2gPlan(VehiclePlan):
     _DISCHARGES = True
 
     def __init__(
-        self, owner: Ints, firms: int, charger: TwoWayCharger, wear_gbp_per_mwh: float
+        self, owner: Ints, firm_count: int, charger: TwoWayCharger, wear_gbp_per_mwh: float
     ) -> None:
-        super().__init__(owner, firms, charger.charger_kw)
+        super().__init__(owner, firm_count, charger.charger_kw)
         self._charger = charger
         self._wear_gbp_per_mwh = wear_gbp_per_mwh
 
@@ -65,7 +71,8 @@ class V2gPlan(VehiclePlan):
         offered_kw = standing_offers_kw / efficiency
         bid_for_kw = standing_bids_kw / efficiency
 
-        # New prices must not take the time or depth that offers rely on, or bids' energy.
+        # Even if prices have changed, leave the time and the depth to honour the standing offers,
+        # and leave enough need to absorb the standing bids.
         later_capacity_kw = self._later_capacity_kw(period, departure)
         to_finish_kw = need_kw + offered_kw - later_capacity_kw
         to_keep_depth_kw = np.minimum(need_kw + offered_kw - depth_kw, 0)
@@ -80,7 +87,8 @@ class V2gPlan(VehiclePlan):
         if allowance:
             plan_kw = np.minimum(allowance.clip(plan_kw), need_kw)
 
-        # By the time of an acceptance the following periods are fixed, so they must survive it.
+        # When the market accepts an offer or a bid, the plans for the next periods are already
+        # fixed. So only as much is offered as keeps those plans within the device's limits too.
         need_kw = need_kw - self._gain_kw(plan_kw)
         lowest_need_kw = highest_need_kw = need_kw
         for later in range(period + 1, period + LEAD):

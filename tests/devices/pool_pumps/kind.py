@@ -74,7 +74,7 @@ class PoolPumpPlan:
         schedule = self._schedule(state + LEAD)
         if allowance:
             schedule = allowance.narrow(schedule._replace(kw=allowance.clip(schedule.kw)))
-        promised.advance(*schedule)
+        promised.advance(schedule.kw, schedule.offer_kw, schedule.bid_kw)
         offer_kw = promised.by_firm(schedule.offer_kw)
         bid_kw = promised.by_firm(schedule.bid_kw)
         price = self._mean_price
@@ -85,10 +85,12 @@ class PoolPumpPlan:
 
     def application(self, state):
         kw, offer_kw, bid_kw = self._schedule(state + LEAD + 1)
-        return Application(kw * self._promised.controlled, np.zeros(self.size), offer_kw, bid_kw)
+        return Application(
+            kw * self._promised.nan_unless_owned, np.zeros(self.size), offer_kw, bid_kw
+        )
 
     def local_offers(self, state, set_point_kw, price):
-        cost = (self._mean_price - price) * self._promised.controlled
+        cost = (self._mean_price - price) * self._promised.nan_unless_owned
         return LocalOffers(cost, -cost, self.accepted_kw)
 
     def _schedule(self, period):
@@ -106,5 +108,5 @@ class PoolPumpKind(DeviceKind):
 
     def build(self, settings, neighbourhood, households, wear_gbp_per_mwh):
         group = PoolPumps(neighbourhood, settings, households)
-        plan = PoolPumpPlan(group.owner, neighbourhood.people.firms, settings.power_kw)
+        plan = PoolPumpPlan(group.owner, neighbourhood.people.firm_count, settings.power_kw)
         return DeviceFleet(group, plan)
