@@ -48,7 +48,8 @@ def against_bare(days: int) -> tuple[float, float, float]:
         city_ms = period_ms({"days": days})
     with ExitStack() as engines:
         bare = [
-            Bare(engines.enter_context(Engine(f.plan.model)), f, loads_seen[f]) for f in loads_seen
+            Bare(engines.enter_context(Engine(f.description.model)), f, loads_seen[f])
+            for f in loads_seen
         ]
         period_count = len(bare[0].zipv)
         solving = 0.0
@@ -71,7 +72,7 @@ class Bare:
 
     def __init__(self, engine: Engine, feeder: Feeder, loads: list[Any]) -> None:
         self.dss = engine.dss
-        points = feeder.plan.points
+        points = feeder.description.points
         self.zipv = np.zeros((len(loads), len(points), ZIPV_SIZE))
         self.zipv[..., :ZIP_PARTS] = [each.zip_parts for each in loads]
         self.zipv[..., :ZIP_PARTS] /= np.repeat([point.scale for point in points], 3, axis=1)

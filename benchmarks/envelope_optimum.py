@@ -132,7 +132,7 @@ def trials(scenario, samples):
     """For sampled periods: kW wanted, ours, the reference's, and our worst use of headroom."""
     constrained = applications(scenario)
     models = assemble(scenario)
-    network = OperatorCircuit(models.sites[0].feeder.plan, scenario.network_operator)
+    network = OperatorCircuit(models.sites[0].feeder.description, scenario.network_operator)
     try:
         allocator = Allocator(network)
         for number in np.random.default_rng(scenario.seed).permutation(len(constrained))[:samples]:

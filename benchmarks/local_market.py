@@ -124,7 +124,7 @@ def run_market(scenario):
 
     def watch_feeder(self, loads, set_points=None):
         state, rows = step(self, loads, set_points)
-        descriptions[:] = [self.plan]
+        descriptions[:] = [self.description]
         solved.append((loads, state))
         return state, rows
 

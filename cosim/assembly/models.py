@@ -21,6 +21,7 @@ from ..capacity.city import PARTIES, City, CityFeeder, build_city
 from ..capacity.households.capacity import Capacity
 from ..core.clock import Clock
 from ..core.settings import Idle
+from ..core.state.users_code import with_imported_files
 from ..core.versions import source_sha256, versions
 from ..customers.tariffs.supplier import Suppliers
 from ..errors import InputError
@@ -262,7 +263,9 @@ def _add_closing_notes(
 def _describe_run(scenario: Scenario, sites: Sequence[Site], findings: Findings) -> dict[str, Any]:
     """What the result file says about the run, beside its tables."""
     code = filter(names_code, (scenario.network_operator.policy, scenario.market.strategy))
-    files = [*findings.files, *filter(None, map(file_of_code, code))]
+    files = list(findings.files)
+    for file in filter(None, map(file_of_code, code)):
+        files += with_imported_files(file)
     return {
         "run_id": uuid.uuid4().hex,
         "name": scenario.name,

@@ -101,7 +101,9 @@ def make_site(
         offers_locally=policy_or_default.runs_local_market,
     )
     accounts = OperatorAccounts(feeder.name, represents, parties, households.population.firm_count)
-    operator = Operator(policy, settings, feeder.plan, _device_register(households), accounts)
+    operator = Operator(
+        policy, settings, feeder.description, _device_register(households), accounts
+    )
     return Site(feeder, households, portfolio, operator)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.adaptive import adapt, draw_opening_price
+from ..core.adaptive import adapt, sample_opening_price
 from ..core.arrays import Bools, Floats
 from ..core.clock import PERIOD_HOURS, Clock
 from ..core.messages import BalancingOffers, Clearing, Row, TableSpec
@@ -144,7 +144,7 @@ class FlexibilityMarket(PriceTakingMarket):
         self._rng = stream(seed, "flexibility/generators")
         self._adaptive = settings.generator_bidding == "adaptive"
         self._prices = [
-            np.minimum(draw_opening_price(_COSTS, self._rng), self._cap)
+            np.minimum(sample_opening_price(_COSTS, self._rng), self._cap)
             if self._adaptive
             else _COSTS
             for _ in DIRECTIONS

@@ -20,7 +20,7 @@ _MIN_OPENING_RATIO = 1.05  # of price to cost
 _MAX_OPENING_RATIO = 1.35
 
 
-def draw_opening_price(cost: Floats, rng: np.random.Generator) -> Floats:
+def sample_opening_price(cost: Floats, rng: np.random.Generator) -> Floats:
     """Choose each seller's first asking price at random, 5 to 35 % above its cost."""
     return cost * rng.uniform(_MIN_OPENING_RATIO, _MAX_OPENING_RATIO, cost.shape)
 

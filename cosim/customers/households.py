@@ -15,7 +15,6 @@ import numpy as np
 from ..core.arrays import Floats, Ints, slices_of
 from ..core.clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS
 from ..core.messages import (
-    P_KW,
     Baseline,
     CompositeLoads,
     Dispatched,
@@ -29,6 +28,7 @@ from ..core.messages import (
     TableSpec,
     to_market,
 )
+from ..core.zip_columns import P_KW
 from ..devices.group import DeviceGroup
 from ..devices.ownership import sum_by_firm
 from ..devices.registry import KINDS

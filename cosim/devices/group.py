@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints, sum_by
-from ..core.messages import P_KW, DeviceOutlook, Discharge, Row, TableSpec
+from ..core.messages import DeviceOutlook, Discharge, Row, TableSpec
+from ..core.zip_columns import P_KW
 from .neighbourhood import ForecastSkill, Neighbourhood, Uncontrolled
 
 # Beside each real device runs its baseline, which is the same device never dispatched.

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats, Ints, sum_by
-from ..core.messages import P_KW, Discharge, PowerLimits
+from ..core.messages import Discharge, PowerLimits
+from ..core.zip_columns import P_KW
 
 
 class ConstantPowerOutlook(NamedTuple):
@@ -20,7 +21,7 @@ class ConstantPowerOutlook(NamedTuple):
     inverter_kw: float = 0.0  # each device's rating; with none, negative power is only less load
     roof_kw: Floats | float = 0.0  # the rating of the PV that shares each device's export cap
 
-    def room(self, last_voltage_pu: Floats) -> PowerLimits:
+    def power_limits(self, last_voltage_pu: Floats) -> PowerLimits:
         """What each device can do, which is the same at any voltage."""
         return self.limits
 

@@ -96,7 +96,7 @@ class Forecast:
         # [field of `PowerLimits`, device], so that each kind fills in all its fields at once.
         limits_kw = np.zeros((len(PowerLimits._fields), len(self.devices.connection)))
         for kind, members in zip(self._outlook.devices, self._kind_slices, strict=True):
-            limits_kw[:, members] = kind.room(self._last_voltage_pu)
+            limits_kw[:, members] = kind.power_limits(self._last_voltage_pu)
         return PowerLimits._make(limits_kw)
 
 

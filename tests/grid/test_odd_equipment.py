@@ -172,8 +172,8 @@ def test_the_power_balance_still_catches_one_unserved_home(street, name):
         "s", read_feeder(str(street(OTHER_FLOWS[name]))), LimitSettings(), RecordSettings()
     )
     loads = CompositeLoads(0, np.tile([0, 0, 0.5, 0, 0, 0], (3, 1)), np.zeros(3), 0.0)
-    with Engine(feeder.plan.model) as engine:
-        solver = Solver(engine, feeder.plan.points)
+    with Engine(feeder.description.model) as engine:
+        solver = Solver(engine, feeder.description.points)
         assert not isinstance(solver.solve(loads), FlowOutcome)
         engine.dss.Text.Command("Edit Load.cosim_1 model=2")  # It draws almost nothing.
         assert solver.solve(loads) == FlowOutcome.POWER_DID_NOT_BALANCE
@@ -218,7 +218,7 @@ def test_the_operators_model_has_the_time_switch_too(street):
     changes = {"feeders": [street(TIME_SWITCH.format(7, 17))], "network_operator.policy": "curtail"}
     scenario = cosim.load_scenario("baseline", changes)
     models = assemble(scenario)
-    network = OperatorCircuit(models.sites[0].feeder.plan, scenario.network_operator)
+    network = OperatorCircuit(models.sites[0].feeder.description, scenario.network_operator)
     flows = [
         network.flow(CompositeLoads(period, np.zeros((3, 6)), np.zeros(3), 0.0))
         for period in (13, 14, 33, 34)

@@ -48,7 +48,7 @@ def network(request, weak):
     source = getattr(request, "param", weak)
     scenario = cosim.load_scenario("gb-lv", {"feeders": [source], "days": 1})
     models = assemble(scenario)
-    network = OperatorCircuit(models.sites[0].feeder.plan, scenario.network_operator)
+    network = OperatorCircuit(models.sites[0].feeder.description, scenario.network_operator)
     yield network
     network.close()
     models.close()

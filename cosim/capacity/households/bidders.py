@@ -6,7 +6,7 @@ acceptance of a bid. A bid's *trend* is its last move, which adaptive bidding pa
 
 import numpy as np
 
-from ...core.adaptive import adapt, draw_opening_price
+from ...core.adaptive import adapt, sample_opening_price
 from ...core.arrays import Bools, Floats
 from ...core.clock import PERIOD_HOURS
 from ..contracts import DIRECTIONS
@@ -37,7 +37,7 @@ class Bidders:
         self._cost = np.minimum(cost, price_cap)
         price = self._cost.copy()
         if self.learning:
-            opening_price = draw_opening_price(price[:, self._households], rng)
+            opening_price = sample_opening_price(price[:, self._households], rng)
             price[:, self._households] = np.minimum(opening_price, price_cap)
         self.price: list[Floats] = list(price)
         """Each direction's bids. An array is replaced, and never changed, since it gets sent."""

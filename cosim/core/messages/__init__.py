@@ -4,7 +4,6 @@ mosaik passes them by reference and keeps them, so nobody changes an array once 
 `coupling/edges.py` says who sends which to whom.
 """
 
-from ..zip_columns import I_KW, P_KW, Z_KW
 from .dispatch import (
     Application,
     Baseline,
@@ -42,9 +41,6 @@ from .market import (
 from .tables import Derivation, Row, TableSpec
 
 __all__ = [
-    "I_KW",
-    "P_KW",
-    "Z_KW",
     "Application",
     "AuctionResult",
     "BalancingOffers",

@@ -46,13 +46,16 @@ class DeviceOutlook(Protocol):
     def connection(self) -> Ints:
         """Each device's connection."""
 
-    def room(self, last_voltage_pu: Floats) -> PowerLimits:
+    def power_limits(self, last_voltage_pu: Floats) -> PowerLimits:
         """What each device would do, and can do, in the period."""
 
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
     ) -> None:
-        """Add the devices, set to `kw`, into `zip_parts` and `export_kw`. Call `room` first."""
+        """Add the devices, set to `kw`, into `zip_parts` and `export_kw`.
+
+        Call `power_limits` first.
+        """
 
     def discharges(self, kw: Floats) -> list[Discharge]:
         """The export that `add_load` adds, device by device."""

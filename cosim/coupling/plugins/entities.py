@@ -127,7 +127,7 @@ class EntityFactory:
         if len(transmission_nodes) > 1:
             cause = "the feeders are at more than one transmission node"
             raise _refusal(name, cause, "Put them all at one node, or run each apart.")
-        if model == "Regulator" and site.feeder.plan.steered:
+        if model == "Regulator" and site.feeder.description.steered:
             cause = "the operator's policy sets this feeder's taps"
             raise _refusal(name, cause, "Choose another policy.")
         return site

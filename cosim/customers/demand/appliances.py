@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.clock import PERIOD_HOURS, Clock
-from ...core.messages import I_KW, P_KW, Z_KW
+from ...core.zip_columns import I_KW, P_KW, Z_KW
 from ...inputs.national import Weather
 
 # The shares of a load that have constant impedance, constant current and constant power.

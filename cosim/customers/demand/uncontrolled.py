@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.clock import ENVELOPE_LEAD_PERIODS, SLOTS_PER_DAY, Clock
-from ...core.messages import P_KW
+from ...core.zip_columns import P_KW
 from ...devices.elastic import demand_factor
 from ...devices.neighbourhood import Uncontrolled
 from ...inputs.homes.meters import MeterReadings

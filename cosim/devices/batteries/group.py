@@ -10,7 +10,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.clock import ENVELOPE_LEAD_PERIODS, PERIOD_HOURS, SLOTS_PER_DAY
-from ...core.messages import P_KW, Discharge, PowerLimits
+from ...core.messages import Discharge, PowerLimits
+from ...core.zip_columns import P_KW
 from ..group import BASELINE, REAL, BaselineForecast, Command, DeviceGroup, curtailed_kw
 from ..neighbourhood import ForecastSkill, Neighbourhood, Uncontrolled
 from ..outlook import ConstantPowerOutlook

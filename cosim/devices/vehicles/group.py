@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints, sum_by
 from ...core.clock import PERIOD_HOURS
-from ...core.messages import I_KW, P_KW
+from ...core.zip_columns import I_KW, P_KW
 from ..group import BASELINE, REAL, BaselineForecast, Command, DeviceGroup, curtailed_kw
 from ..neighbourhood import ForecastSkill, Neighbourhood, Uncontrolled
 from . import chargers

@@ -12,7 +12,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, sum_by
 from ...core.clock import PERIOD_HOURS
-from ...core.messages import I_KW, P_KW, Discharge, PowerLimits
+from ...core.messages import Discharge, PowerLimits
+from ...core.zip_columns import I_KW, P_KW
 from ..group import REAL
 from . import chargers
 from .chargers import Charging, TwoWayCharger
@@ -35,7 +36,7 @@ class VehicleOutlook:
         self._charger_kw = charger_kw
         self._telemetry = telemetry
 
-    def room(self, last_voltage_pu: Floats) -> PowerLimits:
+    def power_limits(self, last_voltage_pu: Floats) -> PowerLimits:
         """What each vehicle can do, once the last voltages have settled what it still needs."""
         voltage_pu = last_voltage_pu[self.connection]
         charged_kwh = self._telemetry.charging.kw(voltage_pu) * PERIOD_HOURS
@@ -46,7 +47,7 @@ class VehicleOutlook:
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
     ) -> None:
-        """Add chargers that are set to `kw` to each connection's load. Call `room` first."""
+        """Add chargers that are set to `kw` to each connection's load. Call `power_limits` first."""
         charging = chargers.charge(kw, self._real_need_kwh, last_voltage_pu[self.connection])
         connection_count = len(export_kw)
         zip_parts[:, I_KW] += sum_by(

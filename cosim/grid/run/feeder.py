@@ -68,7 +68,7 @@ class Feeder:
         high_pu: The upper limit of each.
         tables: The tables for which `step` gives a row in every period.
         circuit: What the result file keeps, so that a period can be exported.
-        plan: What the network operator needs to build its own copy of the feeder.
+        description: What the network operator needs to build its own copy of the feeder.
         notes: What the user is told of how the model was treated.
         warnings: What the user should check in the model.
     """
@@ -125,7 +125,7 @@ class Feeder:
 
         stored_loads = tuple((point.load, point.bus, point.kv) for point in points)
         self.circuit = StoredCircuit(engine.model.script, stored_loads)
-        self.plan = FeederDescription(
+        self.description = FeederDescription(
             model=engine.model,
             points=points,
             nodes=nodes,
@@ -148,7 +148,7 @@ class Feeder:
         """
         if self._solver.outside:
             return self._solver.outside
-        outside = OutsideEquipment(self.name, self._engine, self.plan.nodes)
+        outside = OutsideEquipment(self.name, self._engine, self.description.nodes)
         self._solver.connect_outside(outside)
         return outside
 
@@ -220,7 +220,7 @@ class Feeder:
         rows += self._meters.rows(loads.period, volts=None)
         if outcome in _OVERLOAD_OUTCOMES:
             carried = loadability(
-                self._solver, loads, connections=self.plan.points, customers=self._customers
+                self._solver, loads, connections=self.description.points, customers=self._customers
             )
             rows.append(Row(unsolved_table(self.name), loads.period, carried))
         return rows

@@ -53,7 +53,7 @@ def test_a_volt_watt_curve_makes_no_room_for_import(weak):
         scenario = cosim.load_scenario("gb-lv", {**changes, "network_operator.policy": "envelopes"})
         models = assemble(scenario)
         network, wanted_kw = (
-            OperatorCircuit(models.sites[0].feeder.plan, scenario.network_operator),
+            OperatorCircuit(models.sites[0].feeder.description, scenario.network_operator),
             np.zeros((2, 2, 6)),
         )
         wanted_kw[1, 0] = 60
