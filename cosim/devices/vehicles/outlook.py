@@ -47,7 +47,7 @@ class VehicleOutlook:
     def add_load(
         self, kw: Floats, last_voltage_pu: Floats, zip_parts: Floats, export_kw: Floats
     ) -> None:
-        """Add chargers that are set to `kw` to each connection's load. Call `power_limits` first."""
+        """Add chargers that are set to `kw` to each connection's load, after `power_limits`."""
         charging = chargers.charge(kw, self._real_need_kwh, last_voltage_pu[self.connection])
         connection_count = len(export_kw)
         zip_parts[:, I_KW] += sum_by(
