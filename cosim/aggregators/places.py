@@ -46,7 +46,10 @@ class AggregatorsByPlace:
         envelopes: Sequence[Envelope | None],
         submission: object,
     ) -> AggregatorActions:
-        """Step each place's desk on that place's news and feeders, and join what they send."""
+        """Step each place's desk on that place's news and feeders, and join what they send.
+
+        `submission` is unused, since this model serves only where no customer bids capacity.
+        """
         tradings = []
         rows = []
         requests: dict[int, Request] = {}

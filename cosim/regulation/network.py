@@ -91,7 +91,7 @@ class OperatorCircuit:
         # Moving a tap rebuilds the admittance matrix, so only do it when one has strayed.
         taps_strayed = (controls.taps() != self.last_taps).any()
         if taps_strayed or (controls.capacitor_states() != self.last_capacitor_states).any():
-            controls.restore(self.last_taps, self.last_capacitor_states)
+            controls.move_to(self.last_taps, self.last_capacitor_states)
         return self._solve(loads)
 
     def held_flow(self, loads: CompositeLoads, audit: bool = True) -> Flow | None:

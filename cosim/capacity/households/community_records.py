@@ -187,7 +187,7 @@ class CommunityRecords:
         return rows
 
     def _mean_by_point(self, values: Floats, counted: Bools) -> Floats:
-        """Each connection's total of `values` for each `counted` household, or NaN without any."""
+        """Each connection's total of all `values` over its number `counted`, or NaN if none is."""
         count = sum_by(self._point_of_home, counted.astype(np.float64), self._point_count)
         total = sum_by(self._point_of_home, np.nan_to_num(values), self._point_count)
         return total / np.where(count > 0, count, np.nan)

@@ -4,6 +4,10 @@
 compares its yearly earnings with its expectation. In arrays by customer the households come before
 the businesses, and a firm equal to the number of firms means none. *At market scale* means
 multiplied by the number of real customers that each one stands for.
+
+A household sells *capacity*, the demand that it will move for a price, and may have devices too.
+One that has *paused* bids no capacity for a while. Its *logic score* for a firm is the part of its
+goodwill that rates what the firm's offer would earn it. A contract's `term` is its margin or price.
 """
 
 from datetime import date
@@ -145,7 +149,7 @@ class Membership:
         self._score_offers(choosing, terms, goodwill)
         moving = self._choose_firms(firm, choosing, stranded, terms, goodwill)
         leaving = self._judge_year(expired[households])
-        firm[households][leaving] = no_firm
+        firm[households][leaving] = no_firm  # `households` is a slice, so this changes `firm`.
 
         offered = self._contracts_with(firm, terms, contract=None)
         self.contracts = Contracts(
@@ -214,6 +218,7 @@ class Membership:
         term = _term(terms, np.arange(self._firm_count), terms.contract)
         for firm in np.flatnonzero(terms.trading):
             formula = Formula.of(terms.contract[firm], term[firm])
+            # Each coefficient of the payment's formula multiplies one row of the devices' sales.
             devices_gbp = np.array(formula) @ self._devices_sold
             score = self.score(self._sold_mwh * formula.price(market_price, bid_price), devices_gbp)
             known = choosing & ~np.isnan(score)

@@ -1,5 +1,8 @@
 """Writing what has changed in models as JSON and one block of bytes.
 
+*Origins* are the objects that existed before the first step. Each is named by its *path*, the
+attributes and keys that lead to it, and is referred to as `["origin", path]`.
+
 The JSON has two keys. `changed` gives the contents of each changed object, by its path. `new` lists
 the objects made since the first step, each as its kind, its details and its contents.
 
@@ -117,8 +120,8 @@ class _Writer:
             return [kind.__name__, None, self.contents(thing)]
         if kind is deque:
             return ["deque", thing.maxlen, self.contents(thing)]
-        holds_more = isinstance(thing, tuple) and not is_plain_container(thing)
-        if holds_more or not can_be_made_again(kind):
+        tuple_has_attributes = isinstance(thing, tuple) and not is_plain_container(thing)
+        if tuple_has_attributes or not can_be_made_again(kind):
             raise UnsavableState(f"a {kind.__name__}")
         form = "named tuple" if isinstance(thing, tuple) else "object"
         return [form, class_name(kind), self.contents(thing)]

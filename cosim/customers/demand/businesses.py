@@ -40,5 +40,5 @@ def sample_kw(mean: Floats, business_counts: Ints, rng: np.random.Generator) -> 
 
     `business_counts` is by connection, and each business varies independently.
     """
-    size = rng.gamma(business_counts / _SPREAD**2, _SPREAD**2, (len(mean), len(business_counts)))
-    return mean[:, None, :] * size[:, :, None]
+    factor = rng.gamma(business_counts / _SPREAD**2, _SPREAD**2, (len(mean), len(business_counts)))
+    return mean[:, None, :] * factor[:, :, None]

@@ -33,7 +33,7 @@ class HeatPolicy:
         self.max_kw = day.max_kw
         self._store = store
         self._first_period = first_period
-        self._usual_kw = day.usual_kw[slots]
+        self._usual_kw = day.usual_kw[slots]  # holds the chosen temperature, if there is no limit
         self._c_per_kw = day.c_per_kw[slots]
         steps = np.linspace(0, 1, _POINTS_EACH_SIDE)
         self._grid_c = np.unique(np.r_[store.low_c * steps, store.high_c * steps])
@@ -76,7 +76,11 @@ class HeatPolicy:
         return min(self._usual_kw.item(period - self._first_period), self.max_kw)
 
     def _solve(self, prices: Floats) -> None:
-        """Fill in the targets and the costs, working back from the last period."""
+        """Fill in the targets and the costs, working back from the last period.
+
+        Heating's cost is linear in power, so the starting offset adds only a constant, and one
+        target is best for every store. `retention` is the share of an offset left after a period.
+        """
         store = self._store
         grid_c = self._grid_c
         # The small factor keeps a grid point that lies on the edge of the range.

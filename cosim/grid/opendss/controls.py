@@ -39,6 +39,7 @@ class Controls:
             of every array of states.
     """
 
+    # A checkpoint skips these. `exact_state` gives what it needs of them.
     NOT_STATE = ("_dss", "_held", "_last_taps", "_last_taps_array", "changers")
 
     def __init__(self, dss: Dss, steered: bool = False) -> None:
@@ -55,7 +56,7 @@ class Controls:
         self._last_taps: list[int] = []
         self._last_taps_array: Floats = np.zeros(0)
         # A model may start a winding between two taps. This moves it to a whole tap.
-        self.restore(self.taps(), self.capacitor_states())
+        self.move_to(self.taps(), self.capacitor_states())
 
     @cached_property
     def changers(self) -> TapChangers:
@@ -111,14 +112,14 @@ class Controls:
             states += [state if closed else 0 for state in dss.Capacitors.States()]
         return np.array(states, dtype=np.float64)
 
-    def restore(self, taps: Floats, states: Floats) -> None:
+    def move_to(self, taps: Floats, states: Floats) -> None:
         """Move to these positions and drop any pending move, without holding them there."""
         self._dss.CtrlQueue.ClearQueue()
         for command in position_commands(self.regulators, taps, self.steps, states):
             self._dss.Text.Command(command)
 
     def exact_state(self) -> ControlState:
-        """The state from which `return_to` can resume a run to the last digit.
+        """The state from which `restore_exact_state` can resume a run to the last digit.
 
         Taps alone would not do, since a ratio that moved tap by tap has rounding of its own.
         """
@@ -139,13 +140,14 @@ class Controls:
             has_changers="changers" in vars(self),
         )
 
-    def return_to(self, state: ControlState) -> None:
+    def restore_exact_state(self, state: ControlState) -> None:
         """Put a newly loaded circuit in this state."""
         if state.has_changers:
-            self.changers = TapChangers(self._dss)  # Made later, it would round the ratios.
+            # Making it moves each tap and back, so that must come before the ratios are set.
+            self.changers = TapChangers(self._dss)
         if state.held:
             self.hold(state.taps, state.capacitor_states)
-        self.restore(state.taps, state.capacitor_states)
+        self.move_to(state.taps, state.capacitor_states)
         transformers = self._dss.Transformers
         for (name, winding), ratio in state.ratios.items():
             transformers.Name(name)

@@ -176,7 +176,7 @@ class Solver:
     def state_restored(self) -> None:
         """Give a newly loaded circuit the state that `state_saving` copied."""
         assert self._saved_engine is not None
-        self.controls.return_to(self._saved_engine.controls)
+        self.controls.restore_exact_state(self._saved_engine.controls)
         self._generation.send_again()
         if self._saved_engine.volts is not None:
             # OpenDSS's first solution ignores the voltages that it is given, so solve once now.
@@ -274,7 +274,7 @@ class Solver:
         # Voltages that are not finite fail one check or another, but the cause is divergence.
         if failure != FlowOutcome.CONTROLS_HUNTED and not np.isfinite(self._engine.volts()).all():
             failure = FlowOutcome.DID_NOT_CONVERGE
-        self.controls.restore(self._last_taps, self._last_capacitor_states)
+        self.controls.move_to(self._last_taps, self._last_capacitor_states)
         self._engine.forget_solution()
         return failure
 

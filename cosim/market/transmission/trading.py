@@ -83,7 +83,7 @@ class NetworkExchange(Exchange):
         Only the day-ahead auction has `firms_mw`, the aggregators' volumes as [period, firm].
         The network's own design takes the place of `payment`.
         """
-        self._limits.rewind()
+        self._limits.rewind()  # Stores' energy is projected afresh, from the present.
         periods = [span.start for span in spans]
         if firms_mw is None:
             for period in periods:
@@ -137,7 +137,7 @@ class NetworkExchange(Exchange):
         low_mw, high_mw = self._tradable_mw(range(period, period + 1))
         low_mw[firm_slice] = high_mw[firm_slice] = firms_mw
         curves = CostCurves(prices.exchange.price, self._traders.slope)
-        beliefs = None
+        beliefs = None  # what the generators forecast, for the records
         if offers is not None:
             curves = offers.in_place_of(curves, row, self.agents)
             beliefs = offers.beliefs_in(row)
@@ -148,8 +148,10 @@ class NetworkExchange(Exchange):
         shed_mw = 0.0
         spilt_mw = 0.0
         if dispatch.shed_mw.any() or dispatch.spilt_mw.any():
-            cut_mw = share_among_traders(dispatch.shed_mw, node, np.maximum(-high_mw, 0))
-            cut_mw -= share_among_traders(dispatch.spilt_mw, node, np.maximum(low_mw, 0))
+            must_buy_mw = np.maximum(-high_mw, 0)
+            must_sell_mw = np.maximum(low_mw, 0)
+            cut_mw = share_among_traders(dispatch.shed_mw, node, must_buy_mw)
+            cut_mw -= share_among_traders(dispatch.spilt_mw, node, must_sell_mw)
             shed_mw, spilt_mw = self._availability.cut_off(period, cut_mw)
             sold_mw = sold_mw + cut_mw
 
@@ -243,7 +245,7 @@ class NetworkExchange(Exchange):
         return cleared.offer_results[DAY_AHEAD].curves.marginal(mw) - cleared.basis
 
     def _runs_freely(self, period: int, delivery: Delivery) -> Bools:
-        """Wind and solar run freely only if their offer was, and still is, below the price."""
+        """Which units will give all that the weather allows: those whose offer stayed in merit."""
         price = min(delivery.day_ahead_price, delivery.latest_price) - PRICE_TICK
         in_merit = self._offer_at_hub(period, delivery.contracted_mw) < price
         return in_merit & self._is_weather_driven
@@ -305,7 +307,8 @@ class NetworkExchange(Exchange):
         can_move = movable_mw[self._traders.fleet_slice] > NEGLIGIBLE_MW
         quoting = self._traders.firm_count + np.flatnonzero(can_move)  # as trader numbers
         edges_mw = movable_mw[quoting, None] * _STEP_EDGES  # [trader, edge]
-        # Marginal cost rises by twice the slope, and a step's middle is half the sum of its edges.
+        # Cost is intercept x MW + slope x MW², so marginal cost rises by 2 x slope x MW. A step's
+        # middle is half the sum of its edges, so the twos cancel.
         price_rise = slope[quoting, None] * (edges_mw[:, 1:] + edges_mw[:, :-1])
         # By step. The rank is an ask's price, or minus a bid's.
         ranks = (side * price[quoting, None] + price_rise + self._spread).ravel()
@@ -313,6 +316,7 @@ class NetworkExchange(Exchange):
         steps_mw = np.diff(edges_mw).ravel()
 
         best_first = np.lexsort((arrival[traders], ranks))
+        # Each quote is (rank, arrival number, trader, MW), which is how the order book holds them.
         quotes = list(
             zip(
                 ranks[best_first].tolist(),

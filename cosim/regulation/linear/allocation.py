@@ -59,7 +59,7 @@ class Allocator:
         self._network = network
         self._programme = LinearProgramme()
         self.sensitivity = Sensitivity(network)
-        self._gain = np.full(len(self.sensitivity.nearest_per_kw), _FIRST_GAIN)
+        self._gain = np.full(len(self.sensitivity.largest_effect_per_kw), _FIRST_GAIN)
         self._group = _limit_groups(network, self.sensitivity)
 
     def allocate(
@@ -113,7 +113,7 @@ class Allocator:
             limits=limits,
             to_limit=to_limit,
             usable=usable,
-            usable_kw=usable / self.sensitivity.nearest_per_kw,
+            usable_kw=usable / self.sensitivity.largest_effect_per_kw,
         )
 
     def _linear_worst_case(self, *, import_kw: Floats, export_kw: Floats) -> Floats:
@@ -137,7 +137,7 @@ class Allocator:
         `wanted_kw` and the result are [tier, column]. The columns are every connection's import,
         then every connection's export.
         """
-        scale = self.sensitivity.nearest_per_kw[watched, np.newaxis]
+        scale = self.sensitivity.largest_effect_per_kw[watched, np.newaxis]
         use_per_import = self.sensitivity.headroom_used_per_kw(watched) / scale
         # [watched limit, column]: the kW of headroom that a granted kW uses in the worst case.
         harm = np.hstack([np.maximum(use_per_import, 0), np.maximum(-use_per_import, 0)])
@@ -204,7 +204,7 @@ class Allocator:
             linear_kw: What each limit's worst case uses by the linear model.
         """
         import_kw, export_kw = envelope_kw.reshape(2, -1)
-        nearest_per_kw = self.sensitivity.nearest_per_kw[checked]
+        largest_effect_per_kw = self.sensitivity.largest_effect_per_kw[checked]
         usable_kw = headroom.usable_kw[checked]
         real_kw = np.zeros(len(checked))
         # How much of each worst case is only estimated. It is infinite until a flow is solved.
@@ -213,7 +213,7 @@ class Allocator:
         def solve_case(imports: Bools) -> None:
             """Solve with these connections importing and the rest exporting, all in full."""
             change_kw = np.where(imports, import_kw, -export_kw)
-            used_kw = self._headroom_used_by(headroom, change_kw)[checked] / nearest_per_kw
+            used_kw = self._headroom_used_by(headroom, change_kw)[checked] / largest_effect_per_kw
             missed_kw = linear_kw - use_per_import @ change_kw
             is_nearer = missed_kw < uncovered_kw
             real_kw[is_nearer] = (used_kw + _MAX_GAIN * missed_kw)[is_nearer]

@@ -52,7 +52,7 @@ class LinearProgramme:
         self._sign = sign
         self._penalty = penalty
         self._x: Floats = np.where(cost < 0, max_x, 0.0)  # the optimum without constraints
-        self.added: Ints = np.zeros(0, np.int64)
+        self.rows_in_model: Ints = np.zeros(0, np.int64)
         """The numbers of the constraints that are in the model."""
 
     def solve(self, candidates: Ints, rows: Floats, upper: Floats) -> Floats:
@@ -66,12 +66,12 @@ class LinearProgramme:
         Raises:
             RunError: HiGHS found no optimum.
         """
-        if self.added.size:
-            for row, bound in enumerate(upper[self.added].tolist()):
+        if self.rows_in_model.size:
+            for row, bound in enumerate(upper[self.rows_in_model].tolist()):
                 self._highs.changeRowBounds(row, -np.inf, bound)
             self._run()
         bounds = upper[candidates]
-        not_added = ~np.isin(candidates, self.added)
+        not_added = ~np.isin(candidates, self.rows_in_model)
         while True:
             x_by_column = np.bincount(
                 self._column, weights=self._x * self._sign, minlength=rows.shape[1]
@@ -83,13 +83,13 @@ class LinearProgramme:
             worst_first = broken[np.argsort(-excess[broken], kind="stable")]
             new = worst_first[_unalike(rows[worst_first])]
             self._add_constraints(rows[new][:, self._column] * self._sign, bounds[new])
-            self.added = np.append(self.added, candidates[new])
+            self.rows_in_model = np.append(self.rows_in_model, candidates[new])
             not_added[new] = False
             self._run()
 
     def shadow_prices(self) -> Floats:
         """What raising the bound of each constraint in `added` by one unit would save."""
-        return -np.array(self._highs.getSolution().row_dual[: len(self.added)])
+        return -np.array(self._highs.getSolution().row_dual[: len(self.rows_in_model)])
 
     def _add_constraints(self, matrix: Floats, bounds: Floats) -> None:
         """Add `matrix @ x <= bounds` to the model. HiGHS takes the matrix as sparse rows."""
@@ -108,7 +108,7 @@ class LinearProgramme:
         lower = np.zeros(count)
         no_upper = np.full(count, np.inf)
         column_starts = np.arange(count, dtype=np.int32)
-        new_rows = column_starts + np.int32(len(self.added))
+        new_rows = column_starts + np.int32(len(self.rows_in_model))
         coefficients = np.full(count, -1.0)
         self._highs.addCols(
             count, costs, lower, no_upper, count, column_starts, new_rows, coefficients

@@ -3,6 +3,8 @@
 The *bounds* are the voltage and loading limits less the operator's safety margins, and *headroom*
 is the distance to one of them. In each *pass*, a linear programme chooses the changes and a power
 flow tests them. The next pass starts from the headroom that this flow showed.
+
+Arrays by limit have every upper limit, and then every lower one.
 """
 
 from collections.abc import Callable, Iterator
@@ -101,8 +103,10 @@ class Relief:
 
     def prices(self) -> Floats:
         """What a kW less import at each connection would save, at the latest pass."""
-        limits = self._programme.added
-        headroom_price = self._programme.shadow_prices() / self._sensitivity.nearest_per_kw[limits]
+        limits = self._programme.rows_in_model
+        headroom_price = (
+            self._programme.shadow_prices() / self._sensitivity.largest_effect_per_kw[limits]
+        )
         return headroom_price @ self._sensitivity.headroom_used_per_kw(limits)
 
     def _cheapest_moves(self, *, headroom: Floats, last_change_kw: Floats) -> Floats:
@@ -114,9 +118,10 @@ class Relief:
         sensitivity = self._sensitivity
         rise = sensitivity.per_kw @ last_change_kw.astype(np.float32)
         used = np.concatenate([rise, -rise])  # of the upper limits, then of the lower ones
-        headroom_kw = (headroom - self._target_headroom + used) / sensitivity.nearest_per_kw
+        headroom_kw = (headroom - self._target_headroom + used) / sensitivity.largest_effect_per_kw
         # Limits that a move newly breaks are found by the next pass's power flow.
         broken = np.flatnonzero((headroom < self._target_headroom) | (headroom_kw < 0))
-        scale = sensitivity.nearest_per_kw[broken, np.newaxis]
+        scale = sensitivity.largest_effect_per_kw[broken, np.newaxis]
         rows = sensitivity.headroom_used_per_kw(broken) / scale
+        # `upper` is for every limit, since earlier passes' rows are still in the programme.
         return self._programme.solve(broken, rows, upper=headroom_kw)

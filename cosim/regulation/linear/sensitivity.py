@@ -68,7 +68,7 @@ class Sensitivity:
         self.nearest_connection: Ints = self.abs_per_kw.argmax(axis=1)
         """The connection that moves each level most."""
         max_per_kw = np.maximum(self.abs_per_kw.max(axis=1), _MIN_PER_KW).astype(np.float64)
-        self.nearest_per_kw = by_limit(max_per_kw)
+        self.largest_effect_per_kw = by_limit(max_per_kw)
         """For each limit, how far a kW at the nearest connection moves its level.
 
         Dividing by it puts every limit in the same unit: kW at its nearest connection.

@@ -63,7 +63,7 @@ class VoltVar(Policy):
         self._group_of_unit = _reactive_groups(network)
         self._group_count = int(self._group_of_unit.max()) + 1
         self._unity_power_factor = np.zeros(self._group_count, np.int64)
-        self._bands = penalty_bands(network)
+        self._bands = penalty_bands(network)  # the voltages beyond which a setting is penalised
         self._periods_outside_limits = 0  # in a row, with taps and capacitors doing their best
 
     def decide(self, situation: Situation) -> Decision:
@@ -114,6 +114,7 @@ class VoltVar(Policy):
             lowest=self._lowest,
             highest=self._highest,
         )
+        # Two controls may step at once, as regulators in series often must.
         return search.improve(start, in_pairs=True)
 
     def _best_reactive_steps(self, loads: CompositeLoads, held: SolvedPosition) -> Ints:

@@ -96,7 +96,8 @@ def _with_elasticity(scenario: Scenario, elasticity: float) -> Scenario:
 def _imbalance_and_prices(tables: MarketTables) -> dict[str, float]:
     """Measure the system prices, and how long the system is a day ahead and at gate closure."""
     market = tables["market"]
-    main_price = np.where(market["niv_mwh"] > 0, market["sbp"], market["ssp"])
+    is_short = market["niv_mwh"] > 0
+    main_price = np.where(is_short, market["sbp"], market["ssp"])
     system_prices = np.concatenate([market["sbp"], market["ssp"]])
     day_ahead_mw = tables["system"]["imbalance_1100_mw"]  # at 11:00 on the day before
     gate_closure_mw = tables["system"]["imbalance_mw"]

@@ -64,7 +64,7 @@ class Editor:
         self._default_class = source_class
         source = self.objects.add(source_class, "source")
         properties = self._properties.read(source_class, [source], words)
-        properties = self._properties.check([source], properties)
+        properties = self._properties.resolve([source], properties)
         self._circuit.define(label, properties)
         self._circuit.record_continued(source.label)
         self._activate(source)
@@ -228,7 +228,7 @@ class Editor:
             properties = self._properties.read(target.dss_class, [target], words)
             if target.fault:
                 return
-            properties = self._properties.check([target], properties)
+            properties = self._properties.resolve([target], properties)
             try:
                 self._writer.write(verb, target, properties)
             except DssError:
@@ -257,7 +257,7 @@ class Editor:
                 raise ScriptError("BatchEdit reads a curve file", "Edit each curve by name.")
             sound_targets = [target for target in targets if not target.fault]
             if sound_targets:
-                properties = self._properties.check(sound_targets, properties)
+                properties = self._properties.resolve(sound_targets, properties)
                 label = as_one_word(f"{dss_class.name}.{pattern}")
                 self._circuit.run("BatchEdit", label, *properties)
 

@@ -23,7 +23,8 @@ _ATTACHING_PROPERTIES = ("Element", "MonitoredObj", "Like")
 class PropertyReader:
     """Reads a statement's properties in two steps.
 
-    `read` is for every object, even one that has been left out. `check` follows for the others.
+    `read` is for every object, even one that is left out of the circuit for a fault, since its
+    properties say whether a power flow needs it. `resolve` follows for the others.
     Both take the statement's `targets`: its one object, or all that a BatchEdit matches.
     """
 
@@ -50,7 +51,9 @@ class PropertyReader:
             properties = list(with_full_names(words, dss_class.properties, owner=dss_class.name))
         except ScriptError:
             for target in targets:
-                target.use_actual = True  # The name that cannot be read may have been UseActual.
+                # The unreadable name may have been UseActual, which makes a shape set its loads'
+                # kW. Assuming so keeps such a shape from being dropped as if it did not matter.
+                target.use_actual = True
             raise
         properties = screen_properties(dss_class.name, properties, self._notes)
         for target in targets:
@@ -59,7 +62,7 @@ class PropertyReader:
             self._record_dynamic_variables(properties)
         return properties
 
-    def check(self, targets: list[DssObject], properties: list[Word]) -> list[Word]:
+    def resolve(self, targets: list[DssObject], properties: list[Word]) -> list[Word]:
         """Check the counts and references in what `read` gave, and return the final properties.
 
         The contents of data files replace their names, except for curves, whose files can be read
