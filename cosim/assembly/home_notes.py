@@ -7,6 +7,7 @@ from ..core.settings import Idle
 from ..customers.households import Households
 from ..customers.settings import CustomerSettings
 from ..devices.registry import KINDS
+from ..devices.vehicles.settings import DEFAULT_HABITS, HABITS, Habits
 from ..inputs.homes.meters import MeterReadings
 from ..scenario.schema import Scenario
 
@@ -17,6 +18,7 @@ def partial_effect_notes(scenario: Scenario) -> Iterator[str]:
     customers = scenario.customers
     if customers.tariff.varies:
         yield from _unmoved_demand_notes(customers)
+    yield from _mixed_habits_notes(scenario)
     unpriced = scenario.market.balancing == "flexibility" and not inputs.day_ahead_prices
     if unpriced and customers.tariff.kind in ("critical_peak", "real_time", "adaptive"):
         yield (
@@ -50,6 +52,43 @@ def _unmoved_demand_notes(customers: CustomerSettings) -> Iterator[str]:
         )
     elif unmoved:
         yield f"The tariff does not move {' or '.join(unmoved)}, whose `tariff_share` is 0."
+
+
+def _figures_over_habits(scenario: Scenario) -> dict[str, float | None]:
+    """What the scenario gives for each key that its vehicles' habits could supply, or None.
+
+    It is empty unless there are vehicles whose habits are not the default.
+    """
+    vehicles = scenario.customers.vehicles
+    if not vehicles.share or vehicles.habits == DEFAULT_HABITS:
+        return {}
+    figures = {name: getattr(vehicles, name) for name in Habits._fields}
+    if scenario.inputs.charging_sessions:
+        del figures["session_kwh"]  # The file gives the energies.
+    return figures
+
+
+def overruled_habits(scenario: Scenario) -> Iterator[Idle]:
+    """The vehicles' `habits`, if the scenario gives every figure that they would supply."""
+    figures = _figures_over_habits(scenario)
+    if figures and None not in figures.values():
+        given = " and ".join(f"`{name}: {value:g}`" for name, value in figures.items())
+        nulls = " and ".join(f"customers.vehicles.{name}" for name in figures)
+        reason = f"the scenario, or one that it extends, gives {given}. Set {nulls} to null"
+        yield Idle(reason, ["customers.vehicles.habits"])
+
+
+def _mixed_habits_notes(scenario: Scenario) -> Iterator[str]:
+    """A note if the chosen habits supply one figure, while the other is still the default's."""
+    figures = _figures_over_habits(scenario)
+    if None not in figures.values():
+        return
+    for name, value in figures.items():
+        if value == getattr(HABITS[DEFAULT_HABITS], name):
+            yield (
+                f"customers.vehicles.{name} is {value:g}, as under `{DEFAULT_HABITS}`. Set it to "
+                f"null to follow `{scenario.customers.vehicles.habits}`."
+            )
 
 
 def shared_meter_notes(readings: MeterReadings | None, feeders: Sequence[Households]) -> list[str]:

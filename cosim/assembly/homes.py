@@ -29,7 +29,7 @@ from ..inputs.national import Weather
 from ..market.parties import DEMAND
 from ..scenario.schema import Scenario, feeder_name
 from .findings import Findings
-from .home_notes import partial_effect_notes
+from .home_notes import overruled_habits, partial_effect_notes
 
 
 class HomeInputs(NamedTuple):
@@ -74,6 +74,7 @@ def read_home_inputs(
             findings.notes.append(describe_cuts(charging, path.name, customers.vehicles.charger_kw))
     if scenario.feeders:
         findings.notes += partial_effect_notes(scenario)
+        findings.idle += overruled_habits(scenario)
 
     suppliers = None
     if scenario.feeders and customers.tariff.kind != "none":

@@ -1,5 +1,7 @@
 """When vehicles are plugged in and what they need, after DfT's 2017 record of home charging.
 
+The scenario's `habits` set how often and how much. The times of day are 2017's under all of them.
+
 A *session* is one stay at the home charger. A *slot* is a half-hour of the local day, from 0, while
 periods are numbered through the run.
 """
@@ -68,7 +70,8 @@ class Drivers:
         record: ChargingRecord | None = None,
     ) -> None:
         self._clock = clock
-        self._settings = settings
+        self._habits = settings.habits_in_use()
+        self._charger_kw = settings.charger_kw
         self._households = households
         self._home_count = home_count
         self._rng = rng
@@ -78,13 +81,13 @@ class Drivers:
 
     def next_day(self) -> Sessions:
         """Draw the next day's sessions. A vehicle that is still plugged in starts no new one."""
-        settings = self._settings
+        habits = self._habits
         day = self._day
         self._day += 1
         uniform = self._rng.random((3, self._home_count))[:, self._households]
         plug_in_draw, arrival_draw, overnight_draw = uniform
         stay_z_score: Floats = self._rng.standard_normal(self._home_count)[self._households]
-        energy_scale_kwh = settings.session_kwh / _ENERGY_SHAPE
+        energy_scale_kwh = habits.session_kwh / _ENERGY_SHAPE
         energy_by_home_kwh = self._rng.gamma(_ENERGY_SHAPE, energy_scale_kwh, self._home_count)
         energy_kwh = energy_by_home_kwh[self._households]
 
@@ -99,9 +102,9 @@ class Drivers:
             )
             arrival = self._clock.period_at(day, arrival_slot)
             stay = self._clock.period_at(day, departure_slot) - arrival
-        stay, energy_kwh = feasible(stay, energy_kwh, settings.charger_kw)
+        stay, energy_kwh = feasible(stay, energy_kwh, self._charger_kw)
 
-        plugs_in = (plug_in_draw < settings.sessions_per_day) & (arrival >= self._plugged_until)
+        plugs_in = (plug_in_draw < habits.sessions_per_day) & (arrival >= self._plugged_until)
         vehicle = np.flatnonzero(plugs_in)
         departure = (arrival + stay)[vehicle]
         self._plugged_until[vehicle] = departure
