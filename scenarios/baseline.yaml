@@ -16,8 +16,7 @@ customers:
   vehicles:
     share: 0.3 # of households
     charger_kw: 7.0
-    session_kwh: 7.7
-    sessions_per_day: 0.85
+    habits: most_days # or three_a_week; session_kwh and sessions_per_day replace its figures
   batteries:
     share: 0.08
     power_kw: 3.6
