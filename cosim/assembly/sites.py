@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..errors import Problem
 from ..grid.bundled import bundled_feeders
 from ..grid.reading import read_feeder
 from ..grid.run.feeder import Feeder
+from ..grid.settings import ESTIMATE
 from ..grid.wording import listing
 from ..regulation.forecast import DeviceRegister
 from ..regulation.operator import Operator, OperatorAccounts
@@ -59,6 +61,7 @@ def open_feeders(
                 scenario.network_operator.inverters,
                 steered=(policy or Policy).steers,
                 clock=clock,
+                ratings=settings.ratings,
             )
             on_failure.callback(feeder.close)
             feeders[number] = feeder
@@ -70,7 +73,11 @@ def open_feeders(
             # would only show where it is installed.
             if settings.source not in bundled_feeders():
                 findings.files += model.files
+            if settings.ratings and settings.ratings != ESTIMATE:
+                findings.files.append(Path(settings.ratings))
             findings.notes += [f"{feeder.name}: {note}" for note in feeder.notes]
+    # Feeders may share one table of ratings, whose faults need saying only once.
+    findings.problems = list(dict.fromkeys(findings.problems))
     return feeders
 
 

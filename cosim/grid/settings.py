@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from ..core.settings import Name, Positive, Settings
 
+ESTIMATE = "estimate"  # the value of `ratings` that names no file
+
 
 class LimitSettings(Settings):
     """A feeder's own voltage limits. Any that is not given is the standard one."""
@@ -43,6 +45,9 @@ class FeederSettings(Settings):
     """How many small businesses it has as well, shared in the same way."""
     node: str | None = None
     """Where it joins the transmission network, if the market has one."""
+    ratings: str | None = None
+    """A table of line codes and amperes, or `estimate` to rate low-voltage cables from their
+    resistance. By default, a line has only the rating that its model states."""
     limits: LimitSettings = LimitSettings()
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..grid.line_ratings import ESTIMATED_WORDS
 from ..results.layout import REPORT_FILE, RESULTS_FILE
 from ..results.plots.data import PlotData
 from ..results.reader import Results, open_store
@@ -76,6 +77,8 @@ def _network_sentences(summary: Summary) -> list[str]:
         sentences.append(f"The limits were {'; '.join(dict.fromkeys(limits))}.")
     if summary["overloads"]:
         sentences.append(f"Lines and transformers had {plural(summary['overloads'], 'overload')}.")
+    if any(ESTIMATED_WORDS in note for note in summary["notes"]):
+        sentences.append(f"{ESTIMATED_WORDS}, and so are the loadings and overloads.")
     return sentences
 
 

@@ -14,7 +14,12 @@ from pydantic import BaseModel, ValidationError
 from ..core.limits import MAX_FEEDERS
 from ..market.parties import RESERVED_NAMES
 from .document import Document
-from .paths import resolve_feeder_source, resolve_input_paths, resolve_model_paths
+from .paths import (
+    resolve_feeder_ratings,
+    resolve_feeder_source,
+    resolve_input_paths,
+    resolve_model_paths,
+)
 from .schema import Scenario, name_from
 from .schema_errors import complain_of, explain
 
@@ -62,7 +67,7 @@ def _drop_empty_blocks(data: dict[str, Any], model: type[BaseModel]) -> None:
 
 
 def _complete_feeders(document: Document) -> None:
-    """Write each feeder out as a block with a resolved `source` and a `name` of its own."""
+    """Write each feeder out as a block with its paths resolved and a `name` of its own."""
     if isinstance(document.data.get("feeders"), str):
         document.data["feeders"] = [document.data["feeders"]]
     feeders = document.data.get("feeders")
@@ -77,6 +82,8 @@ def _complete_feeders(document: Document) -> None:
         if not (isinstance(feeder, dict) and isinstance(feeder.get("source"), str)):
             continue
         feeder["source"] = resolve_feeder_source(document, index, feeder["source"])
+        if isinstance(feeder.get("ratings"), str):
+            feeder["ratings"] = resolve_feeder_ratings(document, index, feeder["ratings"])
         if feeder.get("name") is None:
             feeder["name"] = name_from(feeder["source"])
         # Names become folders, and Windows ignores their case.

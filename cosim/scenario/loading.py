@@ -82,7 +82,8 @@ def read_setting(setting: str) -> tuple[str, Any]:
         remedy = "Write it as customers.vehicles.share=0.5."
         raise file_error("--set", f"'{setting}' is not KEY=VALUE", remedy)
     input_file_keys = [f"inputs.{name}" for name in InputSettings.file_keys()]
-    is_input_path = key in input_file_keys and text not in ("", "null")
+    takes_path = key in input_file_keys or key.endswith(".ratings")
+    is_input_path = takes_path and text not in ("", "null")
     if is_input_path or key.endswith(".source"):
         return key, text  # A path may hold characters that mean something in YAML.
     document = parse(text, file=f"--set {key}", folder=_WORKING_FOLDER)

@@ -13,6 +13,7 @@ from typing import Any
 
 from ..errors import suggest
 from ..grid.bundled import bundled_feeders
+from ..grid.settings import ESTIMATE
 from ..inputs.files.text import user_path
 from ..inputs.settings import InputSettings
 from ..market.fleet.units import bundled_fleets
@@ -27,6 +28,14 @@ def resolve_feeder_source(document: Document, index: int, source: str) -> str:
     remedy = "Give a .dss file, a folder of tables or a bundled name. "
     remedy += suggest(source, bundled_feeders())
     return _existing_path(document, ("feeders", index, "source"), source, remedy=remedy)
+
+
+def resolve_feeder_ratings(document: Document, index: int, ratings: str) -> str:
+    """Return a feeder's `ratings` as it is if it is `estimate`, and otherwise as a full path."""
+    if ratings == ESTIMATE:
+        return ratings
+    remedy = f"Give a table of line codes and amperes, or `{ESTIMATE}`, or leave the key out."
+    return _existing_path(document, ("feeders", index, "ratings"), ratings, remedy=remedy)
 
 
 def resolve_input_paths(document: Document) -> None:

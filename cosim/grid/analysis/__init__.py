@@ -2,5 +2,5 @@
 
 The studies are a `powerflow`, `faults`, and the `impedance` of a line configuration. `manual`
 solves a feeder at given tap positions, for the optimiser. The measures are `unbalance`, and
-`loading` against the stated `ratings`.
+`loading` against the stated `ratings`. A `cable_estimate` can stand in for a missing rating.
 """

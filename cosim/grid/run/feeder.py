@@ -61,6 +61,7 @@ class Feeder:
         inverters: Says whether households' inverters follow volt-var and volt-watt curves.
         steered: Whether set-points also reach capacitors without a control, and the model's DG.
         clock: Gives time switches the time of day. Without it they stay at midnight.
+        ratings: The path of a table of line ratings, or `estimate`.
 
     Attributes:
         connections: The points at which households connect, one for each phase of each load.
@@ -82,9 +83,10 @@ class Feeder:
         inverters: InverterSettings | None = None,
         steered: bool = False,
         clock: Clock | None = None,
+        ratings: str | None = None,
     ) -> None:
         self.name = name
-        prepared = prepare(name, model, limits)
+        prepared = prepare(name, model, limits, ratings)
         self.notes = prepared.notes
         self.warnings = prepared.warnings
         self.drawing = prepared.drawing

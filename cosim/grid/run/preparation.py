@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Ints
 from ..analysis.powerflow import setting_notes
 from ..limits import Frequencies, VoltageLimits
+from ..line_ratings import rate_lines
 from ..model import FeederModel
 from ..opendss.elements import quoted
 from ..opendss.engine import Engine
@@ -37,11 +38,14 @@ class PreparedFeeder(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def prepare(name: str, model: FeederModel, settings: LimitSettings) -> PreparedFeeder:
+def prepare(
+    name: str, model: FeederModel, settings: LimitSettings, ratings: str | None = None
+) -> PreparedFeeder:
     """Survey a model, and add to its script the commands that fit it for a run.
 
     The commands replace its loads with composite ones, adapt the equipment that a run does not
     follow, give links of almost no impedance a little more, and state missing voltage bases.
+    They also rate the lines, if `ratings` is the path of a table or is `estimate`.
 
     Raises:
         InputError: If the model cannot be run.
@@ -52,11 +56,13 @@ def prepare(name: str, model: FeederModel, settings: LimitSettings) -> PreparedF
         feeder_drawing = drawing(engine)
         loads = plan_composite_loads(engine, nodes)
         equipment = adapt_equipment(engine)
+        # This comes first, because a softened link loses its line code and its resistance.
+        rated = rate_lines(name, engine, nodes, ratings)
         links = soften_links(engine, nodes)
-        commands = [*loads.commands, *equipment.commands, *links.commands]
+        commands = [*loads.commands, *equipment.commands, *links.commands, *rated.commands]
         commands += _base_commands(engine, nodes)
         notes = [*model.notes, *nodes.notes, *loads.notes, *setting_notes(engine.dss)]
-        notes += [*equipment.notes, *links.notes]
+        notes += [*equipment.notes, *links.notes, *rated.notes]
 
         has_load = np.array([node in loads.served for node in nodes.names])
         served = np.flatnonzero(nodes.live & has_load)

@@ -87,7 +87,7 @@ LOADING = _feeder_table(
 RATINGS = Need(
     lambda data: data.feeder_summary["max_loading_at"],
     "no line or transformer has a rating",
-    "State ratings in the model that feeders.N.source names.",
+    "Set feeders.N.ratings, or state ratings in the feeder's model.",
 )
 REGULATORS = Need(
     lambda data: data.store.columns("taps", data.feeder),

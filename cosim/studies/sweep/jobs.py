@@ -66,7 +66,7 @@ class Packer:
             file = _file_named_by(value, key)
             if file is None:
                 return value
-            packed = self._pack(file, is_feeder=key[0] == "feeders")
+            packed = self._pack(file, is_feeder=key == ("feeders", "source"))
             archives[packed.path] = packed.archive
             origins[packed.path] = file
             class_suffix = value.removeprefix(file)
