@@ -152,9 +152,10 @@ def _rate_by_estimate(lines: Sequence[_Line]) -> Adaptation:
             extrapolated.append(line)
 
     if commands:
+        extremes_a = sorted({min(ratings_a), max(ratings_a)})
         note = (
             f"{ESTIMATED_WORDS} from resistance for {len(commands):,} of {_count(lines)}, at "
-            f"{min(ratings_a)} to {max(ratings_a)} A, by a fit to the cables in SP Energy "
+            f"{' to '.join(map(str, extremes_a))} A, by a fit to the cables in SP Energy "
             "Networks' D-Suite models. Their loadings and overloads are estimates too."
         )
     else:
