@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, Problem
 from ..grid.bundled import bundled_feeders
+from ..grid.line_ratings import ESTIMATED_WORDS
 from ..grid.model import FeederModel
 from ..grid.reading import read_feeder
 from ..grid.settings import LimitSettings
@@ -51,8 +52,14 @@ def _recorded_snapshot(path: Path, period: int, feeder: str | None) -> Snapshot:
         scenario = YAML(typ="safe").load(store.file["scenario"][()])
         feeder_settings = scenario["feeders"][store.feeders.index(name)]
         period_label = store.label(period)
+        # The script gives estimated ratings as it does stated ones, so the run's note must follow.
+        notes = tuple(
+            note.removeprefix(f"{name}: ")
+            for note in store.about["notes"]
+            if note.startswith(f"{name}: ") and ESTIMATED_WORDS in note
+        )
     return Snapshot(
-        model=FeederModel(name=name, script=script, files=(results.path,), notes=()),
+        model=FeederModel(name=name, script=script, files=(results.path,), notes=notes),
         limits=LimitSettings(**feeder_settings.get("limits", {})),
         period_label=period_label,
     )
