@@ -56,7 +56,7 @@ class Checkpoints:
         self._unsaved_because = ""
         self._started_s = perf_counter()
         self._spent_s = 0.0
-        if recording.is_kept and len(self._recorded) > BLOCK_PERIODS:
+        if recording.resumable and len(self._recorded) > BLOCK_PERIODS:
             try:
                 self._origins = Origins(models=models, stages=stages, loop=self._bookmark)
             except Exception as error:  # A user's object may fail in any way when it is looked at.
@@ -68,7 +68,7 @@ class Checkpoints:
     def begin(self, has_other_simulators: bool) -> None:
         """Start saving, and write what a resume must know even if no day is ever finished."""
         self.saving = self._origins is not None and not has_other_simulators
-        if self._recording.is_kept and not self.start.period:
+        if self._recording.resumable and not self.start.period:
             checkpoint = Checkpoint(
                 self._recording.run_id, None, self._unsaved_because, has_other_simulators
             )

@@ -29,6 +29,7 @@ class Recording:
         out: The folder. Without one, the results go to a temporary folder.
         force: Whether to replace results that are in `out`.
         resume: Whether to continue an unfinished run, if `out` holds one.
+        resumable: False if `out` is the caller's own scratch folder, which needs no checkpoints.
 
     Raises:
         InputError: If `out` holds results that can be neither replaced nor continued.
@@ -44,6 +45,7 @@ class Recording:
         *,
         force: bool = False,
         resume: bool = False,
+        resumable: bool = True,
     ) -> None:
         self._scenario = scenario
         self._out = None if out is None else user_path(out)
@@ -51,8 +53,8 @@ class Recording:
         self._scratch: TemporaryDirectory[str] | None = None
         self._held = ExitStack()
         self._unwritten: UnwrittenRows | None = None
-        self.is_kept = out is not None
-        """Whether the results outlive the process, so that checkpoints are of any use."""
+        self.resumable = resumable and out is not None
+        """Whether unfinished results outlive the process, so that checkpoints are of any use."""
         self.unfinished: UnfinishedRun | None = None
         if resume:
             if self._out is None:

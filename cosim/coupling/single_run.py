@@ -18,13 +18,17 @@ def run_without_report(
     *,
     force: bool = False,
     resume: bool = False,
+    resumable: bool = True,
     allow_code: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
-    """Do all that `cosim.run` does but write the report. The arguments are the same."""
+    """Do all that `cosim.run` does but write the report. The arguments are the same.
+
+    A run that is not `resumable` spends no time on checkpoints.
+    """
     if resume and out is not None and (results := finished_run(user_path(out), scenario, force)):
         warn_of(results)
         return results
     with stopping_cleanly():
-        recording = Recording(scenario, out, force=force, resume=resume)
+        recording = Recording(scenario, out, force=force, resume=resume, resumable=resumable)
         return wired_world(scenario, recording, allow_code).run(progress)

@@ -16,6 +16,7 @@ from reference_runs import RUNS, every_table
 
 import cosim
 from cosim.coupling import checkpoints, resuming
+from cosim.coupling.single_run import run_without_report
 from cosim.results.checkpoint import read_checkpoint
 
 SLOW = ("city", "gb-north-wind", "gb-transmission", "wind-b", "baseline", "city-sweep-base")
@@ -394,6 +395,15 @@ def test_a_forced_run_resumes_beside_the_results_that_it_is_to_replace(small, tm
     assert skipped == 146
     assert_same(resumed, cosim.run(small))
     assert set(contents(out)) == {"results.h5", "scenario.yaml"}
+
+
+def test_a_run_in_a_scratch_folder_writes_no_checkpoint(small, tmp_path):
+    seen = set()
+    run_without_report(
+        small, tmp_path, resumable=False, progress=lambda *_: seen.update(contents(tmp_path))
+    )
+    assert "results.h5" in seen
+    assert "checkpoint.npz" not in seen
 
 
 def test_a_run_of_quick_days_skips_checkpoints_that_would_slow_it(small, tmp_path, monkeypatch):

@@ -84,7 +84,9 @@ def _run_case(folder: Path, request_json: str) -> JobOutcome:
 
     try:
         scenario = checked(Document(request["scenario"], {(): Origin("the case", 0, folder)}))
-        results = run_without_report(scenario, folder / "run", allow_code=request["allow_code"])
+        results = run_without_report(
+            scenario, folder / "run", resumable=False, allow_code=request["allow_code"]
+        )
     except InputError as error:
         for problem in error.problems:
             if "--allow-code" in problem.remedy:
