@@ -10,7 +10,7 @@ from cosim import InputError
 from cosim.inputs.files.table import read_table
 from cosim.inputs.national import read_demand, read_wind, synthetic_national
 
-FUZZER = Path(__file__).parents[2] / "benchmarks/fuzz_tables.py"
+FUZZER = Path(__file__).parents[2] / "benchmarks/fuzz/fuzz_tables.py"
 
 
 def test_a_short_run_of_the_fuzzer_finds_nothing(monkeypatch):

@@ -140,7 +140,7 @@ def test_a_model_is_read_the_same_without_a_child_process(tmp_path, monkeypatch)
 
 @needs_fork
 def test_damaged_models_are_loaded_or_refused(tmp_path):
-    fuzzer = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "fuzz_scripts.py"))
+    fuzzer = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/fuzz/fuzz_scripts.py"))
     outcomes = set()
     for seed in range(20):
         fuzzer["write_model"](seed, tmp_path / str(seed))

@@ -1,6 +1,6 @@
 """Damaged OpenDSS models, given to the reader and then loaded and solved.
 
-    python benchmarks/fuzz_scripts.py [SECONDS] [FIRST_SEED]
+    python benchmarks/fuzz/fuzz_scripts.py [SECONDS] [FIRST_SEED]
 
 Each must load, or be refused with an InputError. Any that crashes, hangs or raises something else
 is kept in a folder whose name is printed. Needs `fork`, so Linux or macOS.

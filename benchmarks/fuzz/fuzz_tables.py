@@ -1,6 +1,6 @@
 """Damage sound tables at random, and check that each is read or refused with an InputError.
 
-    python benchmarks/fuzz_tables.py --seconds 600 --seed 1
+    python benchmarks/fuzz/fuzz_tables.py --seconds 600 --seed 1
 
 Run it under a memory cap, such as `ulimit -v 3000000`. Each kind of failure is printed once, with
 the number of its case. `--case N --keep DIR` writes that case again and shows the traceback.
