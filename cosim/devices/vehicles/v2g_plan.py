@@ -57,11 +57,7 @@ class V2gPlan(VehiclePlan):
     def _schedule(
         self, period: int, need_kw: Floats, departure: Ints, allowance: Allowance | None
     ) -> tuple[DeviceSchedule, Floats]:
-        """Plan `period` from the needs at its start, and find what can be offered and bid.
-
-        The second result is the need `LEAD` periods later, which is the first time that a plan
-        can make up for an acceptance.
-        """
+        """Do as for vehicles that only charge, but allow for discharge and for its losses."""
         charger_kw = self._charger_kw
         efficiency = self._charger.efficiency
         depth_kw = self._charger.depth_kwh / PERIOD_HOURS

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import opendssdirect
 import pytest
+from script_models import HEAD, LOADS
 
 import cosim
 from cosim.errors import InputError
@@ -16,15 +17,6 @@ from cosim.grid.opendss import context
 from cosim.grid.opendss.engine import Engine
 from cosim.grid.reading import read_feeder
 from cosim.grid.scripts import isolation
-
-HEAD = """Clear
-New Circuit.c basekv=11
-New Line.l bus1=sourcebus bus2=a length=1 units=km
-"""
-LOADS = """New Load.x bus1=a kv=11 kw=10 pf=1
-New Load.y bus1=a kv=11 kw=20 pf=1
-New Load.z bus1=a kv=11 kw=40 pf=1
-"""
 
 BASIC = opendssdirect.Basic
 SWITCHES = (BASIC.AllowChangeDir, BASIC.AllowEditor, BASIC.AllowDOScmd)

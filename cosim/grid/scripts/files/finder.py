@@ -69,7 +69,7 @@ class FileFinder:
     def _find_by_tail(self, parts: list[str], is_folder: bool) -> Path | None:
         """Find the longest tail of an absolute path from another machine that exists here.
 
-        For `C:/work/feeder/lines.dss` the tails are `work/feeder/lines.dss`, `feeder/lines.dss`
+        For `C:/grid/feeder/lines.dss` the tails are `grid/feeder/lines.dss`, `feeder/lines.dss`
         and `lines.dss`. Each is looked for in the working folder, in the master file's folder, and
         in any folder above the master file that has the name that comes just before the tail.
         """
