@@ -116,7 +116,8 @@ def test_a_stopped_command_leaves_no_temporary_folder(tmp_path, street, kind, st
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     try:
-        while not any(tmp_path.rglob("results.h5")):
+        # Unlike rglob, os.walk passes over a folder that the run removes meanwhile.
+        while not any("results.h5" in files for _, _, files in os.walk(tmp_path)):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.02)
         process.send_signal(getattr(signal, stop))
